@@ -1,0 +1,1 @@
+"""The deblur-gui application. Only its commands are public."""

@@ -1,0 +1,1 @@
+"""Viewers, plots and forms."""

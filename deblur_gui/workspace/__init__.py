@@ -1,0 +1,1 @@
+"""Recipes, runs, projects, and the one path from a recipe to a result."""

@@ -1,0 +1,1 @@
+"""Non-negative image deblurring: arrays in, arrays out."""

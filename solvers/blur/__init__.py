@@ -1,0 +1,1 @@
+"""The blur operator: boundary rules, fast back ends and reblurring filters."""

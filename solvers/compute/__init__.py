@@ -1,0 +1,1 @@
+"""Threads and compilation, shared by every kernel."""

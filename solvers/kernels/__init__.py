@@ -1,0 +1,1 @@
+"""Compiled passes over pixels, kept apart so that the methods stay readable."""

@@ -1,0 +1,1 @@
+"""Measurements of a frame: sky, noise, stars, profiles and quality."""

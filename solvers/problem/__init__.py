@@ -1,0 +1,1 @@
+"""What a method solves: data, weights, background, noise and penalties."""

@@ -1,0 +1,1 @@
+"""The one driver: stopping rules, history, pausing and cancelling."""

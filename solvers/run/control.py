@@ -1,0 +1,62 @@
+"""Pausing and cancelling a run from another thread."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from solvers.errors import Cancelled
+
+
+class Control:
+    """A run calls `checkpoint` before every blur application, so inner loops stop promptly too."""
+
+    def __init__(self) -> None:
+        self._may_run = threading.Event()
+        self._may_run.set()
+        self._cancelled = False
+        self._idle_seconds = 0.0
+        self._idle = False
+
+    @property
+    def paused(self) -> bool:
+        return not self._may_run.is_set()
+
+    @property
+    def cancelled(self) -> bool:
+        return self._cancelled
+
+    def pause(self) -> None:
+        self._may_run.clear()
+        if self._cancelled:
+            self._may_run.set()
+
+    def resume(self) -> None:
+        self._may_run.set()
+
+    def cancel(self) -> None:
+        self._cancelled = True
+        self._may_run.set()
+
+    def checkpoint(self) -> None:
+        """Wait while paused; raise `Cancelled` once cancelled."""
+        if self.paused:
+            with self.off_the_clock():
+                self._may_run.wait()
+        if self._cancelled:
+            raise Cancelled
+
+    def clock(self) -> float:
+        """Seconds from an arbitrary origin, not counting time spent off the clock."""
+        return time.perf_counter() - self._idle_seconds
+
+    @contextmanager
+    def off_the_clock(self) -> Iterator[None]:
+        was_idle, self._idle = self._idle, True
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._idle = was_idle
+            if not was_idle:
+                self._idle_seconds += time.perf_counter() - start

@@ -1,0 +1,71 @@
+"""What a restoration gives back."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+from solvers.arrays import Array
+
+HISTORY_COLUMNS = ("iteration", "objective", "discrepancy", "error", "seconds", "blur_applications")
+
+# One list for each column, with an entry for each iterate; the start is iteration 0.
+# `discrepancy` is χ² a pixel, near 1 at the noise level. `error` is empty without a truth.
+# `seconds` and `blur_applications` are running totals of the method's own work.
+History = dict[str, list[float]]
+
+
+class StopReason(StrEnum):
+    ITERATIONS = "iterations"
+    TOLERANCE = "tolerance"
+    DISCREPANCY = "discrepancy"
+    GCV = "gcv"
+    BEST = "best"
+    AUTO = "auto"
+    CONVERGED = "converged"
+    DIVERGED = "diverged"
+    CANCELLED = "cancelled"
+
+    @property
+    def explanation(self) -> str:
+        return _EXPLANATIONS[self]
+
+
+_EXPLANATIONS = {
+    StopReason.ITERATIONS: "reached the iteration limit",
+    StopReason.TOLERANCE: "the objective stopped changing",
+    StopReason.DISCREPANCY: "the fit reached the noise level",
+    StopReason.GCV: "cross-validation found the best fit",
+    StopReason.BEST: "nearest to the truth",
+    StopReason.AUTO: "further steps would add more noise than detail",
+    StopReason.CONVERGED: "the method finished",
+    StopReason.DIVERGED: "the method diverged",
+    StopReason.CANCELLED: "stopped on request",
+}
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Copies of one iterate, safe to hand to another thread."""
+
+    iteration: int
+    image: Array
+    residual: Array  # (data − model)/σ, with NaN at pixels that are not fitted
+
+
+@dataclass(frozen=True)
+class Result:
+    image: Array
+    iterations: int  # of the iterate in `image`; `best` and `gcv` run further than this
+    stop_reason: StopReason
+    history: History
+    method: str
+    seconds: float  # all the work, estimates included, pauses and callbacks not
+    blur_applications: int
+    flux_in: float
+    flux_out: float
+    relative_error: float | None = None
+    residual: Array | None = None
+    # Every setting that was used, given or estimated, as plain values under the names of Settings.
+    estimates: dict[str, Any] = field(default_factory=dict)
+    # Sentences for the user: what was chosen and why, and what to look out for.
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""Generated scenes, and the blur and noise that turn them into test problems."""
