@@ -1,0 +1,57 @@
+"""How names and numbers are spelt on screen."""
+
+import math
+import re
+from typing import Any
+
+_SPELLINGS = {
+    "antireflective": "anti-reflective",
+    "fsip": "FSIP",
+    "fwhm": "FWHM",
+    "gaussian": "Gaussian",
+    "gcv": "GCV",
+    "hnp": "HNP",
+    "hybr": "HyBR",
+    "lad": "LAD",
+    "lmn": "LMN",
+    "lowpass": "low-pass",
+    "nonnegative": "non-negative",
+    "pcg": "PCG",
+    "psf": "PSF",
+    "snr": "SNR",
+    "tv": "TV",
+    "tyz": "TYZ",
+}
+
+
+def title_of(name: str) -> str:
+    """A label for an identifier: target_fwhm becomes Target FWHM."""
+    title = " ".join(_SPELLINGS.get(word, word) for word in name.split("_"))
+    return title[:1].upper() + title[1:]
+
+
+def exact_text(number: float) -> str:
+    """The shortest text that reads back as the same number."""
+    text = f"{number:g}"
+    return _short_exponent(text if float(text) == number else repr(number))
+
+
+def rounded_text(value: Any, digits: int = 4) -> str:
+    """A figure for reading. Whatever could not be measured is a dash."""
+    if isinstance(value, str):
+        return value
+    if value is None or math.isnan(value):
+        return "–"
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    if 10 ** (digits - 1) <= abs(value) < 1e6:
+        return f"{value:.0f}"
+    return _short_exponent(f"{value:.{digits}g}")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _short_exponent(text: str) -> str:
+    return re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", text)
