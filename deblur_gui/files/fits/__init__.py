@@ -1,0 +1,1 @@
+"""FITS: headers, pixels, and the extensions that go with an image."""

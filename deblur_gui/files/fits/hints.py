@@ -1,0 +1,69 @@
+"""What a header says about the detector and the picture, where that can be trusted."""
+
+import math
+import re
+from typing import Any
+
+from astropy.io.fits import Header
+
+_COUNTS = re.compile(r"|adus?|dns?|cts?|counts?|data ?(numbers?|values?)")
+_ELECTRONS = re.compile(r"e-?|electrons?|photons?|ph")
+_BAYER = re.compile(r"RGGB|BGGR|GRBG|GBRG")
+_GAIN = ("GAIN", "ATODGAIN", "ADCGAIN", "CCDGAIN", "EPADU")
+_READ_NOISE = ("RDNOISE", "READNOIS", "READNSE", "RON", "RNOISE", "ENOISE")
+_SATURATION = ("SATURATE", "SATLEVEL", "SATURLEV", "SATLEV")
+# Amateur capture programs, known by these cards, put the camera's slider position in GAIN.
+_CAPTURE_PROGRAM = ("SWCREATE", "XPIXSZ", "OFFSET", "BLKLEVEL")
+
+
+def hints(header: Header) -> dict[str, Any]:
+    """Keyword arguments for `Frame`."""
+    row, column = number(header, "CENTROW"), number(header, "CENTCOL")
+    patterns = (text(header, key) for key in ("BAYERPAT", "COLORTYP", "FILTER"))
+    mosaic = header.get("NAXIS", 2) == 2
+    return {
+        "top_down": is_top_down(header),
+        "psf_center": None if row is None or column is None else (round(row), round(column)),
+        "bayer": next((each for each in patterns if mosaic and _BAYER.fullmatch(each)), None),
+        **_detector(header),
+    }
+
+
+def is_top_down(header: Header) -> bool:
+    return text(header, "ROWORDER").startswith("TOP")
+
+
+def text(header: Header, key: str) -> str:
+    value = header.get(key)
+    return value.strip().upper() if isinstance(value, str) else ""
+
+
+def number(header: Header, key: str) -> float | None:
+    """A finite number, even one that was written as text."""
+    value = header.get(key)
+    try:
+        return float(value) if math.isfinite(float(value)) and value is not True else None
+    except (TypeError, ValueError):
+        return None
+
+
+def _first_positive(header: Header, keys: tuple[str, ...]) -> float | None:
+    return next((value for key in keys if (value := number(header, key)) and value > 0), None)
+
+
+def _detector(header: Header) -> dict[str, float | None]:
+    """These cards describe one raw exposure. Calibrated and stacked frames carry them stale."""
+    unit = text(header, "BUNIT").lower()
+    in_electrons = _ELECTRONS.fullmatch(unit)
+    if not (in_electrons or _COUNTS.fullmatch(unit)):
+        return {}
+    saturation = _first_positive(header, _SATURATION)
+    if (_first_positive(header, ("NCOMBINE", "STACKCNT")) or 1) > 1:
+        return {"saturation": saturation}
+    slider = any(key in header for key in _CAPTURE_PROGRAM)
+    gain = _first_positive(header, ("EGAIN",) if slider else ("EGAIN", *_GAIN))
+    return {
+        "gain": 1.0 if in_electrons else gain,
+        "read_noise": _first_positive(header, _READ_NOISE),
+        "saturation": saturation,
+    }

@@ -1,0 +1,96 @@
+"""Writing float FITS, a band of rows at a time so that no copy of the image is made."""
+
+from collections.abc import Sequence
+from io import BytesIO
+from typing import Any, BinaryIO
+
+import numpy as np
+from astropy.io import fits
+
+from deblur_gui.files.fits.headers import STORAGE, printable, silence_astropy
+from deblur_gui.files.fits.hints import is_top_down
+from deblur_gui.files.fits.pixels import bands
+from deblur_gui.files.frame import Frame
+from solvers.arrays import Array
+
+BLOCK = 2880
+
+
+def write(stream: BinaryIO, frame: Frame, history: Sequence[str], bits: int | None) -> list[str]:
+    dtype = np.dtype(f">f{bits // 8 if bits else frame.pixels.itemsize}")
+    # Most FITS viewers ignore ROWORDER, so pictures are turned to the FITS order. A frame whose
+    # header already has the card stays as it is, because its WCS counts rows as they are stored.
+    flip = frame.top_down and not (frame.header is not None and is_top_down(frame.header))
+    alpha = [] if frame.alpha is None else [frame.alpha * (frame.white or 1)]
+    shape = (frame.planes + 1, *frame.shape) if alpha else frame.file_shape
+    stream.write(as_bytes(primary_header(frame, shape, dtype, history, flip)))
+    _write_planes(stream, [*frame.pixels, *alpha], dtype, flip)
+    if frame.truth is not None:
+        cards = [("XTENSION", "IMAGE"), *_layout(shape, dtype), ("PCOUNT", 0), ("GCOUNT", 1)]
+        cards.append(("EXTNAME", "TRUTH"))
+        if frame.top_down and not flip:
+            cards.append(("ROWORDER", "TOP-DOWN"))
+        stream.write(as_bytes(fits.Header(cards)))
+        _write_planes(stream, [*frame.truth, *alpha], dtype, flip)
+    stream.write(wcs_tables(frame))
+    return []
+
+
+def primary_header(
+    frame: Frame,
+    shape: tuple[int, ...],
+    dtype: np.dtype[Any],
+    history: Sequence[str],
+    flip: bool = False,
+) -> fits.Header:
+    silence_astropy()
+    header = fits.Header([("SIMPLE", True), *_layout(shape, dtype), ("EXTEND", True)])
+    if frame.header is None:
+        detector = {"GAIN": frame.gain, "RDNOISE": frame.read_noise, "SATURATE": frame.saturation}
+        header.update({key: value for key, value in detector.items() if value is not None})
+    else:
+        for card in frame.header.copy().cards:
+            if not STORAGE.fullmatch(card.keyword) and card.keyword != "ALPHAPLN":
+                header.append(card, useblanks=False, end=True)
+    if flip or (is_top_down(header) and not frame.top_down):
+        header["ROWORDER"] = "BOTTOM-UP"
+    if frame.colour:
+        header["COLORSPC"] = "RGB"
+    elif "COLORSPC" in header or (frame.planes == 3 and "CTYPE3" not in header):
+        header["COLORSPC"] = "Grayscale"
+    if frame.alpha is not None:
+        header["ALPHAPLN"] = (True, "the last plane is opacity")
+    if frame.psf_center is not None:
+        row, column = frame.psf_center
+        header["CENTROW"] = (frame.shape[0] - 1 - row if flip else row, "PSF centre, from 0")
+        header["CENTCOL"] = (column, "PSF centre, from 0")
+    for line in history:
+        header.add_history(printable(line))
+    return header
+
+
+def as_bytes(header: fits.Header) -> bytes:
+    return header.tostring().encode("ascii")
+
+
+def wcs_tables(frame: Frame) -> bytes:
+    """The distortion tables as extensions, ready to be appended."""
+    if not frame.wcs_tables:
+        return b""
+    buffer = BytesIO()
+    tables = [table.copy() for table in frame.wcs_tables]
+    fits.HDUList([fits.PrimaryHDU(), *tables]).writeto(buffer, output_verify="ignore")
+    return buffer.getvalue()[BLOCK:]
+
+
+def _layout(shape: tuple[int, ...], dtype: np.dtype[Any]) -> list[tuple[str, Any]]:
+    axes = [(f"NAXIS{axis}", length) for axis, length in enumerate(reversed(shape), 1)]
+    return [("BITPIX", -8 * dtype.itemsize), ("NAXIS", len(shape)), *axes]
+
+
+def _write_planes(stream: BinaryIO, planes: list[Array], dtype: np.dtype[Any], flip: bool) -> None:
+    for plane in planes:
+        ordered = plane[::-1] if flip else plane
+        for band in bands(*plane.shape):
+            stream.write(np.ascontiguousarray(ordered[band], dtype).data)
+    stream.write(bytes(-len(planes) * planes[0].size * dtype.itemsize % BLOCK))

@@ -1,0 +1,118 @@
+"""An image in memory, with all that its file said about it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from solvers.arrays import Array, Shape
+from solvers.errors import InputError
+
+if TYPE_CHECKING:
+    from astropy.io.fits import Header, ImageHDU
+    from astropy.wcs import WCS
+
+
+def working_dtype(stored: np.dtype[Any]) -> np.dtype[Any]:
+    """The smaller native float type that holds every value of a stored type."""
+    if stored.kind not in "buif":
+        raise InputError(f"The values are of type {stored.name}, and only real numbers will do.")
+    fits_single = stored.itemsize <= (4 if stored.kind == "f" else 2)
+    return np.dtype(np.float32 if fits_single else np.float64)
+
+
+def as_planes(values: Array) -> Array:
+    """Native floats as (planes, rows, columns), without a copy if they are floats already."""
+    values = np.atleast_2d(values)
+    with np.errstate(invalid="ignore", over="ignore"):
+        floats = np.ascontiguousarray(values, working_dtype(values.dtype))
+    return floats.reshape(-1, *values.shape[-2:])
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """Arrays of any rank and real type are converted on creation, so `Frame(array)` works."""
+
+    pixels: Array  # (planes, rows, columns), in the file's own row order; NaN where blank
+    name: str = "image"
+    source: Path | None = None
+    format: str = ""
+    hdu: int | None = None  # which of the file's images this is
+    top_down: bool = False  # row 0 is the top
+    has_row_order: bool = True  # False for bare arrays, which do not say which way is up
+    colour: bool = False  # the three planes are red, green and blue
+    alpha: Array | None = None  # (rows, columns), from 0 to 1
+    gamma_encoded: bool = False
+    icc_profile: bytes | None = None
+    mask: Array | None = None  # shaped like pixels; True where the file flags a pixel as bad
+    sigma_map: Array | None = None  # shaped like pixels; finite and positive
+    truth: Array | None = None  # shaped like pixels
+    header: Header | None = None
+    wcs_tables: tuple[ImageHDU, ...] = ()  # distortion look-up tables that the header refers to
+    gain: float | None = None
+    read_noise: float | None = None
+    saturation: float | None = None
+    psf_center: tuple[int, int] | None = None
+    bayer: str | None = None  # the pattern, if the file says that it is a colour mosaic
+    stored_dtype: str = ""
+    stored_shape: tuple[int, ...] = ()  # planes first; saving gives a stack these axes again
+    white: float | None = None  # the largest value of the file's type, if plain integers
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "pixels", as_planes(self.pixels))
+        for name in ("sigma_map", "truth"):
+            if (values := getattr(self, name)) is not None:
+                object.__setattr__(self, name, as_planes(values))
+        if self.mask is not None:
+            object.__setattr__(self, "mask", self.mask.reshape(-1, *self.shape))
+
+    @property
+    def planes(self) -> int:
+        return self.pixels.shape[0]
+
+    @property
+    def shape(self) -> Shape:
+        return self.pixels.shape[1], self.pixels.shape[2]
+
+    @property
+    def file_shape(self) -> tuple[int, ...]:
+        """The axes to save: those of the source, as far as the pixels still fit them."""
+        rows, columns = self.shape
+        if len(self.stored_shape) == 1 and self.planes == rows == 1:
+            return (columns,)
+        if np.prod(self.stored_shape[:-2], dtype=int) == self.planes:
+            return (*self.stored_shape[:-2], rows, columns)
+        return self.shape if self.planes == 1 else self.pixels.shape
+
+    def is_upside_down_to(self, other: Frame) -> bool:
+        """Whether the rows must be reversed to line up with another frame's."""
+        return self.has_row_order and other.has_row_order and self.top_down != other.top_down
+
+    def wcs(self) -> WCS | None:
+        """The celestial coordinates of the stored pixels, if the header has usable ones."""
+        if self.header is None:
+            return None
+        from deblur_gui.files.fits.headers import celestial_wcs
+
+        return celestial_wcs(self.header, self.wcs_tables)
+
+    def plane(self, index: int) -> Frame:
+        """One plane, counted from 0, as a frame of its own."""
+        if not 0 <= index < self.planes:
+            raise InputError(f"{self.name} has no plane {index}: the last is {self.planes - 1}.")
+        if self.planes == 1:
+            return self
+        header = self.header
+        if header is not None and isinstance(header.get("CRPIX3"), int | float):
+            header = header.copy()
+            header["CRPIX3"] -= index % header.get("NAXIS3", self.planes)
+        layers: dict[str, Any] = {
+            name: values[index]
+            for name in ("pixels", "mask", "sigma_map", "truth")
+            if (values := getattr(self, name)) is not None
+        }
+        return replace(self, header=header, colour=False, **layers)

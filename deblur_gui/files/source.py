@@ -1,0 +1,98 @@
+"""Opening an input: what format it has, unpacking it, and one sentence for whatever goes wrong."""
+
+import bz2
+import gzip
+import logging
+import lzma
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from deblur_gui.files.limits import MAX_UNPACKED_BYTES
+from solvers.errors import InputError
+
+_SIGNATURES = {
+    "FITS": (b"SIMPLE  =", b"SIMPLE =", b"SIMPLE="),
+    "TIFF": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+    "PNG": (b"\x89PNG",),
+    "JPEG": (b"\xff\xd8\xff",),
+    "XISF": (b"XISF0100",),
+    "NumPy": (b"\x93NUMPY",),
+}
+_PACKERS: dict[bytes, Callable[[Path], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+
+# Without a handler, these libraries' complaints would be printed beside our one sentence.
+for _library in ("tifffile", "imagecodecs", "PIL"):
+    logging.getLogger(_library).addHandler(logging.NullHandler())
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path  # the bytes to read: for a packed file, a temporary unpacked copy
+    name: str
+    format: str
+
+
+def damaged(name: str, cause: str) -> InputError:
+    return InputError(f"{name} is damaged or truncated: {cause}.")
+
+
+@contextmanager
+def explained(name: str) -> Iterator[None]:
+    """Turn a failure to read into an InputError. On bad bytes, decoders raise all kinds."""
+    try:
+        yield
+    except InputError:
+        raise
+    except MemoryError as error:
+        raise InputError(f"There is not enough memory to read {name}.") from error
+    except Exception as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise InputError(f"Cannot read {name}: {error.strerror.lower()}.") from error
+        words = "".join(each if each.isprintable() else " " for each in str(error)).split()
+        cause = " ".join(words).split(". ")[0][:120].rstrip(".")
+        raise damaged(name, cause or "it cannot be decoded") from error
+
+
+@contextmanager
+def open_source(path: Path) -> Iterator[Source]:
+    with explained(str(path)):
+        if not path.exists():
+            raise InputError(f"The file {path} does not exist.")
+        if not path.is_file():
+            raise InputError(
+                f"{path} is {'a folder' if path.is_dir() else 'not an ordinary file'}."
+            )
+        start = _start(path, path.name)
+    unpack = next((opener for mark, opener in _PACKERS.items() if start.startswith(mark)), None)
+    if unpack is None:
+        yield Source(path, path.name, _format(start))
+        return
+    # Unpacking once is quicker than seeking in a packed stream, and verifies its checksum.
+    with tempfile.TemporaryDirectory(prefix="deblur-") as folder:
+        plain = Path(folder) / "unpacked"
+        with explained(path.name), unpack(path) as packed, plain.open("wb") as unpacked:
+            while block := packed.read(2**20):
+                unpacked.write(block)
+                if unpacked.tell() > MAX_UNPACKED_BYTES:
+                    limit = MAX_UNPACKED_BYTES // 2**30
+                    raise InputError(f"{path.name} unpacks to more than the limit of {limit} GiB.")
+        yield Source(plain, path.name, _format(_start(plain, path.name)))
+
+
+def _start(path: Path, name: str) -> bytes:
+    with path.open("rb") as stream:
+        if start := stream.read(16):
+            return start
+    raise InputError(f"{name} is empty.")
+
+
+def _format(start: bytes) -> str:
+    return next((name for name, marks in _SIGNATURES.items() if start.startswith(marks)), "text")

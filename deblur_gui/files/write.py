@@ -1,0 +1,90 @@
+"""Saving a frame in the format that the file's name asks for."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+from deblur_gui.files.atomic import atomic_path, check_writable
+from deblur_gui.files.frame import Frame
+from solvers.errors import InputError
+
+
+@dataclass(frozen=True)
+class OutputFormat:
+    title: str
+    suffixes: tuple[str, ...]
+    module: str  # has write(stream, frame, history, bits) -> warnings
+    bits: tuple[int, ...] = ()  # 8 and 16 are integers, 32 and 64 floats
+    holds_stacks: bool = True
+
+
+OUTPUT_FORMATS = (
+    OutputFormat("FITS", (".fits", ".fit", ".fts"), "fits.write", (32, 64)),
+    OutputFormat("TIFF", (".tif", ".tiff"), "formats.tiff", (8, 16, 32, 64)),
+    OutputFormat("PNG", (".png",), "formats.png", (8, 16), holds_stacks=False),
+    OutputFormat("NumPy", (".npy",), "formats.npy", (32, 64)),
+    OutputFormat("CSV", (".csv", ".txt"), "formats.text", holds_stacks=False),
+    OutputFormat("Packed FITS", (".fits.gz", ".fit.gz"), "fits.packed", (32, 64)),
+)
+
+
+def output_format(
+    path: Path | str, bits: int | None = None, frame: Frame | None = None
+) -> OutputFormat:
+    """The format that a name asks for, provided that it can hold these bits and this frame."""
+    name = Path(path).name
+    chosen = next((each for each in OUTPUT_FORMATS if name.lower().endswith(each.suffixes)), None)
+    if chosen is None:
+        known = ", ".join(each.suffixes[0] for each in OUTPUT_FORMATS)
+        raise InputError(
+            f"Cannot tell which format to give {name}: end its name in one of {known}."
+        )
+    if bits is not None and bits not in chosen.bits:
+        raise InputError(f"{chosen.title} cannot be saved with {bits} bits a value.")
+    if frame is not None and frame.planes > 1 and not chosen.holds_stacks:
+        if not (frame.colour and chosen.title == "PNG"):
+            raise InputError(
+                f"{chosen.title} cannot hold {frame.planes} planes: "
+                "save as FITS, TIFF or .npy, or choose one plane."
+            )
+    return chosen
+
+
+def check_output(
+    path: Path | str, overwrite: bool = False, inputs: Iterable[Path | str | None] = ()
+) -> None:
+    """Refuse, before any work is done, a destination that is taken or cannot be written."""
+    path = Path(path)
+    check_writable(path)
+    if not path.exists():
+        return
+    for each in inputs:
+        if each is not None and _same_file(path, each):
+            raise InputError(f"{path} is an input and is never written over: choose another name.")
+    if not overwrite:
+        raise InputError(f"{path} already exists: choose another name, or use --overwrite.")
+
+
+def write_frame(
+    path: Path | str,
+    frame: Frame,
+    *,
+    history: Sequence[str] = (),
+    overwrite: bool = False,
+    inputs: Iterable[Path | str | None] = (),
+    bits: int | None = None,
+) -> list[str]:
+    """Save atomically. Returns a warning for each thing that the format could not keep."""
+    chosen = output_format(path, bits, frame)
+    check_output(path, overwrite, (frame.source, *inputs))
+    writer = import_module(f"deblur_gui.files.{chosen.module}")
+    with atomic_path(path) as partial, partial.open("wb") as stream:
+        return writer.write(stream, frame, history, bits)
+
+
+def _same_file(path: Path, other: Path | str) -> bool:
+    try:
+        return path.samefile(other)
+    except OSError:
+        return False
