@@ -1,0 +1,89 @@
+"""What a header says about the camera, used only where the pixels bear it out.
+
+GAIN may be a slider's position, or belong to the units that the frame had before calibration.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from deblur_gui.files.frame import Frame
+from deblur_gui.workspace.planes import Plane
+from solvers.errors import InputError
+from solvers.measure.defects import find_saturation, looks_like_bayer
+from solvers.psf.kernel import Psf
+from solvers.run.settings import Settings
+from solvers.run.survey import survey_frame
+
+_SAMPLE_SIDE = 1024
+_NOISE_AGREES_WITHIN = 1.15
+# Dark and flat corrections lift clipped pixels a little above the level, but no further.
+_ABOVE_SATURATION = 1.5
+_MOST_SATURATED = 0.05
+
+
+def sample_region(shape: tuple[int, ...]) -> tuple[slice, slice]:
+    """The middle of a frame: enough to judge by, however large the frame is."""
+    rows, columns = (
+        slice(max(length - _SAMPLE_SIDE, 0) // 2, min((length + _SAMPLE_SIDE) // 2, length))
+        for length in shape
+    )
+    return rows, columns
+
+
+def with_hints(
+    frame: Frame, plane: Plane, psf: Psf, settings: Settings
+) -> tuple[Settings, tuple[str, ...]]:
+    """Fill in what the user left to be estimated, and say what was believed and what was not."""
+    region = sample_region(plane.image.shape)
+    sample = Plane(
+        plane.index, plane.image[region], None if plane.mask is None else plane.mask[region]
+    )
+    notes = []
+    if frame.saturation and settings.saturation == "auto":
+        settings, note = _with_saturation(frame.saturation, sample, settings)
+        notes.append(note)
+    noise_is_open = settings.gain is None and settings.sigma is None and plane.sigma_map is None
+    if frame.gain and noise_is_open and settings.noise != "gaussian":
+        settings, note = _with_gain(frame, frame.gain, sample, psf, settings)
+        notes.append(note)
+    if not frame.colour and (frame.bayer or looks_like_bayer(sample.image)):
+        notes.append(
+            "This looks like a colour camera's Bayer mosaic, which restores to a checkerboard: "
+            "debayer it first."
+        )
+    return settings, tuple(filter(None, notes))
+
+
+def _with_saturation(level: float, sample: Plane, settings: Settings) -> tuple[Settings, str]:
+    values = sample.image[np.isfinite(sample.image)]
+    if values.size == 0:
+        return settings, ""
+    if values.max() > _ABOVE_SATURATION * level or np.mean(values >= level) > _MOST_SATURATED:
+        return settings, f"The header's saturation level, {level:g}, does not fit the data: unused."
+    clipped_at = find_saturation(sample.image)
+    if clipped_at is not None and clipped_at < level:
+        return settings, f"The data are clipped below the header's saturation level, {level:g}."
+    return replace(settings, saturation=level), f"The saturation level, {level:g}, is the header's."
+
+
+def _with_gain(
+    frame: Frame, gain: float, sample: Plane, psf: Psf, settings: Settings
+) -> tuple[Settings, str]:
+    """Believe the header if it predicts the noise that is measured at the level of the sky."""
+    try:
+        measured = survey_frame(sample.image, psf, settings, mask=sample.mask)
+    except InputError:  # the middle may be blank while the rest is not
+        return settings, ""
+    sky = float(np.median(measured.sky))
+    read_noise = frame.read_noise if settings.read_noise is None else settings.read_noise
+    predicted = math.sqrt(max(sky / gain + ((read_noise or 0) / gain) ** 2, 0))
+    found = math.sqrt(measured.noise.variance(sky))
+    if found / _NOISE_AGREES_WITHIN <= predicted <= found * _NOISE_AGREES_WITHIN:
+        note = f"The header's gain, {gain:g} e⁻ a unit, agrees with the sky's noise and was used."
+        return replace(settings, gain=gain, read_noise=read_noise), note
+    return settings, (
+        f"The header's gain, {gain:g}, was not used: it gives the sky a noise of "
+        f"{predicted:.3g}, and the data show {found:.3g}."
+    )

@@ -1,0 +1,174 @@
+"""A frame as the solver sees it, one plane at a time, and the way back to a frame."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from deblur_gui.files.frame import Frame
+from deblur_gui.files.read import read_frame
+from deblur_gui.workspace.colour import LUMINANCE_WEIGHTS, luminance, to_encoded, to_linear
+from deblur_gui.workspace.recipe import Recipe
+from solvers.arrays import Array, Shape
+from solvers.errors import InputError
+
+Region = tuple[slice, slice]
+_GREEN = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    index: int  # in the whole frame, which says which PSF is its own
+    image: Array
+    mask: Array | None = None
+    sigma_map: Array | None = None
+    truth: Array | None = None
+    prior: Array | None = None
+
+
+class Planes:
+    """Applies a recipe's plane, colour mode, linear light, mask and prior to a frame."""
+
+    def __init__(
+        self,
+        frame: Frame,
+        recipe: Recipe,
+        truth: Frame | Array | None = None,
+        region: Region | None = None,
+    ) -> None:
+        self._recipe = recipe
+        self._white = _white_of(frame) if recipe.linear_light else None
+        selected = frame if recipe.plane is None else frame.plane(recipe.plane)
+        mask, prior = selected.mask, None
+        if recipe.mask:
+            flagged = self._lined_up(read_frame(recipe.mask), frame, "mask") != 0
+            flagged = np.broadcast_to(flagged, selected.pixels.shape)
+            mask = flagged if mask is None else mask | flagged
+        if recipe.prior:
+            prior = self._lined_up(read_frame(recipe.prior), frame, "prior")
+        if truth is not None:
+            truth = truth if isinstance(truth, Frame) else Frame(truth, has_row_order=False)
+            selected = replace(selected, truth=self._lined_up(truth, frame, "truth"))
+        self.frame = replace(selected, mask=mask)
+        self._prior = prior
+        if region is not None:
+            self.frame = _cut(self.frame, region)
+            self._prior = None if prior is None else prior[:, *region]
+        self._luminance_only = recipe.colour == "luminance" and self.frame.colour
+
+    def __len__(self) -> int:
+        return 1 if self._luminance_only else self.frame.planes
+
+    def __getitem__(self, position: int) -> Plane:
+        frame = self.frame
+        if not 0 <= position < len(self):
+            raise IndexError(position)
+        image, truth, prior = (
+            None if pixels is None else self._for_solver(pixels, position)
+            for pixels in (frame.pixels, frame.truth, self._prior)
+        )
+        assert image is not None
+        # Errors that were stated for encoded values do not hold for linear ones.
+        errors = None if self._white else frame.sigma_map
+        if self._luminance_only:
+            mask = None if frame.mask is None else frame.mask.any(axis=0)
+            weights = np.array(LUMINANCE_WEIGHTS, frame.pixels.dtype)[:, None, None]
+            sigma_map = None if errors is None else np.linalg.norm(weights * errors, axis=0)
+            return Plane(_GREEN, image, mask, sigma_map, truth, prior)
+        mask = None if frame.mask is None else frame.mask[position]
+        sigma_map = None if errors is None else errors[position]
+        return Plane(self._recipe.plane or position, image, mask, sigma_map, truth, prior)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        frame, notes = self.frame, []
+        if self._luminance_only:
+            notes.append("Only the luminance was restored; the colour differences are unchanged.")
+        elif frame.colour:
+            notes.append("Each colour channel was restored on its own.")
+        elif frame.planes > 1:
+            notes.append(
+                f"The {frame.planes} planes were restored one by one: "
+                "this is not 3-D deconvolution."
+            )
+        if self._white:
+            notes.append("The sRGB gamma was undone for the restoration, and then applied again.")
+        elif frame.gamma_encoded:
+            notes.append(
+                "This looks like a gamma-encoded photograph, and was restored as it is stored; "
+                "if a camera blurred it, linear light may give cleaner edges."
+            )
+        return tuple(notes)
+
+    def assemble(self, images: Sequence[Array]) -> Array:
+        """The frame's pixels, with its first planes replaced by these restored ones."""
+        pixels = self.frame.pixels
+        if self._luminance_only:
+            linear = self._linear(pixels)
+            # A blank in one channel is a blank in the luminance, so it comes back grey.
+            return self._encoded(np.nan_to_num(linear - luminance(linear)) + images[0])
+        if len(pixels) == 1:
+            return self._encoded(images[0])[np.newaxis]
+        return np.stack([*map(self._encoded, images), *pixels[len(images) :]])
+
+    def assemble_residuals(self, residuals: Sequence[Array]) -> Array:
+        """Shaped like the pixels, with NaN in the planes that are still to come."""
+        shape = self.frame.pixels.shape
+        if len(self) == 1:
+            return np.broadcast_to(residuals[0], shape)
+        stack = np.full(shape, np.nan, np.float32)
+        stack[: len(residuals)] = residuals
+        return stack
+
+    def _for_solver(self, pixels: Array, position: int) -> Array:
+        if self._luminance_only and len(pixels) > 1:
+            return luminance(self._linear(pixels))
+        return self._linear(pixels[position if len(pixels) > 1 else 0])
+
+    def _linear(self, pixels: Array) -> Array:
+        return to_linear(pixels, self._white) if self._white else pixels
+
+    def _encoded(self, pixels: Array) -> Array:
+        return to_encoded(pixels, self._white) if self._white else pixels
+
+    def _lined_up(self, other: Frame, frame: Frame, role: str) -> Array:
+        """Another file's pixels, the same way up as the frame: one plane, or one for each."""
+        check_same_size(other.shape, frame.shape, role)
+        pixels = other.pixels[:, ::-1] if other.is_upside_down_to(frame) else other.pixels
+        plane = self._recipe.plane
+        if other.planes == frame.planes:
+            return pixels if plane is None else pixels[plane : plane + 1]
+        if role == "mask" and other.colour:
+            return np.any(pixels != 0, axis=0, keepdims=True)
+        if other.planes == 1 and (role != "truth" or plane is not None):
+            return pixels
+        raise InputError(
+            f"The {role} and the image differ in their number of planes: "
+            f"{other.planes} and {frame.planes}."
+        )
+
+
+def check_same_size(shape: Shape, image_shape: Shape, role: str) -> None:
+    if shape != image_shape:
+        sizes = (f"{columns} × {rows}" for rows, columns in (shape, image_shape))
+        raise InputError("The {} is {} pixels, but the image is {}.".format(role, *sizes))
+
+
+def _white_of(frame: Frame) -> float:
+    """Floats have no stated white: it is 1, or the first usual range that holds the data."""
+    if frame.white:
+        return frame.white
+    top = float(np.max(frame.pixels, initial=0, where=np.isfinite(frame.pixels)))
+    return next((white for white in (1.0, 255.0, 65535.0) if top <= 2 * white), top)
+
+
+def _cut(frame: Frame, region: Region) -> Frame:
+    layers = {
+        name: values[..., *region]
+        for name in ("pixels", "mask", "sigma_map", "truth", "alpha")
+        if (values := getattr(frame, name)) is not None
+    }
+    if layers["pixels"].size == 0:
+        raise InputError("The region lies outside the image.")
+    # The header's coordinates are those of the whole frame.
+    return replace(frame, header=None, **layers)

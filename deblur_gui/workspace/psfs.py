@@ -1,0 +1,148 @@
+"""From a recipe's file, model or "stars" to PSFs that lie the same way up as the frame."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from deblur_gui.files.frame import Frame
+from deblur_gui.files.read import read_psf
+from deblur_gui.workspace.planes import Plane, Planes
+from deblur_gui.workspace.recipe import STARS, PsfRecipe, Recipe
+from solvers.arrays import Array
+from solvers.errors import InputError
+from solvers.psf.kernel import Psf, as_psf
+from solvers.psf.presets import parse_model
+
+
+def _no_stars() -> Array:
+    return np.empty((0, 2))
+
+
+@dataclass(frozen=True, eq=False)
+class ResolvedPsf:
+    psfs: tuple[Psf, ...]  # one for all planes, or one a plane; in the frame's row order
+    notes: tuple[str, ...] = ()
+    used: Array = field(default_factory=_no_stars)  # a row and a column for each star
+    rejected: Array = field(default_factory=_no_stars)
+    fwhm: float | None = None  # of the stars
+    flipped: bool = False  # the rows are in the opposite order to those of the file or model
+
+    def for_plane(self, index: int) -> Psf:
+        return self.psfs[index if len(self.psfs) > 1 else 0]
+
+    def center(self, index: int = 0) -> tuple[int, int]:
+        """As `--psf-center` counts it: in the row order of the file or model."""
+        psf = self.for_plane(index)
+        return (_flip(psf) if self.flipped else psf).center
+
+
+def psf_inputs(recipe: Recipe) -> Hashable:
+    """All of a recipe that `resolve_psf` depends on."""
+    if recipe.psf.source != STARS:
+        return recipe.psf
+    return recipe.psf, recipe.mask, recipe.linear_light, recipe.colour, recipe.settings.saturation
+
+
+def resolve_psf(frame: Frame | None, recipe: Recipe) -> ResolvedPsf:
+    """Without a frame, a file or a model keeps its own row order."""
+    wanted = recipe.psf
+    if not wanted.source:
+        raise InputError("No PSF was chosen: give a file, a model such as airy:radius=4, or stars.")
+    if wanted.source == STARS:
+        if frame is None:
+            raise InputError("A PSF from stars needs an image to find them in.")
+        return _from_stars(frame, recipe)
+    if wanted.is_file:
+        return _from_file(frame, wanted)
+    psf = _from_model(wanted)
+    # A model's angles are anticlockwise on the screen, with its row 0 at the bottom.
+    flipped = frame is not None and frame.top_down
+    return ResolvedPsf((_flip(psf) if flipped else psf,), psf.notes, flipped=flipped)
+
+
+def _from_model(wanted: PsfRecipe) -> Psf:
+    from solvers.psf.prepare import prepare_measured
+
+    values = parse_model(wanted.source)
+    center = wanted.center or (values.shape[0] // 2, values.shape[1] // 2)
+    if wanted.oversample > 1:
+        return prepare_measured(values, center=center, oversample=wanted.oversample)
+    return as_psf(values, center)
+
+
+def _from_file(frame: Frame | None, wanted: PsfRecipe) -> ResolvedPsf:
+    from solvers.psf.prepare import prepare_measured
+
+    file = read_psf(wanted.source)
+    kernels = list(file.values) if file.values.ndim == 3 else [file.values]
+    if frame is not None and len(kernels) not in (1, frame.planes):
+        raise InputError(
+            f"{file.frame.name} holds {len(kernels)} PSFs, but {frame.name} needs "
+            + ("a single one." if frame.planes == 1 else f"one, or {frame.planes}: one a plane.")
+        )
+    center = wanted.center or file.center
+    psfs = [prepare_measured(each, center=center, oversample=wanted.oversample) for each in kernels]
+    notes = list(dict.fromkeys(note for psf in psfs for note in psf.notes))
+    flipped = frame is not None and file.frame.is_upside_down_to(frame)
+    if flipped:
+        psfs = [_flip(psf) for psf in psfs]
+        notes.append(
+            "The PSF and the image are stored in opposite row orders, "
+            "so they were matched as they appear on the screen."
+        )
+    return ResolvedPsf(tuple(psfs), tuple(notes), flipped=flipped)
+
+
+def _from_stars(frame: Frame, recipe: Recipe) -> ResolvedPsf:
+    """Each plane has its own PSF. One with too few stars borrows the nearest plane's."""
+    planes = Planes(frame, replace(recipe, plane=None, prior=None))
+    found: dict[int, ResolvedPsf] = {}
+    refusals = []
+    for position in range(len(planes)):
+        try:
+            found[position] = _from_stars_of(planes[position], recipe)
+        except InputError as refusal:
+            refusals.append(refusal)
+    if not found:
+        raise refusals[0]
+    nearest = [min(found, key=lambda each: abs(each - position)) for position in range(len(planes))]
+    first = found[nearest[0]]
+    notes = first.notes
+    if len(planes) > 1:
+        notes = (*notes, "Each plane's PSF comes from its own stars.")
+    if refusals:
+        notes = (*notes, f"Planes with too few stars ({len(refusals)}) took a neighbour's PSF.")
+    return replace(first, psfs=tuple(found[each].psfs[0] for each in nearest), notes=notes)
+
+
+def _from_stars_of(plane: Plane, recipe: Recipe) -> ResolvedPsf:
+    from solvers.psf.from_stars import psf_from_star, psf_from_stars
+
+    wanted, level = recipe.psf, recipe.settings.saturation
+    saturation = {"auto": None, "none": np.inf}[level] if isinstance(level, str) else level
+    if wanted.star is None:
+        stars = psf_from_stars(
+            plane.image,
+            mask=plane.mask,
+            saturation=saturation,
+            model=wanted.star_model,
+            grid=wanted.star_grid,
+        )
+    else:
+        stars = psf_from_star(
+            plane.image,
+            *wanted.star,
+            mask=plane.mask,
+            saturation=saturation,
+            model=wanted.star_model,
+        )
+    used = np.reshape(stars.used, (-1, 2))
+    rejected = np.reshape([(each.row, each.col) for each in stars.rejected], (-1, 2))
+    return ResolvedPsf((stars.psf,), stars.psf.notes, used, rejected, stars.fwhm)
+
+
+def _flip(psf: Psf) -> Psf:
+    values = np.flip(psf.values, axis=(0, 2) if psf.values.ndim == 4 else 0)
+    row, column = psf.center
+    return Psf(np.ascontiguousarray(values), (psf.shape[0] - 1 - row, column), psf.notes)

@@ -1,0 +1,196 @@
+"""Every choice that turns a frame into a result, and its versioned JSON form."""
+
+import dataclasses
+import json
+import numbers
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from deblur_gui.files.atomic import atomic_path
+from solvers.errors import InputError
+from solvers.parameters import alternatives, describe, parameter
+from solvers.psf.presets import is_model
+from solvers.run.settings import Settings
+
+FORMAT = "deblur-recipe"
+VERSION = 1
+STARS = "stars"
+_LARGEST_FILE = 1 << 20
+
+
+@dataclass(frozen=True)
+class PsfRecipe:
+    source: str = ""  # a file, a model such as "airy:radius=4", or "stars"
+    center: tuple[int, int] | None = None  # in the PSF's own array
+    oversample: int = parameter(1, "PSF pixels across one pixel of the image.", low=1, high=64)
+    star_model: str = parameter(
+        "empirical",
+        "Stack the stars as they are, or fit an elliptical Moffat profile to them.",
+        choices=("empirical", "moffat"),
+    )
+    star_grid: int = parameter(
+        1, "Let the PSF vary over a grid with this many cells a side.", low=1, high=16
+    )
+    star: tuple[int, int] | None = None  # use only the star at this row and column
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.source, str | os.PathLike):
+            raise InputError("The PSF's source must be a file name, a model or 'stars'.")
+        _convert_declared(self)
+        object.__setattr__(self, "source", os.fspath(self.source))
+        object.__setattr__(self, "center", _position(self.center, "The PSF's centre"))
+        object.__setattr__(self, "star", _position(self.star, "The star's position"))
+
+    @property
+    def is_file(self) -> bool:
+        return self.source not in ("", STARS) and not is_model(self.source)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    settings: Settings = field(default_factory=Settings)
+    psf: PsfRecipe = field(default_factory=PsfRecipe)
+    hdu: int | str | None = None
+    plane: int | None = parameter(None, "Restore only this plane, counted from 0.", low=0)
+    colour: str = parameter(
+        "channels",
+        "Restore each colour channel, or only the luminance, which adds no colour noise.",
+        choices=("channels", "luminance"),
+    )
+    linear_light: bool = parameter(
+        False, "Undo a photograph's sRGB gamma before restoring, and apply it again afterwards."
+    )
+    mask: str | None = None  # a file whose non-zero pixels are not fitted
+    prior: str | None = None  # a file with the image that a penalty pulls towards
+
+    def __post_init__(self) -> None:
+        _convert_declared(self)
+        if isinstance(self.hdu, bool) or not isinstance(self.hdu, int | str | None):
+            raise InputError("hdu must be the number or the name of an extension.")
+        for name in ("mask", "prior"):
+            value = getattr(self, name)
+            if not isinstance(value, str | os.PathLike | None):
+                raise InputError(f"{name} must be the name of a file.")
+            object.__setattr__(self, name, os.fspath(value) if value else None)
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """The files that this recipe reads."""
+        names = (self.psf.source if self.psf.is_file else None, self.mask, self.prior)
+        return tuple(Path(name) for name in names if name)
+
+    def with_paths(self, change: Callable[[str], str]) -> "Recipe":
+        source = change(self.psf.source) if self.psf.is_file else self.psf.source
+        return dataclasses.replace(
+            self,
+            psf=dataclasses.replace(self.psf, source=source),
+            mask=self.mask and change(self.mask),
+            prior=self.prior and change(self.prior),
+        )
+
+    def absolute(self) -> "Recipe":
+        """The same recipe, whatever the working folder."""
+        return self.with_paths(lambda name: str(Path(name).absolute()))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": FORMAT, "version": VERSION, **dataclasses.asdict(self)}
+
+    @classmethod
+    def from_dict(cls, stored: Any) -> "Recipe":
+        """Read what `to_dict` gave. Whatever is left out takes its default."""
+        if isinstance(stored, Mapping):
+            _check_version(stored)
+        values = _section(stored, cls, "The recipe", also=("format", "version"))
+        settings = _section(values.pop("settings", {}), Settings, "The recipe's 'settings'")
+        if not isinstance(settings.get("method", ""), str):
+            raise InputError("The recipe's 'method' must be the name of a method.")
+        if not isinstance(settings.get("parameters", {}), Mapping):
+            raise InputError("The recipe's 'parameters' must be a JSON object.")
+        psf = values.pop("psf", {})
+        psf = {"source": psf} if isinstance(psf, str) else psf
+        return cls(
+            Settings(**settings),
+            PsfRecipe(**_section(psf, PsfRecipe, "The recipe's 'psf'")),
+            **values,
+        )
+
+
+def load_recipe(path: str | Path) -> Recipe:
+    """File names in the recipe are taken from the recipe's own folder."""
+    path = Path(path)
+    try:
+        with path.open("rb") as file:
+            content = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read the recipe {path}: {error.strerror}.") from None
+    if len(content) > _LARGEST_FILE:
+        raise InputError(f"{path} is too large to be a recipe.")
+    try:
+        # Given bytes, json tells UTF-8, -16 and -32 apart, with or without a byte-order mark.
+        stored = json.loads(content)
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"{path} is not valid JSON at {place} ({error.msg}).") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} is not a recipe, which is JSON text saved as UTF-8.") from None
+    try:
+        recipe = Recipe.from_dict(stored)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return recipe.with_paths(lambda name: str(path.absolute().parent / name))
+
+
+def save_recipe(path: str | Path, recipe: Recipe) -> None:
+    """Files in or below the recipe's folder are named relative to it, so the folder can move."""
+    folder = Path(path).absolute().parent
+
+    def portable(name: str) -> str:
+        file = Path(name).absolute()
+        # The leading dot keeps a file called "stars" from being read as the keyword.
+        inside = file.is_relative_to(folder)
+        return f"./{file.relative_to(folder).as_posix()}" if inside else str(file)
+
+    text = json.dumps(recipe.with_paths(portable).to_dict(), indent=2)
+    with atomic_path(Path(path)) as temporary:
+        temporary.write_text(text + "\n", encoding="utf-8")
+
+
+def _check_version(stored: Mapping[str, Any]) -> None:
+    if stored.get("format", FORMAT) != FORMAT:
+        raise InputError(f"This is not a recipe: its 'format' is not {FORMAT!r}.")
+    version = stored.get("version", VERSION)
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
+        raise InputError("The recipe's 'version' must be a number, 1 or more.")
+    if version > VERSION:
+        raise InputError(
+            f"The recipe has version {version}, and this program reads up to {VERSION}: "
+            "update deblur-gui."
+        )
+
+
+def _convert_declared(instance: Any) -> None:
+    for each in describe(instance.__class__):
+        object.__setattr__(instance, each.name, each.convert(getattr(instance, each.name)))
+
+
+def _position(value: Any, what: str) -> tuple[int, int] | None:
+    if value is None:
+        return None
+    if isinstance(value, list | tuple) and len(value) == 2:
+        row, column = value
+        if all(isinstance(each, numbers.Real) and 0 <= float(each) < 2**31 for each in value):
+            return round(row), round(column)
+    raise InputError(f"{what} must be a row and a column, counted from 0.")
+
+
+def _section(stored: Any, kind: type, what: str, also: tuple[str, ...] = ()) -> dict[str, Any]:
+    if not isinstance(stored, Mapping):
+        raise InputError(f"{what} must be a JSON object.")
+    known = [each.name for each in dataclasses.fields(kind)]
+    for name in stored:
+        if name not in known and name not in also:
+            raise InputError(f"{what} has no entry {name!r}; {alternatives(name, known)}.")
+    return {name: value for name, value in stored.items() if name in known}
