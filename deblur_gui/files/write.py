@@ -17,6 +17,7 @@ class OutputFormat:
     module: str  # has write(stream, frame, history, bits) -> warnings
     bits: tuple[int, ...] = ()  # 8 and 16 are integers, 32 and 64 floats
     holds_stacks: bool = True
+    holds_colour: bool = True
 
 
 OUTPUT_FORMATS = (
@@ -24,7 +25,7 @@ OUTPUT_FORMATS = (
     OutputFormat("TIFF", (".tif", ".tiff"), "formats.tiff", (8, 16, 32, 64)),
     OutputFormat("PNG", (".png",), "formats.png", (8, 16), holds_stacks=False),
     OutputFormat("NumPy", (".npy",), "formats.npy", (32, 64)),
-    OutputFormat("CSV", (".csv", ".txt"), "formats.text", holds_stacks=False),
+    OutputFormat("CSV", (".csv", ".txt"), "formats.text", holds_stacks=False, holds_colour=False),
     OutputFormat("Packed FITS", (".fits.gz", ".fit.gz"), "fits.packed", (32, 64)),
 )
 
@@ -42,8 +43,9 @@ def output_format(
         )
     if bits is not None and bits not in chosen.bits:
         raise InputError(f"{chosen.title} cannot be saved with {bits} bits a value.")
-    if frame is not None and frame.planes > 1 and not chosen.holds_stacks:
-        if not (frame.colour and chosen.title == "PNG"):
+    if frame is not None and frame.planes > 1:
+        fits = chosen.holds_colour if frame.colour else chosen.holds_stacks
+        if not fits:
             raise InputError(
                 f"{chosen.title} cannot hold {frame.planes} planes: "
                 "save as FITS, TIFF or .npy, or choose one plane."
