@@ -1,6 +1,7 @@
 """The small controls and the row layout that all panels share."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, cast
 
@@ -11,6 +12,7 @@ from PySide6.QtWidgets import (
     QFileDialog,
     QFormLayout,
     QHBoxLayout,
+    QLayout,
     QLineEdit,
     QPushButton,
     QSizePolicy,
@@ -19,6 +21,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from deblur_gui.widgets import theme
 from deblur_gui.widgets.notice import plain_label, plain_tooltip
 
 _LABEL_LETTERS = 13
@@ -38,6 +41,26 @@ def button(text: str, tooltip: str) -> QPushButton:
     made.setToolTip(plain_tooltip(tooltip))
     made.setAutoDefault(False)
     return made
+
+
+def order_tabs(panel: QWidget) -> None:
+    """Make Tab follow the layout. Qt would follow the order in which the controls were made."""
+    for first, second in pairwise(_controls(panel.layout())):
+        QWidget.setTabOrder(first, second)
+
+
+def _controls(layout: QLayout | None) -> Iterator[QWidget]:
+    for index in range(layout.count() if layout else 0):
+        item = layout.itemAt(index) if layout else None
+        if item is None:
+            continue
+        widget = item.widget()
+        if widget is None:
+            yield from _controls(item.layout())
+        elif widget.focusPolicy() & Qt.FocusPolicy.TabFocus:
+            yield widget
+        else:
+            yield from _controls(widget.layout())
 
 
 class Rows(QWidget):
@@ -126,21 +149,19 @@ class Fold(QWidget):
         self.heading.setText(title)
         self.heading.setToolTip(f"Show or hide: {title.lower()}.")
         self.heading.setCheckable(True)
-        self.heading.setStyleSheet(
-            "QToolButton:!focus { border-color: transparent; }"
-            "QToolButton { background: transparent; }"
-        )
+        self.heading.setStyleSheet("QToolButton:checked:!hover { background: transparent; }")
         self.heading.setAutoRaise(True)
         self.heading.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.heading.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.heading.toggled.connect(self._show_content)
         self._content = QWidget()
-        column(self._content, *content)
+        self.body = column(self._content, *content)
+        self.body.setSpacing(4)
         column(self, self.heading, self._content).setSpacing(2)
         self._show_content(False)
 
     def _show_content(self, shown: bool) -> None:
-        self.heading.setArrowType(Qt.ArrowType.DownArrow if shown else Qt.ArrowType.RightArrow)
+        theme.set_icon(self.heading, "chevron-down" if shown else "chevron-right", "muted")
         self._content.setVisible(shown)
 
 
@@ -162,7 +183,7 @@ class PathField(QWidget):
         self.edit.editingFinished.connect(self._read_text)
         self.edit.textEdited.connect(self._notice_clearing)
         self.browse_button = QToolButton()
-        self.browse_button.setText("…")
+        theme.set_icon(self.browse_button, "folder-open-outline")
         self.browse_button.setToolTip(plain_tooltip(f"{caption}."))
         self.browse_button.setAccessibleName(caption)
         self.browse_button.clicked.connect(self.browse)

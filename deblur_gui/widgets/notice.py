@@ -4,13 +4,12 @@ import html
 from typing import Literal
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QColor, QPainter, QPaintEvent
+from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QLabel, QSizePolicy, QWidget
 
-Kind = Literal["error", "warning", "info", "good"]
+from deblur_gui.widgets import theme
 
-# Mid-tones, which stand out on the dark and the light theme alike.
-KIND_COLOURS = {"error": "#e5534b", "warning": "#d99a1e", "info": "#4c9be8", "good": "#2fa86b"}
+Kind = Literal["error", "warning", "info", "good"]
 
 
 def plain_tooltip(text: str) -> str:
@@ -23,6 +22,10 @@ def plain_label(text: str = "", wrap: bool = False) -> QLabel:
     _make_plain(label, wrap)
     label.setText(text)
     return label
+
+
+def muted_label(text: str = "", wrap: bool = True) -> QLabel:
+    return theme.set_role(plain_label(text, wrap), "muted")
 
 
 def _make_plain(label: QLabel, wrap: bool) -> None:
@@ -57,9 +60,9 @@ class Notice(QLabel):
         self.show_message("", "info")
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        colour = QColor(KIND_COLOURS[self.kind])
+        colour = theme.colour("accent" if self.kind == "info" else self.kind)
         with QPainter(self) as painter:
             painter.fillRect(0, 0, 3, self.height(), colour)
-            colour.setAlpha(36)
+            colour.setAlpha(28)
             painter.fillRect(self.rect(), colour)
         super().paintEvent(event)

@@ -3,10 +3,9 @@
 import math
 from typing import Any
 
-from PySide6.QtCore import QLocale, Qt, Signal
+from PySide6.QtCore import QLocale, QPointF, Qt, Signal
 from PySide6.QtGui import (
     QAction,
-    QColor,
     QFontMetrics,
     QKeyEvent,
     QMouseEvent,
@@ -14,9 +13,9 @@ from PySide6.QtGui import (
     QPaintEvent,
     QPen,
 )
-from PySide6.QtWidgets import QLineEdit, QMenu, QStyle, QStyleOption, QWidget
+from PySide6.QtWidgets import QLineEdit, QMenu, QWidget
 
-from deblur_gui.widgets.notice import KIND_COLOURS
+from deblur_gui.widgets import theme
 from deblur_gui.widgets.wording import exact_text, rounded_text, title_of
 from solvers.errors import InputError
 from solvers.parameters import Parameter
@@ -62,8 +61,7 @@ class NumberField(QLineEdit):
         if value != self._value:
             self._value = self._before_edit = value
             self._show_value()
-            self._problem = ""
-            self.problem_changed.emit("")
+            self._clear_problem()
 
     def set_estimate(self, estimate: Any) -> None:
         """What "auto" came to. It shows, dimmed, while the field is empty."""
@@ -89,12 +87,17 @@ class NumberField(QLineEdit):
         except InputError as error:
             name = self._parameter.name
             value, self._problem = self._before_edit, str(error).replace(name, title_of(name), 1)
+            theme.set_role(self, "error")
         else:
-            self._problem = ""
-            self.problem_changed.emit("")
+            self._clear_problem()
         if value != self._value:
             self._value = value
             self.value_changed.emit()
+
+    def _clear_problem(self) -> None:
+        self._problem = ""
+        theme.set_role(self, "")
+        self.problem_changed.emit("")
 
     def _finish_edit(self) -> None:
         if self._problem:
@@ -156,11 +159,9 @@ class NumberField(QLineEdit):
                 room, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter, self._unit
             )
             if self._arrow_width:
-                arrow = QStyleOption()
-                arrow.initFrom(self)
-                arrow.rect = self.rect().adjusted(self.width() - _ARROW_WIDTH + 2, 0, -4, 0)
-                down = QStyle.PrimitiveElement.PE_IndicatorArrowDown
-                self.style().drawPrimitive(down, arrow, painter, self)
-            if self._problem:
-                painter.setPen(QPen(QColor(KIND_COLOURS["error"]), 2))
-                painter.drawRect(self.rect().adjusted(1, 1, -1, -1))
+                x, y = self.width() - _ARROW_WIDTH / 2 - 1, self.height() / 2
+                painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+                painter.setPen(QPen(painter.pen().color(), 1.4))
+                painter.drawPolyline(
+                    [QPointF(x - 3.5, y - 2), QPointF(x, y + 2), QPointF(x + 3.5, y - 2)]
+                )

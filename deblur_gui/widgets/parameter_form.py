@@ -38,14 +38,20 @@ class ParameterForm(QWidget):
 
     changed = Signal(object)  # all the values, as a dict
 
-    def __init__(self, parameters: Sequence[Parameter], fold: str = "Expert settings") -> None:
+    def __init__(self, parameters: Sequence[Parameter], own_fold: bool = True) -> None:
+        """Without `own_fold`, it is for the caller to place the `advanced` rows."""
         super().__init__()
         self._parameters = {each.name: each for each in parameters}
         self._fields: dict[str, NumberField | Choice | Switch] = {}
         self._notices: dict[str, Notice] = {}
-        self._basic, self._advanced = Rows(), Rows()
-        self.fold = Fold(fold, self._advanced)
-        column(self, self._basic, self.fold).setSpacing(4)
+        self._basic, self.advanced = Rows(), Rows()
+        self.fold = Fold("Expert settings", self.advanced) if own_fold else None
+        layout = column(self, self._basic)
+        layout.setSpacing(4)
+        if self.fold is None:
+            self.advanced.setParent(self)
+        else:
+            layout.addWidget(self.fold)
         for each in parameters:
             self._add(each)
         self.set_values({each.name: each.default for each in parameters})
@@ -108,7 +114,7 @@ class ParameterForm(QWidget):
         self._fields[parameter.name] = field
 
     def _rows_of(self, parameter: Parameter) -> Rows:
-        return self._advanced if parameter.advanced else self._basic
+        return self.advanced if parameter.advanced else self._basic
 
     def _in_effect(self, name: str) -> bool:
         condition = self._parameters[name].only_with
@@ -127,7 +133,7 @@ class ParameterForm(QWidget):
             if shown:
                 used.add(rows)
         self._basic.setVisible(self._basic in used)
-        self.fold.setVisible(self._advanced in used)
+        (self.fold or self.advanced).setVisible(self.advanced in used)
 
     def _show_problem(self, problem: str) -> None:
         for name, notice in self._notices.items():
