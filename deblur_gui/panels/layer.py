@@ -10,3 +10,10 @@ class Layer:
     name: str
     colour: str
     image: Array  # not copied, so it must not change afterwards
+
+
+def same_pixels(first: Array | None, second: Array | None) -> bool:
+    """Whether two arrays are one, or are equal views of one."""
+    if first is None or second is None:
+        return first is second
+    return first.__array_interface__ == second.__array_interface__

@@ -1,0 +1,177 @@
+"""Which pixels are restored, and what is known or estimated about their sky and noise."""
+
+import dataclasses
+from typing import Any
+
+from PySide6.QtCore import QTimer, Signal
+from PySide6.QtWidgets import QWidget
+
+from deblur_gui.files.contents import ImageEntry
+from deblur_gui.files.frame import Frame
+from deblur_gui.files.read import list_images
+from deblur_gui.panels.recipe_panel import RecipePanel
+from deblur_gui.widgets.fields import Choice, Fold, PathField, Rows, column, order_tabs
+from deblur_gui.widgets.notice import Notice, muted_label
+from deblur_gui.widgets.parameter_form import ParameterForm, parameters_named
+from deblur_gui.widgets.wording import counted
+from deblur_gui.workers.tasks import Task
+from deblur_gui.workspace.pipeline import survey
+from deblur_gui.workspace.psfs import ResolvedPsf
+from deblur_gui.workspace.recipe import Recipe
+from solvers.run.settings import Settings
+from solvers.run.survey import Survey
+
+_ESTIMATED = ("background", "noise", "gain", "read_noise", "sigma", "saturation")
+_CHANNELS = ("Red", "Green", "Blue")
+
+
+def _summary(frame: Frame) -> str:
+    rows, columns = frame.shape
+    depth = "colour" if frame.colour else counted(frame.planes, "plane") if frame.planes > 1 else ""
+    stored = f"{frame.format} {frame.stored_dtype}".strip()
+    truth = "" if frame.truth is None else "with a truth"
+    return " · ".join(filter(None, (f"{columns} × {rows} px", depth, stored, truth)))
+
+
+class ImagePanel(RecipePanel):
+    hdu_chosen = Signal(object)
+    surveyed = Signal(object)  # the Survey of the first plane that is restored
+
+    def __init__(self, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self._frame: Frame | None = None
+        self._psf: ResolvedPsf | None = None
+        self._surveyed_for: tuple[Any, ...] = ()
+        self.summary = muted_label()
+        self.hdu, self.plane = Choice(), Choice()
+        self.colour_form = ParameterForm(parameters_named(Recipe, "colour"))
+        self.light_form = ParameterForm(parameters_named(Recipe, "linear_light"))
+        (hot_pixels,) = parameters_named(Settings, "reject_hot_pixels")
+        self.form = ParameterForm(
+            [
+                *parameters_named(Settings, *_ESTIMATED),
+                dataclasses.replace(hot_pixels, advanced=True),
+            ],
+            own_fold=False,
+        )
+        self.mask_file = PathField("Choose a mask")
+        self.file_notes, self.notice = Notice(), Notice()
+        self.notes = muted_label()
+        self._listing, self._surveying = Task(self), Task(self)
+        self._soon = QTimer(self, singleShot=True, interval=0)
+        self._arrange()
+
+        self._soon.timeout.connect(self._request_survey)
+        self._listing.done.connect(self._show_images)
+        self._surveying.done.connect(self._show_survey)
+        self._surveying.failed.connect(self._show_failure)
+        self.hdu.value_changed.connect(self._choose_hdu)
+        self.form.changed.connect(self._edit_settings)
+        for signal in (self.colour_form.changed, self.light_form.changed):
+            signal.connect(self._read_colour)
+        self.plane.value_changed.connect(self._read_plane)
+        self.mask_file.value_changed.connect(self._read_mask)
+        self._show_frame()
+
+    def _arrange(self) -> None:
+        self._pickers, mask_row = Rows(), Rows()
+        self._pickers.add_row("Extension", self.hdu, "Which of the file's images to restore.")
+        self._pickers.add_row("Plane", self.plane, "Restore each plane in turn, or only one.")
+        mask_row.add_row("Mask", self.mask_file, "An image whose non-zero pixels are not fitted.")
+        self.fold = Fold("Bad pixels and notes", self.form.advanced, mask_row, self.notes)
+        column(
+            self,
+            *(self.summary, self.file_notes, self._pickers, self.colour_form, self.light_form),
+            *(self.form, self.notice, self.fold),
+        ).setSpacing(4)
+        order_tabs(self)
+
+    def set_frame(self, frame: Frame | None) -> None:
+        if frame is not self._frame:
+            self._frame, self._psf = frame, None
+            self._show_frame()
+
+    def set_psf(self, psf: ResolvedPsf | None) -> None:
+        """Estimates need a PSF, to tell noise and hot pixels from stars. None keeps the last."""
+        if psf is not None and psf is not self._psf:
+            self._psf = psf
+            self._survey_soon()
+
+    def _show_frame(self) -> None:
+        frame = self._frame
+        self.setEnabled(frame is not None)
+        self.summary.setText(_summary(frame) if frame else "No image is open.")
+        self.file_notes.show_message("\n".join(frame.notes) if frame else "", "info")
+        planes = range(frame.planes if frame else 0)
+        titles = _CHANNELS if frame and frame.colour else [f"Plane {index}" for index in planes]
+        self.plane.set_options([("All planes", None), *zip(titles, planes, strict=True)])
+        self._listing.cancel()
+        self._show_images([])
+        if frame is not None and frame.source is not None:
+            self.mask_file.start_folder = frame.source.parent
+            self._listing.request(list_images, frame.source)
+        self._show_failure("")
+        self._show_recipe()
+        self._survey_soon()
+
+    def _show_images(self, entries: list[ImageEntry]) -> None:
+        self.hdu.set_options((entry.label, entry.index) for entry in entries)
+        self.hdu.set_value(self._frame.hdu if self._frame else None)
+        several_images, several_planes = len(entries) > 1, self.plane.count() > 2
+        self._pickers.show_row(self.hdu, several_images)
+        self._pickers.show_row(self.plane, several_planes)
+        self._pickers.setVisible(several_images or several_planes)
+
+    def _show_recipe(self) -> None:
+        recipe, frame = self.recipe, self._frame
+        self.form.set_values(vars(recipe.settings))
+        self.colour_form.set_values(vars(recipe))
+        self.light_form.set_values(vars(recipe))
+        self.plane.set_value(recipe.plane)
+        self.mask_file.set_value(recipe.mask)
+        self.colour_form.setVisible(frame is not None and frame.colour and recipe.plane is None)
+        photograph = frame is not None and (frame.colour or frame.gamma_encoded)
+        self.light_form.setVisible(photograph or recipe.linear_light)
+        if self._survey_inputs() != self._surveyed_for:
+            self._survey_soon()
+
+    def _survey_inputs(self) -> tuple[Any, ...]:
+        recipe = self.recipe
+        return self.form.values(), recipe.plane, recipe.colour, recipe.linear_light, recipe.mask
+
+    def _survey_soon(self) -> None:
+        self._surveyed_for = self._survey_inputs()
+        self._surveying.cancel()
+        self._soon.start()
+
+    def _request_survey(self) -> None:
+        if self._frame is not None and self._psf is not None:
+            self._surveying.request(survey, self._frame, self.recipe, self._psf)
+
+    def _show_survey(self, found: Survey) -> None:
+        unused = dict.fromkeys(("gain", "read_noise", "sigma"), "unused") | {"saturation": "none"}
+        known = {name: value for name, value in found.estimates.items() if value is not None}
+        self.form.set_estimates(unused | known)
+        self.notes.setText("\n".join(found.notes))
+        self.notice.clear()
+        self.surveyed.emit(found)
+
+    def _show_failure(self, reason: str) -> None:
+        self.form.set_estimates({})
+        self.notes.clear()
+        self.notice.show_message(reason)
+
+    def _choose_hdu(self) -> None:
+        chosen = self.hdu.value()
+        if self._frame is not None and chosen != self._frame.hdu:
+            self.hdu.set_value(self._frame.hdu)  # until the other has been read, which may fail
+            self.hdu_chosen.emit(chosen)
+
+    def _read_colour(self, values: dict[str, Any]) -> None:
+        self._edit(**values)
+
+    def _read_plane(self) -> None:
+        self._edit(plane=self.plane.value())
+
+    def _read_mask(self) -> None:
+        self._edit(mask=self.mask_file.value())

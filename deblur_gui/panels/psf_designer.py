@@ -1,0 +1,184 @@
+"""Choose a PSF, from a model, the frame's stars or a file, and see it at once."""
+
+import numpy as np
+from PySide6.QtCore import QTimer, Signal
+from PySide6.QtWidgets import QButtonGroup, QHBoxLayout, QWidget
+
+from deblur_gui.files.frame import Frame
+from deblur_gui.panels.psf_pages import FilePage, ModelPage, PsfPage, StarsPage
+from deblur_gui.panels.psf_preview import Portrait, PsfPreview, portray
+from deblur_gui.panels.recipe_panel import RecipePanel
+from deblur_gui.widgets.export_items import Offers
+from deblur_gui.widgets.fields import button, column, order_tabs
+from deblur_gui.widgets.notice import Notice, muted_label
+from deblur_gui.workers.tasks import Task
+from deblur_gui.workspace.psfs import ResolvedPsf, psf_inputs, resolve_psf
+from deblur_gui.workspace.recipe import STARS, Recipe
+
+_NO_STARS = np.empty((0, 2))
+_NONE_YET = "Choose the blur: a model, the frame's own stars, or a file."
+_PICKING = "Click a bright, lone, unsaturated star in the observed image."
+
+
+def _make(
+    frame: Frame | None, recipe: Recipe, psf: ResolvedPsf | None
+) -> tuple[ResolvedPsf, Portrait]:
+    psf = psf or resolve_psf(frame, recipe)
+    return psf, portray(psf.psfs[0], top_down=frame is not None and frame.top_down)
+
+
+class PsfDesigner(RecipePanel):
+    psf_changed = Signal(object)  # a ResolvedPsf; None while it is being made, or cannot be
+    pick_requested = Signal(bool)
+    stars_shown = Signal(object, object)  # the rows and columns of those used, and those rejected
+
+    def __init__(self, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self.psf: ResolvedPsf | None = None
+        self._frame: Frame | None = None
+        self._inputs = psf_inputs(self.recipe)
+        self._page: PsfPage | None = None
+        self.model_page, self.stars_page, self.file_page = ModelPage(), StarsPage(), FilePage()
+        self._pages = (self.model_page, self.stars_page, self.file_page)
+        self.model_button = button("Model", "Design the PSF from a preset.")
+        self.stars_button = button("Stars", "Measure the PSF from the frame's own stars.")
+        self.file_button = button("File", "Read a measured or computed PSF from a file.")
+        self.notice = Notice()
+        self.preview = PsfPreview()
+        self.notes = muted_label()
+        self._task = Task(self)
+        # A new frame and a new recipe often come together: make the PSF once, for both.
+        self._soon = QTimer(self, singleShot=True, interval=0)
+        self._arrange()
+
+        self._soon.timeout.connect(self._request)
+        self._task.done.connect(self._take)
+        self._task.failed.connect(self._refuse)
+        self._sources.idClicked.connect(self._choose_source)
+        self.stars_page.pick_button.toggled.connect(self._offer_picking)
+        self.stars_page.marks.value_changed.connect(self._mark_stars)
+        for page in self._pages:
+            page.changed.connect(self._read_page)
+        self._show_page(None)
+        self._refuse(_NONE_YET)
+
+    def _arrange(self) -> None:
+        self._sources = QButtonGroup(self, exclusive=False)
+        row = QHBoxLayout()
+        row.setSpacing(4)
+        for index, each in enumerate((self.model_button, self.stars_button, self.file_button)):
+            each.setCheckable(True)
+            self._sources.addButton(each, index)
+            row.addWidget(each)
+        column(self, *self._pages, self.notice, self.preview, self.notes).insertLayout(0, row)
+        order_tabs(self)
+
+    def set_frame(self, frame: Frame | None) -> None:
+        if frame is not self._frame:
+            self._frame = frame
+            self.file_page.path.start_folder = (
+                frame.source.parent if frame and frame.source else None
+            )
+            self.stars_page.pick_button.setChecked(False)
+            if self._page is not self.stars_page:
+                self.stars_page.use_star(None)
+            self._start_afresh()
+
+    def set_psf(self, psf: ResolvedPsf) -> None:
+        """Show a stored PSF as that of the present frame and recipe, whose file may be gone."""
+        self._soon.stop()
+        self.psf = psf
+        self._task.request(_make, self._frame, self.recipe, psf)
+
+    def pick_star(self, row: float, column: float) -> None:
+        if self._frame is None:
+            return
+        star = round(row), round(column)
+        if all(0 <= place < side for place, side in zip(star, self._frame.shape, strict=True)):
+            self._show_page(self.stars_page)
+            self.stars_page.pick_button.setChecked(False)
+            self.stars_page.use_star(star)
+            self._read_page()
+
+    def exports(self) -> Offers:
+        return self.preview.exports()
+
+    def _show_recipe(self) -> None:
+        psf = self.recipe.psf
+        page: PsfPage | None
+        if psf.source == STARS:
+            page = self.stars_page
+        elif psf.is_file or (not psf.source and self._page is self.file_page):
+            page = self.file_page
+        else:
+            page = self.model_page if psf.source else None
+        if page is not None:
+            page.set_value(psf)
+        self._show_page(page)
+        if psf_inputs(self.recipe) != self._inputs:
+            self._start_afresh()
+
+    def _show_page(self, page: PsfPage | None) -> None:
+        self._page = page
+        for index, each in enumerate(self._pages):
+            each.setVisible(each is page)
+            self._sources.button(index).setChecked(each is page)
+        if page is not self.stars_page:
+            self.stars_page.pick_button.setChecked(False)
+
+    def _choose_source(self, index: int) -> None:
+        self._show_page(self._pages[index])
+        if self._page is self.file_page and self.file_page.path.value() is None:
+            self.file_page.path.browse()
+        self._read_page()
+        if self.psf is None and not self._task.busy:  # try again: a file may have been mended
+            self._soon.start()
+
+    def _read_page(self) -> None:
+        if self._page is not None:
+            self._edit(psf=self._page.value())
+
+    def _start_afresh(self) -> None:
+        self._inputs = psf_inputs(self.recipe)
+        self._task.cancel()
+        self._soon.start()
+        if self.psf is not None:
+            self.psf = None
+            self._mark_stars()
+            self.psf_changed.emit(None)
+
+    def _request(self) -> None:
+        if not self.recipe.psf.source:
+            self._refuse(_NONE_YET)
+            return
+        if self.recipe.psf.source == STARS:
+            self.notice.show_message("Measuring the stars…", "info")
+        self._task.request(_make, self._frame, self.recipe, None)
+
+    def _take(self, made: tuple[ResolvedPsf, Portrait]) -> None:
+        stored, (self.psf, portrait) = self.psf, made
+        self.notice.clear()
+        self.preview.show_portrait(portrait)
+        self.model_page.form.set_estimates({"size": portrait.psf.shape[0]})
+        notes = () if self._page is self.model_page else self.psf.notes
+        self.notes.setText("\n".join(notes))
+        self.notes.setVisible(bool(notes))
+        self._mark_stars()
+        if self.psf is not stored:
+            self.psf_changed.emit(self.psf)
+
+    def _refuse(self, reason: str) -> None:
+        self.notice.show_message(reason, "info" if reason == _NONE_YET else "error")
+        self.preview.show_portrait(None)
+        self.notes.hide()
+        self.psf_changed.emit(self.psf)
+
+    def _offer_picking(self, picking: bool) -> None:
+        self.stars_page.hint.show_message(_PICKING if picking else "", "info")
+        self.pick_requested.emit(picking)
+
+    def _mark_stars(self) -> None:
+        if self.psf is not None and self.stars_page.marks.value():
+            self.stars_shown.emit(self.psf.used, self.psf.rejected)
+        else:
+            self.stars_shown.emit(_NO_STARS, _NO_STARS)

@@ -1,0 +1,168 @@
+"""The controls for each source of a PSF. Each page remembers its settings while another is used."""
+
+import dataclasses
+from pathlib import Path
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QHBoxLayout, QWidget
+
+from deblur_gui.widgets.fields import Choice, PathField, Rows, button, column, order_tabs
+from deblur_gui.widgets.notice import Notice, plain_tooltip
+from deblur_gui.widgets.parameter_form import ParameterForm, Switch, parameters_named
+from deblur_gui.workspace.recipe import STARS, PsfRecipe
+from solvers.errors import InputError
+from solvers.parameters import Parameter, describe
+from solvers.psf.presets import PRESETS, format_model, read_model
+
+_CENTRE_HELP = (
+    "The {} of the file's pixel that lies on the source, counted from 0. "
+    "By default it is the peak, or the middle if there is no clear core."
+)
+
+
+class PsfPage(QWidget):
+    changed = Signal()  # by the user only
+
+    def value(self) -> PsfRecipe:
+        raise NotImplementedError
+
+    def set_value(self, psf: PsfRecipe) -> None:
+        raise NotImplementedError
+
+
+class ModelPage(PsfPage):
+    def __init__(self) -> None:
+        super().__init__()
+        self.preset = Choice((preset.title, name) for name, preset in PRESETS.items())
+        self.forms = {
+            name: ParameterForm(describe(preset.parameters)) for name, preset in PRESETS.items()
+        }
+        rows = Rows()
+        rows.add_row("Shape", self.preset, "")
+        layout = column(self, rows)
+        layout.setSpacing(4)
+        for form in self.forms.values():
+            layout.addWidget(form)
+            form.changed.connect(self.changed)
+        self.preset.value_changed.connect(self._show_form)
+        self.preset.value_changed.connect(self.changed)
+        self._show_form()
+        order_tabs(self)
+
+    @property
+    def form(self) -> ParameterForm:
+        return self.forms[self.preset.value()]
+
+    def value(self) -> PsfRecipe:
+        return PsfRecipe(format_model(self.preset.value(), self.form.values()))
+
+    def set_value(self, psf: PsfRecipe) -> None:
+        try:
+            name, values = read_model(psf.source)
+        except InputError:  # the designer shows this when it makes the PSF
+            return
+        self.preset.set_value(name)
+        self.forms[name].set_values(values)
+        self._show_form()
+
+    def _show_form(self) -> None:
+        for form in self.forms.values():
+            form.setVisible(form is self.form)
+        self.preset.setToolTip(plain_tooltip(PRESETS[self.preset.value()].description))
+
+
+class StarsPage(PsfPage):
+    def __init__(self) -> None:
+        super().__init__()
+        self._star: tuple[int, int] | None = None
+        model, grid = parameters_named(PsfRecipe, "star_model", "star_grid")
+        self.form = ParameterForm([model, dataclasses.replace(grid, unit="cells a side")])
+        self.all_button = button("All good stars", "Use every bright, lone, unsaturated star.")
+        self.pick_button = button("Click one…", "Use only the star that you click in the image.")
+        self.pick_button.setCheckable(True)
+        self.marks = Switch("Mark the stars in the image")
+        self.marks.setChecked(True)
+        self.marks.setToolTip("Mark the stars that were used, and those that were rejected.")
+        buttons = QHBoxLayout()
+        buttons.addWidget(self.all_button)
+        buttons.addWidget(self.pick_button)
+        layout = column(self, self.form)
+        layout.addLayout(buttons)
+        self.hint = Notice()
+        layout.addWidget(self.hint)
+        layout.addWidget(self.marks)
+        self.form.changed.connect(self.changed)
+        self.all_button.clicked.connect(self._use_all)
+        self.use_star(None)
+
+    def value(self) -> PsfRecipe:
+        psf = PsfRecipe(STARS, star=self._star, **self.form.values())
+        return psf if self._star is None else dataclasses.replace(psf, star_grid=1)
+
+    def set_value(self, psf: PsfRecipe) -> None:
+        self.form.set_values(vars(psf))
+        self.use_star(psf.star)
+
+    def use_star(self, star: tuple[int, int] | None) -> None:
+        self._star = star
+        self.all_button.setEnabled(star is not None)
+        self.form.field("star_grid").setEnabled(star is None)
+
+    def _use_all(self) -> None:
+        self.pick_button.setChecked(False)
+        self.use_star(None)
+        self.changed.emit()
+
+
+class FilePage(PsfPage):
+    def __init__(self) -> None:
+        super().__init__()
+        self.path = PathField("Choose a PSF file")
+        centre = [
+            Parameter(
+                f"centre_{axis}", int, None, _CENTRE_HELP.format(axis), True, 0, 1e6, unit="px"
+            )
+            for axis in ("row", "column")
+        ]
+        (oversample,) = parameters_named(PsfRecipe, "oversample")
+        self.form = ParameterForm([dataclasses.replace(oversample, unit="×"), *centre])
+        self.notice = Notice()
+        rows = Rows()
+        rows.add_row("File", self.path, "An image of the PSF, one for each plane, or a 4-D grid.")
+        column(self, rows, self.form, self.notice).setSpacing(4)
+        self.path.value_changed.connect(self._change_file)
+        self.form.changed.connect(self._check_centre)
+
+    def value(self) -> PsfRecipe:
+        name, oversample = self.path.value(), self.form.values()["oversample"]
+        # An absolute path cannot be mistaken for a model's name.
+        return PsfRecipe(str(Path(name).absolute()) if name else "", self._centre(), oversample)
+
+    def set_value(self, psf: PsfRecipe) -> None:
+        self.path.set_value(psf.source or None)
+        self.form.set_values({"oversample": psf.oversample})
+        if psf.center != self._centre():
+            self._set_centre(psf.center)
+
+    def _typed_centre(self) -> tuple[int | None, int | None]:
+        return self.form.values()["centre_row"], self.form.values()["centre_column"]
+
+    def _centre(self) -> tuple[int, int] | None:
+        row, column = self._typed_centre()
+        return None if row is None or column is None else (row, column)
+
+    def _set_centre(self, centre: tuple[int, int] | None) -> None:
+        row, column = centre or (None, None)
+        self.form.set_values({"centre_row": row, "centre_column": column})
+        self.notice.clear()
+
+    def _check_centre(self) -> None:
+        half_given = self._typed_centre().count(None) == 1
+        self.notice.show_message(
+            "Give both the row and the column." if half_given else "", "warning"
+        )
+        self.changed.emit()
+
+    def _change_file(self) -> None:
+        self._set_centre(None)  # it belonged to the last file
+        self.changed.emit()

@@ -1,0 +1,170 @@
+"""A PSF as a picture, a radial profile and an MTF."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QImage, QPainter, QPaintEvent
+from PySide6.QtWidgets import QGridLayout, QLabel, QWidget
+
+from deblur_gui.widgets import theme
+from deblur_gui.widgets.export_items import Comparison, Curve, Offers, Picture, Plot, Scale
+from deblur_gui.widgets.levels import Levels, colours_of
+from deblur_gui.widgets.notice import muted_label
+from deblur_gui.widgets.small_plot import SmallPlot
+from deblur_gui.widgets.wording import rounded_text
+from solvers.arrays import Array
+from solvers.psf.analysis import fwhm, mtf, radial_profile
+from solvers.psf.kernel import Psf
+
+_LEVELS = Levels(stretch="log", limits="manual", colour_map="inferno")
+_FAINTEST = 1e-4  # of the peak: the picture and the profile end where the PSF falls below it
+_SIDE = 104
+
+
+@dataclass(frozen=True, eq=False)
+class Portrait:
+    psf: Psf
+    picture: Array  # peak 1, top row first; a grid is laid out as a mosaic
+    fwhm: float
+    profile: tuple[Array, Array]
+    mtf: tuple[Array, Array]
+
+
+def portray(psf: Psf, top_down: bool) -> Portrait:
+    kernel, (row, column) = psf.central, psf.center
+    lit = np.argwhere(kernel >= 3 * _FAINTEST * kernel.max())
+    reach = max(int(np.abs(lit - psf.center).max()) + 1, 3)
+    grid = psf.values if psf.values.ndim == 4 else psf.values[None, None]
+    if grid.size > kernel.size:  # many small pictures: show their cores
+        reach = min(reach, max(4, round(3 * np.nan_to_num(fwhm(kernel)))))
+    side = 2 * reach + 1
+    padded = np.pad(grid, ((0, 0), (0, 0), (reach, reach), (reach, reach)))
+    cells = padded[..., row : row + side, column : column + side]
+    mosaic = cells.transpose(0, 2, 1, 3).reshape(len(grid) * side, -1) / grid.max()
+    radii, means = radial_profile(kernel, psf.center)
+    profile = radii[radii <= reach], means[radii <= reach] / kernel.max()
+    return Portrait(psf, mosaic if top_down else mosaic[::-1], fwhm(kernel), profile, mtf(kernel))
+
+
+class _PsfPicture(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.image = QImage()
+        self._marked = False
+        self.setFixedSize(_SIDE, _SIDE)
+        self.setToolTip(
+            "The PSF on a log scale, the same way up as the frame. Ticks mark its centre."
+        )
+
+    def show_portrait(self, portrait: Portrait | None) -> None:
+        self.image = QImage()
+        if portrait is not None:
+            step = 1 + max(portrait.picture.shape) // (8 * _SIDE)
+            rgb = _LEVELS.table()[_LEVELS.indices(portrait.picture[::step, ::step])]
+            height, width = rgb.shape[:2]
+            form = QImage.Format.Format_RGB888
+            self.image = QImage(rgb.tobytes(), width, height, 3 * width, form).copy()
+            self._marked = portrait.psf.values.ndim == 2
+        self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        area = QRectF(self.rect())
+        with QPainter(self) as painter:
+            painter.fillRect(area, theme.colour("canvas"))
+            if self.image.isNull():
+                return
+            painter.setRenderHint(
+                QPainter.RenderHint.SmoothPixmapTransform, self.image.width() > _SIDE
+            )
+            painter.drawImage(area, self.image)
+            painter.setPen(Qt.GlobalColor.lightGray)
+            for towards in (QPointF(1, 0), QPointF(0, 1), QPointF(-1, 0), QPointF(0, -1)):
+                if self._marked:
+                    ends = (area.center() + towards * (_SIDE / 2 - inset) for inset in (0, 5))
+                    painter.drawLine(next(ends), next(ends))
+
+
+def _captioned(name: str, tooltip: str) -> tuple[SmallPlot, QLabel]:
+    plot = SmallPlot(name, labelled=False)
+    plot.setFixedHeight(72)
+    plot.setMinimumWidth(100)
+    plot.setToolTip(tooltip)
+    plot.getPlotItem().layout.setContentsMargins(0, 6, 8, 0)
+    plot.getPlotItem().getAxis("left").setWidth(32)
+    caption = muted_label(name, wrap=False)
+    font = caption.font()
+    font.setPointSizeF(0.85 * font.pointSizeF())
+    caption.setFont(font)
+    return plot, caption
+
+
+class PsfPreview(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.portrait: Portrait | None = None
+        self.picture = _PsfPicture()
+        self.facts = muted_label(wrap=False)
+        self.facts.setFixedWidth(_SIDE)
+        self.profile, profile_caption = _captioned(
+            "Profile, by radius (px)", "The mean of each ring, over the peak, on a log scale."
+        )
+        self.mtf, mtf_caption = _captioned(
+            "MTF, by cycles/px",
+            "The contrast that survives the blur. Where it is 0, detail is lost.",
+        )
+        self.profile.getPlotItem().getAxis("left").setTicks(
+            [[(0, "1"), (-2, "0.01"), (-4, "1e-4")]]
+        )
+        self.mtf.getPlotItem().getAxis("left").setTicks([[(0, "0"), (0.5, "0.5"), (1, "1")]])
+        self.mtf.getPlotItem().getAxis("bottom").setTicks(
+            [[(0, "0"), (0.25, "0.25"), (0.5, "0.5")]]
+        )
+        layout = QGridLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        top, right = Qt.AlignmentFlag.AlignTop, Qt.AlignmentFlag.AlignRight
+        layout.addWidget(self.picture, 0, 0, 2, 1, top)
+        layout.addWidget(self.facts, 1, 0, Qt.AlignmentFlag.AlignBottom)
+        for row, (plot, caption) in enumerate(
+            ((self.profile, profile_caption), (self.mtf, mtf_caption))
+        ):
+            layout.addWidget(plot, row, 1)
+            layout.addWidget(caption, row, 1, top | right)
+        layout.setColumnStretch(1, 1)
+        theme.events.changed.connect(self._draw_curves)
+        self.hide()
+
+    def show_portrait(self, portrait: Portrait | None) -> None:
+        self.portrait = portrait
+        self.picture.show_portrait(portrait)
+        self.setVisible(portrait is not None)
+        if portrait is not None:
+            height, width = portrait.psf.shape
+            self.facts.setText(f"FWHM {rounded_text(portrait.fwhm, 3)} px\n{width} × {height} px")
+        self._draw_curves()
+
+    def exports(self) -> Offers:
+        if self.portrait is None:
+            return {}
+        scale = Scale(0, 1, colours_of(_LEVELS.colour_map), _LEVELS.shade, "Fraction of the peak")
+        picture = Picture("PSF", self.portrait.picture, scale, top_down=True)
+        profile, transfer = _plots(self.portrait)
+        return {"PSF": Comparison([[picture]]), "PSF profile": profile, "MTF": transfer}
+
+    def _draw_curves(self) -> None:
+        plots = _plots(self.portrait) if self.portrait else (None, None)
+        for widget, plot in zip((self.profile, self.mtf), plots, strict=True):
+            widget.show_plot(plot)
+
+
+def _plots(portrait: Portrait) -> tuple[Plot, Plot]:
+    colour = theme.colour("accent").name()
+    profile = Curve("PSF", *portrait.profile, colour)
+    transfer = Curve("MTF", *portrait.mtf, colour)
+    return (
+        Plot(
+            "Radius (px)", "Fraction of the peak", [profile], log_y=True, y_range=(_FAINTEST, 1.5)
+        ),
+        Plot("Frequency (cycles/px)", "MTF", [transfer], x_range=(0, 0.5), y_range=(0, 1.05)),
+    )

@@ -1,0 +1,256 @@
+"""The three views of a star field: one star, all the stars, and the comparison with a truth."""
+
+from functools import partial
+from typing import Any
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QHBoxLayout, QWidget
+
+from deblur_gui.panels import star_field
+from deblur_gui.panels.lazy_task import LazyTask
+from deblur_gui.panels.star_field import Inspection, Matchings, StarField
+from deblur_gui.widgets.data_table import Column, DataTable
+from deblur_gui.widgets.export_items import Offers, Table
+from deblur_gui.widgets.fields import Choice, Rows, column
+from deblur_gui.widgets.notice import Notice, muted_label
+from deblur_gui.widgets.parameter_form import ParameterForm, Switch
+from deblur_gui.widgets.small_plot import SmallPlot
+from deblur_gui.widgets.wording import counted
+from solvers.parameters import Parameter
+
+_COLUMNS = {
+    "image": Column("Image"),
+    "x": Column("x", "The centroid's column, counted from 1.", 2),
+    "y": Column("y", "The centroid's row, counted from 1.", 2),
+    "magnitude": Column("Mag", "−2.5 log₁₀ of the flux. Click a heading to sort, or press S.", 2),
+    "flux": Column("Flux", "The light above the sky within the aperture, in data units."),
+    "fwhm": Column("FWHM", "The full width at half maximum, in pixels.", 2),
+    "peak": Column("Peak", "The brightest pixel above the sky, in data units."),
+    "snr": Column("SNR", "The signal-to-noise ratio of the detection.", 1),
+    "true_magnitude": Column("True mag", "That of the matching true star; none if it is false.", 2),
+    "ra": Column("RA (°)", "Right ascension, ICRS.", 5),
+    "dec": Column("Dec (°)", "Declination, ICRS.", 5),
+    "aperture": Column("Aperture", "The radius within which the flux is summed, in pixels.", 1),
+    "detected": Column("Found", "The number of stars detected."),
+    "completeness_percent": Column("Complete", "The percentage of the true stars found.", 1, " %"),
+    "false_detections": Column("False", "Detections with no true star within 1.5 px."),
+    "missed": Column("Missed", "True stars that were not found."),
+}
+_APERTURE = Parameter(
+    "aperture",
+    float,
+    None,
+    "The radius within which the flux is summed; by default 1.5 times the observed FWHM.",
+    optional=True,
+    low=0.5,
+    high=200,
+    unit="px",
+)
+_THRESHOLD = Parameter(
+    "threshold", float, 5.0, "How far a star must stand above the noise.", low=1, high=1e4, unit="σ"
+)
+
+
+class _Tab(QWidget):
+    """Measures `field` while it is on screen, and says why if it cannot."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.field: StarField | None = None
+        self.notice = Notice()
+        self.table = DataTable(name)
+        self._results = QWidget()
+        self._task = LazyTask(self)
+        self._task.done.connect(self._take)
+        self._task.failed.connect(self._refuse)
+
+    def set_field(self, field: StarField | None) -> None:
+        before, self.field = self.field, field
+        if field is None:
+            self._invite("Open an image to measure its stars.")
+        elif before is None or before.detections is not field.detections:
+            self._invite("Measuring…")
+            self._measure(field, at_once=True)
+        else:
+            self._measure(field, at_once=False)
+
+    def _measure(self, field: StarField, at_once: bool) -> None:
+        raise NotImplementedError
+
+    def _show(self, measured: Any) -> None:
+        raise NotImplementedError
+
+    def _arrange(self, *controls: QWidget) -> None:
+        layout = column(self, *controls, self.notice, self._results, margin=6)
+        layout.setStretchFactor(self._results, 1000)
+        layout.addStretch(1)
+        self.set_field(None)
+
+    def _measure_now(self) -> None:
+        if self.field is not None:
+            self._measure(self.field, at_once=True)
+
+    def _take(self, measured: Any) -> None:
+        self.notice.clear()
+        self._results.show()
+        self._show(measured)
+
+    def _fill(self, table: Table, colours: list[str]) -> None:
+        self.table.set_columns([_COLUMNS[name] for name in table.columns])
+        self.table.set_rows(table.rows, colours)
+
+    def _invite(self, text: str) -> None:
+        self._task.cancel()
+        self._results.hide()
+        self.notice.show_message(text, "info")
+
+    def _refuse(self, reason: str) -> None:
+        self._results.hide()
+        self.notice.show_message(reason, "warning")
+
+
+class OneStar(_Tab):
+    def __init__(self) -> None:
+        super().__init__("The star in each image")
+        self.place: tuple[float, float] | None = None
+        self._inspection: Inspection = []
+        self.form = ParameterForm([_APERTURE])
+        self.log = Switch("Log")
+        self.log.setToolTip("Show the profile on a log scale, to see its wings.")
+        self.plot = SmallPlot("Radial profile")
+        self.plot.setToolTip("The mean of each ring around the star, in each image's colour.")
+        controls = QWidget()
+        row = QHBoxLayout(controls)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(self.form, 1)
+        row.addWidget(self.log)
+        column(self._results, self.plot, self.table).setStretchFactor(self.plot, 1)
+        self._arrange(controls)
+        self.form.changed.connect(self._measure_now)
+        self.log.value_changed.connect(self._draw)
+
+    def inspect(self, row: float, column: float) -> None:
+        self.place = row, column
+        self._measure_now()
+
+    def exports(self) -> Offers:
+        if self._results.isHidden():
+            return {}
+        return {
+            "Star profile": star_field.profile_plot(self._inspection, self.log.value()),
+            "Star measurements": star_field.inspection_table(self._inspection),
+        }
+
+    def _measure(self, field: StarField, at_once: bool) -> None:
+        if self.place is None:
+            self._invite("Click a star in any image, or choose one from the table.")
+        else:
+            aperture = self.form.values()["aperture"]
+            self._task.request(star_field.inspect, field, *self.place, aperture, at_once=at_once)
+
+    def _show(self, measured: Inspection) -> None:
+        self._inspection = measured
+        table = star_field.inspection_table(measured)
+        self._fill(table, [layer.colour for layer, _ in measured])
+        self.table.hideColumn(table.columns.index("aperture"))
+        self.table.fit_height(most_rows=6)
+        self.form.set_estimates({"aperture": next((s.aperture for _, s in measured if s), None)})
+        self._draw()
+
+    def _draw(self) -> None:
+        self.plot.show_plot(star_field.profile_plot(self._inspection, self.log.value()))
+
+
+class AllStars(_Tab):
+    star_chosen = Signal(float, float)
+
+    def __init__(self) -> None:
+        super().__init__("Detected stars")
+        self._stars = Table([], [])
+        self._names: list[str] = []
+        self.layer = Choice()
+        self.form = ParameterForm([_THRESHOLD])
+        self.count = muted_label()
+        rows = Rows()
+        rows.add_row("Detect in", self.layer, "The image in which stars are found and measured.")
+        column(self._results, self.count, self.table)
+        self._arrange(rows, self.form)
+        self.layer.value_changed.connect(self._change_layer)
+        self.table.row_chosen.connect(self._announce)
+
+    def exports(self) -> Offers:
+        if self.field is None:
+            return {}
+        return {
+            f"Star table, {layer.name}": partial(star_field.star_table, self.field, layer)
+            for layer in self.field.layers
+        }
+
+    def _measure(self, field: StarField, at_once: bool) -> None:
+        names = [layer.name for layer in field.layers]
+        if names != self._names:
+            chosen = self.layer.currentText()
+            self._names = names
+            self.layer.set_options((name, index) for index, name in enumerate(names))
+            self.layer.set_value(names.index(chosen) if chosen in names else 0)
+        layer = field.layers[self.layer.value()]
+        self._task.request(star_field.star_table, field, layer, at_once=at_once)
+
+    def _change_layer(self) -> None:
+        self.table.choose(None)
+        self._measure_now()
+
+    def _show(self, measured: Table) -> None:
+        if len(measured.rows) != len(self._stars.rows):
+            self.table.choose(None)  # the same line is now another star
+        self._stars = measured
+        self._fill(measured, [])
+        hint = "Choose one to go to it." if measured.rows else "Try a lower threshold."
+        self.count.setText(f"{counted(len(measured.rows), 'star')}. {hint}")
+
+    def _announce(self, index: int) -> None:
+        x, y = self._stars.rows[index][:2]
+        self.star_chosen.emit(y - 1, x - 1)
+
+
+class AgainstTruth(_Tab):
+    def __init__(self) -> None:
+        super().__init__("Completeness and false detections")
+        self._matchings: Matchings = []
+        self.view = Choice(
+            [
+                ("Recovered against true magnitude", star_field.magnitude_plot),
+                ("Completeness by magnitude", star_field.completeness_plot),
+            ]
+        )
+        self.view.setAccessibleName("Plot")
+        self.view.setToolTip("What to plot. Magnitudes are −2.5 log₁₀ of the flux.")
+        self.plot = SmallPlot("Stars against the truth")
+        column(self._results, self.view, self.plot, self.table).setStretchFactor(self.plot, 1)
+        self._arrange()
+        self.view.value_changed.connect(self._draw)
+
+    def exports(self) -> Offers:
+        field = self.field
+        if field is None or field.truth is None:
+            return {}
+        return {
+            "Recovered magnitudes": lambda: star_field.magnitude_plot(star_field.match_all(field)),
+            "Completeness": lambda: star_field.completeness_plot(star_field.match_all(field)),
+            "Star counts": lambda: star_field.recovery_table(star_field.match_all(field)),
+        }
+
+    def _measure(self, field: StarField, at_once: bool) -> None:
+        if field.truth is None:
+            self._invite("This needs a truth. Samples and simulated images come with one.")
+        else:
+            self._task.request(star_field.match_all, field, at_once=at_once)
+
+    def _show(self, measured: Matchings) -> None:
+        self._matchings = measured
+        self._fill(star_field.recovery_table(measured), [layer.colour for layer, _ in measured])
+        self.table.fit_height(most_rows=6)
+        self._draw()
+
+    def _draw(self) -> None:
+        self.plot.show_plot(self.view.value()(self._matchings))
