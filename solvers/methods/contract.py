@@ -34,6 +34,8 @@ class Iterate:
     fit: Fit | None = None
     objective: float | None = None  # None: the data term alone
     details: dict[str, float] = field(default_factory=dict)  # further history columns
+    # Values that the method worked out for parameters left at `auto`, in the user's units.
+    chosen: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -72,5 +74,7 @@ class Method:
     nonnegative: Callable[[Any], bool] = always
     # True if the limit is the answer. Otherwise noise takes over, and `auto` stops early.
     regularised: Callable[[Any], bool] = never
+    # The power of the data's unit that the objective has; None for that of the data term.
+    objective_degree: Callable[[Any], int | None] = lambda parameters: None
     # The reason why these parameters, boundary and noise model (None: unknown) do not go together.
     objection: Callable[[Any, str, str | None], str | None] = no_objection

@@ -1,0 +1,138 @@
+"""The blur operator A, which maps a scene to a frame, and its exact adjoint."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from solvers.arrays import Array, Shape
+from solvers.blur.convolution import Convolution
+from solvers.blur.extension import Extension, interior, with_margins
+from solvers.blur.stencil import Stencil
+from solvers.blur.varying import VaryingConvolution
+from solvers.errors import InputError
+from solvers.psf.kernel import Psf
+
+
+@dataclass
+class Meter:
+    """Counts blur applications, and gives the run a chance to pause or stop before each."""
+
+    checkpoint: Callable[[], None] = lambda: None
+    applications: int = 0
+
+    def tick(self) -> None:
+        self.checkpoint()
+        self.applications += 1
+
+    @contextmanager
+    def unmetered(self) -> Iterator[None]:
+        """For blurs that only serve to show a result: they neither count nor stop."""
+        checkpoint, applications = self.checkpoint, self.applications
+        self.checkpoint = lambda: None
+        try:
+            yield
+        finally:
+            self.checkpoint, self.applications = checkpoint, applications
+
+
+class Blur:
+    """With the free boundary the scene is larger than the frame by the kernel's reach.
+
+    An instance reuses its buffers, so it serves one run at a time. The kernel may have negative
+    values and any sum; a 4-D kernel is a grid that varies over the field.
+    """
+
+    def __init__(
+        self,
+        kernel: Array,
+        center: tuple[int, int],
+        frame_shape: Shape,
+        boundary: str,
+        dtype: DTypeLike,
+        meter: Meter | None = None,
+    ) -> None:
+        self.kernel, self.center = kernel, center
+        self.frame_shape, self.boundary = frame_shape, boundary
+        self.dtype = np.dtype(dtype)
+        self.meter = meter or Meter()
+        rows, columns = kernel.shape[-2:]
+        self.margins = ((rows - 1 - center[0], center[0]), (columns - 1 - center[1], center[1]))
+        padded_shape = with_margins(frame_shape, self.margins)
+        self.scene_shape = padded_shape if boundary == "free" else frame_shape
+        self._check_fit()
+
+        self._extension: Extension | None = None
+        self._core: Convolution | VaryingConvolution
+        if kernel.ndim == 2 and boundary in ("periodic", "zero"):
+            wrap = boundary == "periodic"
+            stencil = Stencil(kernel, frame_shape, frame_shape, center, wrap, self.dtype)
+            self._core = Convolution(stencil)
+            return
+        if boundary != "free":
+            self._extension = Extension(frame_shape, self.margins, boundary, self.dtype)
+        if kernel.ndim == 2:
+            corner = (rows - 1, columns - 1)
+            stencil = Stencil(kernel, padded_shape, frame_shape, corner, False, self.dtype)
+            self._core = Convolution(stencil)
+        else:
+            self._core = VaryingConvolution(kernel, frame_shape, self.margins, self.dtype)
+
+    def _check_fit(self) -> None:
+        too_wide = any(max(m) >= n for m, n in zip(self.margins, self.frame_shape, strict=True))
+        if too_wide and self.boundary in ("reflective", "antireflective"):
+            raise InputError(f"The PSF is too large for a {self.boundary} boundary on this image.")
+        nodes = self.kernel.shape[:-2]
+        if any(count > length for count, length in zip(nodes, self.frame_shape, strict=False)):
+            raise InputError("The PSF grid has more nodes than the image has pixels.")
+
+    def forward(self, scene: Array, out: Array | None = None) -> Array:
+        self.meter.tick()
+        scene = self._checked(scene, self.scene_shape)
+        out = np.empty(self.frame_shape, self.dtype) if out is None else out
+        self._core.forward(self._extension.extend(scene) if self._extension else scene, out)
+        return out
+
+    def adjoint(self, frame: Array, out: Array | None = None) -> Array:
+        self.meter.tick()
+        frame = self._checked(frame, self.frame_shape)
+        out = np.empty(self.scene_shape, self.dtype) if out is None else out
+        if self._extension:
+            self._core.adjoint(frame, self._extension.padded)
+            self._extension.fold(out)
+        else:
+            self._core.adjoint(frame, out)
+        return out
+
+    def _checked(self, image: Array, shape: Shape) -> Array:
+        if image.shape != shape:
+            raise ValueError(f"expected an array of shape {shape}, not {image.shape}")
+        return np.ascontiguousarray(image, self.dtype)
+
+    def with_kernel(self, kernel: Array, center: tuple[int, int] | None = None) -> "Blur":
+        """Another blur on the same frame, boundary and meter."""
+        center = self.center if center is None else center
+        return Blur(kernel, center, self.frame_shape, self.boundary, self.dtype, self.meter)
+
+    def crop(self, scene: Array) -> Array:
+        """A view of the part of the scene that lies in the frame."""
+        return scene[interior(self.frame_shape, self.margins)] if self.boundary == "free" else scene
+
+    def embed(self, frame: Array) -> Array:
+        """A new scene from an image of the frame's size, its edges repeated into any margin."""
+        margins = self.margins if self.boundary == "free" else 0
+        return np.pad(np.ascontiguousarray(frame, self.dtype), margins, mode="edge")
+
+
+def make_blur(
+    psf: Psf, frame_shape: Shape, boundary: str, dtype: DTypeLike, meter: Meter | None = None
+) -> Blur:
+    """The blur of a PSF, without its border of zeros, which would only widen the margins."""
+    lit = psf.values.reshape(-1, *psf.shape).any(axis=0)
+    lit[psf.center] = True
+    rows, columns = np.flatnonzero(lit.any(axis=1)), np.flatnonzero(lit.any(axis=0))
+    kernel = psf.values[..., rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+    center = (int(psf.center[0] - rows[0]), int(psf.center[1] - columns[0]))
+    return Blur(kernel, center, frame_shape, boundary, dtype, meter)

@@ -1,0 +1,98 @@
+"""Convolution by FFT: of the whole frame, or overlap-save on tiles that fit the cache."""
+
+import itertools
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.blur import fft
+from solvers.blur.stencil import Stencil, blocks
+from solvers.compute.threads import spread, team_size
+from solvers.kernels.convolution import gather, multiply_spectra, scatter
+
+_TILE_LENGTHS = (64, 96, 128, 160, 192, 256, 320, 384, 512, 640, 768, 1024, 1536, 2048)
+_CACHED_PIXELS = 320 * 320
+_THREADED_PIXELS = 400 * 400
+_ROW_PADDING = 16  # rows a power of two apart would compete for the same cache lines
+_NANOSECONDS_A_BUTTERFLY = 0.26
+_NANOSECONDS_A_TILE = 15_000
+
+
+class _Cut(NamedTuple):
+    """How one axis is cut up."""
+
+    length: int  # of the transform
+    step: int  # results from each tile
+    count: int
+    roll: int  # of the kernel, so that the results come first in a tile
+
+
+class SpectralBackend:
+    def __init__(self, stencil: Stencil, tiled: bool) -> None:
+        self.name = "tiled FFT" if tiled else "whole-frame FFT"
+        self._stencil = stencil
+        options = itertools.product(_cuts(stencil, 0, tiled), _cuts(stencil, 1, tiled))
+        self._down, self._across = min(options, key=lambda cuts: _cost(*cuts))
+        self.cost = _cost(self._down, self._across)
+        self._blocks = blocks(stencil.target_shape, (self._down.step, self._across.step))
+        self._scratch: dict[int, tuple[Array, Array]] = {}
+
+    @cached_property
+    def _transfer(self) -> Array:
+        shape = (self._down.length, self._across.length)
+        kernel = self._stencil.kernel
+        rows = (np.arange(kernel.shape[0]) - self._down.roll) % shape[0]
+        columns = (np.arange(kernel.shape[1]) - self._across.roll) % shape[1]
+        placed = np.zeros(shape)
+        placed[np.ix_(rows, columns)] = kernel / placed.size
+        return fft.forward(placed).astype(np.result_type(self._stencil.dtype, np.complex64))
+
+    def __call__(self, source: Array, target: Array) -> None:
+        stencil, transfer, width = self._stencil, self._transfer, self._across.length
+        alone = len(self._blocks) == 1 and self._down.length * width >= _THREADED_PIXELS
+        threads = team_size() if alone else 1
+        row_shift = stencil.offset[0] - self._down.roll
+        column_shift = stencil.offset[1] - self._across.roll
+
+        def convolve_tile(piece: int, member: int) -> None:
+            if member not in self._scratch:
+                tile = np.empty((self._down.length, width + _ROW_PADDING), stencil.dtype)
+                self._scratch[member] = tile, np.empty_like(transfer)
+            tile, spectrum = self._scratch[member]
+            top, left, rows, columns = self._blocks[piece]
+            gather(source, top + row_shift, left + column_shift, stencil.wrap, tile, width)
+            fft.forward(tile[:, :width], spectrum, threads)
+            multiply_spectra(spectrum.reshape(-1), transfer.reshape(-1))
+            fft.inverse_rows(spectrum, tile[:rows, :width], threads)
+            scatter(tile, target, top, left, rows, columns)
+
+        spread(convolve_tile, len(self._blocks))
+
+
+def _cuts(stencil: Stencil, axis: int, tiled: bool) -> list[_Cut]:
+    source, target = stencil.source_shape[axis], stencil.target_shape[axis]
+    halo, offset = stencil.kernel.shape[axis] - 1, stencil.offset[axis]
+    if not stencil.wrap:
+        # Long enough that whatever wraps round lands outside the results that we keep.
+        length = fft.good_size(max(source, halo + 1, target + offset, source + halo - offset))
+        whole = _Cut(length, target, 1, offset)
+    elif fft.good_size(source) == source > halo:
+        whole = _Cut(source, target, 1, offset)
+    else:
+        whole = _Cut(fft.good_size(target + halo), target, 1, halo)
+    tiles = [
+        _Cut(length, length - halo, math.ceil(target / (length - halo)), halo)
+        for length in _TILE_LENGTHS
+        if tiled and halo < length < whole.length
+    ]
+    return [whole, *tiles]
+
+
+def _cost(down: _Cut, across: _Cut) -> float:
+    pixels = down.length * across.length
+    cache_misses = 1 + 0.12 * max(math.log2(pixels / _CACHED_PIXELS), 0)
+    transform = _NANOSECONDS_A_BUTTERFLY * pixels * math.log2(pixels) * cache_misses
+    return down.count * across.count * (transform + _NANOSECONDS_A_TILE)

@@ -1,0 +1,98 @@
+"""Compiling kernels.
+
+Kernels are serial and release the GIL; `threads.spread` runs them in parallel. numba's own
+`parallel=True` aborts the process when two runs use it at once under its default macOS layer.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import overload
+
+from solvers.arrays import Field
+from solvers.compute.threads import spread
+
+# Python's literals are double precision and would promote single-precision loops.
+ZERO, HALF, ONE, TWO = np.float32([0, 0.5, 1, 2])  # type: ignore[arg-type, misc]
+
+# Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+}
+_PIECE_PIXELS = 1 << 17  # below this, waking a thread costs more than it saves
+_MOST_PIECES = 16
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first use, and keep the code on disk where there is a place for it."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        return numba.njit(**_OPTIONS)(function)
+
+
+def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A helper for use inside kernels."""
+    return numba.njit(forceinline=True, **_OPTIONS)(function)
+
+
+def pixelwise(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Turn a loop over flat arrays into a threaded pass over contiguous arrays of one shape.
+
+    The first argument is an array, and floats take its type. The loop may return a sum or a tuple
+    of sums, which are added up over the pieces.
+    """
+    compiled = kernel(function)
+
+    @functools.wraps(function)
+    def run(*arguments: Any) -> Any:
+        size, real = arguments[0].size, arguments[0].dtype.type
+        flat = [_flattened(each, size, real) for each in arguments]
+        pieces = min(size // _PIECE_PIXELS, _MOST_PIECES)
+        if pieces <= 1:
+            return compiled(*flat)
+
+        def run_piece(piece: int, member: int) -> Any:
+            part = slice(size * piece // pieces, size * (piece + 1) // pieces)
+            return compiled(*[a[part] if isinstance(a, np.ndarray) else a for a in flat])
+
+        sums = spread(run_piece, pieces)
+        if isinstance(sums[0], tuple):
+            return tuple(map(sum, zip(*sums, strict=True)))
+        return None if sums[0] is None else sum(sums)
+
+    return run
+
+
+def _flattened(argument: Any, size: int, real: type) -> Any:
+    if isinstance(argument, np.ndarray):
+        return argument.reshape(size, copy=False)
+    return real(argument) if isinstance(argument, float | np.floating) else argument
+
+
+def at(field: Field, index: int) -> Any:
+    """A field's value at one pixel; inside kernels the choice is made when compiling."""
+    return field[index] if isinstance(field, np.ndarray) else field
+
+
+@overload(at, jit_options={"forceinline": True})
+def _compiled_at(field, index):  # type: ignore[no-untyped-def]  # numba compares the signatures
+    if isinstance(field, numba.types.Array):
+        return lambda field, index: field[index]
+    return lambda field, index: field
+
+
+@inline
+def larger(first: float, second: float) -> float:
+    """Unlike `max` this vectorises. A NaN in `first` passes through."""
+    return second if first < second else first
+
+
+@inline
+def smaller(first: float, second: float) -> float:
+    return second if first > second else first

@@ -1,0 +1,62 @@
+"""Each run's own team of threads.
+
+Work is cut into pieces that depend on its size alone, and sums are taken in a fixed order, so a
+result never depends on how many threads made it.
+"""
+
+import itertools
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+_team: ContextVar[tuple[ThreadPoolExecutor | None, int]] = ContextVar("team", default=(None, 1))
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def team_size() -> int:
+    return _team.get()[1]
+
+
+@contextmanager
+def use_threads(count: int | None) -> Iterator[None]:
+    """Within this block `spread` uses `count` threads, the caller's included; None is all cores."""
+    count = count or available_cores()
+    with ThreadPoolExecutor(max(count - 1, 1), thread_name_prefix="solver") as helpers:
+        token = _team.set((helpers, count))
+        try:
+            yield
+        finally:
+            _team.reset(token)
+
+
+def spread(work: Callable[[int, int], Any], pieces: int) -> list[Any]:
+    """Call `work(piece, member)` for every piece. `member` numbers the thread, for scratch space."""
+    helpers, count = _team.get()
+    count = min(count, pieces)
+    if helpers is None or count <= 1:
+        return [work(piece, 0) for piece in range(pieces)]
+    results: list[Any] = [None] * pieces
+    tickets = itertools.count()
+
+    def take_pieces(member: int) -> None:
+        while (piece := next(tickets)) < pieces:
+            results[piece] = work(piece, member)
+
+    shares = [helpers.submit(take_pieces, member) for member in range(1, count)]
+    try:
+        take_pieces(0)
+    finally:
+        # A helper that has not woken by now has nothing left to do.
+        shares = [share for share in shares if not share.cancel()]
+        wait(shares)
+    for share in shares:
+        share.result()
+    return results

@@ -1,0 +1,65 @@
+"""The passes of scaled gradient projection. The scaling is recomputed, not stored: that is faster."""
+
+from solvers.arrays import Array, Field
+from solvers.compute.jit import ONE, ZERO, at, inline, larger, pixelwise, smaller
+
+# The diagonal scaling: 1; x · helper, as in Lucy–Richardson; or x / (gradient + helper), as in ISRA.
+UNSCALED, LIKE_LR, LIKE_ISRA = range(3)
+
+
+@inline
+def scaling_at(
+    x: float, gradient: float, rule: int, helper: float, low: float, high: float
+) -> float:
+    if rule == UNSCALED:
+        return ONE
+    value = x * helper if rule == LIKE_LR else x / larger(gradient + helper, low * low)
+    return smaller(larger(value, low), high)
+
+
+@pixelwise
+def feasible_direction(
+    direction: Array,
+    x: Array,
+    gradient: Array,
+    length: float,
+    rule: int,
+    helper: Field,
+    low: float,
+    high: float,
+) -> float:
+    """direction = [x − length · D · gradient]⁺ − x. Returns the slope along it."""
+    slope = 0.0
+    for i in range(x.size):
+        scaling = scaling_at(x[i], gradient[i], rule, at(helper, i), low, high)
+        change = larger(-length * scaling * gradient[i], -x[i])
+        direction[i] = change
+        slope += change * gradient[i]
+    return slope
+
+
+@pixelwise
+def advance(
+    x: Array,
+    direction: Array,
+    fraction: float,
+    gradient: Array,
+    old_gradient: Array,
+    rule: int,
+    helper: Field,
+    low: float,
+    high: float,
+) -> tuple[float, float, float, float]:
+    """x += fraction · direction. Returns the sums of the scaled Barzilai–Borwein rules."""
+    first_top = first_bottom = second_top = second_bottom = 0.0
+    for i in range(x.size):
+        moved, turned = fraction * direction[i], gradient[i] - old_gradient[i]
+        value = larger(x[i] + moved, ZERO)
+        x[i] = value
+        scaling = scaling_at(value, gradient[i], rule, at(helper, i), low, high)
+        unscaled_move, scaled_turn = moved / scaling, turned * scaling
+        first_top += unscaled_move * unscaled_move
+        first_bottom += unscaled_move * turned
+        second_top += moved * scaled_turn
+        second_bottom += scaled_turn * scaled_turn
+    return first_top, first_bottom, second_top, second_bottom

@@ -1,0 +1,129 @@
+"""The noise of a frame, from the detail that the blur cannot have let through."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from solvers.arrays import Array, Shape
+from solvers.blur import fft
+from solvers.measure.sampling import Pixels, lattice
+from solvers.problem.noise import Noise
+
+_FILTER_SIDE = 5
+_SPECTRUM_SIDE = 64
+_LEAST_BIN = 60
+_MAD_TO_SIGMA = 1.4826
+
+
+class NoiseCurve:
+    """The variance measured in bins of brightness, and straight lines through it."""
+
+    def __init__(self, pixels: Pixels, kernel: Array, ceiling: float | None) -> None:
+        taps = _blind_filter(kernel, pixels.shape)
+        levels, details = [], []
+        self.magnitude = 0.0
+        for window in lattice(pixels.shape, 96, 8):
+            values = pixels.read(window)
+            self.magnitude = float(np.fmax(self.magnitude, np.fmax.reduce(abs(values), axis=None)))
+            if ceiling is not None:
+                values[values >= ceiling] = np.nan
+            level, detail = _level_and_detail(values, taps)
+            levels.append(level)
+            details.append(detail)
+        # Rounding sets the least noise that any frame has.
+        self._least_variance = max(2e-7 * self.magnitude, 1e-100) ** 2
+        self._levels, self._variances, self._counts = _binned(
+            np.concatenate(levels), np.concatenate(details), self._least_variance
+        )
+
+    def gaussian(self) -> Noise:
+        return Noise.gaussian(math.sqrt(np.average(self._variances, weights=self._counts)))
+
+    def poisson(self, slope: float | None = None, intercept: float | None = None) -> Noise:
+        """The line that fits best, keeping what is known of it."""
+        if intercept is not None and slope is None:
+            slope = self._line(None, intercept)[0]
+        fitted_slope, fitted_intercept = self._line(slope, intercept)
+        if fitted_slope <= 0:
+            # No trend to be seen: take all the noise at the typical level to be photon noise.
+            flat = self.gaussian().intercept
+            level = float(np.average(self._levels, weights=self._counts))
+            fitted_slope = flat / max(level, math.sqrt(flat))
+            fitted_intercept = flat - fitted_slope * level
+        least = 0.5 * min(float(self._variances.min()), self.gaussian().intercept)
+        return Noise(fitted_slope, fitted_intercept, max(least, self._least_variance))
+
+    def likeliest(self) -> Noise:
+        """Poisson noise if the variance clearly grows with the level."""
+        slope, intercept = self._line(None, None)
+        faint, bright = slope * self._levels[[0, -1]] + intercept
+        margin = 0.3 + 8 / math.sqrt(self._counts.mean())
+        return self.poisson() if bright > (1 + margin) * faint and slope > 0 else self.gaussian()
+
+    def _line(self, slope: float | None, intercept: float | None) -> tuple[float, float]:
+        """Least relative error, reweighted so that bins which hold real detail count for little."""
+        levels, variances = self._levels, self._variances
+        if slope is not None and intercept is not None:
+            return slope, intercept
+        expected, trust = variances, np.ones(levels.size)
+        fitted = (0.0, 0.0)
+        for _ in range(8):
+            weights = trust * np.sqrt(self._counts) * (variances.min() / expected) ** 2
+            level = float(np.average(levels, weights=weights)) if intercept is None else 0.0
+            variance = np.average(variances, weights=weights) if intercept is None else intercept
+            spread = float(np.sum(weights * (levels - level) ** 2))
+            trend = np.sum(weights * (levels - level) * (variances - variance))
+            gradient = slope if slope is not None else float(trend / spread) if spread else 0.0
+            fitted = gradient, float(variance - gradient * level)
+            expected = np.maximum(fitted[0] * levels + fitted[1], 0.5 * variances.min())
+            trust = 1 / (1 + (np.log(variances / expected) / 0.3) ** 2)
+        return fitted
+
+
+def _blind_filter(kernel: Array, shape: Shape) -> Array:
+    """The small filter of unit norm that responds least to a typical scene, once it is blurred."""
+    sides = [min(_FILTER_SIDE, length) for length in shape]
+    size = _SPECTRUM_SIDE
+    folded = np.zeros((size, size))
+    np.add.at(folded, np.ix_(*(np.arange(length) % size for length in kernel.shape)), kernel)
+    frequency = np.hypot(np.fft.fftfreq(size)[:, None], np.fft.rfftfreq(size))
+    frequency[0, 0] = 0.01 / size
+    # The floor stands for what a real PSF passes and its model does not.
+    power = (np.abs(fft.forward(folded)) ** 2 + 1e-4) / frequency**2
+    correlation = fft.inverse(power.astype(complex), size)
+    rows, columns = np.indices(sides).reshape(2, -1)
+    covariance = correlation[rows[:, None] - rows, columns[:, None] - columns]
+    taps = np.linalg.eigh(covariance)[1][:, 0].reshape(sides)
+    return taps - taps.mean()
+
+
+def _level_and_detail(values: Array, taps: Array) -> tuple[Array, Array]:
+    inside = tuple(
+        slice(side // 2, length - (side - 1) // 2)
+        for side, length in zip(taps.shape, values.shape, strict=True)
+    )
+    # Weighted as the filter weighs the variance, but never by one pixel alone.
+    weights = taps**2 + 1 / taps.size
+    level = ndimage.correlate(values, weights / weights.sum())[inside]
+    detail = ndimage.correlate(values, taps)[inside]
+    # Padding and blanked areas have no noise at all, and say nothing of the rest.
+    usable = np.abs(detail) > 1e-13 * np.abs(level)
+    return level[usable], detail[usable]
+
+
+def _binned(level: Array, detail: Array, least_variance: float) -> tuple[Array, Array, Array]:
+    """Bins of equal counts, growing finer towards the bright end, where pixels are few."""
+    if level.size < 3:
+        return np.zeros(1), np.full(1, least_variance), np.ones(1)
+    order = np.argsort(level)
+    edges = [0]
+    while (left := level.size - edges[-1]) > 0:
+        size = max(min(level.size // 12, left // 2), _LEAST_BIN)
+        edges.append(edges[-1] + (size if left >= size + _LEAST_BIN else left))
+    levels, variances = [], []
+    for chosen in np.split(order, edges[1:-1]):
+        sizes = np.abs(detail[chosen])
+        levels.append(level[chosen].mean())
+        variances.append(np.mean(sizes[sizes <= 4 * _MAD_TO_SIGMA * np.median(sizes)] ** 2))
+    return np.array(levels), np.maximum(variances, least_variance), np.diff(edges).astype(float)

@@ -1,0 +1,71 @@
+"""Looking at a frame piece by piece, so that it need not be in memory all at once."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solvers.arrays import Array, Shape
+
+_BAND_PIXELS = 1 << 20
+Window = tuple[slice, slice]
+
+
+@dataclass(frozen=True)
+class Pixels:
+    """`image` and `mask` need only a shape and slicing by rectangles."""
+
+    image: Any
+    mask: Any = None
+
+    @property
+    def shape(self) -> Shape:
+        return self.image.shape[0], self.image.shape[1]
+
+    def read(self, window: Window) -> Array:
+        """A copy in double precision, with NaN where a pixel is masked or not finite."""
+        values = np.array(self.image[window], dtype=np.float64, order="C")
+        values[np.isinf(values)] = np.nan
+        if self.mask is not None:
+            values[np.asarray(self.mask[window], dtype=bool)] = np.nan
+        return values
+
+
+def bands(shape: Shape, multiple_of: int = 1) -> Iterator[Window]:
+    height = max(_BAND_PIXELS // shape[1] // multiple_of, 1) * multiple_of
+    for top in range(0, shape[0], height):
+        yield slice(top, min(top + height, shape[0])), slice(0, shape[1])
+
+
+def lattice(shape: Shape, side: int, most: int) -> list[Window]:
+    """At most `most` × `most` windows, evenly spread; the whole frame if it is no larger."""
+
+    def spans(length: int) -> list[slice]:
+        if length <= side * most:
+            return [slice(0, length)]
+        starts = np.linspace(0, length - side, most).astype(int)
+        return [slice(int(start), int(start) + side) for start in starts]
+
+    return [(rows, columns) for rows in spans(shape[0]) for columns in spans(shape[1])]
+
+
+def in_blocks(values: Array, block: Shape) -> Array:
+    """[block row, block column, row, column], leaving out what does not fill a block."""
+    rows, columns = values.shape[0] // block[0], values.shape[1] // block[1]
+    whole = values[: rows * block[0], : columns * block[1]]
+    return whole.reshape(rows, block[0], columns, block[1]).swapaxes(1, 2)
+
+
+def median_of_rows(values: Array) -> Array:
+    """The median along the last axis, passing over NaN. Far quicker than `np.nanmedian`."""
+    ordered = np.sort(values, axis=-1)
+    count = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True)
+    lower = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, axis=-1)
+    upper = np.take_along_axis(ordered, count // 2, axis=-1)
+    return ((lower + upper) / 2)[..., 0]
+
+
+def area(window: Window) -> int:
+    return math.prod(part.stop - part.start for part in window)

@@ -1,0 +1,55 @@
+"""Every method, and which settings each can take."""
+
+from typing import Any
+
+from solvers.errors import InputError
+from solvers.methods import auto, ip, lr, sgp
+from solvers.methods.contract import Method
+from solvers.parameters import alternatives, build
+from solvers.run.settings import Settings
+
+METHODS: dict[str, Method] = {
+    method.name: method
+    for method in (
+        auto.METHOD,
+        lr.METHOD,
+        ip.METHOD,
+        sgp.METHOD,
+    )
+}
+
+
+def find(name: str) -> Method:
+    key = str(name).strip().lower()
+    if key not in METHODS:
+        raise InputError(f"There is no method {name!r}; {alternatives(key, METHODS)}.")
+    return METHODS[key]
+
+
+def parameters_of(settings: Settings) -> Any:
+    method = find(settings.method)
+    return build(method.parameters, settings.parameters, f"The method {method.name}")
+
+
+def boundary_of(settings: Settings) -> str:
+    return settings.boundary or find(settings.method).boundaries[0]
+
+
+def objection(settings: Settings) -> str | None:
+    """The reason why the method, its parameters, the boundary and the noise do not go together."""
+    method, boundary = find(settings.method), boundary_of(settings)
+    if settings.extension:
+        if boundary in ("free", "periodic"):
+            return "The double-size extension needs a zero, reflective or antireflective boundary."
+        boundary = "periodic"
+    if boundary not in method.boundaries:
+        reason = method.why_not_other_boundaries
+        return f"{method.title} cannot take the {boundary} boundary: {reason}."
+    if settings.noise == "poisson" and boundary == "antireflective":
+        return (
+            "Poisson noise cannot go with the antireflective boundary, whose model may be negative."
+        )
+    if settings.noise not in ("auto", *method.noise_models):
+        return f"{method.title} assumes {method.noise_models[0].capitalize()} noise."
+    noise = None if settings.noise == "auto" else settings.noise
+    return method.objection(parameters_of(settings), boundary, noise)

@@ -1,0 +1,149 @@
+"""What a restoration must know of a frame before it starts: given by the user, or estimated."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solvers.arrays import Array, Field
+from solvers.errors import InputError
+from solvers.measure.defects import find_saturation, lone_pixels, sharpness_limit
+from solvers.measure.mesh import Mesh, measure_mesh
+from solvers.measure.noise import NoiseCurve
+from solvers.measure.sampling import Pixels, Window, bands
+from solvers.measure.sky import Sky, estimate_sky
+from solvers.problem.noise import Noise
+from solvers.psf.kernel import Psf
+from solvers.run.settings import Settings
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Facts about a whole frame, seen from one window of it, so that tiles share them."""
+
+    sky_model: Sky
+    noise: Noise
+    correlation: float  # how much more noise there is at the PSF's scale than if it were white
+    saturation: float | None
+    sharpness: float | None  # beyond which a lone pixel is a defect
+    mesh: Mesh
+    window: Window
+    excluded: Array | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def sky(self) -> Field:
+        return self.sky_model.over(self.window)
+
+    @property
+    def estimates(self) -> dict[str, Any]:
+        return {
+            "background": self.sky_model.level,
+            "background_model": "smooth" if self.sky_model.smooth else "constant",
+            "noise": self.noise.kind,
+            "gain": self.noise.gain,
+            "read_noise": self.noise.read_noise,
+            "sigma": math.sqrt(self.noise.variance(self.sky_model.level)),
+            "saturation": self.saturation,
+            "excluded_pixels": 0 if self.excluded is None else int(np.count_nonzero(self.excluded)),
+        }
+
+    def for_window(self, rows: slice, columns: slice, image: Array, mask: Any = None) -> "Survey":
+        """The survey of a window of the frame; `image` and `mask` hold that window alone."""
+        pixels = Pixels(image, mask)
+        excluded = np.empty(pixels.shape, dtype=bool)
+        blank = saturated = 0
+        for band in bands(pixels.shape):
+            values = pixels.read(band)
+            blank += np.count_nonzero(np.isnan(values))
+            if self.saturation is not None:
+                saturated += np.count_nonzero(values >= self.saturation)
+            usable = _usable(pixels, band, self.noise, self.saturation, self.sharpness)
+            excluded[band] = np.isnan(usable)
+        total = np.count_nonzero(excluded)
+        counts = {"blank or flagged": blank, "saturated": saturated}
+        counts["hot or dead"] = total - blank - saturated
+        listed = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
+        notes = (f"Pixels that are not fitted: {listed}.",) if total else ()
+        return dataclasses.replace(
+            self, window=(rows, columns), excluded=excluded if total else None, notes=notes
+        )
+
+
+def survey_frame(
+    image: Array, psf: Psf, settings: Settings, *, mask: Any = None, sigma_map: Any = None
+) -> Survey:
+    image = np.atleast_2d(image)
+    mask = None if mask is None else np.atleast_2d(mask)
+    survey = survey_on_disk(image, psf, settings, mask=mask)
+    return survey.for_window(*survey.window, image, mask)
+
+
+def survey_on_disk(image: Any, psf: Psf, settings: Settings, *, mask: Any = None) -> Survey:
+    """Reads only rectangles, and leaves the excluded pixels to `Survey.for_window`."""
+    pixels = Pixels(image, mask)
+    saturation = find_saturation(pixels) if settings.saturation == "auto" else None
+    if not isinstance(settings.saturation, str):
+        saturation = settings.saturation
+    noise = _noise(NoiseCurve(pixels, psf.central, saturation), settings)
+    sharpness = sharpness_limit(psf.central) if settings.reject_hot_pixels else None
+    mesh = measure_mesh(
+        lambda window: _usable(pixels, window, noise, saturation, sharpness), pixels.shape
+    )
+    if mesh is None:
+        raise InputError("No pixel can be fitted: all are blank, masked or saturated.")
+
+    given = settings.background
+    sky = estimate_sky(mesh, noise, given if isinstance(given, str) else "auto")
+    noise_is_given = settings.sigma is not None or settings.gain is not None
+    hidden, correlation = _noise_of_empty_sky(mesh, sky, noise)
+    if not noise_is_given:
+        noise = Noise(*(hidden**2 * term for term in noise))
+    if not isinstance(given, str):
+        sky = Sky.constant(given, pixels.shape)
+    whole = (slice(0, pixels.shape[0]), slice(0, pixels.shape[1]))
+    return Survey(sky, noise, correlation, saturation, sharpness, mesh, whole)
+
+
+def _noise(curve: NoiseCurve, settings: Settings) -> Noise:
+    photons_given = settings.gain is not None or settings.read_noise is not None
+    if settings.sigma is not None and not (settings.noise == "poisson" or photons_given):
+        return Noise.gaussian(settings.sigma)
+    if settings.noise == "gaussian":
+        return curve.gaussian() if settings.sigma is None else Noise.gaussian(settings.sigma)
+    if settings.noise == "auto" and not photons_given:
+        return curve.likeliest()
+    slope = curve.poisson().slope if settings.gain is None else 1 / settings.gain
+    if settings.read_noise is None:
+        return curve.poisson(slope)
+    given, measured = curve.poisson(slope, (settings.read_noise * slope) ** 2), curve.poisson(slope)
+    # A sky that was subtracted leaves its noise behind, and a bias level has none.
+    typical = curve.gaussian().intercept
+    return given if abs(measured.intercept - given.intercept) < 0.25 * typical else measured
+
+
+def _noise_of_empty_sky(mesh: Mesh, sky: Sky, noise: Noise) -> tuple[float, float]:
+    """For resampled frames: the factor by which σ was underestimated, and the correlation."""
+    if sky.empty is None or sky.empty.sum() < 8:
+        return 1.0, 1.0
+    sigma = np.sqrt(noise.variance(mesh.level[sky.empty]))
+    pixel = float(np.median(mesh.scatter[sky.empty] / sigma))
+    block = float(np.median(np.nan_to_num(mesh.block_scatter[sky.empty] / sigma)))
+    hidden = pixel if pixel > 1.2 and block > pixel else 1.0
+    return hidden, max(block / hidden, 1.0)
+
+
+def _usable(
+    pixels: Pixels, band: Window, noise: Noise, saturation: float | None, sharpness: float | None
+) -> Array:
+    """A band of whole rows, with NaN at every pixel that must not be fitted."""
+    rows, columns = band
+    top = max(rows.start - 2, 0)
+    values = pixels.read((slice(top, min(rows.stop + 2, pixels.shape[0])), columns))
+    if sharpness is not None:
+        values[lone_pixels(values, noise, sharpness)] = np.nan
+    if saturation is not None:
+        values[values >= saturation] = np.nan
+    return values[rows.start - top : rows.stop - top]
