@@ -7,12 +7,12 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
+from solvers.measure.stamps import interpolation_matrix
 from solvers.psf.kernel import default_center
 from solvers.psf.models import FWHM_PER_SIGMA
 
 # Integrating over a pixel adds 1/12 to a profile's variance, and so this to its squared width.
 _PIXEL_WIDTH_SQUARED = FWHM_PER_SIGMA**2 / 12
-_SAMPLES_ACROSS = 160
 
 
 @dataclass(frozen=True)
@@ -30,20 +30,23 @@ def fwhm(kernel: Array) -> float:
     return core_shape(kernel).fwhm
 
 
-def core_shape(kernel: Array, peak: tuple[int, int] | None = None) -> Core:
-    """Measure the core about `peak`, by default the brightest pixel. The sky must be zero."""
+def core_shape(kernel: Array, peak: tuple[int, int] | None = None, samples: int = 160) -> Core:
+    """Measure the core about `peak`, by default the brightest pixel. The sky must be zero.
+
+    The core is interpolated to about `samples` points across.
+    """
     kernel = np.atleast_2d(np.asarray(kernel, dtype=np.float64))
     seed = np.array(np.unravel_index(np.argmax(kernel), kernel.shape) if peak is None else peak)
     if not kernel[tuple(seed)] > 0:
         return Core(math.nan, math.nan, math.nan, math.nan)
     rough = np.argwhere(_above_half(kernel, seed, kernel[tuple(seed)]))
     low, high = rough.min(axis=0) - 1.5, rough.max(axis=0) + 1.5
-    step = min((high - low).max() / _SAMPLES_ACROSS, 1.0)
+    step = min((high - low).max() / samples, 1.0)
     axes = [np.arange(start, stop, step) for start, stop in zip(low, high, strict=True)]
-    grid = np.array(np.meshgrid(*axes, indexing="ij"))
-    fine = ndimage.map_coordinates(kernel, grid, order=5, mode="grid-constant")
+    down, across = map(interpolation_matrix, axes, kernel.shape)
+    fine = down @ kernel @ across.T
     # The true peak lies within a pixel of the seed; anything brighter further off is a neighbour.
-    near = np.where((abs(grid - seed[:, None, None]) <= 1).all(axis=0), fine, -np.inf)
+    near = np.where(np.outer(abs(axes[0] - seed[0]) <= 1, abs(axes[1] - seed[1]) <= 1), fine, 0)
     summit = np.array(np.unravel_index(np.argmax(near), near.shape))
     inside = np.argwhere(_above_half(fine, summit, near.max())) * step
     diameter = 2 * step * math.sqrt(len(inside) / math.pi)
@@ -88,7 +91,9 @@ def _ring_means(distance: Array, values: Array) -> tuple[Array, Array]:
 
 def _above_half(values: Array, seed: Array, top: float) -> Array:
     labels, _ = ndimage.label(values >= top / 2, np.ones((3, 3)))
-    return ndimage.binary_fill_holes(labels == labels[tuple(seed)])
+    # The hole of a ring counts as inside: only what can reach the border is outside.
+    gaps, _ = ndimage.label(np.pad(labels != labels[tuple(seed)], 1, constant_values=True))
+    return gaps[1:-1, 1:-1] != gaps[0, 0]
 
 
 def _without_pixel(width: float) -> float:

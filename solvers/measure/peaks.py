@@ -1,0 +1,236 @@
+"""Find the local maxima that stand above the noise, tile by tile, and judge how wide they are."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from solvers.arrays import Array
+from solvers.measure.stamps import SIGMA_PER_MAD, cut_stamps, known_median, surroundings
+from solvers.psf.analysis import core_shape
+from solvers.psf.models import FWHM_PER_SIGMA
+
+_TILE = 768
+_TRIAL_WIDTHS = (2.5, 7.0, 20.0)
+_WIDTH_SAMPLE = 40
+_LARGEST_STAMP = 96
+# Without noise, anything this much fainter than the brightest peak is taken for round-off.
+_DYNAMIC_RANGE = 1e-6
+
+Tile = tuple[slice, slice]
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """Brightest first."""
+
+    row: Array
+    col: Array
+    height: Array  # in the filtered frame
+    snr: Array
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def __getitem__(self, chosen: Array | slice) -> "Peaks":
+        return Peaks(self.row[chosen], self.col[chosen], self.height[chosen], self.snr[chosen])
+
+
+def find_peaks(
+    image: Array, mask: Array | None, width: float, threshold: float, enough: float = math.inf
+) -> Peaks:
+    """Peaks after filtering for stars `width` pixels wide; the search ends once it has `enough`."""
+    found, count = [], 0
+    for tile in _tiles(image.shape):
+        found.append(_search_tile(image, mask, tile, width, threshold))
+        count += found[-1].shape[1]
+        if count >= enough:
+            break
+    row, col, height, snr = np.concatenate(found, axis=1)
+    peaks = Peaks(row.astype(np.intp), col.astype(np.intp), height, snr)
+    peaks = peaks[height > _DYNAMIC_RANGE * height.max(initial=0)]
+    return peaks[np.argsort(-peaks.height, kind="stable")]
+
+
+def are_lone_pixels(image: Array, rows: Array, cols: Array) -> Array:
+    """True for hot pixels and cosmic rays: along some axis, the neighbours get almost no light."""
+    near = np.nan_to_num(cut_stamps(image, rows, cols, 1), nan=-np.inf).reshape(len(rows), 9)
+    down, across = np.divmod(near.argmax(axis=1), 3)
+    stamps = cut_stamps(image, rows + down - 1, cols + across - 1, 3)
+    stamps -= surroundings(stamps, 2.5)[0][:, None, None]
+    sides = np.fmin(stamps[:, 2, 3] + stamps[:, 4, 3], stamps[:, 3, 2] + stamps[:, 3, 4])
+    return sides < 0.2 * stamps[:, 3, 3]
+
+
+def typical_width(image: Array, mask: Array | None, *, hot_pixels: bool = True) -> float | None:
+    """Roughly how long the cores of the stars are. `hot_pixels` says to expect and skip them."""
+    known: list[float] = []
+    for trial in _TRIAL_WIDTHS if hot_pixels else (1.0,):
+        peaks = find_peaks(image, mask, trial, 7.0, enough=50 * _WIDTH_SAMPLE)
+        peaks = peaks[: 500 * _WIDTH_SAMPLE]
+        if hot_pixels:
+            peaks = peaks[~are_lone_pixels(image, peaks.row, peaks.col)]
+        if len(peaks):
+            # The faint tail of a frame with few stars is mostly their own rings and speckles.
+            peaks = peaks[peaks.height >= 0.02 * peaks.height[min(2, len(peaks) - 1)]]
+        peaks = peaks[:_WIDTH_SAMPLE]
+        widths = [
+            width_at(image, mask, row, col, blur=trial / 3 if snr < 40 else 0)
+            for row, col, snr in zip(peaks.row, peaks.col, peaks.snr, strict=True)
+        ]
+        known += filter(math.isfinite, widths)
+        # Faint, broad stars show only through a broader filter.
+        if known and (len(known) >= 8 or peaks.snr.max(initial=0) > 20):
+            break
+    # Galaxies, blends and saturated stars are all wider than a star.
+    return max(float(np.quantile(known, 0.25, method="lower")), 1.0) if known else None
+
+
+def width_at(image: Array, mask: Array | None, row: int, col: int, blur: float = 0.0) -> float:
+    """The length of the core at a peak, or NaN. `blur` is a σ that steadies a faint star."""
+    radius = 8
+    while radius <= _LARGEST_STAMP:
+        stamp = cut_stamps(image, row, col, radius, mask)
+        light = np.nan_to_num(stamp[0] - surroundings(stamp, 0.75 * radius)[0])
+        core = core_shape(ndimage.gaussian_filter(light, blur), (radius, radius), samples=32)
+        if not core.major > 0.7 * radius:
+            return math.sqrt(max(core.major**2 - (FWHM_PER_SIGMA * blur) ** 2, 0))
+        radius = math.ceil(1.4 * radius)
+    return math.nan
+
+
+def are_rings(image: Array, peaks: Peaks, width: float) -> Array:
+    """True for peaks that are only part of a diffraction ring or the halo of a brighter star."""
+    places = np.column_stack([peaks.row, peaks.col])
+    tree, rings = KDTree(places), np.zeros(len(peaks), bool)
+    turns = np.exp(1j * np.radians(np.arange(15, 360, 15)))
+    for bright in np.flatnonzero(peaks.snr > 50):
+        near = np.array(tree.query_ball_point(places[bright], 10 * width))
+        near = near[peaks.height[near] < 0.15 * peaks.height[bright]]
+        if near.size:
+            circles = ((places[near] - places[bright]) @ [1, 1j])[:, None] * turns
+            where = [circles.real + peaks.row[bright], circles.imag + peaks.col[bright]]
+            around = ndimage.map_coordinates(image, where, np.float64, order=1, cval=np.nan)
+            excess = image[peaks.row[near], peaks.col[near]] - known_median(around)
+            rings[near] |= excess < 1.5 * peaks.height[near]
+    return rings
+
+
+def _tiles(shape: tuple[int, ...]) -> Iterator[Tile]:
+    """Equal tiles, from the middle of the frame outwards."""
+    edges = [np.linspace(0, n, math.ceil(n / _TILE) + 1).astype(int) for n in shape]
+    counts = np.array([len(each) - 1 for each in edges])
+    for i, j in sorted(np.ndindex(*counts), key=lambda at: math.hypot(*(at - (counts - 1) / 2))):
+        yield slice(edges[0][i], edges[0][i + 1]), slice(edges[1][j], edges[1][j + 1])
+
+
+def _search_tile(
+    image: Array, mask: Array | None, tile: Tile, width: float, threshold: float
+) -> Array:
+    margin = math.ceil(4 * width) + 4
+    wide = tuple(slice(max(part.start - margin, 0), part.stop + margin) for part in tile)
+    blank = ~np.isfinite(image[wide])
+    if mask is not None:
+        blank |= mask[wide] != 0
+    if blank.all():
+        return np.empty((4, 0))
+    pixels, unit = _normalised(image[wide], blank)
+    filtered = _band_pass(pixels, width)
+    noise, block = _noise_map(pixels, filtered, blank, width)
+
+    rows, cols = np.nonzero(filtered > threshold * noise.min())
+    summit = ndimage.maximum_filter(filtered, 2 * max(1, round(0.35 * width)) + 1)
+    tops = (filtered[rows, cols] == summit[rows, cols]) & ~blank[rows, cols]
+    rows, cols = rows[tops], cols[tops]
+    height = filtered[rows, cols].astype(np.float64)
+    snr = height / ndimage.map_coordinates(
+        noise, [rows / block[0] - 0.5, cols / block[1] - 0.5], order=1, mode="nearest"
+    )
+    # Equal neighbours are one peak.
+    chosen = (rows == 0) | (filtered[rows - 1, cols] < height)
+    chosen &= (cols == 0) | (filtered[rows, cols - 1] < height)
+    rows, cols = rows + wide[0].start, cols + wide[1].start
+    for index, part, length in zip((rows, cols), tile, image.shape, strict=True):
+        chosen &= (index >= part.start) & (index < part.stop)
+        # The filter sees the same noise twice where it is mirrored at an edge.
+        snr[np.minimum(index, length - 1 - index) < width / 2] /= math.sqrt(2)
+    return np.array([rows, cols, height * unit, snr])[:, chosen & (snr >= threshold)]
+
+
+def _normalised(pixels: Array, blank: Array) -> tuple[Array, float]:
+    """Single precision, with the sky near 0, blanks at 0 and the extremes near 1; and that unit."""
+    known = pixels[~blank]
+    level = float(np.median(known[:: max(1, known.size // 5000)]))
+    unit = max(float(known.max()) - level, level - float(known.min())) or 1.0
+    scaled = (np.where(blank, level, pixels) - level) / unit
+    return scaled.astype(np.float32, copy=False), unit
+
+
+def _band_pass(pixels: Array, width: float) -> Array:
+    sigma = 0.8 * width / FWHM_PER_SIGMA
+    if sigma < 2.5:
+        smooth = ndimage.gaussian_filter(pixels, sigma, truncate=3)
+    else:  # two boxes are near enough to a Gaussian, and cost the same at any width
+        side = 2 * round(sigma * math.sqrt(1.5) - 0.5) + 1
+        smooth = ndimage.uniform_filter(ndimage.uniform_filter(pixels, side), side)
+    smooth -= ndimage.uniform_filter(smooth, 2 * math.ceil(1.25 * width) + 1)
+    return smooth
+
+
+def _noise_map(
+    pixels: Array, filtered: Array, blank: Array, width: float
+) -> tuple[Array, tuple[int, int]]:
+    """The noise of the filtered tile in blocks, and the size of a block.
+
+    Crowding inflates the filtered tile's own scatter. Pixel-to-pixel roughness is nearly immune,
+    but misses correlated noise; so it is used, scaled to match the scatter in the quiet blocks.
+    """
+    side = max(32, round(8 * width))
+    block = min(side, pixels.shape[0]), min(side, pixels.shape[1])
+    step = max(1, min(block) // 16)
+    rows, cols = (
+        np.arange(0, length - size + 1, size)[:, None] + np.arange(0, size, step)
+        for length, size in zip(pixels.shape, block, strict=True)
+    )
+    rows, cols = rows[:, None, :, None], cols[None, :, None, :]
+
+    def spread(samples: Array) -> Array:
+        sizes = np.where(blank[rows, cols], np.nan, abs(samples))
+        return SIGMA_PER_MAD * known_median(sizes.reshape(*sizes.shape[:2], -1))
+
+    def roughness(lag: int) -> Array:
+        """σ of white noise, from second differences down and across between pixels `lag` apart."""
+        taps = ((-lag, 1), (0, -2), (lag, 1))
+        samples = [
+            pixels[(rows + i) % pixels.shape[0], (cols + j) % pixels.shape[1]] * (down * across)
+            for i, down in taps
+            for j, across in taps
+        ]
+        return spread(np.sum(samples, axis=0)) / 6
+
+    rough, scatter = roughness(1), spread(filtered[rows, cols])
+    known = ~np.isnan(rough)
+    noisy = rough > _DYNAMIC_RANGE
+    if 2 * noisy.sum() <= known.sum():
+        quiet = np.quantile(scatter[known], 0.25) if known.any() else 0
+        return np.full(rough.shape, max(quiet, _DYNAMIC_RANGE)), block
+    matched = 1.1 * np.quantile(scatter[noisy] / rough[noisy], 0.25)
+    # A crowded tile has no quiet block. Then the scale is held to what noise could explain, given
+    # how much rougher the tile is at twice the distance.
+    growth = np.quantile(roughness(2)[noisy] / rough[noisy], 0.25)
+    explained = 1.5 * _noise_gain(width) * growth * np.clip(growth, 1, 2)
+    rough = np.where(noisy, rough, np.median(rough[noisy]))
+    # A block that happens to be quiet must not let noise through.
+    rough = np.maximum(rough, ndimage.median_filter(rough, 3))
+    return np.maximum(min(matched, explained) * rough, _DYNAMIC_RANGE), block
+
+
+def _noise_gain(width: float) -> float:
+    """The factor by which the band-pass filter scales white noise."""
+    reach = math.ceil(3 * width) + 2
+    impulse = np.zeros((2 * reach + 1, 2 * reach + 1), np.float32)
+    impulse[reach, reach] = 1
+    return math.sqrt((_band_pass(impulse, width) ** 2).sum())

@@ -1,0 +1,109 @@
+"""Stamps: small squares of a frame, stacked as [star, row, column], with NaN where unknown."""
+
+from typing import Any
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.errors import InputError
+
+SIGMA_PER_MAD = 1.4826
+LANCZOS_REACH = 4
+
+
+def checked_frame(image: Any, mask: Array | None) -> Array:
+    frame = np.asarray(image)
+    if frame.ndim != 2 or frame.dtype.kind not in "buif" or min(frame.shape) < 3:
+        raise InputError("Stars can be measured only in a 2-D image of at least 3×3 pixels.")
+    if mask is not None and np.shape(mask) != frame.shape:
+        raise InputError(f"The mask's shape {np.shape(mask)} is not the image's {frame.shape}.")
+    return frame
+
+
+def cut_stamps(image: Array, rows: Any, cols: Any, radius: int, mask: Array | None = None) -> Array:
+    """Squares of side 2·radius + 1 about the nearest pixels."""
+    steps = np.arange(-radius, radius + 1)
+    down = np.rint(rows).astype(np.intp).reshape(-1, 1, 1) + steps[:, None]
+    across = np.rint(cols).astype(np.intp).reshape(-1, 1, 1) + steps
+    index = np.clip(down, 0, image.shape[0] - 1), np.clip(across, 0, image.shape[1] - 1)
+    stamps = image[index].astype(np.float64)
+    unknown = (index[0] != down) | (index[1] != across) | np.isinf(stamps)
+    stamps[unknown if mask is None else unknown | (mask[index] != 0)] = np.nan
+    return stamps
+
+
+def distances(radius: int) -> Array:
+    """How far each pixel of a stamp is from its middle."""
+    steps = np.arange(-radius, radius + 1)
+    return np.hypot(steps[:, None], steps)
+
+
+def known_median(values: Array) -> Array:
+    """The median along the last axis, skipping NaN; much quicker than `np.nanmedian`."""
+    ordered = np.sort(values, axis=-1)
+    count = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True)
+    middle = np.concatenate([np.maximum(count - 1, 0) // 2, count // 2], axis=-1)
+    return np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1)
+
+
+def level_and_scatter(values: Array) -> tuple[Array, Array]:
+    """The mean and σ along the last axis, once outliers such as other stars are clipped."""
+    median = known_median(values)
+    offsets = values - median[..., None]
+    # A median alone would move in whole steps on integer data, and could put the scatter at zero.
+    limit = np.fmax(3 * SIGMA_PER_MAD * known_median(abs(offsets)), _least_step(offsets))
+    kept = abs(offsets) <= limit[..., None]
+    count = np.maximum(kept.sum(axis=-1), 1)
+    mean = offsets.sum(axis=-1, where=kept) / count
+    variance = ((offsets - mean[..., None]) ** 2).sum(axis=-1, where=kept) / count
+    return median + mean, np.sqrt(variance)
+
+
+def _least_step(offsets: Array) -> Array:
+    """How far the nearest value below the median lies; stars only ever lie above."""
+    below = offsets.max(axis=-1, where=offsets < 0, initial=-np.inf)
+    return np.where(np.isfinite(below), -below, 0)
+
+
+def surroundings(stamps: Array, inner: float) -> tuple[Array, Array]:
+    """The sky and its scatter in the ring between `inner` and the edge of each stamp."""
+    radius = stamps.shape[-1] // 2
+    distance = distances(radius)
+    return level_and_scatter(stamps[:, (distance >= inner) & (distance <= radius + 0.5)])
+
+
+def windowed_moments(stamps: Array, sigma: float) -> tuple[Array, Array]:
+    """Centroids [star, 2] from each stamp's middle, and σ of the Gaussian each star resembles.
+
+    The light is weighted by a Gaussian window of width `sigma` that follows the centroid, which
+    keeps noise and neighbours out. The sky must be zero.
+    """
+    radius = stamps.shape[-1] // 2
+    light, steps = np.nan_to_num(stamps), np.arange(-radius, radius + 1)
+    centres = np.zeros((len(stamps), 2))
+    for _ in range(12):
+        offsets = steps - centres[:, :, None]
+        window = np.exp(-0.5 * (offsets / sigma) ** 2)
+        by_row = np.einsum("nij,nj->ni", light, window[:, 1])
+        by_col = np.einsum("nij,ni->nj", light, window[:, 0])
+        sums = np.stack([by_row, by_col], axis=1) * window
+        total = sums.sum(axis=2)
+        total[total <= 0] = np.inf
+        # The window holds a step back to about half of the way.
+        centres += np.clip(1.5 * (sums * offsets).sum(axis=2) / total, -sigma, sigma)
+        np.clip(centres, -radius, radius, out=centres)
+    seen = np.clip(((sums * offsets**2).sum(axis=2) / total).mean(axis=1) / sigma**2, 1e-3, 0.99)
+    return centres, sigma * np.sqrt(seen / (1 - seen))
+
+
+def interpolation_matrix(positions: Array, length: int) -> Array:
+    """Lanczos weights [..., position, pixel] that sample an axis of `length` pixels."""
+    taps = np.arange(1 - LANCZOS_REACH, LANCZOS_REACH + 1)
+    pixels = np.floor(positions).astype(np.intp)[..., None] + taps
+    gaps = positions[..., None] - pixels
+    weights = np.sinc(gaps) * np.sinc(gaps / LANCZOS_REACH)
+    # Taps beyond the ends fall into a spare column at each side, and so count as zero.
+    matrix = np.zeros((*positions.shape, length + 2))
+    columns = np.clip(pixels + 1, 0, length + 1)
+    np.put_along_axis(matrix, columns, weights / weights.sum(axis=-1, keepdims=True), axis=-1)
+    return matrix[..., 1:-1]

@@ -1,0 +1,72 @@
+"""The sample problems. Each is generated when it is asked for, and comes with its truth."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from solvers.arrays import Array
+from solvers.psf.presets import parse_model
+from solvers.simulate import drawings, sky_objects
+from solvers.simulate.observe import Degradation, observe
+
+_SIZE = 256
+
+
+@dataclass(frozen=True)
+class Scene:
+    observed: Array  # in photons; row 0 is the bottom
+    truth: Array  # includes the sky
+    psf_model: str
+    background: float
+
+
+@dataclass(frozen=True)
+class Sample:
+    title: str
+    description: str
+    sharp: Callable[..., Array]  # (size=256, seed=0) -> the picture, in photons, without a sky
+    psf_model: str
+    background: float
+    # A scene that goes on beyond the frame is drawn larger, and trimmed after blurring.
+    boundary: str = "zero"
+
+    def make(self, size: int = _SIZE, seed: int = 0) -> Scene:
+        psf = parse_model(self.psf_model)
+        margin = len(psf) - 1 if self.boundary == "free" else 0
+        photons = Degradation(
+            "poisson", level=1.0, background=self.background, boundary=self.boundary, seed=seed
+        )
+        observed, truth = observe(self.sharp(size + margin, seed), psf, photons)
+        return Scene(observed, truth, self.psf_model, self.background)
+
+
+SAMPLES = {
+    "cluster": Sample(
+        "Star cluster",
+        "470 stars, merged by the diffraction rings of a small telescope.",
+        sky_objects.star_cluster,
+        "airy:radius=4,obstruction=0.3",
+        background=50.0,
+    ),
+    "nebula": Sample(
+        "Nebula",
+        "Shells, knots and filaments, softened by the atmosphere.",
+        sky_objects.nebula,
+        "moffat:fwhm=6,beta=3",
+        background=200.0,
+    ),
+    "spacecraft": Sample(
+        "Spacecraft",
+        "Sharp edges and fine panels, seen from the ground.",
+        drawings.spacecraft,
+        "airy:radius=6,obstruction=0.35",
+        background=100.0,
+    ),
+    "motion": Sample(
+        "Camera shake",
+        "A town at night, smeared by a moving camera.",
+        drawings.night_town,
+        "motion:length=17,angle=25",
+        background=100.0,
+        boundary="free",
+    ),
+}
