@@ -12,8 +12,9 @@ import numpy as np
 
 from deblur_gui.files.atomic import atomic_path
 from deblur_gui.files.contents import Choice, choose
+from deblur_gui.files.fits.headers import BLOCK
 from deblur_gui.files.fits.read import FitsImage, open_fits
-from deblur_gui.files.fits.write import BLOCK, as_bytes, primary_header, wcs_tables
+from deblur_gui.files.fits.write import as_bytes, primary_header, wcs_tables
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.source import explained, open_source
 from deblur_gui.files.write import output_format

@@ -12,6 +12,7 @@ from astropy.utils.exceptions import AstropyWarning
 if TYPE_CHECKING:
     from astropy.wcs import WCS
 
+BLOCK = 2880  # bytes: every header and every data part fills whole blocks
 COMMENTARY = ("", "COMMENT", "HISTORY")
 # Cards that describe how one HDU was stored, and would be wrong on any other.
 STORAGE = re.compile(

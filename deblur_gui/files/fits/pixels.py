@@ -55,7 +55,6 @@ class Pixels:
         # A large offset would swallow the small steps in single precision.
         offset_fits = abs(self._zero / self._scale) < 2**20
         self.dtype = working_dtype(self._raw) if offset_fits else np.dtype(np.float64)
-        self._check_length()
 
     def read_all(self) -> Array:
         check_room(self.shape, self.dtype.itemsize, self._name)
@@ -70,16 +69,6 @@ class Pixels:
         if out.size:
             self._fill(out, range(self.shape[0])[plane], down.start, across.start)
         return out
-
-    def _check_length(self) -> None:
-        if self._compressed:
-            # The span is padded to whole blocks, and a file may lack the padding.
-            needed = self._hdu.fileinfo()["datSpan"] - 2879
-        else:
-            needed = math.prod(self.shape) * self._raw.itemsize
-        present = max(0, self._stream.seek(0, 2) - self._start)
-        if present < needed:
-            raise damaged(self._name, f"only {present:,} of {needed:,} bytes of pixels are there")
 
     def _fill(self, out: Array, plane: int, top: int, left: int) -> None:
         read_raw = self._decompress if self._compressed else self._read_plain

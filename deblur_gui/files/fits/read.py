@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import count, takewhile
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -10,10 +11,11 @@ from astropy.io import fits
 
 from deblur_gui.files.contents import ImageEntry
 from deblur_gui.files.fits import quality
-from deblur_gui.files.fits.headers import inherit, mended, silence_astropy
+from deblur_gui.files.fits.headers import BLOCK, inherit, mended, silence_astropy
 from deblur_gui.files.fits.hints import hints, text
 from deblur_gui.files.fits.pixels import Pixels, stored_dtype
 from deblur_gui.files.frame import Frame
+from deblur_gui.files.limits import check_shape
 from deblur_gui.files.source import Source, damaged
 from solvers.arrays import Array
 from solvers.errors import InputError
@@ -57,16 +59,7 @@ class FitsFile:
             for index, hdu in enumerate(hdus)
             if _is_image(hdu)
         ]
-        last = hdus[-1].fileinfo()
-        size, end = stream.seek(0, 2), last["datLoc"] + last["datSpan"]
-        stream.seek(end)
-        # Astropy passes over a broken extension, which may have held the image or its flags.
-        following = stream.read(8)
-        if following and b"XTENSION".startswith(following):
-            raise damaged(name, f"the header of HDU {len(hdus)} is incomplete")
         if not self.entries:
-            if size < end - 2879:
-                raise damaged(name, "it ends before any image")
             tables = any(isinstance(hdu, fits.BinTableHDU | fits.TableHDU) for hdu in hdus)
             raise InputError(f"{name} holds no image, only {'tables' if tables else 'a header'}.")
 
@@ -76,6 +69,7 @@ def open_fits(source: Source) -> Iterator[FitsFile]:
     silence_astropy()
     with source.path.open("rb") as for_headers, source.path.open("rb") as for_pixels:
         try:
+            _check_layout(for_pixels, source.name)
             hdus = fits.open(
                 for_headers,
                 memmap=False,
@@ -125,12 +119,12 @@ class FitsImage:
         mask = sigma_map = None
         if flags is not None:
             mask = quality.flagged(flags, self._flag_hdu.header, self.header)
-            name, count = self._flag_hdu.name, np.count_nonzero(mask)
-            if whole and count > 0.9 * mask.size:
+            name, bad = self._flag_hdu.name, np.count_nonzero(mask)
+            if whole and bad > 0.9 * mask.size:
                 notes.append(f"The {name} extension flags nearly every pixel, so it is not used.")
                 mask = None
-            elif count:
-                notes.append(f"The {name} extension flags {count:,} pixels as bad.")
+            elif bad:
+                notes.append(f"The {name} extension flags {bad:,} pixels as bad.")
         if errors is not None:
             name = self._error_hdu.name
             errors = quality.standard_deviation(errors, name, self._error_hdu.header)
@@ -159,15 +153,44 @@ class FitsImage:
     def _companion(self, names: Collection[str]) -> tuple[Any, Pixels | None]:
         """The extension of one of these names that follows the image, or shares its version."""
         own, hdus = self._hdu, list(self._file.hdus)
-        if own.name not in _AUXILIARY:
-            position = hdus.index(own)
-            # In a file of several detectors, "CCD1.SCI" goes with "CCD1.ERR".
-            prefix = own.name.removesuffix("SCI") if own.name.endswith("SCI") else ""
-            for hdu in hdus[position + 1 :] + hdus[:position]:
-                named = hdu.name.removeprefix(prefix) in names and hdu.ver == own.ver
-                if named and _is_image(hdu) and hdu.shape == own.shape:
-                    return hdu, Pixels(hdu, self._file.stream, self._file.name)
+        if own.name in _AUXILIARY:
+            return None, None
+        # In a file of several detectors, "CCD1.SCI" goes with "CCD1.ERR".
+        prefix = own.name.removesuffix("SCI") if own.name.endswith("SCI") else ""
+        after = filter(_is_image, hdus[hdus.index(own) + 1 :])
+        candidates = list(takewhile(lambda hdu: hdu.name.removeprefix(prefix) in _AUXILIARY, after))
+        if own.name == "SCI":
+            candidates += filter(_is_image, hdus)
+        for hdu in candidates:
+            matches = (hdu.ver, hdu.shape) == (own.ver, own.shape)
+            if matches and hdu.name.removeprefix(prefix) in names:
+                return hdu, Pixels(hdu, self._file.stream, self._file.name)
         return None, None
+
+
+def _check_layout(stream: BinaryIO, name: str) -> None:
+    """Astropy passes over a broken extension, and can loop for ever on a negative length."""
+    size = stream.seek(0, 2)
+    stream.seek(0)
+    for index in count():
+        header = fits.Header.fromfile(stream, padding=False)
+        start = stream.tell() + -stream.tell() % BLOCK
+        if not 0 <= header["NAXIS"] <= 999:
+            raise ValueError("NAXIS")
+        shape = tuple(header[f"NAXIS{axis}"] for axis in range(header["NAXIS"], 0, -1))
+        if min(*shape, header.get("PCOUNT", 0), header.get("GCOUNT", 1)) < 0:
+            raise ValueError("a negative length")
+        # Cameras often leave out the padding after the last pixel, which does no harm.
+        if header.data_size > max(0, size - start):
+            if "TABLE" not in text(header, "XTENSION"):
+                check_shape(shape, name)
+            present = f"{max(0, size - start):,} of its {header.data_size:,} bytes"
+            raise damaged(name, f"HDU {index} has only {present}")
+        end = stream.seek(start + header.data_size_padded)
+        following = stream.read(8)
+        if not following or not b"XTENSION".startswith(following):
+            return
+        stream.seek(end)
 
 
 def _is_image(hdu: Any) -> bool:

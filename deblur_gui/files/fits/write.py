@@ -7,13 +7,11 @@ from typing import Any, BinaryIO
 import numpy as np
 from astropy.io import fits
 
-from deblur_gui.files.fits.headers import STORAGE, printable, silence_astropy
+from deblur_gui.files.fits.headers import BLOCK, STORAGE, printable, silence_astropy
 from deblur_gui.files.fits.hints import is_top_down
 from deblur_gui.files.fits.pixels import bands
 from deblur_gui.files.frame import Frame
 from solvers.arrays import Array
-
-BLOCK = 2880
 
 
 def write(stream: BinaryIO, frame: Frame, history: Sequence[str], bits: int | None) -> list[str]:

@@ -21,9 +21,9 @@ def quantise(planes: Array, white: float | None, bits: int) -> tuple[Array, list
     for plane, target in zip(planes, out, strict=True):
         with np.errstate(over="ignore", invalid="ignore"):
             scaled = np.rint(plane * np.float64(factor))
-        low += np.count_nonzero(scaled < 0)
-        high += np.count_nonzero(scaled > top)
-        blank += np.count_nonzero(np.isnan(scaled))
+        low += int(np.count_nonzero(scaled < 0))
+        high += int(np.count_nonzero(scaled > top))
+        blank += int(np.count_nonzero(np.isnan(scaled)))
         target[...] = np.nan_to_num(np.clip(scaled, 0, top, out=scaled), copy=False)
     if low or high:
         warnings.append(

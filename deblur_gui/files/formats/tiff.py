@@ -52,7 +52,7 @@ def read(source: Source, index: int) -> Frame:
             samples = samples[..., np.newaxis]
         # In ImageJ a palette is only a way to show the values.
         if page.photometric == PHOTOMETRIC.PALETTE and not file.is_imagej:
-            samples = _through_palette(samples[..., 0], page.colormap)
+            samples = _through_palette(samples[..., 0], np.asarray(page.colormap))
         samples = upright(samples, page.tags.valueof("Orientation"), samples.ndim - 3)
         return _frame(samples, page)
 
