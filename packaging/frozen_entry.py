@@ -2,15 +2,11 @@
 
 import multiprocessing
 import sys
+from importlib.metadata import distribution
 from pathlib import Path
 
 if __name__ == "__main__":
     multiprocessing.freeze_support()
-    if Path(sys.executable).stem == "deblur-gui":
-        from deblur_gui import app
-
-        sys.exit(app.main())
-    else:
-        from deblur_gui.cli import main as command
-
-        sys.exit(command.main())
+    commands = distribution("deblur-gui").entry_points
+    name = "deblur-gui" if Path(sys.executable).stem == "deblur-gui" else "deblur"
+    sys.exit(commands[name].load()())
