@@ -13,7 +13,7 @@ from deblur_gui.panels.recipe_panel import RecipePanel
 from deblur_gui.widgets.fields import Choice, Fold, PathField, Rows, column, order_tabs
 from deblur_gui.widgets.notice import Notice, muted_label
 from deblur_gui.widgets.parameter_form import ParameterForm, parameters_named
-from deblur_gui.widgets.wording import counted
+from deblur_gui.widgets.wording import counted, rounded_text
 from deblur_gui.workers.tasks import Task
 from deblur_gui.workspace.pipeline import survey
 from deblur_gui.workspace.psfs import ResolvedPsf
@@ -21,7 +21,8 @@ from deblur_gui.workspace.recipe import Recipe
 from solvers.run.settings import Settings
 from solvers.run.survey import Survey
 
-_ESTIMATED = ("background", "noise", "gain", "read_noise", "sigma", "saturation")
+_IN_VIEW = ("background", "noise")
+_FOLDED = ("gain", "read_noise", "sigma", "saturation", "reject_hot_pixels")
 _CHANNELS = ("Red", "Green", "Blue")
 
 
@@ -31,6 +32,24 @@ def _summary(frame: Frame) -> str:
     stored = f"{frame.format} {frame.stored_dtype}".strip()
     truth = "" if frame.truth is None else "with a truth"
     return " · ".join(filter(None, (f"{columns} × {rows} px", depth, stored, truth)))
+
+
+def _figures(estimates: dict[str, Any]) -> str:
+    phrases = {
+        "sigma": "σ {}",
+        "gain": "gain {}",
+        "read_noise": "read noise {} e⁻",
+        "saturation": "saturation {}",
+        "excluded_pixels": "{} px not fitted",
+    }
+    parts = [
+        phrase.format(rounded_text(estimates[name], 3)).replace(" ", "\N{NO-BREAK SPACE}")
+        for name, phrase in phrases.items()
+        if estimates.get(name)
+    ]
+    if estimates.get("background_model") == "smooth":
+        parts.insert(0, "smooth sky")
+    return " · ".join(parts)
 
 
 class ImagePanel(RecipePanel):
@@ -46,14 +65,13 @@ class ImagePanel(RecipePanel):
         self.hdu, self.plane = Choice(), Choice()
         self.colour_form = ParameterForm(parameters_named(Recipe, "colour"))
         self.light_form = ParameterForm(parameters_named(Recipe, "linear_light"))
-        (hot_pixels,) = parameters_named(Settings, "reject_hot_pixels")
-        self.form = ParameterForm(
-            [
-                *parameters_named(Settings, *_ESTIMATED),
-                dataclasses.replace(hot_pixels, advanced=True),
-            ],
-            own_fold=False,
-        )
+        folded = [
+            dataclasses.replace(each, advanced=True)
+            for each in parameters_named(Settings, *_FOLDED)
+        ]
+        self.form = ParameterForm([*parameters_named(Settings, *_IN_VIEW), *folded], own_fold=False)
+        self.figures = muted_label()
+        self.figures.setToolTip("What will be used, given or estimated. Change it under Details.")
         self.mask_file = PathField("Choose a mask")
         self.file_notes, self.notice = Notice(), Notice()
         self.notes = muted_label()
@@ -78,11 +96,11 @@ class ImagePanel(RecipePanel):
         self._pickers.add_row("Extension", self.hdu, "Which of the file's images to restore.")
         self._pickers.add_row("Plane", self.plane, "Restore each plane in turn, or only one.")
         mask_row.add_row("Mask", self.mask_file, "An image whose non-zero pixels are not fitted.")
-        self.fold = Fold("Bad pixels and notes", self.form.advanced, mask_row, self.notes)
+        self.fold = Fold("Details: noise and bad pixels", self.form.advanced, mask_row, self.notes)
         column(
             self,
             *(self.summary, self.file_notes, self._pickers, self.colour_form, self.light_form),
-            *(self.form, self.notice, self.fold),
+            *(self.form, self.figures, self.notice, self.fold),
         ).setSpacing(4)
         order_tabs(self)
 
@@ -149,15 +167,21 @@ class ImagePanel(RecipePanel):
             self._surveying.request(survey, self._frame, self.recipe, self._psf)
 
     def _show_survey(self, found: Survey) -> None:
-        unused = dict.fromkeys(("gain", "read_noise", "sigma"), "unused") | {"saturation": "none"}
+        unused = {"gain": "unused", "read_noise": "unused", "saturation": "none"}
         known = {name: value for name, value in found.estimates.items() if value is not None}
         self.form.set_estimates(unused | known)
         self.notes.setText("\n".join(found.notes))
-        self.notice.clear()
+        self.figures.setText(_figures(known))
+        self.figures.show()
+        # A mosaic ruins the result, so that note must not wait to be unfolded.
+        self.notice.show_message(
+            "\n".join(note for note in found.notes if "Bayer" in note), "warning"
+        )
         self.surveyed.emit(found)
 
     def _show_failure(self, reason: str) -> None:
         self.form.set_estimates({})
+        self.figures.hide()
         self.notes.clear()
         self.notice.show_message(reason)
 

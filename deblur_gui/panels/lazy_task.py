@@ -34,7 +34,7 @@ class LazyTask(QObject):
         widget.installEventFilter(self)
 
     def request(self, function: Callable[..., Any], *args: Any, at_once: bool = False) -> None:
-        """`at_once` is for what the user asked for: it drops the work in hand and skips the rest."""
+        """`at_once` is for what the user asked for: it drops other work and does not wait."""
         if at_once:
             self.cancel()
         self._waiting = partial(function, *args)

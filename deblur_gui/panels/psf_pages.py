@@ -79,6 +79,7 @@ class StarsPage(PsfPage):
         self.form = ParameterForm([model, dataclasses.replace(grid, unit="cells a side")])
         self.all_button = button("All good stars", "Use every bright, lone, unsaturated star.")
         self.pick_button = button("Click one…", "Use only the star that you click in the image.")
+        self.all_button.setCheckable(True)
         self.pick_button.setCheckable(True)
         self.marks = Switch("Mark the stars in the image")
         self.marks.setChecked(True)
@@ -105,7 +106,7 @@ class StarsPage(PsfPage):
 
     def use_star(self, star: tuple[int, int] | None) -> None:
         self._star = star
-        self.all_button.setEnabled(star is not None)
+        self.all_button.setChecked(star is None)
         self.form.field("star_grid").setEnabled(star is None)
 
     def _use_all(self) -> None:
@@ -125,7 +126,7 @@ class FilePage(PsfPage):
             for axis in ("row", "column")
         ]
         (oversample,) = parameters_named(PsfRecipe, "oversample")
-        self.form = ParameterForm([dataclasses.replace(oversample, unit="×"), *centre])
+        self.form = ParameterForm([dataclasses.replace(oversample, unit="per px"), *centre])
         self.notice = Notice()
         rows = Rows()
         rows.add_row("File", self.path, "An image of the PSF, one for each plane, or a 4-D grid.")

@@ -87,15 +87,14 @@ class _PsfPicture(QWidget):
 
 def _captioned(name: str, tooltip: str) -> tuple[SmallPlot, QLabel]:
     plot = SmallPlot(name, labelled=False)
-    plot.setFixedHeight(72)
+    plot.setFixedHeight(70)
     plot.setMinimumWidth(100)
     plot.setToolTip(tooltip)
-    plot.getPlotItem().layout.setContentsMargins(0, 6, 8, 0)
+    plot.getPlotItem().layout.setContentsMargins(3, 11, 10, 0)
+    plot.getPlotItem().getAxis("bottom").setStyle(hideOverlappingLabels=False, tickTextOffset=1)
     plot.getPlotItem().getAxis("left").setWidth(32)
     caption = muted_label(name, wrap=False)
-    font = caption.font()
-    font.setPointSizeF(0.85 * font.pointSizeF())
-    caption.setFont(font)
+    caption.setStyleSheet(f"font-size: {0.85 * caption.font().pointSizeF():.1f}pt")
     return plot, caption
 
 

@@ -19,9 +19,9 @@ from solvers.measure.quality import psnr, relative_error, ssim
 
 _ALWAYS = (
     Column("Run", "Click a heading to sort, or press S."),
+    Column("Stop", "Why the run stopped, or what it is doing."),
     Column("Iterations", "The number of the iterate that is shown."),
     Column("Time (s)", "The solver's own time, without pauses, waiting or display.", 2),
-    Column("Stop", "Why the run stopped, or what it is doing."),
     Column("Discrepancy", "χ² a pixel: near 1 when the fit is at the noise level.", 3),
     Column("Flux ratio", "The result's total flux over the frame's.", 4),
 )
@@ -73,7 +73,7 @@ def _measure(rows: Sequence[RunRow], truth: Array, known: Qualities) -> Qualitie
 
 
 def _cells(row: RunRow, qualities: Qualities | None) -> list[Any]:
-    cells = [row.name, row.iterations, row.seconds, row.status, row.discrepancy, row.flux_ratio]
+    cells = [row.name, row.status, row.iterations, row.seconds, row.discrepancy, row.flux_ratio]
     if qualities is None:
         return cells
     return [*cells, *(qualities[row.key].figures if row.key in qualities else [None] * 3)]

@@ -160,7 +160,7 @@ def magnitude_plot(matchings: Matchings) -> Plot:
         for layer, each in matchings
     ]
     guide = Curve("", ends, ends, _GUIDE, "dashed")
-    return Plot("True magnitude", "Recovered magnitude", [guide, *curves])
+    return Plot("True mag", "Recovered mag", [guide, *curves])
 
 
 def completeness_plot(matchings: Matchings) -> Plot:
@@ -168,4 +168,4 @@ def completeness_plot(matchings: Matchings) -> Plot:
     for layer, each in matchings:
         magnitudes, fractions = each.completeness_by_magnitude()
         curves.append(Curve(layer.name, magnitudes, 100 * fractions, layer.colour))
-    return Plot("True magnitude", "Completeness (%)", curves, y_range=(0, 104))
+    return Plot("True mag", "Found (%)", curves, y_range=(0, 104))

@@ -1,5 +1,6 @@
 """The three views of a star field: one star, all the stars, and the comparison with a truth."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -95,8 +96,10 @@ class _Tab(QWidget):
         self._results.show()
         self._show(measured)
 
-    def _fill(self, table: Table, colours: list[str]) -> None:
-        self.table.set_columns([_COLUMNS[name] for name in table.columns])
+    def _fill(self, table: Table, colours: list[str], spare: tuple[str, ...] = ()) -> None:
+        self.table.set_columns(
+            [replace(_COLUMNS[name], spare=name in spare) for name in table.columns]
+        )
         self.table.set_rows(table.rows, colours)
 
     def _invite(self, text: str) -> None:
@@ -116,6 +119,9 @@ class OneStar(_Tab):
         self._inspection: Inspection = []
         self.form = ParameterForm([_APERTURE])
         self.log = Switch("Log")
+        self.log.setChecked(True)
+        self.centroid = muted_label()
+        self.centroid.setToolTip("In pixels, counted from 1. Choose a row to see it in that image.")
         self.log.setToolTip("Show the profile on a log scale, to see its wings.")
         self.plot = SmallPlot("Radial profile")
         self.plot.setToolTip("The mean of each ring around the star, in each image's colour.")
@@ -124,10 +130,11 @@ class OneStar(_Tab):
         row.setContentsMargins(0, 0, 0, 0)
         row.addWidget(self.form, 1)
         row.addWidget(self.log)
-        column(self._results, self.plot, self.table).setStretchFactor(self.plot, 1)
+        column(self._results, self.plot, self.table, self.centroid).setStretchFactor(self.plot, 1)
         self._arrange(controls)
         self.form.changed.connect(self._measure_now)
         self.log.value_changed.connect(self._draw)
+        self.table.row_chosen.connect(self._show_centroid)
 
     def inspect(self, row: float, column: float) -> None:
         self.place = row, column
@@ -151,11 +158,16 @@ class OneStar(_Tab):
     def _show(self, measured: Inspection) -> None:
         self._inspection = measured
         table = star_field.inspection_table(measured)
-        self._fill(table, [layer.colour for layer, _ in measured])
-        self.table.hideColumn(table.columns.index("aperture"))
+        self._fill(table, [layer.colour for layer, _ in measured], spare=("x", "y", "aperture"))
+        self._show_centroid()
         self.table.fit_height(most_rows=6)
         self.form.set_estimates({"aperture": next((s.aperture for _, s in measured if s), None)})
         self._draw()
+
+    def _show_centroid(self) -> None:
+        layer, star = self._inspection[self.table.chosen() or 0]
+        place = f"centroid x {star.col + 1:.2f}, y {star.row + 1:.2f}" if star else "no star here"
+        self.centroid.setText(f"{layer.name}: {place}")
 
     def _draw(self) -> None:
         self.plot.show_plot(star_field.profile_plot(self._inspection, self.log.value()))
@@ -248,7 +260,11 @@ class AgainstTruth(_Tab):
 
     def _show(self, measured: Matchings) -> None:
         self._matchings = measured
-        self._fill(star_field.recovery_table(measured), [layer.colour for layer, _ in measured])
+        self._fill(
+            star_field.recovery_table(measured),
+            [layer.colour for layer, _ in measured],
+            ("missed",),
+        )
         self.table.fit_height(most_rows=6)
         self._draw()
 

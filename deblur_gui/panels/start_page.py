@@ -42,13 +42,13 @@ def _thumbnails() -> dict[str, Array]:
 class StartPage(QWidget):
     file_chosen = Signal(object)  # a Path
     open_requested = Signal()
-    sample_chosen = Signal(str)
+    sample_chosen = Signal(object)  # its name
 
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self.setAcceptDrops(True)
         self.notice = Notice()
-        self.open_button = button("Open an image…", "Choose an image or a project (Ctrl+O).")
+        self.open_button = button("Choose a file…", "Choose an image or a project (Ctrl+O).")
         theme.set_role(self.open_button, "primary").clicked.connect(self.open_requested)
         self.cards = {name: SampleCard(name, sample) for name, sample in SAMPLES.items()}
         for card in self.cards.values():
@@ -97,6 +97,7 @@ class StartPage(QWidget):
 
     def set_recent(self, paths: Sequence[Path | str]) -> None:
         for entry in self.recent:
+            self._recent_list.removeWidget(entry)
             entry.hide()
             entry.deleteLater()
         self.recent = [RecentFile(Path(path)) for path in paths[:_MOST_RECENT]]

@@ -16,6 +16,8 @@ from deblur_gui.widgets.wording import rounded_text
 Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole
 _ROOT = QModelIndex()
+_MOST_LETTERS = 80
+_NARROWEST_WORDS = 84
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Column:
     tooltip: str = ""
     decimals: int | None = None  # None: four significant digits
     suffix: str = ""
+    spare: bool = False  # left out when the table is too narrow for all its columns
 
     def text(self, value: Any) -> str:
         if isinstance(value, Integral):
@@ -133,8 +136,7 @@ class DataTable(QTableView):
 
     def fit_height(self, most_rows: int) -> None:
         rows = min(len(self._model.rows), most_rows) * self.verticalHeader().defaultSectionSize()
-        bars = self.horizontalHeader(), self.horizontalScrollBar()
-        self.setFixedHeight(rows + sum(bar.sizeHint().height() for bar in bars) + 2)
+        self.setFixedHeight(rows + self.horizontalHeader().sizeHint().height() + 2)
 
     def set_rows(self, rows: Sequence[Sequence[Any]], colours: Sequence[str] = ()) -> None:
         """The sorting, the selection and the scroll position are kept."""
@@ -197,13 +199,23 @@ class DataTable(QTableView):
         sample = model.rows[:: max(1, len(model.rows) // 20)]
         widths = {}
         for index, each in enumerate(model.columns):
-            if not self.isColumnHidden(index):
-                texts = [each.title, *(each.text(row[index])[:44] for row in sample)]
-                dot = 22 if index == 0 and model.dots else 0
-                widths[index] = max(map(width_of, texts)) + 14 + dot
-        spare = max(0, self.viewport().width() - sum(widths.values()))
+            texts = [each.title, *(each.text(row[index])[:_MOST_LETTERS] for row in sample)]
+            dot = 22 if index == 0 and model.dots else 0
+            widths[index] = max(map(width_of, texts)) + 14 + dot
+        room = self.viewport().width()
+        cramped = sum(widths.values()) > room
+        for index, each in enumerate(model.columns):
+            self.setColumnHidden(index, cramped and each.spare)
+            if cramped and each.spare:
+                del widths[index]
+        # Words can be cut short, since their tooltips have them whole. Figures cannot.
+        words = [index for index in widths if len(sample) and isinstance(sample[0][index], str)]
+        for index in sorted(words, key=widths.__getitem__, reverse=True):
+            excess = max(0, sum(widths.values()) - room)
+            widths[index] = max(widths[index] - excess, min(widths[index], _NARROWEST_WORDS))
+        left = max(0, room - sum(widths.values()))
         for index, width in widths.items():
-            self.setColumnWidth(index, width + spare // len(widths))
+            self.setColumnWidth(index, width + left // len(widths))
 
     def _announce(self) -> None:
         chosen = self.chosen()

@@ -78,12 +78,13 @@ def draw_plot(plot: Plot, width_mm: float) -> Figure:
     if named:
         # Above the axes, where it hides no data. A leading space keeps a name like "_a" listed.
         names = [f" {literal(name, 40)}" for name in named.values()]
-        entry_mm = 8 + 1.4 * max(map(len, names))
+        entries_mm = [6.5 + 1.4 * len(name) for name in names]
+        columns = len(names) if sum(entries_mm) < width_mm else int(width_mm / max(entries_mm))
         figure.legend(
             list(named),
             names,
             loc="outside upper center",
-            ncols=max(1, min(len(names), int(width_mm / entry_mm))),
+            ncols=max(1, columns),
             frameon=False,
             handlelength=1.4,
             handletextpad=0.1,

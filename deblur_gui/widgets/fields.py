@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QStandardItemModel, QWheelEvent
+from PySide6.QtGui import QPaintEvent, QStandardItemModel, QWheelEvent
 from PySide6.QtWidgets import (
     QComboBox,
     QFileDialog,
@@ -16,6 +16,9 @@ from PySide6.QtWidgets import (
     QLineEdit,
     QPushButton,
     QSizePolicy,
+    QStyle,
+    QStyleOptionComboBox,
+    QStylePainter,
     QToolButton,
     QVBoxLayout,
     QWidget,
@@ -82,6 +85,7 @@ class Rows(QWidget):
         label.setFixedWidth(_LABEL_LETTERS * self.fontMetrics().horizontalAdvance("n"))
         label.setToolTip(control.toolTip())
         label.setBuddy(control)
+        label.setMinimumHeight(control.sizeHint().height())  # centres it beside any control
         self._layout.addRow(label, control)
 
     def add_wide(self, control: QWidget, tooltip: str = "") -> None:
@@ -136,6 +140,20 @@ class Choice(QComboBox):
         self.view().setMinimumWidth(self.view().sizeHintForColumn(0) + 24)
         super().showPopup()
 
+    def paintEvent(self, event: QPaintEvent) -> None:
+        """As Qt does it, but a long title ends in dots rather than in half a letter."""
+        option = QStyleOptionComboBox()
+        self.initStyleOption(option)
+        combo, field = QStyle.ComplexControl.CC_ComboBox, QStyle.SubControl.SC_ComboBoxEditField
+        room = self.style().subControlRect(combo, option, field, self).width()
+        elided = self.fontMetrics().elidedText(
+            self.currentText(), Qt.TextElideMode.ElideRight, room
+        )
+        option.currentText = elided
+        with QStylePainter(self) as painter:
+            painter.drawComplexControl(combo, option)
+            painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
+
     def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()
 
@@ -149,7 +167,9 @@ class Fold(QWidget):
         self.heading.setText(title)
         self.heading.setToolTip(f"Show or hide: {title.lower()}.")
         self.heading.setCheckable(True)
-        self.heading.setStyleSheet("QToolButton:checked:!hover { background: transparent; }")
+        self.heading.setStyleSheet(
+            "QToolButton:checked:!hover { background: transparent; } QToolButton { padding: 1px 0; }"
+        )
         self.heading.setAutoRaise(True)
         self.heading.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.heading.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
