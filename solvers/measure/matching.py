@@ -43,7 +43,7 @@ class Matching:
         return len(self.found) - len(self.found_index)
 
     def completeness_by_magnitude(self, step: float = 0.5) -> tuple[Array, Array]:
-        """The middles of the magnitude bins that hold true stars, and the fraction found in each."""
+        """The middles of the magnitude bins that hold true stars, and the share found in each."""
         bins, index = np.unique(np.floor(self.true.magnitude / step), return_inverse=True)
         found = np.bincount(index[self.true_index], minlength=len(bins))
         return (bins + 0.5) * step, found / np.bincount(index, minlength=len(bins))
@@ -64,7 +64,7 @@ def true_stars(truth: Array, limit: int = 5000) -> StarTable:
     truth = checked_frame(truth, None)
     peaks = find_peaks(truth, None, 1.0, 0.0)[: 4 * limit]
     brightest = min(len(peaks), 10)
-    lone = _point_fluxes(truth, peaks.row[:brightest], peaks.col[:brightest]) > 0
+    lone = _point_fluxes(truth, peaks.row[:brightest], peaks.col[:brightest], 1) > 0
     if not brightest or lone.mean() < 0.5:
         return detect_stars(truth, limit=limit)
     # A faint star beside a bright one is no peak, so the pixels around each peak are tried too.
@@ -72,7 +72,10 @@ def true_stars(truth: Array, limit: int = 5000) -> StarTable:
     around = np.array([peaks.row, peaks.col])[:, :, None] + steps
     tried = np.unique(np.ravel_multi_index(tuple(around), truth.shape, mode="clip"))
     rows, cols = np.unravel_index(tried, truth.shape)
-    flux = _point_fluxes(truth, rows, cols)
+    flux = _point_fluxes(truth, rows, cols, 1)
+    # Where stars are packed, only a wider view shows the sky between them.
+    packed = (flux == 0) & (truth[rows, cols] > np.nanmedian(truth[rows, cols]))
+    flux[packed] = _point_fluxes(truth, rows[packed], cols[packed], 4)
     noise = np.min(peaks.height / peaks.snr)
     count = np.count_nonzero(flux > max(_FAINTEST_SHARE * flux.max(), 10 * noise))
     order = np.argsort(-flux, kind="stable")[: min(count, limit)]
@@ -80,10 +83,11 @@ def true_stars(truth: Array, limit: int = 5000) -> StarTable:
     return StarTable(1.0 * rows[order], 1.0 * cols[order], flux, flux, unknown, unknown, 0.5)
 
 
-def _point_fluxes(truth: Array, rows: Array, cols: Array) -> Array:
+def _point_fluxes(truth: Array, rows: Array, cols: Array, reach: int) -> Array:
     """How far each pixel stands above its neighbours; zero unless it dwarfs their differences."""
-    pixels = cut_stamps(truth, rows, cols, 1).reshape(len(rows), 9)
-    neighbours = np.delete(pixels, 4, axis=1)
+    pixels = cut_stamps(truth, rows, cols, reach).reshape(len(rows), (2 * reach + 1) ** 2)
+    middle = pixels.shape[1] // 2
+    neighbours = np.delete(pixels, middle, axis=1)
     level = known_median(neighbours)
-    excess = pixels[:, 4] - level
+    excess = pixels[:, middle] - level
     return np.where(excess > 10 * known_median(abs(neighbours - level[:, None])), excess, 0)

@@ -60,9 +60,10 @@ def are_lone_pixels(image: Array, rows: Array, cols: Array) -> Array:
     near = np.nan_to_num(cut_stamps(image, rows, cols, 1), nan=-np.inf).reshape(len(rows), 9)
     down, across = np.divmod(near.argmax(axis=1), 3)
     stamps = cut_stamps(image, rows + down - 1, cols + across - 1, 3)
-    stamps -= surroundings(stamps, 2.5)[0][:, None, None]
+    sky, scatter = surroundings(stamps, 2.5)
+    stamps -= sky[:, None, None]
     sides = np.fmin(stamps[:, 2, 3] + stamps[:, 4, 3], stamps[:, 3, 2] + stamps[:, 3, 4])
-    return sides < 0.2 * stamps[:, 3, 3]
+    return (sides < 0.2 * stamps[:, 3, 3]) & (stamps[:, 3, 3] > 5 * scatter)
 
 
 def typical_width(image: Array, mask: Array | None, *, hot_pixels: bool = True) -> float | None:

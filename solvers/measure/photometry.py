@@ -9,11 +9,16 @@ import sep
 from solvers.arrays import Array
 from solvers.errors import InputError
 from solvers.measure.peaks import width_at
-from solvers.measure.stamps import checked_frame, cut_stamps, surroundings, windowed_moments
+from solvers.measure.stamps import (
+    batches,
+    checked_frame,
+    cut_stamps,
+    surroundings,
+    windowed_moments,
+)
 from solvers.psf.analysis import core_shape, radial_profile
 from solvers.psf.models import FWHM_PER_SIGMA
 
-_BATCH_PIXELS = 2**19
 _LARGEST_APERTURE = 500
 
 
@@ -92,7 +97,7 @@ def measure_cores(
     core = slice(radius - math.ceil(width / 3), radius + math.ceil(width / 3) + 1)
     figures = np.zeros((4, len(rows)))
     figures[:2] = rows, cols
-    for batch in _batches(len(rows), radius):
+    for batch in batches(len(rows), radius):
         stamps = cut_stamps(image, rows[batch], cols[batch], radius, mask)
         stamps = np.nan_to_num(stamps - surroundings(stamps, 0.7 * radius)[0][:, None, None])
         offsets, _ = windowed_moments(stamps, max(width / FWHM_PER_SIGMA, 0.7))
@@ -117,7 +122,7 @@ def aperture_fluxes(
     inner = 2 * aperture + 1
     radius = math.ceil(inner + max(aperture, 4))
     fluxes, skies = np.zeros((2, len(rows)))
-    for batch in _batches(len(rows), radius):
+    for batch in batches(len(rows), radius):
         stamps = cut_stamps(image, rows[batch], cols[batch], radius, mask)
         skies[batch] = surroundings(stamps, inner)[0]
         # sep is given the stamps as one tall image, which spares a native copy of the frame.
@@ -126,8 +131,3 @@ def aperture_fluxes(
         y += np.arange(len(stamps)) * (2 * radius + 1)
         fluxes[batch] = sep.sum_circle(light, x, y, aperture, subpix=0)[0]
     return fluxes, skies
-
-
-def _batches(count: int, radius: int) -> list[slice]:
-    step = max(1, _BATCH_PIXELS // (2 * radius + 1) ** 2)
-    return [slice(start, start + step) for start in range(0, count, step)]

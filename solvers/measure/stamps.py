@@ -9,6 +9,7 @@ from solvers.errors import InputError
 
 SIGMA_PER_MAD = 1.4826
 LANCZOS_REACH = 4
+_BATCH_PIXELS = 2**19
 
 
 def checked_frame(image: Any, mask: Array | None) -> Array:
@@ -30,6 +31,12 @@ def cut_stamps(image: Array, rows: Any, cols: Any, radius: int, mask: Array | No
     unknown = (index[0] != down) | (index[1] != across) | np.isinf(stamps)
     stamps[unknown if mask is None else unknown | (mask[index] != 0)] = np.nan
     return stamps
+
+
+def batches(count: int, radius: int) -> list[slice]:
+    """Runs of stars whose stamps take little memory together."""
+    step = max(1, _BATCH_PIXELS // (2 * radius + 1) ** 2)
+    return [slice(start, start + step) for start in range(0, count, step)]
 
 
 def distances(radius: int) -> Array:

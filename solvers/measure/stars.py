@@ -55,9 +55,7 @@ def detect_stars(
     peaks = find_peaks(image, mask, width, threshold if raw else 0.0)[: 4 * limit]
     if raw:
         if width >= _WELL_SAMPLED:
-            lone = are_lone_pixels(image, peaks.row, peaks.col)
-            # In a faint star, noise alone can make the peak look lone.
-            peaks = peaks[~(lone & (peaks.snr > 2 * threshold))]
+            peaks = peaks[~are_lone_pixels(image, peaks.row, peaks.col)]
         peaks = peaks[~are_rings(image, peaks, width)]
     aperture = min(usual_aperture(width), math.inf if observed is None else observed.aperture)
     least = 0.0 if observed is None else observed.flux_limit

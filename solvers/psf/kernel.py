@@ -93,13 +93,16 @@ def checked_center(center: Any, shape: tuple[int, ...]) -> tuple[int, int]:
 def default_center(kernel: Array) -> tuple[int, int]:
     """The peak of a PSF with one clear core; otherwise the middle, element [h // 2, w // 2]."""
     middle = kernel.shape[0] // 2, kernel.shape[1] // 2
-    symmetric = abs(kernel - kernel[::-1, ::-1]).max() <= 1e-6 * kernel.max()
-    if symmetric or not has_clear_core(kernel):
+    if is_point_symmetric(kernel) or not has_clear_core(kernel):
         return middle
     # A core that is centred between pixels has several equal peaks.
     peaks = np.argwhere(kernel >= kernel.max() * (1 - 1e-6))
     row, col = peaks[np.argmin(((peaks - middle) ** 2).sum(axis=1))]
     return int(row), int(col)
+
+
+def is_point_symmetric(kernel: Array) -> bool:
+    return bool(abs(kernel - kernel[::-1, ::-1]).max() <= 1e-6 * kernel.max())
 
 
 def has_clear_core(kernel: Array) -> bool:

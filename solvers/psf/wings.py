@@ -1,0 +1,65 @@
+"""Take the noise out of a measured PSF's wings.
+
+Setting the negative pixels to zero would keep the positive half of the noise, as a false halo.
+"""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from solvers.arrays import Array
+from solvers.measure.stamps import level_and_scatter
+
+_SCALES = (1, 2, 4, 8)
+_FULL_RING = 40  # pixels that it takes to tell that a ring is dark
+_LEAST_ISLAND = 0.1  # of the brightest island's light
+
+
+def quiet_wings(kernel: Array, center: tuple[int, int], outskirts: Array) -> Array:
+    """Keep what stands clear of the noise, smooth the rest until it does, and zero what never does.
+
+    The sky must be zero. `outskirts` marks the pixels from which the noise is judged.
+    """
+    sigma = float(level_and_scatter(kernel[outskirts])[1])
+    settled = kernel > min(5 * sigma, 0.5 * kernel.max())
+    quiet = np.where(settled, kernel, 0.0)
+    for scale in _SCALES:
+        # Only unsettled pixels take part, so that the core does not leak into the wings.
+        share = np.maximum(ndimage.gaussian_filter(1.0 * ~settled, scale), 1e-9)
+        smooth = ndimage.gaussian_filter(kernel * ~settled, scale) / share
+        white = sigma / math.sqrt(2 * math.sqrt(math.pi) * scale) ** np.squeeze(kernel).ndim
+        noise = max(white, float(level_and_scatter(smooth[outskirts])[1]))
+        clear = ~settled & (smooth > 3 * noise / np.sqrt(share))
+        quiet[clear] = smooth[clear]
+        settled |= clear
+    quiet = _without_islands(quiet, center)
+    _extend_by_rings(quiet, kernel, center)
+    return quiet
+
+
+def _extend_by_rings(quiet: Array, kernel: Array, center: tuple[int, int]) -> None:
+    """The faintest wings show only in the mean of a whole ring. Follow them out until they fade."""
+    rows, cols = np.nonzero(quiet == 0)
+    rings = np.floor(6 * np.log1p(np.hypot(rows - center[0], cols - center[1])))
+    ceiling = math.inf
+    for ring in np.unique(rings):
+        where = rows[rings == ring], cols[rings == ring]
+        level, scatter = level_and_scatter(kernel[where])
+        if len(where[0]) >= _FULL_RING and level <= 3 * scatter / math.sqrt(len(where[0])):
+            return
+        if len(where[0]) >= _FULL_RING:
+            ceiling = min(ceiling, float(level))
+        quiet[where] = np.clip(level, 0, ceiling)
+
+
+def _without_islands(kernel: Array, center: tuple[int, int]) -> Array:
+    """Patches that do not reach the PSF's inner part are hot pixels, other stars or chance."""
+    labels, _ = ndimage.label(kernel > 0, np.ones((3, 3)))
+    light = np.bincount(labels.ravel(), kernel.ravel())
+    inner = tuple(
+        slice(max(middle - length // 4, 0), middle + length // 4 + 1)
+        for middle, length in zip(center, kernel.shape, strict=True)
+    )
+    light[~np.isin(np.arange(len(light)), labels[inner])] = 0
+    return kernel * (light >= _LEAST_ISLAND * light.max())[labels]
