@@ -18,9 +18,9 @@ from deblur_gui.workspace.batch import Row, find_frames
 _COLUMNS = (
     Column("Frame", "Click a heading to sort, or press S."),
     Column("Status", "Kept means that an earlier batch had already made the result."),
+    Column("Result", "The file that was written, or why there is none."),
     Column("Iterations"),
     Column("Time (s)", decimals=1),
-    Column("Result", "The file that was written, or why there is none."),
 )
 
 
@@ -95,9 +95,9 @@ class BatchQueue(QWidget):
         name = f"{source.parent.name}/{source.name}" if with_folder else source.name
         row = self._outcomes.get(source)
         if row is None:
-            return [name, "waiting", None, None, ""]
+            return [name, "waiting", "", None, None]
         result = row.message if row.status == "failed" else row.output.name
-        return [name, row.status, row.figures.get("iterations"), row.figures.get("seconds"), result]
+        return [name, row.status, result, row.iterations, row.seconds]
 
     def _show(self) -> None:
         several_folders = len({source.parent for source in self.sources}) > 1

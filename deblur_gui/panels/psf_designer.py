@@ -29,6 +29,7 @@ def _make(
 
 class PsfDesigner(RecipePanel):
     psf_changed = Signal(object)  # a ResolvedPsf; None while it is being made, or cannot be
+    psf_failed = Signal(str)
     pick_requested = Signal(bool)
     stars_shown = Signal(object, object)  # the rows and columns of those used, and those rejected
 
@@ -54,6 +55,7 @@ class PsfDesigner(RecipePanel):
         self._soon.timeout.connect(self._request)
         self._task.done.connect(self._take)
         self._task.failed.connect(self._refuse)
+        self._task.failed.connect(self.psf_failed)
         self._sources.idClicked.connect(self._choose_source)
         self.stars_page.pick_button.toggled.connect(self._offer_picking)
         self.stars_page.marks.value_changed.connect(self._mark_stars)

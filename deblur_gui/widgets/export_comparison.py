@@ -1,6 +1,7 @@
 """A grid of pictures for print, with colour bars and a scale bar. Lengths are in millimetres."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib import patheffects
@@ -118,7 +119,7 @@ def _draw_scale_bar(axes: Axes, columns: int) -> None:
     length = max(each for each in round_lengths if each <= max(1, columns / 4))
     ends = [0.06, 0.06 + length / columns]
     outline = [patheffects.withStroke(linewidth=1.6, foreground="black")]
-    look = {"color": "white", "transform": axes.transAxes, "path_effects": outline}
+    look: dict[str, Any] = {"color": "white", "transform": axes.transAxes, "path_effects": outline}
     axes.plot(ends, [0.05, 0.05], linewidth=0.9, scalex=False, scaley=False, **look)
     axes.text(ends[0], 0.07, f"{length} px", fontsize=6, va="bottom", **look)
 

@@ -58,8 +58,7 @@ def draw_plot(plot: Plot, width_mm: float) -> Figure:
     axes = figure.add_subplot()
     named = {}
     for curve in plot.curves:
-        x, y = _drawable(curve.x, plot.log_x), _drawable(curve.y, plot.log_y)
-        (line,) = axes.plot(x, y, color=_ink(curve), **_LOOKS[curve.style])
+        (line,) = axes.plot(*plot.points(curve), color=_ink(curve), **_LOOKS[curve.style])
         if curve.name:
             named[line] = curve.name
     anything = any(np.isfinite(line.get_xydata()).all(axis=1).any() for line in axes.lines)
@@ -92,11 +91,6 @@ def draw_plot(plot: Plot, width_mm: float) -> Figure:
             borderaxespad=0.1,
         )
     return figure
-
-
-def _drawable(values: Any, log: bool) -> Any:
-    values = np.asarray(values, dtype=float)
-    return np.where(np.isfinite(values) & ((values > 0) | (not log)), values, np.nan)
 
 
 def _ink(curve: Curve) -> tuple[float, ...]:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
+
 from solvers.arrays import Array
 from solvers.run.result import HISTORY_COLUMNS, History
 
@@ -26,6 +28,17 @@ class Plot:
     log_y: bool = False
     x_range: tuple[float, float] | None = None
     y_range: tuple[float, float] | None = None
+
+    def points(self, curve: Curve) -> tuple[Array, Array]:
+        """A curve's x and y, with NaN wherever the axes cannot show them."""
+        x, y = np.asarray(curve.x, dtype=float), np.asarray(curve.y, dtype=float)
+        if self.log_y and self.y_range and self.y_range[0] > 0:
+            y = np.maximum(y, self.y_range[0] / 10)  # a fall to zero runs off the bottom
+        return _showable(x, self.log_x), _showable(y, self.log_y)
+
+
+def _showable(values: Array, log: bool) -> Array:
+    return np.where(np.isfinite(values) & ((values > 0) | (not log)), values, np.nan)
 
 
 def _linear(fraction: Array) -> Array:

@@ -150,7 +150,8 @@ class Choice(QComboBox):
             self.currentText(), Qt.TextElideMode.ElideRight, room
         )
         option.currentText = elided
-        with QStylePainter(self) as painter:
+        painter = QStylePainter(self)
+        with painter:
             painter.drawComplexControl(combo, option)
             painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
 
@@ -168,7 +169,7 @@ class Fold(QWidget):
         self.heading.setToolTip(f"Show or hide: {title.lower()}.")
         self.heading.setCheckable(True)
         self.heading.setStyleSheet(
-            "QToolButton:checked:!hover { background: transparent; } QToolButton { padding: 1px 0; }"
+            "QToolButton:checked:!hover { background: transparent; }QToolButton { padding: 1px 0; }"
         )
         self.heading.setAutoRaise(True)
         self.heading.setFocusPolicy(Qt.FocusPolicy.TabFocus)

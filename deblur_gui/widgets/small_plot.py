@@ -7,6 +7,7 @@ from PySide6.QtGui import QColor, QWheelEvent
 
 from deblur_gui.widgets.export_items import Curve, Plot
 from deblur_gui.widgets.plots import ThemedPlot
+from solvers.arrays import Array
 
 
 class SmallPlot(ThemedPlot):
@@ -30,7 +31,7 @@ class SmallPlot(ThemedPlot):
             self.set_labels(plot.x_label, plot.y_label)
         item.setLogMode(plot.log_x, plot.log_y)
         for curve in plot.curves:
-            item.addItem(_drawn(curve))
+            item.addItem(_drawn(curve, *plot.points(curve)))
         item.enableAutoRange()
         for set_range, span, log in (
             (item.setXRange, plot.x_range, plot.log_x),
@@ -43,8 +44,7 @@ class SmallPlot(ThemedPlot):
         event.ignore()
 
 
-def _drawn(curve: Curve) -> pg.PlotDataItem:
-    x, y = np.asarray(curve.x, dtype=float), np.asarray(curve.y, dtype=float)
+def _drawn(curve: Curve, x: Array, y: Array) -> pg.PlotDataItem:
     colour = QColor(curve.colour)
     if curve.style == "points":
         colour.setAlpha(190)

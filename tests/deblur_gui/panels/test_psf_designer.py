@@ -79,10 +79,10 @@ def test_one_clicked_star_and_back_to_all(designer, settle, star_field, qtbot):
     assert designer.recipe.psf == PsfRecipe("stars")
 
 
-def test_a_frame_without_stars_says_so_in_place(designer, settle, rng):
+def test_a_frame_without_stars_says_so_in_place(designer, qtbot, rng):
     designer.set_frame(Frame(rng.normal(size=(64, 64))))
-    designer.stars_button.click()
-    settle()
+    with qtbot.waitSignal(designer.psf_failed, timeout=60_000):
+        designer.stars_button.click()
     assert designer.psf is None
     assert designer.notice.kind == "error"
     assert "star" in designer.notice.text()
