@@ -18,6 +18,11 @@ LINE_ROLE = Qt.ItemDataRole.AccessibleDescriptionRole  # the second line; headin
 _WIDEST = 620
 
 
+def title_in_list(method: Method) -> str:
+    """The three that are compared go by their initials everywhere else."""
+    return f"{method.title} ({method.name.upper()})" if method.name in LEADING[1:] else method.title
+
+
 class MethodPicker(Choice):
     def __init__(self, methods: Iterable[Method]) -> None:
         methods = list(methods)
@@ -26,7 +31,7 @@ class MethodPicker(Choice):
         for family in dict.fromkeys(each.family for each in rest):
             self._entries += [family, *(each for each in rest if each.family == family)]
         super().__init__(
-            (each, None) if isinstance(each, str) else (each.title, each.name)
+            (each, None) if isinstance(each, str) else (title_in_list(each), each.name)
             for each in self._entries
         )
         self.setItemDelegate(_TwoLines(self))

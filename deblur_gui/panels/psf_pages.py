@@ -6,7 +6,7 @@ from pathlib import Path
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
-from deblur_gui.widgets.fields import Choice, PathField, Rows, button, column, order_tabs
+from deblur_gui.widgets.fields import Choice, Fold, PathField, Rows, button, column, order_tabs
 from deblur_gui.widgets.notice import Notice, plain_tooltip
 from deblur_gui.widgets.parameter_form import ParameterForm, Switch, parameters_named
 from deblur_gui.workspace.recipe import STARS, PsfRecipe
@@ -83,15 +83,16 @@ class StarsPage(PsfPage):
         self.pick_button.setCheckable(True)
         self.marks = Switch("Mark the stars in the image")
         self.marks.setChecked(True)
-        self.marks.setToolTip("Mark the stars that were used, and those that were rejected.")
+        self.marks.setToolTip("Solid rings mark the stars that were used, dotted ones the rest.")
         buttons = QHBoxLayout()
         buttons.addWidget(self.all_button)
         buttons.addWidget(self.pick_button)
-        layout = column(self, self.form)
-        layout.addLayout(buttons)
+        buttons.setSpacing(4)
         self.hint = Notice()
-        layout.addWidget(self.hint)
-        layout.addWidget(self.marks)
+        self.fold = Fold("Options: fit, grid and marks", self.form, self.marks)
+        layout = column(self, self.hint, self.fold)
+        layout.insertLayout(0, buttons)
+        layout.setSpacing(4)
         self.form.changed.connect(self.changed)
         self.all_button.clicked.connect(self._use_all)
         self.use_star(None)

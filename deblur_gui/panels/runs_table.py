@@ -73,7 +73,14 @@ def _measure(rows: Sequence[RunRow], truth: Array, known: Qualities) -> Qualitie
 
 
 def _cells(row: RunRow, qualities: Qualities | None) -> list[Any]:
-    cells = [row.name, row.status, row.iterations, row.seconds, row.discrepancy, row.flux_ratio]
+    cells = [
+        row.name,
+        row.status,
+        row.iterations,
+        float(row.seconds),
+        row.discrepancy,
+        row.flux_ratio,
+    ]
     if qualities is None:
         return cells
     return [*cells, *(qualities[row.key].figures if row.key in qualities else [None] * 3)]

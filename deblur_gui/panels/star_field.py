@@ -114,7 +114,10 @@ def profile_plot(inspection: Inspection, log: bool) -> Plot:
     found = [(layer, star) for layer, star in inspection if star]
     curves = [Curve(layer.name, star.radii, star.profile, layer.colour) for layer, star in found]
     peaks = [star.peak for _, star in found if star.peak > 0]
-    span = (min(peaks) / 300, 1.5 * max(peaks)) if log and peaks else None
+    span = None
+    if log and peaks:
+        lowest = min(star.profile.min() for _, star in found)
+        span = max(min(peaks) / 300, min(lowest / 1.5, min(peaks) / 3)), 1.5 * max(peaks)
     return Plot("Radius (px)", "Above the sky", curves, log_y=log, y_range=span)
 
 

@@ -43,7 +43,7 @@ class StarPanel(QTabWidget):
         wcs: Any = None,
     ) -> None:
         before = self._field
-        if before is None or observed is None or before.observed.image.shape != observed.shape:
+        if before is None or not same_pixels(before.observed.image, observed):
             self.star.place = None
         self._field = None
         if observed is not None:

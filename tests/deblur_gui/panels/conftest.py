@@ -60,7 +60,9 @@ def pick(qtbot):
     """A function that moves a drop-down list to an entry with the arrow keys of its open list."""
 
     def choose(choice, title):
-        index = choice.findText(title, Qt.MatchFlag.MatchStartsWith)
+        index = choice.findText(title)
+        if index < 0:
+            index = choice.findText(title, Qt.MatchFlag.MatchStartsWith)
         assert index >= 0, f"no entry {title!r}"
         choice.showPopup()
         view = choice.view()

@@ -1,6 +1,6 @@
 import pytest
 
-from deblur_gui.panels.method_picker import LINE_ROLE
+from deblur_gui.panels.method_picker import LINE_ROLE, title_in_list
 from deblur_gui.panels.solver_panel import SolverPanel
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from solvers.methods.catalogue import METHODS
@@ -21,7 +21,7 @@ def entry(choice, title):
 
 def test_the_picker_leads_with_four_and_groups_the_rest(panel):
     entries = [panel.picker.model().item(row) for row in range(panel.picker.count())]
-    by_title = {method.title: method for method in METHODS.values()}
+    by_title = {title_in_list(method): method for method in METHODS.values()}
     assert [by_title[each.text()].name for each in entries[:4]] == ["auto", "lr", "ip", "sgp"]
     family, listed = None, 4
     for each in entries[4:]:
@@ -36,7 +36,7 @@ def test_the_picker_leads_with_four_and_groups_the_rest(panel):
 
 def test_every_method_gets_a_form_of_its_parameters(panel, pick):
     for name, method in METHODS.items():
-        pick(panel.picker, method.title)
+        pick(panel.picker, title_in_list(method))
         assert panel.recipe.settings == Settings(name)
         assert panel.objection is None
         assert panel.good_for.text() == method.good_for
@@ -71,7 +71,7 @@ def test_senseless_combinations_are_greyed_out_with_the_reason(panel):
     assert not boundary.isEnabled()
     assert "cannot take" in boundary.toolTip()
     panel.set_recipe(Recipe(Settings("sgp", boundary="antireflective", noise="gaussian")))
-    method = entry(panel.picker, METHODS["lr"].title)
+    method = entry(panel.picker, "Lucy–Richardson (LR)")
     assert not method.isEnabled()
     assert "antireflective" in method.data(LINE_ROLE)
 
