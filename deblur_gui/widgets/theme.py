@@ -12,6 +12,7 @@ from PySide6.QtGui import QAction, QColor, QIcon, QPalette
 from PySide6.QtWidgets import QAbstractButton, QApplication, QWidget
 
 THEMES = ("dark", "light")
+Ink = int | str  # a run's colour by number, or any other by name
 AnyWidget = TypeVar("AnyWidget", bound=QWidget)
 
 _FOLDER = Path(str(resources.files("deblur_gui.resources"))) / "themes"
@@ -56,6 +57,11 @@ def run_colour(index: int, theme: str | None = None) -> QColor:
     """The first six follow Okabe and Ito's colour-blind-safe set."""
     colours = _colours(theme or current())["runs"]
     return QColor(colours[index % len(colours)])
+
+
+def ink(which: Ink, theme: str | None = None) -> str:
+    """As "#rrggbb"."""
+    return (run_colour(which, theme) if isinstance(which, int) else colour(which, theme)).name()
 
 
 def apply_theme(theme: str) -> None:

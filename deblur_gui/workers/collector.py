@@ -16,13 +16,6 @@ class Collector(QObject):
     @Slot()
     def _collect(self) -> None:
         counts, thresholds = gc.get_count(), gc.get_threshold()
-        if counts[0] > _IMPORT_SIZED:
-            # Only an import makes this many objects at once. They live for ever, and walking
-            # them would stall the window.
-            gc.freeze()
-        elif counts[0] > thresholds[0]:
-            due = [age for age in range(3) if counts[age] > thresholds[age]]
+        due = [age for age in range(3) if counts[age] > thresholds[age]]
+        if due:
             gc.collect(max(due))
-
-
-_IMPORT_SIZED = 30_000

@@ -1,0 +1,186 @@
+"""The pictures in the middle of the window: a grid, a blink, a wipe or a difference."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import QTimer, Signal, Slot
+from PySide6.QtWidgets import QWidget
+
+from deblur_gui.panels.comparison_bar import ComparisonBar
+from deblur_gui.widgets import theme
+from deblur_gui.widgets.colour_bar import ColourBar
+from deblur_gui.widgets.controls import bar
+from deblur_gui.widgets.fields import column
+from deblur_gui.widgets.levels import Distribution, diverging
+from deblur_gui.widgets.pictures import Pyramid
+from deblur_gui.widgets.tile import Tile, View
+from deblur_gui.widgets.tile_grid import TileGrid
+from deblur_gui.widgets.viewer_state import Camera, Marks
+from deblur_gui.workers.tasks import Task
+
+MODES = ("grid", "blink", "wipe", "difference")
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """All that can be shown. Each run has its picture and its residual."""
+
+    observed: View
+    truth: View | None = None
+    psf: View = field(default_factory=lambda: View("PSF"))
+    runs: tuple[tuple[View, View], ...] = ()
+    unit: str = "value"
+
+    @property
+    def pictures(self) -> list[View]:
+        truth = [self.truth] if self.truth else []
+        return [self.observed, *(picture for picture, _ in self.runs), *truth]
+
+
+class ComparisonPanel(QWidget):
+    shown = Signal()
+
+    def __init__(self, camera: Camera, marks: Marks) -> None:
+        super().__init__()
+        self.mode = MODES[0]
+        self.residuals_shown = True
+        self.stacks: list[list[View]] = []  # what is on the screen
+        self._exhibit = Exhibit(View("Observed"))
+        self._blink_index = 0
+        self._subtracted: tuple[Pyramid | None, Pyramid | None] = (None, None)
+        self._difference: tuple[Pyramid, float] | None = None
+        self._psf_tile = Tile(Camera(self), Marks(self))
+        self.grid = TileGrid(camera, marks, self._psf_tile)
+        self.grid.first_viewer.shows_psf_stars = True
+        self.bar = ComparisonBar()
+        self.colour_bar, self.residual_bar = ColourBar(), ColourBar()
+        bars = bar(self.colour_bar, self.residual_bar)
+        bars.setSpacing(24)
+        bars.setStretch(0, 3)
+        bars.setStretch(1, 2)
+        layout = column(self, self.bar, self.grid)
+        layout.setSpacing(0)
+        layout.setStretch(1, 1)
+        layout.addLayout(bars)
+        self._blinker = QTimer(self)
+        self._blinker.timeout.connect(self.blink)
+        self._subtraction = Task(self, keep_overtaken=True)
+        self._subtraction.done.connect(self._take_difference)
+        self.bar.changed.connect(self._arrange)
+        self.bar.stepped.connect(self.blink)
+        self.grid.first_viewer.wiped.connect(self.bar.set_wipe)
+
+    def set_exhibit(self, exhibit: Exhibit) -> None:
+        self._exhibit = exhibit
+        self.bar.set_pictures([(view.title, view.key) for view in exhibit.pictures])
+        if exhibit.psf.pyramid is not None:
+            shape = exhibit.psf.pyramid.planes.shape[1:]
+            self._psf_tile.viewer.camera.set_frame(shape, self.grid.camera.top_down)
+        self._psf_tile.show_view(exhibit.psf)
+        self._arrange()
+
+    def clear(self) -> None:
+        self.set_exhibit(Exhibit(View("Observed")))
+
+    def set_mode(self, mode: str, residuals_shown: bool) -> None:
+        self.mode, self.residuals_shown = mode, residuals_shown
+        self._arrange()
+
+    def readable(self) -> list[tuple[View, View | None]]:
+        """The pictures whose values belong under the pointer, each with its residual if any."""
+        exhibit = self._exhibit
+        if self.mode == "difference":
+            return [(view, None) for view in (*self._pair(), self.stacks[0][0])]
+        truth = [(exhibit.truth, None)] if exhibit.truth else []
+        return [(exhibit.observed, None), *truth, *exhibit.runs]
+
+    def paper_rows(self) -> list[list[View | None]]:
+        """For a figure, where nothing can move: a blink or a wipe becomes a row."""
+        exhibit = self._exhibit
+        if self.mode == "grid" and self.residuals_shown and exhibit.runs:
+            blanks: list[View | None] = [None] * (len(exhibit.pictures) - len(exhibit.runs))
+            given = [exhibit.observed, *([exhibit.truth] if exhibit.truth else [])]
+            pictures, residuals = zip(*exhibit.runs, strict=True)
+            return [[*given, *pictures], [*blanks, *residuals]]
+        if self.mode == "difference":
+            return [[self.stacks[0][0]]]
+        return [[*self._pair()] if self.mode == "wipe" else [*exhibit.pictures]]
+
+    def state(self) -> dict[str, Any]:
+        return {"mode": self.mode, "residuals": self.residuals_shown, **self.bar.state()}
+
+    @Slot()
+    def blink(self) -> None:
+        self._blink_index += 1
+        self._arrange()
+
+    def _pair(self) -> tuple[View, View]:
+        by_key = {view.key: view for view in self._exhibit.pictures}
+        first, second = (by_key.get(key, self._exhibit.observed) for key in self.bar.pair())
+        return replace(first, selected=False), replace(second, selected=False)
+
+    @Slot()
+    def _arrange(self) -> None:
+        exhibit = self._exhibit
+        with_residuals = self.mode == "grid" and self.residuals_shown and bool(exhibit.runs)
+        if self.mode != "difference":
+            self._subtraction.cancel()
+            self._subtracted, self._difference = (None, None), None
+        if with_residuals:
+            given = [exhibit.observed, *([exhibit.truth] if exhibit.truth else [])]
+            self.stacks = [given, *map(list, exhibit.runs)]
+            self.residual_bar.set_levels(exhibit.runs[0][1].levels, "residual (σ)")
+        elif self.mode == "grid":
+            self.stacks = [[view] for view in exhibit.pictures]
+        elif self.mode == "blink":
+            view = exhibit.pictures[self._blink_index % len(exhibit.pictures)]
+            self.stacks = [[replace(view, selected=False)]]
+        else:
+            self.stacks = [[self._pair()[0] if self.mode == "wipe" else self._difference_view()]]
+        self.grid.show_stacks(self.stacks)
+        if self.mode == "wipe":
+            self.grid.tiles[0].show_view(*self._pair(), self.bar.wipe())
+        self.colour_bar.set_levels(self.stacks[0][0].levels, exhibit.unit)
+        self.residual_bar.setVisible(with_residuals)
+        self.bar.set_mode(self.mode)
+        interval = self.bar.blink_milliseconds() if self.mode == "blink" else None
+        if interval is None:
+            self._blinker.stop()
+        elif not self._blinker.isActive() or interval != self._blinker.interval():
+            self._blinker.start(interval)
+        self.shown.emit()
+
+    def _difference_view(self) -> View:
+        first, second = self._pair()
+        title = f"{first.title} − {second.title}"
+        if first.pyramid is None or second.pyramid is None:
+            return View(title, message="Both pictures are needed for a difference.")
+        if self._subtracted != (first.pyramid, second.pyramid):
+            self._subtracted = (first.pyramid, second.pyramid)
+            self._subtraction.request(_subtract, *self._subtracted)
+        if (
+            self._difference is None
+            or self._difference[0].planes.shape[1:] != self.grid.camera.shape
+        ):
+            return View(title)
+        pyramid, limit = self._difference
+        levels = diverging(limit, theme.current())
+        given = self._exhibit.observed.levels
+        return View(title, pyramid, replace(levels, contrast=given.contrast), key="difference")
+
+    @Slot(object)
+    def _take_difference(self, difference: tuple[Pyramid, float]) -> None:
+        self._difference = difference
+        self._arrange()
+
+
+def _subtract(first: Pyramid, second: Pyramid) -> tuple[Pyramid, float]:
+    with np.errstate(invalid="ignore", over="ignore"):
+        difference = first.planes - second.planes
+        if len(difference) > 1:
+            difference = difference.mean(axis=0, keepdims=True)
+    spread = Distribution(difference)
+    limit = max(-spread.percentile(0.5), spread.percentile(99.5))
+    limit = limit or max(-spread.lowest, spread.highest) or 1.0
+    return Pyramid(difference, keep_peaks=False), float(f"{limit:.2g}")

@@ -1,0 +1,102 @@
+"""The controls above the pictures. Only those that the mode and the frame need are shown."""
+
+from typing import Any
+
+from PySide6.QtCore import Qt, Signal, Slot
+from PySide6.QtWidgets import QSlider, QWidget
+
+from deblur_gui.widgets.controls import bar, choice, explained, toggle
+from deblur_gui.widgets.fields import button
+from deblur_gui.widgets.notice import muted_label
+
+_WIPE_STEPS = 1000
+_CHANNELS = (("Colour", None), ("Red", 0), ("Green", 1), ("Blue", 2))
+_BLINKS = (("Every 0.25 s", 250), ("Every 0.5 s", 500), ("Every second", 1000), ("Every 2 s", 2000))
+
+
+class ComparisonBar(QWidget):
+    changed = Signal()
+    stepped = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._pictures: list[tuple[str, object]] = []
+        self._chosen_by_user = False
+        self.plane = choice(
+            [("Plane 0", 0)], "Plane", "The plane to show. In colour, green is the one measured."
+        )
+        self.first = choice((), "First picture", "The picture on the left, or to subtract from.")
+        self.second = choice((), "Second picture", "The picture on the right, or to subtract.")
+        self._between = muted_label(wrap=False)
+        self.slider = explained(QSlider(Qt.Orientation.Horizontal), "Wipe", "Where the two meet.")
+        self.slider.setRange(0, _WIPE_STEPS)
+        self.slider.setSingleStep(_WIPE_STEPS // 100)
+        self.slider.setPageStep(_WIPE_STEPS // 10)
+        self.slider.setValue(_WIPE_STEPS // 2)
+        self.interval = choice(_BLINKS, "Blink interval", "How long each picture is shown.")
+        self.interval.set_value(1000)
+        self.hold = toggle("Hold", "Stay on this picture.")
+        self.next = button("Next", "Show the next picture.")
+        controls = (self.first, self._between, self.second, self.slider)
+        layout = bar(*controls, self.interval, self.hold, self.next, None, self.plane, parent=self)
+        layout.setContentsMargins(8, 4, 8, 4)
+        layout.setStretchFactor(self.slider, 100)
+        for chooser in (self.first, self.second):
+            chooser.value_changed.connect(self._choose_pair)
+        self.slider.valueChanged.connect(self.changed)
+        self.interval.value_changed.connect(self.changed)
+        self.hold.toggled.connect(self.changed)
+        self.next.clicked.connect(self.stepped)
+
+    def set_planes(self, planes: int, colour: bool) -> None:
+        self.plane.set_options(_CHANNELS if colour else ((f"Plane {n}", n) for n in range(planes)))
+        self._chosen_by_user = False
+
+    def set_pictures(self, pictures: list[tuple[str, object]]) -> None:
+        """Until the user chooses, the pair is the observed frame and the newest run."""
+        if pictures == self._pictures:
+            return
+        self._pictures, pair = pictures, self.pair()
+        keys = [key for _, key in pictures]
+        usual = keys[0], ([key for key in keys if isinstance(key, int)] or keys)[-1]
+        for chooser, kept, other in zip((self.first, self.second), pair, usual, strict=True):
+            chooser.set_options(pictures)
+            chooser.set_value(kept if self._chosen_by_user and kept in keys else other)
+
+    def set_mode(self, mode: str) -> None:
+        self._between.setText("minus" if mode == "difference" else "beside")
+        for control in (self.first, self._between, self.second):
+            control.setVisible(mode in ("wipe", "difference"))
+        for control in (self.interval, self.hold, self.next):
+            control.setVisible(mode == "blink")
+        self.slider.setVisible(mode == "wipe")
+        self.plane.setVisible(self.plane.count() > 1)
+        self.setVisible(mode != "grid" or self.plane.count() > 1)
+
+    def pair(self) -> tuple[object, object]:
+        return self.first.value(), self.second.value()
+
+    def wipe(self) -> float:
+        return self.slider.value() / _WIPE_STEPS
+
+    @Slot(float)
+    def set_wipe(self, fraction: float) -> None:
+        self.slider.setValue(round(fraction * _WIPE_STEPS))
+
+    def blink_milliseconds(self) -> int | None:
+        return None if self.hold.isChecked() else self.interval.value()
+
+    def state(self) -> dict[str, Any]:
+        pair = [self.first.currentIndex(), self.second.currentIndex()]
+        return {"plane": self.plane.value(), "pair": pair, "wipe": self.wipe()}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self.plane.set_value(state["plane"])
+        for chooser, index in zip((self.first, self.second), state["pair"], strict=True):
+            chooser.setCurrentIndex(min(max(index, 0), chooser.count() - 1))
+        self.set_wipe(state["wipe"])
+
+    @Slot()
+    def _choose_pair(self) -> None:
+        self._chosen_by_user = True
+        self.changed.emit()

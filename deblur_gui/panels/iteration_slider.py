@@ -1,0 +1,63 @@
+"""Go back through the snapshots of the selected run."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import QSignalBlocker, Qt, Signal, Slot
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QSlider, QWidget
+
+from deblur_gui.widgets.controls import action_button, bar, explained
+from deblur_gui.widgets.notice import muted_label, plain_label
+from solvers.run.result import Snapshot
+
+
+class IterationSlider(QWidget):
+    scrubbed = Signal(object)  # a Snapshot, or None for the run's own result
+
+    def __init__(self, keep: QAction) -> None:
+        super().__init__()
+        self._stops: list[Snapshot] = []
+        self._latest: Snapshot | None = None
+        self._name, self.reading = plain_label(), muted_label(wrap=False)
+        self.reading.setMinimumWidth(
+            self.fontMetrics().horizontalAdvance("iteration 0000 (result)")
+        )
+        self.slider = explained(
+            QSlider(Qt.Orientation.Horizontal),
+            "Iteration",
+            "Go back through the selected run's iterates, to see detail and then noise come in.",
+        )
+        self.slider.setPageStep(5)
+        self.slider.valueChanged.connect(self._scrub)
+        self.keep_button = action_button(keep)
+        self.keep_button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        layout = bar(self._name, self.slider, self.reading, self.keep_button, parent=self)
+        layout.setContentsMargins(8, 0, 4, 2)
+        layout.setSpacing(10)
+        layout.setStretchFactor(self.slider, 1)
+
+    def show_run(
+        self,
+        name: str,
+        snapshots: Sequence[Snapshot],
+        latest: Snapshot | None,
+        viewed: Snapshot | None,
+        ended: bool,
+    ) -> None:
+        shown = viewed or latest
+        self._name.setText(self.fontMetrics().elidedText(name, Qt.TextElideMode.ElideRight, 130))
+        result = " (result)" if ended and viewed is None else ""
+        self.reading.setText(f"iteration {shown.iteration}{result}" if shown else "")
+        if self.slider.isSliderDown():
+            return  # new snapshots would move the scale under the pointer
+        stops = {each.iteration: each for each in (*snapshots, viewed, latest) if each is not None}
+        self._stops, self._latest = [stops[iteration] for iteration in sorted(stops)], latest
+        with QSignalBlocker(self.slider):
+            self.slider.setRange(0, max(len(stops) - 1, 0))
+            self.slider.setValue(sorted(stops).index(shown.iteration) if shown else 0)
+        self.slider.setEnabled(len(stops) > 1)
+
+    @Slot(int)
+    def _scrub(self, index: int) -> None:
+        chosen = self._stops[index]
+        self.scrubbed.emit(None if chosen is self._latest else chosen)

@@ -1,0 +1,173 @@
+"""The short list of runs, with what can be done to them and why the selected one stopped."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import (
+    QModelIndex,
+    QPersistentModelIndex,
+    QSignalBlocker,
+    QSize,
+    Qt,
+    Signal,
+    Slot,
+)
+from PySide6.QtGui import QAction, QIcon, QPainter, QPixmap
+from PySide6.QtWidgets import (
+    QListWidget,
+    QListWidgetItem,
+    QPlainTextEdit,
+    QStyledItemDelegate,
+    QStyleOptionViewItem,
+    QWidget,
+)
+
+from deblur_gui.widgets import theme
+from deblur_gui.widgets.controls import action_button, bar
+from deblur_gui.widgets.fields import column
+from deblur_gui.widgets.notice import Notice, plain_label, plain_tooltip
+from deblur_gui.workspace.runs import Run, State
+from deblur_gui.workspace.session import Entry
+
+_FIGURES, _PROGRESS, _COLOUR = (Qt.ItemDataRole.UserRole + n for n in range(3))
+_ROW_HEIGHT = 24
+_ROWS_SHOWN = (3, 7)
+_HINT = "Run restores the frame with the solver on the left. Compare races LR, IP and SGP."
+
+Index = QModelIndex | QPersistentModelIndex
+
+
+class _Delegate(QStyledItemDelegate):
+    def sizeHint(self, option: QStyleOptionViewItem, index: Index) -> QSize:
+        return QSize(100, _ROW_HEIGHT)
+
+    def initStyleOption(self, option: QStyleOptionViewItem, index: Index) -> None:
+        super().initStyleOption(option, index)
+        metrics = option.fontMetrics
+        room = option.rect.width() - metrics.horizontalAdvance(index.data(_FIGURES) or "") - 64
+        option.text = metrics.elidedText(option.text, Qt.TextElideMode.ElideRight, room)
+
+    def paint(self, painter: QPainter, option: QStyleOptionViewItem, index: Index) -> None:
+        super().paint(painter, option, index)
+        row, figures = option.rect.adjusted(8, 0, -8, 0), index.data(_FIGURES)
+        painter.setPen(theme.colour("error" if figures == "failed" else "muted"))
+        painter.drawText(row, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter, figures)
+        if progress := index.data(_PROGRESS):
+            done = max(4, round(progress * row.width()))
+            painter.fillRect(row.left(), row.bottom() - 1, done, 2, index.data(_COLOUR))
+
+
+class RunsList(QWidget):
+    selected = Signal(object)
+    renamed = Signal(int, str)
+    shown = Signal(int, bool)
+
+    def __init__(self, buttons: Sequence[QAction], menu: Sequence[QAction]) -> None:
+        super().__init__()
+        self._entries: Sequence[Entry] = ()
+        self._look = ""
+        self.list = QListWidget()
+        self.list.setAccessibleName("Runs")
+        self.list.setItemDelegate(_Delegate(self.list))
+        self.list.setIconSize(QSize(12, 12))
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.list.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
+        self.list.addActions(list(menu))
+        self.list.currentRowChanged.connect(self._select)
+        self.list.itemChanged.connect(self._edit)
+        self.problem = Notice()
+        self.account = QPlainTextEdit(readOnly=True, tabChangesFocus=True)
+        self.account.setAccessibleName("About the selected run")
+        self.account.setMinimumHeight(40)
+        self.account.document().setDocumentMargin(8)
+        theme.set_role(self.account, "muted")
+        heading = theme.set_role(plain_label("Runs"), "heading")
+        top = bar(heading, None, *map(action_button, buttons))
+        top.setSpacing(0)
+        layout = column(self, self.list, self.problem, self.account)
+        layout.setSpacing(0)
+        layout.insertLayout(0, top)
+
+    def show_entries(self, entries: Sequence[Entry], selected: Entry | None) -> None:
+        with QSignalBlocker(self.list):
+            if entries != self._entries or self._look != theme.current():
+                self._lay_out(entries)
+            for row, entry in enumerate(entries):
+                item, run = self.list.item(row), entry.run
+                item.setData(_FIGURES, _figures(run))
+                item.setData(_PROGRESS, run.fraction if run.active else 0.0)
+                item.setToolTip(plain_tooltip(f"{entry.name}: {run.status}"))
+            self.list.setCurrentRow(entries.index(selected) if selected else -1)
+        self.list.setVisible(bool(entries))
+        self.problem.show_message((selected and selected.run.error) or "")
+        account = _HINT if selected is None else _account(selected.run)
+        if account != self.account.toPlainText():
+            self.account.setPlainText(account)
+
+    def rename_selected(self) -> None:
+        self.list.setFocus()
+        self.list.editItem(self.list.currentItem())
+
+    def _lay_out(self, entries: Sequence[Entry]) -> None:
+        self._entries, self._look = entries, theme.current()
+        # Items are reused, because one may be in the middle of reporting its own change.
+        while self.list.count() > len(entries):
+            self.list.takeItem(self.list.count() - 1)
+        while self.list.count() < len(entries):
+            item = QListWidgetItem(self.list)
+            item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
+        for row, entry in enumerate(entries):
+            item = self.list.item(row)
+            item.setText(entry.name)
+            item.setIcon(_dot(entry.colour))
+            item.setCheckState(Qt.CheckState.Checked if entry.visible else Qt.CheckState.Unchecked)
+            item.setData(_COLOUR, theme.run_colour(entry.colour))
+        rows = min(max(len(entries), _ROWS_SHOWN[0]), _ROWS_SHOWN[1])
+        self.list.setFixedHeight(rows * _ROW_HEIGHT + 2)
+
+    @Slot(int)
+    def _select(self, row: int) -> None:
+        if row >= 0:
+            self.selected.emit(self._entries[row].key)
+
+    @Slot(QListWidgetItem)
+    def _edit(self, item: QListWidgetItem) -> None:
+        entry, name = self._entries[self.list.row(item)], " ".join(item.text().split())
+        visible = item.checkState() == Qt.CheckState.Checked
+        if visible != entry.visible:
+            self.shown.emit(entry.key, visible)
+        elif name and name != entry.name:
+            self.renamed.emit(entry.key, name)
+        else:
+            with QSignalBlocker(self.list):
+                item.setText(entry.name)
+
+
+def _figures(run: Run) -> str:
+    if run.error is not None:
+        return "failed"
+    if run.state not in (State.RUNNING, State.ENDED):
+        return f"{run.state} · {run.iterations} it"
+    if not run.histories:
+        return "starting…" if run.active else "interrupted"
+    return f"{run.iterations} it · {run.seconds:.{2 if run.seconds < 10 else 0}f} s"
+
+
+def _account(run: Run) -> str:
+    if run.summary is None:
+        interrupted = not run.active and run.error is None
+        return "This run was saved before it had finished. Continue it." if interrupted else ""
+    stop = f"Ended at iteration {run.iterations}: {run.status}."
+    return "\n".join([stop, *run.summary.notes])
+
+
+def _dot(colour: int) -> QIcon:
+    pixmap = QPixmap(48, 48)
+    pixmap.fill(Qt.GlobalColor.transparent)
+    with QPainter(pixmap) as painter:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setPen(Qt.PenStyle.NoPen)
+        painter.setBrush(theme.run_colour(colour))
+        painter.drawEllipse(6, 6, 36, 36)
+    dot = QIcon(pixmap)
+    dot.addPixmap(pixmap, QIcon.Mode.Selected)
+    return dot

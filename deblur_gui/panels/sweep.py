@@ -1,0 +1,129 @@
+"""One parameter at several values, as a strip of results on the marked region."""
+
+from dataclasses import replace
+
+from PySide6.QtCore import Signal, Slot
+from PySide6.QtGui import QShowEvent
+
+from deblur_gui.panels.trials import Subject, TrialPanel
+from deblur_gui.widgets import theme
+from deblur_gui.widgets.controls import bar, choice, explained, spin
+from deblur_gui.widgets.fields import button, column
+from deblur_gui.widgets.notice import Notice, muted_label
+from deblur_gui.widgets.number_field import NumberField
+from deblur_gui.widgets.tile import View
+from deblur_gui.widgets.viewer_state import Marks
+from deblur_gui.widgets.wording import rounded_text, title_of
+from deblur_gui.workers.pool import RunPool
+from deblur_gui.workspace.sweep import Knob, knobs
+from solvers.errors import InputError
+from solvers.parameters import Parameter
+
+_HINT = "Choose a parameter and press Sweep to see the yellow box restored at each value."
+
+
+class SweepPanel(TrialPanel):
+    recipe_chosen = Signal(object)
+
+    def __init__(self, pool: RunPool, marks: Marks) -> None:
+        super().__init__(pool, marks)
+        self._knobs: list[Knob] = []
+        self._swept: Knob | None = None
+        self._values: list[float] = []
+        self.knob = choice((), "Parameter", "The setting to vary. All others stay as they are.")
+        self.first = NumberField(Parameter("first", float, 1.0, ""))
+        self.last = NumberField(Parameter("last", float, 1.0, ""))
+        explained(self.first, "First value", "The first value.").setMaximumWidth(70)
+        explained(self.last, "Last value", "The last value.").setMaximumWidth(70)
+        self.count = spin("Steps", "How many values to try.", 2, 12, unit=" steps")
+        self.count.setValue(5)
+        self.start = theme.set_role(button("Sweep", "Restore the region at each value."), "primary")
+        self.best = choice((), "Value to use", "The result that you prefer. Or click its title.")
+        self.use = button("Use value", "Put this value into the settings on the left.")
+        self.notice = Notice()
+        span = (muted_label("from", False), self.first, muted_label("to", False), self.last)
+        layout = column(self, self.notice, self.grid)
+        layout.setSpacing(2)
+        layout.insertLayout(
+            0, bar(self.knob, *span, self.count, self.start, None, self.best, self.use)
+        )
+        layout.setStretch(2, 1)
+        self.knob.value_changed.connect(self._suggest_range)
+        self.start.clicked.connect(self._sweep)
+        self.use.clicked.connect(self._use)
+        self.best.value_changed.connect(self._pick)
+        self.grid.chosen.connect(self._pick)
+        for field in (self.first, self.last):
+            field.problem_changed.connect(self.notice.show_message)
+            field.returnPressed.connect(self._sweep)
+
+    def set_subject(self, subject: Subject | None) -> None:
+        super().set_subject(subject)
+        available = [] if subject is None else knobs(subject.recipe)
+        if available != self._knobs:
+            chosen, self._knobs = self.knob.value(), available
+            self.knob.set_options((_title(knob), knob) for knob in available)
+            self.knob.set_value(chosen)
+            if self.knob.value() != chosen:
+                self._suggest_range()
+            self.redraw()
+
+    def stacks(self) -> list[list[View]]:
+        self.best.setVisible(bool(self.runs))
+        self.use.setVisible(bool(self.runs))
+        self.use.setEnabled(self._swept in self._knobs)
+        if not self.runs:
+            return [[View("Sweep", message=_HINT)]]
+        views = [
+            self.view_of(run, rounded_text(value))
+            for run, value in zip(self.runs, self._values, strict=True)
+        ]
+        chosen = self.best.currentIndex()
+        return [[replace(view, key=at, selected=at == chosen)] for at, view in enumerate(views)]
+
+    def paper_row(self) -> list[View]:
+        if self._swept is None or not self.runs:
+            return []
+        name = _title(self._swept)
+        return [replace(view, title=f"{name} {view.title}") for [view] in self.stacks()]
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self.redraw()
+
+    @Slot()
+    def _suggest_range(self) -> None:
+        if self.subject is not None:
+            first, last = self.knob.value().usual_range(self.subject.recipe)
+            self.first.set_value(first)
+            self.last.set_value(last)
+
+    @Slot()
+    def _sweep(self) -> None:
+        if self.subject is None:
+            return
+        knob: Knob = self.knob.value()
+        values = knob.values(self.first.value(), self.last.value(), self.count.value())
+        try:
+            recipes = [knob.turned(self.subject.recipe, value) for value in values]
+        except InputError as error:
+            self.notice.show_message(str(error))
+            return
+        self.notice.clear()
+        self._swept, self._values = knob, values
+        self.best.set_options((rounded_text(value), value) for value in values)
+        self.best.setCurrentIndex(len(values) // 2)
+        self.try_recipes(recipes)
+
+    def _pick(self, index: int | None = None) -> None:
+        if index is not None:
+            self.best.setCurrentIndex(index)
+        self.redraw()
+
+    @Slot()
+    def _use(self) -> None:
+        if self.subject is not None and self._swept is not None:
+            self.recipe_chosen.emit(self._swept.turned(self.subject.recipe, self.best.value()))
+
+
+def _title(knob: Knob) -> str:
+    return title_of(f"psf_{knob.parameter.name}" if knob.owner == "psf" else knob.parameter.name)

@@ -1,0 +1,141 @@
+"""From data values to colours: limits, stretch, bias and contrast, and a colour map."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+import pyqtgraph as pg
+from astropy.visualization import (
+    AsinhStretch,
+    LinearStretch,
+    LogStretch,
+    SqrtStretch,
+    ZScaleInterval,
+)
+
+from solvers.arrays import Array
+
+STRETCHES = {
+    "linear": LinearStretch(),
+    "log": LogStretch(1000),
+    "asinh": AsinhStretch(0.1),
+    "sqrt": SqrtStretch(),
+}
+PERCENTILES = {"99.9%": 99.9, "99.5%": 99.5, "99%": 99.0, "95%": 95.0}
+LIMITS = ("auto", "zscale", *PERCENTILES, "min–max", "manual")
+COLOUR_MAPS = ("grey", "inverted grey", "inferno", "magma", "viridis", "cividis")
+# The log stretch spends its first 50 greys on 0.3% of the range, so the table must be fine.
+TABLE_SIZE = 1 << 14
+
+_RAMPS = {
+    "grey": ("#000000", "#ffffff"),
+    "inverted grey": ("#ffffff", "#000000"),
+    "diverging dark": ("#b5e0ff", "#3585cf", "#15181e", "#cf6a2c", "#ffdcae"),
+    "diverging light": ("#0b3d75", "#5b9fd4", "#f7f7f7", "#e0804f", "#7f1d0d"),
+}
+_SAMPLE_SIZE = 200_000
+
+
+@dataclass(frozen=True)
+class Levels:
+    low: float = 0.0
+    high: float = 1.0
+    stretch: str = "linear"
+    limits: str = "auto"  # the rule that gave `low` and `high`
+    colour_map: str = "grey"
+    bias: float = 0.5
+    contrast: float = 1.0
+
+    def shade(self, fraction: Array) -> Array:
+        """The place in the colour map, 0 to 1, of a place between the limits."""
+        stretched = STRETCHES[self.stretch](np.array(fraction, dtype=float))
+        return np.clip((stretched - self.bias) * self.contrast + 0.5, 0, 1)
+
+    def table(self) -> Array:
+        """RGB for `TABLE_SIZE` equal steps between the limits."""
+        return _table(replace(self, low=0.0, high=1.0, limits="auto"))
+
+    def indices(self, values: Array) -> Array:
+        """Rows of `table` for these values. NaN gives the first."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            scaled = (values - self.low) / (self.high - self.low) * (TABLE_SIZE - 1)
+        return np.fmin(np.fmax(scaled, 0), TABLE_SIZE - 1).astype(np.uint16)
+
+
+def diverging(limit: float, theme: str) -> Levels:
+    return Levels(-limit, limit, limits="manual", colour_map=f"diverging {theme}")
+
+
+@lru_cache(maxsize=16)
+def colours_of(colour_map: str) -> Array:
+    """256 RGB colours."""
+    if colour_map in _RAMPS:
+        ramp = pg.ColorMap(None, _RAMPS[colour_map])
+    else:
+        ramp = pg.colormap.get(colour_map)
+    return ramp.getLookupTable(nPts=256, alpha=False)
+
+
+@lru_cache(maxsize=16)
+def _table(levels: Levels) -> Array:
+    shades = levels.shade(np.linspace(0, 1, TABLE_SIZE))
+    return colours_of(levels.colour_map)[np.rint(shades * 255).astype(np.intp)]
+
+
+class Distribution:
+    """An image's values, summarised once, off the GUI thread, so that limits are instant."""
+
+    def __init__(self, pixels: Array) -> None:
+        flat = pixels.reshape(-1)
+        if flat.size > _SAMPLE_SIZE:
+            flat = flat[np.sort(np.random.default_rng(0).integers(flat.size, size=_SAMPLE_SIZE))]
+        self.pixels_a_sample = pixels.size / flat.size
+        sample = flat[np.isfinite(flat)].astype(float)
+        if not sample.size:
+            sample = np.zeros(1)
+        self.zscale = tuple(map(float, ZScaleInterval().get_limits(sample)))
+        self.sample = np.sort(sample)
+        # A sample misses the peaks of stars, so the extremes come from every pixel.
+        extremes = np.fmin.reduce(pixels, axis=None), np.fmax.reduce(pixels, axis=None)
+        self.lowest, self.highest = map(
+            float, extremes if np.isfinite(extremes).all() else self.sample[[0, -1]]
+        )
+
+    def percentile(self, percent: float) -> float:
+        return float(self.sample[round(percent / 100 * (self.sample.size - 1))])
+
+    def fitted(self, levels: Levels) -> Levels:
+        """`levels` with the limits that its rule gives for this image."""
+        low, high = self._limits(levels)
+        if not high > low:
+            low, high = self.lowest, self.highest
+        if not high > low:
+            low, high = low - (abs(low) or 1), high + (abs(low) or 1)
+        return replace(levels, low=low, high=high)
+
+    def opening_levels(self, display_ready: bool) -> Levels:
+        """Zscale, unless the frame is a photograph or zscale would burn out its subject."""
+        if display_ready:
+            return self.fitted(Levels(limits="min–max"))
+        middle = self.percentile(50)
+        peaked = self.highest - middle > 4 * (self.percentile(98) - middle)
+        return self.fitted(Levels(stretch="asinh" if peaked and self._burns() else "linear"))
+
+    def _burns(self) -> bool:
+        return self.zscale[1] < self.percentile(98)
+
+    def _limits(self, levels: Levels) -> tuple[float, ...]:
+        if levels.limits == "manual":
+            return levels.low, levels.high
+        if levels.limits == "min–max":
+            return self.lowest, self.highest
+        if levels.limits in PERCENTILES:
+            tail = (100 - PERCENTILES[levels.limits]) / 2
+            return self.percentile(tail), self.percentile(100 - tail)
+        if levels.limits == "zscale" or (levels.stretch == "linear" and not self._burns()):
+            return self.zscale
+        if levels.stretch == "log":
+            return self.percentile(10), self.highest
+        # Restoring raises the peaks, so leave room above the observed ones.
+        low = self.percentile(1)
+        return low, low + 1.25 * (self.percentile(99.8) - low)

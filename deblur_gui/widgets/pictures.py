@@ -1,0 +1,125 @@
+"""Turn the visible part of an image into no more pixels than the screen has. No Qt here."""
+
+import math
+import threading
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+from PIL import Image
+
+from deblur_gui.widgets.levels import Levels
+from solvers.arrays import Array
+from solvers.psf.kernel import Psf
+
+# Left, bottom, right and top in pixels of the image, whose centres are whole numbers.
+Bounds = tuple[float, float, float, float]
+Colour = tuple[int, int, int]
+
+
+class Pyramid:
+    """An image, as one or three planes, with halved copies that are made when first needed."""
+
+    def __init__(self, planes: Array, *, keep_peaks: bool = True, mask: Array | None = None):
+        """Without `keep_peaks` the copies are samples, in which noise keeps its size."""
+        self.planes = planes
+        self._keep_peaks = keep_peaks
+        self._levels = [(planes, mask)]
+        self._lock = threading.Lock()
+
+    def level(self, halvings: int) -> tuple[Array, Array | None]:
+        with self._lock:
+            while len(self._levels) <= halvings:
+                planes, mask = self._levels[-1]
+                half = _halve_keeping_peaks(planes) if self._keep_peaks else planes[:, ::2, ::2]
+                # Sampled: scattered bad pixels would otherwise cover a zoomed-out frame.
+                self._levels.append((half, None if mask is None else mask[::2, ::2]))
+            return self._levels[halvings]
+
+
+def _halve_keeping_peaks(planes: Array) -> Array:
+    """The brightest of each four pixels, less the amount by which that lifts a noisy sky."""
+    rows = planes[:, ::2].copy()
+    paired = rows[:, : planes.shape[1] // 2]
+    np.fmax(paired, planes[:, 1::2], out=paired)
+    half = rows[:, :, ::2].copy()
+    paired = half[:, :, : planes.shape[2] // 2]
+    np.fmax(paired, rows[:, :, 1::2], out=paired)
+    step = max(1, math.isqrt(half[0].size // 20_000))
+    after, before = half[:, ::step, ::step], planes[:, :: 2 * step, :: 2 * step]
+    finite = np.isfinite(before) & np.isfinite(after)
+    if finite.any():
+        half -= np.median(after[finite]) - np.median(before[finite])
+    return half
+
+
+@dataclass(frozen=True)
+class Rendering:
+    rgb: Array
+    bounds: Bounds
+
+
+def render(
+    pyramid: Pyramid, levels: Levels, bounds: Bounds, zoom: float, masked: Colour
+) -> Rendering | None:
+    """`zoom` is in device pixels to an image pixel. None if nothing lies within `bounds`."""
+    halvings = max(0, math.floor(math.log2(1 / zoom)))
+    planes, mask = pyramid.level(halvings)
+    step = 1 << halvings
+    left, bottom, right, top = ((edge + 0.5) / step for edge in bounds)
+    rows = slice(max(0, math.floor(bottom)), min(planes.shape[1], math.ceil(top)))
+    columns = slice(max(0, math.floor(left)), min(planes.shape[2], math.ceil(right)))
+    if rows.start >= rows.stop or columns.start >= columns.stop:
+        return None
+    rgb = _paint(planes[:, rows, columns], levels)
+    rgb[np.isnan(planes[0, rows, columns])] = masked
+    if mask is not None:
+        rgb[mask[rows, columns]] = masked
+    if zoom * step < 1:
+        # Left to the screen, the last factor of under two would drop whole rows, stars and all.
+        size = [max(1, round(side * zoom * step)) for side in rgb.shape[:2]]
+        rgb = np.asarray(Image.fromarray(rgb).resize((size[1], size[0]), Image.Resampling.HAMMING))
+    height, width = pyramid.planes.shape[1:]
+    return Rendering(
+        rgb,
+        (
+            columns.start * step - 0.5,
+            rows.start * step - 0.5,
+            min(width, columns.stop * step) - 0.5,
+            min(height, rows.stop * step) - 0.5,
+        ),
+    )
+
+
+def _paint(planes: Array, levels: Levels) -> Array:
+    if len(planes) == 1:
+        return levels.table().take(levels.indices(planes[0]), axis=0)
+    greys = Levels(stretch=levels.stretch, bias=levels.bias, contrast=levels.contrast).table()
+    return np.stack([greys[:, 0].take(levels.indices(plane)) for plane in planes], axis=-1)
+
+
+class PyramidCache:
+    """Gives the same pyramid for the same array, for as long as it goes on being asked for."""
+
+    def __init__(self) -> None:
+        # Each entry holds its source, or the source's id could pass to another.
+        self._used: dict[Hashable, tuple[Pyramid, object]] = {}
+        self._older = self._used.copy()
+
+    def get(
+        self, pixels: Array, plane: int | None, *, noise: bool = False, mask: Array | None = None
+    ) -> Pyramid:
+        """Of one plane of `pixels`, or of all that it has if `plane` is None."""
+        planes = pixels if plane is None else pixels[plane : plane + 1]
+        fresh = Pyramid(planes, keep_peaks=not noise, mask=mask)
+        return self._kept((id(pixels), plane, id(mask)), fresh, pixels)
+
+    def of_psf(self, psf: Psf) -> Pyramid:
+        return self._kept(id(psf), Pyramid(psf.central[np.newaxis]), psf)
+
+    def forget_unused(self) -> None:
+        """Drop what has not been asked for since the last call."""
+        self._older, self._used = self._used, {}
+
+    def _kept(self, key: Hashable, fresh: Pyramid, source: object) -> Pyramid:
+        return self._used.setdefault(key, self._older.get(key, (fresh, source)))[0]

@@ -1,0 +1,87 @@
+"""Lay out tiles so that their pictures are as large as they can be."""
+
+import math
+from collections.abc import Sequence
+
+from PySide6.QtCore import QRect, Signal
+from PySide6.QtGui import QResizeEvent
+from PySide6.QtWidgets import QWidget
+
+from deblur_gui.widgets.tile import Tile, View
+from deblur_gui.widgets.viewer import Viewer
+from deblur_gui.widgets.viewer_state import Camera, Marks
+
+_GAP = 2
+
+
+class TileGrid(QWidget):
+    """Stacks of views, one above another, side by side; stacks wrap on to further lines."""
+
+    chosen = Signal(object)
+    resized = Signal()
+
+    def __init__(self, camera: Camera, marks: Marks, filler: QWidget | None = None) -> None:
+        """The `filler` takes the cell below the first stack, if that is shorter than the rest."""
+        super().__init__()
+        self._filler = filler
+        if filler is not None:
+            filler.setParent(self)
+        self.camera, self.marks = camera, marks
+        self.tiles: list[Tile] = []  # those not in use are hidden, and kept for later
+        self._heights: list[int] = []
+        self._add_tile()
+        self.first_viewer.resized.connect(self.resized)
+        self.setMinimumSize(120, 80)
+
+    @property
+    def first_viewer(self) -> Viewer:
+        return self.tiles[0].viewer
+
+    def show_stacks(self, stacks: Sequence[Sequence[View]]) -> None:
+        views = [view for stack in stacks for view in stack]
+        while len(self.tiles) < len(views):
+            self._add_tile()
+        heights = [len(stack) for stack in stacks]
+        if heights != self._heights:
+            self._heights = heights
+            self._place()
+        for tile, view in zip(self.tiles, views, strict=False):
+            tile.show_view(view)
+            tile.show()
+        for tile in self.tiles[len(views) :]:
+            if not tile.isHidden():
+                tile.hide()
+                tile.show_view(View(""))
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._place()
+
+    def _add_tile(self) -> None:
+        tile = Tile(self.camera, self.marks, self)
+        tile.chosen.connect(self.chosen)
+        tile.hide()
+        if self.tiles:
+            QWidget.setTabOrder(self.tiles[-1].viewer, tile.viewer)
+        self.tiles.append(tile)
+
+    def _cell(self, across: int) -> tuple[int, int]:
+        down = math.ceil(len(self._heights) / across) * max(self._heights)
+        return (self.width() + _GAP) // across - _GAP, (self.height() + _GAP) // down - _GAP
+
+    def _picture_scale(self, across: int) -> float:
+        (width, height), (rows, columns) = self._cell(across), self.camera.shape
+        return min(width / columns, (height - self.tiles[0].title_height) / rows)
+
+    def _place(self) -> None:
+        if not self._heights:
+            return
+        across = max(range(len(self._heights), 0, -1), key=self._picture_scale)
+        (width, height), tiles = self._cell(across), iter(self.tiles)
+        if self._filler is not None:
+            self._filler.setGeometry(QRect(0, height + _GAP, width, height))
+            self._filler.setVisible(self._heights[0] < max(self._heights))
+        for index, count in enumerate(self._heights):
+            line, place = divmod(index, across)
+            for level in range(count):
+                top = (line * max(self._heights) + level) * (height + _GAP)
+                next(tiles).setGeometry(QRect(place * (width + _GAP), top, width, height))

@@ -1,0 +1,81 @@
+"""Draw the crosshair, the profile's line, the trial region and star rings over a viewer."""
+
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QPainter, QPen, QTransform
+
+from deblur_gui.widgets import theme
+from deblur_gui.widgets.viewer_state import Marks, Region
+
+_HANDLE = 3.5
+_RING = 7.0
+
+
+def paint_marks(painter: QPainter, marks: Marks, view: QTransform, *, psf_stars: bool) -> None:
+    if marks.cut_shown:
+        _paint_cut(painter, marks, view)
+    if marks.region_shown:
+        box = view.mapRect(region_box(marks.region))
+        painter.setPen(QPen(_ink("warning"), 1.5))
+        painter.drawRect(box)
+        for corner in (box.topLeft(), box.topRight(), box.bottomLeft(), box.bottomRight()):
+            _paint_handle(painter, corner, _ink("warning"))
+    if psf_stars:
+        used, rejected = marks.psf_stars
+        for stars, pen in (
+            (rejected, QPen(_ink("error", 170), 1, Qt.PenStyle.DotLine)),
+            (used, QPen(_ink("good"), 1.2)),
+        ):
+            painter.setPen(pen)
+            for row, column in stars[:300].tolist():
+                painter.drawEllipse(view.map(QPointF(column, row)), _RING, _RING)
+    if marks.star is not None:
+        radius = max(_RING, 4 * view.m11())
+        painter.setPen(QPen(_ink("warning"), 1.2))
+        painter.drawEllipse(view.map(QPointF(*marks.star)), radius, radius)
+    if marks.cursor is not None:
+        centre = view.map(QPointF(*marks.cursor))
+        painter.setPen(QPen(_ink("good"), 1.2))
+        for arm in (QPointF(1, 0), QPointF(-1, 0), QPointF(0, 1), QPointF(0, -1)):
+            painter.drawLine(centre + arm * 4, centre + arm * 12)
+
+
+def paint_divider(painter: QPainter, x: float, height: int) -> None:
+    painter.setPen(QPen(_ink("text"), 1.5))
+    painter.drawLine(QLineF(x, 0, x, height))
+    painter.setBrush(_ink("raised"))
+    painter.drawRoundedRect(QRectF(x - 5, height / 4 - 14, 10, 28), 5, 5)
+
+
+def region_box(region: Region) -> QRectF:
+    row0, row1, column0, column1 = region
+    return QRectF(column0 - 0.5, row0 - 0.5, column1 - column0, row1 - row0)
+
+
+def cut_line(marks: Marks, view: QTransform) -> QLineF:
+    start, end = marks.cut.ends(marks.shape)
+    return view.map(QLineF(QPointF(*start), QPointF(*end)))
+
+
+def _paint_cut(painter: QPainter, marks: Marks, view: QTransform) -> None:
+    line = cut_line(marks, view)
+    if marks.cut.width > 1:
+        band = QPen(_ink("accent", 50), marks.cut.width * view.m11())
+        band.setCapStyle(Qt.PenCapStyle.FlatCap)
+        painter.setPen(band)
+        painter.drawLine(line)
+    painter.setPen(QPen(_ink("accent", 200), 1, Qt.PenStyle.DashLine))
+    painter.drawLine(line)
+    if marks.cut.kind == "line":
+        for end in (line.p1(), line.p2()):
+            _paint_handle(painter, end, _ink("accent"))
+
+
+def _paint_handle(painter: QPainter, at: QPointF, colour: QColor) -> None:
+    painter.fillRect(QRectF(at.x() - _HANDLE, at.y() - _HANDLE, 2 * _HANDLE, 2 * _HANDLE), colour)
+
+
+def _ink(name: str, alpha: int = 255) -> QColor:
+    # Marks lie on the picture, which is mostly dark sky in either theme.
+    colour = theme.colour(name, "dark")
+    colour.setAlpha(alpha)
+    return colour

@@ -1,0 +1,207 @@
+"""Every command, declared once; the menus, the toolbar and the list of keys come from here."""
+
+from typing import NamedTuple
+
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtGui import QAction, QActionGroup, QKeySequence
+from PySide6.QtWidgets import QMainWindow, QMenu, QSizePolicy, QToolBar, QToolButton, QWidget
+
+from deblur_gui.widgets import theme
+from deblur_gui.widgets.notice import plain_tooltip
+
+
+class Command(NamedTuple):
+    text: str
+    keys: str = ""  # alternatives are separated by "; "
+    help: str = ""
+    icon: str = ""
+    short: str = ""  # its name on a button
+
+
+COMMANDS = {
+    "open": Command("&Open…", "Ctrl+O", "Open an image or a project.", "folder-open-outline"),
+    "close": Command("&Close", "Ctrl+W", "Go back to the start page."),
+    "save_project": Command(
+        "&Save project", "Ctrl+S", "Save the frame, runs and view in one file."
+    ),
+    "save_project_as": Command("Save project &as…"),
+    "save_result": Command(
+        "Save res&ult…", "Ctrl+Shift+S", "Save the selected run's image.", "content-save-outline"
+    ),
+    "save_frame": Command("Save observed &frame…", "", "Save a sample or a simulated frame."),
+    "export": Command(
+        "&Export figure or table…",
+        "Ctrl+E",
+        "Export pictures and plots as PDF, SVG or PNG, or their numbers as CSV.",
+        "export-variant",
+        "Export",
+    ),
+    "load_recipe": Command("&Load recipe…", "", "Take the PSF and all settings from a file."),
+    "save_recipe": Command("Sa&ve recipe…", "", "Save the PSF and all settings, as for a batch."),
+    "quit": Command("&Quit", "Ctrl+Q"),
+    "undo": Command("&Undo", "Ctrl+Z"),
+    "redo": Command("&Redo", "Ctrl+Shift+Z; Ctrl+Y"),
+    "copy_command": Command("Copy as &command", "Ctrl+Shift+C", "Copy a line for a terminal."),
+    "copy_python": Command("Copy as &Python", "Ctrl+Shift+P", "Copy a script."),
+    "preferences": Command("Pre&ferences…", "Ctrl+,"),
+    "run": Command("&Run", "Ctrl+R", "Restore the frame with the chosen solver.", "play"),
+    "compare": Command(
+        "&Compare LR, IP and SGP",
+        "Ctrl+Shift+R",
+        "Run LR, IP and SGP side by side.",
+        "view-column-outline",
+        "Compare",
+    ),
+    "pause": Command("&Pause", "Ctrl+P", "Pause or resume all runs.", "pause"),
+    "stop": Command("&Stop", "Esc", "Stop all runs. Each keeps its last iterate.", "stop"),
+    "stop_one": Command("Stop &this run", "Shift+Esc", "Stop the selected run alone.", "stop"),
+    "continue": Command(
+        "C&ontinue…", "Ctrl+G", "Take the selected run further.", "fast-forward-outline"
+    ),
+    "keep": Command(
+        "&Keep this iterate",
+        "Ctrl+K",
+        "Add the iterate on show as a run of its own.",
+        "pin-outline",
+        "Keep",
+    ),
+    "duplicate": Command("&Duplicate", "Ctrl+D", "Duplicate the selected run.", "content-copy"),
+    "rename": Command("Re&name", "F2", "Rename the selected run.", "pencil-outline"),
+    "hide": Command("&Hide or show", "Ctrl+Shift+H"),
+    "reuse": Command("&Use its settings", "Ctrl+U", "Put its settings on the left.", "tune"),
+    "remove": Command("Re&move", "Del", "Remove the selected run.", "trash-can-outline"),
+    "remove_all": Command("Remove &all"),
+    "next_run": Command("Select ne&xt run", "Ctrl+]"),
+    "previous_run": Command("Select pre&vious run", "Ctrl+["),
+    "linear": Command("&Linear", "Alt+1", "A linear scale."),
+    "log": Command("Lo&g", "Alt+2", "A logarithmic scale, for the faintest parts."),
+    "asinh": Command("&Asinh", "Alt+3", "Linear in the sky and logarithmic in the stars."),
+    "sqrt": Command("S&quare root", "Alt+4", "A square-root scale.", short="Sqrt"),
+    "grid": Command("Gr&id", "Ctrl+1", "All pictures side by side."),
+    "blink": Command("&Blink", "Ctrl+2", "One picture after another, in the same place."),
+    "wipe": Command("&Wipe", "Ctrl+3", "Two pictures, with a divider to drag across."),
+    "difference": Command("&Difference", "Ctrl+4", "One picture minus another."),
+    "residuals": Command("&Residuals", "Ctrl+5", "Show each run's residual below it."),
+    "zoom_in": Command("&Zoom in", "Ctrl++; Ctrl+=", "Zoom in.", "magnify-plus-outline"),
+    "zoom_out": Command("Zoom &out", "Ctrl+-", "Zoom out.", "magnify-minus-outline"),
+    "fit": Command("&Fit", "Ctrl+0", "Show the whole frame.", "fit-to-screen-outline"),
+    "actual_size": Command("Actual &size", "Ctrl+9"),
+    "light": Command("Light &theme", "Ctrl+Shift+T"),
+    "focus_viewer": Command("Go to the &viewers", "F6"),
+    "show_plots": Command("&Convergence and profile", "Alt+5"),
+    "show_table": Command("Runs &table", "Alt+6"),
+    "show_preview": Command("&Preview a region", "Alt+7"),
+    "show_sweep": Command("S&weep a parameter", "Alt+8"),
+    "show_residual": Command("&Residual histogram"),
+    "show_levels": Command("&Levels", "Alt+9"),
+    "show_stars": Command("St&ars", "Alt+0"),
+    "left_column": Command("&Settings column", "F9"),
+    "right_column": Command("R&uns column", "F10"),
+    "bottom_row": Command("Pl&ots row", "F8"),
+    "reset_layout": Command("R&eset the layout"),
+    "simulate": Command("&Simulate blur and noise…", "", "Degrade this image, keeping its truth."),
+    "batch": Command("&Batch…", "Ctrl+B", "Apply these settings to many files."),
+    "guide": Command("&Guide", "F1"),
+    "about": Command("&About"),
+}
+STRETCH_NAMES = ("linear", "log", "asinh", "sqrt")
+MODE_NAMES = ("grid", "blink", "wipe", "difference")
+PANE_NAMES = ("left_column", "right_column", "bottom_row")
+RUN_MENU = ("stop_one", "continue", "duplicate", "rename", "hide", "reuse", "remove")
+
+# "-" is a separator, and "recent" and "samples" are submenus.
+_MENUS = {
+    "&File": "open recent samples close - save_result save_project save_project_as save_frame "
+    "export - load_recipe save_recipe - quit",
+    "&Edit": "undo redo - copy_command copy_python - preferences",
+    "&Run": f"run compare pause stop - keep {' '.join(RUN_MENU)} remove_all - next_run previous_run",
+    "&View": "linear log asinh sqrt - grid blink wipe difference residuals - "
+    "zoom_in zoom_out fit actual_size - light",
+    "&Tools": "simulate batch",
+    "&Window": "focus_viewer - show_plots show_table show_preview show_sweep - show_residual "
+    "show_levels show_stars - left_column right_column bottom_row reset_layout",
+    "&Help": "guide about",
+}
+_TOOLBAR = (
+    "open samples - run compare pause stop - linear log asinh - grid blink wipe difference - "
+    "zoom_out zoom_in fit ~ save_result export"
+)
+_ALWAYS_ENABLED = ("open", "quit", "light", "guide", "about")
+_SWITCHES = ("pause", "residuals", "light", *PANE_NAMES)
+
+
+class Actions(dict[str, QAction]):
+    def __init__(self, window: QMainWindow) -> None:
+        super().__init__({name: _action(name, window) for name in COMMANDS})
+        self.submenus = {
+            "recent": QMenu("Open &recent", window),
+            "samples": QMenu("Open sa&mple", window),
+        }
+        self.stretches, self.modes = QActionGroup(window), QActionGroup(window)
+        for group, names in ((self.stretches, STRETCH_NAMES), (self.modes, MODE_NAMES)):
+            for name in names:
+                group.addAction(self[name]).setCheckable(True)
+        for name in ("grid", "residuals", *PANE_NAMES):
+            self[name].setChecked(True)
+        for title, names_in_menu in _MENUS.items():
+            menu = window.menuBar().addMenu(title)
+            for name in names_in_menu.split():
+                if name == "-":
+                    menu.addSeparator()
+                elif name in self.submenus:
+                    menu.addMenu(self.submenus[name])
+                else:
+                    menu.addAction(self[name])
+
+    def enable(self, wanted: dict[str, bool], others: bool) -> None:
+        for name, action in self.items():
+            action.setEnabled(name in _ALWAYS_ENABLED or wanted.get(name, others))
+
+    def make_toolbar(self) -> QToolBar:
+        """Loads the icons, so it waits until the window is up."""
+        for name, command in COMMANDS.items():
+            if command.icon:
+                theme.set_icon(self[name], command.icon, "accent" if name == "run" else "text")
+        samples = self.submenus["samples"].menuAction()
+        samples.setIconText("Samples")
+        samples.setIconVisibleInMenu(False)
+        samples.setToolTip("Open a generated scene that comes with its truth.")
+        theme.set_icon(samples, "image-multiple-outline")
+        toolbar = QToolBar("Toolbar", movable=False, iconSize=QSize(18, 18))
+        toolbar.toggleViewAction().setVisible(False)
+        for name in _TOOLBAR.split():
+            if name == "-":
+                toolbar.addSeparator()
+            elif name == "~":
+                toolbar.addWidget(gap := QWidget())
+                gap.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+            else:
+                toolbar.addAction(action := self.get(name, samples))
+                _style_button(toolbar.widgetForAction(action), name)
+        return toolbar
+
+
+def _action(name: str, window: QMainWindow) -> QAction:
+    command = COMMANDS[name]
+    action = QAction(command.text, window, checkable=name in _SWITCHES)
+    action.setData(name)
+    action.setShortcuts(QKeySequence.listFromString(command.keys) if command.keys else [])
+    action.setIconText(command.short or plain_text(command))
+    action.setIconVisibleInMenu(False)
+    action.setEnabled(name in _ALWAYS_ENABLED)
+    keys = action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)
+    action.setToolTip(plain_tooltip(command.help + (f" ({keys})" if keys else "")))
+    return action
+
+
+def plain_text(command: Command) -> str:
+    return command.text.replace("&", "").removesuffix("…")
+
+
+def _style_button(button: QWidget | None, name: str) -> None:
+    assert isinstance(button, QToolButton)
+    if name in (*STRETCH_NAMES, *MODE_NAMES):
+        button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextOnly)
+    elif name not in ("zoom_in", "zoom_out", "fit"):
+        button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+    button.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)

@@ -1,0 +1,77 @@
+"""Keeps a copy of unsaved work, for the start after a crash."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import QObject, QTimer, Signal, Slot
+
+from deblur_gui.window.desk import Desk
+from deblur_gui.window.recovery import RecoverySlot
+from deblur_gui.workers.tasks import Task
+from deblur_gui.workspace.project import Project, save_project
+
+_LOOK_MILLISECONDS = 1000
+# Rest this many times as long as a copy took, so that large frames do not keep the disk busy.
+_REST_FACTOR = 30
+_RUNNING_SECONDS = 60  # between copies of a run that is still going
+
+
+class Autosave(QObject):
+    failed = Signal(str)
+
+    def __init__(
+        self, parent: QObject, desk: Desk, root: Path, project: Callable[[], Project]
+    ) -> None:
+        super().__init__(parent)
+        self._desk, self._root, self._project = desk, root, project
+        self.slot: RecoverySlot | None = None
+        self._copied: object = None
+        self._began = self._rest_until = 0.0
+        self._warned = False
+        self._writing = Task(self)
+        self._writing.done.connect(self._rest)
+        self._writing.failed.connect(self._warn)
+        self._timer = QTimer(self, interval=_LOOK_MILLISECONDS)
+        self._timer.timeout.connect(self.look)
+        self._timer.start()
+
+    @Slot()
+    def look(self) -> None:
+        now = time.monotonic()
+        if self._writing.busy:
+            return
+        if not self._desk.unsaved:
+            self.discard()
+            return
+        session = self._desk.session
+        going = any(run.active for run in session.listed_runs())
+        version = (id(session), session.revision, going and now // _RUNNING_SECONDS)
+        if version != self._copied and now >= self._rest_until:
+            self.slot = self.slot or RecoverySlot.new(self._root)
+            self.slot.claim()
+            self._copied, self._began = version, now
+            self._writing.request(save_project, self.slot.path, self._project())
+
+    @Slot(object)
+    def adopt(self, slot: RecoverySlot) -> None:
+        """A recovered copy stays until this work is saved or given up."""
+        self.discard()
+        self.slot = slot
+
+    def discard(self) -> None:
+        if self.slot is not None:
+            self.slot.discard()
+        self.slot, self._copied, self._rest_until = None, None, 0.0
+
+    @Slot()
+    def _rest(self) -> None:
+        now = time.monotonic()
+        self._rest_until = now + _REST_FACTOR * (now - self._began)
+
+    @Slot(str)
+    def _warn(self, reason: str) -> None:
+        self._rest()
+        if not self._warned:
+            self._warned = True
+            self.failed.emit(f"No copy is being kept in case of a crash, so save often. {reason}")

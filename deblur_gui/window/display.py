@@ -1,0 +1,187 @@
+"""Brings every picture, plot and table up to date with the session."""
+
+import time
+
+from PySide6.QtCore import QObject, QTimer, Signal, Slot
+
+from deblur_gui.panels.convergence import Course
+from deblur_gui.panels.layer import Layer
+from deblur_gui.panels.profile import Trace
+from deblur_gui.panels.runs_table import RunRow
+from deblur_gui.panels.trials import Subject
+from deblur_gui.widgets import theme
+from deblur_gui.widgets.levels import diverging
+from deblur_gui.widgets.pictures import PyramidCache
+from deblur_gui.window.desk import Desk
+from deblur_gui.window.gallery import Gallery
+from deblur_gui.window.workbench import Workbench
+from deblur_gui.workspace.session import Entry
+from solvers.run.result import Snapshot
+
+# While solvers are at work, mere progress is drawn no more often than this.
+_PROGRESS_SECONDS = 0.25
+
+
+class Display(QObject):
+    refreshed = Signal()
+
+    def __init__(self, parent: QObject, desk: Desk, bench: Workbench) -> None:
+        super().__init__(parent)
+        self._desk, self._bench = desk, bench
+        self._pyramids = PyramidCache()
+        self._drawn: dict[str, object] = {}
+        self._refreshed_at = 0.0
+        self._soon = QTimer(self, singleShot=True, interval=0)
+        self._soon.timeout.connect(self.refresh)
+        for signal in (
+            desk.changed,
+            bench.levels.changed,
+            bench.comparison.bar.plane.value_changed,
+        ):
+            signal.connect(self._schedule)
+        theme.events.changed.connect(self._start_afresh)
+        desk.opened_changed.connect(self._start_afresh)
+        desk.pool.progressed.connect(self._show_progress)
+        bench.iterations.scrubbed.connect(self._scrub)
+        for chooser in (
+            bench.comparison.grid.chosen,
+            bench.runs.selected,
+            bench.table.run_selected,
+        ):
+            chooser.connect(desk.select)
+
+    def gallery(self) -> Gallery:
+        panel = self._bench.levels
+        residual = diverging(panel.residual.value(), theme.current())
+        plane = self._bench.comparison.bar.plane.value()
+        return Gallery(self._desk, self._pyramids, plane, panel.levels, residual)
+
+    @Slot()
+    def refresh(self) -> None:
+        self._soon.stop()
+        self._refreshed_at = time.perf_counter()
+        if self._desk.opened is None:
+            self._show_nothing()
+        else:
+            gallery = self.gallery()
+            self._bench.comparison.set_exhibit(gallery.exhibit())
+            self._show_runs(gallery)
+            self._show_measurements(gallery)
+            self._show_trials(gallery)
+        self._pyramids.forget_unused()
+        self.refreshed.emit()
+
+    @Slot()
+    def _schedule(self) -> None:
+        self._soon.start()
+
+    @Slot()
+    def _show_progress(self) -> None:
+        if time.perf_counter() - self._refreshed_at > _PROGRESS_SECONDS:
+            self.refresh()
+
+    @Slot()
+    def _start_afresh(self) -> None:
+        self._drawn = {}
+        self._schedule()
+
+    @Slot(object)
+    def _scrub(self, snapshot: Snapshot | None) -> None:
+        if (entry := self._desk.selected) is not None:
+            self._desk.viewed.pop(entry.run, None)
+            if snapshot is not None:
+                self._desk.viewed[entry.run] = snapshot
+            self._schedule()
+
+    def _is_new(self, part: str, *state: object) -> bool:
+        before, self._drawn[part] = self._drawn.get(part), state
+        return state != before
+
+    def _show_nothing(self) -> None:
+        """So that a closed frame's memory is given back."""
+        bench = self._bench
+        bench.comparison.clear()
+        bench.runs.show_entries((), None)
+        bench.iterations.show_run("", (), None, None, ended=True)
+        bench.table.set_rows(())
+        bench.table.set_truth(None)
+        bench.profile.set_traces(())
+        bench.residual.set_residual(None)
+        bench.stars.set_images(None, ())
+        bench.preview.set_subject(None)
+        bench.sweep.set_subject(None)
+
+    def _show_runs(self, gallery: Gallery) -> None:
+        bench, session, entry = self._bench, self._desk.session, self._desk.selected
+        bench.runs.show_entries(session.entries, entry)
+        bench.iterations.setVisible(entry is not None)
+        if entry is not None:
+            run = entry.run
+            snapshots = run.album.snapshots(run.position(gallery.measured))
+            viewed = self._desk.viewed.get(run)
+            bench.iterations.show_run(entry.name, snapshots, run.latest, viewed, not run.active)
+        courses = [self._course(each, gallery) for each in session.visible if each.run.histories]
+        marks = [(c.name, c.ink, id(c.history), len(c.history["iteration"])) for c in courses]
+        if self._is_new("courses", marks, [(c.stop, c.viewed) for c in courses]):
+            bench.convergence.set_courses(courses)
+        truth, plane = session.frame.truth, gallery.plane
+        bench.table.set_truth(truth if truth is None or plane is None else truth[plane])
+        states = [(each, each.run.state, each.run.iterations) for each in session.entries]
+        if self._is_new("table", states, plane):
+            bench.table.set_rows([self._row(each, gallery) for each in session.entries])
+        if self._is_new("selection", session.selected_key, len(states)):
+            bench.table.select(session.selected_key)
+
+    def _course(self, entry: Entry, gallery: Gallery) -> Course:
+        run, viewed = entry.run, self._desk.viewed.get(entry.run)
+        summary, position = run.summary, run.position(gallery.measured)
+        stop = summary.iterations[min(position, len(summary.iterations) - 1)] if summary else None
+        shown = None if viewed is None else viewed.iteration
+        return Course(entry.name, entry.colour, run.histories[position], stop, shown)
+
+    def _row(self, entry: Entry, gallery: Gallery) -> RunRow:
+        run, image, discrepancy = entry.run, None, None
+        if run.latest is not None and not run.active and gallery.snapshot(run) is not None:
+            image = run.latest.image
+            image = image if gallery.plane is None else gallery.plane_of(image)
+        if run.histories:
+            course = self._course(entry, gallery)
+            values = course.history["discrepancy"][
+                : None if course.stop is None else course.stop + 1
+            ]
+            discrepancy = values[-1] if values else None
+        flux_ratio = run.summary.flux_ratio if run.summary else None
+        figures = (run.iterations, run.seconds, run.status, discrepancy, flux_ratio)
+        return RunRow(entry.key, entry.name, theme.ink(entry.colour), *figures, image)
+
+    def _show_measurements(self, gallery: Gallery) -> None:
+        bench, opened, selected = self._bench, self._desk.opened, self._desk.selected
+        assert opened is not None
+        frame = opened.session.frame
+        shown = [(each, gallery.snapshot(each.run)) for each in opened.session.visible]
+        runs = [(each, gallery.plane_of(s.image)) for each, s in shown if s is not None]
+        observed = gallery.plane_of(frame.pixels)
+        truth = None if frame.truth is None else gallery.plane_of(frame.truth)
+        versions = [(each, id(s), s and s.iteration) for each, s in shown]
+        if self._is_new("images", versions, gallery.plane, id(gallery.mask)):
+            given = [Trace("Observed", "observed", observed)]
+            given += [] if truth is None else [Trace("Truth", "truth", truth)]
+            bench.profile.set_traces(given + [Trace(e.name, e.colour, image) for e, image in runs])
+            layers = [Layer(e.name, theme.ink(e.colour), image) for e, image in runs]
+            bench.stars.set_images(observed, layers, truth, mask=gallery.mask, wcs=opened.wcs)
+        snapshot = None if selected is None else gallery.snapshot(selected.run)
+        version = id(snapshot), snapshot and snapshot.iteration
+        if self._is_new("residual", selected, version, gallery.plane):
+            layer = None
+            if selected is not None and snapshot is not None:
+                residual = gallery.plane_of(snapshot.residual)
+                layer = Layer(selected.name, theme.ink(selected.colour), residual)
+            bench.residual.set_residual(layer)
+
+    def _show_trials(self, gallery: Gallery) -> None:
+        session = self._desk.session
+        subject = Subject(session.frame, session.recipe, session.psf, gallery.plane)
+        if self._is_new("trials", subject, gallery.levels, gallery.residual_levels):
+            for panel in (self._bench.preview, self._bench.sweep):
+                panel.set_subject(subject)
+                panel.set_levels(gallery.levels, gallery.residual_levels)

@@ -1,0 +1,212 @@
+"""The window's frame: menus, the start page, and the workbench once it has loaded.
+
+Nothing slow is imported here, so that the window is up before the numerical libraries are.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+from types import TracebackType
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QSize, QTimer, Signal, Slot
+from PySide6.QtGui import QAction, QCloseEvent, QDragEnterEvent, QDropEvent, QPaintEvent
+from PySide6.QtWidgets import QDialog, QMainWindow, QStackedWidget, QWidget
+
+from deblur_gui.panels.start_page import StartPage
+from deblur_gui.widgets import theme
+from deblur_gui.widgets.fields import column
+from deblur_gui.window.actions import Actions
+from deblur_gui.window.banner import Banner
+from deblur_gui.window.dialogs import present
+from deblur_gui.window.help import Guide, about_box
+from deblur_gui.window.preferences import Preferences
+from deblur_gui.window.recovery import RecoverySlot, newest_orphan
+from deblur_gui.window.start_up import load_libraries
+from deblur_gui.workers.tasks import Task, explain, join_all
+from solvers.simulate.scenes import SAMPLES
+
+if TYPE_CHECKING:
+    from deblur_gui.window.controller import Controller
+
+
+class MainWindow(QMainWindow):
+    ready = Signal()
+    closed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__(windowTitle="deblur-gui", acceptDrops=True)
+        self.preferences = Preferences()
+        theme.apply_theme(self.preferences.theme)
+        self.controller: Controller | None = None
+        self._wish: Callable[[Controller], object] | None = None  # made while still loading
+        self._painted = self._may_close = self._closed = False
+        self._orphan: RecoverySlot | None = None
+        self._guide: Guide | None = None
+        self.commands = Actions(self)
+        self.banner, self.recovery_banner = Banner(), Banner()
+        self.start_page = StartPage()
+        self.pages = QStackedWidget()
+        self.pages.addWidget(self.start_page)
+        self.setCentralWidget(QWidget())
+        layout = column(self.centralWidget(), self.recovery_banner, self.banner, self.pages)
+        layout.setSpacing(0)
+        layout.setStretch(2, 1)
+        self.statusBar().setSizeGripEnabled(False)
+        self._loading = Task(self)
+        self._loading.done.connect(self._build_workbench)
+        self._loading.failed.connect(self.complain)
+        self._connect()
+        self.show_recent()
+        if not self.restoreGeometry(self.preferences.layout("window")):
+            self.resize(self.screen().availableSize().boundedTo(QSize(1720, 1000)))
+
+    def _connect(self) -> None:
+        commands, page = self.commands, self.start_page
+        commands["open"].triggered.connect(self._ask_to_open)
+        commands["quit"].triggered.connect(self.close)
+        commands["light"].setChecked(theme.current() == "light")
+        commands["light"].toggled.connect(self._switch_theme)
+        commands["guide"].triggered.connect(self._show_guide)
+        commands["about"].triggered.connect(self._show_about)
+        for name, sample in SAMPLES.items():
+            commands.submenus["samples"].addAction(sample.title).setData(name)
+        commands.submenus["samples"].triggered.connect(self._choose_sample)
+        commands.submenus["recent"].triggered.connect(self._choose_recent)
+        page.open_requested.connect(self._ask_to_open)
+        page.file_chosen.connect(self.open_file)
+        page.sample_chosen.connect(self.open_sample)
+
+    def open_file(self, path: Path, psf: str | None = None) -> None:
+        self._when_ready(lambda controller: controller.opener.open_file(path, psf))
+
+    def open_sample(self, name: str) -> None:
+        self._when_ready(lambda controller: controller.opener.open_sample(name))
+
+    @Slot(str)
+    def complain(self, message: str) -> None:
+        self.statusBar().clearMessage()
+        self.banner.tell(message, "error")
+
+    def report_failure(
+        self, kind: type[BaseException], error: BaseException, trace: TracebackType | None
+    ) -> None:
+        """For `sys.excepthook`: without a terminal, a fault would otherwise pass unseen."""
+        self.complain(explain(error))
+
+    def show_recent(self) -> None:
+        menu, paths = self.commands.submenus["recent"], self.preferences.recent
+        menu.clear()
+        menu.setEnabled(bool(paths))
+        for path in paths:
+            menu.addAction(str(path).replace("&", "&&")).setData(str(path))
+        self.start_page.set_recent(paths)
+
+    def quit(self) -> None:
+        """Close without asking. No thread is left when this returns."""
+        self._may_close = True
+        self.close()
+
+    def _shut_down(self) -> None:
+        if self._closed:
+            return
+        self._closed = self._may_close = True
+        self.preferences.store("layout/window", self.saveGeometry())
+        if self.controller is not None:
+            self.controller.stop()
+        self.hide()
+        for dialog in self.findChildren(QDialog):
+            dialog.hide()
+        for timer in self.findChildren(QTimer):
+            timer.stop()
+        join_all()
+        if self.controller is not None:
+            self.controller.autosave.discard()
+        if self._orphan is not None:
+            self._orphan.release()
+        self.closed.emit()
+
+    def _when_ready(self, wish: Callable[[Controller], object]) -> None:
+        if self.controller is None:
+            self._wish = wish
+            self.statusBar().showMessage("Starting…")
+        else:
+            wish(self.controller)
+
+    @Slot()
+    def _load(self) -> None:
+        if not self._closed:
+            self._offer_recovery()
+            self.start_page.load_pictures()
+            self._loading.request(load_libraries)
+
+    @Slot()
+    def _build_workbench(self) -> None:
+        from deblur_gui.window.controller import Controller
+
+        self.controller = Controller(self)
+        self.statusBar().clearMessage()
+        if self._wish is not None:
+            self._wish(self.controller)
+        self.ready.emit()
+
+    def _offer_recovery(self) -> None:
+        orphan = self._orphan = newest_orphan(self.preferences.recovery_folder)
+        if orphan is not None:
+            when = datetime.fromtimestamp(orphan.path.stat().st_mtime)
+            self.recovery_banner.tell(
+                f"The program ended with unsaved work on {when:%d %B at %H:%M}.",
+                "warning",
+                {
+                    "Recover it": lambda: self._when_ready(lambda c: c.opener.recover(orphan)),
+                    "Discard it": orphan.discard,
+                    "Later": orphan.release,
+                },
+            )
+
+    @Slot()
+    def _ask_to_open(self) -> None:
+        self._when_ready(lambda controller: controller.opener.ask())
+
+    @Slot(QAction)
+    def _choose_sample(self, action: QAction) -> None:
+        self.open_sample(action.data())
+
+    @Slot(QAction)
+    def _choose_recent(self, action: QAction) -> None:
+        self.open_file(Path(action.data()))
+
+    @Slot(bool)
+    def _switch_theme(self, light: bool) -> None:
+        self.preferences.store("theme", "light" if light else "dark")
+        theme.apply_theme(self.preferences.theme)
+
+    @Slot()
+    def _show_guide(self) -> None:
+        self._guide = self._guide or Guide(self)
+        self._guide.show()
+        self._guide.raise_()
+
+    @Slot()
+    def _show_about(self) -> None:
+        present(about_box(self))
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        super().paintEvent(event)
+        if not self._painted:
+            self._painted = True
+            QTimer.singleShot(0, self, self._load)
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        self.start_page.dragEnterEvent(event)
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        self.start_page.dropEvent(event)
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if self.controller is None or self._may_close or self.controller.may_close():
+            self._shut_down()
+        else:
+            event.ignore()

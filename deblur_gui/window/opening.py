@@ -1,0 +1,172 @@
+"""Opening files, samples and projects off the GUI thread, without losing unsaved work."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from PySide6.QtCore import QObject, Signal, Slot
+
+from deblur_gui.files.frame import Frame
+from deblur_gui.files.read import IMAGE_SUFFIXES, TEXT_SUFFIXES, read_frame
+from deblur_gui.widgets.levels import Distribution
+from deblur_gui.window.desk import Desk, Opened
+from deblur_gui.window.dialogs import ask_to_open
+from deblur_gui.window.recipe_links import STAND_IN_ADVICE, STAND_IN_PSF
+from deblur_gui.window.recovery import RecoverySlot
+from deblur_gui.window.saving import PROJECT_SUFFIX, Saver
+from deblur_gui.workers.tasks import Task
+from deblur_gui.workspace.coordinates import SkyPositions
+from deblur_gui.workspace.project import is_project, load_project
+from deblur_gui.workspace.recipe import STARS, PsfRecipe, Recipe, load_recipe
+from deblur_gui.workspace.samples import open_sample
+from deblur_gui.workspace.session import Session
+
+if TYPE_CHECKING:
+    from deblur_gui.window.main_window import MainWindow
+
+
+class Opener(QObject):
+    recovered = Signal(object)  # the RecoverySlot whose work is now open
+
+    def __init__(self, parent: QObject, window: MainWindow, desk: Desk, saver: Saver) -> None:
+        super().__init__(parent)
+        self._window, self._desk, self._saver = window, desk, saver
+        self._source: Path | RecoverySlot | None = None
+        self._reading, self._reading_recipe = Task(self), Task(self)
+        self._reading.done.connect(self._take)
+        self._reading_recipe.done.connect(self._take_recipe)
+        for task in (self._reading, self._reading_recipe):
+            task.failed.connect(window.complain)
+        window.commands["close"].triggered.connect(self._close)
+        window.commands["load_recipe"].triggered.connect(self._ask_for_recipe)
+
+    def ask(self) -> None:
+        endings = (*IMAGE_SUFFIXES, PROJECT_SUFFIX)
+        kinds = [
+            f"Images and projects ({_patterns((*endings, *map(str.upper, endings)))})",
+            f"Tables of numbers ({_patterns(TEXT_SUFFIXES)})",
+        ]
+        ask_to_open(self._window, "Open", self._window.preferences.folder, kinds, self.open_file)
+
+    def open_file(self, path: Path, psf: str | None = None) -> None:
+        path = path.absolute()
+        if path.suffix.lower() == ".json" and self._desk.opened is not None:
+            self._reading_recipe.request(load_recipe, path)
+            return
+        before = self._desk.opened.session if self._desk.opened else None
+        self._read(path.name, path, _read_file, path, psf, before)
+
+    def open_sample(self, name: str) -> None:
+        self._read("the sample", None, lambda: _prepare(Session(*open_sample(name))))
+
+    @Slot(object)
+    def open_hdu(self, hdu: int) -> None:
+        session = self._desk.session
+        self._read(session.frame.name, None, _read_hdu, session.frame.source, hdu, session.recipe)
+
+    @Slot(object)
+    def open_simulation(self, frame: Frame) -> None:
+        old = self._desk.session
+        recipe = Recipe(psf=old.recipe.psf, colour=old.recipe.colour)
+        self._read(frame.name, None, _prepare, Session(frame, recipe, old.psf))
+
+    def recover(self, slot: RecoverySlot) -> None:
+        self._read("the unsaved work", slot, _read_recovery, slot.path)
+
+    def _read(
+        self, name: str, source: Path | RecoverySlot | None, read: Callable[..., Opened], *args: Any
+    ) -> None:
+        self._source = source
+        self._window.banner.dismiss()
+        self._window.statusBar().showMessage(f"Opening {name}…")
+        self._reading.request(read, *args)
+
+    @Slot(object)
+    def _take(self, opened: Opened) -> None:
+        """The question comes only now, so that a file that cannot be read costs nothing."""
+        source = self._source
+        self._window.statusBar().clearMessage()
+
+        def show() -> None:
+            self._desk.open(opened)
+            if isinstance(source, RecoverySlot):
+                self.recovered.emit(source)
+            elif source is not None:
+                self._window.preferences.add_recent(source)
+                self._window.show_recent()
+            if opened.session.recipe.psf is STAND_IN_PSF:
+                self._window.banner.tell(STAND_IN_ADVICE, "info")
+
+        self._saver.when_nothing_is_lost(show)
+
+    @Slot()
+    def _close(self) -> None:
+        self._reading.cancel()
+        self._window.banner.dismiss()
+        self._saver.when_nothing_is_lost(lambda: self._desk.open(None))
+
+    @Slot()
+    def _ask_for_recipe(self) -> None:
+        def read(path: Path) -> None:
+            self._reading_recipe.request(load_recipe, path)
+
+        folder = self._window.preferences.folder
+        ask_to_open(self._window, "Load a recipe", folder, ["Recipes (*.json)"], read)
+
+    @Slot(object)
+    def _take_recipe(self, recipe: Recipe) -> None:
+        if self._desk.opened is not None:
+            self._desk.set_recipe(replace(recipe, hdu=self._desk.session.recipe.hdu))
+            self._window.statusBar().showMessage("The recipe is loaded.", 5000)
+
+
+def _patterns(endings: tuple[str, ...]) -> str:
+    return " ".join(f"*{ending}" for ending in endings)
+
+
+def _prepare(session: Session) -> Opened:
+    wcs = session.frame.wcs()
+    # The star table uses its copy on a worker, and wcslib is not safe across threads.
+    sky = None if wcs is None else SkyPositions(wcs.deepcopy())
+    return Opened(session, Distribution(session.frame.pixels), wcs, sky)
+
+
+def _read_project(path: Path) -> Opened:
+    project = load_project(path)
+    session = Session(project.frame, project.recipe, project.psf, project.entries)
+    session.path = path
+    return replace(_prepare(session), view=project.view)
+
+
+def _read_recovery(path: Path) -> Opened:
+    opened = _read_project(path)
+    opened.session.path = None
+    opened.session.touch()
+    return opened
+
+
+def _read_file(path: Path, psf: str | None, before: Session | None) -> Opened:
+    if is_project(path):
+        opened = _read_project(path)
+        if psf:
+            recipe = replace(opened.session.recipe, psf=PsfRecipe(psf)).absolute()
+            opened.session.recipe, opened.session.psf = recipe, None
+        return opened
+    frame = read_frame(path)
+    if psf:
+        return _prepare(Session(frame, Recipe(psf=PsfRecipe(psf)).absolute()))
+    if before is not None and before.frame.source and before.frame.shape == frame.shape:
+        # Most likely the next frame from the same instrument.
+        kept = before.recipe.psf
+        if kept.source not in ("", STARS) and kept != STAND_IN_PSF:
+            return _prepare(Session(frame, Recipe(psf=kept)))
+    if frame.gamma_encoded or min(frame.shape) == 1:
+        return _prepare(Session(frame, Recipe(psf=STAND_IN_PSF)))
+    return replace(_prepare(Session(frame, Recipe(psf=PsfRecipe(STARS)))), psf_is_a_guess=True)
+
+
+def _read_hdu(path: Path, hdu: int, recipe: Recipe) -> Opened:
+    return _prepare(Session(read_frame(path, hdu), replace(recipe, hdu=hdu, plane=None)))

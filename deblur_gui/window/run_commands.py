@@ -1,0 +1,190 @@
+"""Starting, pausing and stopping runs, and editing their list."""
+
+from functools import partial
+
+from PySide6.QtCore import QObject, Signal, Slot
+
+from deblur_gui.window.actions import Actions
+from deblur_gui.window.desk import Desk
+from deblur_gui.window.dialogs import ask_for_iterations
+from deblur_gui.window.workbench import Workbench
+from deblur_gui.workspace.runs import Run, State, with_method
+from solvers.errors import InputError
+from solvers.methods.catalogue import find
+
+COMPARED = ("lr", "ip", "sgp")
+_SHORT_TITLE = 14
+
+
+class RunCommands(QObject):
+    refused = Signal(str)
+
+    def __init__(self, parent: QObject, desk: Desk, bench: Workbench, commands: Actions) -> None:
+        super().__init__(parent)
+        self._desk, self._bench, self._commands = desk, bench, commands
+        for name, respond in {
+            "run": self._run,
+            "compare": self._compare,
+            "pause": self._pause,
+            "stop": self._stop,
+            "stop_one": self._stop_one,
+            "continue": self._ask_to_continue,
+            "keep": self._keep,
+            "duplicate": self._duplicate,
+            "rename": self._edit_name,
+            "hide": self._toggle_visible,
+            "reuse": self._reuse,
+            "remove": self._remove,
+            "remove_all": self._remove_all,
+            "undo": self._undo,
+            "redo": self._redo,
+            "next_run": partial(self._select, 1),
+            "previous_run": partial(self._select, -1),
+        }.items():
+            commands[name].triggered.connect(respond)
+        bench.runs.renamed.connect(self._rename)
+        bench.runs.shown.connect(self._set_visible)
+
+    def availability(self) -> dict[str, bool]:
+        """Which commands make sense now. It also brings their wording up to date."""
+        desk, session, entry = self._desk, self._desk.session, self._desk.selected
+        going = [run for run in desk.pool.runs if run.state is not State.STOPPING]
+        self._commands["pause"].setChecked(any(run.state is State.PAUSED for run in going))
+        for name, title in (("undo", session.undo_title), ("redo", session.redo_title)):
+            self._commands[name].setText(f"&{name.title()} {title or ''}".strip())
+        of_a_run = ("duplicate", "rename", "hide", "reuse", "remove", "remove_all")
+        return {
+            **dict.fromkeys((*of_a_run, "next_run", "previous_run"), entry is not None),
+            **dict.fromkeys(("pause", "stop"), bool(going)),
+            "undo": session.undo_title is not None,
+            "redo": session.redo_title is not None,
+            "stop_one": entry is not None and entry.run in going,
+            "continue": entry is not None and not entry.run.active,
+            "keep": entry is not None and entry.run in desk.viewed,
+        }
+
+    def _start(self, methods: tuple[str, ...]) -> None:
+        session = self._desk.session
+        if not session.recipe.psf.source:
+            self.refused.emit("Choose a PSF first, on the left: a model, the stars or a file.")
+            return
+        runs = [(_name(m), Run(with_method(session.recipe, m), session.psf)) for m in methods]
+        session.add(runs, "run" if len(runs) == 1 else "compare")
+        if session.recipe.plane is not None:
+            self._bench.comparison.bar.plane.set_value(session.recipe.plane)
+        self._desk.settle_runs()
+
+    @Slot()
+    def _run(self) -> None:
+        self._start((self._desk.session.recipe.settings.method,))
+
+    @Slot()
+    def _compare(self) -> None:
+        self._start(COMPARED)
+
+    @Slot(bool)
+    def _pause(self, paused: bool) -> None:
+        pool = self._desk.pool
+        for run in pool.runs:
+            (pool.pause if paused else pool.resume)(run)
+        self._desk.changed.emit()
+
+    @Slot()
+    def _stop(self) -> None:
+        for run in self._desk.pool.runs:
+            self._desk.pool.stop(run)
+        self._desk.changed.emit()
+
+    @Slot()
+    def _stop_one(self) -> None:
+        if entry := self._desk.selected:
+            self._desk.pool.stop(entry.run)
+            self._desk.changed.emit()
+
+    @Slot()
+    def _ask_to_continue(self) -> None:
+        if entry := self._desk.selected:
+            suggestion = max(entry.run.iterations, 10)
+            ask_for_iterations(self._bench, suggestion, partial(self._continue, entry.key))
+
+    def _continue(self, key: int, more: int) -> None:
+        entry = self._desk.session.find(key) if self._desk.opened else None
+        if entry is not None and not entry.run.active:
+            self._desk.session.change(key, "continue", run=entry.run.continued(more))
+            self._desk.settle_runs()
+
+    @Slot()
+    def _keep(self) -> None:
+        entry = self._desk.selected
+        if entry is not None and (snapshot := self._desk.viewed.pop(entry.run, None)):
+            name = f"{entry.name} at {snapshot.iteration}"
+            self._desk.session.add([(name, entry.run.rewound(snapshot))], "keep")
+            self._desk.settle_runs()
+
+    @Slot()
+    def _duplicate(self) -> None:
+        if entry := self._desk.selected:
+            self._desk.session.add([(entry.name, entry.run)], "duplicate")
+            self._desk.settle_runs()
+
+    @Slot()
+    def _edit_name(self) -> None:
+        self._commands["right_column"].setChecked(True)
+        self._bench.runs.rename_selected()
+
+    @Slot(int, str)
+    def _rename(self, key: int, name: str) -> None:
+        self._desk.session.change(key, "rename", name=name)
+        self._desk.settle_runs()
+
+    @Slot(int, bool)
+    def _set_visible(self, key: int, visible: bool) -> None:
+        self._desk.session.change(key, "show" if visible else "hide", visible=visible)
+        self._desk.settle_runs()
+
+    @Slot()
+    def _toggle_visible(self) -> None:
+        if entry := self._desk.selected:
+            self._set_visible(entry.key, not entry.visible)
+
+    @Slot()
+    def _reuse(self) -> None:
+        if entry := self._desk.selected:
+            self._desk.set_recipe(entry.run.recipe)
+            if entry.run.psf is not None and self._desk.session.psf is None:
+                self._bench.psf.set_psf(entry.run.psf)
+                self._bench.psf.psf_changed.emit(entry.run.psf)
+
+    @Slot()
+    def _remove(self) -> None:
+        if entry := self._desk.selected:
+            self._desk.session.remove([entry.key])
+            self._desk.settle_runs()
+
+    @Slot()
+    def _remove_all(self) -> None:
+        self._desk.session.remove([entry.key for entry in self._desk.session.entries])
+        self._desk.settle_runs()
+
+    @Slot()
+    def _undo(self) -> None:
+        self._desk.session.undo()
+        self._desk.settle_runs()
+
+    @Slot()
+    def _redo(self) -> None:
+        self._desk.session.redo()
+        self._desk.settle_runs()
+
+    def _select(self, step: int) -> None:
+        entries, entry = self._desk.session.entries, self._desk.selected
+        if entry is not None:
+            self._desk.select(entries[(entries.index(entry) + step) % len(entries)].key)
+
+
+def _name(method: str) -> str:
+    try:
+        title = find(method).title
+    except InputError:
+        return method  # from a recipe file; the run will say what is wrong with it
+    return title if len(title) <= _SHORT_TITLE and method not in COMPARED else method.upper()

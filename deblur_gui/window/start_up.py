@@ -1,0 +1,42 @@
+"""The slow parts of starting, done on a worker once the window is up."""
+
+from importlib import import_module
+
+import numpy as np
+
+from solvers.run.control import Control
+
+# None of these imports Qt, whose objects must be made on the GUI thread.
+_LIBRARIES = (
+    "astropy.io.fits",
+    "astropy.visualization",
+    "deblur_gui.workspace.coordinates",
+    "deblur_gui.workspace.project",
+    "solvers.measure.photometry",
+    "solvers.measure.profiles",
+    "solvers.measure.quality",
+    "solvers.psf.analysis",
+    "solvers.run.restoration",
+)
+_WARMED = ("auto", "lr", "sgp", "ip")
+
+
+def load_libraries() -> None:
+    for name in _LIBRARIES:
+        import_module(name)
+
+
+def warm_up(control: Control) -> None:
+    """Compile or load the usual kernels, so that the first runs are not timed with that."""
+    from solvers.psf import gaussian
+    from solvers.psf.kernel import as_psf
+    from solvers.run.restoration import Restoration
+    from solvers.run.settings import Settings
+
+    rng = np.random.default_rng(0)
+    image = rng.poisson(100, (48, 48)).astype(np.float32)
+    rough = gaussian(3, size=21) * rng.uniform(1, 2, (21, 21))  # not separable, so it takes the FFT
+    for psf in (rough, gaussian(2)):
+        for method in _WARMED:
+            settings = Settings(method, iterations=3, noise="poisson")
+            Restoration(image, as_psf(psf), settings, truth=image, control=control).run()

@@ -1,0 +1,74 @@
+"""The status bar: the position and the values under the pointer, and the runs' progress."""
+
+from PySide6.QtCore import QObject, Slot
+from PySide6.QtWidgets import QProgressBar, QSizePolicy, QStatusBar
+
+from deblur_gui.widgets.notice import muted_label
+from deblur_gui.widgets.tile import View
+from deblur_gui.widgets.wording import counted, rounded_text
+from deblur_gui.window.desk import Desk
+from deblur_gui.window.workbench import Workbench
+from deblur_gui.workspace.runs import State
+
+_GAP = "      "
+_HINT = "Drag to pan · wheel to zoom · right-drag for contrast · click a star to measure it"
+
+
+class Status(QObject):
+    def __init__(self, bar: QStatusBar, desk: Desk, bench: Workbench) -> None:
+        super().__init__(bar)
+        self._desk, self._bench = desk, bench
+        self.readout, self._activity, self._zoom = (muted_label(wrap=False) for _ in range(3))
+        self.readout.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.readout.setIndent(6)
+        self._zoom.setContentsMargins(8, 0, 8, 0)
+        self._progress = QProgressBar(textVisible=False, maximum=1000, visible=False)
+        self._progress.setFixedSize(110, 6)
+        bar.addWidget(self.readout, 1)
+        for widget in (self._activity, self._progress, self._zoom):
+            bar.addPermanentWidget(widget)
+        for signal in (bench.marks.cursor_moved, bench.comparison.shown):
+            signal.connect(self._show_readout)
+        for signal in (bench.camera.changed, bench.comparison.grid.resized):
+            signal.connect(self._show_zoom)
+
+    def refresh(self) -> None:
+        runs = self._desk.pool.runs
+        paused = all(run.state is State.PAUSED for run in runs)
+        doing = "Paused" if paused else f"{counted(len(runs), 'run')} going"
+        self._activity.setText(doing if runs else "")
+        self._progress.setVisible(bool(runs))
+        if runs:
+            self._progress.setValue(round(1000 * sum(run.fraction for run in runs) / len(runs)))
+        self._show_zoom()
+
+    @Slot()
+    def _show_zoom(self) -> None:
+        viewer = self._bench.comparison.grid.first_viewer
+        zoom = self._bench.camera.scale(viewer.size()) * viewer.devicePixelRatioF()
+        self._zoom.setText(f"zoom {zoom:.0%}" if self._desk.opened else "")
+
+    @Slot()
+    def _show_readout(self) -> None:
+        opened, cursor = self._desk.opened, self._bench.marks.cursor
+        if opened is None or cursor is None:
+            self.readout.setText("" if opened is None else _HINT)
+            return
+        column, row = round(cursor[0]), round(cursor[1])
+        parts = [f"x {column + 1}  y {row + 1}"]
+        if opened.sky is not None:
+            parts.append(opened.sky.text(*cursor))
+        for picture, residual in self._bench.comparison.readable():
+            if value := _value(picture, row, column):
+                sigmas = residual and _value(residual, row, column, digits=2)
+                parts.append(f"{picture.title} {value}" + (f" ({sigmas}σ)" if sigmas else ""))
+        if opened.excluded is not None and opened.excluded[row, column]:
+            parts.insert(1, "not fitted")
+        self.readout.setText(_GAP.join(filter(None, parts)))
+
+
+def _value(view: View, row: int, column: int, digits: int = 5) -> str:
+    if view.pyramid is None:
+        return ""
+    values = view.pyramid.planes[:, row, column].tolist()
+    return ", ".join(rounded_text(value, digits if len(values) == 1 else 3) for value in values)

@@ -1,0 +1,143 @@
+"""Where each panel goes. What they show and do is settled elsewhere."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFrame, QScrollArea, QSplitter, QTabWidget, QWidget
+
+from deblur_gui.panels.comparison import ComparisonPanel
+from deblur_gui.panels.convergence import ConvergencePanel
+from deblur_gui.panels.image_panel import ImagePanel
+from deblur_gui.panels.iteration_slider import IterationSlider
+from deblur_gui.panels.levels_panel import LevelsPanel
+from deblur_gui.panels.preview import PreviewPanel
+from deblur_gui.panels.profile import ProfilePanel
+from deblur_gui.panels.psf_designer import PsfDesigner
+from deblur_gui.panels.residual_panel import ResidualPanel
+from deblur_gui.panels.runs_list import RunsList
+from deblur_gui.panels.runs_table import RunsTable
+from deblur_gui.panels.solver_panel import SolverPanel
+from deblur_gui.panels.star_panel import StarPanel
+from deblur_gui.panels.sweep import SweepPanel
+from deblur_gui.widgets import theme
+from deblur_gui.widgets.fields import Fold, column
+from deblur_gui.widgets.viewer_state import Camera, Marks
+from deblur_gui.window.actions import RUN_MENU, Actions
+from deblur_gui.window.preferences import Preferences
+from deblur_gui.workers.pool import RunPool
+
+_ACROSS, _DOWN = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
+_RUN_BUTTONS = ("continue", "duplicate", "rename", "reuse", "remove")
+_SIDE_LETTERS = 36  # a side column's width, so that it grows with the font
+
+
+class Workbench(QWidget):
+    def __init__(self, commands: Actions, pool: RunPool) -> None:
+        super().__init__()
+        self.camera, self.marks = Camera(self), Marks(self)
+        self.image, self.psf, self.solver = ImagePanel(), PsfDesigner(), SolverPanel()
+        self.comparison = ComparisonPanel(self.camera, self.marks)
+        self.iterations = IterationSlider(commands["keep"])
+        self.convergence, self.profile = ConvergencePanel(), ProfilePanel(self.marks)
+        self.table = RunsTable()
+        self.preview, self.sweep = PreviewPanel(pool, self.marks), SweepPanel(pool, self.marks)
+        menu = (*RUN_MENU, "save_result", "copy_command", "copy_python")
+        self.runs = RunsList([commands[n] for n in _RUN_BUTTONS], [commands[n] for n in menu])
+        self.residual, self.levels, self.stars = ResidualPanel(), LevelsPanel(), StarPanel()
+
+        self.plots = _splitter(_ACROSS, self.convergence, self.profile)
+        self.lower_tabs = _tabs(
+            ("Convergence and profile", self.plots),
+            ("Runs table", self.table),
+            ("Preview", self.preview),
+            ("Sweep", self.sweep),
+        )
+        self.side_tabs = _tabs(
+            ("Residual", self.residual), ("Levels", self.levels), ("Stars", self.stars)
+        )
+        self.settings = self._settings_column()
+        stage, lower = _panel(self.comparison, self.iterations), _panel(self.lower_tabs)
+        self._middle = _splitter(_DOWN, stage, lower)
+        self._right = _splitter(_DOWN, _panel(self.runs), _panel(self.side_tabs))
+        self._columns = _splitter(_ACROSS, self.settings, self._middle, self._right)
+        self._columns.setStretchFactor(1, 1)
+        self.panes = {
+            "left_column": self.settings,
+            "right_column": self._right,
+            "bottom_row": lower,
+        }
+        self._splitters = {
+            "columns": self._columns,
+            "middle": self._middle,
+            "right": self._right,
+            "plots": self.plots,
+        }
+        column(self, self._columns)
+
+    def _settings_column(self) -> QScrollArea:
+        sheet = _panel()
+        for title, panel in (
+            ("1  Image", self.image),
+            ("2  PSF", self.psf),
+            ("3  Solver", self.solver),
+        ):
+            section = Fold(title, panel)
+            theme.set_role(section.heading, "section").setChecked(True)
+            section.body.setContentsMargins(10, 0, 8, 8)
+            rule = theme.set_role(QFrame(), "rule")
+            rule.setFixedHeight(1)
+            sheet.layout().addWidget(section)
+            sheet.layout().addWidget(rule)
+        sheet.layout().addStretch()
+        area = QScrollArea(widgetResizable=True, focusPolicy=Qt.FocusPolicy.NoFocus)
+        area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        area.setWidget(sheet)
+        area.setMinimumWidth(self._side_width() - 16)
+        return area
+
+    def reveal(self, panel: QWidget) -> None:
+        for tabs in (self.lower_tabs, self.side_tabs):
+            if tabs.indexOf(panel) >= 0:
+                tabs.setCurrentWidget(panel)
+
+    def reset_layout(self) -> None:
+        width, height = self.window().width(), self.window().height()
+        side = self._side_width() + max(0, width - 1366) // 12
+        self._columns.setSizes([side, width - 2 * side, side])
+        lower = 215 + max(0, height - 768) // 4
+        self._middle.setSizes([height - 90 - lower, lower])
+        self._right.setSizes([height * 2 // 5, height * 3 // 5])
+        self.plots.setSizes([width, width])
+
+    def restore_layout(self, preferences: Preferences) -> None:
+        self.reset_layout()
+        for name, splitter in self._splitters.items():
+            splitter.restoreState(preferences.layout(name))
+
+    def store_layout(self, preferences: Preferences) -> None:
+        for name, splitter in self._splitters.items():
+            preferences.store(f"layout/{name}", splitter.saveState())
+
+    def _side_width(self) -> int:
+        return max(288, _SIDE_LETTERS * self.fontMetrics().horizontalAdvance("n"))
+
+
+def _panel(*widgets: QWidget) -> QFrame:
+    frame = theme.set_role(QFrame(), "panel")
+    layout = column(frame, *widgets)
+    layout.setSpacing(0)
+    if widgets:
+        layout.setStretch(0, 1)
+    return frame
+
+
+def _splitter(direction: Qt.Orientation, *widgets: QWidget) -> QSplitter:
+    splitter = QSplitter(direction, childrenCollapsible=False, handleWidth=3)
+    for widget in widgets:
+        splitter.addWidget(widget)
+    return splitter
+
+
+def _tabs(*pages: tuple[str, QWidget]) -> QTabWidget:
+    tabs = QTabWidget()
+    for title, page in pages:
+        tabs.addTab(page, title)
+    return tabs

@@ -1,0 +1,109 @@
+"""The pool that gives each run a thread, within the machine's cores and memory."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import psutil
+from PySide6.QtCore import QObject, QThread, QTimer, Signal, Slot
+
+from deblur_gui.files.frame import Frame
+from deblur_gui.workers.tasks import Worker
+from deblur_gui.workers.turns import Cores, TurnControl
+from deblur_gui.workspace.runs import Run, State
+from solvers.errors import InputError
+from solvers.run.memory import memory_needed
+
+# With fewer pixels than this for each, more threads do not make one run faster.
+_PIXELS_A_THREAD = 250_000
+_MEMORY_SHARE = 0.8
+_POLL_MILLISECONDS = 100
+
+
+@dataclass
+class _Ticket:
+    frame: Frame
+    control: TurnControl
+    memory: int
+    worker: Worker | None = None  # None while it waits for memory
+
+
+class RunPool(QObject):
+    """Runs publish into their `Run`; `progressed` says when it is worth looking."""
+
+    progressed = Signal()
+    ended = Signal(object)
+
+    def __init__(self, parent: QObject, cores: int) -> None:
+        super().__init__(parent)
+        self.cores = Cores(cores)
+        self._tickets: dict[Run, _Ticket] = {}
+        self._room = 0.0
+        self._timer = QTimer(self, interval=_POLL_MILLISECONDS)
+        self._timer.timeout.connect(self.progressed)
+
+    @property
+    def runs(self) -> list[Run]:
+        return list(self._tickets)
+
+    def start(self, run: Run, frame: Frame) -> None:
+        shape = frame.shape if run.region is None else frame.pixels[0][run.region].shape
+        # The frame alone decides, not the number of runs, so that all times can be compared.
+        threads = min(self.cores.count, max(1, shape[0] * shape[1] // _PIXELS_A_THREAD))
+        psf_shape = (1, 1) if run.psf is None else run.psf.psfs[0].shape
+        try:
+            memory = memory_needed(shape, psf_shape, run.recipe.settings)
+        except InputError:
+            memory = 0  # the run itself will say what is wrong
+        if not self._tickets:
+            self._room = _MEMORY_SHARE * psutil.virtual_memory().available
+        self._tickets[run] = _Ticket(frame, TurnControl(self.cores, threads), memory)
+        self._admit()
+        self._timer.start()
+
+    def pause(self, run: Run) -> None:
+        if run.state in (State.RUNNING, State.WAITING) and run in self._tickets:
+            self._tickets[run].control.pause()
+            run.state = State.PAUSED
+
+    def resume(self, run: Run) -> None:
+        if run.state is State.PAUSED:
+            ticket = self._tickets[run]
+            ticket.control.resume()
+            run.state = State.WAITING if ticket.worker is None else State.RUNNING
+
+    def stop(self, run: Run) -> None:
+        if run in self._tickets:
+            ticket = self._tickets[run]
+            ticket.control.cancel()
+            run.state = State.STOPPING
+            if ticket.worker is None:
+                self._launch(run, ticket)  # it ends at once, and by the usual path
+
+    def _admit(self) -> None:
+        used = sum(ticket.memory for ticket in self._tickets.values() if ticket.worker is not None)
+        for run, ticket in self._tickets.items():
+            if ticket.worker is None and (not used or used + ticket.memory <= self._room):
+                used += ticket.memory
+                self._launch(run, ticket)
+
+    def _launch(self, run: Run, ticket: _Ticket) -> None:
+        if run.state is State.WAITING:
+            run.state = State.RUNNING
+        ticket.worker = Worker(partial(_execute, run, ticket), ticket.control.cancel)
+        ticket.worker.ended.connect(self._retire)
+        ticket.worker.launch(QThread.Priority.LowPriority)
+
+    @Slot(object)
+    def _retire(self, worker: Worker) -> None:
+        run = next(run for run, ticket in self._tickets.items() if ticket.worker is worker)
+        del self._tickets[run]
+        run.error, run.state = worker.error, State.ENDED
+        self._admit()
+        if not self._tickets:
+            self._timer.stop()
+        self.ended.emit(run)
+
+
+def _execute(run: Run, ticket: _Ticket) -> None:
+    with ticket.control.taking_turns():
+        run.execute(ticket.frame, ticket.control, ticket.control.threads)
