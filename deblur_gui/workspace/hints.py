@@ -9,27 +9,18 @@ from dataclasses import replace
 import numpy as np
 
 from deblur_gui.files.frame import Frame
-from deblur_gui.workspace.planes import Plane
+from deblur_gui.workspace.planes import Plane, sample_region
+from solvers.arrays import Array
 from solvers.errors import InputError
 from solvers.measure.defects import find_saturation, looks_like_bayer
 from solvers.psf.kernel import Psf
 from solvers.run.settings import Settings
 from solvers.run.survey import survey_frame
 
-_SAMPLE_SIDE = 1024
 _NOISE_AGREES_WITHIN = 1.15
 # Dark and flat corrections lift clipped pixels a little above the level, but no further.
 _ABOVE_SATURATION = 1.5
 _MOST_SATURATED = 0.05
-
-
-def sample_region(shape: tuple[int, ...]) -> tuple[slice, slice]:
-    """The middle of a frame: enough to judge by, however large the frame is."""
-    rows, columns = (
-        slice(max(length - _SAMPLE_SIDE, 0) // 2, min((length + _SAMPLE_SIDE) // 2, length))
-        for length in shape
-    )
-    return rows, columns
 
 
 def with_hints(
@@ -48,12 +39,16 @@ def with_hints(
     if frame.gain and noise_is_open and settings.noise != "gaussian":
         settings, note = _with_gain(frame, frame.gain, sample, psf, settings)
         notes.append(note)
-    if not frame.colour and (frame.bayer or looks_like_bayer(sample.image)):
-        notes.append(
-            "This looks like a colour camera's Bayer mosaic, which restores to a checkerboard: "
-            "debayer it first."
-        )
-    return settings, tuple(filter(None, notes))
+    return settings, (*filter(None, notes), *mosaic_notes(frame, plane.image))
+
+
+def mosaic_notes(frame: Frame, image: Array) -> tuple[str, ...]:
+    if frame.colour or not (frame.bayer or looks_like_bayer(image[sample_region(image.shape)])):
+        return ()
+    return (
+        "This looks like a colour camera's Bayer mosaic, which restores to a checkerboard: "
+        "debayer it first.",
+    )
 
 
 def _with_saturation(level: float, sample: Plane, settings: Settings) -> tuple[Settings, str]:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from deblur_gui.files.frame import Frame
-from deblur_gui.workspace.planes import Planes, Region
-from deblur_gui.workspace.psfs import ResolvedPsf, resolve_psf
+from deblur_gui.workspace.planes import Plane, Planes, Region, clipped
+from deblur_gui.workspace.psfs import ResolvedPsf, psf_within, resolve_psf
 from deblur_gui.workspace.recipe import Recipe
 from deblur_gui.workspace.report import Outcome, make_report
 from solvers.arrays import Array
@@ -18,9 +18,12 @@ from solvers.run.result import History, Result, Snapshot, StopReason
 
 # The solvers are imported where they are needed, since they take a second to load.
 if TYPE_CHECKING:
+    from solvers.psf.kernel import Psf
     from solvers.run.progress import Progress
     from solvers.run.restoration import Restoration
     from solvers.run.survey import Survey
+
+_SURROUNDINGS = 384  # pixels on each side of a region
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Job:
     """Cheap to make: files are read and work is done in `run`.
 
     A `region` restores only that rectangle, for a preview. Without `extendable`, the solver's
-    arrays and the residuals are let go after each plane.
+    arrays are let go after each plane; without `residuals` as well, the peak is lower still.
     """
 
     def __init__(
@@ -57,11 +60,13 @@ class Job:
         threads: int | None = None,
         region: Region | None = None,
         extendable: bool = True,
+        residuals: bool = True,
     ) -> None:
         self.frame, self.recipe, self.psf = frame, recipe, psf
-        self._truth, self._region, self._threads = truth, region, threads
+        self._truth, self._threads = truth, threads
+        self._region = region and clipped(region, frame.shape)
         self._control = control or Control()
-        self._extendable = extendable
+        self._extendable, self._residuals = extendable, residuals
         self._planes: Planes | None = None
         self._restorations: dict[int, Restoration] = {}
         self._results: dict[int, Result] = {}
@@ -107,28 +112,42 @@ class Job:
         self._control.checkpoint()
         restoration = self._prepare(planes, psf, position)
         result = restoration.run(relay)
-        if not self._extendable:
-            return replace(result, residual=None)
-        self._restorations[position] = restoration
+        if self._extendable:
+            self._restorations[position] = restoration
         return result
 
     def _prepare(self, planes: Planes, resolved: ResolvedPsf, position: int) -> Restoration:
         from deblur_gui.workspace.hints import with_hints
+        from deblur_gui.workspace.tile import with_free_edges
         from solvers.run.restoration import Restoration
+        from solvers.run.survey import survey_frame
 
         plane = planes[position]
         psf = resolved.for_plane(plane.index)
-        settings, self._hints[position] = with_hints(self.frame, plane, psf, self.recipe.settings)
+        settings, survey = self.recipe.settings, None
+        if self._region is None:
+            settings, self._hints[position] = with_hints(self.frame, plane, psf, settings)
+        else:
+            survey = _survey_of_region(self.frame, self.recipe, psf, position, self._region)
+            psf = psf_within(psf, self._region, self.frame.shape)
+            settings, self._hints[position] = with_free_edges(settings), ()
+        truth = plane.truth
+        if truth is not None and self._truth is None and settings.subtract_background:
+            # A truth that came with the frame includes the sky.
+            survey = survey or survey_frame(plane.image, psf, settings, mask=plane.mask)
+            truth = (truth - survey.sky).astype(truth.dtype)
         return Restoration(
             plane.image,
             psf,
             settings,
             mask=plane.mask,
             sigma_map=plane.sigma_map,
-            truth=plane.truth,
+            truth=truth,
             prior=plane.prior,
             control=self._control,
             threads=self._threads,
+            survey=survey,
+            final=not (self._extendable or self._residuals),
         )
 
     def _relay(
@@ -157,7 +176,10 @@ class Job:
         if len(results) < len(planes):
             notes = (*notes, f"Only {len(results)} of the {len(planes)} planes were restored.")
         notes = tuple(dict.fromkeys(notes))
-        report = make_report(planes.frame, pixels, self.recipe, psf, results, notes)
+        source = planes.frame
+        if self._truth is None and self.recipe.settings.subtract_background:
+            source = replace(source, truth=None)  # each plane's own error allows for the sky
+        report = make_report(source, pixels, self.recipe, psf, results, notes)
         if cancelled:
             report["stop_reason"] = str(StopReason.CANCELLED)
         return Outcome(restored_frame(planes.frame, pixels), results, notes, report)
@@ -165,14 +187,33 @@ class Job:
 
 def survey(frame: Frame, recipe: Recipe, psf: ResolvedPsf, position: int = 0) -> Survey:
     """The sky, noise and excluded pixels that a job would use for one of its planes."""
+    plane = Planes(frame, recipe)[position]
+    found, hints = _survey(frame, plane, psf.for_plane(plane.index), recipe)
+    return replace(found, notes=(*hints, *found.notes))
+
+
+def _survey(frame: Frame, plane: Plane, psf: Psf, recipe: Recipe) -> tuple[Survey, tuple[str, ...]]:
     from deblur_gui.workspace.hints import with_hints
     from solvers.run.survey import survey_frame
 
-    plane = Planes(frame, recipe)[position]
-    kernel = psf.for_plane(plane.index)
-    settings, hints = with_hints(frame, plane, kernel, recipe.settings)
-    found = survey_frame(plane.image, kernel, settings, mask=plane.mask, sigma_map=plane.sigma_map)
-    return replace(found, notes=(*hints, *found.notes))
+    settings, hints = with_hints(frame, plane, psf, recipe.settings)
+    return survey_frame(plane.image, psf, settings, mask=plane.mask), hints
+
+
+def _survey_of_region(
+    frame: Frame, recipe: Recipe, psf: Psf, position: int, region: Region
+) -> Survey:
+    """A region may hold no sky at all, so it is judged with its surroundings."""
+    around, inside = [], []
+    for part in region:
+        first = max(part.start - _SURROUNDINGS, 0)
+        around.append(slice(first, part.stop + _SURROUNDINGS))
+        inside.append(slice(part.start - first, part.stop - first))
+    plane = Planes(frame, recipe, region=(around[0], around[1]))[position]
+    rows, columns = inside
+    mask = None if plane.mask is None else plane.mask[rows, columns]
+    found, _ = _survey(frame, plane, psf, recipe)
+    return found.for_window(rows, columns, plane.image[rows, columns], mask)
 
 
 def restored_frame(source: Frame, pixels: Array) -> Frame:

@@ -1,7 +1,8 @@
 """A frame as the solver sees it, one plane at a time, and the way back to a frame."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -35,24 +36,26 @@ class Planes:
         recipe: Recipe,
         truth: Frame | Array | None = None,
         region: Region | None = None,
+        read: Callable[[str], Frame] = read_frame,
     ) -> None:
         self._recipe = recipe
-        self._white = _white_of(frame) if recipe.linear_light else None
+        self._white = white_of(frame) if recipe.linear_light else None
         selected = frame if recipe.plane is None else frame.plane(recipe.plane)
         mask, prior = selected.mask, None
         if recipe.mask:
-            flagged = self._lined_up(read_frame(recipe.mask), frame, "mask") != 0
+            flagged = self._lined_up(read(recipe.mask), frame, "mask") != 0
             flagged = np.broadcast_to(flagged, selected.pixels.shape)
             mask = flagged if mask is None else mask | flagged
         if recipe.prior:
-            prior = self._lined_up(read_frame(recipe.prior), frame, "prior")
+            prior = self._lined_up(read(recipe.prior), frame, "prior")
         if truth is not None:
             truth = truth if isinstance(truth, Frame) else Frame(truth, has_row_order=False)
             selected = replace(selected, truth=self._lined_up(truth, frame, "truth"))
         self.frame = replace(selected, mask=mask)
         self._prior = prior
         if region is not None:
-            self.frame = _cut(self.frame, region)
+            # The header's coordinates are those of the whole frame.
+            self.frame = replace(cut(self.frame, region), header=None)
             self._prior = None if prior is None else prior[:, *region]
         self._luminance_only = recipe.colour == "luminance" and self.frame.colour
 
@@ -71,7 +74,7 @@ class Planes:
         # Errors that were stated for encoded values do not hold for linear ones.
         errors = None if self._white else frame.sigma_map
         if self._luminance_only:
-            mask = None if frame.mask is None else frame.mask.any(axis=0)
+            mask = None if frame.mask is None else np.asarray(frame.mask.any(axis=0))
             weights = np.array(LUMINANCE_WEIGHTS, frame.pixels.dtype)[:, None, None]
             sigma_map = None if errors is None else np.linalg.norm(weights * errors, axis=0)
             return Plane(_GREEN, image, mask, sigma_map, truth, prior)
@@ -133,28 +136,52 @@ class Planes:
 
     def _lined_up(self, other: Frame, frame: Frame, role: str) -> Array:
         """Another file's pixels, the same way up as the frame: one plane, or one for each."""
-        check_same_size(other.shape, frame.shape, role)
-        pixels = other.pixels[:, ::-1] if other.is_upside_down_to(frame) else other.pixels
         plane = self._recipe.plane
+        check_lines_up(role, other, frame, plane, other.colour)
+        pixels = other.pixels[:, ::-1] if other.is_upside_down_to(frame) else other.pixels
         if other.planes == frame.planes:
             return pixels if plane is None else pixels[plane : plane + 1]
-        if role == "mask" and other.colour:
-            return np.any(pixels != 0, axis=0, keepdims=True)
-        if other.planes == 1 and (role != "truth" or plane is not None):
-            return pixels
+        return np.any(pixels != 0, axis=0, keepdims=True) if other.colour else pixels
+
+
+class Sized(Protocol):
+    @property
+    def shape(self) -> Shape: ...
+    @property
+    def planes(self) -> int: ...
+
+
+def check_lines_up(role: str, other: Sized, image: Sized, plane: int | None, colour: bool) -> None:
+    """A mask or prior may serve all planes with one, and a mask may be painted in colour."""
+    if other.shape != image.shape:
+        sizes = (f"{columns} × {rows}" for rows, columns in (other.shape, image.shape))
+        raise InputError("The {} is {} pixels, but the image is {}.".format(role, *sizes))
+    one_will_do = other.planes == 1 and (role != "truth" or plane is not None)
+    if not (other.planes == image.planes or one_will_do or (role == "mask" and colour)):
         raise InputError(
             f"The {role} and the image differ in their number of planes: "
-            f"{other.planes} and {frame.planes}."
+            f"{other.planes} and {image.planes}."
         )
 
 
-def check_same_size(shape: Shape, image_shape: Shape, role: str) -> None:
-    if shape != image_shape:
-        sizes = (f"{columns} × {rows}" for rows, columns in (shape, image_shape))
-        raise InputError("The {} is {} pixels, but the image is {}.".format(role, *sizes))
+def clipped(region: Region, shape: Shape) -> Region:
+    """The same pixels, with explicit starts and stops inside the frame."""
+    rows, columns = (slice(*part.indices(n)[:2]) for part, n in zip(region, shape, strict=True))
+    return rows, columns
 
 
-def _white_of(frame: Frame) -> float:
+def sample_region(
+    shape: tuple[int, ...], side: int = 1024, around: tuple[int, int] | None = None
+) -> Region:
+    """A part that is enough to judge by, however large the frame is; by default its middle."""
+    spans = []
+    for length, middle in zip(shape, around or (shape[0] // 2, shape[1] // 2), strict=True):
+        start = max(min(middle - side // 2, length - side), 0)
+        spans.append(slice(start, min(start + side, length)))
+    return spans[0], spans[1]
+
+
+def white_of(frame: Frame) -> float:
     """Floats have no stated white: it is 1, or the first usual range that holds the data."""
     if frame.white:
         return frame.white
@@ -162,7 +189,7 @@ def _white_of(frame: Frame) -> float:
     return next((white for white in (1.0, 255.0, 65535.0) if top <= 2 * white), top)
 
 
-def _cut(frame: Frame, region: Region) -> Frame:
+def cut(frame: Frame, region: Region) -> Frame:
     layers = {
         name: values[..., *region]
         for name in ("pixels", "mask", "sigma_map", "truth", "alpha")
@@ -170,5 +197,4 @@ def _cut(frame: Frame, region: Region) -> Frame:
     }
     if layers["pixels"].size == 0:
         raise InputError("The region lies outside the image.")
-    # The header's coordinates are those of the whole frame.
-    return replace(frame, header=None, **layers)
+    return replace(frame, **layers)

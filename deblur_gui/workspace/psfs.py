@@ -1,5 +1,6 @@
 """From a recipe's file, model or "stars" to PSFs that lie the same way up as the frame."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 
@@ -7,12 +8,14 @@ import numpy as np
 
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.read import read_psf
-from deblur_gui.workspace.planes import Plane, Planes
+from deblur_gui.workspace.planes import Plane, Planes, Region
 from deblur_gui.workspace.recipe import STARS, PsfRecipe, Recipe
-from solvers.arrays import Array
+from solvers.arrays import Array, Shape
 from solvers.errors import InputError
 from solvers.psf.kernel import Psf, as_psf
 from solvers.psf.presets import parse_model
+
+_FINER = 4
 
 
 def _no_stars() -> Array:
@@ -59,6 +62,43 @@ def resolve_psf(frame: Frame | None, recipe: Recipe) -> ResolvedPsf:
     # A model's angles are anticlockwise on the screen, with its row 0 at the bottom.
     flipped = frame is not None and frame.top_down
     return ResolvedPsf((_flip(psf) if flipped else psf,), psf.notes, flipped=flipped)
+
+
+def psf_within(psf: Psf, region: Region, frame_shape: Shape) -> Psf:
+    """The PSF for a part of the frame. A grid is sampled afresh, more finely than it was."""
+    if psf.values.ndim == 2:
+        return psf
+    values = psf.values
+    for axis, (part, length) in enumerate(zip(region, frame_shape, strict=True)):
+        start, stop = part.start, part.stop
+        if (start, stop) == (0, length):
+            continue
+        nodes = values.shape[axis]
+        count = math.ceil(_FINER * nodes * (stop - start) / length)
+        centres = start + (np.arange(count) + 0.5) * (stop - start) / count
+        old = (np.arange(nodes) + 0.5) * length / nodes
+        weights = np.array([np.interp(centres, old, unit) for unit in np.eye(nodes)])
+        values = np.moveaxis(np.tensordot(weights, values, (0, axis)), 0, axis)
+    return replace(psf, values=np.ascontiguousarray(values))
+
+
+def psf_frame(resolved: ResolvedPsf, top_down: bool = False) -> Frame:
+    """The PSFs as a frame to save, padded so that they share one size and one centre."""
+    psfs = resolved.psfs
+    if top_down and psfs[0].values.ndim == 4:  # writers turn each kernel over, but not the grid
+        psfs, top_down = tuple(map(_flip, psfs)), False
+    before = np.array([psf.center for psf in psfs])
+    after = np.array([psf.shape for psf in psfs]) - before
+    padding = np.stack([before.max(axis=0) - before, after.max(axis=0) - after], axis=-1)
+    kernels = [
+        np.pad(psf.values, [(0, 0)] * (psf.values.ndim - 2) + sides.tolist())
+        for psf, sides in zip(psfs, padding, strict=True)
+    ]
+    values = np.stack(kernels) if len(kernels) > 1 else kernels[0]
+    row, column = before.max(axis=0).tolist()
+    return Frame(
+        values, "PSF", top_down=top_down, psf_center=(row, column), stored_shape=values.shape
+    )
 
 
 def _from_model(wanted: PsfRecipe) -> Psf:

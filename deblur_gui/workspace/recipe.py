@@ -4,6 +4,7 @@ import dataclasses
 import json
 import numbers
 import os
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -32,12 +33,12 @@ class PsfRecipe:
         choices=("empirical", "moffat"),
     )
     star_grid: int = parameter(
-        1, "Let the PSF vary over a grid with this many cells a side.", low=1, high=16
+        1, "Let the PSF vary over a grid with this many cells a side.", low=1, high=9
     )
     star: tuple[int, int] | None = None  # use only the star at this row and column
 
     def __post_init__(self) -> None:
-        if not isinstance(self.source, str | os.PathLike):
+        if not _is_file_name(self.source):
             raise InputError("The PSF's source must be a file name, a model or 'stars'.")
         _convert_declared(self)
         object.__setattr__(self, "source", os.fspath(self.source))
@@ -72,7 +73,7 @@ class Recipe:
             raise InputError("hdu must be the number or the name of an extension.")
         for name in ("mask", "prior"):
             value = getattr(self, name)
-            if not isinstance(value, str | os.PathLike | None):
+            if value is not None and not _is_file_name(value):
                 raise InputError(f"{name} must be the name of a file.")
             object.__setattr__(self, name, os.fspath(value) if value else None)
 
@@ -130,10 +131,12 @@ def load_recipe(path: str | Path) -> Recipe:
         raise InputError(f"{path} is too large to be a recipe.")
     try:
         # Given bytes, json tells UTF-8, -16 and -32 apart, with or without a byte-order mark.
-        stored = json.loads(content)
+        stored = json.loads(content, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"{path} is not valid JSON at {place} ({error.msg}).") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except (ValueError, RecursionError):
         raise InputError(f"{path} is not a recipe, which is JSON text saved as UTF-8.") from None
     try:
@@ -156,6 +159,17 @@ def save_recipe(path: str | Path, recipe: Recipe) -> None:
     text = json.dumps(recipe.with_paths(portable).to_dict(), indent=2)
     with atomic_path(Path(path)) as temporary:
         temporary.write_text(text + "\n", encoding="utf-8")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    for name, count in Counter(name for name, _ in pairs).items():
+        if count > 1:
+            raise InputError(f"The recipe gives {name!r} twice.")
+    return dict(pairs)
+
+
+def _is_file_name(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike) and "\0" not in os.fspath(value)
 
 
 def _check_version(stored: Mapping[str, Any]) -> None:

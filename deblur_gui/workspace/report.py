@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -19,6 +19,8 @@ from solvers.arrays import Array
 from solvers.run.result import Result
 
 Report = dict[str, Any]
+# (what is being done, how much of it is done, out of how much or None, a remark)
+ShowProgress = Callable[[str, float, float | None, str], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,13 @@ class Outcome:
     results: tuple[Result, ...]  # one for each plane that the solver saw, in its units
     notes: tuple[str, ...]
     report: Report  # plain values, fit for JSON
+
+
+@dataclass(frozen=True)
+class Saved:
+    path: Path
+    report: Report
+    warnings: tuple[str, ...] = ()  # what the format could not keep
 
 
 def make_report(

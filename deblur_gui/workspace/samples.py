@@ -9,6 +9,7 @@ from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from solvers.errors import InputError
 from solvers.parameters import alternatives
+from solvers.run.inputs import fitted_to
 from solvers.simulate.observe import Degradation, observe
 from solvers.simulate.scenes import SAMPLES, Sample
 
@@ -30,10 +31,11 @@ def open_sample(name: str) -> tuple[Frame, Recipe]:
 def simulate(frame: Frame, psf: ResolvedPsf, degradation: Degradation) -> Frame:
     """Blur a frame and add noise. If it has a truth, that is the sharp image."""
     sharp = frame.pixels if frame.truth is None else frame.truth
+    kernels = (fitted_to(psf.for_plane(index), frame.shape) for index in range(frame.planes))
     pairs = [
         # Planes with one seed would all have the same noise.
-        observe(plane, psf.for_plane(index), replace(degradation, seed=_seed(degradation, index)))
-        for index, plane in enumerate(sharp)
+        observe(plane, kernel, replace(degradation, seed=_seed(degradation, index)))
+        for index, (plane, kernel) in enumerate(zip(sharp, kernels, strict=True))
     ]
     if len({observed.shape for observed, _ in pairs}) > 1:
         raise InputError("The free boundary needs PSFs of one size for all the planes.")

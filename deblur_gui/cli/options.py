@@ -1,0 +1,153 @@
+"""Options that several commands share, and options made from declared parameters."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from deblur_gui.workspace.commands import DECLARED, flag_of
+from deblur_gui.workspace.recipe import PsfRecipe, Recipe, load_recipe
+from solvers.errors import InputError
+from solvers.parameters import Parameter, describe
+from solvers.run.settings import Settings
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+Options = Mapping[str, Any]
+
+Output = Annotated[
+    Path,
+    typer.Option(
+        "-o", "--output", metavar="FILE", help="The file to write; its ending chooses the format."
+    ),
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace existing outputs.")]
+Quiet = Annotated[bool, typer.Option("-q", "--quiet", help="Print only warnings and errors.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Bits = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Bits a value: 8 or 16 for integers, 32 or 64 for floats."),
+]
+MaxMemory = Annotated[
+    str | None,
+    typer.Option(metavar="SIZE", help="The most memory to use, such as 4GB. Beyond it: tiles."),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Do the work on this dask.distributed scheduler."),
+]
+PSF_HELP = "A file, 'stars', or a model such as airy:radius=4 or moffat:fwhm=3,beta=2.5."
+
+
+def _text(flag: str, metavar: str, help: str) -> Any:
+    return Annotated[str | None, typer.Option(flag, metavar=metavar, help=help)]
+
+
+def declared_options(parameters: Iterable[Parameter]) -> dict[str, Any]:
+    """None stands for an option that was not given, so that it does not override a recipe."""
+    return {each.name: _declared_option(each) for each in parameters}
+
+
+def _declared_option(declared: Parameter) -> Any:
+    flag, help = flag_of(declared.name), declared.help
+    if declared.kind is bool:
+        help += " On by default." if declared.default else ""
+        return Annotated[bool | None, typer.Option(f"{flag}/--no-{flag[2:]}", help=help)]
+    help += f" In {declared.unit}." if declared.unit else ""
+    help += f" Choices: {', '.join(declared.choices)}." if declared.kind is str else ""
+    help += "" if declared.default is None else f" Default: {declared.default}."
+    number = {int: "N", float: "X"}.get(declared.kind)
+    return _text(flag, "|".join([number, *declared.choices]) if number else "WORD", help)
+
+
+PSF_OPTIONS = {
+    "psf_center": _text("--psf-center", "ROW,COL", "The PSF's centre in its own array, from 0."),
+    **declared_options(describe(PsfRecipe)),
+    "star": _text("--star", "ROW,COL", "With 'stars': use only the star here, counted from 0."),
+}
+HDU_OPTION = {"hdu": _text("--hdu", "NUMBER|NAME", "Which of the file's images to read.")}
+RECIPE_OPTIONS = {
+    "psf": _text("--psf", "PSF", PSF_HELP),
+    **PSF_OPTIONS,
+    "method": _text("--method", "NAME", "See 'deblur methods'. Default: auto."),
+    "assignments": Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A parameter of the method; repeatable."),
+    ],
+    **declared_options(describe(Settings)),
+    **HDU_OPTION,
+    **declared_options(describe(Recipe)),
+    "mask": _text("--mask", "FILE", "An image whose non-zero pixels are not fitted."),
+    "prior": _text("--prior", "FILE", "The image that a method's penalty pulls towards."),
+    "recipe": _text("--recipe", "FILE", "Start from these settings; other options override them."),
+}
+
+
+def with_options(options: Options) -> Callable[[Command], Command]:
+    """Show typer these options in place of a command's `**options`."""
+
+    def decorate(command: Command) -> Command:
+        own = [*inspect.signature(command).parameters.values()][:-1]
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        added = [
+            inspect.Parameter(name, keyword, default=None, annotation=annotation)
+            for name, annotation in options.items()
+        ]
+        required = [each for each in own if each.default is each.empty]
+        optional = [each.replace(kind=keyword) for each in own if each not in required]
+        command.__signature__ = inspect.Signature([*required, *added, *optional])  # type: ignore[attr-defined]
+        command.__annotations__.pop("options")
+        return command
+
+    return decorate
+
+
+def given_values(parameters: Iterable[Parameter], options: Options) -> dict[str, Any]:
+    """The options that were given, checked; a refusal names the flag."""
+    return {
+        each.name: replace(each, name=flag_of(each.name)).convert(options[each.name])
+        for each in parameters
+        if options.get(each.name) is not None
+    }
+
+
+def recipe_from(options: Options) -> Recipe:
+    """The recipe file, if there is one, with the options that were given laid over it."""
+    given = {name: value for name, value in options.items() if value is not None}
+    recipe = load_recipe(given["recipe"]) if "recipe" in given else Recipe()
+    settings, psf = recipe.settings, recipe.psf
+    # A centre belongs to one PSF, and parameters to one method.
+    if given.get("psf", psf.source) != psf.source:
+        psf = PsfRecipe(given["psf"])
+    method = given.get("method", settings.method).strip().lower()
+    parameters = dict(settings.parameters) if method == settings.method else {}
+    parameters |= map(_assignment, given.get("assignments", ()))
+    if "psf_center" in given:
+        psf = replace(psf, center=_position(given["psf_center"], "--psf-center"))
+    if "star" in given:
+        psf = replace(psf, star=_position(given["star"], "--star"))
+    values = {kind: given_values(describe(kind), given) for kind in DECLARED}
+    return replace(
+        recipe,
+        settings=replace(settings, method=method, parameters=parameters, **values[Settings]),
+        psf=replace(psf, **values[PsfRecipe]),
+        **values[Recipe],
+        **{name: given[name] for name in ("hdu", "mask", "prior") if name in given},
+    )
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set takes KEY=VALUE, such as weight=0.01, not {text!r}.")
+    return key.strip().lower().replace("-", "_"), value
+
+
+def _position(text: str, flag: str) -> tuple[int, int]:
+    try:
+        row, column = (int(part) for part in text.strip("[]() ").split(","))
+    except ValueError:
+        raise InputError(f"{flag} takes ROW,COL as whole numbers, not {text!r}.") from None
+    return row, column

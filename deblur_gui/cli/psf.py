@@ -1,0 +1,47 @@
+"""`deblur psf`: write the PSF that a restoration would use."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from deblur_gui.cli import options as shared
+from deblur_gui.cli.console import say, show
+from deblur_gui.files.read import read_frame, read_psf
+from deblur_gui.files.write import check_output, output_format, write_frame
+from deblur_gui.workspace.psfs import psf_frame, resolve_psf
+from deblur_gui.workspace.recipe import STARS
+from solvers.errors import InputError
+
+
+@shared.with_options({**shared.PSF_OPTIONS, **shared.HDU_OPTION})
+def psf(
+    source: Annotated[str, typer.Argument(metavar="PSF", help=shared.PSF_HELP)],
+    output: shared.Output,
+    image: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="With 'stars': the image that has them.")
+    ] = None,
+    bits: shared.Bits = None,
+    overwrite: shared.Overwrite = False,
+    **options: Any,
+) -> None:
+    """Write a PSF: a model, a cleaned file, or one from an image's stars."""
+    from solvers.psf.analysis import fwhm
+
+    recipe = shared.recipe_from({**options, "psf": source})
+    if recipe.psf.source == STARS and image is None:
+        raise InputError("A PSF from stars needs the image that has them: add --image FILE.")
+    output_format(output, bits)
+    check_output(output, overwrite, (image, *recipe.files))
+    frame = read_frame(image, recipe.hdu) if image else None
+    resolved = resolve_psf(frame, recipe)
+    ordered_like = frame or (read_psf(source).frame if recipe.psf.is_file else None)
+    written = psf_frame(resolved, top_down=ordered_like is not None and ordered_like.top_down)
+    history = [f"PSF: {Path(source).name}", *resolved.notes]
+    for warning in write_frame(output, written, history=history, overwrite=overwrite, bits=bits):
+        say(f"Warning: {warning}")
+    for note in resolved.notes:
+        show(note)
+    rows, columns = written.shape
+    width = fwhm(resolved.psfs[0].central)
+    show(f"Wrote {output}: {columns} × {rows} pixels, FWHM {width:.2f} px.")

@@ -1,0 +1,92 @@
+"""`deblur restore`."""
+
+from itertools import combinations
+from os.path import realpath
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from deblur_gui.cli import options as shared
+from deblur_gui.cli.console import cancel_on_interrupt, progress_bar, say, show
+from deblur_gui.files.write import check_output
+from deblur_gui.workspace.budget import Resources, parse_size
+from deblur_gui.workspace.recipe import save_recipe
+from deblur_gui.workspace.report import Report, save_report
+from solvers.errors import InputError
+from solvers.run.result import StopReason
+
+
+def _file(flag: str, help: str) -> Any:
+    return typer.Option(flag, metavar="FILE", help=help)
+
+
+@shared.with_options(shared.RECIPE_OPTIONS)
+def restore(
+    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="The blurred image.")],
+    output: shared.Output,
+    truth: Annotated[Path | None, _file("--truth", "Compare the result with this image.")] = None,
+    report: Annotated[Path | None, _file("--report", "Write what was done, as JSON.")] = None,
+    recipe_file: Annotated[Path | None, _file("--save-recipe", "Write all settings.")] = None,
+    bits: shared.Bits = None,
+    threads: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Threads to use. Default: all cores.")
+    ] = None,
+    max_memory: shared.MaxMemory = None,
+    scheduler: shared.Scheduler = None,
+    overwrite: shared.Overwrite = False,
+    quiet: shared.Quiet = False,
+    **options: Any,
+) -> None:
+    """Restore one image."""
+    from deblur_gui.workspace.restore_file import checked, restore_file
+
+    recipe = checked(shared.recipe_from(options))
+    resources = Resources(threads, parse_size(max_memory) if max_memory else None, scheduler)
+    inputs = (image, truth, *recipe.files)
+    written = [path for path in (output, report, recipe_file) if path]
+    for one, other in combinations(written, 2):
+        if realpath(one) == realpath(other):
+            raise InputError(f"{one} is named as two different outputs.")
+    for path in written:
+        # A recipe may be brought up to date in place.
+        read = inputs if path is recipe_file else (*inputs, options["recipe"])
+        check_output(path, overwrite, read)
+
+    with cancel_on_interrupt() as control, progress_bar(quiet) as progress:
+        saved = restore_file(
+            image,
+            output,
+            recipe,
+            truth=truth,
+            overwrite=overwrite,
+            bits=bits,
+            resources=resources,
+            control=control,
+            progress=progress,
+        )
+    for warning in saved.warnings:
+        say(f"Warning: {warning}")
+    if saved.path != output:
+        say(f"deblur: Stopped at iteration {saved.report['iterations']}, kept in {saved.path}.")
+        raise typer.Exit(1)
+    if report:
+        save_report(report, saved.report)
+    if recipe_file:
+        save_recipe(recipe_file, recipe)
+    if not quiet:
+        for line in (*saved.report["notes"], *_summary(saved.report), f"Wrote {output}."):
+            show(line)
+
+
+def _summary(report: Report) -> list[str]:
+    row, column = report["psf_center"]
+    reason = StopReason(report["stop_reason"]).explanation
+    lines = [
+        f"PSF centre: row {row}, column {column}.",
+        f"{report['method']}: {report['iterations']} iterations "
+        f"in {report['seconds']:.2f} s ({reason}).",
+    ]
+    if (error := report.get("relative_error")) is not None:
+        lines.append(f"Relative error against the truth: {error:.4f}.")
+    return lines

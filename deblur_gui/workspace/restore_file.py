@@ -1,0 +1,125 @@
+"""From one file to another: whole if the job fits in memory, and otherwise in tiles."""
+
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from itertools import count
+from pathlib import Path
+
+from deblur_gui.files.read import read_frame
+from deblur_gui.files.write import check_output, output_format
+from deblur_gui.workspace.budget import PROGRAM_BYTES, Resources
+from deblur_gui.workspace.commands import stem_of
+from deblur_gui.workspace.mosaic import Mosaic, Picture
+from deblur_gui.workspace.pipeline import Job, JobProgress
+from deblur_gui.workspace.psfs import resolve_psf
+from deblur_gui.workspace.recipe import STARS, Recipe
+from deblur_gui.workspace.report import Saved, ShowProgress, save_outcome
+from solvers.arrays import Shape
+from solvers.errors import InputError
+from solvers.run.control import Control
+from solvers.run.result import StopReason
+
+_USUAL_STAR_PSF = (63, 63)
+
+
+def checked(recipe: Recipe) -> Recipe:
+    """Refuse, before any image is read, a recipe that can work on none."""
+    from solvers.methods.catalogue import objection
+
+    if reason := objection(recipe.settings):
+        raise InputError(reason)
+    _psf_shape(recipe)
+    for name in filter(None, (recipe.mask, recipe.prior)):
+        with ExitStack() as files:
+            Picture(name, None, files)
+    return recipe
+
+
+def restore_file(
+    source: Path,
+    output: Path,
+    recipe: Recipe,
+    *,
+    truth: Path | None = None,
+    overwrite: bool = False,
+    bits: int | None = None,
+    resources: Resources | None = None,
+    control: Control | None = None,
+    progress: ShowProgress = lambda title, done, total, remark: None,
+) -> Saved:
+    """A run that is cancelled saves its last iterate beside `output`, never in its place."""
+    resources, control = resources or Resources(), control or Control()
+    output_format(output, bits)
+    check_output(output, overwrite, (source, truth, *recipe.files))
+    with ExitStack() as files:
+        picture = Picture(source, recipe.hdu, files)
+        if recipe.plane is None:
+            output_format(output, bits, picture.like)
+        needed = _bytes_needed(picture, recipe, truth is not None)
+        if resources.scheduler or needed > resources.room_for_arrays():
+            from deblur_gui.workspace.tiles import restore_in_tiles
+
+            mosaic = Mosaic(picture, recipe, truth, files)
+            return restore_in_tiles(mosaic, output, bits, resources, control, progress)
+    frame = picture.held or read_frame(source, recipe.hdu)
+
+    def tell(now: JobProgress) -> None:
+        plane = f"Plane {now.plane + 1}/{now.planes}, iteration" if now.planes > 1 else "Iteration"
+        fit = f"χ² a pixel {now.history['discrepancy'][-1]:.4g}"
+        progress(f"{plane} {now.iteration}/{now.limit}", now.iteration, now.limit, fit)
+
+    outcome = Job(
+        frame,
+        recipe,
+        truth=None if truth is None else read_frame(truth),
+        control=control,
+        threads=resources.threads,
+        extendable=False,
+        residuals=False,
+    ).run(tell)
+    del frame, picture  # writers may need the room
+    if outcome.report["stop_reason"] == StopReason.CANCELLED:
+        output = _free_name_beside(output)
+    warnings = save_outcome(output, outcome, overwrite=overwrite, inputs=(truth,), bits=bits)
+    return Saved(output, outcome.report, tuple(warnings))
+
+
+def frames_that_fit(sources: Sequence[Path], recipe: Recipe, max_memory: int | None) -> int:
+    """How many frames can be restored at once, each by a process, judging by the largest files."""
+    sizes: dict[str, tuple[int, Path]] = {}
+    needed = 0
+    for source in sources:
+        with suppress(OSError):
+            # A packed file is small for its pixels, so each kind of file has its own largest.
+            size = (source.stat().st_size, source)
+            sizes[source.suffix] = max(sizes.get(source.suffix, size), size)
+    for _, source in sizes.values():
+        with suppress(InputError), ExitStack() as files:
+            needed = max(needed, _bytes_needed(Picture(source, recipe.hdu, files), recipe, False))
+    return max(Resources(max_memory=max_memory).memory() // (PROGRAM_BYTES + needed), 1)
+
+
+def _bytes_needed(picture: Picture, recipe: Recipe, with_truth: bool) -> int:
+    from solvers.run.memory import memory_needed
+
+    like = picture.like
+    has_truth, has_errors = with_truth or like.truth is not None, like.sigma_map is not None
+    copies = 1 + 2 * has_truth + 3 * has_errors + bool(recipe.mask) + 2 * bool(recipe.prior)
+    copies += 3 * recipe.linear_light + 2 * (picture.planes > 1)
+    plane = math.prod(picture.shape) * like.pixels.itemsize
+    solver = memory_needed(picture.shape, _psf_shape(recipe), recipe.settings)
+    return copies * picture.planes * plane + solver
+
+
+def _psf_shape(recipe: Recipe) -> Shape:
+    return (
+        _USUAL_STAR_PSF if recipe.psf.source == STARS else resolve_psf(None, recipe).psfs[0].shape
+    )
+
+
+def _free_name_beside(output: Path) -> Path:
+    stem = stem_of(output)
+    marks = (".stopped" + (str(number) if number > 1 else "") for number in count(1))
+    names = (output.with_name(stem + mark + output.name.removeprefix(stem)) for mark in marks)
+    return next(name for name in names if not name.exists())

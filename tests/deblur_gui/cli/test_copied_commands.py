@@ -1,0 +1,82 @@
+import os
+import shlex
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from PIL import Image
+
+from deblur_gui.files.frame import Frame
+from deblur_gui.files.read import read_frame
+from deblur_gui.workspace.commands import as_command, as_python
+from deblur_gui.workspace.pipeline import Job
+from deblur_gui.workspace.recipe import PsfRecipe, Recipe
+from deblur_gui.workspace.samples import open_sample
+from solvers.errors import InputError
+from solvers.run.settings import Settings
+
+SETTINGS = Settings(
+    "lr",
+    {"acceleration": "nu", "nu": 1.5},
+    iterations=4,
+    background=-1 / 3,
+    reject_hot_pixels=False,
+    subtract_background=True,
+)
+
+
+@pytest.fixture
+def check(deblur):
+    """Runs both copies and compares them with the window's path. Returns the script."""
+    if os.name == "nt":
+        pytest.skip("the command is split here as a POSIX shell would")
+
+    def compare(frame, recipe):
+        expected = Job(frame, recipe).run().frame
+        for line in as_command(frame, recipe).splitlines():
+            deblur("", *shlex.split(line)[1:])
+        written = read_frame(shlex.split(line)[-1].removeprefix("--output="))
+        order = -1 if written.is_upside_down_to(expected) else 1
+        np.testing.assert_array_equal(written.pixels[:, ::order], expected.pixels)
+        script, names = as_python(frame, recipe), {}
+        exec(script, names)
+        np.testing.assert_array_equal(names["image"], expected.pixels.squeeze())
+        return script
+
+    return compare
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8", "u2", "i4"])
+def test_a_plain_file_needs_only_the_public_interface(check, field, dtype):
+    name = '-it\'s $(a) "frame"; #1.fits'
+    fits.writeto(name, field().astype(dtype))
+    script = check(read_frame(name), Recipe(SETTINGS, PsfRecipe("motion:length=5.5,angle=30")))
+    assert "solvers.restore(" in script and "deblur_gui" not in script
+
+
+def test_header_hints_an_extension_a_psf_file_and_a_mask(check, field, deblur):
+    images = [fits.ImageHDU(field(seed=seed), fits.Header({"GAIN": 1.0})) for seed in (1, 2)]
+    fits.HDUList([fits.PrimaryHDU(), *images]).writeto("two.fits")
+    fits.writeto("mask.fits", np.eye(40, 56))
+    deblur("psf gaussian:fwhm=6 -o psf.fits")
+    recipe = Recipe(SETTINGS, PsfRecipe("psf.fits", (11, 12), oversample=2), mask="mask.fits")
+    check(read_frame("two.fits", 2), recipe)
+
+
+def test_a_colour_photograph(check, rng):
+    Image.fromarray(rng.integers(0, 255, (30, 40, 3), np.uint8)).save("photo.png")
+    psf = PsfRecipe("motion:length=5,angle=30")
+    check(read_frame("photo.png"), Recipe(SETTINGS, psf, colour="luminance", linear_light=True))
+
+
+def test_a_sample_is_made_again(check):
+    frame, recipe = open_sample("cluster")
+    check(frame, replace(recipe, settings=Settings("sgp", iterations=3, stop="best")))
+    assert Path("cluster.fits").exists()
+
+
+def test_a_frame_that_is_in_no_file_cannot_be_copied():
+    with pytest.raises(InputError, match="save it"):
+        as_command(Frame(np.ones((4, 4))), Recipe())
