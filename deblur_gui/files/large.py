@@ -18,7 +18,7 @@ from deblur_gui.files.fits.write import as_bytes, primary_header, wcs_tables
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.source import explained, open_source
 from deblur_gui.files.write import output_format
-from solvers.arrays import Array
+from solvers.arrays import Array, Shape
 from solvers.errors import InputError
 
 
@@ -29,7 +29,7 @@ class LargeImage:
         self._image, self._path, self._hdu = image, path, hdu
         self._lock = threading.Lock()
         self.planes = image.pixels.shape[0]
-        self.shape = image.pixels.shape[1:]
+        self.shape: Shape = image.pixels.shape[1:]
         self.stored_shape = image.pixels.stored_shape
         self.dtype = image.pixels.dtype
 
@@ -39,12 +39,7 @@ class LargeImage:
         if not 0 <= plane < self.planes:
             raise InputError(f"{name} has no plane {plane}: the last is {self.planes - 1}.")
         with self._lock, explained(name):
-            pixels = image.pixels.read(rows, columns, plane)
-            flags, errors, truth = (
-                None if each is None else each.read(rows, columns, plane)
-                for each in (image.flags, image.errors, image.truth)
-            )
-            frame = image.frame(pixels, flags, errors, truth, whole=False)
+            frame = image.frame(lambda hdu: hdu.read(rows, columns, plane))
         return replace(frame, name=name, source=self._path.absolute(), format="FITS", hdu=self._hdu)
 
 

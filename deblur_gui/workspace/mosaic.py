@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from deblur_gui.files.fits.read import _with_channels
+from deblur_gui.files.fits.read import with_channels
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.large import is_fits, open_large
 from deblur_gui.files.read import read_frame
@@ -41,7 +41,7 @@ class Picture:
             # One pixel of each plane, with all that the file says about the image.
             corner = image.read(*_CORNER)
             layers = {name: _repeated(getattr(corner, name), image.planes) for name in _LAYERS}
-            self.like = _with_channels(replace(corner, **layers), corner.header)
+            self.like = with_channels(replace(corner, **layers))
             if self.like.alpha is None:
                 return
         self.held = frame = read_frame(path, hdu)

@@ -14,6 +14,7 @@ from deblur_gui.files.source import damaged
 from solvers.arrays import Array
 
 _BAND_VALUES = 2**18  # converted at a time: few enough to stay in the cache
+_SAMPLE_ROWS = 32
 _STORED = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 
 
@@ -69,6 +70,15 @@ class Pixels:
         if out.size:
             self._fill(out, range(self.shape[0])[plane], down.start, across.start)
         return out
+
+    def sample(self) -> Array:
+        """A few rows, spread evenly through all the planes."""
+        planes, rows, _ = self.shape
+        chosen = np.unique(np.linspace(0, planes * rows - 1, _SAMPLE_ROWS, dtype=int)).tolist()
+        places = (divmod(each, rows) for each in chosen)
+        return np.vstack(
+            [self.read(slice(row, row + 1), slice(None), plane) for plane, row in places]
+        )
 
     def _fill(self, out: Array, plane: int, top: int, left: int) -> None:
         read_raw = self._decompress if self._compressed else self._read_plain

@@ -1,6 +1,6 @@
 """Reading one image of a FITS file, with the extensions that belong to it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count, takewhile
@@ -36,12 +36,7 @@ def list_images(source: Source) -> list[ImageEntry]:
 
 def read(source: Source, index: int) -> Frame:
     with open_fits(source) as file:
-        image = FitsImage(file, index)
-        pixels = image.pixels.read_all()
-        errors = None if image.errors is None else image.errors.read_all()
-        flags = None if image.flags is None else image.flags.read_all()
-        truth = None if image.truth is None else image.truth.read_all()
-        return image.frame(pixels, flags, errors, truth, whole=True)
+        return with_channels(FitsImage(file, index).frame(Pixels.read_all))
 
 
 class FitsFile:
@@ -97,49 +92,36 @@ class FitsImage:
             primary, notes = mended(file.hdus[0].header.cards)
             inherit(self.header, primary)
             self._notes += notes
-        self._flag_hdu, self.flags = self._companion(quality.FLAG_NAMES)
-        self._error_hdu, self.errors = self._companion(quality.ERROR_POWERS)
-        _, self.truth = self._companion(("TRUTH",))
+        # In a file of several detectors, "CCD1.SCI" goes with "CCD1.ERR".
+        self._prefix = self._hdu.name.removesuffix("SCI") if self._hdu.name.endswith("SCI") else ""
+        self._flag_hdu, self._flags = self._companion(quality.FLAG_NAMES)
+        self._error_hdu, self._errors = self._companion(quality.ERROR_POWERS)
+        _, self._truth = self._companion(("TRUTH",))
+        self._drop_placeholders()
         self._wcs_tables = tuple(
             fits.ImageHDU(hdu.data, mended(hdu.header.cards)[0])
             for hdu in file.hdus
             if hdu.name in _WCS_TABLES and _is_image(hdu)
         )
 
-    def frame(
-        self,
-        pixels: Array,
-        flags: Array | None,
-        errors: Array | None,
-        truth: Array | None,
-        whole: bool,
-    ) -> Frame:
-        """Put together what was read of each HDU: all of it, or the same rectangle."""
-        notes = list(self._notes)
+    def frame(self, read: Callable[[Pixels], Array]) -> Frame:
+        """Put together what `read` gives of each HDU: all of it, or the same rectangle."""
+        pixels, notes = read(self.pixels), list(self._notes)
         mask = sigma_map = None
-        if flags is not None:
-            mask = quality.flagged(flags, self._flag_hdu.header, self.header)
-            name, bad = self._flag_hdu.name, np.count_nonzero(mask)
-            if whole and bad > 0.9 * mask.size:
-                notes.append(f"The {name} extension flags nearly every pixel, so it is not used.")
-                mask = None
-            elif bad:
-                notes.append(f"The {name} extension flags {bad:,} pixels as bad.")
-        if errors is not None:
-            name = self._error_hdu.name
-            errors = quality.standard_deviation(errors, name, self._error_hdu.header)
-            unknown = ~(np.isfinite(errors) & (errors > 0))
-            if whole and unknown.mean() > 0.9:
-                notes.append(f"The {name} extension holds no errors, so it is not used.")
-            else:
-                errors[unknown] = errors.max(where=~unknown, initial=0) or 1
-                sigma_map, mask = errors, unknown if mask is None else mask | unknown
-                notes.append(f"The {name} extension gives each pixel's noise.")
-        frame = Frame(
+        if self._flags is not None:
+            mask = quality.flagged(read(self._flags), self._flag_hdu.header, self.header)
+            if bad := np.count_nonzero(mask):
+                notes.append(f"The {self._flag_hdu.name} extension flags {bad:,} pixels as bad.")
+        if self._errors is not None:
+            sigma_map, unknown = self._deviations(read(self._errors))
+            sigma_map[unknown] = sigma_map.max(where=~unknown, initial=0) or 1
+            mask = unknown if mask is None else mask | unknown
+            notes.append(f"The {self._error_hdu.name} extension gives each pixel's noise.")
+        return Frame(
             pixels,
             mask=mask if mask is not None and mask.any() else None,
             sigma_map=sigma_map,
-            truth=truth,
+            truth=None if self._truth is None else read(self._truth),
             header=self.header,
             wcs_tables=self._wcs_tables,
             stored_dtype=self.pixels.stored_dtype.name,
@@ -148,15 +130,44 @@ class FitsImage:
             notes=tuple(notes),
             **hints(self.header),
         )
-        return _with_channels(frame, self.header) if whole else frame
+
+    def _deviations(self, errors: Array) -> tuple[Array, Array]:
+        """Standard deviations, and where they are unknown."""
+        hdu = self._error_hdu
+        deviations = quality.standard_deviation(
+            errors, hdu.name.removeprefix(self._prefix), hdu.header
+        )
+        return deviations, ~(np.isfinite(deviations) & (deviations > 0))
+
+    def _drop_placeholders(self) -> None:
+        """Judged on a sample, so that the whole image and its rectangles get the same answer."""
+        if self._flags is None and self._errors is None:
+            return
+        values = self.pixels.sample()
+        exposed = np.isfinite(values) & (values != 0)
+
+        def rules_out_nearly_all(bad: Array, name: str) -> bool:
+            useless = np.count_nonzero(bad & exposed) > 0.9 * np.count_nonzero(exposed)
+            if useless:
+                self._notes.append(
+                    f"The {name} extension would rule out nearly all, and is not used."
+                )
+            return bool(useless)
+
+        if self._flags is not None:
+            bad = quality.flagged(self._flags.sample(), self._flag_hdu.header, self.header)
+            if rules_out_nearly_all(bad, self._flag_hdu.name):
+                self._flags = None
+        if self._errors is not None:
+            _, unknown = self._deviations(self._errors.sample())
+            if rules_out_nearly_all(unknown, self._error_hdu.name):
+                self._errors = None
 
     def _companion(self, names: Collection[str]) -> tuple[Any, Pixels | None]:
         """The extension of one of these names that follows the image, or shares its version."""
-        own, hdus = self._hdu, list(self._file.hdus)
+        own, prefix, hdus = self._hdu, self._prefix, list(self._file.hdus)
         if own.name in _AUXILIARY:
             return None, None
-        # In a file of several detectors, "CCD1.SCI" goes with "CCD1.ERR".
-        prefix = own.name.removesuffix("SCI") if own.name.endswith("SCI") else ""
         after = filter(_is_image, hdus[hdus.index(own) + 1 :])
         candidates = list(takewhile(lambda hdu: hdu.name.removeprefix(prefix) in _AUXILIARY, after))
         if own.name == "SCI":
@@ -200,9 +211,10 @@ def _is_image(hdu: Any) -> bool:
     return bool(hdu.shape) and 0 not in hdu.shape
 
 
-def _with_channels(frame: Frame, header: fits.Header) -> Frame:
+def with_channels(frame: Frame) -> Frame:
     """FITS has no standard for colour, so this follows what the imaging programs write."""
-    if len(frame.stored_shape) != 3:
+    header = frame.header
+    if header is None or len(frame.stored_shape) != 3:
         return frame
     space, axis = text(header, "COLORSPC"), text(header, "CTYPE3")
     says_rgb = "RGB" in space or "RGB" in axis

@@ -128,6 +128,13 @@ def test_flags_that_only_inform_mask_nothing(save, cards, flag_cards, bad):
     assert flags[frame.mask[0]].tolist() == bad
 
 
+def test_each_detector_gets_its_own_errors(save):
+    names = ("A.SCI", "A.ERR", "B.SCI", "B.ERR", "MODEL")
+    path = save(*(extension(name, RAMP + index) for index, name in enumerate(names)))
+    assert_array_equal(read_frame(path, "B.SCI").sigma_map[0], RAMP + 3)
+    assert read_frame(path, "MODEL").sigma_map is None
+
+
 def test_placeholder_errors_and_flags_are_not_used(save):
     frame = read_frame(save(extension("ERR", 0 * RAMP), extension("MASK", RAMP + 1), data=RAMP))
     assert frame.mask is None and frame.sigma_map is None

@@ -28,6 +28,14 @@ def test_rectangles_equal_slices_of_the_whole(tmp_path, rng, kind):
             assert part.gain == 2
 
 
+def test_a_rectangle_passes_over_placeholder_errors_as_the_whole_does(tmp_path):
+    hdus = [fits.PrimaryHDU(np.ones((9, 9))), fits.ImageHDU(np.zeros((9, 9)), name="ERR")]
+    fits.HDUList(hdus).writeto(tmp_path / "a.fits")
+    with open_large(tmp_path / "a.fits") as image:
+        part = image.read(slice(2, 4), slice(2, 4))
+    assert part.mask is None and part.sigma_map is None
+
+
 def test_tiles_make_the_same_file_as_one_write(tmp_path, rng):
     cube = rng.random((2, 30, 41), np.float32)
     frame = Frame(cube, header=fits.Header({"OBJECT": "M 13"}))
