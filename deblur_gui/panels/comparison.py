@@ -31,11 +31,15 @@ class Exhibit:
     psf: View = field(default_factory=lambda: View("PSF"))
     runs: tuple[tuple[View, View], ...] = ()
     unit: str = "value"
+    psf_is_untried: bool = True  # its stars are marked only until a run has used it
+
+    @property
+    def given(self) -> list[View]:
+        return [self.observed, *([self.truth] if self.truth else [])]
 
     @property
     def pictures(self) -> list[View]:
-        truth = [self.truth] if self.truth else []
-        return [self.observed, *(picture for picture, _ in self.runs), *truth]
+        return [self.observed, *(picture for picture, _ in self.runs), *self.given[1:]]
 
 
 class ComparisonPanel(QWidget):
@@ -52,7 +56,6 @@ class ComparisonPanel(QWidget):
         self._difference: tuple[Pyramid, float] | None = None
         self._psf_tile = Tile(Camera(self), Marks(self))
         self.grid = TileGrid(camera, marks, self._psf_tile)
-        self.grid.first_viewer.shows_psf_stars = True
         self.bar = ComparisonBar()
         self.colour_bar, self.residual_bar = ColourBar(), ColourBar()
         bars = bar(self.colour_bar, self.residual_bar)
@@ -92,17 +95,15 @@ class ComparisonPanel(QWidget):
         exhibit = self._exhibit
         if self.mode == "difference":
             return [(view, None) for view in (*self._pair(), self.stacks[0][0])]
-        truth = [(exhibit.truth, None)] if exhibit.truth else []
-        return [(exhibit.observed, None), *truth, *exhibit.runs]
+        return [*((view, None) for view in exhibit.given), *exhibit.runs]
 
     def paper_rows(self) -> list[list[View | None]]:
         """For a figure, where nothing can move: a blink or a wipe becomes a row."""
         exhibit = self._exhibit
         if self.mode == "grid" and self.residuals_shown and exhibit.runs:
-            blanks: list[View | None] = [None] * (len(exhibit.pictures) - len(exhibit.runs))
-            given = [exhibit.observed, *([exhibit.truth] if exhibit.truth else [])]
+            blanks: list[View | None] = [None] * len(exhibit.given)
             pictures, residuals = zip(*exhibit.runs, strict=True)
-            return [[*given, *pictures], [*blanks, *residuals]]
+            return [[*exhibit.given, *pictures], [*blanks, *residuals]]
         if self.mode == "difference":
             return [[self.stacks[0][0]]]
         return [[*self._pair()] if self.mode == "wipe" else [*exhibit.pictures]]
@@ -128,8 +129,9 @@ class ComparisonPanel(QWidget):
             self._subtraction.cancel()
             self._subtracted, self._difference = (None, None), None
         if with_residuals:
-            given = [exhibit.observed, *([exhibit.truth] if exhibit.truth else [])]
-            self.stacks = [given, *map(list, exhibit.runs)]
+            self.stacks = [exhibit.given, *map(list, exhibit.runs)]
+            if len(exhibit.runs) == 1:  # in one row they are larger than in two
+                self.stacks = [[view] for view in (*exhibit.pictures, exhibit.runs[0][1])]
             self.residual_bar.set_levels(exhibit.runs[0][1].levels, "residual (σ)")
         elif self.mode == "grid":
             self.stacks = [[view] for view in exhibit.pictures]
@@ -138,6 +140,7 @@ class ComparisonPanel(QWidget):
             self.stacks = [[replace(view, selected=False)]]
         else:
             self.stacks = [[self._pair()[0] if self.mode == "wipe" else self._difference_view()]]
+        self.grid.first_viewer.shows_psf_stars = self.mode == "grid" and exhibit.psf_is_untried
         self.grid.show_stacks(self.stacks)
         if self.mode == "wipe":
             self.grid.tiles[0].show_view(*self._pair(), self.bar.wipe())
@@ -152,7 +155,7 @@ class ComparisonPanel(QWidget):
         self.shown.emit()
 
     def _difference_view(self) -> View:
-        first, second = self._pair()
+        second, first = self._pair()
         title = f"{first.title} − {second.title}"
         if first.pyramid is None or second.pyramid is None:
             return View(title, message="Both pictures are needed for a difference.")
@@ -165,9 +168,8 @@ class ComparisonPanel(QWidget):
         ):
             return View(title)
         pyramid, limit = self._difference
-        levels = diverging(limit, theme.current())
-        given = self._exhibit.observed.levels
-        return View(title, pyramid, replace(levels, contrast=given.contrast), key="difference")
+        levels = diverging(limit / self._exhibit.observed.levels.contrast, theme.current())
+        return View(title, pyramid, levels, key="difference")
 
     @Slot(object)
     def _take_difference(self, difference: tuple[Pyramid, float]) -> None:

@@ -25,8 +25,8 @@ class ComparisonBar(QWidget):
         self.plane = choice(
             [("Plane 0", 0)], "Plane", "The plane to show. In colour, green is the one measured."
         )
-        self.first = choice((), "First picture", "The picture on the left, or to subtract from.")
-        self.second = choice((), "Second picture", "The picture on the right, or to subtract.")
+        self.first = choice((), "First picture", "The picture on the left, or to subtract.")
+        self.second = choice((), "Second picture", "The other picture.")
         self._between = muted_label(wrap=False)
         self.slider = explained(QSlider(Qt.Orientation.Horizontal), "Wipe", "Where the two meet.")
         self.slider.setRange(0, _WIPE_STEPS)
@@ -64,7 +64,7 @@ class ComparisonBar(QWidget):
             chooser.set_value(kept if self._chosen_by_user and kept in keys else other)
 
     def set_mode(self, mode: str) -> None:
-        self._between.setText("minus" if mode == "difference" else "beside")
+        self._between.setText("subtracted from" if mode == "difference" else "beside")
         for control in (self.first, self._between, self.second):
             control.setVisible(mode in ("wipe", "difference"))
         for control in (self.interval, self.hold, self.next):

@@ -1,7 +1,7 @@
 """The convergence of all runs in one plot."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ ABSCISSAE = {
     "blur_applications": ("Blurs", "blur applications"),
 }
 _SCREEN_POINTS = 300
+_BLANK_RANGES: dict[str, Any] = {"x_range": (0.9, 1100), "y_range": (0.09, 11)}
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class ConvergencePanel(QWidget):
         )
         self.log_x = toggle("log x", "A logarithmic horizontal axis.", checked=True)
         self.log_y = toggle("log y", "A logarithmic vertical axis.", checked=True)
-        self.plot, self._legend = CurvePlot(), Legend()
+        self.plot, self._legend = CurvePlot(smooth=True), Legend()
         layout = column(self, self._legend, self.plot)
         layout.setSpacing(0)
         layout.insertLayout(0, bar(self.quantity, self.abscissa, None, self.log_x, self.log_y))
@@ -70,9 +71,11 @@ class ConvergencePanel(QWidget):
         self._change_axes()
 
     def set_courses(self, courses: Sequence[Course]) -> None:
-        self._courses = courses
+        self._courses, had_curves = courses, bool(self.plot.shown.curves)
         plot = self.as_plot(theme.current(), _SCREEN_POINTS)
-        self.plot.show_plot(plot)
+        self.plot.show_plot(plot if plot.curves else replace(plot, **_BLANK_RANGES))
+        if plot.curves and not had_curves:
+            self.plot.getPlotItem().enableAutoRange()
         entries = [(theme.ink(course.ink), course.name, "") for course in courses]
         for style, key in (("points", "● stop"), ("stars", "★ best")):
             if any(curve.style == style for curve in plot.curves):
@@ -108,8 +111,8 @@ class ConvergencePanel(QWidget):
 
     @Slot()
     def _change_axes(self) -> None:
-        self.set_courses(self._courses)
         self.plot.getPlotItem().enableAutoRange()
+        self.set_courses(self._courses)
 
 
 def _curves(course: Course, across: str, up: str, colour: str, most: int | None) -> list[Curve]:

@@ -1,5 +1,6 @@
 """The short list of runs, with what can be done to them and why the selected one stopped."""
 
+import html
 from collections.abc import Sequence
 
 from PySide6.QtCore import (
@@ -15,9 +16,9 @@ from PySide6.QtGui import QAction, QIcon, QPainter, QPixmap
 from PySide6.QtWidgets import (
     QListWidget,
     QListWidgetItem,
-    QPlainTextEdit,
     QStyledItemDelegate,
     QStyleOptionViewItem,
+    QTextBrowser,
     QWidget,
 )
 
@@ -30,7 +31,7 @@ from deblur_gui.workspace.session import Entry
 
 _FIGURES, _PROGRESS, _COLOUR = (Qt.ItemDataRole.UserRole + n for n in range(3))
 _ROW_HEIGHT = 24
-_ROWS_SHOWN = (3, 7)
+_MOST_ROWS = 7
 _HINT = "Run restores the frame with the solver on the left. Compare races LR, IP and SGP."
 
 Index = QModelIndex | QPersistentModelIndex
@@ -65,6 +66,7 @@ class RunsList(QWidget):
         super().__init__()
         self._entries: Sequence[Entry] = ()
         self._look = ""
+        self._sentences: list[str] = []
         self.list = QListWidget()
         self.list.setAccessibleName("Runs")
         self.list.setItemDelegate(_Delegate(self.list))
@@ -75,7 +77,7 @@ class RunsList(QWidget):
         self.list.currentRowChanged.connect(self._select)
         self.list.itemChanged.connect(self._edit)
         self.problem = Notice()
-        self.account = QPlainTextEdit(readOnly=True, tabChangesFocus=True)
+        self.account = QTextBrowser(tabChangesFocus=True)
         self.account.setAccessibleName("About the selected run")
         self.account.setMinimumHeight(40)
         self.account.document().setDocumentMargin(8)
@@ -99,9 +101,11 @@ class RunsList(QWidget):
             self.list.setCurrentRow(entries.index(selected) if selected else -1)
         self.list.setVisible(bool(entries))
         self.problem.show_message((selected and selected.run.error) or "")
-        account = _HINT if selected is None else _account(selected.run)
-        if account != self.account.toPlainText():
-            self.account.setPlainText(account)
+        sentences = [_HINT] if selected is None else _account(selected.run)
+        if sentences != self._sentences:
+            self._sentences = sentences
+            paragraphs = (f'<p style="margin: 0 0 6px">{html.escape(s)}</p>' for s in sentences)
+            self.account.setHtml("".join(paragraphs))
 
     def rename_selected(self) -> None:
         self.list.setFocus()
@@ -121,7 +125,7 @@ class RunsList(QWidget):
             item.setIcon(_dot(entry.colour))
             item.setCheckState(Qt.CheckState.Checked if entry.visible else Qt.CheckState.Unchecked)
             item.setData(_COLOUR, theme.run_colour(entry.colour))
-        rows = min(max(len(entries), _ROWS_SHOWN[0]), _ROWS_SHOWN[1])
+        rows = min(len(entries), _MOST_ROWS)
         self.list.setFixedHeight(rows * _ROW_HEIGHT + 2)
 
     @Slot(int)
@@ -152,12 +156,11 @@ def _figures(run: Run) -> str:
     return f"{run.iterations} it · {run.seconds:.{2 if run.seconds < 10 else 0}f} s"
 
 
-def _account(run: Run) -> str:
+def _account(run: Run) -> list[str]:
     if run.summary is None:
         interrupted = not run.active and run.error is None
-        return "This run was saved before it had finished. Continue it." if interrupted else ""
-    stop = f"Ended at iteration {run.iterations}: {run.status}."
-    return "\n".join([stop, *run.summary.notes])
+        return ["This run has no result yet. Continue it, or remove it."] if interrupted else []
+    return [f"Ended at iteration {run.iterations}: {run.status}.", *run.summary.notes]
 
 
 def _dot(colour: int) -> QIcon:

@@ -72,20 +72,17 @@ class SweepPanel(TrialPanel):
         self.best.setVisible(bool(self.runs))
         self.use.setVisible(bool(self.runs))
         self.use.setEnabled(self._swept in self._knobs)
-        if not self.runs:
+        if not self.runs or self._swept is None:
             return [[View("Sweep", message=_HINT)]]
         views = [
-            self.view_of(run, rounded_text(value))
+            self.view_of(run, f"{_title(self._swept)} {rounded_text(value)}")
             for run, value in zip(self.runs, self._values, strict=True)
         ]
         chosen = self.best.currentIndex()
         return [[replace(view, key=at, selected=at == chosen)] for at, view in enumerate(views)]
 
     def paper_row(self) -> list[View]:
-        if self._swept is None or not self.runs:
-            return []
-        name = _title(self._swept)
-        return [replace(view, title=f"{name} {view.title}") for [view] in self.stacks()]
+        return [view for [view] in self.stacks()]
 
     def showEvent(self, event: QShowEvent) -> None:
         self.redraw()

@@ -73,7 +73,9 @@ class TrialPanel(QWidget):
     def view_of(self, run: Run, title: str) -> View:
         if run.latest is None:
             return View(title, message=run.error or "Working…")
-        detail = f"{run.iterations} it"
+        detail = (
+            f"{run.iterations} it" if run.active or run.recipe.settings.stop != "iterations" else ""
+        )
         if run.report is not None and "relative_error" in run.report:
             detail = f"error {rounded_text(run.report['relative_error'], 3)}"
         return View(title, self.pyramids.get(run.latest.image, None), self.levels, detail=detail)

@@ -13,20 +13,22 @@ from deblur_gui.widgets.export_items import Curve, Plot
 from deblur_gui.widgets.plots import ThemedPlot
 from solvers.arrays import Array
 
-# Wide, smoothed lines are slow to draw, so long curves get hairlines.
-_FEW_POINTS = 700
+# Jagged curves are slow to draw with wide or smoothed lines, so long ones get neither.
+_FEW_POINTS, _MANY_POINTS = 100, 1500
 _SYMBOLS = {"points": ("o", 7), "stars": ("star", 14)}
 
 
 class CurvePlot(ThemedPlot):
-    def __init__(self, parent: QWidget | None = None) -> None:
-        super().__init__(parent=parent)
+    def __init__(self, smooth: bool = False) -> None:
+        """`smooth` promises curves that are not jagged."""
+        super().__init__()
+        self._smooth = smooth
         self.shown = Plot("", "", [])
         self._items: list[pg.PlotCurveItem] = []
         self._points = pg.ScatterPlotItem(pen=None)
         self._points.setZValue(1)
         self.getPlotItem().getViewBox().addItem(self._points)
-        self.getPlotItem().getAxis("left").setWidth(self.fontMetrics().horizontalAdvance("0" * 7))
+        self.getPlotItem().getAxis("left").setWidth(self.fontMetrics().horizontalAdvance("0" * 8))
 
     def show_plot(self, plot: Plot) -> None:
         self.shown, box = plot, self.getPlotItem().getViewBox()
@@ -38,16 +40,18 @@ class CurvePlot(ThemedPlot):
         lines = [curve for curve in plot.curves if curve.style not in _SYMBOLS]
         while len(self._items) < len(lines):
             self._items.append(pg.PlotCurveItem())
-            self._items[-1].setSegmentedLineMode("on")
+            self._items[-1].setSegmentedLineMode("off")
             box.addItem(self._items[-1])
         for item, curve in zip(self._items, lines, strict=False):
             x, y = self._placed(curve)
+            if plot.x_range is not None and not plot.log_x:
+                near = (x >= plot.x_range[0] - 1) & (x <= plot.x_range[1] + 1)
+                x, y = x[near], y[near]
             dash = Qt.PenStyle.DashLine if curve.style == "dashed" else Qt.PenStyle.SolidLine
-            few = len(x) <= _FEW_POINTS
-            width = 1.5 if few and curve.style != "dashed" else 1
-            item.setSegmentedLineMode("off" if curve.style == "dashed" else "on")
+            wide = curve.style != "dashed" and (self._smooth or len(x) <= _FEW_POINTS)
+            width = 1.6 if wide else 1
             pen = pg.mkPen(curve.colour, width=width, style=dash)
-            item.setData(x, y, connect="finite", pen=pen, antialias=few)
+            item.setData(x, y, connect="finite", pen=pen, antialias=len(x) <= _MANY_POINTS)
         for item in self._items[len(lines) :]:
             item.setData([], [])
         self._points.setData(self._spots(plot))

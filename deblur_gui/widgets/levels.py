@@ -30,8 +30,16 @@ TABLE_SIZE = 1 << 14
 _RAMPS = {
     "grey": ("#000000", "#ffffff"),
     "inverted grey": ("#ffffff", "#000000"),
-    "diverging dark": ("#b5e0ff", "#3585cf", "#15181e", "#cf6a2c", "#ffdcae"),
-    "diverging light": ("#0b3d75", "#5b9fd4", "#f7f7f7", "#e0804f", "#7f1d0d"),
+    "diverging dark": ("#c4e6ff", "#4a9be0", "#24486b", "#171a20", "#6b3f22", "#e0803c", "#ffe2b8"),
+    "diverging light": (
+        "#0b3d75",
+        "#3f88c5",
+        "#b9d5ea",
+        "#f7f7f7",
+        "#f3c9ae",
+        "#d4622f",
+        "#7f1d0d",
+    ),
 }
 _SAMPLE_SIZE = 200_000
 
@@ -118,8 +126,9 @@ class Distribution:
         if display_ready:
             return self.fitted(Levels(limits="min–max"))
         middle = self.percentile(50)
-        peaked = self.highest - middle > 4 * (self.percentile(98) - middle)
-        return self.fitted(Levels(stretch="asinh" if peaked and self._burns() else "linear"))
+        peak, body = self.highest - middle, self.percentile(98) - middle
+        stretch = "log" if peak > 12 * body else "asinh" if peak > 3 * body else "linear"
+        return self.fitted(Levels(stretch=stretch if self._burns() else "linear"))
 
     def _burns(self) -> bool:
         return self.zscale[1] < self.percentile(98)
@@ -132,7 +141,8 @@ class Distribution:
         if levels.limits in PERCENTILES:
             tail = (100 - PERCENTILES[levels.limits]) / 2
             return self.percentile(tail), self.percentile(100 - tail)
-        if levels.limits == "zscale" or (levels.stretch == "linear" and not self._burns()):
+        only_stars_burn = not self._burns() and self.highest > 2 * self.zscale[1] - self.zscale[0]
+        if levels.limits == "zscale" or (levels.stretch == "linear" and only_stars_burn):
             return self.zscale
         if levels.stretch == "log":
             return self.percentile(10), self.highest

@@ -38,19 +38,37 @@ class Pyramid:
 
 
 def _halve_keeping_peaks(planes: Array) -> Array:
-    """The brightest of each four pixels, less the amount by which that lifts a noisy sky."""
-    rows = planes[:, ::2].copy()
-    paired = rows[:, : planes.shape[1] // 2]
-    np.fmax(paired, planes[:, 1::2], out=paired)
-    half = rows[:, :, ::2].copy()
-    paired = half[:, :, : planes.shape[2] // 2]
-    np.fmax(paired, rows[:, :, 1::2], out=paired)
-    step = max(1, math.isqrt(half[0].size // 20_000))
-    after, before = half[:, ::step, ::step], planes[:, :: 2 * step, :: 2 * step]
-    finite = np.isfinite(before) & np.isfinite(after)
-    if finite.any():
-        half -= np.median(after[finite]) - np.median(before[finite])
-    return half
+    """The mean of each four pixels, raised towards their peak where that stands alone.
+
+    A plain mean would dim a star to nothing, and a plain maximum would turn noise into a glow.
+    """
+    with np.errstate(invalid="ignore", over="ignore"):
+        peak, mean = _pooled(planes, np.fmax), _pooled(planes, np.add)
+        mean *= 0.25
+        np.copyto(mean, peak, where=np.isnan(mean))
+        excess = np.subtract(peak, mean, out=peak)
+        np.fmax(excess, 0, out=excess)
+        # Twice the neighbours' mean excess: noise rarely reaches that, and a star far exceeds it.
+        around = np.pad(excess, ((0, 0), (1, 1), (1, 1)))
+        around *= 0.5
+        excess -= around[:, :-2, 1:-1]
+        excess -= around[:, 2:, 1:-1]
+        excess -= around[:, 1:-1, :-2]
+        excess -= around[:, 1:-1, 2:]
+        mean += np.fmax(excess, 0, out=excess)
+    return mean
+
+
+def _pooled(planes: Array, combine: np.ufunc) -> Array:
+    """An odd last row or column is paired with itself."""
+    for axis in (1, 2):
+        lines = planes.swapaxes(0, axis)
+        pairs = len(lines) // 2
+        pooled = np.empty_like(lines[::2])
+        combine(lines[: 2 * pairs : 2], lines[1::2], out=pooled[:pairs])
+        combine(lines[2 * pairs :], lines[2 * pairs :], out=pooled[pairs:])
+        planes = pooled.swapaxes(0, axis)
+    return planes
 
 
 @dataclass(frozen=True)

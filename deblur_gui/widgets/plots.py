@@ -9,6 +9,8 @@ from PySide6.QtWidgets import QWidget
 
 from deblur_gui.widgets import theme
 
+_LONGEST = 1e5
+
 
 class _Axis(pg.AxisItem):
     def logTickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
@@ -21,13 +23,14 @@ class _Axis(pg.AxisItem):
     def tickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
         if self.logMode:
             return self.logTickStrings(values, scale, spacing)
-        return [short(0 if abs(value) < 1e-6 * spacing else value, 7) for value in values]
+        powers = max(map(abs, self.range)) >= _LONGEST  # all or none, on one axis
+        return [short(0 if abs(each) < 1e-6 * spacing else each, 7, powers) for each in values]
 
 
-def short(number: float, digits: int = 4) -> str:
+def short(number: float, digits: int = 4, powers: bool = False) -> str:
     """A number in few characters: 2e6, 0.015, 1200."""
     rounded = float(f"{number:.{digits}g}")
-    if rounded == 0 or 1e-3 <= abs(rounded) < 1e5:
+    if rounded == 0 or (1e-3 <= abs(rounded) < _LONGEST and not powers):
         return f"{rounded:.10g}"
     mantissa, _, exponent = f"{rounded:.{digits - 1}e}".partition("e")
     return f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}" if exponent else mantissa

@@ -35,6 +35,16 @@ class Autosave(QObject):
         self._timer = QTimer(self, interval=_LOOK_MILLISECONDS)
         self._timer.timeout.connect(self.look)
         self._timer.start()
+        desk.opened_changed.connect(self._forget)
+
+    @property
+    def up_to_date(self) -> bool:
+        return self._copied == self._version() and not self._writing.busy
+
+    def _version(self) -> object:
+        session = self._desk.session
+        going = any(run.active for run in session.listed_runs())
+        return session.revision, going and time.monotonic() // _RUNNING_SECONDS
 
     @Slot()
     def look(self) -> None:
@@ -43,14 +53,10 @@ class Autosave(QObject):
             return
         if not self._desk.unsaved:
             self.discard()
-            return
-        session = self._desk.session
-        going = any(run.active for run in session.listed_runs())
-        version = (id(session), session.revision, going and now // _RUNNING_SECONDS)
-        if version != self._copied and now >= self._rest_until:
+        elif not self.up_to_date and now >= self._rest_until:
             self.slot = self.slot or RecoverySlot.new(self._root)
             self.slot.claim()
-            self._copied, self._began = version, now
+            self._copied, self._began = self._version(), now
             self._writing.request(save_project, self.slot.path, self._project())
 
     @Slot(object)
@@ -62,7 +68,12 @@ class Autosave(QObject):
     def discard(self) -> None:
         if self.slot is not None:
             self.slot.discard()
-        self.slot, self._copied, self._rest_until = None, None, 0.0
+        self.slot = None
+        self._forget()
+
+    @Slot()
+    def _forget(self) -> None:
+        self._copied, self._rest_until = None, 0.0
 
     @Slot()
     def _rest(self) -> None:

@@ -82,8 +82,9 @@ class Exporter(QObject):
 
     @Slot()
     def _export(self) -> None:
-        place = self._suggestion("")
-        dialog = ExportDialog(self.offers(), place.parent, place.name, self._window)
+        place, session = self._suggestion(""), self._desk.session
+        inputs = (session.frame.source, *session.recipe.files)
+        dialog = ExportDialog(self.offers(), place.parent, place.name, self._window, inputs=inputs)
         dialog.exported.connect(self._remember)
         present(dialog)
 

@@ -50,7 +50,9 @@ class Gallery:
         runs = tuple(self._run_views(entry) for entry in self.desk.session.visible)
         unit = frame.header.get("BUNIT") if frame.header is not None else None
         caption = f"value ({unit.strip()[:16]})" if isinstance(unit, str) and unit else "value"
-        return Exhibit(observed, truth, self._psf_view(), runs, caption)
+        session = self.desk.session
+        untried = all(entry.run.recipe.psf != session.recipe.psf for entry in session.visible)
+        return Exhibit(observed, truth, self._psf_view(), runs, caption, untried)
 
     def _view(self, title: str, planes: Array, ink: theme.Ink, mask: Array | None = None) -> View:
         pyramid = self.pyramids.get(planes, self.plane if len(planes) > 1 else None, mask=mask)
@@ -86,7 +88,7 @@ class Gallery:
             return f"This run restores plane {run.recipe.plane} only."
         if run.error is not None:
             return run.error
-        return "Starting…" if run.active else "Interrupted before its first iterate."
+        return "Starting…" if run.active else "Stopped before its first iterate."
 
     def _psf_view(self) -> View:
         psf = self.desk.session.psf

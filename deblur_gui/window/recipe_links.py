@@ -27,6 +27,7 @@ class RecipeLinks(QObject):
         desk.opened_changed.connect(self._show_session)
         desk.recipe_changed.connect(self._show_recipe)
         bench.psf.psf_changed.connect(self._take_psf)
+        bench.psf.psf_failed.connect(self._replace_guess)
         bench.psf.stars_shown.connect(bench.marks.set_psf_stars)
         bench.image.surveyed.connect(self._take_survey)
 
@@ -55,9 +56,8 @@ class RecipeLinks(QObject):
             self._desk.session.psf = psf
             self._bench.image.set_psf(psf)
             self._desk.changed.emit()
-            if psf is None and self._bench.psf.notice.kind == "error":
-                self._replace_guess()
 
+    @Slot()
     def _replace_guess(self) -> None:
         desk = self._desk
         if desk.opened is not None and desk.opened.psf_is_a_guess:

@@ -78,10 +78,9 @@ class Saver(QObject):
 
     def _keep_project(self, then: Callable[[], object] | None, ask: bool = False) -> None:
         session = self._desk.session
+        project, revision = self.project(), session.revision
 
         def write(path: Path, kind: str = "") -> None:
-            revision = session.revision
-
             def saved() -> None:
                 session.path, session.saved_revision = path, revision
                 self._window.preferences.add_recent(path)
@@ -90,7 +89,7 @@ class Saver(QObject):
                 if then is not None:
                     then()
 
-            self._write(path, partial(save_project, path, self.project()), saved)
+            self._write(path, partial(save_project, path, project), saved)
 
         if session.path is None or ask:
             kinds = {f"Projects (*{PROJECT_SUFFIX})": PROJECT_SUFFIX}

@@ -89,6 +89,7 @@ class ViewCommands(QObject):
         display_ready = frame.gamma_encoded or frame.white == 255
         levels = opened.distribution.opening_levels(display_ready)
         bench.levels.set_distribution(opened.distribution, levels)
+        bench.profile.log.setChecked(levels.stretch == "log" and levels.low > 0)
         bench.convergence.set_has_truth(frame.truth is not None)
         self._commands["grid"].setChecked(True)
         self._set_mode()

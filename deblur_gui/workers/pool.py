@@ -96,8 +96,8 @@ class RunPool(QObject):
     @Slot(object)
     def _retire(self, worker: Worker) -> None:
         run = next(run for run, ticket in self._tickets.items() if ticket.worker is worker)
-        del self._tickets[run]
-        run.error, run.state = worker.error, State.ENDED
+        stopped = self._tickets.pop(run).control.cancelled
+        run.error, run.state = None if stopped else worker.error, State.ENDED
         self._admit()
         if not self._tickets:
             self._timer.stop()

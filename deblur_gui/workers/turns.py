@@ -17,7 +17,7 @@ class Cores:
 
     def __init__(self, count: int) -> None:
         self.count = count
-        self._busy = 0
+        self.busy = 0
         self._queue: deque[TurnControl] = deque()
         self._changed = threading.Condition()
 
@@ -29,7 +29,7 @@ class Cores:
         """Wait for `control.threads` cores. False if the run is paused or cancelled first."""
 
         def served() -> bool:
-            fits = self._busy + control.threads <= self.count or not self._busy
+            fits = self.busy + control.threads <= self.count or not self.busy
             return self._queue[0] is control and fits
 
         with self._changed:
@@ -37,13 +37,13 @@ class Cores:
             self._changed.wait_for(lambda: control.cancelled or control.paused or served())
             taken = served()
             self._queue.remove(control)
-            self._busy += control.threads if taken else 0
+            self.busy += control.threads if taken else 0
             self._changed.notify_all()
         return taken
 
     def give_back(self, control: "TurnControl") -> None:
         with self._changed:
-            self._busy -= control.threads
+            self.busy -= control.threads
             self._changed.notify_all()
 
     def wake(self) -> None:

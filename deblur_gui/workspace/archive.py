@@ -19,9 +19,8 @@ _LARGEST_MANIFEST = 2**28
 class ArchiveWriter:
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
-        self._written: dict[
-            int, tuple[Array, str]
-        ] = {}  # holds each array, so its id stays its own
+        # Each array is held, so that its id stays its own.
+        self._written: dict[int, tuple[Array, str]] = {}
 
     def array(self, values: Array | None) -> str | None:
         """Store an array once, however often it is given, and return its name."""

@@ -123,6 +123,7 @@ class Run:
                 control=control,
                 threads=threads,
                 region=self.region,
+                extendable=resumable,
             )
             outcome = job.run(observe)
         planes = Planes(frame, replace(self.recipe, mask=None, prior=None), region=self.region)

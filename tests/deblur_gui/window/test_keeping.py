@@ -1,0 +1,138 @@
+import subprocess
+import sys
+
+import numpy as np
+from PySide6.QtCore import Qt
+
+from deblur_gui.widgets import theme
+from deblur_gui.workspace.recipe import load_recipe
+from deblur_gui.workspace.report import plain
+
+CRASHING = """
+import sys
+from pathlib import Path
+from PySide6.QtCore import QTimer
+from deblur_gui.app import make_application
+from deblur_gui.window.main_window import MainWindow
+from deblur_gui.workspace.recipe import load_recipe
+
+application = make_application()
+window = MainWindow()
+window.show()
+print(*sorted({"astropy", "numba", "pyqtgraph", "scipy"} & set(sys.modules)), flush=True)
+window.open_file(Path(sys.argv[1]))
+
+def work():
+    controller = window.controller
+    if controller is None or controller.desk.opened is None:
+        return
+    if not controller.desk.session.entries:
+        controller.desk.set_recipe(load_recipe(sys.argv[2]))
+        window.commands["run"].trigger()
+    elif controller.autosave.up_to_date and not controller.desk.pool.runs:
+        print(controller.desk.selected.run.latest.image.sum(dtype=float), flush=True)
+        timer.stop()
+
+timer = QTimer(interval=20, timeout=work)
+timer.start()
+QTimer.singleShot(120_000, lambda: application.exit(1))
+application.exec()
+"""
+
+
+def described(user):
+    session = user.desk.session
+    entries = [
+        (e.name, e.colour, e.visible, e.run.recipe, e.run.summary, e.run.histories, e.run.report)
+        for e in session.entries
+    ]
+    return entries, session.recipe, plain(user.controller.view.state())
+
+
+def test_a_project_reopens_identical_without_its_sources(new_user, frame_file, tmp_path):
+    frame, psf = tmp_path / "frame.fits", tmp_path / "psf.npy"
+    frame.write_bytes(frame_file.read_bytes())
+    np.save(psf, np.outer([1, 3, 5, 2, 1], [1, 4, 9, 3, 1]))
+    first = new_user()
+    first.open(frame, str(psf), iterations=4)
+    first.run("compare")
+    for name in ("hide", "previous_run", "sqrt", "zoom_in", "wipe"):
+        first.press(name)
+    first.qtbot.keyClick(first.viewer, Qt.Key.Key_Down)
+    first.window.close()
+    first.answer("Save")
+    before = described(first)
+    first.choose_file(tmp_path / "work")
+    assert not first.window.isVisible()
+    frame.unlink()
+    psf.unlink()
+
+    second = new_user()
+    second.click(second.window.start_page.recent[0])
+    second.settle()
+    assert described(second) == before
+    assert not second.desk.unsaved
+    for old, new in zip(first.runs, second.runs, strict=True):
+        np.testing.assert_array_equal(new.latest.image, old.latest.image)
+        np.testing.assert_array_equal(new.latest.residual, old.latest.residual)
+    second.run("compare")
+    np.testing.assert_array_equal(second.runs[3].latest.image, first.runs[0].latest.image)
+
+
+def test_work_is_offered_back_after_the_process_is_killed(new_user, frame_file, tmp_path):
+    recipe = tmp_path / "recipe.json"
+    recipe.write_text('{"psf": "disk:radius=2", "settings": {"method": "lr", "iterations": 5}}')
+    command = [sys.executable, "-c", CRASHING, str(frame_file), str(recipe)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as victim:
+        try:
+            assert victim.stdout.readline().split() == [], "imported before the window was up"
+            flux = float(victim.stdout.readline())
+            assert not new_user().window.recovery_banner.isVisible(), "its owner is still alive"
+        finally:
+            victim.kill()
+
+    user = new_user()
+    user.click(user.window.recovery_banner.buttons["Recover it"])
+    user.settle()
+    assert user.names == ["LR"]
+    assert user.runs[0].latest.image.sum(dtype=float) == flux
+    assert user.desk.unsaved
+    user.press("save_project")
+    user.choose_file(tmp_path / "rescued.deblur")
+    user.controller.autosave.look()
+    assert list(user.window.preferences.recovery_folder.glob("*")) == []
+
+
+def test_a_failed_save_keeps_the_window_open(user, frame_file, tmp_path):
+    user.open(frame_file, iterations=2)
+    user.run()
+    user.desk.session.path = tmp_path / "unplugged" / "work.deblur"
+    user.window.close()
+    user.answer("Save")
+    user.settle()
+    assert user.window.isVisible()
+    assert user.desk.unsaved
+    assert "unplugged" in user.window.banner.notice.text()
+
+
+def test_recipes_the_theme_and_the_layout_come_back(new_user, frame_file, tmp_path):
+    first = new_user()
+    first.open(frame_file, iterations=17)
+    first.press("save_recipe")
+    first.choose_file(tmp_path / "mine")
+    assert load_recipe(tmp_path / "mine.json") == first.desk.session.recipe
+    first.press("light")
+    first.bench.plots.setSizes([450, 300])
+    share = first.bench.plots.saveState()
+    first.press("right_column")
+    first.window.close()
+    theme.apply_theme("dark")
+
+    second = new_user()
+    assert theme.current() == "light"
+    second.open(frame_file, "airy:radius=2")
+    assert not second.bench.runs.isVisible()
+    assert second.bench.plots.saveState() == share
+    second.press("load_recipe")
+    second.choose_file(tmp_path / "mine.json")
+    assert second.bench.solver.recipe == load_recipe(tmp_path / "mine.json")

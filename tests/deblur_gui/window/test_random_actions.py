@@ -1,0 +1,119 @@
+"""A user who presses things at random, without waiting for anything to finish."""
+
+import random
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtWidgets import QFileDialog, QLineEdit, QMessageBox
+
+from deblur_gui.workspace.recipe import PsfRecipe
+
+PSFS = ("gaussian:fwhm=2", "airy:radius=3", "motion:length=5,angle=30", "stars", "absent.fits", "")
+# These end the test, or cost seconds each; they have tests of their own.
+LEFT_OUT = ("quit", "light", "guide", "batch", "export")
+FAVOURED = {"run": 10, "compare": 3, "stop": 6, "remove": 8, "remove_all": 2, "undo": 3, "close": 2}
+
+
+class Monkey:
+    def __init__(self, user, files, folder, seed):
+        self.user, self.files, self.folder = user, files, folder
+        self.random = random.Random(seed)
+        self.done = Counter()
+
+    def act(self):
+        if dialog := self.user.dialog():
+            deed = self.answer
+        elif self.user.desk.opened is None:
+            deed = self.open
+        else:
+            deeds = (
+                self.command,
+                self.open,
+                self.change_psf,
+                self.change_solver,
+                self.point,
+                self.scrub,
+            )
+            (deed,) = self.random.choices(deeds, (60, 4, 7, 6, 12, 5))
+        deed(*[dialog] if dialog else [])
+        self.done[deed.__name__] += 1
+        self.user.qtbot.wait(self.random.choice((0, 1, 1, 4)))
+
+    def open(self):
+        self.user.window.open_file(self.random.choice(self.files), self.random.choice(PSFS[:3]))
+        if self.user.desk.opened is None:
+            self.user.settle()
+
+    def command(self):
+        commands = self.user.window.commands
+        names = [name for name in commands if commands[name].isEnabled() and name not in LEFT_OUT]
+        (name,) = self.random.choices(names, [FAVOURED.get(name, 1) for name in names])
+        commands[name].trigger()
+        self.done[name] += 1
+
+    def change_psf(self):
+        desk = self.user.desk
+        desk.set_recipe(replace(desk.session.recipe, psf=PsfRecipe(self.random.choice(PSFS))))
+
+    def change_solver(self):
+        desk, choose = self.user.desk, self.random.choice
+        settings = replace(
+            desk.session.recipe.settings,
+            method=choose(("auto", "lr", "ip", "sgp")),
+            iterations=choose((1, 5, 5, 30)),
+            boundary=choose((None, None, "periodic", "antireflective")),
+        )
+        plane = choose((None, None, None, 0, 1))
+        desk.set_recipe(replace(desk.session.recipe, settings=settings, plane=plane))
+
+    def point(self):
+        viewer, buttons, keys = self.user.viewer, Qt.MouseButton, Qt.KeyboardModifier
+        start, end = (
+            QPoint(*(self.random.randrange(side) for side in viewer.size().toTuple())) for _ in "ab"
+        )
+        button = self.random.choice((buttons.LeftButton, buttons.LeftButton, buttons.RightButton))
+        if self.random.random() < 0.3:
+            self.user.click(viewer.viewport(), pos=start)
+        else:
+            held = self.random.choice((keys.NoModifier, keys.ShiftModifier))
+            self.user.drag(start, end, button, held)
+
+    def scrub(self):
+        slider = self.user.bench.iterations.slider
+        slider.setValue(self.random.randint(0, slider.maximum()))
+
+    def answer(self, dialog):
+        if isinstance(dialog, QMessageBox):
+            self.user.click(self.random.choice(dialog.buttons()))
+        elif isinstance(dialog, QFileDialog) and dialog.defaultSuffix():
+            path = self.folder / f"{self.done.total()}.{dialog.defaultSuffix()}"
+            dialog.findChild(QLineEdit, "fileNameEdit").setText(str(path))
+            dialog.accept()
+            self.files.append(path)
+        elif dialog.windowTitle() == "Continue":
+            dialog.accept()
+        else:
+            dialog.reject()
+
+
+@pytest.mark.parametrize("seed", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in (2, 3, 4))])
+def test_a_thousand_random_actions(user, frame_file, tmp_path, rng, seed):
+    arrays = {
+        "cube": rng.poisson(40, (2, 24, 31)),
+        "signal": rng.poisson(40, 50),
+        "blank": np.full((20, 20), np.nan),
+        "zeros": np.zeros((20, 18)),
+    }
+    files = [frame_file, frame_file, tmp_path / "absent.fits"]
+    for name, values in arrays.items():
+        files.append(tmp_path / f"{name}.npy")
+        np.save(files[-1], values)
+    monkey = Monkey(user, files, tmp_path, seed)
+    for _ in range(1000):
+        monkey.act()
+    assert min(monkey.done[name] for name in ("open", "run", "remove", "change_psf", "close")) > 0
+    assert monkey.done["stop"] > 0
+    # An exception in a slot or a worker, and any thread left over, fail the test in its fixtures.
