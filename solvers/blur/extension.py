@@ -23,8 +23,8 @@ class Extension:
     def __init__(self, frame_shape: Shape, margins: Margins, boundary: str, dtype: np.dtype):
         self.padded = np.empty(with_margins(frame_shape, margins), dtype)
         self._interior = interior(frame_shape, margins)
-        self._rows = _recipe(frame_shape[0], *margins[0], boundary)
-        self._columns = _recipe(frame_shape[1], *margins[1], boundary)
+        self._rows = margin_recipe(frame_shape[0], *margins[0], boundary)
+        self._columns = margin_recipe(frame_shape[1], *margins[1], boundary)
 
     def extend(self, image: Array) -> Array:
         self.padded.fill(0)
@@ -41,7 +41,7 @@ class Extension:
         out[...] = self.padded[self._interior]
 
 
-def _recipe(length: int, before: int, after: int, boundary: str) -> tuple[Array, Array, Array]:
+def margin_recipe(length: int, before: int, after: int, boundary: str) -> tuple[Array, Array, Array]:
     """Margin line outer[k] receives factors[k] times the frame's line inner[k]."""
     outer = np.r_[-before:0, length : length + after]
     edge = np.clip(outer, 0, length - 1)

@@ -1,13 +1,22 @@
 """The only module that knows ducc0."""
 
 import ducc0
+import numpy as np
 
-from solvers.arrays import Array
+from solvers.arrays import Array, Shape
 
 
 def good_size(size: int) -> int:
     """The first length from `size` on that transforms quickly."""
     return int(ducc0.fft.good_size(size, True))
+
+
+def folded(kernel: Array, shape: Shape) -> Array:
+    """The kernel on a periodic grid of any size, its first element at the origin."""
+    grid = np.zeros(shape)
+    rows, columns = (np.arange(n) % m for n, m in zip(kernel.shape, shape, strict=True))
+    np.add.at(grid, np.ix_(rows, columns), kernel)
+    return grid
 
 
 def forward(image: Array, out: Array | None = None, threads: int = 1) -> Array:
@@ -26,3 +35,17 @@ def inverse_rows(spectrum: Array, out: Array, threads: int) -> None:
     ducc0.fft.c2r(
         spectrum[:rows], axes=(1,), lastsize=columns, forward=False, out=out, nthreads=threads
     )
+
+
+def cosine(image: Array, out: Array | None = None, threads: int = 1) -> Array:
+    """The orthogonal DCT-II."""
+    return ducc0.fft.dct(image, 2, inorm=1, out=out, nthreads=threads)
+
+
+def inverse_cosine(spectrum: Array, out: Array | None = None, threads: int = 1) -> Array:
+    return ducc0.fft.dct(spectrum, 3, inorm=1, out=out, nthreads=threads)
+
+
+def sine_in_place(image: Array, threads: int = 1) -> None:
+    """The orthogonal DST-I down the columns, which is its own inverse."""
+    ducc0.fft.dst(image, 1, axes=(0,), inorm=1, out=image, nthreads=threads)

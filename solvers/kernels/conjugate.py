@@ -1,7 +1,7 @@
 """The passes of conjugate gradients with a diagonal preconditioner."""
 
-from solvers.arrays import Array
-from solvers.compute.jit import pixelwise
+from solvers.arrays import Array, Field
+from solvers.compute.jit import at, pixelwise
 
 
 @pixelwise
@@ -36,6 +36,6 @@ def descend(
 
 
 @pixelwise
-def redirect(direction: Array, carry: float, residual: Array, inverse_diagonal: Array) -> None:
+def redirect(direction: Array, carry: float, residual: Array, inverse_diagonal: Field) -> None:
     for i in range(direction.size):
-        direction[i] = residual[i] * inverse_diagonal[i] + carry * direction[i]
+        direction[i] = residual[i] * at(inverse_diagonal, i) + carry * direction[i]

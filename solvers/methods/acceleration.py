@@ -2,11 +2,37 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from solvers.arrays import Array, Field
-from solvers.kernels.steps import momentum_step, plain_step
+from solvers.kernels.steps import extrapolate, momentum_step, plain_step, step_from
 from solvers.methods.contract import Iterate
+from solvers.parameters import parameter
+
+
+@dataclass(frozen=True)
+class Acceleration:
+    acceleration: str = parameter(
+        "none", "Reach the same result in far fewer iterations.", choices=("none", "nu", "biggs")
+    )
+    nu: float = parameter(
+        2.0,
+        "Smaller is faster; larger is steadier.",
+        low=0.5,
+        high=10,
+        advanced=True,
+        only_with=("acceleration", ("nu",)),
+    )
+    negatives: str = parameter(
+        "fall-back",
+        "Where acceleration would make a pixel negative: take the plain step, or clip at zero.",
+        choices=("fall-back", "clip"),
+        advanced=True,
+        only_with=("acceleration", ("nu", "biggs")),
+    )
 
 
 class BaseStep(Protocol):
@@ -41,3 +67,25 @@ def nu_accelerated(
         yield step.evaluate(x)
         rule = (step.multiplicative, step.floor, *nu_coefficients(k, nu), fall_back)
         momentum_step(x, previous, *step.direction(), *rule)
+
+
+def biggs_accelerated(step: BaseStep, x: Array, fall_back: bool = True) -> Iterator[Iterate]:
+    """Biggs and Andrews: step from a point ahead, by as much as the last two steps agree."""
+    ahead, change = x.copy(), np.zeros_like(x)
+    yield step.evaluate(x)
+    while True:
+        rule = (*step.direction(), step.multiplicative, step.floor)
+        across, square = step_from(ahead, x, change, *rule)
+        yield Iterate(x)
+        amount = min(max(across / square, 0.0), 1.0) if square > 0 else 0.0
+        extrapolate(ahead, x, amount, step.floor, fall_back)
+        step.evaluate(ahead)
+
+
+def accelerated(step: BaseStep, x: Array, parameters: Acceleration) -> Iterator[Iterate]:
+    fall_back = parameters.negatives == "fall-back"
+    if parameters.acceleration == "nu":
+        return nu_accelerated(step, x, parameters.nu, fall_back)
+    if parameters.acceleration == "biggs":
+        return biggs_accelerated(step, x, fall_back)
+    return plain(step, x)

@@ -3,7 +3,27 @@
 from typing import Any
 
 from solvers.errors import InputError
-from solvers.methods import auto, ip, lr, sgp
+from solvers.methods import (
+    arcs,
+    auto,
+    citr,
+    gp,
+    hybr,
+    ip,
+    isra,
+    itr,
+    lad,
+    landweber,
+    lmn,
+    lr,
+    mrnsd,
+    pl,
+    sgp,
+    steepest_descent,
+    tikhonov,
+    tv,
+    van_cittert,
+)
 from solvers.methods.contract import Method
 from solvers.parameters import alternatives, build
 from solvers.run.settings import Settings
@@ -15,6 +35,24 @@ METHODS: dict[str, Method] = {
         lr.METHOD,
         ip.METHOD,
         sgp.METHOD,
+        pl.METHOD,
+        arcs.PA,
+        arcs.PA1,
+        gp.METHOD,
+        isra.METHOD,
+        arcs.SPA,
+        arcs.SPA1,
+        tv.METHOD,
+        lmn.METHOD,
+        lad.METHOD,
+        tikhonov.METHOD,
+        itr.METHOD,
+        citr.METHOD,
+        hybr.METHOD,
+        mrnsd.METHOD,
+        van_cittert.METHOD,
+        landweber.METHOD,
+        steepest_descent.METHOD,
     )
 }
 

@@ -6,13 +6,21 @@ star fields, where one pixel near zero holds back all the others, so each pixel 
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
+from solvers.arrays import Array
 from solvers.kernels.vectors import dot
 from solvers.linalg.newton import NewtonSolver
-from solvers.methods import lr
-from solvers.methods.contract import POSITIVE_BOUNDARIES, Iterate, Method, NoParameters
+from solvers.methods import ip_paper
+from solvers.methods.acceleration import plain
+from solvers.methods.contract import POSITIVE_BOUNDARIES, Iterate, Method
+from solvers.methods.penalised import Penalised, has_penalty, make_penalty
+from solvers.methods.steps import IsraStep, LucyRichardsonStep
+from solvers.methods.weights import reporting
+from solvers.parameters import parameter
+from solvers.problem.penalties import Penalty
 from solvers.problem.problem import LEAST_COVERAGE, LEAST_VALUE, Problem
 
 _WARM_UP_STEPS = 10
@@ -22,42 +30,62 @@ _MOST_PCG_ITERATIONS = 100
 _LEAST_KEPT = 0.1  # of a pixel's value, in one step
 
 
-def iterate(problem: Problem, parameters: NoParameters) -> Iterator[Iterate]:
-    blur, derivative = problem.blur, problem.new_frame()
-    start = next(itertools.islice(lr.iterate(problem, lr.Parameters()), _WARM_UP_STEPS, None))
-    x = start.x
+@dataclass(frozen=True)
+class Parameters(Penalised):
+    step: str = parameter(
+        "pixelwise",
+        "Limit the step for each pixel alone, or for all at once as the paper does, which stalls.",
+        choices=("pixelwise", "paper"),
+        advanced=True,
+    )
+
+
+def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
+    penalty, chosen = make_penalty(problem, parameters)
+    follow = ip_paper.iterate if parameters.step == "paper" else _pixelwise
+    return reporting(chosen, follow(problem, penalty))
+
+
+def _pixelwise(problem: Problem, penalty: Penalty) -> Iterator[Iterate]:
+    blur, derivative, x = problem.blur, problem.new_frame(), _warmed_up(problem)
     blurred = blur.forward(x)
     fit = problem.fit(blurred, derivative)
-    yield Iterate(x, blurred, fit)
+    objective = fit.misfit + penalty.value(x)
+    yield Iterate(x, blurred, fit, objective)
 
     # The barrier is weighted by the coverage, or it would inflate pixels that the data barely see.
     share = np.ones_like(x) / problem.inverse_coverage
-    newton = NewtonSolver(blur, movable=share > 2 * LEAST_COVERAGE)
-    gradient = blur.adjoint(derivative)
+    newton = NewtonSolver(blur, movable=None if penalty.degree else share > 2 * LEAST_COVERAGE)
+    gradient = penalty.add_gradient(x, blur.adjoint(derivative))
     total_share = dot(share, 1.0)
     dual = share * (dot(x, np.abs(gradient)) / total_share + LEAST_VALUE) / x
     while True:
         pull = share * (_CENTRING * dot(x, dual) / total_share)
-        descent = pull / x - gradient
         change, inner = newton.solve(
             problem.curvature(blurred),
-            dual / x,
-            descent.copy(),
+            dual / x + penalty.curvature(x),
+            pull / x - gradient,
             lambda relative, plain: relative <= _PCG_TOLERANCE,
             _MOST_PCG_ITERATIONS,
         )
         dual_change = (pull - dual * change) / x - dual
         for length in (0.5**halvings for halvings in range(20)):
             trial = np.maximum(x + length * change, np.maximum(_LEAST_KEPT * x, LEAST_VALUE))
-            trial_fit = problem.fit(blur.forward(trial, blurred), derivative)
-            if trial_fit.misfit - fit.misfit < dot(pull, np.log(trial / x)):
+            fit = problem.fit(blur.forward(trial, blurred), derivative)
+            reached = fit.misfit + penalty.value(trial)
+            if reached - objective < dot(pull, np.log(trial / x)):
                 break
         else:
             return
-        x, fit = trial, trial_fit
+        x, objective = trial, reached
         dual = np.maximum(dual + length * dual_change, np.maximum(_LEAST_KEPT * dual, LEAST_VALUE))
-        yield Iterate(x, blurred, fit, details={"inner_iterations": inner})
-        blur.adjoint(derivative, gradient)
+        yield Iterate(x, blurred, fit, objective, details={"inner_iterations": inner})
+        penalty.add_gradient(x, blur.adjoint(derivative, gradient))
+
+
+def _warmed_up(problem: Problem) -> Array:
+    step = LucyRichardsonStep(problem) if problem.poisson else IsraStep(problem)
+    return next(itertools.islice(plain(step, problem.flat_start()), _WARM_UP_STEPS, None)).x
 
 
 METHOD = Method(
@@ -67,9 +95,12 @@ METHOD = Method(
     good_for="A few long Newton steps: sharp results on clean data, and star fields.",
     paper="Bonettini and Serafini (2009)",
     iterate=iterate,
-    noise_models=("poisson",),
+    parameters=Parameters,
+    noise_models=("poisson", "gaussian"),
     boundaries=POSITIVE_BOUNDARIES,
-    why_not_other_boundaries=lr.METHOD.why_not_other_boundaries,
+    why_not_other_boundaries="it starts with multiplicative steps, which need a positive matrix",
     iterations=100,
     arrays=22,
+    # more_arrays=lambda parameters: 4 * has_penalty(parameters),
+    regularised=has_penalty,
 )

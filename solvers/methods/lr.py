@@ -7,52 +7,61 @@ same step as x − x · ∇J / Aᵀw, which loses fewer digits in single precisi
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from solvers.arrays import Array, Field
-from solvers.methods.acceleration import nu_accelerated, plain
+import numpy as np
+
+from solvers.kernels.steps import plain_step
+from solvers.kernels.vectors import dot
+from solvers.methods import reblurring
 from solvers.methods.contract import POSITIVE_BOUNDARIES, Iterate, Method
-from solvers.parameters import parameter
+from solvers.methods.penalised import Penalised, has_penalty, make_penalty
+from solvers.methods.projection import BACKTRACK, MOST_BACKTRACKS, SUFFICIENT_DECREASE
+from solvers.methods.steps import LucyRichardsonStep
 from solvers.problem.problem import LEAST_VALUE, Problem
+
+_LEAST_KEPT = 1e-3  # of a pixel in one step: the entropy has no gradient at zero
 
 
 @dataclass(frozen=True)
-class Parameters:
-    acceleration: str = parameter(
-        "none", "Reach the same result in far fewer iterations.", choices=("none", "nu")
-    )
-    nu: float = parameter(
-        2.0,
-        "Smaller is faster; larger is steadier.",
-        low=0.5,
-        high=10,
-        advanced=True,
-        only_with=("acceleration", ("nu",)),
-    )
-
-
-class LucyRichardsonStep:
-    multiplicative = True
-    floor = LEAST_VALUE
-
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._scaling = problem.inverse_coverage
-        self._derivative, self._gradient = problem.new_frame(), problem.new_scene()
-        # The blurred image and the gradient are never needed at once.
-        self._blurred = self._gradient.ravel()[: problem.data.size].reshape(problem.data.shape)
-
-    def evaluate(self, x: Array) -> Iterate:
-        blurred = self._problem.blur.forward(x, self._blurred)
-        return Iterate(x, blurred, self._problem.fit(blurred, self._derivative))
-
-    def direction(self) -> tuple[Array, Field]:
-        return self._problem.blur.adjoint(self._derivative, self._gradient), self._scaling
+class Parameters(Penalised, reblurring.Options):
+    pass
 
 
 def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
-    x, step = problem.flat_start(), LucyRichardsonStep(problem)
-    if parameters.acceleration == "nu":
-        return nu_accelerated(step, x, parameters.nu)
-    return plain(step, x)
+    if has_penalty(parameters):
+        return _penalised(problem, parameters)
+    return reblurring.with_options(problem, parameters, LucyRichardsonStep)
+
+
+def _penalised(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
+    """(31)–(33): towards [x − x ∇f/S]⁺ as far as the Armijo rule allows."""
+    penalty, chosen = make_penalty(problem, parameters)
+    blur, x, coverage = problem.blur, problem.flat_start(), 1 / problem.inverse_coverage
+    trial, gradient, direction = (problem.new_scene() for _ in range(3))
+    blurred, derivative = blur.forward(x), problem.new_frame()
+    fit = problem.fit(blurred, derivative)
+    objective = fit.misfit + penalty.value(x)
+    while True:
+        yield Iterate(x, blurred, fit, objective, chosen=chosen)
+        penalty.add_gradient(x, blur.adjoint(derivative, gradient))
+        np.divide(gradient, np.add(coverage, penalty.scaling(x), out=direction), out=direction)
+        np.minimum(direction, 1 - _LEAST_KEPT, out=direction)
+        slope = -dot(gradient, np.multiply(direction, x, out=trial))
+        for length in (BACKTRACK**count for count in range(MOST_BACKTRACKS)):
+            trial[...] = x
+            plain_step(trial, direction, length, True, LEAST_VALUE)
+            fit = problem.fit(blur.forward(trial, blurred), derivative)
+            reached = fit.misfit + penalty.value(trial)
+            if reached < objective + SUFFICIENT_DECREASE * length * slope:
+                break
+        else:
+            return
+        x, trial, objective = trial, x, reached
+
+
+def objection(parameters: Parameters, boundary: str, noise: str | None) -> str | None:
+    if has_penalty(parameters) and (parameters.acceleration, parameters.reblur) != ("none", "none"):
+        return "A penalty needs a line search, which cannot go with acceleration or reblur: use ip."
+    return reblurring.objection(parameters, boundary, noise)
 
 
 METHOD = Method(
@@ -68,4 +77,7 @@ METHOD = Method(
     why_not_other_boundaries="its matrix has negative entries, which Poisson noise cannot have",
     iterations=10_000,
     arrays=6,
+    # more_arrays=lambda parameters: reblurring.more_arrays(parameters) + 8 * has_penalty(parameters),
+    regularised=has_penalty,
+    objection=objection,
 )

@@ -5,16 +5,18 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from solvers.arrays import Field
+from solvers.arrays import Array, Field
 from solvers.kernels import projection as kernels
 from solvers.methods.contract import Iterate
+from solvers.methods.steps import shifted_reblurred_data
 from solvers.problem.problem import Problem
+from solvers.problem.starts import flat_unless_free
 
 BACKTRACK = 0.4  # β
 SUFFICIENT_DECREASE = 1e-4  # γ
 MOST_BACKTRACKS = 30
 _SCALING_BOUND = 1e5  # L
-_REFRESH_EVERY = 100  # A x is updated rather than recomputed, so its rounding errors add up
+REFRESH_EVERY = 100  # A x is updated rather than recomputed, so its rounding errors add up
 
 
 class Scaling(NamedTuple):
@@ -33,9 +35,12 @@ def lr_scaling(problem: Problem, floor: float) -> Scaling:
 
 def isra_scaling(problem: Problem) -> Scaling:
     """(31): x / (AᵀAx + b), where AᵀAx is the gradient plus Aᵀy, and b makes Aᵀy + b positive."""
-    reblurred = problem.blur.adjoint(problem.weights * problem.signal())
-    reblurred += max(-1.01 * float(reblurred.min()), 0) + 1 / _SCALING_BOUND
-    return Scaling(kernels.LIKE_ISRA, reblurred)
+    return Scaling(kernels.LIKE_ISRA, shifted_reblurred_data(problem, problem.blur.adjoint))
+
+
+def start_for(problem: Problem, scaling: Scaling) -> Array:
+    """A scaling makes up for the little that the data see of a margin."""
+    return flat_unless_free(problem) if scaling.rule == kernels.UNSCALED else problem.flat_start()
 
 
 class StepLengths:
@@ -66,7 +71,7 @@ class StepLengths:
 
 def along_feasible_directions(problem: Problem, scaling: Scaling) -> Iterator[Iterate]:
     """(32) with the Armijo rule (19). A x is linear in the step, so the search needs no blur."""
-    blur, x = problem.blur, problem.flat_start()
+    blur, x = problem.blur, start_for(problem, scaling)
     direction, old_gradient = problem.new_scene(), problem.new_scene()
     derivative, blurred_direction = problem.new_frame(), problem.new_frame()
     blurred = blur.forward(x)
@@ -92,5 +97,5 @@ def along_feasible_directions(problem: Problem, scaling: Scaling) -> Iterator[It
         gradient, old_gradient = blur.adjoint(derivative, old_gradient), gradient
         lengths.update(*kernels.advance(x, direction, fraction, gradient, old_gradient, *scaling))
         yield Iterate(x, blurred, fit)
-        if k % _REFRESH_EVERY == 0:
+        if k % REFRESH_EVERY == 0:
             fit = problem.fit(blur.forward(x, blurred), derivative)

@@ -1,0 +1,1 @@
+"""The tables of the five papers, with our figures beside theirs."""

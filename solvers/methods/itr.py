@@ -1,0 +1,31 @@
+"""Iterated Tikhonov regularisation: add the Tikhonov solution of the residual, again and again."""
+
+from collections.abc import Iterator
+
+from solvers.kernels.vectors import add_scaled
+from solvers.methods import corrections
+from solvers.methods.contract import Iterate, Method, never
+from solvers.problem.problem import Problem
+
+
+def iterate(problem: Problem, parameters: corrections.Parameters) -> Iterator[Iterate]:
+    x, change = corrections.first_image(problem, parameters), problem.new_scene()
+    correction, blurred = corrections.Correction(problem, parameters), problem.new_frame()
+    while True:
+        yield Iterate(x, problem.blur.forward(x, blurred), details=correction.details)
+        add_scaled(x, 1.0, correction(blurred, change))
+
+
+METHOD = Method(
+    name="itr",
+    title="Iterated Tikhonov",
+    family="Chung",
+    good_for="Linear restoration in a few large steps, each sharper than the last.",
+    paper=corrections.PAPER,
+    iterate=iterate,
+    parameters=corrections.Parameters,
+    iterations=50,
+    arrays=12,
+    # more_arrays=corrections.more_arrays,
+    nonnegative=never,
+)

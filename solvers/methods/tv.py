@@ -1,0 +1,53 @@
+"""Total variation for large frames: the objectives of `lmn` and `lad`, or a Poisson data term."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from solvers.methods import variation
+from solvers.methods.contract import Iterate, Method, always
+from solvers.methods.splitting import split
+from solvers.methods.weights import reporting
+from solvers.parameters import parameter
+from solvers.problem.problem import Problem
+
+
+@dataclass(frozen=True)
+class Parameters(variation.Variation):
+    fit: str = parameter(
+        "auto",
+        "Fit as the noise model says, by least squares as lmn does, or past outliers as lad does.",
+        choices=("auto", "lmn", "lad"),
+    )
+
+
+def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
+    fit = parameters.fit
+    if fit == "auto":
+        fit = "poisson" if problem.poisson else "lmn"
+    problem = replace(problem, poisson=fit == "poisson")
+    weight, chosen = variation.weight_for(problem, fit, parameters)
+    return reporting(chosen, split(problem, fit, weight, parameters.order, parameters.nonnegative))
+
+
+def objection(parameters: Parameters, boundary: str, noise: str | None) -> str | None:
+    if noise == "poisson" and parameters.fit != "auto":
+        return f"fit={parameters.fit} takes the noise to be the same everywhere, not Poisson."
+    return None
+
+
+METHOD = Method(
+    name="tv",
+    title="Total variation",
+    family="Fu",
+    good_for="Sharp edges and smooth patches, on frames of any size; not for star fields.",
+    paper=variation.PAPER,
+    iterate=iterate,
+    parameters=Parameters,
+    noise_models=("poisson", "gaussian"),
+    iterations=3000,
+    arrays=15,
+    nonnegative=lambda parameters: parameters.nonnegative,
+    regularised=always,
+    objective_degree=lambda parameters: {"lmn": 2, "lad": 1}.get(parameters.fit),
+    objection=objection,
+)
