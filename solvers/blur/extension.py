@@ -41,7 +41,9 @@ class Extension:
         out[...] = self.padded[self._interior]
 
 
-def margin_recipe(length: int, before: int, after: int, boundary: str) -> tuple[Array, Array, Array]:
+def margin_recipe(
+    length: int, before: int, after: int, boundary: str
+) -> tuple[Array, Array, Array]:
     """Margin line outer[k] receives factors[k] times the frame's line inner[k]."""
     outer = np.r_[-before:0, length : length + after]
     edge = np.clip(outer, 0, length - 1)

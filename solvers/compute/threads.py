@@ -38,7 +38,7 @@ def use_threads(count: int | None) -> Iterator[None]:
 
 
 def spread(work: Callable[[int, int], Any], pieces: int) -> list[Any]:
-    """Call `work(piece, member)` for every piece. `member` numbers the thread, for scratch space."""
+    """Call `work(piece, member)` for every piece. `member` numbers the calling thread."""
     helpers, count = _team.get()
     count = min(count, pieces)
     if helpers is None or count <= 1:

@@ -27,15 +27,16 @@ def mark_lone_pixels(
             if not (value - left) ** 2 > sigmas * sigmas * variance:
                 continue
             sign = 1.0 if value > left else -1.0
-            nearest, mean, base = -math.inf, 0.0, math.inf
-            for down in range(-1, 2):
-                for across in range(-1, 2):
+            nearest, highest, lowest, mean = -math.inf, -math.inf, math.inf, 0.0
+            for down in range(-2, 3):
+                for across in range(-2, 3):
                     if down or across:
                         neighbour = sign * padded[i + down, j + across]
-                        nearest = max(nearest, neighbour)
-                        mean += neighbour / 8
-                        if down and across:
-                            base = min(base, sign * padded[i + 2 * down, j + 2 * across])
+                        highest, lowest = max(highest, neighbour), min(lowest, neighbour)
+                        if abs(down) < 2 and abs(across) < 2:
+                            nearest, mean = max(nearest, neighbour), mean + neighbour / 8
             apart = sign * value - nearest > sigmas * math.sqrt(variance)
-            if apart and sign * value - mean > sharpness * (mean - base):
+            # In a crowd, other stars hide how far the neighbours follow.
+            following = max(mean - lowest, (highest - lowest) / 2)
+            if apart and sign * value - mean > sharpness * following:
                 lone[i - 2, j - 2] = True

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, optimize
 
 from solvers.arrays import Array, Shape
 from solvers.blur import fft
@@ -13,6 +13,7 @@ from solvers.problem.noise import Noise
 _FILTER_SIDE = 5
 _SPECTRUM_SIDE = 64
 _LEAST_BIN = 60
+_CLEAR_LEAK = 0.6  # of the brightest bin's variance
 _MAD_TO_SIGMA = 1.4826
 
 
@@ -36,6 +37,25 @@ class NoiseCurve:
         self._levels, self._variances, self._counts = _binned(
             np.concatenate(levels), np.concatenate(details), self._least_variance
         )
+        self._span = self._levels[[0, -1]]
+        self._drop_leaky_bins()
+
+    def _drop_leaky_bins(self) -> None:
+        """Where the PSF passes fine detail, bright stars leak into the estimate. That grows with
+        the square of their height, and noise no faster than the height."""
+        height = self._levels - self._levels[0]
+        if height.size < 6 or height[-1] <= 0:
+            return
+        design = (height / height[-1])[:, None] ** np.arange(3)
+        trust = np.sqrt(np.minimum(self._counts, 2000)) / self._variances
+        design, wanted = design * trust[:, None], self._variances * trust
+        sizes = np.linalg.norm(design, axis=0)
+        terms = design / sizes * optimize.nnls(design / sizes, wanted)[0]
+        leak = terms[:, 2] / terms.sum(axis=1)
+        if leak[-1] > _CLEAR_LEAK:
+            kept = leak < 0.5
+            self._variances = (self._variances * (1 - leak))[kept]
+            self._levels, self._counts = self._levels[kept], self._counts[kept]
 
     def gaussian(self) -> Noise:
         return Noise.gaussian(math.sqrt(np.average(self._variances, weights=self._counts)))
@@ -57,7 +77,7 @@ class NoiseCurve:
     def likeliest(self) -> Noise:
         """Poisson noise if the variance clearly grows with the level."""
         slope, intercept = self._line(None, None)
-        faint, bright = slope * self._levels[[0, -1]] + intercept
+        faint, bright = slope * self._span + intercept
         margin = 0.3 + 8 / math.sqrt(self._counts.mean())
         return self.poisson() if bright > (1 + margin) * faint and slope > 0 else self.gaussian()
 
@@ -85,12 +105,10 @@ def _blind_filter(kernel: Array, shape: Shape) -> Array:
     """The small filter of unit norm that responds least to a typical scene, once it is blurred."""
     sides = [min(_FILTER_SIDE, length) for length in shape]
     size = _SPECTRUM_SIDE
-    folded = np.zeros((size, size))
-    np.add.at(folded, np.ix_(*(np.arange(length) % size for length in kernel.shape)), kernel)
     frequency = np.hypot(np.fft.fftfreq(size)[:, None], np.fft.rfftfreq(size))
     frequency[0, 0] = 0.01 / size
     # The floor stands for what a real PSF passes and its model does not.
-    power = (np.abs(fft.forward(folded)) ** 2 + 1e-4) / frequency**2
+    power = (np.abs(fft.forward(fft.folded(kernel, (size, size)))) ** 2 + 1e-6) / frequency**2
     correlation = fft.inverse(power.astype(complex), size)
     rows, columns = np.indices(sides).reshape(2, -1)
     covariance = correlation[rows[:, None] - rows, columns[:, None] - columns]

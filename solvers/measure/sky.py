@@ -16,7 +16,7 @@ from solvers.measure.sampling import Window
 from solvers.problem.noise import Noise
 
 _SMOOTH_DEGREE = 4
-_LEAST_EMPTY = 0.2  # of the cells, for a constant sky
+_LEAST_EMPTY = 0.35  # of the cells, for a constant sky
 _LEAST_EMPTY_IF_SMOOTH = 0.5  # a surface could follow a nebula, so it needs more evidence
 _MOST_DARKER = 0.03  # of the cells: dead columns and dark corners
 
@@ -57,12 +57,17 @@ def estimate_sky(mesh: Mesh, noise: Noise, kind: str) -> Sky:
     """`kind` is "constant", "smooth", or "auto" for whichever the frame shows."""
     usable = ~np.isnan(mesh.level)
     sigma = np.sqrt(noise.variance(np.where(usable, mesh.level, mesh.mean)))
-    # Resampling hides noise from the pixel-scale estimate, but not from the block means.
-    hidden = (mesh.block_scatter / sigma)[usable & ~np.isnan(mesh.block_scatter)]
-    sigma *= np.clip(np.quantile(hidden, 0.3), 1, 6) if hidden.size else 1
+    # On a sky, sources stand out upwards. Elsewhere texture could pass for noise, and shading
+    # for a smooth sky.
+    middle = float(np.median(mesh.level[usable]))
+    has_sources = mesh.highest - middle > 2 * (middle - mesh.lowest)
+    hidden = (mesh.scatter / sigma)[usable]
+    if has_sources:
+        # Resampling hides noise from the finest detail, but not from the quietest cells' scatter.
+        sigma *= np.clip(np.quantile(np.nan_to_num(hidden), 0.05), 1, 4) ** 1.5
     constant = _lower_envelope(mesh, sigma, 0)
     share = _empty_share(mesh, constant, sigma)
-    if kind == "smooth" or (kind == "auto" and share < 0.8 and usable.sum() >= 60):
+    if kind == "smooth" or (kind == "auto" and has_sources and share < 0.8 and usable.sum() >= 60):
         smooth = _lower_envelope(mesh, sigma, _SMOOTH_DEGREE)
         enough = max(_LEAST_EMPTY_IF_SMOOTH, share + 0.2)
         if kind == "smooth" or _empty_share(mesh, smooth, sigma) >= enough:

@@ -1,13 +1,25 @@
 """The method for users who would rather not choose."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
-from solvers.methods import lr
-from solvers.methods.contract import Iterate, Method, NoParameters
+from solvers.methods import lr, two_channel
+from solvers.methods.contract import Iterate, Method
+from solvers.parameters import parameter
 from solvers.problem.problem import Problem
+from solvers.problem.significance import NoiseSmoother
 
 
-def iterate(problem: Problem, parameters: NoParameters) -> Iterator[Iterate]:
+@dataclass(frozen=True)
+class Parameters:
+    smooth_noise: bool = parameter(
+        True, "Smooth the parts where the data show no detail, so that noise does not become stars."
+    )
+
+
+def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
+    if problem.starry:
+        return two_channel.iterate(problem, nu=2.0)
     return lr.iterate(problem, lr.Parameters(acceleration="nu"))
 
 
@@ -18,9 +30,11 @@ METHOD = Method(
     good_for="Picks the noise model, the method and the moment to stop from the data.",
     paper="",
     iterate=iterate,
+    parameters=Parameters,
     noise_models=("poisson",),
     boundaries=lr.METHOD.boundaries,
     why_not_other_boundaries=lr.METHOD.why_not_other_boundaries,
-    iterations=300,
+    iterations=500,
+    finish=lambda problem, parameters: NoiseSmoother(problem) if parameters.smooth_noise else None,
     arrays=12,
 )

@@ -76,5 +76,7 @@ class Method:
     regularised: Callable[[Any], bool] = never
     # The power of the data's unit that the objective has; None for that of the data term.
     objective_degree: Callable[[Any], int | None] = lambda parameters: None
+    # Makes a last touch, done in place on a copy of each iterate that is shown or returned.
+    finish: Callable[[Problem, Any], Callable[[Array], None] | None] = lambda problem, _: None
     # The reason why these parameters, boundary and noise model (None: unknown) do not go together.
     objection: Callable[[Any, str, str | None], str | None] = no_objection

@@ -40,6 +40,10 @@ class Problem:
     scale: float = 1.0
     least_model: float = LEAST_VALUE  # the rounding error of a convolution
     prior: Array | None = None  # the user's guess at x, the size of the scene
+    correlation: float = (
+        1.0  # how much more noise there is at the PSF's scale than if it were white
+    )
+    starry: bool = False  # the fine detail is mostly bright points
 
     def new_scene(self) -> Array:
         return np.empty(self.blur.scene_shape, self.blur.dtype)

@@ -3,13 +3,14 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Array
 from solvers.kernels.vectors import dot, squared_distance
 from solvers.methods import auto
-from solvers.methods.contract import Iterate, NoParameters
+from solvers.methods.contract import Iterate
 from solvers.problem.problem import Problem
 from solvers.run.control import Control
 from solvers.run.driver import Driver, Stop
@@ -18,7 +19,15 @@ from solvers.run.stops import Minimum
 
 PROBE_SIZE = 0.3  # in units of the noise
 _SPAN = 1.15  # each look covers this factor in iterations
-_NOISE_SHARE = 0.5
+_NOISE_SHARE = 0.35
+_GAIN = 1.7
+_GROWTH = 0.6  # of the noise's energy, as a power of the iterations
+_GROWTH_AMONG_STARS = 1.5
+_MOST_FREEDOM = 0.75  # beyond it the fit merely copies the data, and cross-validation decides
+_STALL = 0.7
+_CLEAR_MISFIT = 0.25
+_LEAST_TO_STALL = 10
+_SETTLED = 0.12  # the change over two looks, as a share of the noise in the iterate
 
 
 class Twin:
@@ -32,7 +41,7 @@ class Twin:
             np.maximum(data, 0, out=data)
         self.problem = dataclasses.replace(problem, data=data)
         # Σ gauge · (change of the model) estimates the trace of the influence matrix.
-        self.gauge = signs * (problem.weights != 0) / (PROBE_SIZE * sigma)
+        self._gauge = signs * (problem.weights != 0) / (PROBE_SIZE * sigma)
         self._iterates = start(self.problem)
         self._last: Iterate | None = None
 
@@ -40,6 +49,23 @@ class Twin:
         self._last = next(self._iterates, self._last)
         assert self._last is not None
         return self._last
+
+    def freedom(self, original: Iterate) -> float:
+        """The degrees of freedom a pixel that the original run has spent on its fit."""
+        assert self._last is not None
+        change = self._blurred(self._last) - self._blurred(original)
+        return dot(change, self._gauge) / self.problem.fitted_pixels
+
+    def credit(self, problem: Problem, original: Iterate) -> float:
+        """The residual's energy over what the estimated noise would leave, up to 1."""
+        assert self._last is not None
+        residual = problem.weights * (problem.signal() - self._blurred(original))
+        noisier = problem.weights * (self.problem.signal() - self._blurred(self._last))
+        expected = squared_distance(noisier, residual) / PROBE_SIZE**2
+        return min(dot(residual, residual) / expected, 1.0) if expected else 1.0
+
+    def _blurred(self, iterate: Iterate) -> Array:
+        return self.problem.blur.forward(iterate.x) if iterate.blurred is None else iterate.blurred
 
 
 class CrossValidation(Minimum):
@@ -50,53 +76,92 @@ class CrossValidation(Minimum):
 
     def __init__(self, problem: Problem, start: Callable[[Problem], Iterator[Iterate]]) -> None:
         super().__init__()
-        self._problem, self._twin = problem, Twin(problem, start)
+        self._twin = Twin(problem, start)
 
     def score(self, iterate: Iterate, history: History) -> float:
-        twin = self._twin.advance()
-        change = self._blurred(twin) - self._blurred(iterate)
-        freedom = dot(change, self._twin.gauge) / self._problem.fitted_pixels
+        self._twin.advance()
+        freedom = self._twin.freedom(iterate)
         return history["discrepancy"][-1] / (1 - freedom) ** 2 if freedom < 1 else math.inf
 
-    def _blurred(self, iterate: Iterate) -> Array:
-        return self._problem.blur.forward(iterate.x) if iterate.blurred is None else iterate.blurred
+
+class _Look(NamedTuple):
+    iteration: int
+    step: float  # energy of the change since the last look
+    step_noise: float  # the part of it that noise accounts for
+    noise: float  # energy of the noise in the iterate
+    discrepancy: float
+    freedom: float  # degrees of freedom a pixel
+    credit: float  # the share of the estimated noise that the residual bears out
+
+    @property
+    def misfit(self) -> float:
+        """How far the fit is above the noise, as a share of it."""
+        return self.discrepancy / max(1 - self.freedom, 0.1) - 1
 
 
 class NoiseTakesOver(Stop):
-    """For the iterates of `auto`: stop once its steps are as much noise as detail.
+    """For the iterates of `auto`: stop once its steps do more harm than good.
 
-    A step restores the components whose filter factors are rising. That lowers the error while
-    they hold more signal than noise. The twin shows how much of a step is noise.
+    A step restores the components whose filter factors are rising, which lowers the error while
+    they hold more signal than noise. The twin shows how much of a step is noise. That share rests
+    on the noise estimate and on linearity, so two more signs must agree: the fit gains little
+    more than it would from noise alone, and the noise in the iterate still grows. On a star field
+    non-negativity holds the noise down, and the run goes on until it settles.
     """
 
-    def __init__(self, problem: Problem, correlation: float) -> None:
-        self._crop, self._correlation = problem.blur.crop, correlation
-        self._twin = Twin(problem, lambda noisier: auto.iterate(noisier, NoParameters()))
-        self._before: tuple[Array, Array] | None = None
-        self._next_look = 0
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._twin = Twin(problem, lambda noisier: auto.iterate(noisier, auto.Parameters()))
+        self._looks: list[_Look] = []
+        self._x = self._answer = np.zeros(problem.data.shape, problem.data.dtype)
+        self._next_look = 1
 
     def reason(self, iterate: Iterate, history: History) -> StopReason | None:
         twin, iteration = self._twin.advance(), len(history["iteration"]) - 1
-        if iteration < self._next_look:
+        if 0 < iteration < self._next_look:
             return None
         self._next_look = max(iteration + 1, round(iteration * _SPAN))
-        x = self._crop(iterate.x).copy()
-        answer = self._crop(twin.x) - x
-        before, self._before = self._before, (x, answer)
-        if before is None:
+        self._looks.append(self._look(iteration, iterate, twin, history["discrepancy"][-1]))
+        if len(self._looks) < 3:
             return None
-        step = squared_distance(x, before[0])
-        noise = squared_distance(answer, before[1]) * (self._correlation / PROBE_SIZE) ** 2
-        return StopReason.AUTO if noise >= _NOISE_SHARE * step else None
+        return self._verdict(*self._looks[-3:])
+
+    def _verdict(self, first: _Look, middle: _Look, last: _Look) -> StopReason | None:
+        span = last.iteration / max(first.iteration, 0.5)
+        step = middle.step + last.step
+        # Cross-validation is level where the log of the fit falls by this much.
+        from_noise = 2 * math.log(max(1 - first.freedom, 1e-3) / max(1 - last.freedom, 1e-3))
+        gained = math.log((first.discrepancy + 1e-30) / (last.discrepancy + 1e-30))
+        if last.freedom > _MOST_FREEDOM and gained < from_noise:
+            return StopReason.AUTO
+        if last.iteration >= _LEAST_TO_STALL:
+            if last.misfit > _CLEAR_MISFIT and last.misfit * span**_STALL >= first.misfit:
+                return StopReason.MISFIT
+            if step <= _SETTLED**2 * last.noise * last.credit:
+                return StopReason.SETTLED
+        mostly_noise = (middle.step_noise + last.step_noise) * last.credit >= _NOISE_SHARE * step
+        growth = _GROWTH_AMONG_STARS if self._problem.starry else _GROWTH
+        growing = last.noise >= first.noise * span**growth
+        return StopReason.AUTO if mostly_noise and growing and gained < _GAIN * from_noise else None
+
+    def _look(self, iteration: int, iterate: Iterate, twin: Iterate, discrepancy: float) -> _Look:
+        problem = self._problem
+        x = problem.blur.crop(iterate.x).copy()
+        answer = problem.blur.crop(twin.x) - x
+        answer *= problem.correlation / PROBE_SIZE
+        steps = squared_distance(x, self._x), squared_distance(answer, self._answer)
+        self._x, self._answer = x, answer
+        freedom, credit = self._twin.freedom(iterate), self._twin.credit(problem, iterate)
+        return _Look(iteration, *steps, dot(answer, answer), discrepancy, freedom, credit)
 
 
 class AsWellAsAuto(Stop):
     """For other methods: stop at the fit that `auto` stops at, running it only as far as needed."""
 
-    def __init__(self, pilot: Problem, correlation: float, control: Control) -> None:
+    def __init__(self, pilot: Problem, control: Control) -> None:
         self._control = control
-        self._pilot = Driver(pilot, lambda: auto.iterate(pilot, NoParameters()))
-        self._stop = NoiseTakesOver(pilot, correlation)
+        self._pilot = Driver(pilot, lambda: auto.iterate(pilot, auto.Parameters()))
+        self._stop = NoiseTakesOver(pilot)
         self._target, self._final = math.inf, False
 
     def reason(self, iterate: Iterate, history: History) -> StopReason | None:

@@ -21,6 +21,8 @@ class StopReason(StrEnum):
     GCV = "gcv"
     BEST = "best"
     AUTO = "auto"
+    MISFIT = "misfit"
+    SETTLED = "settled"
     CONVERGED = "converged"
     DIVERGED = "diverged"
     CANCELLED = "cancelled"
@@ -37,6 +39,8 @@ _EXPLANATIONS = {
     StopReason.GCV: "cross-validation found the best fit",
     StopReason.BEST: "nearest to the truth",
     StopReason.AUTO: "further steps would add more noise than detail",
+    StopReason.MISFIT: "the fit stalled above the noise, as it does if the PSF is not quite right",
+    StopReason.SETTLED: "the result stopped changing by more than its noise",
     StopReason.CONVERGED: "the method finished",
     StopReason.DIVERGED: "the method diverged",
     StopReason.CANCELLED: "stopped on request",

@@ -91,12 +91,11 @@ def _pilot(part: Plane, settings: Settings, meter: Meter, control: Control) -> t
 
 
 def _automatic(plane: Plane, settings: Settings, problem: Problem, control: Control) -> Stop:
-    correlation = plane.survey.correlation
     if find(settings.method).name == "auto":
-        return NoiseTakesOver(problem, correlation)
+        return NoiseTakesOver(problem)
     boundary = boundary_of(settings)
     if boundary == "antireflective" and not settings.extension:
         boundary = "free"
     as_auto = replace(settings, method="auto", parameters={}, boundary=boundary)
     pilot = build_problem(plane, as_auto, problem.blur.meter)
-    return AsWellAsAuto(pilot, correlation, control)
+    return AsWellAsAuto(pilot, control)

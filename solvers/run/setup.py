@@ -10,13 +10,14 @@ from solvers.arrays import Array, Field
 from solvers.blur.extension import Extension, Margins, interior
 from solvers.blur.operator import Meter, make_blur
 from solvers.measure.sampling import bands
-from solvers.methods.catalogue import boundary_of, find
+from solvers.methods.catalogue import boundary_of, find, parameters_of
 from solvers.problem.problem import Problem
 from solvers.psf.kernel import Psf
 from solvers.run.settings import Settings
 from solvers.run.survey import Survey
 
 _FWHM_TO_SIGMA = 1 / math.sqrt(8 * math.log(2))
+_CAUTION = 2.0  # times the object's mean
 _LEAST_SEEN = 0.05  # of a pixel's light; with less, its restored value is a guess
 
 
@@ -71,7 +72,8 @@ def build_problem(plane: Plane, settings: Settings, meter: Meter) -> Problem:
     noise = survey.noise.rescaled(offset, scale)
     prior = None if prior is None else blur.embed(prior)
     least_model = 0.5 * rounding / scale
-    return Problem(blur, data, background, weights, poisson, noise, scale, least_model, prior)
+    details = (scale, least_model, prior, survey.correlation, survey.starry)
+    return Problem(blur, data, background, weights, poisson, noise, *details)
 
 
 class Presenter:
@@ -84,6 +86,7 @@ class Presenter:
         self._frame = interior(shape, margins)
         precise = settings.precision == "double" or not 1e-25 < problem.scale < 1e25
         self._dtype = np.float64 if precise else np.float32
+        self._finish = find(settings.method).finish(problem, parameters_of(settings))
         self._unseen: tuple[Array, ...] = ()
         if plane.survey.excluded is not None:
             coverage = problem.blur.crop(np.asarray(problem.coverage()))[self._frame]
@@ -91,8 +94,11 @@ class Presenter:
 
     def image(self, x: Array) -> Array:
         survey, settings = self._plane.survey, self._settings
-        inside = self._problem.blur.crop(x)[self._frame]
-        image = np.multiply(inside, self._problem.scale, dtype=self._dtype)
+        image = self._problem.blur.crop(x).astype(self._dtype)
+        if self._finish is not None:
+            self._finish(image)
+        image = np.ascontiguousarray(image[self._frame])
+        image *= self._problem.scale
         if self._unseen and self._unseen[0].size:
             self._fill_unseen(image)
         if settings.target_fwhm:
@@ -130,12 +136,15 @@ def _poisson_offset(settings: Settings, survey: Survey) -> float:
     negative. Counts that need none are fitted as they are, as in the papers."""
     noise, sky = survey.noise, survey.sky_model
     lowest = min(survey.mesh.lowest, float(sky.at(*map(survey.mesh.centres, (0, 1))).min()))
+    # Faint wings are where a PSF is least well known; an offset keeps them from ruling the fit.
+    cautious = survey.starry and find(settings.method).name == "auto"
+    least = _CAUTION * (survey.mesh.mean - sky.level) - sky.level if cautious else 0.0
     if lowest >= 0 and not settings.read_noise:
-        return 0.0
+        return max(least, 0.0)
     read_noise = noise.intercept / noise.slope if noise.slope else 0.0
     # An offset far above the signal only slows the iterations.
     useful = 30 * math.sqrt(noise.variance(sky.level))
-    return max(-lowest, read_noise if settings.read_noise else min(read_noise, useful), 0.0)
+    return max(-lowest, read_noise if settings.read_noise else min(read_noise, useful), least, 0)
 
 
 def _weights(plane: Plane, dtype: np.dtype) -> Field:

@@ -12,11 +12,16 @@ from solvers.errors import InputError
 from solvers.measure.defects import find_saturation, lone_pixels, sharpness_limit
 from solvers.measure.mesh import Mesh, measure_mesh
 from solvers.measure.noise import NoiseCurve
-from solvers.measure.sampling import Pixels, Window, bands
+from solvers.measure.sampling import Pixels, Window, bands, lattice
 from solvers.measure.sky import Sky, estimate_sky
+from solvers.measure.texture import measure_texture
 from solvers.problem.noise import Noise
 from solvers.psf.kernel import Psf
 from solvers.run.settings import Settings
+
+_STARRY_SKEWNESS = 3.2  # photographs and nebulae stay below 3; star fields reach 5 to 100
+_CLEARLY_UNEXPLAINED = 1.2
+_MOST_CORRELATION = 3.0
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,7 @@ class Survey:
     sky_model: Sky
     noise: Noise
     correlation: float  # how much more noise there is at the PSF's scale than if it were white
+    starry: bool  # the fine detail is mostly bright points
     saturation: float | None
     sharpness: float | None  # beyond which a lone pixel is a defect
     mesh: Mesh
@@ -72,9 +78,7 @@ class Survey:
         )
 
 
-def survey_frame(
-    image: Array, psf: Psf, settings: Settings, *, mask: Any = None, sigma_map: Any = None
-) -> Survey:
+def survey_frame(image: Array, psf: Psf, settings: Settings, *, mask: Any = None) -> Survey:
     image = np.atleast_2d(image)
     mask = None if mask is None else np.atleast_2d(mask)
     survey = survey_on_disk(image, psf, settings, mask=mask)
@@ -104,7 +108,14 @@ def survey_on_disk(image: Any, psf: Psf, settings: Settings, *, mask: Any = None
     if not isinstance(given, str):
         sky = Sky.constant(given, pixels.shape)
     whole = (slice(0, pixels.shape[0]), slice(0, pixels.shape[1]))
-    return Survey(sky, noise, correlation, saturation, sharpness, mesh, whole)
+    samples = [
+        _usable(pixels, part, noise, None, sharpness) for part in lattice(pixels.shape, 160, 4)
+    ]
+    texture = measure_texture(samples, psf.central, noise)
+    if texture.unexplained > _CLEARLY_UNEXPLAINED:
+        correlation = max(correlation, min(texture.unexplained, _MOST_CORRELATION))
+    starry = texture.skewness > _STARRY_SKEWNESS
+    return Survey(sky, noise, correlation, starry, saturation, sharpness, mesh, whole)
 
 
 def _noise(curve: NoiseCurve, settings: Settings) -> Noise:
@@ -126,19 +137,22 @@ def _noise(curve: NoiseCurve, settings: Settings) -> Noise:
 
 def _noise_of_empty_sky(mesh: Mesh, sky: Sky, noise: Noise) -> tuple[float, float]:
     """For resampled frames: the factor by which σ was underestimated, and the correlation."""
-    if sky.empty is None or sky.empty.sum() < 8:
+    if sky.empty is None or sky.empty.sum() < max(8, 0.5 * sky.empty.size):
         return 1.0, 1.0
     sigma = np.sqrt(noise.variance(mesh.level[sky.empty]))
-    pixel = float(np.median(mesh.scatter[sky.empty] / sigma))
-    block = float(np.median(np.nan_to_num(mesh.block_scatter[sky.empty] / sigma)))
-    hidden = pixel if pixel > 1.2 and block > pixel else 1.0
-    return hidden, max(block / hidden, 1.0)
+    pixel = mesh.scatter[sky.empty] / sigma
+    # Faint stars raise the scatter of some cells; resampling raises it in the quietest ones too.
+    if np.quantile(pixel, 0.1) < 1.1:
+        return 1.0, 1.0
+    hidden = float(np.quantile(pixel, 0.3))
+    block = float(np.quantile(np.nan_to_num(mesh.block_scatter[sky.empty] / sigma), 0.4))
+    return hidden, min(max(block / hidden, 1.0), _MOST_CORRELATION)
 
 
 def _usable(
     pixels: Pixels, band: Window, noise: Noise, saturation: float | None, sharpness: float | None
 ) -> Array:
-    """A band of whole rows, with NaN at every pixel that must not be fitted."""
+    """A window, with NaN at every pixel that must not be fitted."""
     rows, columns = band
     top = max(rows.start - 2, 0)
     values = pixels.read((slice(top, min(rows.stop + 2, pixels.shape[0])), columns))

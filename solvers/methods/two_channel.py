@@ -1,0 +1,67 @@
+"""Lucy–Richardson for stars on a glow: the scene is a sharp channel plus a smooth one.
+
+Non-negativity keeps a star from ringing only where the floor lies just under it. A galaxy or a
+nebula lifts the floor, so it gets a channel of its own, x = sharp + G · glow with G a wide
+Gaussian, and the sharp channel can fall to zero around each star.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from solvers.arrays import Array, Field
+from solvers.blur.operator import Blur
+from solvers.kernels.vectors import add_scaled
+from solvers.measure.texture import core_sigma
+from solvers.methods.acceleration import nu_accelerated
+from solvers.methods.contract import Iterate
+from solvers.methods.lr import LucyRichardsonStep
+from solvers.problem.problem import LEAST_COVERAGE, LEAST_VALUE, Problem
+
+_GLOW_WIDTH = 3.0  # in units of the PSF's σ
+_SHARP_SHARE = 0.1  # of the light at the start; the glow should take whatever it can
+
+
+class TwoChannelStep:
+    """Steps on the stack [sharp, glow]. Both channels take the step of Lucy–Richardson."""
+
+    multiplicative = True
+    floor = LEAST_VALUE
+
+    def __init__(self, problem: Problem) -> None:
+        self._step = LucyRichardsonStep(problem)
+        self._spread = _gaussian_blur(problem)
+        self._scene = problem.new_scene()
+        self._gradient = np.empty((2, *self._scene.shape), self._scene.dtype)
+        self._scaling = np.empty_like(self._gradient)
+        self._scaling[0] = problem.inverse_coverage
+        self._spread.adjoint(1 / self._scaling[0], self._scaling[1])
+        np.reciprocal(np.maximum(self._scaling[1], LEAST_COVERAGE), out=self._scaling[1])
+
+    def evaluate(self, x: Array) -> Iterate:
+        self._spread.forward(x[1], self._scene)
+        np.maximum(self._scene, 0, out=self._scene)
+        add_scaled(self._scene, 1.0, x[0])
+        return self._step.evaluate(self._scene)
+
+    def direction(self) -> tuple[Array, Field]:
+        self._gradient[0] = self._step.direction()[0]
+        self._spread.adjoint(self._gradient[0], self._gradient[1])
+        return self._gradient, self._scaling
+
+
+def iterate(problem: Problem, nu: float) -> Iterator[Iterate]:
+    flat = problem.flat_start()
+    start = np.stack([_SHARP_SHARE * flat, (1 - _SHARP_SHARE) * flat])
+    return nu_accelerated(TwoChannelStep(problem), start, nu)
+
+
+def _gaussian_blur(problem: Problem) -> Blur:
+    """On a meter of its own: it is no application of the PSF, and must not be interrupted."""
+    blur = problem.blur
+    sigma = _GLOW_WIDTH * core_sigma(blur.kernel)
+    radii = [min(math.ceil(3 * sigma), length - 1) for length in blur.scene_shape]
+    kernel = np.outer(*(np.exp(-0.5 * (np.arange(-r, r + 1) / sigma) ** 2) for r in radii))
+    boundary = "periodic" if blur.boundary == "periodic" else "reflective"
+    return Blur(kernel / kernel.sum(), (radii[0], radii[1]), blur.scene_shape, boundary, blur.dtype)
