@@ -1,6 +1,7 @@
 """Choose a figure or table, see how it will look, and write it."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from PySide6.QtCore import Qt, Signal
@@ -41,11 +42,19 @@ _PREVIEW_WIDTH, _PREVIEW_HEIGHT = 660, 420
 class ExportDialog(QDialog):
     exported = Signal(object)  # the Path
 
-    def __init__(self, items: Offers, folder: Path, stem: str, parent: QWidget | None) -> None:
+    def __init__(
+        self,
+        items: Offers,
+        folder: Path,
+        stem: str,
+        parent: QWidget | None,
+        inputs: Sequence[Path] = (),
+    ) -> None:
         super().__init__(parent)
         self.setWindowTitle("Export a figure or table")
         self._items, self._folder, self._stem = dict(items), folder, stem
         self._maker, self._preview, self._writer = Task(self), Task(self), Task(self)
+        self._inputs = inputs
         self._item: Exportable | None = None
 
         self.choices = QListWidget()
@@ -186,7 +195,7 @@ class ExportDialog(QDialog):
                 self.notice.show_message(f"{path.name} exists: give its full name to replace it.")
                 return
         self.notice.show_message(f"Saving {path.name}…", "info")
-        self._writer.request(save_export, path, self._item, self.size_choice.value())
+        self._writer.request(save_export, path, self._item, self.size_choice.value(), self._inputs)
 
     def _report_saved(self, path: Path) -> None:
         self._folder = path.parent

@@ -119,7 +119,6 @@ class ImagePanel(RecipePanel):
         frame = self._frame
         self.setEnabled(frame is not None)
         self.summary.setText(_summary(frame) if frame else "No image is open.")
-        self.file_notes.show_message("\n".join(frame.notes) if frame else "", "info")
         planes = range(frame.planes if frame else 0)
         titles = _CHANNELS if frame and frame.colour else [f"Plane {index}" for index in planes]
         self.plane.set_options([("All planes", None), *zip(titles, planes, strict=True)])
@@ -148,6 +147,10 @@ class ImagePanel(RecipePanel):
         self.plane.set_value(recipe.plane)
         self.mask_file.set_value(recipe.mask)
         self.colour_form.setVisible(frame is not None and frame.colour and recipe.plane is None)
+        notes = list(frame.notes) if frame else []
+        if frame is not None and frame.planes > 1 and not frame.colour and recipe.plane is None:
+            notes.append("Each plane is restored on its own: this is not 3-D deconvolution.")
+        self.file_notes.show_message("\n".join(notes), "info")
         photograph = frame is not None and (frame.colour or frame.gamma_encoded)
         self.light_form.setVisible(photograph or recipe.linear_light)
         if self._survey_inputs() != self._surveyed_for:

@@ -26,6 +26,7 @@ from solvers.parameters import describe
 from solvers.simulate.observe import Degradation
 
 _SIDE = 280
+_FIRST_SNR = 30.0
 _STRENGTHS = ("level", "snr", "fraction")
 
 
@@ -62,6 +63,7 @@ class SimulateDialog(QDialog):
         self.form = ParameterForm(
             [dataclasses.replace(each, advanced=False) for each in describe(Degradation)]
         )
+        self.form.set_values({"snr": _FIRST_SNR})
         self._values = self.form.values()
         self.notice = Notice()
         self.figures = muted_label()
@@ -109,7 +111,8 @@ class SimulateDialog(QDialog):
         """There is one strength of noise: the latest way of giving it clears the others."""
         rivals = _STRENGTHS if values["noise"] == "impulse" else _STRENGTHS[:2]
         if values["noise"] != self._values["noise"]:  # each kind has its own meaning for these
-            self.form.set_values({"level": None, "fraction": None})
+            snr = None if values["noise"] == "impulse" else values["snr"] or _FIRST_SNR
+            self.form.set_values({"level": None, "fraction": None, "snr": snr})
         for name in rivals:
             if values[name] not in (None, self._values[name]):
                 self.form.set_values({other: None for other in rivals if other != name})

@@ -1,9 +1,11 @@
 """Write comparisons, plots and tables to files. Nothing here needs the GUI thread."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from deblur_gui.files.atomic import atomic_path
 from deblur_gui.files.tables import write_csv
+from deblur_gui.files.write import check_output
 from deblur_gui.widgets.export_items import Comparison, Exportable, Plot, Table, plot_table
 from solvers.errors import InputError
 
@@ -25,12 +27,15 @@ def figure_bytes(item: Comparison | Plot, form: str, width_mm: float, dpi: float
     return render(item, form, width_mm, dpi)
 
 
-def save_export(path: Path, item: Exportable, width_mm: float = PAGE_WIDTH_MM) -> Path:
-    """The file's extension chooses the format."""
+def save_export(
+    path: Path, item: Exportable, width_mm: float = PAGE_WIDTH_MM, inputs: Sequence[Path] = ()
+) -> Path:
+    """The file's extension chooses the format. Any file but the `inputs` may be replaced."""
     form = path.suffix.lower().removeprefix(".")
     if form not in formats_of(item):
         endings = ", ".join(f".{each}" for each in formats_of(item))
         raise InputError(f"Cannot export this as {path.name}: the name must end in {endings}.")
+    check_output(path, True, inputs)
     if isinstance(item, Plot) and form == "csv":
         item = plot_table(item)
     if isinstance(item, Table):

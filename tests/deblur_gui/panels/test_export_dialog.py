@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import pytest
 from PySide6.QtWidgets import QFileDialog
 
@@ -20,7 +18,7 @@ def dialog(shown, tmp_path, monkeypatch):
         "Row profile": Plot("x", "value", [Curve("LR", [1, 2], [3, 4], "#f0a830")]),
         "Completeness": nothing,
     }
-    return shown(ExportDialog(offers, tmp_path, "m13", None))
+    return shown(ExportDialog(offers, tmp_path, "m13", None, inputs=[tmp_path / "old.csv"]))
 
 
 def test_a_table_then_a_figure_are_previewed_and_saved(dialog, settle, pick, tmp_path):
@@ -42,9 +40,10 @@ def test_problems_show_in_place_and_lose_nothing(dialog, settle, tmp_path):
     (tmp_path / "old.csv").write_text("precious")
     dialog.save(tmp_path / "old")
     assert "exists" in dialog.notice.text()
-    dialog.save(Path(tmp_path, "old.csv", "inside.csv"))
-    settle()
-    assert dialog.notice.kind == "error"
+    for path in (tmp_path / "old.csv" / "inside.csv", tmp_path / "old.csv"):
+        dialog.save(path)
+        settle()
+        assert dialog.notice.kind == "error"
     assert (tmp_path / "old.csv").read_text() == "precious"
     dialog.choices.setCurrentRow(2)
     settle()

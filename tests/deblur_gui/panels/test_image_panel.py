@@ -55,6 +55,7 @@ def test_the_extensions_of_a_file_are_offered(panel_for, pick, qtbot, tmp_path, 
 def test_estimates_follow_the_chosen_plane(panel_for, pick, settle, rng):
     panel = panel_for(Frame(rng.normal([[[10]], [[50]]], 1, (2, 64, 64))))
     assert not panel.colour_form.isVisible()
+    assert "not 3-D" in panel.file_notes.text()
     pick(panel.plane, "Plane 1")
     settle()
     assert panel.recipe.plane == 1
