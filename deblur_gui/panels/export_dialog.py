@@ -54,7 +54,7 @@ class ExportDialog(QDialog):
         self.setWindowTitle("Export a figure or table")
         self._items, self._folder, self._stem = dict(items), folder, stem
         self._maker, self._preview, self._writer = Task(self), Task(self), Task(self)
-        self._inputs = inputs
+        self._inputs, self._title = inputs, ""
         self._item: Exportable | None = None
 
         self.choices = QListWidget()
@@ -121,7 +121,7 @@ class ExportDialog(QDialog):
         order_tabs(self)
 
     def _choose(self, title: str) -> None:
-        offer, self._item = self._items[title], None
+        offer, self._title, self._item = self._items[title], title, None
         self._maker.cancel()
         self._preview.cancel()
         self._enable_saving()
@@ -137,7 +137,7 @@ class ExportDialog(QDialog):
         self.save_button.setEnabled(self._item is not None and not self._writer.busy)
 
     def _show_item(self, item: Exportable) -> None:
-        self._item = self._items[self.choices.currentItem().text()] = item
+        self._item = self._items[self._title] = item
         self._enable_saving()
         formats = formats_of(item)
         reason = "This is a table." if formats == ("csv",) else "Pictures cannot be saved as CSV."
@@ -179,7 +179,7 @@ class ExportDialog(QDialog):
 
     def _ask_for_name(self) -> None:
         form = self.form.value()
-        topic = re.sub(r"\W+", "-", self.choices.currentItem().text().lower()).strip("-")
+        topic = re.sub(r"\W+", "-", self._title.lower()).strip("-")
         suggestion = str(self._folder / f"{self._stem}-{topic}.{form}")
         name, _ = QFileDialog.getSaveFileName(
             self, "Export", suggestion, f"{form.upper()} (*.{form})"

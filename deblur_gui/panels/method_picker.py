@@ -1,10 +1,10 @@
 """The list of methods: the leading ones, then the rest by family, each with a line about it."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, cast
+from typing import Any
 
 from PySide6.QtCore import QSize, Qt
-from PySide6.QtGui import QFont, QPainter, QStandardItemModel
+from PySide6.QtGui import QFont, QPainter
 from PySide6.QtWidgets import QStyle, QStyledItemDelegate
 
 from deblur_gui.widgets import theme
@@ -40,9 +40,7 @@ class MethodPicker(Choice):
 
     def set_objections(self, reasons: Mapping[Any, str | None]) -> None:
         """A greyed-out method shows the reason in place of what it is good for."""
-        model = cast(QStandardItemModel, self.model())
-        for index, entry in enumerate(self._entries):
-            item = model.item(index)
+        for item, entry in zip(self._items, self._entries, strict=True):
             if isinstance(entry, str):
                 item.setFlags(Qt.ItemFlag.NoItemFlags)
             else:

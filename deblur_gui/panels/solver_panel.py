@@ -102,7 +102,7 @@ class SolverPanel(RecipePanel):
         self.settings_form.set_estimates(defaults)
 
         old, self.method_form = self.method_form, ParameterForm(self._parameters, own_fold=False)
-        self._column.replaceWidget(old, self.method_form)
+        self._column.insertWidget(self._column.indexOf(old), self.method_form)
         self.fold.body.addWidget(self.method_form.advanced)
         for widget in (old, old.advanced):
             widget.hide()

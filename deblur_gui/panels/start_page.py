@@ -97,7 +97,6 @@ class StartPage(QWidget):
 
     def set_recent(self, paths: Sequence[Path | str]) -> None:
         for entry in self.recent:
-            self._recent_list.removeWidget(entry)
             entry.hide()
             entry.deleteLater()
         self.recent = [RecentFile(Path(path)) for path in paths[:_MOST_RECENT]]

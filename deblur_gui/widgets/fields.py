@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QPaintEvent, QStandardItemModel, QWheelEvent
+from PySide6.QtGui import QPaintEvent, QStandardItem, QStandardItemModel, QWheelEvent
 from PySide6.QtWidgets import (
     QComboBox,
     QFileDialog,
@@ -53,17 +53,22 @@ def order_tabs(panel: QWidget) -> None:
 
 
 def _controls(layout: QLayout | None) -> Iterator[QWidget]:
-    for index in range(layout.count() if layout else 0):
-        item = layout.itemAt(index) if layout else None
-        if item is None:
-            continue
-        widget = item.widget()
-        if widget is None:
-            yield from _controls(item.layout())
-        elif widget.focusPolicy() & Qt.FocusPolicy.TabFocus:
-            yield widget
+    # Not by `itemAt`: PySide's wrappers of layout items outlive the items, and later crash it.
+    owner = layout.parentWidget() if layout else None
+    if layout is None or owner is None:
+        return
+    members = [each for each in owner.children() if isinstance(each, QWidget)]
+    places: dict[int, QWidget | QLayout] = {layout.indexOf(each): each for each in members}
+    places |= {
+        layout.indexOf(each): each for each in layout.children() if isinstance(each, QLayout)
+    }
+    for member in (places[index] for index in sorted(places) if index >= 0):
+        if isinstance(member, QLayout):
+            yield from _controls(member)
+        elif member.focusPolicy() & Qt.FocusPolicy.TabFocus:
+            yield member
         else:
-            yield from _controls(widget.layout())
+            yield from _controls(member.layout())
 
 
 class Rows(QWidget):
@@ -104,6 +109,7 @@ class Choice(QComboBox):
     def __init__(self, options: Iterable[tuple[str, Any]] = ()) -> None:
         super().__init__()
         self._values: list[Any] = []  # kept here because Qt's item data would change their types
+        self._items: list[QStandardItem] = []  # PySide knows when those that it made are deleted
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.setMinimumContentsLength(6)
@@ -112,9 +118,10 @@ class Choice(QComboBox):
 
     def set_options(self, options: Iterable[tuple[str, Any]]) -> None:
         self.clear()
-        self._values = []
+        self._values, self._items = [], []
         for title, value in options:
-            self.addItem(title)
+            self._items.append(QStandardItem(title))
+            cast(QStandardItemModel, self.model()).appendRow(self._items[-1])
             self._values.append(value)
 
     def value(self) -> Any:
@@ -130,11 +137,10 @@ class Choice(QComboBox):
 
     def set_objections(self, reasons: Mapping[Any, str | None]) -> None:
         """Grey out each value that has a reason, which becomes its tooltip."""
-        model = cast(QStandardItemModel, self.model())
-        for index, value in enumerate(self._values):
+        for item, value in zip(self._items, self._values, strict=True):
             reason = reasons.get(value) or ""
-            model.item(index).setEnabled(not reason)
-            model.item(index).setToolTip(plain_tooltip(reason))
+            item.setEnabled(not reason)
+            item.setToolTip(plain_tooltip(reason))
 
     def showPopup(self) -> None:
         self.view().setMinimumWidth(self.view().sizeHintForColumn(0) + 24)

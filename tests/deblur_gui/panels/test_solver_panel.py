@@ -1,4 +1,5 @@
 import pytest
+from PySide6.QtWidgets import QApplication
 
 from deblur_gui.panels.method_picker import LINE_ROLE, title_in_list
 from deblur_gui.panels.solver_panel import SolverPanel
@@ -113,3 +114,15 @@ def test_the_prior_is_offered_with_a_penalty(panel, pick, enter):
     assert panel.prior.isVisible()
     enter(panel.prior.edit, "guess.fits")
     assert panel.recipe.prior == "guess.fits"
+
+
+def test_tab_goes_down_the_panel_after_the_method_has_changed(panel, pick):
+    pick(panel.picker, "Interior point")
+    QApplication.processEvents()
+    panel.picker.setFocus()
+    visited = []
+    while panel.focusNextChild() and panel.focusWidget() is not panel.picker:
+        visited.append(panel.focusWidget())
+    heights = [each.mapTo(panel, each.rect().center()).y() for each in visited]
+    assert panel.method_form.field("penalty") in visited
+    assert heights == sorted(heights)

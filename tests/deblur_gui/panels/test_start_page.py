@@ -33,7 +33,10 @@ def test_recent_files_open_from_the_keyboard(shown, qtbot):
     page = shown(StartPage())
     page.set_recent([Path("old.fits")])
     page.set_recent([Path("a.fits"), Path("<b>.fits")])
-    assert page.open_button.nextInFocusChain() is page.recent[0]
+    qtbot.waitUntil(page.recent[0].isVisible)
+    page.open_button.setFocus()
+    page.focusNextChild()
+    assert page.focusWidget() is page.recent[0]
     with qtbot.waitSignal(page.file_chosen) as chosen:
         qtbot.keyClick(page.recent[1], Qt.Key.Key_Return)
     assert chosen.args == [Path("<b>.fits")]
