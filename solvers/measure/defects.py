@@ -69,11 +69,11 @@ def lone_pixels(values: Array, noise: Noise, sharpness: float) -> Array:
     return lone
 
 
-def looks_like_bayer(image: Array) -> bool:
+def looks_like_bayer(image: Any) -> bool:
     """Whether the four pixels of each 2 × 2 cell differ steadily, as under a colour mosaic."""
-    if image.ndim != 2 or min(image.shape) < 16:
+    if len(image.shape) != 2 or min(image.shape) < 16:
         return False
-    rows, columns = (slice(n // 4 * 2 - min(n // 4, 256) * 2, n // 2 + 512) for n in image.shape)
+    rows, columns = (slice(max(n // 2 - 256, 0), min(n // 2 + 256, n)) for n in image.shape)
     cells = in_blocks(Pixels(image).read((rows, columns)), (2, 2))
     evidence = []
     for lines in (cells[..., 0, :], cells[..., 1, :], cells[..., 0].swapaxes(0, 1)):

@@ -7,6 +7,7 @@ from scipy import ndimage, optimize
 
 from solvers.arrays import Array, Shape
 from solvers.blur import fft
+from solvers.measure.defects import looks_like_bayer
 from solvers.measure.sampling import Pixels, lattice
 from solvers.problem.noise import Noise
 
@@ -21,7 +22,7 @@ class NoiseCurve:
     """The variance measured in bins of brightness, and straight lines through it."""
 
     def __init__(self, pixels: Pixels, kernel: Array, ceiling: float | None) -> None:
-        taps = _blind_filter(kernel, pixels.shape)
+        taps = _blind_filter(kernel, pixels.shape, looks_like_bayer(pixels.image))
         levels, details = [], []
         self.magnitude = 0.0
         for window in lattice(pixels.shape, 96, 8):
@@ -37,15 +38,14 @@ class NoiseCurve:
         self._levels, self._variances, self._counts = _binned(
             np.concatenate(levels), np.concatenate(details), self._least_variance
         )
-        self._span = self._levels[[0, -1]]
-        self._drop_leaky_bins()
+        self._leaky = self._drop_leaky_bins()
 
-    def _drop_leaky_bins(self) -> None:
+    def _drop_leaky_bins(self) -> bool:
         """Where the PSF passes fine detail, bright stars leak into the estimate. That grows with
         the square of their height, and noise no faster than the height."""
         height = self._levels - self._levels[0]
         if height.size < 6 or height[-1] <= 0:
-            return
+            return False
         design = (height / height[-1])[:, None] ** np.arange(3)
         trust = np.sqrt(np.minimum(self._counts, 2000)) / self._variances
         design, wanted = design * trust[:, None], self._variances * trust
@@ -56,6 +56,7 @@ class NoiseCurve:
             kept = leak < 0.5
             self._variances = (self._variances * (1 - leak))[kept]
             self._levels, self._counts = self._levels[kept], self._counts[kept]
+        return bool(leak[-1] > _CLEAR_LEAK)
 
     def gaussian(self) -> Noise:
         return Noise.gaussian(math.sqrt(np.average(self._variances, weights=self._counts)))
@@ -75,11 +76,12 @@ class NoiseCurve:
         return Noise(fitted_slope, fitted_intercept, max(least, self._least_variance))
 
     def likeliest(self) -> Noise:
-        """Poisson noise if the variance clearly grows with the level."""
+        """Poisson noise if the variance clearly grows with the level, or if leaks hide it."""
         slope, intercept = self._line(None, None)
-        faint, bright = slope * self._span + intercept
+        faint, bright = slope * self._levels[[0, -1]] + intercept
         margin = 0.3 + 8 / math.sqrt(self._counts.mean())
-        return self.poisson() if bright > (1 + margin) * faint and slope > 0 else self.gaussian()
+        grows = slope > 0 and bright > (1 + margin) * faint
+        return self.poisson() if grows or self._leaky else self.gaussian()
 
     def _line(self, slope: float | None, intercept: float | None) -> tuple[float, float]:
         """Least relative error, reweighted so that bins which hold real detail count for little."""
@@ -101,7 +103,7 @@ class NoiseCurve:
         return fitted
 
 
-def _blind_filter(kernel: Array, shape: Shape) -> Array:
+def _blind_filter(kernel: Array, shape: Shape, mosaic: bool) -> Array:
     """The small filter of unit norm that responds least to a typical scene, once it is blurred."""
     sides = [min(_FILTER_SIDE, length) for length in shape]
     size = _SPECTRUM_SIDE
@@ -109,6 +111,8 @@ def _blind_filter(kernel: Array, shape: Shape) -> Array:
     frequency[0, 0] = 0.01 / size
     # The floor stands for what a real PSF passes and its model does not.
     power = (np.abs(fft.forward(fft.folded(kernel, (size, size)))) ** 2 + 1e-6) / frequency**2
+    if mosaic:
+        power[size // 2, 0] = power[0, -1] = power[size // 2, -1] = power[0, 0]
     correlation = fft.inverse(power.astype(complex), size)
     rows, columns = np.indices(sides).reshape(2, -1)
     covariance = correlation[rows[:, None] - rows, columns[:, None] - columns]

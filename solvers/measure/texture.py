@@ -13,6 +13,7 @@ from solvers.psf.analysis import fwhm
 
 _LEAST_MODES = 40  # in a ring of the spectrum
 _RING_RATIO = 1.25
+_QUARTILE_OF_NOISE = 0.55
 _RISE = 4.0  # in the deblurred spectrum, beyond what a scene's own structure makes
 
 
@@ -55,13 +56,14 @@ class Spectrum:
 class Texture(NamedTuple):
     skewness: float  # of the detail at the PSF's scale: large for stars, near 0 for a photograph
     unexplained: float  # the amplitude of what no blurred scene can explain, in units of the noise
+    clutter: float  # the amplitude at the PSF's scale where it is quiet, in the same units
 
 
 def measure_texture(windows: list[Array], kernel: Array, noise: Noise) -> Texture:
     """`windows` are samples of the frame, all of one shape, with NaN at unusable pixels."""
     spectrum, sigma = Spectrum(windows[0].shape), core_sigma(kernel)
     squares = cubes = 0.0
-    powers, variances = [], []
+    powers, variances, band_powers = [], [], []
     unit = math.sqrt(noise.least_variance)
     for window in windows:
         blank = np.isnan(window)
@@ -76,14 +78,25 @@ def measure_texture(windows: list[Array], kernel: Array, noise: Noise) -> Textur
         detail = fine - ndimage.gaussian_filter(fine, 1.5 * sigma, truncate=3)
         detail /= unit
         squares, cubes = squares + np.mean(detail**2), cubes + np.mean(detail**2 * detail)
+        band_powers.append(_band_power(window, sigma, noise)[~blank])
         powers.append(spectrum.of_image(window))
         variances.append(np.average(noise.variance(window), weights=spectrum.taper**2))
     if not squares > 0:
-        return Texture(0.0, 0.0)
+        return Texture(0.0, 0.0, 1.0)
     skewness = float(cubes / squares**1.5 * math.sqrt(len(powers)))
 
     # A scene's power does not rise with frequency: stars, the flattest case, are white.
     power, passed = np.mean(powers, axis=0), spectrum.of_kernel(kernel) + 1e-30
     explained = np.minimum.accumulate(power / passed) * passed
     excess = np.where(power > _RISE * explained, power - explained, 0)
-    return Texture(skewness, math.sqrt(excess.max(initial=0) / np.mean(variances)))
+    clutter = math.sqrt(np.quantile(np.concatenate(band_powers), 0.25) / _QUARTILE_OF_NOISE)
+    return Texture(skewness, math.sqrt(excess.max(initial=0) / np.mean(variances)), clutter)
+
+
+def _band_power(window: Array, sigma: float, noise: Noise) -> Array:
+    """Local power at the scale σ, in units of that of white noise."""
+    fine = ndimage.gaussian_filter(window, sigma, truncate=3)
+    band = fine - ndimage.gaussian_filter(fine, math.sqrt(3) * sigma, truncate=3)
+    # The squared norm of the difference of two Gaussians, of widths σ and 2σ.
+    passed = (1 + 1 / 4 - 4 / 5) / (4 * math.pi * sigma**2)
+    return ndimage.gaussian_filter(band**2 / noise.variance(fine), 1.5 * sigma, truncate=3) / passed

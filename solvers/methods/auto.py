@@ -18,7 +18,7 @@ class Parameters:
 
 
 def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
-    if problem.starry:
+    if problem.character.starry:
         return two_channel.iterate(problem, nu=2.0)
     return lr.iterate(problem, lr.Parameters(acceleration="nu"))
 
@@ -36,5 +36,5 @@ METHOD = Method(
     why_not_other_boundaries=lr.METHOD.why_not_other_boundaries,
     iterations=500,
     finish=lambda problem, parameters: NoiseSmoother(problem) if parameters.smooth_noise else None,
-    arrays=12,
+    arrays=16,
 )

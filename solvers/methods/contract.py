@@ -71,6 +71,7 @@ class Method:
     needs_double: bool = False
     # Working arrays the size of the frame, for the estimate of memory.
     arrays: int = 12
+    more_arrays: Callable[[Any], int] = lambda parameters: 0
     nonnegative: Callable[[Any], bool] = always
     # True if the limit is the answer. Otherwise noise takes over, and `auto` stops early.
     regularised: Callable[[Any], bool] = never

@@ -19,7 +19,7 @@ from solvers.methods.contract import Iterate
 from solvers.methods.lr import LucyRichardsonStep
 from solvers.problem.problem import LEAST_COVERAGE, LEAST_VALUE, Problem
 
-_GLOW_WIDTH = 3.0  # in units of the PSF's σ
+_GLOW_WIDTH = 4.0  # in units of the PSF's σ
 _SHARP_SHARE = 0.1  # of the light at the start; the glow should take whatever it can
 
 

@@ -1,6 +1,6 @@
 """The problem that a method solves: data ≈ A x + background, in normalised units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,6 +22,14 @@ class Fit(NamedTuple):
     discrepancy: float  # χ² a fitted pixel
 
 
+class Character(NamedTuple):
+    """What `auto` knows of the whole frame. The factors apply to σ, at the PSF's scale."""
+
+    starry: bool = False  # the fine detail is mostly bright points
+    correlation: float = 1.0  # noise shared by neighbouring pixels
+    clutter: float = 1.0  # that, and sources too faint to tell apart
+
+
 @dataclass(frozen=True)
 class Problem:
     """The object in the user's units is scale · x, and the mean of x is about 1.
@@ -40,10 +48,7 @@ class Problem:
     scale: float = 1.0
     least_model: float = LEAST_VALUE  # the rounding error of a convolution
     prior: Array | None = None  # the user's guess at x, the size of the scene
-    correlation: float = (
-        1.0  # how much more noise there is at the PSF's scale than if it were white
-    )
-    starry: bool = False  # the fine detail is mostly bright points
+    character: Character = field(default_factory=Character)
 
     def new_scene(self) -> Array:
         return np.empty(self.blur.scene_shape, self.blur.dtype)

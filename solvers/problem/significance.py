@@ -39,7 +39,7 @@ class NoiseSmoother:
             band *= band
             band /= variance
             power = ndimage.gaussian_filter(band, 1.5 * sigma, output=band, truncate=3)
-            power /= problem.correlation**2 * float(np.sum(passed**2))
+            power /= problem.character.clutter**2 * float(np.sum(passed**2))
             calm = np.clip((_DETAIL_POWER - power) / (_DETAIL_POWER - _NOISE_POWER), 0, 1)
             quiet *= calm
             self._steps.append((sigma, np.rint(255 * quiet).astype(np.uint8)))

@@ -6,7 +6,7 @@ import psutil
 
 from solvers.arrays import Shape
 from solvers.errors import InputError
-from solvers.methods.catalogue import boundary_of, find
+from solvers.methods.catalogue import boundary_of, find, parameters_of
 from solvers.run.settings import Settings
 from solvers.run.setup import working_type
 
@@ -15,7 +15,8 @@ _BESIDE_THE_METHOD = 3  # arrays: weights, a smooth sky and the result
 
 def memory_needed(shape: Shape, psf_shape: Shape, settings: Settings) -> int:
     """Bytes, at most, beside the image itself."""
-    arrays = find(settings.method).arrays
+    method = find(settings.method)
+    arrays = method.arrays + method.more_arrays(parameters_of(settings))
     arrays += _BESIDE_THE_METHOD + {"gcv": arrays + 4, "best": 4}.get(settings.stop, 0)
     if settings.extension:
         pixels = 4 * math.prod(shape)

@@ -24,9 +24,11 @@ _GAIN = 1.7
 _GROWTH = 0.6  # of the noise's energy, as a power of the iterations
 _GROWTH_AMONG_STARS = 1.5
 _MOST_FREEDOM = 0.75  # beyond it the fit merely copies the data, and cross-validation decides
-_STALL = 0.7
+_STALL = 1.1
 _CLEAR_MISFIT = 0.25
-_LEAST_TO_STALL = 10
+_LEAST_TO_STALL = 16
+_NEAR_ENOUGH = 0.1  # of the share of the misfit that the degrees of freedom absorb
+_HOPELESS = 0.2  # of the gap to the target, closed in the latter half of a run
 _SETTLED = 0.12  # the change over two looks, as a share of the noise in the iterate
 
 
@@ -57,12 +59,12 @@ class Twin:
         return dot(change, self._gauge) / self.problem.fitted_pixels
 
     def credit(self, problem: Problem, original: Iterate) -> float:
-        """The residual's energy over what the estimated noise would leave, up to 1."""
+        """Below 1 if the residual is far smaller than the estimated noise would leave it."""
         assert self._last is not None
         residual = problem.weights * (problem.signal() - self._blurred(original))
         noisier = problem.weights * (self.problem.signal() - self._blurred(self._last))
         expected = squared_distance(noisier, residual) / PROBE_SIZE**2
-        return min(dot(residual, residual) / expected, 1.0) if expected else 1.0
+        return min(2 * dot(residual, residual) / expected, 1.0) if expected else 1.0
 
     def _blurred(self, iterate: Iterate) -> Array:
         return self.problem.blur.forward(iterate.x) if iterate.blurred is None else iterate.blurred
@@ -116,6 +118,10 @@ class NoiseTakesOver(Stop):
         self._x = self._answer = np.zeros(problem.data.shape, problem.data.dtype)
         self._next_look = 1
 
+    @property
+    def freedom(self) -> float:
+        return max(self._looks[-1].freedom, 0.0)
+
     def reason(self, iterate: Iterate, history: History) -> StopReason | None:
         twin, iteration = self._twin.advance(), len(history["iteration"]) - 1
         if 0 < iteration < self._next_look:
@@ -131,6 +137,7 @@ class NoiseTakesOver(Stop):
         step = middle.step + last.step
         # Cross-validation is level where the log of the fit falls by this much.
         from_noise = 2 * math.log(max(1 - first.freedom, 1e-3) / max(1 - last.freedom, 1e-3))
+        from_noise *= self._problem.character.correlation**2
         gained = math.log((first.discrepancy + 1e-30) / (last.discrepancy + 1e-30))
         if last.freedom > _MOST_FREEDOM and gained < from_noise:
             return StopReason.AUTO
@@ -140,7 +147,7 @@ class NoiseTakesOver(Stop):
             if step <= _SETTLED**2 * last.noise * last.credit:
                 return StopReason.SETTLED
         mostly_noise = (middle.step_noise + last.step_noise) * last.credit >= _NOISE_SHARE * step
-        growth = _GROWTH_AMONG_STARS if self._problem.starry else _GROWTH
+        growth = _GROWTH_AMONG_STARS if self._problem.character.starry else _GROWTH
         growing = last.noise >= first.noise * span**growth
         return StopReason.AUTO if mostly_noise and growing and gained < _GAIN * from_noise else None
 
@@ -148,7 +155,7 @@ class NoiseTakesOver(Stop):
         problem = self._problem
         x = problem.blur.crop(iterate.x).copy()
         answer = problem.blur.crop(twin.x) - x
-        answer *= problem.correlation / PROBE_SIZE
+        answer *= problem.character.correlation / PROBE_SIZE
         steps = squared_distance(x, self._x), squared_distance(answer, self._answer)
         self._x, self._answer = x, answer
         freedom, credit = self._twin.freedom(iterate), self._twin.credit(problem, iterate)
@@ -156,22 +163,40 @@ class NoiseTakesOver(Stop):
 
 
 class AsWellAsAuto(Stop):
-    """For other methods: stop at the fit that `auto` stops at, running it only as far as needed."""
+    """For other methods: stop at the fit that `auto` stops at, running it only as far as needed.
 
-    def __init__(self, pilot: Problem, control: Control) -> None:
-        self._control = control
+    Fits are compared in the run's own data term, which is what its iterations lower.
+    """
+
+    def __init__(self, problem: Problem, pilot: Problem, control: Control) -> None:
+        self._problem, self._control = problem, control
         self._pilot = Driver(pilot, lambda: auto.iterate(pilot, auto.Parameters()))
         self._stop = NoiseTakesOver(pilot)
         self._target, self._final = math.inf, False
+        self._least_misfits: list[float] = []
 
     def reason(self, iterate: Iterate, history: History) -> StopReason | None:
-        reached = history["discrepancy"][-1]
-        while not self._final and self._target >= reached:
-            stopped = self._pilot.step(self._stop, self._control) is not None
-            self._final = stopped or self._pilot.iteration >= auto.METHOD.iterations
-            self._target = self._pilot.history["discrepancy"][-1]
-        started = len(history["iteration"]) > 1
-        return StopReason.AUTO if started and self._target >= reached else None
+        assert iterate.fit is not None
+        least = min([iterate.fit.misfit, *self._least_misfits[-1:]])
+        self._least_misfits.append(least)
+        if len(self._least_misfits) == 1:
+            return None
+        earlier = self._least_misfits[(len(self._least_misfits) - 1) // 2]
+        slow = len(self._least_misfits) > _LEAST_TO_STALL and earlier - least < 0.002 * least
+        while not self._final and (self._target >= least or slow):
+            self._advance_pilot()
+        if self._target >= least:
+            return StopReason.AUTO
+        hopeless = slow and earlier - least < _HOPELESS * (least - self._target)
+        return StopReason.TOLERANCE if hopeless else None
+
+    def _advance_pilot(self) -> None:
+        stopped = self._pilot.step(self._stop, self._control) is not None
+        self._final = stopped or self._pilot.iteration >= auto.METHOD.iterations
+        assert self._pilot.last is not None and self._pilot.last.blurred is not None
+        misfit = self._problem.fit(self._pilot.last.blurred).misfit
+        # The last small part of the fall in the misfit is slow to come, and changes little.
+        self._target = misfit * (1 + _NEAR_ENOUGH * self._stop.freedom)
 
 
 class InStepWith(Stop):

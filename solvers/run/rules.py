@@ -98,4 +98,4 @@ def _automatic(plane: Plane, settings: Settings, problem: Problem, control: Cont
         boundary = "free"
     as_auto = replace(settings, method="auto", parameters={}, boundary=boundary)
     pilot = build_problem(plane, as_auto, problem.blur.meter)
-    return AsWellAsAuto(pilot, control)
+    return AsWellAsAuto(problem, pilot, control)

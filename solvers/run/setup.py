@@ -72,7 +72,7 @@ def build_problem(plane: Plane, settings: Settings, meter: Meter) -> Problem:
     noise = survey.noise.rescaled(offset, scale)
     prior = None if prior is None else blur.embed(prior)
     least_model = 0.5 * rounding / scale
-    details = (scale, least_model, prior, survey.correlation, survey.starry)
+    details = (scale, least_model, prior, survey.character)
     return Problem(blur, data, background, weights, poisson, noise, *details)
 
 
@@ -137,7 +137,7 @@ def _poisson_offset(settings: Settings, survey: Survey) -> float:
     noise, sky = survey.noise, survey.sky_model
     lowest = min(survey.mesh.lowest, float(sky.at(*map(survey.mesh.centres, (0, 1))).min()))
     # Faint wings are where a PSF is least well known; an offset keeps them from ruling the fit.
-    cautious = survey.starry and find(settings.method).name == "auto"
+    cautious = survey.character.starry and find(settings.method).name == "auto"
     least = _CAUTION * (survey.mesh.mean - sky.level) - sky.level if cautious else 0.0
     if lowest >= 0 and not settings.read_noise:
         return max(least, 0.0)

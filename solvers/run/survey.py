@@ -16,6 +16,7 @@ from solvers.measure.sampling import Pixels, Window, bands, lattice
 from solvers.measure.sky import Sky, estimate_sky
 from solvers.measure.texture import measure_texture
 from solvers.problem.noise import Noise
+from solvers.problem.problem import Character
 from solvers.psf.kernel import Psf
 from solvers.run.settings import Settings
 
@@ -30,8 +31,7 @@ class Survey:
 
     sky_model: Sky
     noise: Noise
-    correlation: float  # how much more noise there is at the PSF's scale than if it were white
-    starry: bool  # the fine detail is mostly bright points
+    character: Character
     saturation: float | None
     sharpness: float | None  # beyond which a lone pixel is a defect
     mesh: Mesh
@@ -115,7 +115,11 @@ def survey_on_disk(image: Any, psf: Psf, settings: Settings, *, mask: Any = None
     if texture.unexplained > _CLEARLY_UNEXPLAINED:
         correlation = max(correlation, min(texture.unexplained, _MOST_CORRELATION))
     starry = texture.skewness > _STARRY_SKEWNESS
-    return Survey(sky, noise, correlation, starry, saturation, sharpness, mesh, whole)
+    # Among stars, the quiet parts show what is not worth sharpening; a photograph may have none.
+    clutter = max(correlation, min(texture.clutter, _MOST_CORRELATION) if starry else 1.0)
+    return Survey(
+        sky, noise, Character(starry, correlation, clutter), saturation, sharpness, mesh, whole
+    )
 
 
 def _noise(curve: NoiseCurve, settings: Settings) -> Noise:
