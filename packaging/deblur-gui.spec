@@ -1,4 +1,5 @@
 # The PyInstaller recipe. release.py runs it on the unpacked wheel, named by the first argument.
+import re
 import sys
 from pathlib import Path
 
@@ -27,12 +28,17 @@ analysis = Analysis(
     hooksconfig={"matplotlib": {"backends": ["Agg", "SVG", "PDF"]}},
     # Libraries that others would pull in if they happen to be installed.
     excludes=[
-        *("PyQt5", "PyQt6", "PySide2", "tkinter", "IPython", "pandas", "skimage"),
+        *("PyQt5", "PyQt6", "PySide2", "tkinter", "IPython", "readline", "pandas", "skimage", "networkx"),
         *("dask", "distributed", "fsspec", "tornado", "pytest", "_pytest", "hypothesis", "mypy"),
     ],
     # numba keeps compiled kernels between runs only for functions that have a source file.
     module_collection_mode={"solvers": "py"},
 )
+# These must match the user's own C library, graphics drivers and GTK, so the system's are used.
+left_to_the_system = re.compile(r"lib(mvec|stdc\+\+|gcc_s|gbm|qgtk3)\.so|lib(atk|cairo|gdk|pango)")
+analysis.binaries = [
+    entry for entry in analysis.binaries if not left_to_the_system.match(Path(entry[0]).name)
+]
 archive = PYZ(analysis.pure)
 programs = [
     EXE(

@@ -17,7 +17,7 @@ The licence texts that came with them are in the folders beside this file.
 ducc0 and xisf are under the GNU General Public License. Whoever passes the folder on must
 do so under its version 3, with the source code of the whole. Qt, PySide6 and sep are used
 under the GNU Lesser General Public License, version 3; they are separate shared libraries,
-which you may replace.
+which you may replace. PyInstaller's licence makes an exception for the parts that it bundles.
 """
 
 
