@@ -216,7 +216,7 @@ class BatchPanel(QWidget):
         counts = [f"{tally[status]} {word}" for status, word in words.items() if tally[status]]
         text = f"{', '.join(counts) or 'None restored'}."
         if left := len(self.queue.sources) - sum(tally[status] for status in words):
-            self.notice.show_message(f"Stopped. {text} Start again to do the other {left}.", "info")
+            self.notice.show_message(f"Stopped. {text} Start again for the {left} left.", "info")
         else:
             text += f" The folder's {SUMMARY} has a row for each frame."
             self.notice.show_message(text, "warning" if tally["failed"] else "good")

@@ -8,6 +8,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QWidget
 
+from deblur_gui.widgets import theme
 from deblur_gui.widgets.data_table import Column, DataTable
 from deblur_gui.widgets.fields import button, column
 from deblur_gui.widgets.notice import Notice, muted_label
@@ -22,6 +23,7 @@ _COLUMNS = (
     Column("Iterations"),
     Column("Time (s)", decimals=1),
 )
+_TINTS = {"waiting": "disabled", "done": "good", "kept": "good", "failed": "error"}
 
 
 class BatchQueue(QWidget):
@@ -101,7 +103,9 @@ class BatchQueue(QWidget):
 
     def _show(self) -> None:
         several_folders = len({source.parent for source in self.sources}) > 1
-        self.table.set_rows([self._cells(source, several_folders) for source in self.sources])
+        cells = [self._cells(source, several_folders) for source in self.sources]
+        colours = {status: theme.colour(tint).name() for status, tint in _TINTS.items()}
+        self.table.set_rows(cells, [colours[status] for _, status, *_ in cells])
         total = len(self.sources)
         self.count.setText(counted(total, "frame") if total else "or drop them here")
         self.files_button.setEnabled(not self._locked)

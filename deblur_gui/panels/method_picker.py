@@ -15,6 +15,7 @@ from solvers.methods.contract import Method
 
 LEADING = ("auto", "lr", "ip", "sgp")
 LINE_ROLE = Qt.ItemDataRole.AccessibleDescriptionRole  # the second line; headings have none
+_NAME_ROLE = Qt.ItemDataRole.UserRole
 _WIDEST = 620
 
 
@@ -47,6 +48,7 @@ class MethodPicker(Choice):
                 line = reasons.get(entry.name) or entry.good_for
                 item.setEnabled(not reasons.get(entry.name))
                 item.setData(line, LINE_ROLE)
+                item.setData(entry.name, _NAME_ROLE)
                 item.setToolTip(plain_tooltip(f"{line}\n{entry.paper}".strip()))
 
 
@@ -73,6 +75,7 @@ class _TwoLines(QStyledItemDelegate):
             painter.setPen(theme.colour("text" if enabled else "disabled"))
             painter.drawText(room, top, index.data())
             painter.setPen(theme.colour("muted" if enabled else "disabled"))
+            painter.drawText(room, top | Qt.AlignmentFlag.AlignRight, index.data(_NAME_ROLE))
             line = option.fontMetrics.elidedText(line, Qt.TextElideMode.ElideRight, room.width())
             painter.drawText(room, bottom, line)
         painter.restore()

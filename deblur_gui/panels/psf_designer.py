@@ -163,7 +163,7 @@ class PsfDesigner(RecipePanel):
         self.preview.show_portrait(portrait)
         self.model_page.form.set_estimates({"size": portrait.psf.shape[0]})
         notes = () if self._page is self.model_page else self.psf.notes
-        self.notes.setText("\n".join(notes))
+        self.notes.setText(" ".join(notes))
         self.notes.setVisible(bool(notes))
         self._mark_stars()
         if self.psf is not stored:

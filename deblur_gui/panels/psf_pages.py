@@ -108,6 +108,7 @@ class StarsPage(PsfPage):
     def use_star(self, star: tuple[int, int] | None) -> None:
         self._star = star
         self.all_button.setChecked(star is None)
+        self.pick_button.setText("Click one…" if star is None else "Click another…")
         self.form.field("star_grid").setEnabled(star is None)
 
     def _use_all(self) -> None:
@@ -119,7 +120,7 @@ class StarsPage(PsfPage):
 class FilePage(PsfPage):
     def __init__(self) -> None:
         super().__init__()
-        self.path = PathField("Choose a PSF file")
+        self.path = PathField("Choose a PSF file", placeholder="the PSF's file")
         centre = [
             Parameter(
                 f"centre_{axis}", int, None, _CENTRE_HELP.format(axis), True, 0, 1e6, unit="px"
@@ -129,9 +130,9 @@ class FilePage(PsfPage):
         (oversample,) = parameters_named(PsfRecipe, "oversample")
         self.form = ParameterForm([dataclasses.replace(oversample, unit="per px"), *centre])
         self.notice = Notice()
-        rows = Rows()
-        rows.add_row("File", self.path, "An image of the PSF, one for each plane, or a 4-D grid.")
-        column(self, rows, self.form, self.notice).setSpacing(4)
+        self.path.setToolTip("An image of the PSF, one for each plane, or a 4-D grid.")
+        self.fold = Fold("Options: oversampling and centre", self.form, self.notice)
+        column(self, self.path, self.fold).setSpacing(4)
         self.path.value_changed.connect(self._change_file)
         self.form.changed.connect(self._check_centre)
 
@@ -145,6 +146,8 @@ class FilePage(PsfPage):
         self.form.set_values({"oversample": psf.oversample})
         if psf.center != self._centre():
             self._set_centre(psf.center)
+        if psf.center or psf.oversample > 1:
+            self.fold.heading.setChecked(True)
 
     def _typed_centre(self) -> tuple[int | None, int | None]:
         return self.form.values()["centre_row"], self.form.values()["centre_column"]

@@ -100,6 +100,12 @@ class SolverPanel(RecipePanel):
             {"boundary": method.boundaries[0], "iterations": method.iterations} if method else {}
         )
         self.settings_form.set_estimates(defaults)
+        precision, fixed = (
+            self.settings_form.field("precision"),
+            bool(method and method.needs_double),
+        )
+        precision.set_title("single", "Double (required)" if fixed else "Single")
+        precision.setEnabled(not fixed)
 
         old, self.method_form = self.method_form, ParameterForm(self._parameters, own_fold=False)
         self._column.insertWidget(self._column.indexOf(old), self.method_form)

@@ -144,7 +144,8 @@ class DataTable(QTableView):
         resized = len(rows) != len(model.rows)
         if resized:
             model.beginResetModel()
-        model.rows, model.dots = rows, [_dot(colour) for colour in colours]
+        dots = {colour: _dot(colour) for colour in set(colours)}
+        model.rows, model.dots = rows, [dots[colour] for colour in colours]
         model.order = self._sorted_order()
         if resized:
             model.endResetModel()
