@@ -8,7 +8,8 @@ from scipy.spatial import KDTree
 
 from solvers.arrays import Array
 from solvers.measure.peaks import find_peaks
-from solvers.measure.stamps import checked_frame, cut_stamps, known_median
+from solvers.measure.sampling import median_of_rows
+from solvers.measure.stamps import checked_frame, cut_stamps
 from solvers.measure.stars import StarTable, detect_stars
 
 _FAINTEST_SHARE = 1e-4  # of the brightest star: ten magnitudes
@@ -62,7 +63,7 @@ def match_stars(found: StarTable, true: StarTable, radius: float = 1.5) -> Match
 def true_stars(truth: Array, limit: int = 5000) -> StarTable:
     """The stars of a truth. Those that are single pixels are read exactly, even when they touch."""
     truth = checked_frame(truth, None)
-    peaks = find_peaks(truth, None, 1.0, 0.0)[: 4 * limit]
+    peaks = find_peaks(truth, None, 1.0, 0.0, 4 * limit)
     brightest = min(len(peaks), 10)
     lone = _point_fluxes(truth, peaks.row[:brightest], peaks.col[:brightest], 1) > 0
     if not brightest or lone.mean() < 0.5:
@@ -88,6 +89,6 @@ def _point_fluxes(truth: Array, rows: Array, cols: Array, reach: int) -> Array:
     pixels = cut_stamps(truth, rows, cols, reach).reshape(len(rows), (2 * reach + 1) ** 2)
     middle = pixels.shape[1] // 2
     neighbours = np.delete(pixels, middle, axis=1)
-    level = known_median(neighbours)
+    level = median_of_rows(neighbours)
     excess = pixels[:, middle] - level
-    return np.where(excess > 10 * known_median(abs(neighbours - level[:, None])), excess, 0)
+    return np.where(excess > 10 * median_of_rows(abs(neighbours - level[:, None])), excess, 0)

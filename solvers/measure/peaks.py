@@ -9,7 +9,8 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from solvers.arrays import Array
-from solvers.measure.stamps import SIGMA_PER_MAD, cut_stamps, known_median, surroundings
+from solvers.measure.sampling import median_of_rows
+from solvers.measure.stamps import SIGMA_PER_MAD, cut_stamps, surroundings
 from solvers.psf.analysis import core_shape
 from solvers.psf.models import FWHM_PER_SIGMA
 
@@ -40,19 +41,26 @@ class Peaks:
 
 
 def find_peaks(
-    image: Array, mask: Array | None, width: float, threshold: float, enough: float = math.inf
+    image: Array,
+    mask: Array | None,
+    width: float,
+    threshold: float,
+    limit: int,
+    enough: float = math.inf,
 ) -> Peaks:
-    """Peaks after filtering for stars `width` pixels wide; the search ends once it has `enough`."""
-    found, count = [], 0
+    """The `limit` highest peaks after filtering for stars `width` pixels wide.
+
+    The search goes outwards from the middle of the frame, and ends early if it has `enough`.
+    """
+    found = np.empty((4, 0))
     for tile in _tiles(image.shape):
-        found.append(_search_tile(image, mask, tile, width, threshold))
-        count += found[-1].shape[1]
-        if count >= enough:
+        found = np.hstack([found, _search_tile(image, mask, tile, width, threshold)])
+        found = found[:, np.argsort(-found[2], kind="stable")[:limit]]
+        if found.shape[1] >= enough:
             break
-    row, col, height, snr = np.concatenate(found, axis=1)
+    row, col, height, snr = found
     peaks = Peaks(row.astype(np.intp), col.astype(np.intp), height, snr)
-    peaks = peaks[height > _DYNAMIC_RANGE * height.max(initial=0)]
-    return peaks[np.argsort(-peaks.height, kind="stable")]
+    return peaks[height > _DYNAMIC_RANGE * height.max(initial=0)]
 
 
 def are_lone_pixels(image: Array, rows: Array, cols: Array) -> Array:
@@ -70,21 +78,23 @@ def typical_width(image: Array, mask: Array | None, *, hot_pixels: bool = True) 
     """Roughly how long the cores of the stars are. `hot_pixels` says to expect and skip them."""
     known: list[float] = []
     for trial in _TRIAL_WIDTHS if hot_pixels else (1.0,):
-        peaks = find_peaks(image, mask, trial, 7.0, enough=50 * _WIDTH_SAMPLE)
-        peaks = peaks[: 500 * _WIDTH_SAMPLE]
+        peaks = find_peaks(image, mask, trial, 7.0, 500 * _WIDTH_SAMPLE, 50 * _WIDTH_SAMPLE)
         if hot_pixels:
             peaks = peaks[~are_lone_pixels(image, peaks.row, peaks.col)]
         if len(peaks):
             # The faint tail of a frame with few stars is mostly their own rings and speckles.
             peaks = peaks[peaks.height >= 0.02 * peaks.height[min(2, len(peaks) - 1)]]
         peaks = peaks[:_WIDTH_SAMPLE]
-        widths = [
-            width_at(image, mask, row, col, blur=trial / 3 if snr < 40 else 0)
-            for row, col, snr in zip(peaks.row, peaks.col, peaks.snr, strict=True)
-        ]
-        known += filter(math.isfinite, widths)
+        widths = []
+        for row, col, snr in zip(peaks.row, peaks.col, peaks.snr, strict=True):
+            blur = trial / 3 if snr < 40 else 0
+            # A faint peak that is all blur is a spike of noise.
+            if (width := width_at(image, mask, row, col, blur)) >= 1.4 * blur:
+                widths.append(width)
+        known = max(known, widths, key=len)
         # Faint, broad stars show only through a broader filter.
-        if known and (len(known) >= 8 or peaks.snr.max(initial=0) > 20):
+        if widths and (len(widths) >= 8 or peaks.snr.max() > 20):
+            known = widths
             break
     # Galaxies, blends and saturated stars are all wider than a star.
     return max(float(np.quantile(known, 0.25, method="lower")), 1.0) if known else None
@@ -115,7 +125,7 @@ def are_rings(image: Array, peaks: Peaks, width: float) -> Array:
             circles = ((places[near] - places[bright]) @ [1, 1j])[:, None] * turns
             where = [circles.real + peaks.row[bright], circles.imag + peaks.col[bright]]
             around = ndimage.map_coordinates(image, where, np.float64, order=1, cval=np.nan)
-            excess = image[peaks.row[near], peaks.col[near]] - known_median(around)
+            excess = image[peaks.row[near], peaks.col[near]] - median_of_rows(around)
             rings[near] |= excess < 1.5 * peaks.height[near]
     return rings
 
@@ -200,7 +210,7 @@ def _noise_map(
 
     def spread(samples: Array) -> Array:
         sizes = np.where(blank[rows, cols], np.nan, abs(samples))
-        return SIGMA_PER_MAD * known_median(sizes.reshape(*sizes.shape[:2], -1))
+        return SIGMA_PER_MAD * median_of_rows(sizes.reshape(*sizes.shape[:2], -1))
 
     def roughness(lag: int) -> Array:
         """σ of white noise, from second differences down and across between pixels `lag` apart."""
@@ -222,7 +232,7 @@ def _noise_map(
     # A crowded tile has no quiet block. Then the scale is held to what noise could explain, given
     # how much rougher the tile is at twice the distance.
     growth = np.quantile(roughness(2)[noisy] / rough[noisy], 0.25)
-    explained = 1.5 * _noise_gain(width) * growth * np.clip(growth, 1, 2)
+    explained = 1.5 * _noise_gain(width) * growth * max(growth, 1) ** 1.5
     rough = np.where(noisy, rough, np.median(rough[noisy]))
     # A block that happens to be quiet must not let noise through.
     rough = np.maximum(rough, ndimage.median_filter(rough, 3))

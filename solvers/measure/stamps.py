@@ -6,6 +6,7 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.errors import InputError
+from solvers.measure.sampling import median_of_rows
 
 SIGMA_PER_MAD = 1.4826
 LANCZOS_REACH = 4
@@ -45,20 +46,12 @@ def distances(radius: int) -> Array:
     return np.hypot(steps[:, None], steps)
 
 
-def known_median(values: Array) -> Array:
-    """The median along the last axis, skipping NaN; much quicker than `np.nanmedian`."""
-    ordered = np.sort(values, axis=-1)
-    count = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True)
-    middle = np.concatenate([np.maximum(count - 1, 0) // 2, count // 2], axis=-1)
-    return np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1)
-
-
 def level_and_scatter(values: Array) -> tuple[Array, Array]:
     """The mean and σ along the last axis, once outliers such as other stars are clipped."""
-    median = known_median(values)
+    median = median_of_rows(values)
     offsets = values - median[..., None]
     # A median alone would move in whole steps on integer data, and could put the scatter at zero.
-    limit = np.fmax(3 * SIGMA_PER_MAD * known_median(abs(offsets)), _least_step(offsets))
+    limit = np.fmax(3 * SIGMA_PER_MAD * median_of_rows(abs(offsets)), _least_step(offsets))
     kept = abs(offsets) <= limit[..., None]
     count = np.maximum(kept.sum(axis=-1), 1)
     mean = offsets.sum(axis=-1, where=kept) / count

@@ -52,7 +52,7 @@ def detect_stars(
     image = checked_frame(image, mask)
     raw = observed is None
     width = typical_width(image, mask, hot_pixels=raw) or 1.0
-    peaks = find_peaks(image, mask, width, threshold if raw else 0.0)[: 4 * limit]
+    peaks = find_peaks(image, mask, width, threshold if raw else 0.0, 4 * limit)
     if raw:
         if width >= _WELL_SAMPLED:
             peaks = peaks[~are_lone_pixels(image, peaks.row, peaks.col)]

@@ -8,12 +8,12 @@ from scipy.spatial import KDTree
 
 from solvers.arrays import Array
 from solvers.measure.peaks import Peaks, are_lone_pixels
+from solvers.measure.sampling import median_of_rows
 from solvers.measure.stamps import (
     SIGMA_PER_MAD,
     batches,
     cut_stamps,
     distances,
-    known_median,
     surroundings,
     windowed_moments,
 )
@@ -115,7 +115,7 @@ def keep_stellar(candidates: Candidates, chosen: Array) -> Array:
 def _grain(stamps: Array) -> Array:
     """Pixel noise. Resampling hides it between neighbours; a colour mosaic adds to it there."""
     steps = (np.diff(stamps[:, ::2, ::lag], 2, axis=2).reshape(len(stamps), -1) for lag in (1, 2))
-    return SIGMA_PER_MAD * np.fmax(*(known_median(abs(each)) for each in steps)) / math.sqrt(6)
+    return SIGMA_PER_MAD * np.fmax(*(median_of_rows(abs(each)) for each in steps)) / math.sqrt(6)
 
 
 def _have_neighbours(peaks: Peaks, neighbours: Peaks, width: float) -> Array:

@@ -26,12 +26,12 @@ from solvers.psf.wings import quiet_wings
 MODELS = ("empirical", "moffat")
 LARGEST_GRID = 9
 
-_THRESHOLD = 6.0
+_THRESHOLD = 5.0
 _MOST_PEAKS = 30_000
 _EXAMINED, _STACKED = 400, 100  # in the whole frame; a tile of a grid gets a share
 _STACK_PIXELS = 2**21
 _FEWEST_IN_TILE = 4
-_LEAST_TOTAL_SNR = 20
+_LEAST_TOTAL_SNR = 15
 _LEAST_EMPIRICAL_SNR = 25  # of the stack's peak pixel
 _LONE_STAR_CONTRAST = 100
 _WORST_MISFIT, _WORST_DOUBTFUL_MISFIT = 0.35, 0.08
@@ -95,7 +95,8 @@ def psf_from_stars(
     _check_convincing(stars, used, stack.misfit)
     kernel, description = _finish(stack.image, model)
     if grid == 1:
-        return _outcome(kernel, stars, used, [description])
+        caution = "So few sources could be galaxies, which would make the PSF too wide."
+        return _outcome(kernel, stars, used, [description, caution * (len(used) < QUORUM)])
 
     stars.flaw[:] = unflawed
     kernels, used, notes = _over_grid(field, stars, grid, radius, model, (kernel, used))
@@ -134,7 +135,7 @@ def _check_model(model: str) -> None:
 
 
 def _sources(image: Array, mask: Array | None, width: float) -> Peaks:
-    peaks = find_peaks(image, mask, width, _THRESHOLD)[:_MOST_PEAKS]
+    peaks = find_peaks(image, mask, width, _THRESHOLD, _MOST_PEAKS)
     # A few hot pixels are kept, to be shown as rejected; a swarm must not crowd out the stars.
     hot = are_lone_pixels(image, peaks.row, peaks.col)
     peaks = peaks[~hot | (np.cumsum(hot) <= 30)]
@@ -163,7 +164,9 @@ def _check_convincing(stars: Candidates, chosen: Array, misfit: float = 0.0) -> 
     outstanding = stars.contrast[chosen].max() >= _LONE_STAR_CONTRAST
     outstanding &= stars.height[chosen].max() >= rivals.max()
     enough = outstanding or len(chosen) >= (3 if cluttered else 2)
-    if not enough or misfit > (_WORST_DOUBTFUL_MISFIT if doubtful else _WORST_MISFIT):
+    # Nothing in the sky is narrower than a star.
+    undercut = cluttered and counts[flaws.SHARP] > max(2, len(chosen) / 6)
+    if undercut or not enough or misfit > (_WORST_DOUBTFUL_MISFIT if doubtful else _WORST_MISFIT):
         raise InputError(f"The sources in this frame do not look like stars; {_ADVICE}.")
 
 

@@ -115,7 +115,8 @@ def has_clear_core(kernel: Array) -> bool:
         return False
     # A Gaussian's summit is half as wide as its bright part; a flat top's is nearly as wide.
     spread = np.sqrt(summit.var(axis=0).sum() / bright.var(axis=0).sum())
-    return bool(spread < 0.75 or np.ptp(summit, axis=0).max() <= 1)
+    too_small_to_tell = len(summit) <= 4 and np.ptp(summit, axis=0).max() <= 2
+    return bool(spread < 0.68 or too_small_to_tell)
 
 
 def _central(values: Array) -> Array:

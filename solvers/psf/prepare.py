@@ -107,15 +107,19 @@ def _sky_level(kernel: Array, wings: Array, outskirts: Array) -> float:
         return 0.0
     if floor < 0:
         return floor
-    fall = abs(float(level_and_scatter(kernel[wings])[0]) - floor) - 3 * error
-    # A model has no noise and seldom a sky, so its floor must be the more level.
-    allowed = 0.25 * floor if is_point_symmetric(kernel) else floor
-    return floor if fall < min(allowed, 0.05 * height) else 0.0
+    fall = abs(float(level_and_scatter(kernel[wings])[0]) - floor)
+    if is_point_symmetric(kernel):  # a model: it has no noise, so its floor must be quite level
+        return floor if fall + scatter < min(0.1 * floor, 0.01 * height) else 0.0
+    return floor if fall - 3 * error < min(floor, 0.05 * height) else 0.0
 
 
 def _steadied(kernel: Array) -> Array:
     width = math.sqrt(np.count_nonzero(kernel >= kernel.max() / 2))
-    return ndimage.gaussian_filter(kernel, width / 8) if width > 4 else kernel
+    return (
+        ndimage.gaussian_filter(kernel, width / 8)
+        if width > 4 and has_clear_core(kernel)
+        else kernel
+    )
 
 
 def _centre_note(kernel: Array, center: tuple[int, int]) -> str:

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
+from solvers.measure.sampling import median_of_rows
 from solvers.measure.stamps import (
     LANCZOS_REACH,
     distances,
     interpolation_matrix,
-    known_median,
     level_and_scatter,
     surroundings,
 )
@@ -23,6 +23,7 @@ _FAINTEST_NEIGHBOUR = 0.005  # of the peak; anything fainter may be the star's o
 _SKY_RING = 0.8  # of a stamp's radius
 _UNDERSAMPLED = 3.0  # the FWHM below which interpolation alone would broaden a star
 _CORE_RADIUS = 4
+_NOISE_MARGIN = 1.3  # clipping understates the variance of noise that has long tails
 # No star is trusted to better than this share of its light, or the brightest would decide alone.
 _STAR_TO_STAR = 0.05
 
@@ -44,12 +45,15 @@ def stack_stars(stamps: Array, offsets: Array, width: float) -> Stack:
     sky, scatter = surroundings(stamps, _SKY_RING * radius)
     light = stamps - np.nan_to_num(sky)[:, None, None]
     heart = distances(radius) <= max(0.6 * width, 1)
-    heights = np.maximum(np.nan_to_num(light[:, heart]).mean(axis=1), 1e-300)
+    heights = np.nan_to_num(light[:, heart]).mean(axis=1)
+    heights = np.fmax(heights, scatter / math.sqrt(heart.sum()))
+    heights[heights <= 0] = 1
     light /= heights[:, None, None]
     noise = np.fmax(scatter / heights, 1e-6)
-    if len(light) < QUORUM:
-        for star in light:
-            _hide_neighbours(star, width)
+    # The neighbours of a star with many peers are outvoted; those of the others must be hidden.
+    peer = np.sort(noise)[QUORUM - 1] / 2 if len(noise) >= QUORUM else math.inf
+    for index in np.flatnonzero(noise < peer):
+        _hide_neighbours(light[index], width)
     core = distances(radius) <= 1.5 * width + 1
     kept, model = np.ones(len(light), bool), None
     for _ in range(_ROUNDS):
@@ -59,10 +63,13 @@ def stack_stars(stamps: Array, offsets: Array, width: float) -> Stack:
         light, noise = light / scales[:, None, None], noise / scales
         # Only shifts against the others count; the PSF as a whole stays on its centroid.
         offsets = offsets + np.clip(shifts - np.median(shifts[kept], axis=0), -width / 2, width / 2)
-        power = np.mean(image[core] ** 2)
-        chance = noise**2 * (1 + 3 * math.sqrt(2 / core.sum()))
+        power = np.mean(image[core] ** 2) or 1.0
+        chance = noise**2 * (_NOISE_MARGIN + 3 * math.sqrt(2 / core.sum()))
         misfits = np.sqrt(np.maximum(squares - chance, 0) / power)
-        typical = float(np.median(misfits[np.argsort(noise)[: max(QUORUM, len(noise) // 3)]]))
+        # Noise hides a faint star's misfit, so the clearest stars say what is typical.
+        clearest = np.argsort(noise)[: max(QUORUM, len(noise) // 3)]
+        clear = noise[clearest] <= 5 * noise[clearest[min(1, len(noise) - 1)]]
+        typical = float(np.median(misfits[clearest[clear]]))
         kept = misfits <= max(2 * typical, _STAR_TO_STAR)
         if width < _UNDERSAMPLED and image.max() > 0:
             model = fit_moffat(image)
@@ -77,6 +84,10 @@ def _hide_neighbours(star: Array, width: float) -> None:
     for each in np.unique(ring[ring > 1.5 * width]):
         level, scatter = level_and_scatter(star[ring == each])
         strangers |= (ring == each) & (star > level + max(5 * scatter, _FAINTEST_NEIGHBOUR))
+    # A neighbour has a summit of its own; the star's own tail or coma has none.
+    smooth = ndimage.gaussian_filter(np.nan_to_num(star), width / 4)
+    summits = strangers & (smooth == ndimage.maximum_filter(smooth, 2 * math.ceil(width / 2) + 1))
+    strangers = ndimage.binary_propagation(summits, np.ones((3, 3)), strangers)
     strangers = ndimage.binary_dilation(strangers, iterations=math.ceil(width / 2))
     star[strangers & (ring > 1.2 * width)] = np.nan
 
@@ -112,15 +123,12 @@ def _shift(stamps: Array, offsets: Array) -> Array:
 
 def _average(aligned: Array, noise: Array) -> Array:
     """A weighted mean, clipped about the median so that each star's neighbours drop out."""
-    order = np.argsort(noise)
-    if len(noise) >= QUORUM:  # they must share the lead, however bright the first is
-        noise = np.maximum(noise, noise[order[QUORUM - 1]] / 2)
-    noise = noise[:, None, None]
-    leaders = aligned[order[: max(QUORUM, len(order) // 3)]]
-    image = np.nan_to_num(known_median(np.moveaxis(leaders, 0, -1)))
+    leaders = np.argsort(noise)[: max(QUORUM, len(noise) // 3)]
+    image = np.nan_to_num(median_of_rows(np.moveaxis(aligned[leaders], 0, -1)))
+    median_variance = 1.5 * np.median(noise[leaders]) ** 2 / len(leaders)
     for _ in range(2):
-        variance = noise**2 + (_STAR_TO_STAR * image) ** 2
-        agree = (aligned - image) ** 2 <= 9 * variance + (0.3 * image) ** 2
+        variance = noise[:, None, None] ** 2 + (_STAR_TO_STAR * image) ** 2
+        agree = (aligned - image) ** 2 <= 9 * (variance + median_variance) + (0.3 * image) ** 2
         weight = np.sum(1 / variance, axis=0, where=agree)
         total = np.sum(aligned / variance, axis=0, where=agree)
         image = np.divide(total, weight, out=image, where=weight > 0)
@@ -134,7 +142,7 @@ def _mended(image: Array) -> Array:
     """Pixels that no star shows take the median at their distance from the centre."""
     ring, unknown = np.rint(distances(len(image) // 2)), np.isnan(image)
     for each in np.unique(ring[unknown]):
-        image[unknown & (ring == each)] = known_median(image[ring == each])
+        image[unknown & (ring == each)] = median_of_rows(image[ring == each])
     return np.nan_to_num(image)
 
 

@@ -39,18 +39,23 @@ def quiet_wings(kernel: Array, center: tuple[int, int], outskirts: Array) -> Arr
 
 
 def _extend_by_rings(quiet: Array, kernel: Array, center: tuple[int, int]) -> None:
-    """The faintest wings show only in the mean of a whole ring. Follow them out until they fade."""
+    """The faintest wings show only in the mean of a whole ring. Fill the gaps with that."""
     rows, cols = np.nonzero(quiet == 0)
-    rings = np.floor(6 * np.log1p(np.hypot(rows - center[0], cols - center[1])))
-    ceiling = math.inf
+    distance = np.hypot(rows - center[0], cols - center[1])
+    rings = np.floor(6 * np.log1p(distance))
+    radii, levels, ceiling = [], [], math.inf
     for ring in np.unique(rings):
-        where = rows[rings == ring], cols[rings == ring]
-        level, scatter = level_and_scatter(kernel[where])
-        if len(where[0]) >= _FULL_RING and level <= 3 * scatter / math.sqrt(len(where[0])):
-            return
-        if len(where[0]) >= _FULL_RING:
-            ceiling = min(ceiling, float(level))
-        quiet[where] = np.clip(level, 0, ceiling)
+        inside = rings == ring
+        radius = max(distance[inside].mean(), 1)
+        level, scatter = map(float, level_and_scatter(kernel[rows[inside], cols[inside]]))
+        error = scatter / math.sqrt(inside.sum())
+        radii.append(radius)
+        levels.append(min(level, ceiling / radius**2) if level > 2 * error else 0.0)
+        if inside.sum() >= _FULL_RING:
+            # Wings fall at least as 1/r²; what does not is the light of other stars.
+            ceiling = min(ceiling, 1.5 * (max(level, 0) + 2 * error) * radius**2)
+    if radii:
+        quiet[rows, cols] = np.interp(distance, radii, levels)
 
 
 def _without_islands(kernel: Array, center: tuple[int, int]) -> Array:

@@ -1,0 +1,100 @@
+"""How well a PSF measured from stars matches the true one, and what restoring with it keeps."""
+
+import argparse
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial import KDTree
+
+import solvers
+from benchmarks import star_fields
+from benchmarks.star_fields import Profile, StarField, add_nuisances, stamp, star_field
+from solvers.arrays import Array
+from solvers.errors import InputError
+from solvers.measure.stamps import cut_stamps, distances
+from solvers.psf.analysis import fwhm
+from solvers.psf.from_stars import psf_from_stars
+
+PROFILES: dict[str, Callable[[float], Profile]] = {
+    "Gaussian": star_fields.gaussian_star,
+    "Moffat": star_fields.moffat_star,
+    "elliptical Moffat": lambda width: star_fields.moffat_star(width, 2.5, 1.6),
+    "Airy": star_fields.airy_star,
+}
+WIDTHS = (2.0, 3.0, 5.0)
+KINDS = ("plain", "crowded", "faint", "six stars", "galaxies, hot pixels and saturation")
+SKY = 300.0
+
+
+def reach(width: float) -> int:
+    return math.ceil(5 * width) + 4
+
+
+def make_field(kind: str, profile: Profile, width: float, seed: int) -> StarField:
+    stars = {"crowded": round(2500 / width**2), "six stars": 6}.get(kind, 60)
+    fluxes = (200 * width, 1500 * width) if kind == "faint" else (2e3, 2e5)
+    field = star_field(profile, stars=stars, fluxes=fluxes, sky=SKY, radius=reach(width), seed=seed)
+    if kind == KINDS[-1]:
+        add_nuisances(field.image, width, seed)
+    return field
+
+
+def width_errors(kind: str, seeds: int) -> list[float]:
+    """Relative errors of the FWHM; NaN where the frame was refused."""
+    errors = []
+    cases = itertools.product(PROFILES.values(), WIDTHS, range(seeds))
+    for seed, (shape, width, _) in enumerate(cases):
+        field = make_field(kind, shape(width), width, seed)
+        try:
+            found = psf_from_stars(field.image).fwhm
+        except InputError:
+            found = math.nan
+        errors.append(abs(found / fwhm(stamp(shape(width), reach(width))) - 1))
+    return errors
+
+
+def restored_errors(field: StarField, width: float) -> tuple[Array, Array]:
+    """Relative flux errors and centroid errors of the bright, isolated stars after restoring."""
+    restored = solvers.restore(field.image, psf_from_stars(field.image).psf).image
+    places = np.column_stack([field.rows, field.cols])
+    radius = math.ceil(4 * width)
+    clear = KDTree(places).query(places, k=2)[0][:, 1] > 2 * radius
+    clear &= np.minimum(places, field.image.shape - places).min(axis=1) > reach(width) + 1
+    clear &= field.fluxes > 1e5
+    light = cut_stamps(restored, field.rows[clear], field.cols[clear], radius) - SKY
+    flux = light[:, distances(radius) <= radius].sum(axis=1)
+    core, steps = light * (distances(radius) <= 2 * width), np.arange(-radius, radius + 1)
+    offsets = np.column_stack([core.sum(axis=2) @ steps, core.sum(axis=1) @ steps])
+    centroids = np.rint(places[clear]) + offsets / core.sum(axis=(1, 2))[:, None]
+    return abs(flux / field.fluxes[clear] - 1), np.hypot(*(centroids - places[clear]).T)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=2, help="fields for each profile and width")
+    seeds = parser.parse_args().seeds
+
+    print("| field | frames | refused | median FWHM error | worst |\n|---|---|---|---|---|")
+    for kind in KINDS:
+        errors = np.array(width_errors(kind, seeds))
+        print(
+            f"| {kind} | {len(errors)} | {np.isnan(errors).sum()} "
+            f"| {np.nanmedian(errors):.1%} | {np.nanmax(errors):.1%} |"
+        )
+
+    print("\n| profile | stars | worst flux error | worst centroid error |\n|---|---|---|---|")
+    for name, shape in PROFILES.items():
+        measured = []
+        for seed, width in enumerate(WIDTHS):
+            field = star_field(
+                shape(width), stars=25, fluxes=(2e4, 1e6), sky=SKY, radius=reach(width), seed=seed
+            )
+            measured.append(restored_errors(field, width))
+        flux, centroid = np.concatenate(measured, axis=1)
+        print(f"| {name} | {len(flux)} | {flux.max():.1%} | {centroid.max():.3f} px |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from solvers.measure.residuals import histogram, verdict
+
+
+@pytest.mark.parametrize("shape", [(200, 300), (1500, 1000), (3, 700, 600), (60000,)])
+def test_pure_noise_is_recognised(shape, rng):
+    noise = rng.standard_normal(shape, np.float32)
+    noise[rng.random(shape) < 0.1] = np.nan
+    assert verdict(noise).kind == "noise"
+    bars = histogram(noise)
+    middles = (bars.edges[1:] + bars.edges[:-1]) / 2
+    np.testing.assert_allclose(bars.gaussian, stats.norm.pdf(middles), atol=1e-3)
+    np.testing.assert_allclose(bars.density, bars.gaussian, atol=0.02)
+
+
+def test_the_other_verdicts(rng):
+    noise = rng.normal(size=(100, 120))
+    ripple = 0.6 * np.sin(np.arange(120) / 5)
+    assert verdict(1.3 * noise).kind == "structure"
+    assert verdict(0.9 * noise + ripple).kind == "structure"
+    assert verdict(0.8 * noise).kind == "overfitted"
+    assert verdict(0 * noise).kind == "overfitted"
+    assert verdict(np.nan * noise).kind == "unknown"
+    assert not histogram(np.nan * noise).density.any()
