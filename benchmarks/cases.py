@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import skimage.color
 import skimage.data
+from scipy.ndimage import gaussian_filter
 from scipy.signal import fftconvolve
 
 import solvers
@@ -16,7 +17,7 @@ _PHOTOGRAPHS = (
     "camera", "astronaut", "moon", "coins", "coffee", "chelsea", "brick", "rocket", "gravel",
     "hubble_deep_field", "immunohistochemistry",
 )  # fmt: skip
-SCENES = ("stars", "nebula", "photograph", "cluster", "photograph", "spacecraft", "nebula")
+SCENES = ("stars", "nebula", "photograph", "cluster", "photograph", "spacecraft", "galaxies")
 PSFS = ("gaussian", "airy", "motion", "moffat", "disk")
 
 
@@ -71,6 +72,12 @@ def _scene(kind: str, size: int, random: np.random.Generator) -> tuple[str, Arra
         np.add.at(
             scene, tuple(random.integers(size, size=(2, count))), 1 + random.pareto(1.2, count)
         )
+        return kind, scene
+    if kind == "galaxies":
+        scene = np.zeros((size, size))
+        for width in random.uniform(0.7, 4) * random.uniform(0.6, 1.6, 4):
+            points = _scene("stars", size, random)[1] * (random.random(scene.shape) < 0.1)
+            scene += gaussian_filter(points, width) * width
         return kind, scene
     if kind != "photograph":
         return kind, SAMPLES[kind].sharp(size=size, seed=int(random.integers(1000))).astype(float)

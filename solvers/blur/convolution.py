@@ -1,10 +1,9 @@
 """A convolution and its adjoint, each on the back end that suits it."""
 
-from functools import cached_property
-
 from solvers.blur.spatial import DirectBackend, SeparableBackend
 from solvers.blur.spectral import SpectralBackend
 from solvers.blur.stencil import Backend, Stencil
+from solvers.compute.lazy import lazy
 
 
 def backends(stencil: Stencil) -> list[Backend]:
@@ -23,10 +22,10 @@ class Convolution:
     def __init__(self, stencil: Stencil) -> None:
         self._stencil = stencil
 
-    @cached_property
+    @lazy
     def forward(self) -> Backend:
         return min(backends(self._stencil), key=lambda backend: backend.cost)
 
-    @cached_property
+    @lazy
     def adjoint(self) -> Backend:
         return min(backends(self._stencil.transposed()), key=lambda backend: backend.cost)

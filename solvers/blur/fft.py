@@ -19,22 +19,27 @@ def folded(kernel: Array, shape: Shape) -> Array:
     return grid
 
 
-def forward(image: Array, out: Array | None = None, threads: int = 1) -> Array:
+def forward(image: Array, out: Array | None = None) -> Array:
     """The half spectrum of a real image."""
-    return ducc0.fft.r2c(image, axes=(0, 1), out=out, nthreads=threads)
+    return ducc0.fft.r2c(image, axes=(0, 1), out=out)
 
 
 def inverse(spectrum: Array, columns: int) -> Array:
     return ducc0.fft.c2r(spectrum, axes=(0, 1), lastsize=columns, forward=False, inorm=2)
 
 
-def inverse_rows(spectrum: Array, out: Array, threads: int) -> None:
-    """Only as many rows of the inverse as `out` has, not normalised. Overwrites the spectrum."""
-    ducc0.fft.c2c(spectrum, axes=(0,), forward=False, out=spectrum, nthreads=threads)
-    rows, columns = out.shape
-    ducc0.fft.c2r(
-        spectrum[:rows], axes=(1,), lastsize=columns, forward=False, out=out, nthreads=threads
-    )
+def forward_rows(image: Array, out: Array) -> None:
+    ducc0.fft.r2c(image, axes=(1,), out=out)
+
+
+def transform_columns(spectrum: Array, forward: bool) -> None:
+    """In place, and not normalised."""
+    ducc0.fft.c2c(spectrum, axes=(0,), forward=forward, out=spectrum)
+
+
+def inverse_rows(spectrum: Array, out: Array) -> None:
+    """Not normalised."""
+    ducc0.fft.c2r(spectrum, axes=(1,), lastsize=out.shape[1], forward=False, out=out)
 
 
 def cosine(image: Array, out: Array | None = None, threads: int = 1) -> Array:

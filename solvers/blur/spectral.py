@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from functools import cached_property
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +10,14 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.blur import fft
 from solvers.blur.stencil import Stencil, blocks
-from solvers.compute.threads import spread, team_size
+from solvers.compute.lazy import lazy
+from solvers.compute.threads import spread
 from solvers.kernels.convolution import gather, multiply_spectra, scatter
 
 _TILE_LENGTHS = (64, 96, 128, 160, 192, 256, 320, 384, 512, 640, 768, 1024, 1536, 2048)
 _CACHED_PIXELS = 320 * 320
 _THREADED_PIXELS = 400 * 400
+_STRIP_PAIR_PIXELS = 600 * 600
 _ROW_PADDING = 16  # rows a power of two apart would compete for the same cache lines
 _NANOSECONDS_A_BUTTERFLY = 0.26
 _NANOSECONDS_A_TILE = 15_000
@@ -40,7 +42,7 @@ class SpectralBackend:
         self._blocks = blocks(stencil.target_shape, (self._down.step, self._across.step))
         self._scratch: dict[int, tuple[Array, Array]] = {}
 
-    @cached_property
+    @lazy
     def _transfer(self) -> Array:
         shape = (self._down.length, self._across.length)
         kernel = self._stencil.kernel
@@ -51,25 +53,53 @@ class SpectralBackend:
         return fft.forward(placed).astype(np.result_type(self._stencil.dtype, np.complex64))
 
     def __call__(self, source: Array, target: Array) -> None:
-        stencil, transfer, width = self._stencil, self._transfer, self._across.length
-        alone = len(self._blocks) == 1 and self._down.length * width >= _THREADED_PIXELS
-        threads = team_size() if alone else 1
-        row_shift = stencil.offset[0] - self._down.roll
-        column_shift = stencil.offset[1] - self._across.roll
+        transfer = self._transfer
+        spread(
+            lambda piece, member: self._convolve(source, target, transfer, piece, member),
+            len(self._blocks),
+        )
 
-        def convolve_tile(piece: int, member: int) -> None:
-            if member not in self._scratch:
-                tile = np.empty((self._down.length, width + _ROW_PADDING), stencil.dtype)
-                self._scratch[member] = tile, np.empty_like(transfer)
-            tile, spectrum = self._scratch[member]
-            top, left, rows, columns = self._blocks[piece]
-            gather(source, top + row_shift, left + column_shift, stencil.wrap, tile, width)
-            fft.forward(tile[:, :width], spectrum, threads)
-            multiply_spectra(spectrum.reshape(-1), transfer.reshape(-1))
-            fft.inverse_rows(spectrum, tile[:rows, :width], threads)
-            scatter(tile, target, top, left, rows, columns)
+    def _convolve(
+        self, source: Array, target: Array, transfer: Array, piece: int, member: int
+    ) -> None:
+        stencil, height, width = self._stencil, self._down.length, self._across.length
+        if member not in self._scratch:
+            tile = np.empty((height, width + _ROW_PADDING), stencil.dtype)
+            self._scratch[member] = tile, np.empty_like(transfer)
+        tile, spectrum = self._scratch[member]
+        top, left, rows, columns = self._blocks[piece]
+        from_row = top + stencil.offset[0] - self._down.roll
+        from_column = left + stencil.offset[1] - self._across.roll
 
-        spread(convolve_tile, len(self._blocks))
+        def load(first: int, last: int) -> None:
+            gather(source, from_row + first, from_column, stencil.wrap, tile[first:last], width)
+            fft.forward_rows(tile[first:last, :width], spectrum[first:last])
+
+        def filter_columns(first: int, last: int) -> None:
+            fft.transform_columns(spectrum[:, first:last], forward=True)
+            multiply_spectra(spectrum, transfer, first, last)
+            fft.transform_columns(spectrum[:, first:last], forward=False)
+
+        def store(first: int, last: int) -> None:
+            fft.inverse_rows(spectrum[first:last], tile[first:last, :width])
+            scatter(tile[first:last], target, top + first, left, last - first, columns)
+
+        lit = height if stencil.wrap else min(max(len(source) - from_row, 0), height)
+        spectrum[lit:] = 0
+        self._in_strips(load, lit)
+        self._in_strips(filter_columns, spectrum.shape[1])
+        self._in_strips(store, rows)
+
+    def _in_strips(self, stage: Callable[[int, int], None], length: int) -> None:
+        """A lone tile is shared out here: ducc0's own threads round differently by their number."""
+        pixels = self._down.length * self._across.length
+        if len(self._blocks) > 1 or pixels < _THREADED_PIXELS:
+            stage(0, length)
+            return
+        strips = 2 * math.ceil(pixels / _STRIP_PAIR_PIXELS)
+        step = math.ceil(length / strips / 8) * 8
+        firsts = range(0, length, step)
+        spread(lambda i, _: stage(firsts[i], min(firsts[i] + step, length)), len(firsts))
 
 
 def _cuts(stencil: Stencil, axis: int, tiled: bool) -> list[_Cut]:

@@ -42,9 +42,12 @@ def scatter(tile: Array, target: Array, top: int, left: int, rows: int, columns:
 
 
 @kernel
-def multiply_spectra(spectrum: Array, transfer: Array) -> None:
-    for i in range(spectrum.size):
-        spectrum[i] *= transfer[i]
+def multiply_spectra(spectrum: Array, transfer: Array, first: int, last: int) -> None:
+    """In the columns from `first` up to `last`."""
+    for i in range(spectrum.shape[0]):
+        line, factors = spectrum[i, first:last], transfer[i, first:last]
+        for j in range(line.size):
+            line[j] *= factors[j]
 
 
 @inline

@@ -2,13 +2,15 @@
 
 Non-negativity keeps a star from ringing only where the floor lies just under it. A galaxy or a
 nebula lifts the floor, so it gets a channel of its own, x = sharp + G · glow with G a wide
-Gaussian, and the sharp channel can fall to zero around each star.
+Gaussian, and the sharp channel can fall to zero around each star. The glow starts at the lower
+envelope of the data and may only fade: were it free, it would take the flanks of small galaxies.
 """
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import ndimage
 
 from solvers.arrays import Array, Field
 from solvers.blur.operator import Blur
@@ -19,8 +21,10 @@ from solvers.methods.contract import Iterate
 from solvers.methods.lr import LucyRichardsonStep
 from solvers.problem.problem import LEAST_COVERAGE, LEAST_VALUE, Problem
 
-_GLOW_WIDTH = 4.0  # in units of the PSF's σ
-_SHARP_SHARE = 0.1  # of the light at the start; the glow should take whatever it can
+# In units of the PSF's σ.
+_GLOW_WIDTH = 4.0
+_ERODED = 10.0
+_REGROWN = 7.0
 
 
 class TwoChannelStep:
@@ -29,7 +33,8 @@ class TwoChannelStep:
     multiplicative = True
     floor = LEAST_VALUE
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, ceiling: Array) -> None:
+        self._ceiling = ceiling
         self._step = LucyRichardsonStep(problem)
         self._spread = _gaussian_blur(problem)
         self._scene = problem.new_scene()
@@ -40,6 +45,7 @@ class TwoChannelStep:
         np.reciprocal(np.maximum(self._scaling[1], LEAST_COVERAGE), out=self._scaling[1])
 
     def evaluate(self, x: Array) -> Iterate:
+        np.minimum(x[1], self._ceiling, out=x[1])
         self._spread.forward(x[1], self._scene)
         np.maximum(self._scene, 0, out=self._scene)
         add_scaled(self._scene, 1.0, x[0])
@@ -52,9 +58,21 @@ class TwoChannelStep:
 
 
 def iterate(problem: Problem, nu: float) -> Iterator[Iterate]:
-    flat = problem.flat_start()
-    start = np.stack([_SHARP_SHARE * flat, (1 - _SHARP_SHARE) * flat])
-    return nu_accelerated(TwoChannelStep(problem), start, nu)
+    glow = _lower_envelope(problem)
+    sharp = np.maximum(problem.flat_start() - glow, 0.1)
+    return nu_accelerated(TwoChannelStep(problem, glow), np.stack([sharp, glow]), nu)
+
+
+def _lower_envelope(problem: Problem) -> Array:
+    sigma = core_sigma(problem.blur.kernel)
+    seen = np.broadcast_to(problem.weights > 0, problem.data.shape).astype(problem.data.dtype)
+    smooth = ndimage.gaussian_filter(seen * problem.signal(), sigma, truncate=3)
+    smooth /= np.maximum(ndimage.gaussian_filter(seen, sigma, truncate=3, output=seen), 1e-3)
+    smooth[seen < 0.1] = np.inf
+    ndimage.minimum_filter(smooth, 2 * round(_ERODED * sigma) + 1, output=smooth)
+    smooth[np.isinf(smooth)] = 0
+    ndimage.maximum_filter(smooth, 2 * round(_REGROWN * sigma) + 1, output=smooth)
+    return problem.blur.embed(np.maximum(smooth, LEAST_VALUE))
 
 
 def _gaussian_blur(problem: Problem) -> Blur:

@@ -1,13 +1,13 @@
 """The problem that a method solves: data ≈ A x + background, in normalised units."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Array, Field
 from solvers.blur.operator import Blur
+from solvers.compute.lazy import lazy
 from solvers.kernels.likelihood import gaussian_fit, normalise_residual, poisson_fit
 from solvers.problem.noise import Noise
 
@@ -64,7 +64,7 @@ class Problem:
         """For long work that makes no blur application, each of which is a checkpoint already."""
         self.blur.meter.checkpoint()
 
-    @cached_property
+    @lazy
     def fitted_pixels(self) -> int:
         if isinstance(self.weights, np.ndarray):
             return int(np.count_nonzero(self.weights))
@@ -77,7 +77,7 @@ class Problem:
             return self.weights * float(self.blur.kernel.sum())
         return self.blur.adjoint(np.broadcast_to(self.weights, self.data.shape))
 
-    @cached_property
+    @lazy
     def inverse_coverage(self) -> Field:
         coverage = self.coverage()
         if not isinstance(coverage, np.ndarray):

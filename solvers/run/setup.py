@@ -17,8 +17,7 @@ from solvers.run.settings import Settings
 from solvers.run.survey import Survey
 
 _FWHM_TO_SIGMA = 1 / math.sqrt(8 * math.log(2))
-_CAUTION = 2.0  # times the object's mean
-_LEAST_SEEN = 0.05  # of a pixel's light; with less, its restored value is a guess
+_LEAST_SEEN = 0.2  # of a pixel's light; with less, its restored value is a guess
 
 
 @dataclass(frozen=True)
@@ -136,15 +135,12 @@ def _poisson_offset(settings: Settings, survey: Survey) -> float:
     negative. Counts that need none are fitted as they are, as in the papers."""
     noise, sky = survey.noise, survey.sky_model
     lowest = min(survey.mesh.lowest, float(sky.at(*map(survey.mesh.centres, (0, 1))).min()))
-    # Faint wings are where a PSF is least well known; an offset keeps them from ruling the fit.
-    cautious = survey.character.starry and find(settings.method).name == "auto"
-    least = _CAUTION * (survey.mesh.mean - sky.level) - sky.level if cautious else 0.0
     if lowest >= 0 and not settings.read_noise:
-        return max(least, 0.0)
+        return 0.0
     read_noise = noise.intercept / noise.slope if noise.slope else 0.0
     # An offset far above the signal only slows the iterations.
     useful = 30 * math.sqrt(noise.variance(sky.level))
-    return max(-lowest, read_noise if settings.read_noise else min(read_noise, useful), least, 0)
+    return max(-lowest, read_noise if settings.read_noise else min(read_noise, useful), 0.0)
 
 
 def _weights(plane: Plane, dtype: np.dtype) -> Field:

@@ -150,6 +150,8 @@ def _noise_of_empty_sky(mesh: Mesh, sky: Sky, noise: Noise) -> tuple[float, floa
         return 1.0, 1.0
     hidden = float(np.quantile(pixel, 0.3))
     block = float(np.quantile(np.nan_to_num(mesh.block_scatter[sky.empty] / sigma), 0.4))
+    if block < hidden:  # a pattern from pixel to pixel, such as a colour mosaic
+        return 1.0, 1.0
     return hidden, min(max(block / hidden, 1.0), _MOST_CORRELATION)
 
 

@@ -1,0 +1,93 @@
+"""Restore every real frame with `auto`; measure its stars before and after, and draw both.
+
+python -m benchmarks.real_frames DATA_FOLDER [PICTURE.png]
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from benchmarks.report import print_table
+from deblur_gui.files.read import read_frame
+from deblur_gui.workspace.pipeline import Job
+from deblur_gui.workspace.recipe import PsfRecipe, Recipe
+from solvers.arrays import Array
+from solvers.errors import InputError
+from solvers.measure.defects import find_saturation
+from solvers.measure.photometry import measure_star
+from solvers.measure.stars import detect_stars
+
+# A PSF file, "stars", or for frames without usable stars a Gaussian.
+FRAMES = {
+    "hst_saturn.fits": "hst_saturn_psf.fits",
+    "sdss_ic3478.fits": "sdss_ic3478_psf.fits",
+    "spitzer_irac2.fits": "stars",
+    "hsc_cosmos.fits": "hsc_cosmos_psf.fits",
+    "hsc_cosmos_hst_view.fits": "gaussian:fwhm=3",
+    "hst_nicmos_ngc4151.fits": "stars",
+    "amateur_m13_uint16.fits": "gaussian:fwhm=3",
+    "panoptes_dslr_sip.fits.fz": "stars",
+    "bolocam_gc_nan.fits": "gaussian:fwhm=4.6",
+    "m51_rgb_cube.fits": "stars",
+    "m13_crowded.fits": "stars",
+    "ztf_alert_stamp.fits.gz": "stars",
+    "levin_im2_k4_blurred.png": "levin_im2_k4_kernel.png",
+}
+
+
+def compare_stars(before: Array, after: Array) -> list[str]:
+    """Clear sources: S/N above 50, unsaturated, and with no rival in their aperture or sky ring.
+
+    Flux is summed within four FWHM, above one sky for both images.
+    """
+    stars, saturation = detect_stars(before), find_saturation(before) or np.inf
+    rows, columns = np.indices(before.shape)
+    widths, ratios = [], []
+    for i in np.flatnonzero(stars.snr > 50)[:200]:
+        radius = 4 * stars.fwhm[i]
+        near = np.hypot(stars.row - stars.row[i], stars.col - stars.col[i]) < 1.5 * radius
+        inside = np.hypot(rows - stars.row[i], columns - stars.col[i]) <= radius
+        whole = inside.sum() > 0.9 * np.pi * radius**2 and before[inside].max() < saturation
+        if not whole or stars.flux[near].sum() > 1.3 * stars.flux[i]:
+            continue
+        try:
+            old, new = (measure_star(each, stars.row[i], stars.col[i]) for each in (before, after))
+        except InputError:
+            continue
+        widths.append((old.fwhm, new.fwhm))
+        ratios.append(np.sum(after[inside] - old.sky) / np.sum(before[inside] - old.sky))
+    if not ratios:
+        return ["0", "", ""]
+    old_width, new_width = np.nanmedian(widths, axis=0)
+    return [str(len(ratios)), f"{old_width:.1f} → {new_width:.1f}", f"{np.median(ratios):.3f}"]
+
+
+def main(folder: Path, picture: Path | None) -> None:
+    figure, table = Figure(figsize=(20, 16), layout="tight"), []
+    panels = iter(figure.subplots(5, 6).ravel())
+    for name, psf in FRAMES.items():
+        frame = read_frame(folder / name)
+        source = str(folder / psf) if (folder / psf).is_file() else psf
+        outcome = Job(frame, Recipe(psf=PsfRecipe(source), plane=None)).run(None)
+        result, before, after = outcome.results[0], frame.pixels[0], outcome.frame.pixels[0]
+        assert np.isfinite(outcome.frame.pixels).all()
+        kind = psf if source == psf else "its own"
+        run = f"{result.iterations} ({result.stop_reason})"
+        table.append([name, kind, run, *compare_stars(before, after)])
+        middle = tuple(slice(max(n // 2 - 130, 0), n // 2 + 130) for n in before.shape)
+        low, scale = np.nanpercentile(before[middle], 10), 3 * result.estimates["sigma"]
+        top = np.arcsinh((np.nanmax(before[middle]) - low) / scale)
+        for image in (before, after):
+            panel = next(panels)
+            stretched = np.arcsinh((image[middle] - low) / scale)
+            panel.imshow(stretched, vmin=-1, vmax=top, origin="lower", cmap="gray")
+            panel.set_title(name)
+    print_table(["frame", "PSF", "iterations", "clear sources", "FWHM", "median flux ratio"], table)
+    if picture is not None:
+        figure.savefig(picture, dpi=95)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) / "real", Path(sys.argv[2]) if len(sys.argv) > 2 else None)

@@ -1,0 +1,142 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+from scipy.signal import fftconvolve
+
+import solvers
+from solvers.measure.defects import find_saturation, looks_like_bayer
+from solvers.psf.kernel import as_psf
+from solvers.run.settings import Settings
+from solvers.run.survey import survey_frame
+
+PSF = solvers.psf.moffat(3.5, beta=3, size=31)
+ROWS, COLUMNS = np.indices((200, 240))
+STARS = [(40, 50), (45, 170), (110, 100), (160, 45), (155, 190)]
+
+
+def survey(image, psf=PSF, **settings):
+    return survey_frame(image, as_psf(psf), Settings(**settings))
+
+
+def stars(flux=5e4):
+    scene = np.zeros(ROWS.shape)
+    scene[tuple(np.transpose(STARS))] = flux
+    return np.maximum(fftconvolve(scene, PSF, "same"), 0)
+
+
+def galaxy(peak):
+    return peak * np.exp(-((ROWS - 100) ** 2 + (COLUMNS - 110) ** 2) / (2 * 22**2))
+
+
+def distance_from(star):
+    return np.hypot(ROWS - star[0], COLUMNS - star[1])
+
+
+@pytest.mark.parametrize(("gain", "read_noise"), [(0.5, 12), (4, 20)])
+def test_gain_read_noise_and_sky_come_from_the_data(gain, read_noise, rng):
+    electrons = rng.poisson(galaxy(8000) + 100) + rng.normal(0, read_noise, ROWS.shape)
+    found = survey(electrons / gain).estimates
+    assert found["noise"] == "poisson"
+    assert found["gain"] == pytest.approx(gain, rel=0.1)
+    assert found["read_noise"] == pytest.approx(read_noise, rel=0.15)
+    assert found["background"] == pytest.approx(100 / gain, rel=0.02)
+
+
+def test_even_noise_is_gaussian(rng):
+    found = survey(galaxy(500) + rng.normal(-20, 3, ROWS.shape)).estimates
+    assert (found["noise"], found["sigma"]) == ("gaussian", pytest.approx(3, rel=0.04))
+    assert found["background"] == pytest.approx(-20, abs=0.3)
+
+
+def test_noise_that_resampling_has_smoothed_is_not_underestimated(rng):
+    noise = ndimage.gaussian_filter(rng.normal(0, 10, ROWS.shape), 0.6)
+    found = survey(stars(2000) + noise)
+    assert found.estimates["sigma"] == pytest.approx(noise.std(), rel=0.15)
+    assert found.character.correlation > 1.4
+
+
+def test_a_sky_with_a_gradient_and_vignetting_is_followed(rng):
+    sky = 900 + 0.8 * COLUMNS - 0.005 * distance_from((100, 120)) ** 2
+    image = rng.poisson(stars() + sky)
+    assert np.abs(survey(image).sky - sky).mean() < 4
+    assert survey(image, background="constant").estimates["background_model"] == "constant"
+
+
+def test_wings_that_fill_the_frame_are_not_taken_for_sky(rng):
+    halo = solvers.psf.moffat(14, beta=1.2, size=199)
+    image = rng.poisson(fftconvolve(5e4 * (distance_from((100, 120)) < 45), halo, "same") + 100)
+    assert np.quantile(image, 0.1) > 150
+    assert 0 <= survey(image, halo).sky <= 105
+
+
+def test_hot_dead_blank_and_saturated_pixels_are_excluded_but_stars_are_not(rng):
+    image = np.minimum(rng.poisson(stars(1e6) + 400), 13000).astype(float)
+    expected = image == 13000
+    for position, value in {(10, 10): 9000, (0, 99): 14000, (80, 200): 0, (90, 9): np.inf}.items():
+        image[position], expected[position] = value, True
+    found = survey(image)
+    assert found.saturation == 13000
+    np.testing.assert_array_equal(found.excluded, expected)
+    assert survey(rng.poisson(stars(1e6) + 400), solvers.psf.gaussian(9)).excluded is None
+
+
+def test_a_plateau_without_noise_is_not_saturation():
+    assert (
+        find_saturation(ndimage.gaussian_filter(100.0 * (distance_from((99, 99)) < 40), 2)) is None
+    )
+
+
+def test_a_colour_mosaic_is_noticed_and_is_not_noise(rng):
+    filters = np.tile([[0.8, 1.0], [1.0, 0.6]], (100, 120))
+    mosaic = rng.poisson((stars() + 1000) * filters)
+    assert looks_like_bayer(mosaic)
+    assert not looks_like_bayer(rng.poisson(stars() + 1000 + 5 * COLUMNS))
+    assert survey(mosaic).estimates["sigma"] < 45
+
+
+@pytest.mark.parametrize("under", [0, 600])
+def test_stars_keep_flux_and_place_and_have_no_dark_ring(under, rng):
+    floor = 300 + galaxy(under)
+    restored = solvers.restore(rng.poisson(stars(2e5) + floor), PSF).image - floor
+    for star in STARS:
+        inside = np.where(distance_from(star) < 8, restored, 0)
+        assert inside.sum() == pytest.approx(2e5, rel=0.02)
+        assert ndimage.center_of_mass(inside) == pytest.approx(star, abs=0.1)
+        assert inside.max() > 4 * stars(2e5).max()
+        assert (inside / np.sqrt(floor)).min() > -3
+
+
+def test_noise_does_not_become_stars(rng):
+    restored = solvers.restore(rng.poisson(stars() + 300), PSF).image
+    empty = np.min([distance_from(star) for star in STARS], axis=0) > 18
+    assert restored[empty].max() - 300 < 3 * np.sqrt(300)
+
+
+def test_a_saturated_star_gets_its_flux_back_without_a_halo(rng):
+    image = np.minimum(rng.poisson(stars(1e6) + 300), 30000)
+    restored = solvers.restore(image, PSF).image - 300
+    assert (image - 300)[distance_from(STARS[2]) < 15].sum() < 0.93e6
+    assert restored[distance_from(STARS[2]) < 3].sum() == pytest.approx(1e6, rel=0.03)
+
+
+@pytest.mark.parametrize("method", ["auto", "lr", "sgp"])
+def test_negative_and_blank_pixels_do_no_harm(method, rng):
+    image = rng.poisson(stars() + 300) - 300.0
+    image[:25, :30] = image[110, 103] = np.nan
+    restored = solvers.restore(image, PSF, method, 400).image
+    assert np.isfinite(restored).all()
+    assert np.abs(restored[:15, :20]).max() < 5
+    assert restored[distance_from(STARS[2]) < 6].sum() == pytest.approx(5e4, rel=0.04)
+
+
+def test_a_target_width_keeps_stars_round(rng):
+    restored = solvers.restore(rng.poisson(stars(1e6) + 50), PSF, target_fwhm=2.2).image - 50
+    near = np.where(distance_from(STARS[2]) < 6, restored, 0)
+    variance = np.average(distance_from(STARS[2]) ** 2, weights=near) / 2
+    assert 2.355 * np.sqrt(variance) == pytest.approx(2.2, rel=0.05)
+
+
+def test_a_wrong_psf_stops_the_run_early(rng):
+    result = solvers.restore(rng.poisson(stars(3e6) + 300), solvers.psf.gaussian(4.5))
+    assert result.stop_reason == "misfit"
+    assert "PSF" in result.notes[-1]
