@@ -66,7 +66,7 @@ class Levels:
     def indices(self, values: Array) -> Array:
         """Rows of `table` for these values. NaN gives the first."""
         with np.errstate(over="ignore", invalid="ignore"):
-            scaled = (values - self.low) / (self.high - self.low) * (TABLE_SIZE - 1)
+            scaled = (values - self.low) / (self.high - self.low) * (TABLE_SIZE - 1) + 0.5
         return np.fmin(np.fmax(scaled, 0), TABLE_SIZE - 1).astype(np.uint16)
 
 
@@ -81,7 +81,7 @@ def colours_of(colour_map: str) -> Array:
         ramp = pg.ColorMap(None, _RAMPS[colour_map])
     else:
         ramp = pg.colormap.get(colour_map)
-    return ramp.getLookupTable(nPts=256, alpha=False)
+    return np.rint(255 * ramp.map(np.linspace(0, 1, 256), ramp.FLOAT)[:, :3]).astype(np.uint8)
 
 
 @lru_cache(maxsize=16)

@@ -114,7 +114,8 @@ _MENUS = {
     "&File": "open recent samples close - save_result save_project save_project_as save_frame "
     "export - load_recipe save_recipe - quit",
     "&Edit": "undo redo - copy_command copy_python - preferences",
-    "&Run": f"run compare pause stop - keep {' '.join(RUN_MENU)} remove_all - next_run previous_run",
+    "&Run": f"run compare pause stop - keep {' '.join(RUN_MENU)} remove_all - "
+    "next_run previous_run",
     "&View": "linear log asinh sqrt - grid blink wipe difference residuals - "
     "zoom_in zoom_out fit actual_size - light",
     "&Tools": "simulate batch",

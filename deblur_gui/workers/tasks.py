@@ -13,6 +13,9 @@ _log = logging.getLogger(__name__)
 
 # Destroying a running QThread aborts the process, so threads belong here and not to a widget.
 _live: set["Worker"] = set()
+# The last to end is held until the next does, so that none is destroyed inside its own slot.
+# `deleteLater` on an object without a parent can crash PySide.
+_retired: list["Worker"] = []
 
 
 def explain(error: BaseException) -> str:
@@ -66,7 +69,7 @@ class Worker(QThread):
             _live.discard(self)
             self.ended.emit(self)
         self._function = self._interrupt = self.value = None
-        self.deleteLater()
+        _retired[:] = [self]
 
 
 class Task(QObject):

@@ -13,8 +13,16 @@ from solvers.psf.presets import PRESETS, format_model, is_model, read_model
 from solvers.run.settings import Settings
 
 _SETTINGS = ("iterations", "target_fwhm")
-_USUAL_RANGES = {"iterations": (5, 200), "target_fwhm": (1, 4), "angle": (0, 144)}
-_WIDE_RANGE = (1e-4, 1.0)
+# For a parameter that has no value to start from: by its name, or else by its type.
+_USUAL_RANGES: dict[object, tuple[float, float]] = {
+    "iterations": (5, 200),
+    "target_fwhm": (1, 4),
+    "fwhm_minor": (1, 5),
+    "obstruction": (0, 0.4),
+    "angle": (0, 144),
+    int: (3, 51),
+    float: (1e-4, 1.0),
+}
 
 
 @dataclass(frozen=True)
@@ -43,12 +51,9 @@ class Knob:
             value, factor = read_model(recipe.psf.source)[1][parameter.name], 1.5
         else:
             value, factor = recipe.settings.parameters.get(parameter.name, parameter.default), 10
-        if parameter.name in _USUAL_RANGES and not (self.owner == "psf" and value):
-            ends = _USUAL_RANGES[parameter.name]
-        elif isinstance(value, int | float) and value:
+        ends = _USUAL_RANGES.get(parameter.name, _USUAL_RANGES[parameter.kind])
+        if isinstance(value, int | float) and value:
             ends = value / factor, value * factor
-        else:
-            ends = _WIDE_RANGE
         low, high = (self._tidy(end, 2) for end in ends)
         return low, high
 
@@ -78,7 +83,9 @@ def knobs(recipe: Recipe) -> list[Knob]:
         ]
         if is_model(recipe.psf.source):
             preset = PRESETS[read_model(recipe.psf.source)[0]]
-            found += [Knob("psf", each) for each in describe(preset.parameters)]
+            found += [
+                Knob("psf", each) for each in describe(preset.parameters) if each.name != "size"
+            ]
     except InputError:
         pass  # the panel that owns the faulty setting says what is wrong with it
     return [knob for knob in found if knob.parameter.kind in (int, float)]

@@ -85,10 +85,14 @@ class User:
     def dialog(self, kind=QDialog):
         return next((each for each in self.window.findChildren(kind) if each.isVisible()), None)
 
-    def choose_file(self, path):
-        dialog = self.dialog(QFileDialog)
+    def name_file(self, dialog, path):
+        dialog.setOption(QFileDialog.Option.DontConfirmOverwrite)  # that question would block
+        dialog.selectFile(str(path))  # as typing does, this drops the selection in the list
         dialog.findChild(QLineEdit, "fileNameEdit").setText(str(path))
         dialog.accept()
+
+    def choose_file(self, path):
+        self.name_file(self.dialog(QFileDialog), path)
         self.settle()
 
     def answer(self, title):

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, Qt
-from PySide6.QtWidgets import QFileDialog, QLineEdit, QMessageBox
+from PySide6.QtWidgets import QFileDialog, QMessageBox
 
 from deblur_gui.workspace.recipe import PsfRecipe
 
@@ -90,8 +90,7 @@ class Monkey:
             self.user.click(self.random.choice(dialog.buttons()))
         elif isinstance(dialog, QFileDialog) and dialog.defaultSuffix():
             path = self.folder / f"{self.done.total()}.{dialog.defaultSuffix()}"
-            dialog.findChild(QLineEdit, "fileNameEdit").setText(str(path))
-            dialog.accept()
+            self.user.name_file(dialog, path)
             self.files.append(path)
         elif dialog.windowTitle() == "Continue":
             dialog.accept()

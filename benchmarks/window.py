@@ -1,0 +1,182 @@
+"""How soon the window appears, and how fluid it stays on a full camera frame.
+
+Needs a display: `xvfb-run -a -s "-screen 0 1920x1080x24" python -m benchmarks.window`.
+"""
+
+import argparse
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from astropy.io import fits
+from PySide6.QtCore import QEventLoop, Qt, QTimer
+
+from deblur_gui.app import make_application
+from deblur_gui.window.main_window import MainWindow
+from deblur_gui.workers.tasks import working
+from deblur_gui.workspace.pipeline import Job
+from deblur_gui.workspace.runs import with_iterations, with_method
+from solvers.psf import airy
+from solvers.simulate.observe import Degradation, observe
+
+PSF = "airy:radius=4,size=31"
+_TICK_MILLISECONDS = 10
+
+# Ends the process at the first paint of a top-level window.
+_WATCH = """
+import os
+from PySide6.QtCore import QEvent, QObject, QTimer
+from PySide6.QtWidgets import QApplication
+class Watch(QObject):
+    def eventFilter(self, watched, event):
+        if event.type() == QEvent.Type.Paint:
+            QTimer.singleShot(0, lambda: os._exit(0))
+        return False
+def run(window):
+    window.installEventFilter(Watch(window))
+    window.resize(1366, 768)
+    window.show()
+    QApplication.exec()
+"""
+_STARTS = {
+    "ours": "from deblur_gui.app import make_application\napplication = make_application()\n"
+    "from deblur_gui.window.main_window import MainWindow\nrun(MainWindow())",
+    "bare": "import pyqtgraph\napplication = pyqtgraph.mkQApp()\nrun(pyqtgraph.ImageView())",
+}
+
+
+def start_up_seconds(repeats: int) -> dict[str, float]:
+    times: dict[str, list[float]] = {name: [] for name in _STARTS}
+    for _ in range(repeats):
+        for name, code in _STARTS.items():
+            began = time.perf_counter()
+            subprocess.run([sys.executable, "-c", _WATCH + code], check=True)
+            times[name].append(time.perf_counter() - began)
+    return {name: statistics.median(each) for name, each in times.items()}
+
+
+def write_star_field(path: Path, megapixels: float) -> None:
+    rows = round((megapixels * 1e6 / 1.5) ** 0.5)
+    rng = np.random.default_rng(0)
+    sharp = np.full((rows, rows * 3 // 2), 200, np.float32)
+    stars = rng.integers(sharp.size, size=sharp.size // 2000)
+    sharp.flat[stars] += 500 * (1 + rng.pareto(1.5, stars.size))
+    observed, _ = observe(sharp, airy(radius=4, size=31), Degradation())
+    fits.writeto(path, observed.astype(np.float32))
+
+
+def wait_until(done: Callable[[], object], tick: Callable[[], None] | None = None) -> list[float]:
+    """Run the event loop, and return how late each tick of a steady timer was, in seconds."""
+    loop, timer = QEventLoop(), QTimer(interval=_TICK_MILLISECONDS)
+    timer.setTimerType(Qt.TimerType.PreciseTimer)
+    ticks = [time.perf_counter()]
+
+    def look() -> None:
+        ticks.append(time.perf_counter())
+        if done():
+            loop.quit()
+        elif tick is not None:
+            tick()
+
+    timer.timeout.connect(look)
+    timer.start()
+    loop.exec()
+    timer.stop()
+    return [max(gap - _TICK_MILLISECONDS / 1000, 0) for gap in np.diff(ticks)]
+
+
+def timed(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+class Bench:
+    def __init__(self, path: Path) -> None:
+        self.window = MainWindow()
+        self.window.resize(1920, 1080)
+        self.window.show()
+        self.window.open_file(path, PSF)
+        wait_until(lambda: self.window.controller and self.window.controller.desk.opened)
+        assert self.window.controller is not None
+        self.desk, self.panels = self.window.controller.desk, self.window.controller.bench
+        wait_until(lambda: self.desk.session.psf and not working())
+
+    def start(self, command: str, iterations: int) -> None:
+        self.window.commands["remove_all"].trigger()
+        self.desk.set_recipe(
+            with_iterations(with_method(self.desk.session.recipe, "lr"), iterations)
+        )
+        self.window.commands[command].trigger()
+
+    def finish(self) -> None:
+        wait_until(lambda: not self.desk.pool.runs)
+
+    def race(self, seconds: float) -> tuple[list[float], float]:
+        """The event loop's delays while three runs go and the pointer moves; then Stop's time."""
+        self.start("compare", 10**6)
+        runs, marks, end = self.desk.pool.runs, self.panels.marks, time.perf_counter() + seconds
+
+        def point() -> None:
+            along = time.perf_counter() % 1
+            marks.set_cursor((along * marks.shape[1], along * marks.shape[0]))
+
+        def long_enough() -> bool:
+            return time.perf_counter() > end and all(run.iterations or run.error for run in runs)
+
+        delays = wait_until(long_enough, point)
+        if errors := [run.error for run in runs if run.error]:
+            raise RuntimeError(errors[0])
+        self.window.commands["stop"].trigger()
+        return delays, timed(self.finish)
+
+    def display_cost(self, iterations: int, repeats: int) -> float:
+        """One LR run from start to result in the window, over the same run with no window."""
+        session, shown, bare = self.desk.session, [], []
+        for _ in range(repeats):
+            self.start("run", iterations)
+            shown.append(timed(self.finish))
+            wait_until(lambda: not working())
+            job = Job(session.frame, session.recipe, psf=session.psf)
+            bare.append(timed(job.run))
+        return min(shown) / min(bare) - 1
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--megapixels", type=float, default=24)
+    parser.add_argument("--seconds", type=float, default=30, help="how long the three runs go")
+    parser.add_argument("--iterations", type=int, default=60, help="of the LR run that is timed")
+    parser.add_argument("--repeats", type=int, default=3)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["DEBLUR_GUI_HOME"] = folder
+        starts = start_up_seconds(2 * options.repeats + 1)
+        write_star_field(path := Path(folder) / "field.fits", options.megapixels)
+        _application = make_application()
+        bench = Bench(path)
+        bench.start("compare", 1)  # loads the kernels
+        bench.finish()
+        delays, stop = bench.race(options.seconds)
+        cost = bench.display_cost(options.iterations, options.repeats)
+        bench.window.quit()
+    ours, bare = starts["ours"], starts["bare"]
+    print(f"| The window, with {options.megapixels:g} megapixels | Measured |\n|---|---|")
+    print(
+        f"| First paint | {ours:.2f} s, {ours / bare:.2f} times a bare ImageView's {bare:.2f} s |"
+    )
+    typical, rare, worst = 1000 * np.percentile(delays, (50, 99, 100))
+    print(f"| Event-loop delay with three runs: median | {typical:.0f} ms |")
+    print(f"| … 99th percentile | {rare:.0f} ms |\n| … worst | {worst:.0f} ms |")
+    print(f"| From Stop until all three runs have their results | {stop:.2f} s |")
+    print(f"| Cost of live display to an LR run | {cost:.1%} |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from astropy.coordinates import SkyCoord
+from astropy.wcs import WCS
+from hypothesis import given
+from hypothesis import strategies as st
+
+from deblur_gui.files.frame import Frame
+from deblur_gui.workspace.coordinates import SkyPositions
+from deblur_gui.workspace.recipe import PsfRecipe, Recipe
+from deblur_gui.workspace.runs import Run, State
+from deblur_gui.workspace.session import Session
+from deblur_gui.workspace.snapshots import Album
+from deblur_gui.workspace.sweep import knobs
+from solvers.methods.catalogue import METHODS, parameters_of
+from solvers.psf.presets import read_model
+from solvers.run.result import Snapshot
+from solvers.run.settings import Settings
+
+PLANE = np.zeros((1, 10, 10), np.float32)
+SNAPSHOT_BYTES = 2 * PLANE.nbytes
+
+
+def fill(album, iterations):
+    for iteration in range(1, iterations + 1):
+        if album.wants(0, iteration):
+            album.add(0, Snapshot(iteration, PLANE, PLANE))
+    return [snapshot.iteration for snapshot in album.snapshots(0)]
+
+
+@given(st.integers(0, 60), st.integers(1, 3000))
+def test_an_album_keeps_within_its_budget(room, iterations):
+    album = Album()
+    album.set_budget(room * SNAPSHOT_BYTES)
+    kept = fill(album, iterations)
+    assert min(room, 1) <= len(kept) <= room
+    assert kept == sorted(set(kept))
+
+
+def test_a_thinned_album_still_spans_the_run():
+    album = Album()
+    album.set_budget(8 * SNAPSHOT_BYTES)
+    kept = np.array(fill(album, 2000))
+    assert kept[0] < 10 and kept[-1] > 1700
+    assert (kept[1:] / kept[:-1]).max() < 5
+
+
+def test_all_runs_share_one_budget_even_those_that_were_removed():
+    session, budget = Session(Frame(PLANE), Recipe()), 12 * SNAPSHOT_BYTES
+    runs = [Run(Recipe(), None) for _ in range(5)]
+    for index, run in enumerate(runs):
+        session.add([("LR", run)])
+        if index == 3:
+            session.remove([1, 2])
+        session.share_out(budget)
+        assert fill(run.album, 100)
+        run.state = State.ENDED
+        assert sum(each.album.size for each in runs) <= budget
+    assert [(e.name, e.colour) for e in session.entries] == [
+        ("LR (3)", 2),
+        ("LR (4)", 3),
+        ("LR", 0),
+    ]
+
+
+@pytest.mark.parametrize("method", list(METHODS))
+def test_every_suggested_sweep_gives_valid_recipes(method):
+    recipe = Recipe(Settings(method), PsfRecipe("moffat:fwhm=3"))
+    for knob in knobs(recipe):
+        values = knob.values(*knob.usual_range(recipe), 5)
+        assert len(values) > 1, knob
+        for value in values:
+            turned, name = knob.turned(recipe, value), knob.parameter.name
+            owners = {
+                "psf": read_model(turned.psf.source)[1],
+                "method": vars(parameters_of(turned.settings)),
+                "settings": vars(turned.settings),
+            }
+            assert owners[knob.owner][name] == value
+
+
+def test_a_galactic_frame_is_read_out_in_ra_and_dec():
+    wcs = WCS({"CTYPE1": "GLON-CAR", "CTYPE2": "GLAT-CAR", "CRVAL1": 18.0, "CDELT1": -0.01})
+    expected = SkyCoord.from_pixel(30, 7, wcs).icrs
+    assert SkyPositions(wcs).degrees(30, 7) == pytest.approx((expected.ra.deg, expected.dec.deg))
+    assert SkyPositions(wcs).text(30, 7).startswith("RA ")
