@@ -1,0 +1,87 @@
+"""Make the pictures in docs/images by working the real window on the generated samples.
+
+Needs a display: `xvfb-run -a -s "-screen 0 1920x1080x24 -dpi 96" python docs/screenshots.py`.
+"""
+
+import os
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from PySide6.QtCore import QEventLoop, QTimer
+
+from deblur_gui.app import make_application
+from deblur_gui.window.controller import Controller
+from deblur_gui.window.main_window import MainWindow
+from deblur_gui.workers.tasks import working
+
+IMAGES = Path(__file__).parent / "images"
+
+
+def settle() -> None:
+    """Until nothing has been at work for longer than the panels' own pauses."""
+    calm = 0
+    while calm < 12:
+        loop = QEventLoop()
+        QTimer.singleShot(50, loop.quit)
+        loop.exec()
+        calm = 0 if working() else calm + 1
+
+
+def press(window: MainWindow, *commands: str) -> None:
+    for name in commands:
+        window.commands[name].trigger()
+        settle()
+
+
+def open_sample(window: MainWindow, name: str) -> Controller:
+    press(window, "remove_all")
+    window.open_sample(name)
+    settle()
+    assert window.controller is not None
+    return window.controller
+
+
+def shoot(window: MainWindow, name: str) -> None:
+    settle()
+    path = IMAGES / f"{name}.png"
+    window.grab().save(str(path))
+    Image.open(path).convert("RGB").save(path, optimize=True)
+
+
+def main() -> None:
+    IMAGES.mkdir(exist_ok=True)
+    _application = make_application()
+    window = MainWindow()
+    window.setGeometry(0, 0, 1366, 768)
+    window.show()
+    settle()
+
+    open_sample(window, "spacecraft")
+    press(window, "run", "wipe")
+    shoot(window, "first-restoration")
+
+    window.resize(1680, 960)
+    controller = open_sample(window, "nebula")
+    press(window, "reset_layout", "compare")
+    shoot(window, "workbench")
+
+    window.resize(1366, 768)
+    controller = open_sample(window, "cluster")
+    press(window, "reset_layout", "light", "compare")
+    bench, truth = controller.bench, controller.desk.session.frame.truth
+    assert truth is not None
+    row, column = map(int, np.unravel_index(truth.argmax(), truth.shape)[1:])
+    bench.camera.look_at((column, row), 3)
+    bench.marks.set_cut(replace(bench.marks.cut, row=row))
+    bench.marks.clicked.emit(row, column)
+    shoot(window, "stars")
+    window.quit()
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as home:
+        os.environ["DEBLUR_GUI_HOME"] = home
+        main()
