@@ -123,7 +123,8 @@ def _from_file(frame: Frame | None, wanted: PsfRecipe) -> ResolvedPsf:
         )
     center = wanted.center or file.center
     psfs = [prepare_measured(each, center=center, oversample=wanted.oversample) for each in kernels]
-    notes = list(dict.fromkeys(note for psf in psfs for note in psf.notes))
+    # What holds for only some planes is said with each plane's result.
+    notes = [note for note in psfs[0].notes if all(note in psf.notes for psf in psfs)]
     flipped = frame is not None and file.frame.is_upside_down_to(frame)
     if flipped:
         psfs = [_flip(psf) for psf in psfs]

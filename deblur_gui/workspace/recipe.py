@@ -12,7 +12,7 @@ from typing import Any
 
 from deblur_gui.files.atomic import atomic_path
 from solvers.errors import InputError
-from solvers.parameters import alternatives, describe, parameter
+from solvers.parameters import Parameter, alternatives, describe, parameter
 from solvers.psf.presets import is_model
 from solvers.run.settings import Settings
 
@@ -101,13 +101,14 @@ class Recipe:
 
     @classmethod
     def from_dict(cls, stored: Any) -> "Recipe":
-        """Read what `to_dict` gave. Whatever is left out takes its default."""
+        """Read what `to_dict` gave. Whatever is left out or null takes its default."""
         if isinstance(stored, Mapping):
             _check_version(stored)
         values = _section(stored, cls, "The recipe", also=("format", "version"))
         settings = _section(values.pop("settings", {}), Settings, "The recipe's 'settings'")
-        if not isinstance(settings.get("method", ""), str):
+        if not isinstance(method := settings.get("method", "auto"), str):
             raise InputError("The recipe's 'method' must be the name of a method.")
+        settings["method"] = method.strip().lower()
         if not isinstance(settings.get("parameters", {}), Mapping):
             raise InputError("The recipe's 'parameters' must be a JSON object.")
         psf = values.pop("psf", {})
@@ -175,9 +176,7 @@ def _is_file_name(value: Any) -> bool:
 def _check_version(stored: Mapping[str, Any]) -> None:
     if stored.get("format", FORMAT) != FORMAT:
         raise InputError(f"This is not a recipe: its 'format' is not {FORMAT!r}.")
-    version = stored.get("version", VERSION)
-    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
-        raise InputError("The recipe's 'version' must be a number, 1 or more.")
+    version = Parameter("version", int, VERSION, "", low=1).convert(stored.get("version", VERSION))
     if version > VERSION:
         raise InputError(
             f"The recipe has version {version}, and this program reads up to {VERSION}: "
@@ -207,4 +206,4 @@ def _section(stored: Any, kind: type, what: str, also: tuple[str, ...] = ()) -> 
     for name in stored:
         if name not in known and name not in also:
             raise InputError(f"{what} has no entry {name!r}; {alternatives(name, known)}.")
-    return {name: value for name, value in stored.items() if name in known}
+    return {name: value for name, value in stored.items() if name in known and value is not None}

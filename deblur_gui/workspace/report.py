@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from textwrap import wrap
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,9 @@ from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import Recipe
 from solvers.arrays import Array
 from solvers.run.result import Result
+
+_CARD_TEXT = 72  # characters, and only ASCII ones
+_AS_ASCII = str.maketrans({"–": "-", "×": "x", "σ": "sigma", "χ": "chi", "²": "^2", "⁻": "-"})
 
 Report = dict[str, Any]
 # (what is being done, how much of it is done, out of how much or None, a remark)
@@ -133,7 +137,7 @@ def history_lines(report: Report) -> list[str]:
             if each is not None and each is not False
         ),
         f"stop_reason = {report['stop_reason']}",
-        *report["notes"],
+        *(line for note in report["notes"] for line in wrap(note.translate(_AS_ASCII), _CARD_TEXT)),
     ]
 
 

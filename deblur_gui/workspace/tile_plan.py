@@ -10,9 +10,12 @@ from deblur_gui.workspace.psfs import ResolvedPsf, psf_within, resolve_psf
 from deblur_gui.workspace.recipe import STARS
 from deblur_gui.workspace.report import Report
 from deblur_gui.workspace.tile import with_free_edges
+from deblur_gui.workspace.tile_layout import overlap_for
+from solvers.arrays import Shape
 from solvers.compute.threads import use_threads
 from solvers.errors import InputError
 from solvers.methods.catalogue import boundary_of, find, parameters_of
+from solvers.psf.analysis import fwhm
 from solvers.psf.kernel import Psf
 from solvers.run import setup
 from solvers.run.control import Control
@@ -24,6 +27,9 @@ from solvers.run.rules import count_iterations, pilot_window
 from solvers.run.settings import Settings
 from solvers.run.survey import Survey, survey_on_disk
 
+# Their steps at a pixel depend only on its surroundings, so tiles take those of the whole frame.
+_LOCAL_METHODS = ("auto", "lr")
+_AUTO_SMOOTHS_OVER = 6  # widths of the PSF
 _STAR_BYTES_A_PIXEL = 40
 _LEAST_SIDE_FOR_STARS = 1024
 
@@ -37,12 +43,13 @@ class PlanePlan:
     stop_reason: StopReason
     notes: tuple[str, ...]
 
-    @property
-    def plain_steps(self) -> float:
-        """How many steps of plain Lucy–Richardson would go about as far as the tiles do."""
+    def overlap(self) -> Shape:
         count, parameters = self.settings.iterations or 1, parameters_of(self.settings)
         plain = self.settings.method == "lr" and parameters == type(parameters)()
-        return count if plain else max(count, count**2 / 4)
+        # An accelerated run gets about as far as a plain one of a quarter the count squared.
+        rows, columns = overlap_for(self.psf, count if plain else max(count, count**2 / 4))
+        smoothing = _AUTO_SMOOTHS_OVER * fwhm(self.psf.central) * (self.settings.method == "auto")
+        return rows + round(smoothing), columns + round(smoothing)
 
     def describe(self) -> Report:
         return {
@@ -86,7 +93,9 @@ def plan_plane(
     with use_threads(threads):
         survey = survey_on_disk(mosaic.lazy(group, control), psf, settings)
     fixed, reason = _settle(mosaic, group, psf, settings, survey, threads, control)
-    told = explain(settings, survey, reason, fixed.iterations or 0)
+    told = [*explain(settings, survey, reason, fixed.iterations or 0)]
+    if settings.method not in _LOCAL_METHODS or settings.parameters.get("acceleration") == "biggs":
+        told.append("This method sizes its steps tile by tile; auto and lr give more even tiles.")
     return PlanePlan(group, psf, fixed, survey, reason, (*hints, *psf.notes, *told))
 
 

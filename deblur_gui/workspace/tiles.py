@@ -50,7 +50,7 @@ def restore_in_tiles(
     began = time.perf_counter()
     room = resources.room_for_arrays() - held_bytes(mosaic, output)
     psf = psf_of(mosaic, max(room, 0))
-    _tiles_within(room, mosaic, [(psf.psfs[0], 1)], resources)  # to refuse before any work
+    _tiles_within(room, mosaic, psf, [overlap_for(psf.psfs[0], 1)], resources)  # refuses early
     with ExitStack() as stack:
         executor, slots = None, 0
         if resources.scheduler:
@@ -59,7 +59,7 @@ def restore_in_tiles(
         plans = [
             plan_plane(mosaic, each, psf, resources.threads, control) for each in mosaic.groups
         ]
-        tiles = _tiles_within(room, mosaic, [(p.psf, p.plain_steps) for p in plans], resources)
+        tiles = _tiles_within(room, mosaic, psf, [plan.overlap() for plan in plans], resources)
         planned = _report(mosaic, psf, plans, len(tiles), resources)
         canvas = stack.enter_context(open_canvas(mosaic, output, history_lines(planned), bits))
         largest = max(_pixels_read(tile) for tile in tiles) * _BYTES_A_PIXEL
@@ -81,14 +81,13 @@ def restore_in_tiles(
 
 
 def _tiles_within(
-    room: int, mosaic: Mosaic, runs: list[tuple[Psf, float]], resources: Resources
+    room: int, mosaic: Mosaic, psf: ResolvedPsf, overlaps: list[Shape], resources: Resources
 ) -> list[Tile]:
-    """The largest tiles that fit, with the overlap that these PSFs and step counts need."""
+    """The largest tiles that fit, with the most overlap that any plane needs."""
     settings = replace(mosaic.recipe.settings, stop="iterations")
     wraps = boundary_of(settings) == "periodic"
-    overlaps = np.max([overlap_for(*run) for run in runs], axis=0)
-    overlap = (int(overlaps[0]), int(overlaps[1]))
-    psf_shape = max(psf.shape for psf, _ in runs)
+    overlap = (max(rows for rows, _ in overlaps), max(columns for _, columns in overlaps))
+    psf_shape = max(each.shape for each in psf.psfs)
 
     def shape_of(side: int) -> Shape:
         rows, columns = (

@@ -25,8 +25,7 @@ def compare(deblur):
         assert whole.shape == tiled.shape
         assert np.linalg.norm(tiled - whole) < within * np.linalg.norm(whole)
         for axis in (1, 2):  # a seam would be one bad row or column
-            lines = np.mean((tiled - whole) ** 2, axis=(0, axis))
-            assert np.sqrt(lines.max() / np.mean(whole**2)) < 2 * within
+            assert np.quantile(np.abs(tiled / whole - 1), 0.8, axis=axis).max() < within
         reports = [json.loads(Path(f"{name}.json").read_text()) for name in ("whole", "tiled")]
         assert "tiles" not in reports[0] and reports[1]["tiles"] >= 4
         for name in ("iterations", "stop_reason", "background", "sigma", "psf_center"):
@@ -47,7 +46,7 @@ def test_tiles_agree_with_the_whole_frame(compare, field, boundary):
 
 
 def test_auto_stops_at_the_same_iteration(compare, field):
-    field(shape=SHAPE)
+    field(shape=(170, 190))
     whole, tiled = compare(GAUSSIAN)
     assert tiled["stop_reason"] == "auto"
     last = whole["history"]["discrepancy"][whole["iterations"]]
@@ -95,8 +94,14 @@ def test_a_psf_that_varies(compare, field):
 
 
 def test_stars_are_measured_once_for_all_tiles(compare, deblur):
-    deblur(f"simulate --scene cluster {GAUSSIAN} -o in.fits")
+    deblur(f"simulate --scene cluster --size 160 {GAUSSIAN} -o in.fits")
     compare(f"{LR} --psf stars")
+
+
+def test_a_method_that_sizes_its_own_steps_says_so(deblur, field):
+    field(shape=(150, 170))
+    line = f"restore in.fits {GAUSSIAN} --method sgp --iterations 2 --stop iterations -o out.fits"
+    assert "tile by tile" in deblur(f"{line} --max-memory 1MB").out
 
 
 def test_a_job_that_cannot_fit_even_in_tiles_is_refused(deblur):
