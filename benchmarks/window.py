@@ -17,15 +17,14 @@ import numpy as np
 from astropy.io import fits
 from PySide6.QtCore import QEventLoop, Qt, QTimer
 
+from benchmarks.command import PSF, star_field
+from benchmarks.report import print_table
 from deblur_gui.app import make_application
 from deblur_gui.window.main_window import MainWindow
 from deblur_gui.workers.tasks import working
 from deblur_gui.workspace.pipeline import Job
 from deblur_gui.workspace.runs import with_iterations, with_method
-from solvers.psf import airy
-from solvers.simulate.observe import Degradation, observe
 
-PSF = "airy:radius=4,size=31"
 _TICK_MILLISECONDS = 10
 
 # Ends the process at the first paint of a top-level window.
@@ -59,16 +58,6 @@ def start_up_seconds(repeats: int) -> dict[str, float]:
             subprocess.run([sys.executable, "-c", _WATCH + code], check=True)
             times[name].append(time.perf_counter() - began)
     return {name: statistics.median(each) for name, each in times.items()}
-
-
-def write_star_field(path: Path, megapixels: float) -> None:
-    rows = round((megapixels * 1e6 / 1.5) ** 0.5)
-    rng = np.random.default_rng(0)
-    sharp = np.full((rows, rows * 3 // 2), 200, np.float32)
-    stars = rng.integers(sharp.size, size=sharp.size // 2000)
-    sharp.flat[stars] += 500 * (1 + rng.pareto(1.5, stars.size))
-    observed, _ = observe(sharp, airy(radius=4, size=31), Degradation())
-    fits.writeto(path, observed.astype(np.float32))
 
 
 def wait_until(done: Callable[[], object], tick: Callable[[], None] | None = None) -> list[float]:
@@ -158,7 +147,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.environ["DEBLUR_GUI_HOME"] = folder
         starts = start_up_seconds(2 * options.repeats + 1)
-        write_star_field(path := Path(folder) / "field.fits", options.megapixels)
+        path = Path(folder) / "field.fits"
+        fits.writeto(path, star_field(round(1000 * options.megapixels**0.5), seed=0))
         _application = make_application()
         bench = Bench(path)
         bench.start("compare", 1)  # loads the kernels
@@ -167,15 +157,18 @@ def main() -> None:
         cost = bench.display_cost(options.iterations, options.repeats)
         bench.window.quit()
     ours, bare = starts["ours"], starts["bare"]
-    print(f"| The window, with {options.megapixels:g} megapixels | Measured |\n|---|---|")
-    print(
-        f"| First paint | {ours:.2f} s, {ours / bare:.2f} times a bare ImageView's {bare:.2f} s |"
-    )
     typical, rare, worst = 1000 * np.percentile(delays, (50, 99, 100))
-    print(f"| Event-loop delay with three runs: median | {typical:.0f} ms |")
-    print(f"| … 99th percentile | {rare:.0f} ms |\n| … worst | {worst:.0f} ms |")
-    print(f"| From Stop until all three runs have their results | {stop:.2f} s |")
-    print(f"| Cost of live display to an LR run | {cost:.1%} |")
+    print_table(
+        (f"The window, with {options.megapixels:g} megapixels", "Measured"),
+        [
+            ("First paint", f"{ours:.2f} s, {ours / bare:.2f} × a bare ImageView's {bare:.2f} s"),
+            ("Event-loop delay with three runs, median", f"{typical:.0f} ms"),
+            ("The same, 99th percentile", f"{rare:.0f} ms"),
+            ("The same, worst", f"{worst:.0f} ms"),
+            ("From Stop until all three runs have their results", f"{stop:.2f} s"),
+            ("Cost of live display to an LR run", f"{cost:.1%}"),
+        ],
+    )
 
 
 if __name__ == "__main__":

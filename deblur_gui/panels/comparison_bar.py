@@ -65,6 +65,7 @@ class ComparisonBar(QWidget):
 
     def set_mode(self, mode: str) -> None:
         self._between.setText("subtracted from" if mode == "difference" else "beside")
+        control: QWidget
         for control in (self.first, self._between, self.second):
             control.setVisible(mode in ("wipe", "difference"))
         for control in (self.interval, self.hold, self.next):

@@ -57,6 +57,7 @@ class ConvergencePanel(QWidget):
         self.log_x = toggle("log x", "A logarithmic horizontal axis.", checked=True)
         self.log_y = toggle("log y", "A logarithmic vertical axis.", checked=True)
         self.plot, self._legend = CurvePlot(smooth=True), Legend()
+        self.plot.steady_left_axis()
         layout = column(self, self._legend, self.plot)
         layout.setSpacing(0)
         layout.insertLayout(0, bar(self.quantity, self.abscissa, None, self.log_x, self.log_y))
@@ -71,7 +72,7 @@ class ConvergencePanel(QWidget):
         self._change_axes()
 
     def set_courses(self, courses: Sequence[Course]) -> None:
-        self._courses, had_curves = courses, bool(self.plot.shown.curves)
+        self._courses, had_curves = courses, bool(self.plot.shown and self.plot.shown.curves)
         plot = self.as_plot(theme.current(), _SCREEN_POINTS)
         self.plot.show_plot(plot if plot.curves else replace(plot, **_BLANK_RANGES))
         if plot.curves and not had_curves:

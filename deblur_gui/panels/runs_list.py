@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Sequence
+from pathlib import Path
 
 from PySide6.QtCore import (
     QModelIndex,
@@ -26,8 +27,11 @@ from deblur_gui.widgets import theme
 from deblur_gui.widgets.controls import action_button, bar
 from deblur_gui.widgets.fields import column
 from deblur_gui.widgets.notice import Notice, plain_label, plain_tooltip
+from deblur_gui.widgets.wording import title_of
+from deblur_gui.workspace.recipe import Recipe
 from deblur_gui.workspace.runs import Run, State
 from deblur_gui.workspace.session import Entry
+from solvers.run.settings import Settings
 
 _FIGURES, _PROGRESS, _COLOUR = (Qt.ItemDataRole.UserRole + n for n in range(3))
 _ROW_HEIGHT = 24
@@ -77,7 +81,7 @@ class RunsList(QWidget):
         self.list.currentRowChanged.connect(self._select)
         self.list.itemChanged.connect(self._edit)
         self.problem = Notice()
-        self.account = QTextBrowser(tabChangesFocus=True)
+        self.account = QTextBrowser()
         self.account.setAccessibleName("About the selected run")
         self.account.setMinimumHeight(40)
         self.account.document().setDocumentMargin(8)
@@ -159,8 +163,21 @@ def _figures(run: Run) -> str:
 def _account(run: Run) -> list[str]:
     if run.summary is None:
         interrupted = not run.active and run.error is None
-        return ["This run has no result yet. Continue it, or remove it."] if interrupted else []
-    return [f"Ended at iteration {run.iterations}: {run.status}.", *run.summary.notes]
+        advice = ["This run has no result yet. Continue it, or remove it."] if interrupted else []
+        return [_settings(run.recipe), *advice]
+    said = any(run.status in note for note in run.summary.notes)
+    stop = [] if said else [f"Ended at iteration {run.iterations}: {run.status}."]
+    return [_settings(run.recipe), *stop, *run.summary.notes]
+
+
+def _settings(recipe: Recipe) -> str:
+    """The PSF and whatever differs from the defaults, to tell runs of one method apart."""
+    psf = Path(recipe.psf.source).name if recipe.psf.is_file else recipe.psf.source
+    usual, given = vars(Settings()), vars(recipe.settings)
+    changed = {name: value for name, value in given.items() if value != usual[name]}
+    changed |= changed.pop("parameters", {})
+    words = (f"{title_of(name)} {value}" for name, value in changed.items())
+    return " · ".join([f"PSF {psf}", *words])
 
 
 def _dot(colour: int) -> QIcon:

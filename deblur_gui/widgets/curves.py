@@ -6,7 +6,7 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QGraphicsItem, QWidget
 
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.export_items import Curve, Plot
@@ -14,72 +14,100 @@ from deblur_gui.widgets.plots import ThemedPlot
 from solvers.arrays import Array
 
 # Jagged curves are slow to draw with wide or smoothed lines, so long ones get neither.
-_FEW_POINTS, _MANY_POINTS = 100, 1500
-_SYMBOLS = {"points": ("o", 7), "stars": ("star", 14)}
+_FEW_POINTS, _MANY_POINTS = 100, 1200
+_SYMBOLS = {"points": "o", "stars": "star"}
 
 
 class CurvePlot(ThemedPlot):
-    def __init__(self, smooth: bool = False) -> None:
+    """Its items are used again from one plot to the next, which may come many times a second."""
+
+    margin = 0.0  # beyond a plot's stated ranges, as a fraction of them
+
+    def __init__(self, smooth: bool = False, labelled: bool = True) -> None:
         """`smooth` promises curves that are not jagged."""
         super().__init__()
-        self._smooth = smooth
-        self.shown = Plot("", "", [])
-        self._items: list[pg.PlotCurveItem] = []
-        self._points = pg.ScatterPlotItem(pen=None)
-        self._points.setZValue(1)
-        self.getPlotItem().getViewBox().addItem(self._points)
+        self.shown: Plot | None = None
+        self._smooth, self._labelled = smooth, labelled
+        self._lines: list[pg.PlotCurveItem] = []
+        self._marks: list[pg.ScatterPlotItem] = []
+
+    def steady_left_axis(self) -> None:
+        """So that the plot does not jump about as its labels change."""
         self.getPlotItem().getAxis("left").setWidth(self.fontMetrics().horizontalAdvance("0" * 8))
 
-    def show_plot(self, plot: Plot) -> None:
-        self.shown, box = plot, self.getPlotItem().getViewBox()
-        self.set_labels(plot.x_label, plot.y_label)
+    def show_plot(self, plot: Plot | None) -> None:
+        self.shown = plot
+        plot, box = plot or Plot("", "", []), self.getPlotItem().getViewBox()
+        if self._labelled and self.shown is not None:
+            self.set_labels(plot.x_label, plot.y_label)
         for side, log in (("bottom", plot.log_x), ("left", plot.log_y)):
             axis = self.getPlotItem().getAxis(side)
             if axis.logMode != log:
                 axis.setLogMode(log)
-        lines = [curve for curve in plot.curves if curve.style not in _SYMBOLS]
-        while len(self._items) < len(lines):
-            self._items.append(pg.PlotCurveItem())
-            self._items[-1].setSegmentedLineMode("off")
-            box.addItem(self._items[-1])
-        for item, curve in zip(self._items, lines, strict=False):
-            x, y = self._placed(curve)
-            if plot.x_range is not None and not plot.log_x:
-                near = (x >= plot.x_range[0] - 1) & (x <= plot.x_range[1] + 1)
-                x, y = x[near], y[near]
-            dash = Qt.PenStyle.DashLine if curve.style == "dashed" else Qt.PenStyle.SolidLine
-            wide = curve.style != "dashed" and (self._smooth or len(x) <= _FEW_POINTS)
-            width = 1.6 if wide else 1
-            pen = pg.mkPen(curve.colour, width=width, style=dash)
-            item.setData(x, y, connect="finite", pen=pen, antialias=len(x) <= _MANY_POINTS)
-        for item in self._items[len(lines) :]:
-            item.setData([], [])
-        self._points.setData(self._spots(plot))
+        self._draw_lines(plot, [curve for curve in plot.curves if curve.style not in _SYMBOLS])
+        self._draw_marks(plot, [curve for curve in plot.curves if curve.style in _SYMBOLS])
         if plot.x_range is not None:
-            box.setXRange(*_scaled(plot.x_range, plot.log_x), padding=0)
+            box.setXRange(*_scaled(plot.x_range, plot.log_x), padding=self.margin)
         if plot.y_range is not None:
-            box.setYRange(*_scaled(plot.y_range, plot.log_y), padding=0)
+            box.setYRange(*_scaled(plot.y_range, plot.log_y), padding=self.margin)
 
-    def _placed(self, curve: Curve) -> tuple[Array, Array]:
-        x, y = _scaled(curve.x, self.shown.log_x), _scaled(curve.y, self.shown.log_y)
-        placed = np.isfinite(x)
-        return (x[placed], y[placed]) if np.isfinite(y[placed]).any() else (x[:0], y[:0])
+    def _draw_lines(self, plot: Plot, curves: list[Curve]) -> None:
+        while len(self._lines) < len(curves):
+            self._lines.append(line := pg.PlotCurveItem())
+            line.setSegmentedLineMode("off")
+            # A needle that follows the pointer must not redraw the curves below it.
+            line.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
+            self.getPlotItem().getViewBox().addItem(line)
+        for line, curve in zip(self._lines, curves, strict=False):
+            x, y = _outline(curve, plot)
+            dashed = curve.style == "dashed"
+            wide = not dashed and (self._smooth or len(x) <= _FEW_POINTS)
+            style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
+            pen = pg.mkPen(curve.colour, width=1.5 if wide else 1, style=style)
+            line.setData(x, y, connect="finite", pen=pen, antialias=len(x) < _MANY_POINTS)
+        for line in self._lines[len(curves) :]:
+            line.setData([], [])
 
-    def _spots(self, plot: Plot) -> list[dict[str, object]]:
-        return [
-            {"pos": (x, y), "symbol": symbol, "size": size, "brush": curve.colour}
-            for curve in plot.curves
-            if curve.style in _SYMBOLS
-            for symbol, size in [_SYMBOLS[curve.style]]
-            for x, y in zip(*self._placed(curve), strict=True)
-            if np.isfinite(y)
-        ]
+    def _draw_marks(self, plot: Plot, curves: list[Curve]) -> None:
+        while len(self._marks) < len(curves):
+            self._marks.append(marks := pg.ScatterPlotItem())
+            marks.setZValue(1)
+            self.getPlotItem().getViewBox().addItem(marks)
+        for marks, curve in zip(self._marks, curves, strict=False):
+            x, y = _placed(curve, plot)
+            colour, crowd = QColor(curve.colour), len(x) > 1
+            colour.setAlpha(190 if crowd else 255)
+            size = 14 if curve.style == "stars" else 4 if crowd else 7
+            seen, symbol = np.isfinite(y), _SYMBOLS[curve.style]
+            marks.setData(x[seen], y[seen], symbol=symbol, size=size, brush=colour, pen=None)
+        for marks in self._marks[len(curves) :]:
+            marks.clear()
 
 
 def _scaled(values: Array | Sequence[float], log: bool) -> Array:
-    numbers = np.array(values, dtype=float)
-    numbers[~np.isfinite(numbers)] = np.nan
-    return np.log10(np.where(numbers > 0, numbers, np.nan)) if log else numbers
+    return np.log10(values, dtype=float) if log else np.asarray(values)
+
+
+def _placed(curve: Curve, plot: Plot) -> tuple[Array, Array]:
+    x, y = plot.points(curve)
+    x, y = _scaled(x, plot.log_x), _scaled(y, plot.log_y)
+    return x[np.isfinite(x)], y[np.isfinite(x)]
+
+
+def _outline(curve: Curve, plot: Plot) -> tuple[Array, Array]:
+    """The part that is in range. One with more points than the screen keeps only its envelope."""
+    x, y = _placed(curve, plot)
+    if plot.x_range is not None and len(x) > _FEW_POINTS:
+        first, last = np.searchsorted(x, _scaled(plot.x_range, plot.log_x))
+        x, y = x[max(first - 1, 0) : last + 1], y[max(first - 1, 0) : last + 1]
+    if len(x) > _MANY_POINTS:
+        starts = np.linspace(0, len(x), _MANY_POINTS // 2, endpoint=False).astype(int)
+        extremes = np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts)
+        x, y = np.repeat(x[starts], 2), np.column_stack(extremes).ravel()
+    elif curve.style == "steps" and len(x) > 1:
+        edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
+        x, y = np.repeat(edges, 2)[1:-1], np.repeat(y, 2)
+    return (x, y) if np.isfinite(y).any() else (x[:0], y[:0])
 
 
 class Legend(QWidget):

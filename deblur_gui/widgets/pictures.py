@@ -23,7 +23,7 @@ class Pyramid:
     def __init__(self, planes: Array, *, keep_peaks: bool = True, mask: Array | None = None):
         """Without `keep_peaks` the copies are samples, in which noise keeps its size."""
         self.planes = planes
-        self._keep_peaks = keep_peaks
+        self.keep_peaks = keep_peaks
         self._levels = [(planes, mask)]
         self._lock = threading.Lock()
 
@@ -31,7 +31,7 @@ class Pyramid:
         with self._lock:
             while len(self._levels) <= halvings:
                 planes, mask = self._levels[-1]
-                half = _halve_keeping_peaks(planes) if self._keep_peaks else planes[:, ::2, ::2]
+                half = _halve_keeping_peaks(planes) if self.keep_peaks else planes[:, ::2, ::2]
                 # Sampled: scattered bad pixels would otherwise cover a zoomed-out frame.
                 self._levels.append((half, None if mask is None else mask[::2, ::2]))
             return self._levels[halvings]
@@ -93,7 +93,7 @@ def render(
     rgb[np.isnan(planes[0, rows, columns])] = masked
     if mask is not None:
         rgb[mask[rows, columns]] = masked
-    if zoom * step < 1:
+    if zoom * step < 1 and pyramid.keep_peaks:
         # Left to the screen, the last factor of under two would drop whole rows, stars and all.
         size = [max(1, round(side * zoom * step)) for side in rgb.shape[:2]]
         rgb = np.asarray(Image.fromarray(rgb).resize((size[1], size[0]), Image.Resampling.HAMMING))

@@ -9,7 +9,7 @@ from deblur_gui.widgets import theme
 from deblur_gui.widgets.levels import Levels
 from deblur_gui.widgets.pictures import Bounds, Pyramid, Rendering, render
 from deblur_gui.widgets.viewer_gestures import REACH, Drag, Gestures
-from deblur_gui.widgets.viewer_overlay import paint_divider, paint_marks
+from deblur_gui.widgets.viewer_overlay import crosshair_box, paint_divider, paint_marks
 from deblur_gui.widgets.viewer_state import Camera, Marks
 from deblur_gui.workers.tasks import Task
 
@@ -75,12 +75,13 @@ class Viewer(pg.GraphicsView):
         self._wipe: float | None = None
         self._drag: Drag | None = None
         self._pressed: QPointF | None = None  # until the pointer moves too far for a click
+        self._crosshair = QRect()
         self._ready = True
-        self.setViewportUpdateMode(self.ViewportUpdateMode.FullViewportUpdate)
         self.setAcceptDrops(False)
         self.setMinimumSize(24, 24)
         camera.changed.connect(self._refresh)
         marks.changed.connect(self._repaint)
+        marks.cursor_moved.connect(self._move_crosshair)
         theme.events.changed.connect(self._restyle)
         self._restyle()
 
@@ -109,6 +110,15 @@ class Viewer(pg.GraphicsView):
     @Slot()
     def _repaint(self) -> None:
         self.viewport().update()
+        self._move_crosshair()
+
+    @Slot()
+    def _move_crosshair(self) -> None:
+        """Repaint only around it, since it moves in every viewer with each twitch of the mouse."""
+        if self.isVisible():
+            self.viewport().update(self._crosshair)
+            self._crosshair = crosshair_box(self.marks, self.camera.transform(self.size()))
+            self.viewport().update(self._crosshair)
 
     @Slot()
     def _refresh(self) -> None:

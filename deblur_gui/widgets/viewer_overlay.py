@@ -1,6 +1,6 @@
 """Draw the crosshair, the profile's line, the trial region and star rings over a viewer."""
 
-from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
+from PySide6.QtCore import QLineF, QPointF, QRect, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QTransform
 
 from deblur_gui.widgets import theme
@@ -8,6 +8,7 @@ from deblur_gui.widgets.viewer_state import Marks, Region
 
 _HANDLE = 3.5
 _RING = 7.0
+_ARM = 12
 
 
 def paint_marks(painter: QPainter, marks: Marks, view: QTransform, *, psf_stars: bool) -> None:
@@ -36,7 +37,14 @@ def paint_marks(painter: QPainter, marks: Marks, view: QTransform, *, psf_stars:
         centre = view.map(QPointF(*marks.cursor))
         painter.setPen(QPen(_ink("good"), 1.2))
         for arm in (QPointF(1, 0), QPointF(-1, 0), QPointF(0, 1), QPointF(0, -1)):
-            painter.drawLine(centre + arm * 4, centre + arm * 12)
+            painter.drawLine(centre + arm * 4, centre + arm * _ARM)
+
+
+def crosshair_box(marks: Marks, view: QTransform) -> QRect:
+    if marks.cursor is None:
+        return QRect()
+    centre, reach = view.map(QPointF(*marks.cursor)).toPoint(), _ARM + 2
+    return QRect(centre, centre).adjusted(-reach, -reach, reach, reach)
 
 
 def paint_divider(painter: QPainter, x: float, height: int) -> None:

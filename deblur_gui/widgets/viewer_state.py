@@ -139,7 +139,6 @@ class Marks(QObject):
             -0.5 < value < side - 0.5 for value, side in zip(cursor, self.shape[::-1], strict=True)
         )
         self.cursor = cursor if inside else None
-        self.changed.emit()
         self.cursor_moved.emit()
 
     def set_cut(self, cut: Cut) -> None:

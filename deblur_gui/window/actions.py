@@ -20,6 +20,7 @@ class Command(NamedTuple):
 
 COMMANDS = {
     "open": Command("&Open…", "Ctrl+O", "Open an image or a project.", "folder-open-outline"),
+    "attach_truth": Command("Attach a &truth…", "", "Measure the runs against a sharp image."),
     "close": Command("&Close", "Ctrl+W", "Go back to the start page."),
     "save_project": Command(
         "&Save project", "Ctrl+S", "Save the frame, runs and view in one file."
@@ -82,6 +83,7 @@ COMMANDS = {
     "wipe": Command("&Wipe", "Ctrl+3", "Two pictures, with a divider to drag across."),
     "difference": Command("&Difference", "Ctrl+4", "One picture minus another."),
     "residuals": Command("&Residuals", "Ctrl+5", "Show each run's residual below it."),
+    "masked": Command("&Masked pixels", "Ctrl+6", "Paint the pixels that are not fitted."),
     "zoom_in": Command("&Zoom in", "Ctrl++; Ctrl+=", "Zoom in.", "magnify-plus-outline"),
     "zoom_out": Command("Zoom &out", "Ctrl+-", "Zoom out.", "magnify-minus-outline"),
     "fit": Command("&Fit", "Ctrl+0", "Show the whole frame.", "fit-to-screen-outline"),
@@ -111,12 +113,12 @@ RUN_MENU = ("stop_one", "continue", "duplicate", "rename", "hide", "reuse", "rem
 
 # "-" is a separator, and "recent" and "samples" are submenus.
 _MENUS = {
-    "&File": "open recent samples close - save_result save_project save_project_as save_frame "
+    "&File": "open recent samples attach_truth close - save_result save_project save_project_as save_frame "
     "export - load_recipe save_recipe - quit",
     "&Edit": "undo redo - copy_command copy_python - preferences",
     "&Run": f"run compare pause stop - keep {' '.join(RUN_MENU)} remove_all - "
     "next_run previous_run",
-    "&View": "linear log asinh sqrt - grid blink wipe difference residuals - "
+    "&View": "linear log asinh sqrt - grid blink wipe difference residuals masked - "
     "zoom_in zoom_out fit actual_size - light",
     "&Tools": "simulate batch",
     "&Window": "focus_viewer - show_plots show_table show_preview show_sweep - show_residual "
@@ -128,7 +130,7 @@ _TOOLBAR = (
     "zoom_out zoom_in fit ~ save_result export"
 )
 _ALWAYS_ENABLED = ("open", "quit", "light", "guide", "about")
-_SWITCHES = ("pause", "residuals", "light", *PANE_NAMES)
+_SWITCHES = ("pause", "residuals", "masked", "light", *PANE_NAMES)
 
 
 class Actions(dict[str, QAction]):
@@ -142,7 +144,7 @@ class Actions(dict[str, QAction]):
         for group, names in ((self.stretches, STRETCH_NAMES), (self.modes, MODE_NAMES)):
             for name in names:
                 group.addAction(self[name]).setCheckable(True)
-        for name in ("grid", "residuals", *PANE_NAMES):
+        for name in ("grid", "residuals", "masked", *PANE_NAMES):
             self[name].setChecked(True)
         for title, names_in_menu in _MENUS.items():
             menu = window.menuBar().addMenu(title)
@@ -190,9 +192,14 @@ def _action(name: str, window: QMainWindow) -> QAction:
     action.setIconText(command.short or plain_text(command))
     action.setIconVisibleInMenu(False)
     action.setEnabled(name in _ALWAYS_ENABLED)
-    keys = action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)
+    keys = native_keys(command)
     action.setToolTip(plain_tooltip(command.help + (f" ({keys})" if keys else "")))
     return action
+
+
+def native_keys(command: Command) -> str:
+    first = QKeySequence(command.keys.partition("; ")[0])
+    return first.toString(QKeySequence.SequenceFormat.NativeText)
 
 
 def plain_text(command: Command) -> str:

@@ -1,6 +1,7 @@
 """What is open, as the parts of the window share it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from astropy.wcs import WCS
@@ -33,6 +34,7 @@ class Opened:
 class Desk(QObject):
     opened_changed = Signal()
     recipe_changed = Signal()
+    truth_attached = Signal()
     changed = Signal()  # anything that is on show
 
     def __init__(self, parent: QObject, preferences: Preferences) -> None:
@@ -65,6 +67,15 @@ class Desk(QObject):
             self.pool.stop(run)
         self.opened, self.viewed, self._started = opened, {}, set()
         self.opened_changed.emit()
+        self.changed.emit()
+
+    def attach_truth(self, truth: Array, path: Path) -> None:
+        session = self.session
+        session.frame, session.truth_file = replace(session.frame, truth=truth), path
+        session.touch()
+        for run in session.listed_runs():
+            run.let_go()  # its solver knows nothing of the truth
+        self.truth_attached.emit()
         self.changed.emit()
 
     @Slot(object)

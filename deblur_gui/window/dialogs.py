@@ -91,7 +91,8 @@ def _ask(
 
 
 def ask_for_iterations(parent: QWidget, suggestion: int, then: Callable[[int], object]) -> None:
-    dialog = QInputDialog(parent, windowTitle="Continue")
+    dialog = QInputDialog(parent)
+    dialog.setWindowTitle("Continue")
     dialog.setLabelText("How many more iterations?")
     dialog.setIntRange(1, 10**7)
     dialog.setIntValue(suggestion)
@@ -101,7 +102,8 @@ def ask_for_iterations(parent: QWidget, suggestion: int, then: Callable[[int], o
 
 class PreferencesDialog(QDialog):
     def __init__(self, preferences: Preferences, parent: QWidget) -> None:
-        super().__init__(parent, windowTitle="Preferences")
+        super().__init__(parent)
+        self.setWindowTitle("Preferences")
         self._preferences = preferences
         self.theme = Choice((name.title(), name) for name in THEMES)
         self.theme.set_value(preferences.theme)

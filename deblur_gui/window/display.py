@@ -31,6 +31,7 @@ class Display(QObject):
         self._pyramids = PyramidCache()
         self._drawn: dict[str, object] = {}
         self._refreshed_at = 0.0
+        self._paints_mask = True
         self._soon = QTimer(self, singleShot=True, interval=0)
         self._soon.timeout.connect(self.refresh)
         for signal in (
@@ -41,6 +42,7 @@ class Display(QObject):
             signal.connect(self._schedule)
         theme.events.changed.connect(self._start_afresh)
         desk.opened_changed.connect(self._start_afresh)
+        desk.truth_attached.connect(self._start_afresh)
         desk.pool.progressed.connect(self._show_progress)
         bench.iterations.scrubbed.connect(self._scrub)
         for chooser in (
@@ -54,7 +56,7 @@ class Display(QObject):
         panel = self._bench.levels
         residual = diverging(panel.residual.value(), theme.current())
         plane = self._bench.comparison.bar.plane.value()
-        return Gallery(self._desk, self._pyramids, plane, panel.levels, residual)
+        return Gallery(self._desk, self._pyramids, plane, panel.levels, residual, self._paints_mask)
 
     @Slot()
     def refresh(self) -> None:
@@ -70,6 +72,11 @@ class Display(QObject):
             self._show_trials(gallery)
         self._pyramids.forget_unused()
         self.refreshed.emit()
+
+    @Slot(bool)
+    def paint_mask(self, wanted: bool) -> None:
+        self._paints_mask = wanted
+        self._schedule()
 
     @Slot()
     def _schedule(self) -> None:

@@ -82,8 +82,7 @@ class Exporter(QObject):
 
     @Slot()
     def _export(self) -> None:
-        place, session = self._suggestion(""), self._desk.session
-        inputs = (session.frame.source, *session.recipe.files)
+        place, inputs = self._suggestion(""), self._desk.session.inputs
         dialog = ExportDialog(self.offers(), place.parent, place.name, self._window, inputs=inputs)
         dialog.exported.connect(self._remember)
         present(dialog)
@@ -100,7 +99,8 @@ class Exporter(QObject):
             if entry is not None:
                 viewed = self._desk.viewed.get(entry.run)
                 recipe = (entry.run.rewound(viewed) if viewed else entry.run).exact_recipe()
-            text = express(session.frame, recipe)
+            truth = session.truth_file if recipe.settings.stop == "best" else None
+            text = express(session.frame, recipe, truth)
         except InputError as error:
             self._window.complain(str(error))
             return

@@ -23,6 +23,7 @@ class Gallery:
     plane: int | None  # None shows all three in colour
     levels: Levels
     residual_levels: Levels
+    paints_mask: bool
 
     @property
     def measured(self) -> int:
@@ -45,7 +46,8 @@ class Gallery:
 
     def exhibit(self) -> Exhibit:
         frame = self.desk.session.frame
-        observed = self._view("Observed", frame.pixels, "observed", self.mask)
+        mask = self.mask if self.paints_mask else None
+        observed = self._view("Observed", frame.pixels, "observed", mask)
         truth = None if frame.truth is None else self._view("Truth", frame.truth, "truth")
         runs = tuple(self._run_views(entry) for entry in self.desk.session.visible)
         unit = frame.header.get("BUNIT") if frame.header is not None else None

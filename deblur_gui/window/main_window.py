@@ -37,7 +37,9 @@ class MainWindow(QMainWindow):
     closed = Signal()
 
     def __init__(self) -> None:
-        super().__init__(windowTitle="deblur-gui", acceptDrops=True)
+        super().__init__()
+        self.setWindowTitle("deblur-gui")
+        self.setAcceptDrops(True)
         self.preferences = Preferences()
         theme.apply_theme(self.preferences.theme)
         self.controller: Controller | None = None

@@ -19,10 +19,12 @@ from deblur_gui.window.recovery import RecoverySlot
 from deblur_gui.window.saving import PROJECT_SUFFIX, Saver
 from deblur_gui.workers.tasks import Task
 from deblur_gui.workspace.coordinates import SkyPositions
+from deblur_gui.workspace.planes import Planes
 from deblur_gui.workspace.project import is_project, load_project
 from deblur_gui.workspace.recipe import STARS, PsfRecipe, Recipe, load_recipe
 from deblur_gui.workspace.samples import open_sample
 from deblur_gui.workspace.session import Session
+from solvers.arrays import Array
 
 if TYPE_CHECKING:
     from deblur_gui.window.main_window import MainWindow
@@ -38,9 +40,13 @@ class Opener(QObject):
         self._reading, self._reading_recipe = Task(self), Task(self)
         self._reading.done.connect(self._take)
         self._reading_recipe.done.connect(self._take_recipe)
-        for task in (self._reading, self._reading_recipe):
+        self._reading_truth = Task(self)
+        self._reading_truth.done.connect(self._take_truth)
+        desk.opened_changed.connect(self._reading_truth.cancel)
+        for task in (self._reading, self._reading_recipe, self._reading_truth):
             task.failed.connect(window.complain)
         window.commands["close"].triggered.connect(self._close)
+        window.commands["attach_truth"].triggered.connect(self._ask_for_truth)
         window.commands["load_recipe"].triggered.connect(self._ask_for_recipe)
 
     def ask(self) -> None:
@@ -109,6 +115,20 @@ class Opener(QObject):
         self._saver.when_nothing_is_lost(lambda: self._desk.open(None))
 
     @Slot()
+    def _ask_for_truth(self) -> None:
+        def read(path: Path) -> None:
+            if self._desk.opened is not None:
+                self._reading_truth.request(_read_truth, path, self._desk.session.frame)
+
+        kinds = [f"Images ({_patterns((*IMAGE_SUFFIXES, *TEXT_SUFFIXES))})"]
+        ask_to_open(self._window, "Attach a truth", self._window.preferences.folder, kinds, read)
+
+    @Slot(object)
+    def _take_truth(self, found: tuple[Array, Path]) -> None:
+        self._window.banner.dismiss()
+        self._desk.attach_truth(*found)
+
+    @Slot()
     def _ask_for_recipe(self) -> None:
         def read(path: Path) -> None:
             self._reading_recipe.request(load_recipe, path)
@@ -137,7 +157,7 @@ def _prepare(session: Session) -> Opened:
 def _read_project(path: Path) -> Opened:
     project = load_project(path)
     session = Session(project.frame, project.recipe, project.psf, project.entries)
-    session.path = path
+    session.path, session.truth_file = path, project.truth_file
     return replace(_prepare(session), view=project.view)
 
 
@@ -166,6 +186,10 @@ def _read_file(path: Path, psf: str | None, before: Session | None) -> Opened:
     if frame.gamma_encoded or min(frame.shape) == 1:
         return _prepare(Session(frame, Recipe(psf=STAND_IN_PSF)))
     return replace(_prepare(Session(frame, Recipe(psf=PsfRecipe(STARS)))), psf_is_a_guess=True)
+
+
+def _read_truth(path: Path, frame: Frame) -> tuple[Array | None, Path]:
+    return Planes(frame, Recipe(), read_frame(path)).frame.truth, path
 
 
 def _read_hdu(path: Path, hdu: int, recipe: Recipe) -> Opened:

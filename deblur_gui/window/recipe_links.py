@@ -25,6 +25,7 @@ class RecipeLinks(QObject):
             panel.recipe_changed.connect(desk.set_recipe)
         bench.sweep.recipe_chosen.connect(desk.set_recipe)
         desk.opened_changed.connect(self._show_session)
+        desk.truth_attached.connect(self._show_session)
         desk.recipe_changed.connect(self._show_recipe)
         bench.psf.psf_changed.connect(self._take_psf)
         bench.psf.psf_failed.connect(self._replace_guess)

@@ -111,13 +111,13 @@ class Saver(QObject):
             )
             return
         outcome = entry.run.outcome(session.frame)
-        save = partial(save_outcome, outcome=outcome, inputs=[session.path])
+        save = partial(save_outcome, outcome=outcome, inputs=session.inputs)
         self._save_image(f"Save the result of {entry.name}", f"-{entry.name}", save)
 
     @Slot()
     def _save_frame(self) -> None:
         session = self._desk.session
-        save = partial(write_frame, frame=session.frame, inputs=session.recipe.files)
+        save = partial(write_frame, frame=session.frame, inputs=session.inputs)
         self._save_image("Save the observed frame", "-observed", save)
 
     def _save_image(self, title: str, ending: str, save: Callable[..., list[str]]) -> None:
@@ -130,10 +130,10 @@ class Saver(QObject):
 
     @Slot()
     def _save_recipe(self) -> None:
-        recipe, source = self._desk.session.recipe, self._desk.session.frame.source
+        recipe, inputs = self._desk.session.recipe, self._desk.session.inputs
 
         def save(path: Path) -> None:
-            check_output(path, overwrite=True, inputs=(source, *recipe.files))
+            check_output(path, overwrite=True, inputs=inputs)
             save_recipe(path, recipe)
 
         ask_to_save(

@@ -22,11 +22,12 @@ class Status(QObject):
         self.readout.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.readout.setIndent(6)
         self._zoom.setContentsMargins(8, 0, 8, 0)
-        self._progress = QProgressBar(textVisible=False, maximum=1000, visible=False)
+        self._progress = QProgressBar(textVisible=False, maximum=1000)
         self._progress.setFixedSize(110, 6)
         bar.addWidget(self.readout, 1)
         for widget in (self._activity, self._progress, self._zoom):
             bar.addPermanentWidget(widget)
+        self._progress.hide()
         for signal in (bench.marks.cursor_moved, bench.comparison.shown):
             signal.connect(self._show_readout)
         for signal in (bench.camera.changed, bench.comparison.grid.resized):

@@ -43,7 +43,8 @@ class Tools(QObject):
         if self.batch is None:
             self.batch = BatchPanel()
             self.batch.open_requested.connect(self._window.open_file)
-            dialog = QDialog(self._window, windowTitle="Batch")
+            dialog = QDialog(self._window)
+            dialog.setWindowTitle("Batch")
             column(dialog, self.batch, margin=10)
             dialog.resize(800, 520)
             self._share_recipe()

@@ -31,6 +31,7 @@ class ViewCommands(QObject):
         commands.stretches.triggered.connect(self._set_stretch)
         commands.modes.triggered.connect(self._set_mode)
         commands["residuals"].toggled.connect(self._set_mode)
+        commands["masked"].toggled.connect(display.paint_mask)
         commands["zoom_in"].triggered.connect(partial(self._zoom, 1.5))
         commands["zoom_out"].triggered.connect(partial(self._zoom, 1 / 1.5))
         commands["fit"].triggered.connect(bench.camera.fit)
@@ -46,6 +47,7 @@ class ViewCommands(QObject):
         ):
             commands[f"show_{name}"].triggered.connect(partial(self._go_to, panel))
         desk.opened_changed.connect(self._start_view)
+        desk.truth_attached.connect(self._offer_true_error)
         desk.recipe_changed.connect(self._follow_plane)
         bench.levels.changed.connect(self._tick_stretch)
         bench.marks.contrast_dragged.connect(bench.levels.set_contrast)
@@ -119,6 +121,14 @@ class ViewCommands(QObject):
         self._display.refresh()  # the pair is chosen from the pictures on show
         bench.comparison.bar.set_state(comparison)
         self._set_mode()
+
+    @Slot()
+    def _offer_true_error(self) -> None:
+        convergence = self._bench.convergence
+        before = convergence.state()
+        convergence.set_has_truth(True)
+        if self._desk.session.entries:  # their histories have no error to plot
+            convergence.set_state(before)
 
     @Slot()
     def _follow_plane(self) -> None:
@@ -206,7 +216,9 @@ def _finite(value: Any) -> float:
 
 
 def _levels_from(stored: dict[str, Any]) -> Levels:
-    numbers = {name: _finite(stored[name]) for name in ("low", "high", "bias", "contrast")}
+    numbers: dict[str, Any] = {
+        name: _finite(stored[name]) for name in ("low", "high", "bias", "contrast")
+    }
     words = {"stretch": STRETCHES, "limits": LIMITS, "colour_map": COLOUR_MAPS}
     if any(stored[name] not in known for name, known in words.items()):
         raise ValueError(stored)

@@ -73,7 +73,9 @@ class Workbench(QWidget):
         column(self, self._columns)
 
     def _settings_column(self) -> QScrollArea:
-        sheet = _panel()
+        sheet = theme.set_role(QFrame(), "panel")
+        sections = column(sheet)
+        sections.setSpacing(0)
         for title, panel in (
             ("1  Image", self.image),
             ("2  PSF", self.psf),
@@ -84,10 +86,11 @@ class Workbench(QWidget):
             section.body.setContentsMargins(10, 0, 8, 8)
             rule = theme.set_role(QFrame(), "rule")
             rule.setFixedHeight(1)
-            sheet.layout().addWidget(section)
-            sheet.layout().addWidget(rule)
-        sheet.layout().addStretch()
-        area = QScrollArea(widgetResizable=True, focusPolicy=Qt.FocusPolicy.NoFocus)
+            sections.addWidget(section)
+            sections.addWidget(rule)
+        sections.addStretch(1)
+        area = QScrollArea(widgetResizable=True)
+        area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         area.setWidget(sheet)
         area.setMinimumWidth(self._side_width() - 16)
@@ -124,8 +127,7 @@ def _panel(*widgets: QWidget) -> QFrame:
     frame = theme.set_role(QFrame(), "panel")
     layout = column(frame, *widgets)
     layout.setSpacing(0)
-    if widgets:
-        layout.setStretch(0, 1)
+    layout.setStretch(0, 1)
     return frame
 
 

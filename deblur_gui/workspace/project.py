@@ -58,10 +58,12 @@ class Project:
     psf: ResolvedPsf | None
     entries: tuple[Entry, ...]
     view: Stored
+    truth_file: Path | None = None
 
     @classmethod
     def of(cls, session: Session, view: Stored) -> "Project":
-        return cls(session.frame, session.recipe, session.psf, session.entries, view)
+        work = (session.frame, session.recipe, session.psf, session.entries)
+        return cls(*work, view, session.truth_file)
 
 
 def is_project(path: Path) -> bool:
@@ -77,7 +79,8 @@ def is_project(path: Path) -> bool:
 
 def save_project(path: Path, project: Project) -> None:
     recipes = (project.recipe, *(entry.run.recipe for entry in project.entries))
-    inputs = (project.frame.source, *(file for recipe in recipes for file in recipe.files))
+    inputs = [project.frame.source, project.truth_file]
+    inputs += [file for recipe in recipes for file in recipe.files]
     check_output(path, overwrite=True, inputs=inputs)
     with atomic_path(path) as partial, zipfile.ZipFile(partial, "w") as archive:
         out = ArchiveWriter(archive)
@@ -89,6 +92,7 @@ def save_project(path: Path, project: Project) -> None:
             "psf": _store_psf(out, project.psf),
             "runs": [_store_entry(out, entry) for entry in project.entries],
             "view": plain(project.view),
+            "truth_file": project.truth_file and str(project.truth_file),
         }
         out.manifest(manifest)
 
@@ -112,6 +116,7 @@ def load_project(path: Path) -> Project:
             _load_psf(source, stored["psf"], frame),
             tuple(_load_entry(source, key, each, frame) for key, each in runs),
             dict(stored["view"]),
+            Path(stored["truth_file"]) if stored.get("truth_file") else None,
         )
 
 

@@ -45,6 +45,7 @@ class Session:
         self.entries = entries
         self.selected_key = entries[-1].key if entries else None
         self.path: Path | None = None  # of the project file
+        self.truth_file: Path | None = None  # if the truth did not come with the frame
         self.revision = self.saved_revision = 0
         self._keys = itertools.count(max((entry.key for entry in entries), default=0) + 1)
         self._undo: list[_Step] = []
@@ -70,6 +71,12 @@ class Session:
     @property
     def redo_title(self) -> str | None:
         return self._redo[-1].title if self._redo else None
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The files that nothing may be saved over."""
+        files = (self.frame.source, self.truth_file, self.path, *self.recipe.files)
+        return [file for file in files if file is not None]
 
     def find(self, key: object) -> Entry | None:
         return next((entry for entry in self.entries if entry.key == key), None)

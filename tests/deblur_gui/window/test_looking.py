@@ -174,6 +174,23 @@ def test_a_click_measures_a_star_and_the_table_steers_the_viewers(user, frame_fi
     assert user.bench.marks.cut.row == 10
 
 
+def test_a_truth_from_a_file_is_measured_against(user, frame_file, tmp_path):
+    truth = fits.getdata(frame_file, "TRUTH")
+    np.save(tmp_path / "frame.npy", fits.getdata(frame_file))
+    np.save(tmp_path / "small.npy", truth[1:])
+    np.save(tmp_path / "truth.npy", truth)
+    user.open(tmp_path / "frame.npy")
+    user.press("attach_truth")
+    user.choose_file(tmp_path / "small.npy")
+    assert "72 × 47" in user.window.banner.notice.text()
+    user.press("attach_truth")
+    user.choose_file(tmp_path / "truth.npy")
+    user.run()
+    error = np.linalg.norm(user.runs[0].latest.image[0] - truth) / np.linalg.norm(truth)
+    (curve,) = (each for each in user.bench.convergence.plot.shown.curves if each.name)
+    assert curve.y[-1] == pytest.approx(error, rel=1e-4)
+
+
 def test_every_command_is_in_a_menu_and_no_keys_clash(user):
     menus = user.window.menuBar().findChildren(QMenu)
     in_menus = {action for menu in menus for action in menu.actions()}

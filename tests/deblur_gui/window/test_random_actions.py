@@ -40,7 +40,8 @@ class Monkey:
             (deed,) = self.random.choices(deeds, (60, 4, 7, 6, 12, 5))
         deed(*[dialog] if dialog else [])
         self.done[deed.__name__] += 1
-        self.user.qtbot.wait(self.random.choice((0, 1, 1, 4)))
+        if self.random.random() < 0.4:  # otherwise the next action comes before any event
+            self.user.qtbot.wait(self.random.choice((1, 4)))
 
     def open(self):
         self.user.window.open_file(self.random.choice(self.files), self.random.choice(PSFS[:3]))
@@ -110,6 +111,7 @@ def test_a_thousand_random_actions(user, frame_file, tmp_path, rng, seed):
     for name, values in arrays.items():
         files.append(tmp_path / f"{name}.npy")
         np.save(files[-1], values)
+    user.window.resize(1100, 640)
     monkey = Monkey(user, files, tmp_path, seed)
     for _ in range(1000):
         monkey.act()
