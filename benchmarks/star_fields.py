@@ -72,7 +72,7 @@ def star_field(
     """Stars anywhere within their pixels, evenly spread in magnitude, with photon noise."""
     random = np.random.default_rng(seed)
     rows, cols = (random.uniform(0, length - 1, stars) for length in shape)
-    flux = np.exp(random.uniform(*np.log(fluxes), stars))
+    flux = np.exp(random.uniform(np.log(fluxes[0]), np.log(fluxes[1]), stars))
     image = np.full(shape, sky)
     for star in zip(rows, cols, flux, strict=True):
         add_star(image, profile, star[0], star[1], star[2], radius)

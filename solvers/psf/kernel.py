@@ -108,6 +108,8 @@ def is_point_symmetric(kernel: Array) -> bool:
 def has_clear_core(kernel: Array) -> bool:
     """False for flat tops, rings and trails, where the brightest pixel is an accident."""
     bright, summit = (np.argwhere(kernel >= share * kernel.max()) for share in (0.5, 0.85))
+    if _is_knot_in_a_trail(kernel, len(bright)):
+        return False
     if np.ptp(bright, axis=0).max() <= 1:
         return True
     # The bright part of a ring or a bent trail has its centroid in the dark.
@@ -117,6 +119,17 @@ def has_clear_core(kernel: Array) -> bool:
     spread = np.sqrt(summit.var(axis=0).sum() / bright.var(axis=0).sum())
     too_small_to_tell = len(summit) <= 4 and np.ptp(summit, axis=0).max() <= 2
     return bool(spread < 0.68 or too_small_to_tell)
+
+
+def _is_knot_in_a_trail(kernel: Array, bright_area: int) -> bool:
+    """Where a shaking camera lingered: dark on most sides, yet with most of the light elsewhere."""
+    row, col = np.unravel_index(np.argmax(kernel), kernel.shape)
+    rows, cols = np.ogrid[: kernel.shape[0], : kernel.shape[1]]
+    distance, reach = np.hypot(rows - row, cols - col), np.sqrt(bright_area) + 1
+    around = kernel[(distance > reach) & (distance <= reach + 2)]
+    dark = np.count_nonzero(around < 0.01 * kernel.max()) > 0.6 * around.size
+    lit = kernel >= 0.1 * kernel.max()
+    return bool(dark and kernel[lit & (distance > reach)].sum() > 0.4 * kernel[lit].sum())
 
 
 def _central(values: Array) -> Array:

@@ -86,7 +86,7 @@ def read_model(text: str) -> tuple[str, dict[str, Any]]:
 def format_model(name: str, values: Mapping[str, Any]) -> str:
     """The text that `read_model` turns back into this preset and these values."""
     declared = PRESETS[name].parameters
-    checked = build(declared, values, f"The {name} PSF")
+    checked: object = build(declared, values, f"The {name} PSF")
     pairs = []
     for each in describe(declared):
         value = getattr(checked, each.name)

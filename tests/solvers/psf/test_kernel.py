@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import special
 
 from benchmarks.star_fields import moffat_star, stamp
 from solvers.errors import InputError
@@ -55,6 +56,16 @@ def test_a_psf_without_a_core_takes_the_middle(kernel, rng):
     kernel = np.pad(kernel, OFF_MIDDLE)
     kernel *= rng.normal(1, 0.03, kernel.shape)
     assert as_psf(kernel).center == (kernel.shape[0] // 2, kernel.shape[1] // 2)
+
+
+def test_a_shake_with_a_bright_knot_takes_the_middle():
+    kernel = motion(19, 20, size=21) + 0.3 * np.roll(gaussian(1.5, size=21), (-3, -8), (0, 1))
+    assert as_psf(kernel).center == (10, 10)
+
+
+def test_a_one_sided_psf_is_centred_on_its_peak_not_its_centroid():
+    side = special.airy(np.linspace(3, -12, 40))[0] ** 2  # a cubic phase plate
+    assert as_psf(np.outer(side, side)).center == (side.argmax(),) * 2
 
 
 def test_an_even_symmetric_psf_takes_the_upper_middle():
