@@ -39,6 +39,8 @@ PAPER_SIZES = {
     1024: ((0.2555, 59.74), (0.2746, 8.57)),
     2048: ((0.2551, 250.20), (0.2683, 36.51)),
 }
+# Barzilai–Borwein steps come in bursts that rounding alone can move, so these get a median.
+_DRAWS = {"gp": 3, "sgp": 7}
 _AIRY_RADIUS = 10  # the paper gives none
 
 
@@ -47,22 +49,31 @@ def reproduce(data: Classics, report: Report) -> None:
     gaps, ratios = [], []
     for variance, table in PAPER.items():
         sigma, rows = math.sqrt(variance), []
-        experiment = Experiment(noisy(blurred(truth, psf), sigma), psf, truth)
         for method, theirs in table.items():
-            result = experiment.run(method, stop="best", sigma=sigma, iterations=14_000)
-            fitted = int(np.argmax(np.less_equal(result.history["discrepancy"], 1)))
-            ours = (best(result), (result.history["error"][fitted], fitted))
+            draws = [
+                _both_stops(truth, psf, method, sigma, k) for k in range(_DRAWS.get(method, 1))
+            ]
+            least, count, fitted, fitted_count, seconds = np.median(draws, axis=0)
+            ours = ((least, int(count)), (fitted, int(fitted_count)))
             for (error, count), (their_error, their_count) in zip(ours, theirs, strict=True):
                 gaps.append(abs(error - their_error))
                 ratios.append(max(count, their_count) / max(min(count, their_count), 1))
-            seconds = f"{result.history['seconds'][result.iterations]:.2f}"
-            rows.append([method, at(ours[0]), at(theirs[0]), at(ours[1]), at(theirs[1]), seconds])
+            cells = (at(ours[0]), at(theirs[0]), at(ours[1]), at(theirs[1]))
+            rows.append([method, *cells, f"{seconds:.2f}"])
         columns = ["method", "least error", "paper", "discrepancy", "paper", "seconds to the least"]
         report.table(f"The satellite, σ² = {variance}", columns, rows)
     report.claim(f"every error is within 0.01 (at worst {max(gaps):.4f})", max(gaps) <= 0.01)
     report.claim(
         f"every count is within a factor of 2 (at worst {max(ratios):.2f})", max(ratios) <= 2
     )
+
+
+def _both_stops(truth: Array, psf: Array, method: str, sigma: float, seed: int) -> list[float]:
+    experiment = Experiment(noisy(blurred(truth, psf), sigma, seed), psf, truth)
+    result = experiment.run(method, stop="best", sigma=sigma, iterations=13_000)
+    history = result.history
+    fitted = int(np.argmax(np.less_equal(history["discrepancy"], 1)))
+    return [*best(result), history["error"][fitted], fitted, history["seconds"][result.iterations]]
 
 
 def reproduce_sizes(data: Classics, report: Report) -> None:

@@ -45,9 +45,15 @@ def reproduce(data: Classics, report: Report) -> None:
     rows = []
     for name in ("satellite", "ngc7027"):
         experiment = observed_at(data[f"{name}_truth"], 33)
+        prior = experiment.observed - experiment.background
         for method, limit in (("lr", 1200), ("ip", 100)):
             result = experiment.run(
-                method, gain=1, penalty="entropy", weight=_ENTROPY_WEIGHT, iterations=limit
+                method,
+                gain=1,
+                penalty="entropy",
+                weight=_ENTROPY_WEIGHT,
+                prior=prior,
+                iterations=limit,
             )
             for title, k in (("least error", best(result)[1]), ("end", result.iterations)):
                 objective = f"{result.history['objective'][k]:.0f}"

@@ -66,7 +66,9 @@ def blurred(truth: Array, psf: Array, boundary: str = "periodic") -> Array:
 
 
 def noisy(image: Array, sigma: float, seed: int = 0) -> Array:
-    return image + np.random.default_rng(seed).normal(0, sigma, image.shape)
+    """The draw gets exactly this σ, on which the discrepancy principle is very particular."""
+    noise = np.random.default_rng(seed).normal(size=image.shape)
+    return image + noise * (sigma / np.sqrt(np.mean(noise**2)))
 
 
 def best(result: Result) -> tuple[float, int]:

@@ -28,14 +28,19 @@ FILTERS = {"tikhonov": 0.01, "lowpass": 0.01, "hnp": 0.1, "tyz": 0.1}
 def reproduce(data: Classics, report: Report) -> None:
     experiment = Experiment(*(data[f"satellite_{part}"] for part in ("observed", "psf", "truth")))
     ours = {
-        method: [best(experiment.run(method, stop="best", **how)) for how in ACCELERATIONS.values()]
+        method: [
+            best(experiment.run(method, stop="best", start="data", **how))
+            for how in ACCELERATIONS.values()
+        ]
         for method in SLIDES
     }
     rows = [
         [name, *(at(table[method][k]) for method in SLIDES for table in (ours, SLIDES))]
         for k, name in enumerate(ACCELERATIONS)
     ]
-    report.table("The satellite", ["acceleration", "LR", "slides", "ISRA", "slides"], rows)
+    report.table(
+        "The satellite, from the data", ["acceleration", "LR", "slides", "ISRA", "slides"], rows
+    )
 
     methods = ("lr", "isra", "landweber", "steepest-descent")
     reblurred = {

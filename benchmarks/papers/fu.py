@@ -13,8 +13,8 @@ from solvers.run.result import Result
 # The gain over least squares in dB, by the share of noisy pixels.
 PAPER_GAINS = {(1.0, "lmn"): 0.32, (0.5, "lmn"): 0.43, (0.5, "lad"): 1.95}
 # By the outer iteration: PCG iterations with the diagonal, and with the FSIP of p = q = 4.
-PAPER_COUNTS = {10: (544, 18), 12: (804, 21), 14: (1334, 25), 16: (1934, 34), 18: (2607, 41)}
-_WEIGHTS = np.geomspace(0.005, 0.32, 13)
+PAPER_COUNTS = {10: (544, 18), 14: (1334, 25), 18: (2607, 41), 24: ("", ""), 30: ("", "")}
+_WEIGHTS = np.geomspace(0.005, 0.32, 19)
 
 
 def camera() -> Array:
@@ -35,8 +35,13 @@ def psnr(result: Result) -> float:
 
 def best_weight(experiment: Experiment, method: str, **settings: Any) -> float:
     """The paper takes the weight with the highest PSNR."""
-    runs = {weight: experiment.run(method, weight=weight, **settings) for weight in _WEIGHTS}
-    return float(max(runs, key=lambda weight: psnr(runs[weight])))
+    found = -math.inf, 0.0
+    for weight in _WEIGHTS:
+        reached = psnr(experiment.run(method, weight=weight, **settings)), float(weight)
+        if reached < found:
+            break
+        found = reached
+    return found[1]
 
 
 def reproduce(data: Classics, report: Report) -> None:

@@ -9,9 +9,6 @@ import numpy as np
 from solvers.arrays import Array, Shape
 from solvers.blur import fft
 from solvers.blur.operator import Blur
-from solvers.compute.threads import team_size
-
-_THREADED_PIXELS = 400 * 400
 
 
 class Basis:
@@ -40,10 +37,6 @@ class Basis:
         axes = zip(self.angles, kernel.shape, center, strict=True)
         return [np.outer(angles, np.arange(length) - middle) for angles, length, middle in axes]
 
-    @property
-    def _threads(self) -> int:
-        return team_size() if self.shape[0] * self.shape[1] >= _THREADED_PIXELS else 1
-
 
 class FourierBasis(Basis):
     def __init__(self, shape: Shape) -> None:
@@ -51,9 +44,10 @@ class FourierBasis(Basis):
         self.angles = 2 * np.pi * np.fft.fftfreq(shape[0]), 2 * np.pi * np.fft.rfftfreq(shape[1])
 
     def filter(self, image: Array, gains: Array, out: Array) -> Array:
-        spectrum = fft.forward(image, threads=self._threads)
+        spectrum = fft.forward(image)
         spectrum *= gains
-        fft.inverse_rows(spectrum, out, self._threads)
+        fft.transform_columns(spectrum, forward=False)
+        fft.inverse_rows(spectrum, out)
         out *= 1 / image.size
         return out
 
@@ -71,9 +65,9 @@ class CosineBasis(Basis):
         self.angles = down, across
 
     def filter(self, image: Array, gains: Array, out: Array) -> Array:
-        fft.cosine(image, out, self._threads)
+        fft.cosine(image, out)
         out *= gains
-        return fft.inverse_cosine(out, out, self._threads)
+        return fft.inverse_cosine(out, out)
 
 
 class AntireflectiveBasis(Basis):
@@ -89,10 +83,10 @@ class AntireflectiveBasis(Basis):
         views = [view for view in (out, out.T) if len(view) > 2]
         for view in views:
             view[1:-1] -= _line_between_ends(view)
-            fft.sine_in_place(view[1:-1], self._threads)
+            fft.sine_in_place(view[1:-1])
         out *= gains
         for view in views:
-            fft.sine_in_place(view[1:-1], self._threads)
+            fft.sine_in_place(view[1:-1])
             view[1:-1] += _line_between_ends(view)
         return out
 

@@ -42,15 +42,15 @@ def inverse_rows(spectrum: Array, out: Array) -> None:
     ducc0.fft.c2r(spectrum, axes=(1,), lastsize=out.shape[1], forward=False, out=out)
 
 
-def cosine(image: Array, out: Array | None = None, threads: int = 1) -> Array:
+def cosine(image: Array, out: Array | None = None) -> Array:
     """The orthogonal DCT-II."""
-    return ducc0.fft.dct(image, 2, inorm=1, out=out, nthreads=threads)
+    return ducc0.fft.dct(image, 2, inorm=1, out=out)
 
 
-def inverse_cosine(spectrum: Array, out: Array | None = None, threads: int = 1) -> Array:
-    return ducc0.fft.dct(spectrum, 3, inorm=1, out=out, nthreads=threads)
+def inverse_cosine(spectrum: Array, out: Array | None = None) -> Array:
+    return ducc0.fft.dct(spectrum, 3, inorm=1, out=out)
 
 
-def sine_in_place(image: Array, threads: int = 1) -> None:
+def sine_in_place(image: Array) -> None:
     """The orthogonal DST-I down the columns, which is its own inverse."""
-    ducc0.fft.dst(image, 1, axes=(0,), inorm=1, out=image, nthreads=threads)
+    ducc0.fft.dst(image, 1, axes=(0,), inorm=1, out=image)

@@ -61,6 +61,6 @@ def _designed(blur: Blur, eigenvalues_from: Callable[[Array], Array]) -> Blur:
     rows, columns = (min(length, max(4 * reach, _LEAST_DESIGN_SIDE)) for length, reach in axes)
     spectrum = eigenvalues_from(FourierBasis((rows, columns)).eigenvalues(kernel, blur.center))
     designed = np.fft.fftshift(fft.inverse(spectrum.astype(complex), columns))
-    boundary = "zero" if blur.boundary == "free" else blur.boundary
+    boundary = "periodic" if blur.boundary == "free" else blur.boundary
     center = (rows // 2, columns // 2)
     return Blur(designed, center, blur.scene_shape, boundary, blur.dtype, blur.meter)

@@ -1,9 +1,9 @@
-"""The passes of scaled gradient projection. The scaling is recomputed, not stored: that is faster."""
+"""The passes of scaled gradient projection. Recomputing the scaling is faster than storing it."""
 
 from solvers.arrays import Array, Field
 from solvers.compute.jit import ONE, ZERO, at, inline, larger, pixelwise, smaller
 
-# The diagonal scaling: 1; x · helper, as in Lucy–Richardson; or x / (gradient + helper), as in ISRA.
+# The scaling: 1; x · helper, as in Lucy–Richardson; or x / (gradient + helper), as in ISRA.
 UNSCALED, LIKE_LR, LIKE_ISRA = range(3)
 
 
@@ -50,16 +50,27 @@ def advance(
     low: float,
     high: float,
 ) -> tuple[float, float, float, float]:
-    """x += fraction · direction. Returns the sums of the scaled Barzilai–Borwein rules."""
+    """x += fraction · direction. Returns the sums of the scaled Barzilai–Borwein rules (33).
+
+    Lucy–Richardson's scaling spans so many decades that (33) would hear only the faintest pixels
+    in one rule and the brightest in the other. For it, both are taken in the metric D⁻¹, where
+    they are the plain rules of the scaled problem, and pixels held at zero are left out.
+    """
     first_top = first_bottom = second_top = second_bottom = 0.0
     for i in range(x.size):
         moved, turned = fraction * direction[i], gradient[i] - old_gradient[i]
         value = larger(x[i] + moved, ZERO)
         x[i] = value
         scaling = scaling_at(value, gradient[i], rule, at(helper, i), low, high)
-        unscaled_move, scaled_turn = moved / scaling, turned * scaling
-        first_top += unscaled_move * unscaled_move
-        first_bottom += unscaled_move * turned
-        second_top += moved * scaled_turn
-        second_bottom += scaled_turn * scaled_turn
+        left, right = moved / scaling, turned * scaling
+        if rule == LIKE_LR:
+            first_top += left * moved
+            first_bottom += moved * turned
+            second_top += moved * turned
+            second_bottom += right * turned if moved != 0 else ZERO
+        else:
+            first_top += left * left
+            first_bottom += left * turned
+            second_top += moved * right
+            second_bottom += right * right
     return first_top, first_bottom, second_top, second_bottom

@@ -6,6 +6,7 @@ problem levels off or rises.
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -31,10 +32,10 @@ class Projected:
     def solution(self, damping: float) -> Array:
         return (self._data * self.values / (self.values**2 + damping**2)) @ self._right
 
-    def score(self, damping: float, count: int, omega: float = 1.0) -> float:
+    def score(self, damping: Field, count: int, omega: float = 1.0) -> Any:
         """Weighted GCV, for `count` data."""
         misfit, freedom = self._fit(damping)
-        return misfit / max(count - omega * freedom, 1e-6) ** 2
+        return misfit / np.maximum(count - omega * freedom, 1e-6) ** 2
 
     def best_damping(self, omega: float) -> float:
         count, top = self.values.size + 1, self.values[0]
@@ -49,9 +50,11 @@ class Projected:
         balance = misfit_slope * freedom + misfit * np.sum((self.values * inverse) ** 2)
         return min(float((self.values.size + 1) * misfit_slope / balance), 1.0)
 
-    def _fit(self, damping: float) -> tuple[float, float]:
-        left = damping**2 / (self.values**2 + damping**2)
-        return float(np.sum((left * self._data) ** 2) + self._unreached), float(np.sum(1 - left))
+    def _fit(self, damping: Field) -> tuple[Any, Any]:
+        """The misfit and the degrees of freedom, at one λ or at each of many."""
+        squared = np.square(damping)[..., None]
+        left = squared / (self.values**2 + squared)
+        return np.sum((left * self._data) ** 2, -1) + self._unreached, np.sum(1 - left, -1)
 
 
 class Hybrid:

@@ -11,6 +11,8 @@ from solvers.kernels.vectors import dot, multiply
 
 # Takes the preconditioned residual's norm, relative to the start, and the plain residual's norm.
 CloseEnough = Callable[[float, float], bool]
+# Of the largest. Less is lost in the rounding of an FFT, and lets a margin's pixels swing wildly.
+_LEAST_DIAGONAL = 1e-5
 
 
 class NewtonSolver:
@@ -40,7 +42,7 @@ class NewtonSolver:
         """Returns the solution and the number of iterations. Overwrites `right_side`."""
         direction, product, inverse = self._direction, self._product, self._inverse_diagonal
         self._squared.adjoint(np.broadcast_to(curvature, self._blur.frame_shape), inverse)
-        np.maximum(inverse, 0, out=inverse)
+        np.maximum(inverse, _LEAST_DIAGONAL * float(inverse.max()), out=inverse)
         inverse += diagonal
         np.reciprocal(inverse, out=inverse)
         residual, solution = right_side, np.zeros_like(right_side)

@@ -72,14 +72,14 @@ def nu_accelerated(
 def biggs_accelerated(step: BaseStep, x: Array, fall_back: bool = True) -> Iterator[Iterate]:
     """Biggs and Andrews: step from a point ahead, by as much as the last two steps agree."""
     ahead, change = x.copy(), np.zeros_like(x)
-    yield step.evaluate(x)
+    yield (evaluated := step.evaluate(x))
     while True:
         rule = (*step.direction(), step.multiplicative, step.floor)
         across, square = step_from(ahead, x, change, *rule)
-        yield Iterate(x)
+        yield Iterate(x, details=evaluated.details)
         amount = min(max(across / square, 0.0), 1.0) if square > 0 else 0.0
         extrapolate(ahead, x, amount, step.floor, fall_back)
-        step.evaluate(ahead)
+        evaluated = step.evaluate(ahead)
 
 
 def accelerated(step: BaseStep, x: Array, parameters: Acceleration) -> Iterator[Iterate]:

@@ -69,7 +69,7 @@ def _method(name: str, title: str, good_for: str) -> Method:
     return Method(
         name=name,
         title=title,
-        family="Benvenuto",
+        family="Gradient projection (Benvenuto)",
         good_for=good_for,
         paper="Benvenuto, Zanella, Zanni and Bertero (2010)",
         iterate=lambda problem, parameters: along_arcs(

@@ -18,12 +18,12 @@ def iterate(problem: Problem, parameters: corrections.Parameters) -> Iterator[It
 METHOD = Method(
     name="citr",
     title="Constrained iterated Tikhonov",
-    family="Chung",
+    family="Iterated Tikhonov (Chung)",
     good_for="Iterated Tikhonov without negative values: for spectra and objects on a dark sky.",
     paper=corrections.PAPER,
     iterate=iterate,
     parameters=corrections.Parameters,
     iterations=50,
     arrays=16,
-    # more_arrays=corrections.more_arrays,
+    more_arrays=corrections.more_arrays,
 )

@@ -6,7 +6,7 @@ from solvers.methods.projection import Scaling, along_feasible_directions
 METHOD = Method(
     name="gp",
     title="Gradient projection",
-    family="Benvenuto",
+    family="Gradient projection (Benvenuto)",
     good_for="The quality of projected Landweber in a sixth of its iterations.",
     paper="Benvenuto, Zanella, Zanni and Bertero (2010)",
     iterate=lambda problem, parameters: along_feasible_directions(problem, Scaling()),

@@ -36,14 +36,14 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
 METHOD = Method(
     name="hybr",
     title="HyBR",
-    family="Chung",
+    family="Iterated Tikhonov (Chung)",
     good_for="Linear restoration that finds its own weight and its own moment to stop.",
     paper=PAPER,
     iterate=iterate,
     parameters=Parameters,
     iterations=1000,
     arrays=11,
-    # more_arrays=lambda parameters: parameters.basis,
+    more_arrays=lambda parameters: parameters.basis,
     nonnegative=never,
     regularised=always,
 )

@@ -91,7 +91,7 @@ def _warmed_up(problem: Problem) -> Array:
 METHOD = Method(
     name="ip",
     title="Interior point",
-    family="Bonettini–Serafini",
+    family="Maximum likelihood (Bonettini–Serafini)",
     good_for="A few long Newton steps: sharp results on clean data, and star fields.",
     paper="Bonettini and Serafini (2009)",
     iterate=iterate,
@@ -101,6 +101,6 @@ METHOD = Method(
     why_not_other_boundaries="it starts with multiplicative steps, which need a positive matrix",
     iterations=100,
     arrays=22,
-    # more_arrays=lambda parameters: 4 * has_penalty(parameters),
+    more_arrays=lambda parameters: 4 * has_penalty(parameters),
     regularised=has_penalty,
 )

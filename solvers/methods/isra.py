@@ -13,7 +13,7 @@ from solvers.methods.steps import IsraStep
 METHOD = Method(
     name="isra",
     title="ISRA",
-    family="Benvenuto",
+    family="Gradient projection (Benvenuto)",
     good_for="Lucy–Richardson's counterpart for Gaussian noise: steady, but slow.",
     paper="Benvenuto, Zanella, Zanni and Bertero (2010)",
     iterate=partial(reblurring.with_options, make_step=IsraStep),
@@ -22,6 +22,6 @@ METHOD = Method(
     why_not_other_boundaries="its matrix has negative entries, which could turn pixels negative",
     iterations=10_000,
     arrays=7,
-    # more_arrays=reblurring.more_arrays,
+    more_arrays=reblurring.more_arrays,
     objection=reblurring.objection,
 )

@@ -19,13 +19,13 @@ def iterate(problem: Problem, parameters: corrections.Parameters) -> Iterator[It
 METHOD = Method(
     name="itr",
     title="Iterated Tikhonov",
-    family="Chung",
+    family="Iterated Tikhonov (Chung)",
     good_for="Linear restoration in a few large steps, each sharper than the last.",
     paper=corrections.PAPER,
     iterate=iterate,
     parameters=corrections.Parameters,
     iterations=50,
     arrays=12,
-    # more_arrays=corrections.more_arrays,
+    more_arrays=corrections.more_arrays,
     nonnegative=never,
 )

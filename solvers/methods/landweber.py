@@ -40,14 +40,14 @@ def objection(parameters: Parameters, boundary: str, noise: str | None) -> str |
 METHOD = Method(
     name="landweber",
     title="Landweber",
-    family="Dell'Acqua",
+    family="Linear iterations (Dell'Acqua)",
     good_for="Linear and predictable, and allows negative values; slow unless accelerated.",
     paper="Dell'Acqua (2016)",
     iterate=iterate,
     parameters=Parameters,
     iterations=5000,
     arrays=7,
-    # more_arrays=reblurring.more_arrays,
+    more_arrays=reblurring.more_arrays,
     nonnegative=never,
     objection=objection,
 )

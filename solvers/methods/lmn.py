@@ -6,7 +6,7 @@ from solvers.methods.contract import Method, always
 METHOD = Method(
     name="lmn",
     title="Least mixed norm",
-    family="Fu",
+    family="Penalised norms (Fu)",
     good_for="Sharp edges and flat patches, solved exactly; for small frames.",
     paper=variation.PAPER,
     iterate=lambda problem, parameters: programmes.follow_path(problem, "lmn", parameters),
@@ -14,7 +14,7 @@ METHOD = Method(
     iterations=100,
     needs_double=True,
     arrays=110,
-    # more_arrays=programmes.more_arrays,
+    more_arrays=programmes.more_arrays,
     nonnegative=lambda parameters: parameters.nonnegative,
     regularised=always,
     objective_degree=lambda parameters: 2,

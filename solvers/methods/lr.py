@@ -67,7 +67,7 @@ def objection(parameters: Parameters, boundary: str, noise: str | None) -> str |
 METHOD = Method(
     name="lr",
     title="Lucy–Richardson",
-    family="Bonettini–Serafini",
+    family="Maximum likelihood (Bonettini–Serafini)",
     good_for="The classic for photon noise: steady and predictable, but slow.",
     paper="Bonettini and Serafini (2009)",
     iterate=iterate,
@@ -77,7 +77,7 @@ METHOD = Method(
     why_not_other_boundaries="its matrix has negative entries, which Poisson noise cannot have",
     iterations=10_000,
     arrays=6,
-    # more_arrays=lambda parameters: reblurring.more_arrays(parameters) + 8 * has_penalty(parameters),
+    more_arrays=lambda parameters: reblurring.more_arrays(parameters) + 8 * has_penalty(parameters),
     regularised=has_penalty,
     objection=objection,
 )

@@ -15,7 +15,7 @@ def iterate(problem: Problem, parameters: corrections.Start) -> Iterator[Iterate
 METHOD = Method(
     name="mrnsd",
     title="MRNSD",
-    family="Chung",
+    family="Iterated Tikhonov (Chung)",
     good_for="Non-negative steepest descent with nothing to tune; brightest details come first.",
     paper=corrections.PAPER,
     iterate=iterate,

@@ -28,7 +28,7 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
 METHOD = Method(
     name="pl",
     title="Projected Landweber",
-    family="Benvenuto",
+    family="Gradient projection (Benvenuto)",
     good_for="Non-negative least squares by fixed steps: good on sharp edges, but very slow.",
     paper="Benvenuto, Zanella, Zanni and Bertero (2010)",
     iterate=iterate,

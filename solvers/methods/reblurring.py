@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,14 +14,14 @@ from solvers.methods.weights import reporting
 from solvers.parameters import parameter
 from solvers.problem.problem import Problem
 from solvers.problem.spectrum import Spectrum
-from solvers.problem.starts import flat_unless_free
+from solvers.problem.starts import data_start, flat_unless_free
 
 _THRESHOLD_FILTERS = ("lowpass", "hnp", "tyz")
 _STEPS_TO_THE_NOISE = 20  # so that a stop still has iterates to choose from
 _WEIGHTS = (3e-3, 0.5)
 _MULTIPLIERS = (0.3, 3.0)  # Z has negative entries, so a multiplier could be anything
 _TOLERATED_RISE = 1.02
-_LEAST_DAMPING = 0.02
+_LEAST_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -57,12 +57,17 @@ class Reblurring:
 
 @dataclass(frozen=True)
 class Options(Reblurring, Acceleration):
-    """For the methods that take both."""
+    start: str = parameter(
+        "auto",
+        "Start from an image without noise, or as Dell'Acqua does from the data.",
+        choices=("auto", "data"),
+        advanced=True,
+    )
 
 
 def more_arrays(parameters: Reblurring) -> int:
     biggs = isinstance(parameters, Acceleration) and parameters.acceleration == "biggs"
-    return 3 * biggs + 12 * (parameters.reblur != "none")
+    return 3 * biggs + 16 * (parameters.reblur != "none")
 
 
 def objection(parameters: Reblurring, boundary: str, noise: str | None) -> str | None:
@@ -75,11 +80,10 @@ def make_reblur(problem: Problem, parameters: Reblurring) -> tuple[Reblur, dict[
     """Z, and the weight if it was chosen here."""
     weight, chosen = parameters.reblur_weight, {}
     if weight is None:
-        weight = float(np.clip(_STEPS_TO_THE_NOISE * Spectrum(problem).best_weight(0), *_WEIGHTS))
-        if parameters.reblur in _THRESHOLD_FILTERS:
-            weight = math.sqrt(weight)
-        if parameters.reblur == "lowpass":  # nothing below its threshold ever returns
-            weight /= math.sqrt(_STEPS_TO_THE_NOISE)
+        # Nothing below the low-pass filter's threshold ever returns, so it goes straight there.
+        steps = 1 if parameters.reblur == "lowpass" else _STEPS_TO_THE_NOISE
+        weight = float(np.clip(steps * Spectrum(problem).best_weight(0), *_WEIGHTS))
+        weight = math.sqrt(weight) if parameters.reblur in _THRESHOLD_FILTERS else weight
         chosen = {"reblur_weight": weight}
     build = z_variant if parameters.reblur_form == "z" else d_preconditioned
     build = symmetrized if parameters.reblur == "symmetrized" else build
@@ -88,27 +92,36 @@ def make_reblur(problem: Problem, parameters: Reblurring) -> tuple[Reblur, dict[
 
 
 class Steadied:
-    """Z A need not be positive definite, so the step is halved whenever the fit gets worse."""
+    """Z A need not be positive definite. A step that spoils the fit is taken back and the next
+    ones are halved; if that keeps happening, the method goes on without Z."""
 
-    def __init__(self, step: BaseStep) -> None:
+    def __init__(self, step: BaseStep, make_plain: Callable[[], BaseStep], start: Array) -> None:
         self.multiplicative, self.floor = step.multiplicative, step.floor
-        self.damping = 1.0
-        self._step, self._misfit = step, math.inf
+        self._step, self._make_plain = step, make_plain
+        self._share, self._misfit, self._last_good = 1.0, math.inf, start.copy()
 
     def evaluate(self, x: Array) -> Iterate:
         iterate = self._step.evaluate(x)
         assert iterate.fit is not None
-        if iterate.fit.misfit > _TOLERATED_RISE * self._misfit:
-            self.damping, self._misfit = self.damping / 2, iterate.fit.misfit
-        self._misfit = min(self._misfit, iterate.fit.misfit)
-        return iterate
+        if self._share and iterate.fit.misfit > _TOLERATED_RISE * self._misfit:
+            x[...] = self._last_good
+            self._share /= 2
+            if self._share < _LEAST_SHARE:
+                self._step, self._share = self._make_plain(), 0.0
+            iterate = self._step.evaluate(x)
+        elif self._share:
+            self._last_good[...] = x
+            self._misfit = min(self._misfit, iterate.fit.misfit)
+        return replace(iterate, details={"reblur_share": self._share})
 
     def direction(self) -> tuple[Array, Field]:
         gradient, scaling = self._step.direction()
+        if not self._share:
+            return gradient, scaling
         if self.multiplicative:
             low, high = ((1 - multiplier) / scaling for multiplier in reversed(_MULTIPLIERS))
             np.clip(gradient, low, high, out=gradient)
-        return gradient, self.damping * scaling
+        return gradient, self._share * scaling
 
 
 def with_options(
@@ -118,13 +131,11 @@ def with_options(
     start: Callable[[Problem], Array] | None = None,
 ) -> Iterator[Iterate]:
     """Run a base step with the acceleration and the reblurring that were asked for."""
+    start = data_start if parameters.start == "data" else start
     if parameters.reblur == "none":
         x = (start or Problem.flat_start)(problem)
-        yield from accelerated(make_step(problem, None), x, parameters)
-        return
+        return accelerated(make_step(problem, None), x, parameters)
     reblur, chosen = make_reblur(problem, parameters)
-    step, x = Steadied(make_step(problem, reblur)), (start or flat_unless_free)(problem)
-    for iterate in reporting(chosen, accelerated(step, x, parameters)):
-        yield iterate
-        if step.damping < _LEAST_DAMPING:
-            return
+    x = (start or flat_unless_free)(problem)
+    step = Steadied(make_step(problem, reblur), lambda: make_step(problem, None), x)
+    return reporting(chosen, accelerated(step, x, parameters))

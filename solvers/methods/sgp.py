@@ -33,7 +33,7 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
 METHOD = Method(
     name="sgp",
     title="Scaled gradient projection",
-    family="Benvenuto",
+    family="Gradient projection (Benvenuto)",
     good_for="The quality of Lucy–Richardson in a small fraction of its iterations.",
     paper="Benvenuto, Zanella, Zanni and Bertero (2010)",
     iterate=iterate,

@@ -18,7 +18,6 @@ from solvers.problem.problem import Problem
 from solvers.problem.starts import positive_start, smooth_start
 
 _KINDS = {"lmn": kernels.SQUARES, "lad": kernels.ABSOLUTE, "poisson": kernels.POISSON}
-C = [1.0, 1.0]
 
 
 def split(
@@ -40,7 +39,7 @@ def split(
     lengths = np.array([typical, weight]) / (3 * residual * norms)
     for k in itertools.count():
         if k >= 8 and k & (k - 1) == 0 and (travelled := math.sqrt(squared_distance(x, start))):
-            wanted = C * np.array([norm(data_dual), norm(penalty_dual)]) / (travelled * norms)
+            wanted = np.array([norm(data_dual), norm(penalty_dual)]) / (travelled * norms)
             lengths = np.where(wanted > 0, np.sqrt(lengths * wanted), lengths)
         differences.add_adjoint(penalty_dual, blur.adjoint(data_dual, scratch))
         kernels.primal_step(x, base, scratch, 1 / float(lengths @ norms**2), floor)

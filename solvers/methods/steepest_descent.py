@@ -47,14 +47,14 @@ def iterate(problem: Problem, parameters: reblurring.Reblurring) -> Iterator[Ite
 METHOD = Method(
     name="steepest-descent",
     title="Steepest descent",
-    family="Dell'Acqua",
+    family="Linear iterations (Dell'Acqua)",
     good_for="Landweber with the best length for every step; allows negative values.",
     paper="Dell'Acqua (2016)",
     iterate=iterate,
     parameters=reblurring.Reblurring,
     iterations=5000,
     arrays=9,
-    # more_arrays=reblurring.more_arrays,
+    more_arrays=reblurring.more_arrays,
     nonnegative=never,
     objection=reblurring.objection,
 )

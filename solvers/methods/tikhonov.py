@@ -45,7 +45,7 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
 METHOD = Method(
     name="tikhonov",
     title="Tikhonov",
-    family="Fu",
+    family="Penalised norms (Fu)",
     good_for="A quick linear filter that sets its own strength; it rings around stars and edges.",
     paper="Fu, Ng, Nikolova and Barlow (2006)",
     iterate=iterate,

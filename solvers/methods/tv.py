@@ -38,7 +38,7 @@ def objection(parameters: Parameters, boundary: str, noise: str | None) -> str |
 METHOD = Method(
     name="tv",
     title="Total variation",
-    family="Fu",
+    family="Penalised norms (Fu)",
     good_for="Sharp edges and smooth patches, on frames of any size; not for star fields.",
     paper=variation.PAPER,
     iterate=iterate,

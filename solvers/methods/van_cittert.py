@@ -37,7 +37,7 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
 METHOD = Method(
     name="van-cittert",
     title="Van Cittert",
-    family="Dell'Acqua",
+    family="Linear iterations (Dell'Acqua)",
     good_for="The simplest sharpening, for a mild and bell-shaped blur with little noise.",
     paper="Dell'Acqua (2016)",
     iterate=iterate,

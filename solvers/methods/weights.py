@@ -1,7 +1,7 @@
 """The weight of a penalty: the user's, in the problem's units, or one chosen from the data.
 
 Every choice starts from the Tikhonov weight that the data's spectrum calls for, and gives the
-other penalty the same pull on a typical detail. The constants were fitted to simulated scenes.
+other penalty the same pull on a typical detail.
 """
 
 import math
@@ -13,9 +13,6 @@ import numpy as np
 from solvers.methods.contract import Iterate
 from solvers.problem.problem import Problem
 from solvers.problem.spectrum import Spectrum
-
-_SMOOTH_PENALTY = 1.0
-_TOTAL_VARIATION = 1.0
 
 
 def settle_weight(
@@ -35,7 +32,7 @@ def reporting(chosen: dict[str, float], iterates: Iterator[Iterate]) -> Iterator
 
 def smooth_penalty_weight(problem: Problem, entropy: bool) -> float:
     spectrum = Spectrum(problem)
-    weight = _SMOOTH_PENALTY * spectrum.best_weight(0) * (spectrum.level if entropy else 1)
+    weight = spectrum.best_weight(0) * (spectrum.level if entropy else 1)
     return weight / _typical_model(problem, spectrum) if problem.poisson else weight
 
 
@@ -43,7 +40,7 @@ def total_variation_weight(problem: Problem, fit: str, order: int) -> float:
     """For the data term "lmn", "lad" or "poisson", when the noise has no outliers."""
     spectrum = Spectrum(problem)
     sigma = math.sqrt(spectrum.variance)
-    weight = _TOTAL_VARIATION * sigma * math.sqrt(spectrum.best_weight(order))
+    weight = sigma * math.sqrt(spectrum.best_weight(order))
     if fit == "poisson":
         return weight / (2 * _typical_model(problem, spectrum))
     return weight / (2 * sigma) if fit == "lad" else weight

@@ -1,4 +1,8 @@
-"""The smooth penalties γ R(x) of Bonettini and Serafini. Both have a diagonal Hessian."""
+"""The smooth penalties γ R(x) of Bonettini and Serafini. Both have a diagonal Hessian.
+
+Without a prior they pull towards the smoothed data. The paper takes the data as they are, which
+puts their noise back into the result.
+"""
 
 import math
 
@@ -7,6 +11,7 @@ import numpy as np
 from solvers.arrays import Array, Field
 from solvers.kernels.vectors import add_scaled, dot, squared_distance
 from solvers.problem.problem import Problem
+from solvers.problem.starts import smooth_start
 
 _LEAST_PRIOR = 0.1  # of the sky's noise, or of the object's mean if that is less
 
@@ -31,14 +36,13 @@ class Penalty:
 
 
 class Entropy(Penalty):
-    """(30): Σ x log(x/p) − x + p. Without a prior, p is the data, as in the paper."""
+    """(30): Σ x log(x/p) − x + p."""
 
     degree = 1
 
     def __init__(self, problem: Problem, weight: float) -> None:
-        prior = problem.blur.embed(problem.signal()) if problem.prior is None else problem.prior
         sigma = math.sqrt(problem.noise.variance(float(np.mean(problem.background))))
-        self._prior = np.maximum(prior, _LEAST_PRIOR * min(max(sigma, 1e-5), 1.0))
+        self._prior = np.maximum(_prior_of(problem), _LEAST_PRIOR * min(max(sigma, 1e-5), 1.0))
         self._weight, self._prior_sum = weight, dot(self._prior, 1.0)
         self._logarithm = problem.new_scene()
         # The paper's −γ log p depends on the data's unit. Ours is the one in which max p = 1/e.
@@ -62,20 +66,19 @@ class Entropy(Penalty):
 
 
 class Tikhonov(Penalty):
-    """½ ‖x − p‖². Without a prior, p is zero."""
+    """½ ‖x − p‖²."""
 
     degree = 2
 
     def __init__(self, problem: Problem, weight: float) -> None:
-        self._weight, self._prior = weight, problem.prior
+        self._weight, self._prior = weight, _prior_of(problem)
 
     def value(self, x: Array) -> float:
-        return self._weight / 2 * squared_distance(x, 0.0 if self._prior is None else self._prior)
+        return self._weight / 2 * squared_distance(x, self._prior)
 
     def add_gradient(self, x: Array, gradient: Array) -> Array:
         add_scaled(gradient, self._weight, x)
-        if self._prior is not None:
-            add_scaled(gradient, -self._weight, self._prior)
+        add_scaled(gradient, -self._weight, self._prior)
         return gradient
 
     def curvature(self, x: Array) -> Field:
@@ -83,3 +86,7 @@ class Tikhonov(Penalty):
 
     def scaling(self, x: Array) -> Field:
         return self._weight * x
+
+
+def _prior_of(problem: Problem) -> Array:
+    return smooth_start(problem) if problem.prior is None else problem.prior

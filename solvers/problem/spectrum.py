@@ -23,6 +23,7 @@ _MOST_WINDOWS = 4  # along each axis
 _MOST_FREQUENCIES = 40_000
 _TAPERED = 0.15  # of a window, at each end
 _WEIGHTS = (1e-8, 1e3)
+_POINTS_A_DECADE = 6
 _GCV_RANGE = 10.0  # GCV now and then has a false minimum at a far smaller weight
 
 
@@ -47,7 +48,7 @@ class Spectrum:
         kept = slice(min(1, power.size - 1), None, math.ceil(power.size / _MOST_FREQUENCIES))
         self._power, self._passed = power[kept], basis.power(kernel, blur.center).ravel()[kept]
         self._roughness = [roughness(basis.angles, n).ravel()[kept] + 1e-30 for n in range(3)]
-        self._object, self.variance = self._fit(variance * problem.correlation**2)
+        self._object, self.variance = self._fit(variance * problem.character.correlation**2)
 
     def best_weight(self, order: int) -> float:
         """The α of ‖Ax − b‖² + α‖Rx‖² with the least expected error."""
@@ -57,7 +58,7 @@ class Spectrum:
             lost_and_let_in = damping**2 * self._object + self._passed * self.variance
             return float(np.mean(lost_and_let_in / (self._passed + damping) ** 2))
 
-        return least_on_log_scale(error, *_WEIGHTS)
+        return least_on_log_scale(np.vectorize(error), *_WEIGHTS)
 
     def gcv_weight(self, order: int) -> float:
         """The α with the least generalised cross-validation score, near `best_weight`."""
@@ -68,7 +69,7 @@ class Spectrum:
             return float(np.mean(left**2 * self._power) / np.mean(left) ** 2)
 
         expected = self.best_weight(order)
-        return least_on_log_scale(score, expected / _GCV_RANGE, expected * _GCV_RANGE)
+        return least_on_log_scale(np.vectorize(score), expected / _GCV_RANGE, expected * _GCV_RANGE)
 
     def _fit(self, least_variance: float) -> tuple[Array, float]:
         """Whittle's likelihood. The noise may exceed the estimate, which leaves outliers out."""
@@ -93,14 +94,15 @@ class Spectrum:
         return np.exp(found[0] - found[1] * log_roughness), math.exp(found[2])
 
 
-def least_on_log_scale(cost: Callable[[float], float], low: float, high: float) -> float:
-    """A coarse search first, because these costs are flat at both ends."""
-    from scipy.optimize import minimize_scalar
-
-    grid = np.linspace(math.log(low), math.log(high), 12)
-    best = int(np.argmin([cost(math.exp(each)) for each in grid]))
-    around = (grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)])
-    return math.exp(minimize_scalar(lambda each: cost(math.exp(each)), bounds=around).x)
+def least_on_log_scale(costs: Callable[[Array], Array], low: float, high: float) -> float:
+    """`costs` takes a whole grid. A parabola refines the best point, so the answer is continuous."""
+    grid = np.geomspace(low, high, math.ceil(_POINTS_A_DECADE * math.log10(high / low) - 0.01) + 1)
+    values = costs(grid)
+    best = int(np.argmin(values))
+    if best in (0, grid.size - 1):
+        return float(grid[best])
+    before, after = values[best - 1] - values[best], values[best + 1] - values[best]
+    return float(grid[best] * (grid[1] / grid[0]) ** ((before - after) / (before + after) / 2))
 
 
 def _mean_power(signal: Array, basis: FourierBasis, wraps: bool) -> Array:

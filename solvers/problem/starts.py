@@ -1,4 +1,4 @@
-"""Starting images for methods whose steps barely reach a margin or a hole in the data."""
+"""Starting images. A flat one will not do where steps barely reach a margin or a hole."""
 
 import numpy as np
 
@@ -31,3 +31,7 @@ def positive_start(problem: Problem) -> Array:
 def flat_unless_free(problem: Problem) -> Array:
     """The papers' flat start, except where it would linger in a margin and ring at the edges."""
     return positive_start(problem) if problem.blur.boundary == "free" else problem.flat_start()
+
+
+def data_start(problem: Problem) -> Array:
+    return np.maximum(problem.blur.embed(problem.signal()), _LEAST_START)
