@@ -12,12 +12,14 @@ from matplotlib.figure import Figure
 from benchmarks.report import print_table
 from deblur_gui.files.read import read_frame
 from deblur_gui.workspace.pipeline import Job
+from deblur_gui.workspace.psfs import resolve_psf
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from solvers.arrays import Array
 from solvers.errors import InputError
 from solvers.measure.defects import find_saturation
 from solvers.measure.photometry import measure_star
 from solvers.measure.stars import detect_stars
+from solvers.psf.kernel import Psf
 
 # A PSF file, "stars", or for frames without usable stars a Gaussian.
 FRAMES = {
@@ -37,13 +39,15 @@ FRAMES = {
 }
 
 
-def compare_stars(before: Array, after: Array) -> list[str]:
+def compare_stars(before: Array, after: Array, psf: Psf) -> list[str]:
     """Clear sources: S/N above 50, unsaturated, and with no rival in their aperture or sky ring.
 
-    Flux is summed within four FWHM, above one sky for both images.
+    Flux is summed within four FWHM, above one sky for both images. The flux before is raised by
+    the share of the PSF that falls outside that aperture.
     """
     stars, saturation = detect_stars(before), find_saturation(before) or np.inf
     rows, columns = np.indices(before.shape)
+    reach = np.hypot(*(np.indices(psf.shape) - np.reshape(psf.center, (2, 1, 1))))
     widths, ratios = [], []
     for i in np.flatnonzero(stars.snr > 50)[:200]:
         radius = 4 * stars.fwhm[i]
@@ -57,7 +61,8 @@ def compare_stars(before: Array, after: Array) -> list[str]:
         except InputError:
             continue
         widths.append((old.fwhm, new.fwhm))
-        ratios.append(np.sum(after[inside] - old.sky) / np.sum(before[inside] - old.sky))
+        total = np.sum(before[inside] - old.sky) / psf.central[reach <= radius].sum()
+        ratios.append(np.sum(after[inside] - old.sky) / total)
     if not ratios:
         return ["0", "", ""]
     old_width, new_width = np.nanmedian(widths, axis=0)
@@ -70,12 +75,14 @@ def main(folder: Path, picture: Path | None) -> None:
     for name, psf in FRAMES.items():
         frame = read_frame(folder / name)
         source = str(folder / psf) if (folder / psf).is_file() else psf
-        outcome = Job(frame, Recipe(psf=PsfRecipe(source), plane=None)).run(None)
+        recipe = Recipe(psf=PsfRecipe(source), plane=0 if frame.planes > 1 else None)
+        resolved = resolve_psf(frame, recipe)
+        outcome = Job(frame, recipe, psf=resolved).run(None)
         result, before, after = outcome.results[0], frame.pixels[0], outcome.frame.pixels[0]
         assert np.isfinite(outcome.frame.pixels).all()
         kind = psf if source == psf else "its own"
         run = f"{result.iterations} ({result.stop_reason})"
-        table.append([name, kind, run, *compare_stars(before, after)])
+        table.append([name, kind, run, *compare_stars(before, after, resolved.for_plane(0))])
         middle = tuple(slice(max(n // 2 - 130, 0), n // 2 + 130) for n in before.shape)
         low, scale = np.nanpercentile(before[middle], 10), 3 * result.estimates["sigma"]
         top = np.arcsinh((np.nanmax(before[middle]) - low) / scale)

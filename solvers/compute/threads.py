@@ -21,10 +21,6 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def team_size() -> int:
-    return _team.get()[1]
-
-
 @contextmanager
 def use_threads(count: int | None) -> Iterator[None]:
     """Within this block `spread` uses `count` threads, the caller's included; None is all cores."""

@@ -54,6 +54,7 @@ class NoiseCurve:
         leak = terms[:, 2] / terms.sum(axis=1)
         if leak[-1] > _CLEAR_LEAK:
             kept = leak < 0.5
+            kept[0], leak[0] = True, 0.0
             self._variances = (self._variances * (1 - leak))[kept]
             self._levels, self._counts = self._levels[kept], self._counts[kept]
         return bool(leak[-1] > _CLEAR_LEAK)

@@ -4,6 +4,7 @@ Non-negativity keeps a star from ringing only where the floor lies just under it
 nebula lifts the floor, so it gets a channel of its own, x = sharp + G · glow with G a wide
 Gaussian, and the sharp channel can fall to zero around each star. The glow starts at the lower
 envelope of the data and may only fade: were it free, it would take the flanks of small galaxies.
+In a resampled frame the noise itself has dips at the scale of the PSF, and there it is free.
 """
 
 import math
@@ -25,6 +26,10 @@ from solvers.problem.problem import LEAST_COVERAGE, LEAST_VALUE, Problem
 _GLOW_WIDTH = 4.0
 _ERODED = 10.0
 _REGROWN = 7.0
+# In units of the noise.
+_DIPS = 0.5
+_LEAST_START = 0.2
+_FREE_SHARE = 0.9  # of the light, at the start
 
 
 class TwoChannelStep:
@@ -33,8 +38,8 @@ class TwoChannelStep:
     multiplicative = True
     floor = LEAST_VALUE
 
-    def __init__(self, problem: Problem, ceiling: Array) -> None:
-        self._ceiling = ceiling
+    def __init__(self, problem: Problem, ceiling: Field) -> None:
+        self._ceiling, self._slack = ceiling, problem.character.slack
         self._step = LucyRichardsonStep(problem)
         self._spread = _gaussian_blur(problem)
         self._scene = problem.new_scene()
@@ -49,6 +54,7 @@ class TwoChannelStep:
         self._spread.forward(x[1], self._scene)
         np.maximum(self._scene, 0, out=self._scene)
         add_scaled(self._scene, 1.0, x[0])
+        self._scene -= self._slack
         return self._step.evaluate(self._scene)
 
     def direction(self) -> tuple[Array, Field]:
@@ -58,21 +64,30 @@ class TwoChannelStep:
 
 
 def iterate(problem: Problem, nu: float) -> Iterator[Iterate]:
-    glow = _lower_envelope(problem)
-    sharp = np.maximum(problem.flat_start() - glow, 0.1)
-    return nu_accelerated(TwoChannelStep(problem, glow), np.stack([sharp, glow]), nu)
-
-
-def _lower_envelope(problem: Problem) -> Array:
-    sigma = core_sigma(problem.blur.kernel)
+    sigma, character = core_sigma(problem.blur.kernel), problem.character
     seen = np.broadcast_to(problem.weights > 0, problem.data.shape).astype(problem.data.dtype)
     smooth = ndimage.gaussian_filter(seen * problem.signal(), sigma, truncate=3)
     smooth /= np.maximum(ndimage.gaussian_filter(seen, sigma, truncate=3, output=seen), 1e-3)
-    smooth[seen < 0.1] = np.inf
-    ndimage.minimum_filter(smooth, 2 * round(_ERODED * sigma) + 1, output=smooth)
-    smooth[np.isinf(smooth)] = 0
-    ndimage.maximum_filter(smooth, 2 * round(_REGROWN * sigma) + 1, output=smooth)
-    return problem.blur.embed(np.maximum(smooth, LEAST_VALUE))
+    smooth += character.slack
+    glow = _lower_envelope(np.where(seen < 0.1, np.inf, smooth), sigma)
+    noise = np.sqrt(problem.noise.variance(glow + problem.background), out=seen)
+    # The envelope follows the dips of the noise, which lie below the true floor.
+    glow += _DIPS * character.clutter * noise
+    ndimage.gaussian_filter(smooth, _GLOW_WIDTH * sigma, truncate=3, output=smooth)
+    if character.resampled:
+        glow = np.maximum(glow, _FREE_SHARE * smooth)
+    sharp = np.maximum(smooth - glow, _LEAST_START * noise)
+    start = np.stack([problem.blur.embed(sharp), problem.blur.embed(glow)])
+    ceiling = np.inf if character.resampled else start[1].copy()
+    return nu_accelerated(TwoChannelStep(problem, ceiling), start, nu)
+
+
+def _lower_envelope(image: Array, sigma: float) -> Array:
+    """In place; infinite pixels are passed over."""
+    ndimage.minimum_filter(image, 2 * round(_ERODED * sigma) + 1, output=image)
+    image[np.isinf(image)] = 0
+    ndimage.maximum_filter(image, 2 * round(_REGROWN * sigma) + 1, output=image)
+    return np.maximum(image, 0, out=image)
 
 
 def _gaussian_blur(problem: Problem) -> Blur:

@@ -28,6 +28,13 @@ class Character(NamedTuple):
     starry: bool = False  # the fine detail is mostly bright points
     correlation: float = 1.0  # noise shared by neighbouring pixels
     clutter: float = 1.0  # that, and sources too faint to tell apart
+    # How far the scene may dip below an estimated sky, in the data's units. A hard floor at the sky
+    # would keep the noise's peaks and cut its troughs, which adds flux.
+    slack: float = 0.0
+
+    @property
+    def resampled(self) -> bool:
+        return self.starry and self.correlation > 1
 
 
 @dataclass(frozen=True)

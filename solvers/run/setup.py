@@ -71,7 +71,8 @@ def build_problem(plane: Plane, settings: Settings, meter: Meter) -> Problem:
     noise = survey.noise.rescaled(offset, scale)
     prior = None if prior is None else blur.embed(prior)
     least_model = 0.5 * rounding / scale
-    details = (scale, least_model, prior, survey.character)
+    character = survey.character._replace(slack=survey.character.slack / scale)
+    details = (scale, least_model, prior, character)
     return Problem(blur, data, background, weights, poisson, noise, *details)
 
 
