@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from solvers.arrays import Array
 from solvers.methods import lr, two_channel
-from solvers.methods.contract import Iterate, Method
+from solvers.methods.contract import Finish, Iterate, Method
 from solvers.parameters import parameter
+from solvers.problem.balance import balance_flux
 from solvers.problem.problem import Problem
 from solvers.problem.significance import NoiseSmoother
 
@@ -23,6 +25,18 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
     return lr.iterate(problem, lr.Parameters(acceleration="nu"))
 
 
+def finish(problem: Problem, parameters: Parameters) -> Finish:
+    smoother = NoiseSmoother(problem) if parameters.smooth_noise else None
+
+    def touch_up(x: Array, image: Array) -> None:
+        if problem.character.starry:
+            balance_flux(problem, x, image)
+        if smoother is not None:
+            smoother(image)
+
+    return touch_up
+
+
 METHOD = Method(
     name="auto",
     title="Auto",
@@ -35,6 +49,6 @@ METHOD = Method(
     boundaries=lr.METHOD.boundaries,
     why_not_other_boundaries=lr.METHOD.why_not_other_boundaries,
     iterations=500,
-    finish=lambda problem, parameters: NoiseSmoother(problem) if parameters.smooth_noise else None,
+    finish=finish,
     arrays=16,
 )

@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 # Anti-reflective matrices have negative entries, which logarithms and ratios cannot take.
 POSITIVE_BOUNDARIES = ("free", "periodic", "zero", "reflective")
 
+# A last touch to each iterate that is shown or returned. It takes x, and changes a copy of the
+# part of x that lies in the frame.
+Finish = Callable[[Array, Array], None]
+
 
 @dataclass(frozen=True)
 class Iterate:
@@ -77,7 +81,6 @@ class Method:
     regularised: Callable[[Any], bool] = never
     # The power of the data's unit that the objective has; None for that of the data term.
     objective_degree: Callable[[Any], int | None] = lambda parameters: None
-    # Makes a last touch, done in place on a copy of each iterate that is shown or returned.
-    finish: Callable[[Problem, Any], Callable[[Array], None] | None] = lambda problem, _: None
+    finish: Callable[[Problem, Any], Finish | None] = lambda problem, _: None
     # The reason why these parameters, boundary and noise model (None: unknown) do not go together.
     objection: Callable[[Any, str, str | None], str | None] = no_objection

@@ -25,6 +25,7 @@ _GROWTH = 0.6  # of the noise's energy, as a power of the iterations
 _GROWTH_AMONG_STARS = 1.5
 _MOST_FREEDOM = 0.75  # beyond it the fit merely copies the data, and cross-validation decides
 _STALL = 1.1
+_STALL_GAIN = 20
 _CLEAR_MISFIT = 0.25
 _LEAST_TO_STALL = 16
 _NEAR_ENOUGH = 0.1  # of the share of the misfit that the degrees of freedom absorb
@@ -142,7 +143,10 @@ class NoiseTakesOver(Stop):
         if last.freedom > _MOST_FREEDOM and gained < from_noise:
             return StopReason.AUTO
         if last.iteration >= _LEAST_TO_STALL:
-            if last.misfit > _CLEAR_MISFIT and last.misfit * span**_STALL >= first.misfit:
+            stalled = (
+                last.misfit * span**_STALL >= first.misfit and gained < _STALL_GAIN * from_noise
+            )
+            if last.misfit > _CLEAR_MISFIT and stalled:
                 return StopReason.MISFIT
             if step <= _SETTLED**2 * last.noise * last.credit:
                 return StopReason.SETTLED

@@ -96,7 +96,7 @@ class Presenter:
         survey, settings = self._plane.survey, self._settings
         image = self._problem.blur.crop(x).astype(self._dtype)
         if self._finish is not None:
-            self._finish(image)
+            self._finish(x, image)
         image = np.ascontiguousarray(image[self._frame])
         image *= self._problem.scale
         if self._unseen and self._unseen[0].size:
