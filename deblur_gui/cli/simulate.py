@@ -35,7 +35,7 @@ def simulate(
         typer.Option(metavar="NAME", help=f"In place of an image: {', '.join(SAMPLES)}."),
     ] = None,
     size: Annotated[
-        int, typer.Option(min=32, max=8192, metavar="N", help="The side of a scene, in pixels.")
+        int, typer.Option(min=32, max=4096, metavar="N", help="The side of a scene, in pixels.")
     ] = 256,
     truth_file: Annotated[
         Path | None,

@@ -23,7 +23,7 @@ from deblur_gui.workspace.planes import (
     white_of,
 )
 from deblur_gui.workspace.recipe import Recipe
-from solvers.arrays import Array, Shape
+from solvers.arrays import Array, Field, Shape
 from solvers.run.control import Control
 
 _CORNER = (slice(0, 1), slice(0, 1))
@@ -100,6 +100,12 @@ class Mosaic:
     @property
     def notes(self) -> tuple[str, ...]:
         return Planes(self.picture.like, replace(self.recipe, mask=None, prior=None)).notes
+
+    def as_written(self, truth: Array | None, sky: Field) -> Array | None:
+        """A truth that came with the image includes the sky, which the result may leave out."""
+        if truth is None or self._truth or not self.recipe.settings.subtract_background:
+            return truth
+        return (truth - sky).astype(truth.dtype)
 
     def like(self) -> Frame:
         """A frame with the header, colour and alpha that the result must have."""

@@ -129,7 +129,7 @@ def _settle(
         psf_within(psf, window, mosaic.shape),
         with_free_edges(settings) if pilot else settings,
         sigma_map=part.sigma_map,
-        truth=part.truth if settings.stop == "best" else None,
+        truth=mosaic.as_written(part.truth, seen.sky) if settings.stop == "best" else None,
         prior=part.prior,
         control=control,
         threads=threads,

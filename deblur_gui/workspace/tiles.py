@@ -184,7 +184,8 @@ def _blend(
     planes = mosaic.planes(plan.group, kept)
     pixels = planes.assemble([result.image])
     weights = np.outer(tile[0].weights(), tile[1].weights())
-    totals.add(planes.frame.pixels, pixels, planes.frame.truth, weights, result, _pixels_read(tile))
+    truth = mosaic.as_written(planes.frame.truth, plan.survey.sky_model.over(kept))
+    totals.add(planes.frame.pixels, pixels, truth, weights, result, _pixels_read(tile))
     for index, plane in enumerate(pixels, position):
         canvas.add(plane * weights, kept, index)
 

@@ -12,6 +12,8 @@ from astropy.io import fits
 
 from deblur_gui.files.fits import write as fits_writer
 from deblur_gui.workspace import batch_work
+from deblur_gui.workspace.batch import plan_batch, run_batch
+from deblur_gui.workspace.recipe import load_recipe
 
 RECIPE = "--psf gaussian:fwhm=3 --method lr --iterations 3 --stop iterations"
 ONE_JOB = f"{RECIPE} --jobs 1 -o out"
@@ -56,8 +58,9 @@ def test_a_killed_batch_resumes_and_names_its_broken_frames(
         deblur(f"restore night/{name} --recipe r.json -o one/{name}")
 
     process = start("deblur_gui.cli", "batch night --recipe r.json -o out --jobs 2")
-    wait_until(lambda: len(times()) >= count // 3)
+    wait_until(times)
     workers = psutil.Process(process.pid).children()
+    wait_until(lambda: len(times()) >= count // 3)
     process.kill()
     wait_until(lambda: not any(map(alive, workers)))
     before = times()
@@ -203,16 +206,19 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(
     line = f"{address} {local} --nthreads 1 --no-nanny --local-directory scratch"
     workers = [start("distributed.cli.dask_worker", line) for _ in range(2)]
     deblur(f"batch night {RECIPE} --jobs 1 -o here")
-    deblur(f"restore mosaic.fits {RECIPE} --max-memory 1MB -o here.fits")
+    deblur(f"restore mosaic.fits {RECIPE} --max-memory 1MB -o here.fits --save-recipe r.json")
 
     from distributed import Client
 
     with Client(address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=240)
-    process = start("deblur_gui.cli", f"batch night {RECIPE} -o out --scheduler {address}")
-    wait_until(lambda: times() or process.poll() is not None)
-    workers[0].kill()
-    assert len(times()) < 12
-    assert process.wait() == 0 and results() == results("here")
+
+    def kill_a_worker(now):
+        if now.done == 1:
+            workers[0].kill()
+
+    items = plan_batch(["night"], "out")
+    run_batch(items, load_recipe("r.json"), "out", scheduler=address, progress=kill_a_worker)
+    assert workers[0].wait() != 0 and len(results()) == 12 and results() == results("here")
     deblur(f"restore mosaic.fits {RECIPE} --max-memory 1MB -o there.fits --scheduler {address}")
     np.testing.assert_array_equal(fits.getdata("there.fits"), fits.getdata("here.fits"))

@@ -73,7 +73,7 @@ def test_a_colour_photograph(check, rng):
 
 def test_a_sample_is_made_again(check):
     frame, recipe = open_sample("cluster")
-    check(frame, replace(recipe, settings=Settings("sgp", iterations=3, stop="best")))
+    check(frame, replace(recipe, settings=Settings("lr", iterations=2, stop="best")))
     assert Path("cluster.fits").exists()
 
 

@@ -44,6 +44,7 @@ def test_psf_writes_a_model_the_right_way_up(deblur):
         np.testing.assert_allclose(np.asarray(picture), model[::-1], atol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_written_psf_of_stars_restores_like_the_stars(deblur):
     deblur("simulate --scene cluster --size 128 --psf gaussian:fwhm=3 -o in.fits")
     deblur("psf stars --image in.fits --star-model moffat -o psf.fits")

@@ -93,9 +93,16 @@ def test_a_psf_that_varies(compare, field):
     compare(f"{LR} --psf grid.fits", within=3e-3)
 
 
-def test_stars_are_measured_once_for_all_tiles(compare, deblur):
+def test_stars_and_an_attached_truth_serve_all_tiles(compare, deblur):
     deblur(f"simulate --scene cluster --size 160 {GAUSSIAN} -o in.fits")
-    compare(f"{LR} --psf stars")
+    whole, tiled = compare(f"{LR} --psf stars")
+    assert tiled["psf_fwhm"] == whole["psf_fwhm"]
+    line = f"restore in.fits {GAUSSIAN} {LR} --subtract-background -o o.fits --report o.json"
+    deblur(f"{line} --max-memory 1MB")
+    report = json.loads(Path("o.json").read_text())
+    truth = fits.getdata("in.fits", "TRUTH") - report["background"]
+    error = np.linalg.norm(fits.getdata("o.fits") - truth) / np.linalg.norm(truth)
+    assert report["relative_error"] == pytest.approx(error, rel=1e-4)
 
 
 def test_a_method_that_sizes_its_own_steps_says_so(deblur, field):
