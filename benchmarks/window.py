@@ -21,6 +21,7 @@ from benchmarks.command import PSF, star_field
 from benchmarks.report import print_table
 from deblur_gui.app import make_application
 from deblur_gui.window.main_window import MainWindow
+from deblur_gui.window.start_up import settle_in
 from deblur_gui.workers.tasks import working
 from deblur_gui.workspace.pipeline import Job
 from deblur_gui.workspace.runs import with_iterations, with_method
@@ -94,6 +95,7 @@ class Bench:
         self.window.open_file(path, PSF)
         wait_until(lambda: self.window.controller and self.window.controller.desk.opened)
         assert self.window.controller is not None
+        settle_in(self.window)
         self.desk, self.panels = self.window.controller.desk, self.window.controller.bench
         wait_until(lambda: self.desk.session.psf and not working())
 
@@ -107,8 +109,8 @@ class Bench:
     def finish(self) -> None:
         wait_until(lambda: not self.desk.pool.runs)
 
-    def race(self, seconds: float) -> tuple[list[float], float]:
-        """The event loop's delays while three runs go and the pointer moves; then Stop's time."""
+    def race(self, seconds: float) -> tuple[list[float], float, float]:
+        """The event loop's delays while three runs go and the pointer moves; then Stop's times."""
         self.start("compare", 10**6)
         runs, marks, end = self.desk.pool.runs, self.panels.marks, time.perf_counter() + seconds
 
@@ -123,7 +125,8 @@ class Bench:
         if errors := [run.error for run in runs if run.error]:
             raise RuntimeError(errors[0])
         self.window.commands["stop"].trigger()
-        return delays, timed(self.finish)
+        halted = timed(lambda: wait_until(lambda: not self.desk.pool.cores.busy))
+        return delays, halted, halted + timed(self.finish)
 
     def display_cost(self, iterations: int, repeats: int) -> float:
         """One LR run from start to result in the window, over the same run with no window."""
@@ -153,7 +156,7 @@ def main() -> None:
         bench = Bench(path)
         bench.start("compare", 1)  # loads the kernels
         bench.finish()
-        delays, stop = bench.race(options.seconds)
+        delays, halted, stop = bench.race(options.seconds)
         cost = bench.display_cost(options.iterations, options.repeats)
         bench.window.quit()
     ours, bare = starts["ours"], starts["bare"]
@@ -165,6 +168,7 @@ def main() -> None:
             ("Event-loop delay with three runs, median", f"{typical:.0f} ms"),
             ("The same, 99th percentile", f"{rare:.0f} ms"),
             ("The same, worst", f"{worst:.0f} ms"),
+            ("From Stop until no run is iterating", f"{halted:.2f} s"),
             ("From Stop until all three runs have their results", f"{stop:.2f} s"),
             ("Cost of live display to an LR run", f"{cost:.1%}"),
         ],

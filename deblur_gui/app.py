@@ -1,7 +1,6 @@
 """The `deblur-gui` command."""
 
 import argparse
-import gc
 import multiprocessing
 import os
 import sys
@@ -11,8 +10,6 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from PySide6.QtWidgets import QApplication
-
-    from deblur_gui.window.main_window import MainWindow
 
 _NO_DISPLAY = "There is no display to open a window on; `deblur restore` works without one."
 
@@ -32,12 +29,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
 
     from deblur_gui.window.main_window import MainWindow
+    from deblur_gui.window.start_up import settle_in
 
     application = make_application()
     window = MainWindow()
     sys.excepthook = window.report_failure
     window.closed.connect(application.quit)
-    window.ready.connect(lambda: _settle_in(window))
+    window.ready.connect(lambda: settle_in(window))
     window.show()
     if options.file is not None:
         window.open_file(options.file, options.psf)
@@ -64,17 +62,6 @@ def make_application() -> "QApplication":
     # Ctrl+C in the terminal ends the program, and unsaved work is offered back next time.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     return application
-
-
-def _settle_in(window: "MainWindow") -> None:
-    from deblur_gui.window.start_up import warm_up
-    from deblur_gui.workers.tasks import Task
-    from solvers.run.control import Control
-
-    # The libraries' objects live for ever, and walking them would stall the window.
-    gc.freeze()
-    control = Control()
-    Task(window).request(warm_up, control, interrupt=control.cancel)
 
 
 def _has_display() -> bool:

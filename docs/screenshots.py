@@ -15,6 +15,7 @@ from PySide6.QtCore import QEventLoop, QTimer
 from deblur_gui.app import make_application
 from deblur_gui.window.controller import Controller
 from deblur_gui.window.main_window import MainWindow
+from deblur_gui.window.start_up import settle_in
 from deblur_gui.workers.tasks import working
 
 IMAGES = Path(__file__).parent / "images"
@@ -58,14 +59,16 @@ def main() -> None:
     window.setGeometry(0, 0, 1366, 768)
     window.show()
     settle()
+    settle_in(window)
 
     open_sample(window, "spacecraft")
     press(window, "run", "wipe")
     shoot(window, "first-restoration")
 
-    window.resize(1680, 960)
-    controller = open_sample(window, "nebula")
+    window.resize(1700, 980)
+    bench = open_sample(window, "nebula").bench
     press(window, "reset_layout", "compare")
+    bench.marks.set_cut(replace(bench.marks.cut, row=140))
     shoot(window, "workbench")
 
     window.resize(1366, 768)

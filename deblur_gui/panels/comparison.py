@@ -140,10 +140,9 @@ class ComparisonPanel(QWidget):
             self.stacks = [[replace(view, selected=False)]]
         else:
             self.stacks = [[self._pair()[0] if self.mode == "wipe" else self._difference_view()]]
-        self.grid.first_viewer.shows_psf_stars = self.mode == "grid" and exhibit.psf_is_untried
-        self.grid.show_stacks(self.stacks)
-        if self.mode == "wipe":
-            self.grid.tiles[0].show_view(*self._pair(), self.bar.wipe())
+        self.grid.first_viewer.show_psf_stars(self.mode == "grid" and exhibit.psf_is_untried)
+        wipe = (self._pair()[1], self.bar.wipe()) if self.mode == "wipe" else None
+        self.grid.show_stacks(self.stacks, wipe)
         self.colour_bar.set_levels(self.stacks[0][0].levels, exhibit.unit)
         self.residual_bar.setVisible(with_residuals)
         self.bar.set_mode(self.mode)

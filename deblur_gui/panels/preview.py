@@ -31,6 +31,8 @@ class PreviewPanel(TrialPanel):
         marks.region_changed.connect(self._schedule)
 
     def set_subject(self, subject: Subject | None) -> None:
+        if subject is None:
+            self._observed = None
         if subject != self.subject:
             super().set_subject(subject)
             self._schedule()

@@ -73,7 +73,10 @@ class ProfilePanel(QWidget):
 
     def set_traces(self, traces: Sequence[Trace]) -> None:
         self._traces = traces
-        if self.isVisible():
+        if not traces:
+            self._task.cancel()
+            self._take((self._marks.cut, []))
+        elif self.isVisible():
             self._task.request(_measure, self._marks.cut, traces)
 
     def follow(self, bounds: Bounds) -> None:

@@ -155,8 +155,10 @@ def _figures(run: Run) -> str:
         return "failed"
     if run.state not in (State.RUNNING, State.ENDED):
         return f"{run.state} · {run.iterations} it"
+    if not run.active and run.summary is None:
+        return "interrupted"
     if not run.histories:
-        return "starting…" if run.active else "interrupted"
+        return "starting…"
     return f"{run.iterations} it · {run.seconds:.{2 if run.seconds < 10 else 0}f} s"
 
 

@@ -45,14 +45,16 @@ class Tile(QWidget):
 
     def show_view(self, view: View, second: View | None = None, wipe: float = 0.5) -> None:
         """With a `second`, it is shown to the right of the `wipe` fraction."""
-        self.view, self._second = view, second
-        self.viewer.setAccessibleName(view.title)
-        self.viewer.set_picture(view.pyramid, view.levels, view.message)
-        if second is None:
-            self.viewer.set_wipe(None, view.levels, None)
-        else:
+        if view != self.view:
+            self.viewer.setAccessibleName(view.title)
+            self.viewer.set_picture(view.pyramid, view.levels, view.message)
+        if second is not None:
             self.viewer.set_wipe(second.pyramid, second.levels, wipe)
-        self.update()
+        elif self._second is not None:
+            self.viewer.set_wipe(None, view.levels, None)
+        if (view, second) != (self.view, self._second):
+            self.view, self._second = view, second
+            self.update(0, 0, self.width(), self.title_height)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:

@@ -37,7 +37,10 @@ class TileGrid(QWidget):
     def first_viewer(self) -> Viewer:
         return self.tiles[0].viewer
 
-    def show_stacks(self, stacks: Sequence[Sequence[View]]) -> None:
+    def show_stacks(
+        self, stacks: Sequence[Sequence[View]], wipe: tuple[View, float] | None = None
+    ) -> None:
+        """A `wipe` lays another view over the right of each, from a fraction of the width."""
         views = [view for stack in stacks for view in stack]
         while len(self.tiles) < len(views):
             self._add_tile()
@@ -46,7 +49,7 @@ class TileGrid(QWidget):
             self._heights = heights
             self._place()
         for tile, view in zip(self.tiles, views, strict=False):
-            tile.show_view(view)
+            tile.show_view(view, *(wipe or ()))
             tile.show()
         for tile in self.tiles[len(views) :]:
             if not tile.isHidden():

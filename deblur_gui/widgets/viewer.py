@@ -60,7 +60,7 @@ class Viewer(pg.GraphicsView):
         self._ready = False  # GraphicsView resizes itself while it is being made
         super().__init__(parent)
         self.camera, self.marks = camera, marks
-        self.shows_psf_stars = False
+        self._psf_stars = False
         self.message = ""
         self._box = pg.ViewBox(enableMouse=False, enableMenu=False, defaultPadding=0)
         self._box.disableAutoRange()
@@ -98,6 +98,11 @@ class Viewer(pg.GraphicsView):
         if pyramid is None:
             self._over.clear()
         self._refresh()
+
+    def show_psf_stars(self, shown: bool) -> None:
+        if shown != self._psf_stars:
+            self._psf_stars = shown
+            self._repaint()
 
     def sizeHint(self) -> QSize:
         return QSize(160, 160)
@@ -144,7 +149,7 @@ class Viewer(pg.GraphicsView):
             painter.drawText(self.rect().adjusted(8, 8, -8, -8), flags, self.message)
             return
         view = self.camera.transform(self.size())
-        paint_marks(painter, self.marks, view, psf_stars=self.shows_psf_stars)
+        paint_marks(painter, self.marks, view, psf_stars=self._psf_stars)
         if self._wipe is not None:
             paint_divider(painter, self._wipe * self.width(), self.height())
 

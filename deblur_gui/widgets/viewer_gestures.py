@@ -70,7 +70,10 @@ class Gestures:
         return Drag(move)
 
     def press_key(self, event: QKeyEvent) -> bool:
-        """Arrows move the region or the profile, by ten with Shift; with Ctrl they pan."""
+        """Arrows move the region or the profile, by ten with Shift.
+
+        With Alt they move only the far corner or end, and with Ctrl they pan.
+        """
         camera, marks, modifiers = self.camera, self.marks, event.modifiers()
         if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             marks.clicked.emit(camera.centre[1], camera.centre[0])
@@ -80,6 +83,7 @@ class Gestures:
         right, up = _ARROWS[event.key()]
         step = 10 if modifiers & Qt.KeyboardModifier.ShiftModifier else 1
         dx, dy = right * step, (-up if camera.top_down else up) * step
+        whole = not modifiers & Qt.KeyboardModifier.AltModifier
         if modifiers & Qt.KeyboardModifier.ControlModifier:
             zoom = camera.scale(self.size)
             x, y = camera.centre
@@ -87,9 +91,10 @@ class Gestures:
             marks.set_cursor(camera.centre)
         elif marks.region_shown:
             row0, row1, column0, column1 = marks.region
-            marks.set_region((row0 + dy, row1 + dy, column0 + dx, column1 + dx))
+            marks.set_region((row0 + whole * dy, row1 + dy, column0 + whole * dx, column1 + dx))
         else:
-            marks.set_cut(marks.cut.moved(dx, dy))
+            moved = marks.cut.moved(dx, dy)
+            marks.set_cut(moved if whole else replace(moved, start=marks.cut.start))
         return True
 
     def _at(self, position: QPointF) -> Point:

@@ -113,8 +113,8 @@ RUN_MENU = ("stop_one", "continue", "duplicate", "rename", "hide", "reuse", "rem
 
 # "-" is a separator, and "recent" and "samples" are submenus.
 _MENUS = {
-    "&File": "open recent samples attach_truth close - save_result save_project save_project_as save_frame "
-    "export - load_recipe save_recipe - quit",
+    "&File": "open recent samples attach_truth close - save_result save_project save_project_as "
+    "save_frame export - load_recipe save_recipe - quit",
     "&Edit": "undo redo - copy_command copy_python - preferences",
     "&Run": f"run compare pause stop - keep {' '.join(RUN_MENU)} remove_all - "
     "next_run previous_run",

@@ -62,6 +62,7 @@ class Autosave(QObject):
     @Slot(object)
     def adopt(self, slot: RecoverySlot) -> None:
         """A recovered copy stays until this work is saved or given up."""
+        self._writing.cancel()
         self.discard()
         self.slot = slot
 

@@ -106,7 +106,7 @@ class Display(QObject):
 
     def _show_nothing(self) -> None:
         """So that a closed frame's memory is given back."""
-        bench = self._bench
+        bench, self._pyramids = self._bench, PyramidCache()
         bench.comparison.clear()
         bench.runs.show_entries((), None)
         bench.iterations.show_run("", (), None, None, ended=True)

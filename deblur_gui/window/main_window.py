@@ -148,8 +148,8 @@ class MainWindow(QMainWindow):
     def _build_workbench(self) -> None:
         from deblur_gui.window.controller import Controller
 
+        self.statusBar().clearMessage()  # a widget that is added under a message stays hidden
         self.controller = Controller(self)
-        self.statusBar().clearMessage()
         if self._wish is not None:
             self._wish(self.controller)
         self.ready.emit()

@@ -1,9 +1,12 @@
 """The slow parts of starting, done on a worker once the window is up."""
 
+import gc
 from importlib import import_module
 
 import numpy as np
+from PySide6.QtCore import QObject
 
+from deblur_gui.workers.tasks import Task
 from solvers.run.control import Control
 
 # None of these imports Qt, whose objects must be made on the GUI thread.
@@ -26,7 +29,15 @@ def load_libraries() -> None:
         import_module(name)
 
 
-def warm_up(control: Control) -> None:
+def settle_in(owner: QObject) -> None:
+    """Once the workbench is there, get ready for the first run."""
+    # The libraries' objects live for ever, and walking them would stall the window.
+    gc.freeze()
+    control = Control()
+    Task(owner).request(_warm_up, control, interrupt=control.cancel)
+
+
+def _warm_up(control: Control) -> None:
     """Compile or load the usual kernels, so that the first runs are not timed with that."""
     from solvers.psf import gaussian
     from solvers.psf.kernel import as_psf
@@ -40,3 +51,4 @@ def warm_up(control: Control) -> None:
         for method in _WARMED:
             settings = Settings(method, iterations=3, noise="poisson")
             Restoration(image, as_psf(psf), settings, truth=image, control=control).run()
+    gc.freeze()  # as do the compiler's

@@ -1,5 +1,6 @@
 """The pool that gives each run a thread, within the machine's cores and memory."""
 
+import gc
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,6 +18,7 @@ from solvers.run.memory import memory_needed
 _PIXELS_A_THREAD = 250_000
 _MEMORY_SHARE = 0.8
 _POLL_MILLISECONDS = 100
+_WORTH_COLLECTING = 2**28
 
 
 @dataclass
@@ -96,8 +98,10 @@ class RunPool(QObject):
     @Slot(object)
     def _retire(self, worker: Worker) -> None:
         run = next(run for run, ticket in self._tickets.items() if ticket.worker is worker)
-        stopped = self._tickets.pop(run).control.cancelled
-        run.error, run.state = None if stopped else worker.error, State.ENDED
+        ticket = self._tickets.pop(run)
+        run.error, run.state = None if ticket.control.cancelled else worker.error, State.ENDED
+        if ticket.memory > _WORTH_COLLECTING:
+            gc.collect()  # cycles may hold the solver's arrays, and the next run needs the room
         self._admit()
         if not self._tickets:
             self._timer.stop()

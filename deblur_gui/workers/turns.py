@@ -80,7 +80,7 @@ class TurnControl(Control):
     def checkpoint(self) -> None:
         if self._turn_began is not None:
             due = self._cores.wanted and time.perf_counter() - self._turn_began > _TURN_SECONDS
-            if due or self.paused:
+            if due or self.paused or self.cancelled:
                 self._step_aside()
         super().checkpoint()
         while self._turn_began is None:

@@ -72,7 +72,7 @@ class Run:
         self._job: Job | None = None
         self._more = 0
         self._hold_until = -1  # a replay keeps its picture until it has caught up with it
-        self._display_seconds = 0.0
+        self._elapsed = self._display_seconds = 0.0
         self._began = self._last_shown = -math.inf
 
     @property
@@ -87,9 +87,7 @@ class Run:
 
     @property
     def seconds(self) -> float:
-        if self.summary is not None:
-            return self.summary.seconds
-        return sum(history["seconds"][-1] for history in self.histories if history["seconds"])
+        return self._elapsed if self.summary is None else self.summary.seconds
 
     @property
     def status(self) -> str:
@@ -141,7 +139,8 @@ class Run:
         self.histories = (*self.histories[:plane], progress.history)
         self.fraction = (plane + iteration / max(progress.limit, 1)) / progress.planes
         now = time.perf_counter()
-        allowance = _HEAD_START_SECONDS + _DISPLAY_SHARE * (clock - self._began)
+        self._elapsed = clock - self._began
+        allowance = _HEAD_START_SECONDS + _DISPLAY_SHARE * self._elapsed
         keep = self.album.wants(plane, iteration)
         if self._display_seconds > allowance or iteration == 0:
             return

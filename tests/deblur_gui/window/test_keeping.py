@@ -1,5 +1,7 @@
+import gc
 import subprocess
 import sys
+import weakref
 
 import numpy as np
 from PySide6.QtCore import Qt
@@ -27,6 +29,8 @@ def work():
     if controller is None or controller.desk.opened is None:
         return
     if not controller.desk.session.entries:
+        if not controller.status.readout.isVisible():
+            application.exit(1)
         controller.desk.set_recipe(load_recipe(sys.argv[2]))
         window.commands["run"].trigger()
     elif controller.autosave.up_to_date and not controller.desk.pool.runs:
@@ -101,6 +105,20 @@ def test_work_is_offered_back_after_the_process_is_killed(new_user, frame_file, 
     user.choose_file(tmp_path / "rescued.deblur")
     user.controller.autosave.look()
     assert list(user.window.preferences.recovery_folder.glob("*")) == []
+
+
+def test_closing_a_frame_gives_its_memory_back(user, frame_file):
+    user.open(frame_file, iterations=2)
+    user.run()
+    user.press("show_stars")
+    user.settle()
+    arrays = [weakref.ref(user.desk.session.frame), weakref.ref(user.runs[0].latest.image.base)]
+    user.press("close")
+    user.answer("Discard")
+    user.settle()
+    gc.collect()
+    assert user.window.start_page.isVisible()
+    assert [array() for array in arrays] == [None, None]
 
 
 def test_a_failed_save_keeps_the_window_open(user, frame_file, tmp_path):
