@@ -29,7 +29,7 @@ _CHANNELS = ("Red", "Green", "Blue")
 def _summary(frame: Frame) -> str:
     rows, columns = frame.shape
     depth = "colour" if frame.colour else counted(frame.planes, "plane") if frame.planes > 1 else ""
-    stored = f"{frame.format} {frame.stored_dtype}".strip()
+    stored = " ".join(dict.fromkeys((frame.format, frame.stored_dtype))).strip()
     truth = "" if frame.truth is None else "with a truth"
     return " · ".join(filter(None, (f"{columns} × {rows} px", depth, stored, truth)))
 

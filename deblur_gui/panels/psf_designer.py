@@ -1,5 +1,7 @@
 """Choose a PSF, from a model, the frame's stars or a file, and see it at once."""
 
+import re
+
 import numpy as np
 from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QButtonGroup, QHBoxLayout, QWidget
@@ -163,7 +165,8 @@ class PsfDesigner(RecipePanel):
         self.preview.show_portrait(portrait)
         self.model_page.form.set_estimates({"size": portrait.psf.shape[0]})
         notes = () if self._page is self.model_page else self.psf.notes
-        self.notes.setText(" ".join(notes))
+        # A model's text has no spaces, so let it break after its commas.
+        self.notes.setText(re.sub(r",(?=[a-z])", ",\u200b", " ".join(notes)))
         self.notes.setVisible(bool(notes))
         self._mark_stars()
         if self.psf is not stored:

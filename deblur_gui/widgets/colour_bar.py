@@ -1,7 +1,7 @@
 """A horizontal colour bar with its values."""
 
 import numpy as np
-from PySide6.QtCore import QRect, Qt
+from PySide6.QtCore import QRect, QRectF, Qt
 from PySide6.QtGui import QImage, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
@@ -38,7 +38,7 @@ class ColourBar(QWidget):
         with QPainter(self) as painter:
             painter.drawImage(bar, QImage(rgb, 256, 1, QImage.Format.Format_RGB888))
             painter.setPen(theme.colour("border"))
-            painter.drawRect(bar.adjusted(0, 0, -1, 0))
+            painter.drawRect(QRectF(bar).adjusted(0, 0, -0.5, 0))
             painter.setPen(theme.colour("muted"))
             painter.drawText(self.rect(), Qt.AlignmentFlag.AlignVCenter, self._caption)
             places = np.linspace(0, 1, 5 if bar.width() > 300 else 3)

@@ -75,3 +75,4 @@ class ThemedPlot(pg.PlotWidget):
             axis.setPen(theme.colour("disabled"))
             axis.setTextPen(theme.colour("muted"))
             axis.setLabel(label or None, color=theme.colour("muted").name())
+            axis.resizeEvent()  # centres the new label

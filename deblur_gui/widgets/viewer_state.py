@@ -17,6 +17,7 @@ Region = tuple[int, int, int, int]  # first row, row after the last, and likewis
 CUT_KINDS = ("row", "column", "line")
 
 _MOST_ZOOM = 128.0
+_SMALLEST_ON_SCREEN = 32
 _SMALLEST_REGION = 16
 
 
@@ -40,14 +41,17 @@ class Camera(QObject):
 
     def look_at(self, centre: Point, zoom: float | None) -> None:
         self.centre = _inside(centre, self.shape)
-        least = min(1.0, 32 / max(self.shape))
-        self.zoom = None if zoom is None else min(max(zoom, least), _MOST_ZOOM)
+        self.zoom = None if zoom is None else self._allowed(zoom)
         self.changed.emit()
+
+    def _allowed(self, zoom: float) -> float:
+        least = min(1.0, _SMALLEST_ON_SCREEN / max(self.shape))
+        return min(max(zoom, least), _MOST_ZOOM)
 
     def zoom_by(self, factor: float, size: QSize, anchor: Point | None = None) -> None:
         """Zoom so that `anchor` stays where it is on the screen."""
         before = self.scale(size)
-        after = min(max(before * factor, min(1.0, 32 / max(self.shape))), _MOST_ZOOM)
+        after = self._allowed(before * factor)
         (x, y), kept = anchor or self.centre, before / after
         self.look_at((x + (self.centre[0] - x) * kept, y + (self.centre[1] - y) * kept), after)
 
