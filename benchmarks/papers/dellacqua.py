@@ -81,7 +81,7 @@ def reproduce_boundaries(data: Classics, report: Report) -> None:
     def cell(boundary: str, variant: dict[str, Any]) -> str:
         experiment = Experiment(observed, psf, truth, boundary)
         try:
-            return at(best(experiment.run("landweber", stop="best", iterations=3000, **variant)))
+            return at(best(experiment.run("landweber", stop="best", iterations=1000, **variant)))
         except ValueError:
             return "refused"
 

@@ -13,7 +13,7 @@ from solvers.run.result import Result
 # The gain over least squares in dB, by the share of noisy pixels.
 PAPER_GAINS = {(1.0, "lmn"): 0.32, (0.5, "lmn"): 0.43, (0.5, "lad"): 1.95}
 # By the outer iteration: PCG iterations with the diagonal, and with the FSIP of p = q = 4.
-PAPER_COUNTS = {10: (544, 18), 14: (1334, 25), 18: (2607, 41), 24: ("", ""), 30: ("", "")}
+PAPER_COUNTS = {10: (544, 18), 14: (1334, 25), 18: (2607, 41), 22: ("", ""), 26: ("", "")}
 _WEIGHTS = np.geomspace(0.005, 0.32, 19)
 
 

@@ -60,8 +60,10 @@ class Projected:
 class Hybrid:
     """Solves A p ≈ data. It keeps one scene for every step, and reuses them for the next solve."""
 
-    def __init__(self, blur: Blur, weights: Field, fitted_pixels: int) -> None:
-        self._blur, self._count = blur, fitted_pixels
+    def __init__(
+        self, blur: Blur, weights: Field, fitted_pixels: int, most_damping: float = math.inf
+    ) -> None:
+        self._blur, self._count, self._most_damping = blur, fitted_pixels, most_damping
         self._root = np.sqrt(weights) if isinstance(weights, np.ndarray) else math.sqrt(weights)
         self._basis: list[Array] = []
         self._coefficients = np.zeros(0)
@@ -74,7 +76,8 @@ class Hybrid:
         scores: list[float] = []
         for projected in self._bidiagonalise(data, limit):
             omegas.append(projected.omega())
-            self.damping = damping or projected.best_damping(float(np.mean(omegas)))
+            omega = float(np.mean(omegas))
+            self.damping = damping or min(projected.best_damping(omega), self._most_damping)
             self._coefficients = projected.solution(self.damping)
             yield
             scores.append(projected.score(self.damping, self._count))

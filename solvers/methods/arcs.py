@@ -19,9 +19,9 @@ from solvers.methods.projection import (
     SUFFICIENT_DECREASE,
     Scaling,
     isra_scaling,
-    start_for,
 )
 from solvers.problem.problem import Problem
+from solvers.problem.starts import flat_unless_free
 
 _FIXED_LENGTH, _FIRST_LENGTH = 6.0, 3.0  # ᾱ
 
@@ -35,7 +35,7 @@ class _Trial:
 
 
 def along_arcs(problem: Problem, scaling: Scaling, remember: bool) -> Iterator[Iterate]:
-    blur, x, gradient = problem.blur, start_for(problem, scaling), problem.new_scene()
+    blur, x, gradient = problem.blur, flat_unless_free(problem), problem.new_scene()
     blurred, derivative = problem.new_frame(), problem.new_frame()
     kept, spare = _Trial(problem), _Trial(problem)
 

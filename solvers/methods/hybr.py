@@ -1,5 +1,10 @@
-"""HyBR on its own, as section 2.2 of Chung describes it. It corrects a smooth start."""
+"""HyBR on its own, as section 2.2 of Chung describes it. It corrects a smooth start.
 
+On a star field the first projected problems look like pure noise, and weighted GCV would end the
+run at a huge λ. So λ is held below a multiple of the one that the data's spectrum calls for.
+"""
+
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,7 +13,10 @@ from solvers.methods.contract import Iterate, Method, always, never
 from solvers.methods.corrections import PAPER
 from solvers.parameters import parameter
 from solvers.problem.problem import Problem
+from solvers.problem.spectrum import Spectrum
 from solvers.problem.starts import smooth_start
+
+_MOST_DAMPING = 2.0
 
 
 @dataclass(frozen=True)
@@ -25,7 +33,8 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
     start = smooth_start(problem)
     x = start.copy()
     yield Iterate(x)
-    solver = Hybrid(problem.blur, problem.weights, problem.fitted_pixels)
+    most = parameters.weight or _MOST_DAMPING * math.sqrt(Spectrum(problem).best_weight(0))
+    solver = Hybrid(problem.blur, problem.weights, problem.fitted_pixels, most)
     residual = problem.signal() - problem.blur.forward(start)
     for _ in solver.steps(residual, parameters.basis, parameters.weight):
         x[...] = start

@@ -47,9 +47,8 @@ class Parameters(variation.Variation):
 class _Absolute:
     """Σ |factor · v|, with factor · v = plus − minus. The slacks are 1 − dual and 1 + dual."""
 
-    def __init__(self, factor: Field, values: Array) -> None:
+    def __init__(self, factor: Field, values: Array, margin: float) -> None:
         self._factor, values = factor, factor * values
-        margin = absolute_sum(values) / values.size + 1e-9  # ε
         self.primal = [np.maximum(values, 0) + margin, np.maximum(-values, 0) + margin]
         self.slack = [np.ones_like(values), np.ones_like(values)]
 
@@ -78,19 +77,25 @@ def follow_path(problem: Problem, fit_name: str, parameters: Parameters) -> Iter
     if bounded:
         np.maximum(x, 0.1, out=x)
     blurred = blur.forward(x)
-    penalty = _Absolute(weight, differences.forward(x))
-    data = _Absolute(problem.weights, blurred - signal) if fit_name == "lad" else None
+
+    def objective_now() -> float:
+        weighted = problem.weights * (blurred - signal)
+        misfit = absolute_sum(weighted) if fit_name == "lad" else dot(weighted, blurred - signal)
+        return misfit + weight * absolute_sum(differences.forward(x))
+
+    # ε. The first gap must exceed the objective, or it would not bound the distance to the least.
+    margin = objective_now() / x.size + 1e-9
+    penalty = _Absolute(weight, differences.forward(x), margin)
+    data = _Absolute(problem.weights, blurred - signal, margin) if fit_name == "lad" else None
     terms = [penalty] if data is None else [penalty, data]
     primal = [part for term in terms for part in term.primal]
     slack = [part for term in terms for part in term.slack]
     if bounded:
-        primal, slack = [*primal, x], [*slack, float(np.mean(primal[-1])) / x]
+        primal, slack = [*primal, x], [*slack, margin / x]
 
     centring, inner, reach = 0.1, 0, 0
     while True:
-        residual = problem.weights * (blurred - signal)
-        misfit = dot(residual, blurred - signal) if data is None else absolute_sum(residual)
-        objective = misfit + weight * absolute_sum(differences.forward(x))
+        objective = objective_now()
         gap = sum(dot(*pair) for pair in zip(primal, slack, strict=True))
         details = {"inner_iterations": inner, "fsip_reach": reach, "gap": gap / (objective + 1e-30)}
         yield Iterate(x, blurred, objective=objective, details=details, chosen=chosen)
@@ -98,7 +103,8 @@ def follow_path(problem: Problem, fit_name: str, parameters: Parameters) -> Iter
             return
 
         target = centring * gap / sum(part.size for part in primal)
-        of_data, slope = data.linearise(target) if data else (2 * problem.weights, 2 * residual)
+        squares = 2 * problem.weights
+        of_data, slope = data.linearise(target) if data else (squares, squares * (blurred - signal))
         of_differences, penalty_slope = penalty.linearise(target)
         descent = -differences.add_adjoint(penalty_slope, blur.adjoint(slope))
         of_bounds = slack[-1] / x if bounded else 0.0

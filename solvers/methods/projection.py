@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from solvers.arrays import Array, Field
+from solvers.arrays import Field
 from solvers.kernels import projection as kernels
 from solvers.methods.contract import Iterate
 from solvers.methods.steps import shifted_reblurred_data
@@ -38,11 +38,6 @@ def isra_scaling(problem: Problem) -> Scaling:
     return Scaling(kernels.LIKE_ISRA, shifted_reblurred_data(problem, problem.blur.adjoint))
 
 
-def start_for(problem: Problem, scaling: Scaling) -> Array:
-    """A scaling makes up for the little that the data see of a margin."""
-    return flat_unless_free(problem) if scaling.rule == kernels.UNSCALED else problem.flat_start()
-
-
 class StepLengths:
     """(24)–(27): alternates between the two Barzilai–Borwein rules."""
 
@@ -71,7 +66,9 @@ class StepLengths:
 
 def along_feasible_directions(problem: Problem, scaling: Scaling) -> Iterator[Iterate]:
     """(32) with the Armijo rule (19). A x is linear in the step, so the search needs no blur."""
-    blur, x = problem.blur, start_for(problem, scaling)
+    # A scaling makes up for the little that the data see of a margin.
+    x = flat_unless_free(problem) if scaling.rule == kernels.UNSCALED else problem.flat_start()
+    blur = problem.blur
     direction, old_gradient = problem.new_scene(), problem.new_scene()
     derivative, blurred_direction = problem.new_frame(), problem.new_frame()
     blurred = blur.forward(x)

@@ -95,7 +95,7 @@ class Spectrum:
 
 
 def least_on_log_scale(costs: Callable[[Array], Array], low: float, high: float) -> float:
-    """`costs` takes a whole grid. A parabola refines the best point, so the answer is continuous."""
+    """`costs` takes a whole grid. A parabola refines its best point."""
     grid = np.geomspace(low, high, math.ceil(_POINTS_A_DECADE * math.log10(high / low) - 0.01) + 1)
     values = costs(grid)
     best = int(np.argmin(values))

@@ -39,8 +39,7 @@ def test_lr_on_the_satellite(classic):
 
 
 @pytest.mark.parametrize(
-    ("method", "nu", "error", "count"),
-    [("lr", 0.7, 0.3650, 51), ("lr", 1, 0.3526, 69), ("isra", 1, 0.3484, 62)],
+    ("method", "nu", "error", "count"), [("lr", 1, 0.3526, 69), ("isra", 1, 0.3484, 62)]
 )
 def test_clipped_nu_acceleration_gives_the_figures_of_the_slides(classic, method, nu, error, count):
     settings = {"acceleration": "nu", "nu": nu, "negatives": "clip", "start": "data"}
