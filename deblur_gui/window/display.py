@@ -1,6 +1,7 @@
 """Brings every picture, plot and table up to date with the session."""
 
-import time
+from collections.abc import Callable
+from itertools import cycle
 
 from PySide6.QtCore import QObject, QTimer, Signal, Slot
 
@@ -18,9 +19,6 @@ from deblur_gui.window.workbench import Workbench
 from deblur_gui.workspace.session import Entry
 from solvers.run.result import Snapshot
 
-# While solvers are at work, mere progress is drawn no more often than this.
-_PROGRESS_SECONDS = 0.25
-
 
 class Display(QObject):
     refreshed = Signal()
@@ -30,7 +28,7 @@ class Display(QObject):
         self._desk, self._bench = desk, bench
         self._pyramids = PyramidCache()
         self._drawn: dict[str, object] = {}
-        self._refreshed_at = 0.0
+        self._plots_in_turn = cycle((self._show_courses, self._show_measurements))
         self._paints_mask = True
         self._soon = QTimer(self, singleShot=True, interval=0)
         self._soon.timeout.connect(self.refresh)
@@ -61,15 +59,17 @@ class Display(QObject):
     @Slot()
     def refresh(self) -> None:
         self._soon.stop()
-        self._refreshed_at = time.perf_counter()
+        self._draw(self._show_courses, self._show_measurements, self._show_trials)
+
+    def _draw(self, *parts: Callable[[Gallery], None]) -> None:
         if self._desk.opened is None:
             self._show_nothing()
         else:
             gallery = self.gallery()
             self._bench.comparison.set_exhibit(gallery.exhibit())
             self._show_runs(gallery)
-            self._show_measurements(gallery)
-            self._show_trials(gallery)
+            for show in parts:
+                show(gallery)
         self._pyramids.forget_unused()
         self.refreshed.emit()
 
@@ -84,8 +84,8 @@ class Display(QObject):
 
     @Slot()
     def _show_progress(self) -> None:
-        if time.perf_counter() - self._refreshed_at > _PROGRESS_SECONDS:
-            self.refresh()
+        """Plots are slow to paint and keep the solvers waiting, so they take it in turns."""
+        self._draw(next(self._plots_in_turn))
 
     @Slot()
     def _start_afresh(self) -> None:
@@ -127,6 +127,9 @@ class Display(QObject):
             snapshots = run.album.snapshots(run.position(gallery.measured))
             viewed = self._desk.viewed.get(run)
             bench.iterations.show_run(entry.name, snapshots, run.latest, viewed, not run.active)
+
+    def _show_courses(self, gallery: Gallery) -> None:
+        bench, session = self._bench, self._desk.session
         courses = [self._course(each, gallery) for each in session.visible if each.run.histories]
         marks = [(c.name, c.ink, id(c.history), len(c.history["iteration"])) for c in courses]
         if self._is_new("courses", marks, [(c.stop, c.viewed) for c in courses]):

@@ -17,7 +17,7 @@ from solvers.run.memory import memory_needed
 # With fewer pixels than this for each, more threads do not make one run faster.
 _PIXELS_A_THREAD = 250_000
 _MEMORY_SHARE = 0.8
-_POLL_MILLISECONDS = 100
+_POLL_MILLISECONDS = 250
 _WORTH_COLLECTING = 2**28
 
 

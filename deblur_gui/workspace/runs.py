@@ -19,7 +19,7 @@ from solvers.run.result import History, Snapshot, StopReason
 # Snapshots may take this share of a solver's time, after a head start that covers small frames.
 _DISPLAY_SHARE = 0.04
 _HEAD_START_SECONDS = 0.05
-_LIVE_SECONDS = 0.1
+_LIVE_SECONDS = 0.2
 # A solver's arrays are some 16 times the frame, so beyond this size going on means starting again.
 _RESUMABLE_PIXELS = 2048 * 2048
 
