@@ -130,7 +130,7 @@ def make_blur(
     psf: Psf, frame_shape: Shape, boundary: str, dtype: DTypeLike, meter: Meter | None = None
 ) -> Blur:
     """The blur of a PSF, without its border of zeros, which would only widen the margins."""
-    lit = psf.values.reshape(-1, *psf.shape).any(axis=0)
+    lit = psf.values.reshape(-1, *psf.shape).max(axis=0) > 0
     lit[psf.center] = True
     rows, columns = np.flatnonzero(lit.any(axis=1)), np.flatnonzero(lit.any(axis=0))
     kernel = psf.values[..., rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]

@@ -28,7 +28,7 @@ class _Cut(NamedTuple):
 
     length: int  # of the transform
     step: int  # results from each tile
-    count: int
+    tiles: int
     roll: int  # of the kernel, so that the results come first in a tile
 
 
@@ -125,4 +125,4 @@ def _cost(down: _Cut, across: _Cut) -> float:
     pixels = down.length * across.length
     cache_misses = 1 + 0.12 * max(math.log2(pixels / _CACHED_PIXELS), 0)
     transform = _NANOSECONDS_A_BUTTERFLY * pixels * math.log2(pixels) * cache_misses
-    return down.count * across.count * (transform + _NANOSECONDS_A_TILE)
+    return down.tiles * across.tiles * (transform + _NANOSECONDS_A_TILE)

@@ -16,7 +16,10 @@ from solvers.arrays import Field
 from solvers.compute.threads import spread
 
 # Python's literals are double precision and would promote single-precision loops.
-ZERO, HALF, ONE, TWO = np.float32([0, 0.5, 1, 2])  # type: ignore[arg-type, misc]
+ZERO: Any = np.float32(0)
+HALF: Any = np.float32(0.5)
+ONE: Any = np.float32(1)
+TWO: Any = np.float32(2)
 
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {

@@ -112,7 +112,7 @@ def _joined(results: list[Result], axis: int, truths: list[Any]) -> Result:
         sizes = [np.nansum(np.square(truth, dtype=np.float64)) for truth in truths]
         errors = [(result.relative_error or 0.0) ** 2 for result in results]
         error = math.sqrt(np.average(errors, weights=sizes))
-    totals = {
+    totals: dict[str, Any] = {
         name: sum(getattr(result, name) for result in results)
         for name in ("seconds", "blur_applications", "flux_in", "flux_out")
     }

@@ -94,7 +94,7 @@ class Presenter:
 
     def image(self, x: Array) -> Array:
         survey, settings = self._plane.survey, self._settings
-        image = self._problem.blur.crop(x).astype(self._dtype)
+        image: Array = self._problem.blur.crop(x).astype(self._dtype)
         if self._finish is not None:
             self._finish(x, image)
         image = np.ascontiguousarray(image[self._frame])

@@ -63,12 +63,12 @@ class Survey:
         blank = saturated = 0
         for band in bands(pixels.shape):
             values = pixels.read(band)
-            blank += np.count_nonzero(np.isnan(values))
+            blank += int(np.count_nonzero(np.isnan(values)))
             if self.saturation is not None:
-                saturated += np.count_nonzero(values >= self.saturation)
+                saturated += int(np.count_nonzero(values >= self.saturation))
             usable = _usable(pixels, band, self.noise, self.saturation, self.sharpness)
             excluded[band] = np.isnan(usable)
-        total = np.count_nonzero(excluded)
+        total = int(np.count_nonzero(excluded))
         counts = {"blank or flagged": blank, "saturated": saturated}
         counts["hot or dead"] = total - blank - saturated
         listed = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
