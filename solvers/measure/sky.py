@@ -53,7 +53,7 @@ class Sky:
         return self.at(*(np.arange(part.start, part.stop) for part in window))
 
 
-def estimate_sky(mesh: Mesh, noise: Noise, kind: str) -> Sky:
+def estimate_sky(mesh: Mesh, noise: Noise, kind: str, starry: bool) -> Sky:
     """`kind` is "constant", "smooth", or "auto" for whichever the frame shows."""
     usable = ~np.isnan(mesh.level)
     sigma = np.sqrt(noise.variance(np.where(usable, mesh.level, mesh.mean)))
@@ -72,7 +72,8 @@ def estimate_sky(mesh: Mesh, noise: Noise, kind: str) -> Sky:
         enough = max(_LEAST_EMPTY_IF_SMOOTH, share + 0.2)
         if kind == "smooth" or _empty_share(mesh, smooth, sigma) >= enough:
             return smooth
-    return constant if share >= _LEAST_EMPTY else _well_below(mesh, sigma)
+    # Between stars the sky shows through, however many they are.
+    return constant if share >= _LEAST_EMPTY else _well_below(mesh, sigma, 0.25 if starry else 1)
 
 
 def _basis(positions: Array, length: int, degree: int) -> Array:
@@ -114,10 +115,10 @@ def _empty_share(mesh: Mesh, sky: Sky, sigma: Array) -> float:
     return float(np.mean(sky.empty[usable]))
 
 
-def _well_below(mesh: Mesh, sigma: Array) -> Sky:
+def _well_below(mesh: Mesh, sigma: Array, caution: float) -> Sky:
     """The darkest part, less the contrast among the dark parts: the blur has filled it in."""
     darkest = np.fmin(mesh.level, mesh.darkest + 2 * sigma / np.sqrt(mesh.block_pixels))
     least, quartile = np.nanquantile(darkest, [0.002, 0.25])
-    level = float(least - (quartile - least))
+    level = float(least - caution * (quartile - least))
     # Light is not negative, so a frame that stays above zero has no lower sky than that.
     return Sky.constant(max(level, 0.0) if least > -np.min(sigma) / 4 else level, mesh.shape)

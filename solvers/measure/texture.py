@@ -58,6 +58,11 @@ class Texture(NamedTuple):
     unexplained: float  # the amplitude of what no blurred scene can explain, in units of the noise
     clutter: float  # the amplitude at the PSF's scale where it is quiet, in the same units
 
+    @property
+    def starry(self) -> bool:
+        """Photographs and nebulae stay below 3; star fields reach 5 to 100."""
+        return self.skewness > 3.2
+
 
 def measure_texture(windows: list[Array], kernel: Array, noise: Noise) -> Texture:
     """`windows` are samples of the frame, all of one shape, with NaN at unusable pixels."""

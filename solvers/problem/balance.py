@@ -13,8 +13,8 @@ from solvers.arrays import Array
 from solvers.measure.texture import core_sigma
 from solvers.problem.problem import LEAST_VALUE, Problem
 
-_REACH = 3.0  # in units of the PSF's σ
-_SIGNIFICANT = 2.5  # σ
+_REACH = 4.5  # in units of the PSF's σ
+_SIGNIFICANT = 2.0  # σ
 
 
 def balance_flux(problem: Problem, x: Array, image: Array) -> None:

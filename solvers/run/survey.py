@@ -14,13 +14,13 @@ from solvers.measure.mesh import Mesh, measure_mesh
 from solvers.measure.noise import NoiseCurve
 from solvers.measure.sampling import Pixels, Window, bands, lattice
 from solvers.measure.sky import Sky, estimate_sky
-from solvers.measure.texture import measure_texture
+from solvers.measure.texture import Texture, measure_texture
 from solvers.problem.noise import Noise
 from solvers.problem.problem import Character
 from solvers.psf.kernel import Psf
 from solvers.run.settings import Settings
 
-_STARRY_SKEWNESS = 3.2  # photographs and nebulae stay below 3; star fields reach 5 to 100
+_SLACK = 0.5  # σ
 _CLEARLY_UNEXPLAINED = 1.2
 _MOST_CORRELATION = 3.0
 
@@ -99,27 +99,34 @@ def survey_on_disk(image: Any, psf: Psf, settings: Settings, *, mask: Any = None
     if mesh is None:
         raise InputError("No pixel can be fitted: all are blank, masked or saturated.")
 
+    windows = lattice(pixels.shape, 160, 4)
+    samples = [_usable(pixels, window, noise, None, sharpness) for window in windows]
+    texture = measure_texture(samples, psf.central, noise)
     given = settings.background
-    sky = estimate_sky(mesh, noise, given if isinstance(given, str) else "auto")
-    noise_is_given = settings.sigma is not None or settings.gain is not None
+    sky = estimate_sky(mesh, noise, given if isinstance(given, str) else "auto", texture.starry)
     hidden, correlation = _noise_of_empty_sky(mesh, sky, noise)
-    if not noise_is_given:
+    if settings.sigma is None and settings.gain is None:
         noise = Noise(*(hidden**2 * term for term in noise))
-    if not isinstance(given, str):
+        texture = texture._replace(
+            unexplained=texture.unexplained / hidden, clutter=texture.clutter / hidden
+        )
+    character = _character(texture, correlation)
+    if isinstance(given, str):
+        room = max(sky.level - min(mesh.lowest, 0), 0) / 4  # the model must stay positive
+        slack = min(_SLACK * math.sqrt(noise.variance(sky.level)), room)
+        character = character._replace(slack=slack)
+    else:
         sky = Sky.constant(given, pixels.shape)
     whole = (slice(0, pixels.shape[0]), slice(0, pixels.shape[1]))
-    samples = [
-        _usable(pixels, part, noise, None, sharpness) for part in lattice(pixels.shape, 160, 4)
-    ]
-    texture = measure_texture(samples, psf.central, noise)
+    return Survey(sky, noise, character, saturation, sharpness, mesh, whole)
+
+
+def _character(texture: Texture, correlation: float) -> Character:
     if texture.unexplained > _CLEARLY_UNEXPLAINED:
         correlation = max(correlation, min(texture.unexplained, _MOST_CORRELATION))
-    starry = texture.skewness > _STARRY_SKEWNESS
     # Among stars, the quiet parts show what is not worth sharpening; a photograph may have none.
-    clutter = max(correlation, min(texture.clutter, _MOST_CORRELATION) if starry else 1.0)
-    return Survey(
-        sky, noise, Character(starry, correlation, clutter), saturation, sharpness, mesh, whole
-    )
+    clutter = min(texture.clutter, _MOST_CORRELATION) if texture.starry else 1.0
+    return Character(texture.starry, correlation, max(clutter, correlation))
 
 
 def _noise(curve: NoiseCurve, settings: Settings) -> Noise:
