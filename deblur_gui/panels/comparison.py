@@ -54,8 +54,8 @@ class ComparisonPanel(QWidget):
         self._blink_index = 0
         self._subtracted: tuple[Pyramid | None, Pyramid | None] = (None, None)
         self._difference: tuple[Pyramid, float] | None = None
-        self._psf_tile = Tile(Camera(self), Marks(self))
-        self.grid = TileGrid(camera, marks, self._psf_tile)
+        self._psf_tile = Tile(Camera(self), Marks(self), Task)
+        self.grid = TileGrid(camera, marks, Task, self._psf_tile)
         self.bar = ComparisonBar()
         self.colour_bar, self.residual_bar = ColourBar(), ColourBar()
         bars = bar(self.colour_bar, self.residual_bar)

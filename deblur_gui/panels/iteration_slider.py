@@ -27,6 +27,7 @@ class IterationSlider(QWidget):
             "Iteration",
             "Go back through the selected run's iterates, to see detail and then noise come in.",
         )
+        self.slider.setRange(0, 0)
         self.slider.setPageStep(5)
         self.slider.valueChanged.connect(self._scrub)
         self.keep_button = action_button(keep)

@@ -13,6 +13,7 @@ from deblur_gui.widgets.tile_grid import TileGrid
 from deblur_gui.widgets.viewer_state import Camera, Marks
 from deblur_gui.widgets.wording import rounded_text
 from deblur_gui.workers.pool import RunPool
+from deblur_gui.workers.tasks import Task
 from deblur_gui.workspace.planes import Region
 from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import Recipe
@@ -35,7 +36,7 @@ class TrialPanel(QWidget):
         self.runs: list[Run] = []
         self.levels, self.residual_levels = Levels(), Levels()
         self.pyramids = PyramidCache()
-        self.grid = TileGrid(Camera(self), Marks(self))
+        self.grid = TileGrid(Camera(self), Marks(self), Task)
         self._pool, self._marks = pool, marks
         pool.progressed.connect(self._progress)
         pool.ended.connect(self._progress)

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.levels import Levels
 from deblur_gui.widgets.pictures import Pyramid
-from deblur_gui.widgets.viewer import Viewer
+from deblur_gui.widgets.viewer import MakeTask, Viewer
 from deblur_gui.widgets.viewer_state import Camera, Marks
 
 _LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
@@ -32,11 +32,13 @@ class View:
 class Tile(QWidget):
     chosen = Signal(object)
 
-    def __init__(self, camera: Camera, marks: Marks, parent: QWidget | None = None) -> None:
+    def __init__(
+        self, camera: Camera, marks: Marks, make_task: MakeTask, parent: QWidget | None = None
+    ) -> None:
         super().__init__(parent)
         self.view = View("")
         self._second: View | None = None
-        self.viewer = Viewer(camera, marks, self)
+        self.viewer = Viewer(camera, marks, make_task, self)
         self.viewer.installEventFilter(self)
         self.title_height = self.fontMetrics().height() + 7
         layout = QVBoxLayout(self)

@@ -8,7 +8,7 @@ from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QWidget
 
 from deblur_gui.widgets.tile import Tile, View
-from deblur_gui.widgets.viewer import Viewer
+from deblur_gui.widgets.viewer import MakeTask, Viewer
 from deblur_gui.widgets.viewer_state import Camera, Marks
 
 _GAP = 2
@@ -20,10 +20,12 @@ class TileGrid(QWidget):
     chosen = Signal(object)
     resized = Signal()
 
-    def __init__(self, camera: Camera, marks: Marks, filler: QWidget | None = None) -> None:
+    def __init__(
+        self, camera: Camera, marks: Marks, make_task: MakeTask, filler: QWidget | None = None
+    ) -> None:
         """The `filler` takes the cell below the first stack, if that is shorter than the rest."""
         super().__init__()
-        self._filler = filler
+        self._make_task, self._filler = make_task, filler
         if filler is not None:
             filler.setParent(self)
         self.camera, self.marks = camera, marks
@@ -60,7 +62,7 @@ class TileGrid(QWidget):
         self._place()
 
     def _add_tile(self) -> None:
-        tile = Tile(self.camera, self.marks, self)
+        tile = Tile(self.camera, self.marks, self._make_task, self)
         tile.chosen.connect(self.chosen)
         tile.hide()
         if self.tiles:

@@ -1,5 +1,8 @@
 """An image viewer. Viewers that share a `Camera` and `Marks` are locked together."""
 
+from collections.abc import Callable
+from typing import Any
+
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QObject, QPointF, QRect, QRectF, QSize, Qt, Signal, Slot
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QResizeEvent, QShowEvent, QWheelEvent
@@ -11,7 +14,9 @@ from deblur_gui.widgets.pictures import Bounds, Pyramid, Rendering, render
 from deblur_gui.widgets.viewer_gestures import REACH, Drag, Gestures
 from deblur_gui.widgets.viewer_overlay import crosshair_box, paint_divider, paint_marks
 from deblur_gui.widgets.viewer_state import Camera, Marks
-from deblur_gui.workers.tasks import Task
+
+# Makes a `workers.tasks.Task`. It is handed in, because widgets do not import workers.
+MakeTask = Callable[..., Any]
 
 _Button = Qt.MouseButton
 
@@ -19,13 +24,13 @@ _Button = Qt.MouseButton
 class _Sheet(QObject):
     """One picture in a viewer, coloured and reduced off the GUI thread."""
 
-    def __init__(self, parent: QObject) -> None:
+    def __init__(self, parent: QObject, make_task: MakeTask) -> None:
         super().__init__(parent)
         self.item = pg.ImageItem(axisOrder="row-major")
         self.pyramid: Pyramid | None = None
         self.levels = Levels()
         self._drawn: object = None
-        self._task = Task(self, keep_overtaken=True)
+        self._task = make_task(self, keep_overtaken=True)
         self._task.done.connect(self._show)
 
     def draw(self, bounds: Bounds, zoom: float) -> None:
@@ -56,7 +61,7 @@ class Viewer(pg.GraphicsView):
     resized = Signal()
     wiped = Signal(float)
 
-    def __init__(self, camera: Camera, marks: Marks, parent: QWidget | None = None) -> None:
+    def __init__(self, camera: Camera, marks: Marks, make_task: MakeTask, parent: QWidget) -> None:
         self._ready = False  # GraphicsView resizes itself while it is being made
         super().__init__(parent)
         self.camera, self.marks = camera, marks
@@ -65,7 +70,7 @@ class Viewer(pg.GraphicsView):
         self._box = pg.ViewBox(enableMouse=False, enableMenu=False, defaultPadding=0)
         self._box.disableAutoRange()
         self.setCentralItem(self._box)
-        self._under, self._over = _Sheet(self), _Sheet(self)
+        self._under, self._over = _Sheet(self, make_task), _Sheet(self, make_task)
         self._curtain = QGraphicsRectItem()
         self._curtain.setPen(Qt.PenStyle.NoPen)
         self._curtain.setFlag(QGraphicsItem.GraphicsItemFlag.ItemClipsChildrenToShape)

@@ -94,7 +94,9 @@ class Display(QObject):
 
     @Slot(object)
     def _scrub(self, snapshot: Snapshot | None) -> None:
-        if (entry := self._desk.selected) is not None:
+        entry = self._desk.selected
+        # The selection may have moved since the slider was last drawn.
+        if entry is not None and self._drawn.get("slider") is entry.run:
             self._desk.viewed.pop(entry.run, None)
             if snapshot is not None:
                 self._desk.viewed[entry.run] = snapshot
@@ -123,7 +125,7 @@ class Display(QObject):
         bench.runs.show_entries(session.entries, entry)
         bench.iterations.setVisible(entry is not None)
         if entry is not None:
-            run = entry.run
+            run = self._drawn["slider"] = entry.run
             snapshots = run.album.snapshots(run.position(gallery.measured))
             viewed = self._desk.viewed.get(run)
             bench.iterations.show_run(entry.name, snapshots, run.latest, viewed, not run.active)
