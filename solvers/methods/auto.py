@@ -22,6 +22,10 @@ class Parameters:
 def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
     if problem.character.starry:
         return two_channel.iterate(problem, nu=2.0)
+    return one_channel(problem)
+
+
+def one_channel(problem: Problem) -> Iterator[Iterate]:
     return lr.iterate(problem, lr.Parameters(acceleration="nu"))
 
 

@@ -3,7 +3,7 @@
 Non-negativity keeps a star from ringing only where the floor lies just under it. A galaxy or a
 nebula lifts the floor, so it gets a channel of its own, x = sharp + G · glow with G a wide
 Gaussian, and the sharp channel can fall to zero around each star. The glow starts at the lower
-envelope of the data and may only fade: were it free, it would take the flanks of small galaxies.
+envelope of the data and may grow but little: were it free, it would take the flanks of small galaxies.
 In a resampled frame the noise itself has dips at the scale of the PSF, and there it is free.
 """
 
@@ -24,11 +24,12 @@ from solvers.problem.problem import LEAST_COVERAGE, LEAST_VALUE, Problem
 
 # In units of the PSF's σ.
 _GLOW_WIDTH = 4.0
-_ERODED = 10.0
-_REGROWN = 7.0
+_ERODED = 8.0
+_REGROWN = 6.0
 # In units of the noise.
 _DIPS = 0.5
 _LEAST_START = 0.2
+_HEADROOM = 1.3  # the envelope cuts the top off a galaxy
 _FREE_SHARE = 0.9  # of the light, at the start
 
 
@@ -78,7 +79,7 @@ def iterate(problem: Problem, nu: float) -> Iterator[Iterate]:
         glow = np.maximum(glow, _FREE_SHARE * smooth)
     sharp = np.maximum(smooth - glow, _LEAST_START * noise)
     start = np.stack([problem.blur.embed(sharp), problem.blur.embed(glow)])
-    ceiling = np.inf if character.resampled else start[1].copy()
+    ceiling = np.inf if character.resampled else _HEADROOM * start[1]
     return nu_accelerated(TwoChannelStep(problem, ceiling), start, nu)
 
 

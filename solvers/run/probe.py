@@ -17,6 +17,8 @@ from solvers.run.driver import Driver, Stop
 from solvers.run.result import History, StopReason
 from solvers.run.stops import Minimum
 
+Start = Callable[[Problem], Iterator[Iterate]]
+
 PROBE_SIZE = 0.3  # in units of the noise
 _SPAN = 1.15  # each look covers this factor in iterations
 _NOISE_SHARE = 0.35
@@ -36,7 +38,7 @@ _SETTLED = 0.12  # the change over two looks, as a share of the noise in the ite
 class Twin:
     """The same method on the same data, plus a fixed pattern of ± PROBE_SIZE · σ."""
 
-    def __init__(self, problem: Problem, start: Callable[[Problem], Iterator[Iterate]]) -> None:
+    def __init__(self, problem: Problem, start: Start) -> None:
         signs = np.random.default_rng(0).integers(0, 2, problem.data.shape, dtype=np.int8) * 2 - 1
         sigma = np.sqrt(problem.noise.variance(problem.data), dtype=problem.data.dtype)
         data = problem.data + PROBE_SIZE * sigma * signs
@@ -77,7 +79,7 @@ class CrossValidation(Minimum):
     found = StopReason.GCV
     patience = 1.5
 
-    def __init__(self, problem: Problem, start: Callable[[Problem], Iterator[Iterate]]) -> None:
+    def __init__(self, problem: Problem, start: Start) -> None:
         super().__init__()
         self._twin = Twin(problem, start)
 
@@ -112,9 +114,8 @@ class NoiseTakesOver(Stop):
     non-negativity holds the noise down, and the run goes on until it settles.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._twin = Twin(problem, lambda noisier: auto.iterate(noisier, auto.Parameters()))
+    def __init__(self, problem: Problem, start: Start) -> None:
+        self._problem, self._twin = problem, Twin(problem, start)
         self._looks: list[_Look] = []
         self._x = self._answer = np.zeros(problem.data.shape, problem.data.dtype)
         self._next_look = 1
@@ -167,15 +168,15 @@ class NoiseTakesOver(Stop):
 
 
 class AsWellAsAuto(Stop):
-    """For other methods: stop at the fit that `auto` stops at, running it only as far as needed.
+    """For other methods: stop at the fit where accelerated LR stops, running it only as needed.
 
     Fits are compared in the run's own data term, which is what its iterations lower.
     """
 
     def __init__(self, problem: Problem, pilot: Problem, control: Control) -> None:
         self._problem, self._control = problem, control
-        self._pilot = Driver(pilot, lambda: auto.iterate(pilot, auto.Parameters()))
-        self._stop = NoiseTakesOver(pilot)
+        self._pilot = Driver(pilot, lambda: auto.one_channel(pilot))
+        self._stop = NoiseTakesOver(pilot, auto.one_channel)
         self._target, self._final = math.inf, False
         self._least_misfits: list[float] = []
 

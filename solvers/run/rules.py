@@ -92,7 +92,7 @@ def _pilot(part: Plane, settings: Settings, meter: Meter, control: Control) -> t
 
 def _automatic(plane: Plane, settings: Settings, problem: Problem, control: Control) -> Stop:
     if find(settings.method).name == "auto":
-        return NoiseTakesOver(problem)
+        return NoiseTakesOver(problem, lambda noisier: start_method(noisier, settings))
     boundary = boundary_of(settings)
     if boundary == "antireflective" and not settings.extension:
         boundary = "free"

@@ -151,7 +151,7 @@ def _noise_of_empty_sky(mesh: Mesh, sky: Sky, noise: Noise) -> tuple[float, floa
     if sky.empty is None or sky.empty.sum() < max(8, 0.5 * sky.empty.size):
         return 1.0, 1.0
     sigma = np.sqrt(noise.variance(mesh.level[sky.empty]))
-    pixel = mesh.scatter[sky.empty] / sigma
+    pixel = np.nan_to_num(mesh.scatter[sky.empty] / sigma)
     # Faint stars raise the scatter of some cells; resampling raises it in the quietest ones too.
     if np.quantile(pixel, 0.1) < 1.1:
         return 1.0, 1.0

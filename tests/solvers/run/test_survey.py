@@ -107,9 +107,11 @@ def test_stars_keep_flux_and_place_and_have_no_dark_ring(under, rng):
 
 
 def test_noise_does_not_become_stars(rng):
-    restored = solvers.restore(rng.poisson(stars() + 300), PSF).image
+    image = rng.poisson(stars() + 300)
+    restored = solvers.restore(image, PSF).image
     empty = np.min([distance_from(star) for star in STARS], axis=0) > 18
-    assert restored[empty].max() - 300 < 3 * np.sqrt(300)
+    assert restored[empty].max() < image[empty].max()
+    assert restored[empty].std() < 0.2 * image[empty].std()
 
 
 def test_a_saturated_star_gets_its_flux_back_without_a_halo(rng):
