@@ -5,7 +5,7 @@ import sys
 import time
 from pathlib import Path
 
-from benchmarks.papers import benvenuto, bonettini, chung, dellacqua, fu
+from benchmarks.papers import benvenuto, bonettini, chung, dellacqua, fu, weights
 from benchmarks.papers.common import Classics, Report
 
 SECTIONS = {
@@ -17,6 +17,7 @@ SECTIONS = {
     "chung": chung.reproduce,
     "dellacqua": dellacqua.reproduce,
     "dellacqua-boundaries": dellacqua.reproduce_boundaries,
+    "weights": weights.reproduce,
 }
 
 

@@ -26,7 +26,9 @@ FILTERS = {"tikhonov": 0.01, "lowpass": 0.01, "hnp": 0.1, "tyz": 0.1}
 
 
 def reproduce(data: Classics, report: Report) -> None:
-    experiment = Experiment(*(data[f"satellite_{part}"] for part in ("observed", "psf", "truth")))
+    experiment = Experiment(
+        data["satellite_observed"], data["satellite_psf"], data["satellite_truth"]
+    )
     ours = {
         method: [
             best(experiment.run(method, stop="best", start="data", **how))

@@ -61,7 +61,7 @@ def reproduce(data: Classics, report: Report) -> None:
             [f"{share:.0%}", method, f"{weight:.3f}", *(f"{x:.2f}" for x in decibels), *times]
         )
     columns = ["noisy pixels", "method", "α", "least squares", "PSNR", "gain", "paper"]
-    columns += ["PSNR, α = auto", "seconds", "tv: seconds", "tv: objective"]
+    columns += ["tv: PSNR at α = auto", "seconds", "tv: seconds", "tv: objective"]
     report.table("The camera, in dB", columns, rows)
     least = min(gains[1.0, "lmn"], gains[0.5, "lmn"])
     report.claim(f"LMN gains at least 0.3 dB ({least:.2f})", least >= 0.3)

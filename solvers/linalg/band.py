@@ -36,7 +36,8 @@ class Band:
                 continue
             here, there = _overlap(kernel.shape[-2:], down, across)
             product = np.zeros_like(kernel)
-            product[..., *there] = kernel[..., *there] * kernel[..., *here]
+            shifted = (..., there[0], there[1])
+            product[shifted] = kernel[shifted] * kernel[..., here[0], here[1]]
             if product.any():
                 coupled, _ = _overlap(self.shape, down, across)
                 entries = blur.with_kernel(product).adjoint(curvature)

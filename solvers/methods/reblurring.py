@@ -103,7 +103,8 @@ class Steadied:
     def evaluate(self, x: Array) -> Iterate:
         iterate = self._step.evaluate(x)
         assert iterate.fit is not None
-        if self._share and iterate.fit.misfit > _TOLERATED_RISE * self._misfit:
+        misfit = iterate.fit.misfit
+        if self._share and misfit > _TOLERATED_RISE * self._misfit:
             x[...] = self._last_good
             self._share /= 2
             if self._share < _LEAST_SHARE:
@@ -111,7 +112,7 @@ class Steadied:
             iterate = self._step.evaluate(x)
         elif self._share:
             self._last_good[...] = x
-            self._misfit = min(self._misfit, iterate.fit.misfit)
+            self._misfit = min(self._misfit, misfit)
         return replace(iterate, details={"reblur_share": self._share})
 
     def direction(self) -> tuple[Array, Field]:

@@ -66,7 +66,7 @@ def test_the_hybrid_with_a_fixed_weight_reaches_tikhonovs_solution(dense_blur, r
 
 
 def test_the_adaptive_weight_makes_the_least_singular_value_stationary():
-    projected = Projected([1.0, 0.6, 0.3, 0.1], [0.5, 0.3, 0.2, 0.3], 2.0)
+    projected = Projected([1.0, 0.5, 0.2, 0.01], [1.0, 1.0, 1.0, 1.0], 2.0)
     omega, damping = projected.omega(), projected.values[-1]
     assert omega < 1
     below, at, above = (projected.score(damping * f, 5, omega) for f in (0.999, 1, 1.001))

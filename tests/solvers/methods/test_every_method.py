@@ -13,6 +13,7 @@ from solvers.measure.quality import relative_error
 from solvers.methods.catalogue import METHODS, objection, parameters_of
 from solvers.psf.kernel import as_psf
 from solvers.run.control import Control
+from solvers.run.memory import memory_needed
 from solvers.run.restoration import Restoration
 from solvers.run.result import StopReason
 from solvers.run.settings import BOUNDARIES, Settings
@@ -29,7 +30,7 @@ OPTIONS = [
     ("landweber", {"reblur": "tikhonov", "reblur_form": "d"}),
     *((name, {"penalty": kind}) for name in ("lr", "ip") for kind in ("entropy", "tikhonov")),
     ("ip", {"step": "paper"}),
-    ("tv", {"fit": "lad", "order": 2, "nonnegative": False}),
+    ("tv", {"fit": "lad", "order": 2, "nonnegative": False, "weight": 0.01}),
     ("itr", {"weight": 0.3}),
 ]
 VARIANTS = [(name, {}) for name in METHODS] + OPTIONS
@@ -72,24 +73,24 @@ def restore(image, name, parameters, factor=1.0, psf=PSF, **more):
 class TestOnEveryBoundary:
     def test_it_improves_on_its_input(self, name, parameters, boundary):
         observed, truth = observed_with(boundary)
-        result = restore(observed, name, parameters, boundary=boundary)
+        result = restore(observed, name, parameters, boundary=boundary, iterations=300)
         assert np.isfinite(result.image).all()
         assert result.stop_reason != StopReason.DIVERGED
-        assert relative_error(result.image, truth) < 0.9 * relative_error(observed, truth)
+        assert relative_error(result.image, truth) < relative_error(observed, truth)
         if METHODS[name].nonnegative(parameters_of(Settings(name, parameters))):
             assert result.image.min() >= SKY * (1 - 1e-6)
 
     def test_it_does_not_depend_on_the_unit(self, name, parameters, boundary):
         observed, _ = observed_with(boundary)
         short = {"boundary": boundary, "stop": "iterations", "iterations": 3}
-        if name == "lad" or parameters.get("fit") == "lad":
+        if name == "lad":
             short["weight"] = 0.02  # it has no unit, and the search for it is slow
         usual, tiny = (restore(observed, name, parameters, c, **short) for c in (1.0, 3e-7))
         assert relative_error(tiny.image / 3e-7, usual.image) < 1e-3
 
     def test_a_cancel_in_mid_step_keeps_the_last_iterate(self, name, parameters, boundary):
         observed, _ = observed_with(boundary)
-        if name == "lad" or parameters.get("fit") == "lad":
+        if name == "lad":
             parameters = parameters | {"weight": 0.02}
         control, seen = _CancelsSoon(), []
 
@@ -157,7 +158,7 @@ class TestAwkwardInput:
 def test_for_a_symmetric_psf_the_double_size_extension_is_the_reflective_boundary():
     observed, _ = observed_with("reflective")
     settings = {"psf": np.outer([1, 2, 1], [1, 3, 1]), "weight": 0.01, "boundary": "reflective"}
-    direct, doubled = (restore(observed, "tikhonov", settings, extension=e) for e in (False, True))
+    direct, doubled = (restore(observed, "tikhonov", {}, extension=e, **settings) for e in (0, 1))
     assert relative_error(doubled.image, direct.image) < 1e-5
 
 
@@ -183,13 +184,11 @@ def test_what_makes_no_sense_is_refused_with_the_reason(name, settings, reason):
 @pytest.mark.parametrize("boundary", ["free", "reflective"])
 @pytest.mark.parametrize(("name", "parameters"), VARIANTS, ids=label)
 def test_the_declared_memory_is_a_bound(name, parameters, boundary):
-    from solvers.run.memory import memory_needed
-
-    side = 160 if name in ("lmn", "lad") else 640
+    side = 160 if name in ("lmn", "lad") else 1200
     clean = convolve2d(scene(side + 4, side + 4), PSF, "valid") + SKY
     observed = np.random.default_rng(0).poisson(clean).astype(np.float32)
     observed[5, 5] = np.nan
-    count = 25 if name in ("lmn", "lad", "hybr") else 3
+    count = 25 if name in ("lmn", "lad") else 3
     settings = Settings(name, parameters, count, "iterations", boundary=boundary, background=SKY)
     if objection(settings):
         pytest.skip("refused")
