@@ -30,6 +30,7 @@ from solvers.run.survey import Survey, survey_on_disk
 # Their steps at a pixel depend only on its surroundings, so tiles take those of the whole frame.
 _LOCAL_METHODS = ("auto", "lr")
 _AUTO_SMOOTHS_OVER = 6  # widths of the PSF
+_TARGET_SMOOTHS_OVER = 1.5  # target widths
 _STAR_BYTES_A_PIXEL = 40
 _LEAST_SIDE_FOR_STARS = 1024
 
@@ -49,6 +50,7 @@ class PlanePlan:
         # An accelerated run gets about as far as a plain one of a quarter the count squared.
         rows, columns = overlap_for(self.psf, count if plain else max(count, count**2 / 4))
         smoothing = _AUTO_SMOOTHS_OVER * fwhm(self.psf.central) * (self.settings.method == "auto")
+        smoothing += _TARGET_SMOOTHS_OVER * self.settings.target_fwhm
         return rows + round(smoothing), columns + round(smoothing)
 
     def describe(self) -> Report:

@@ -115,3 +115,8 @@ def test_a_job_that_cannot_fit_even_in_tiles_is_refused(deblur):
     np.save("in.npy", np.zeros((3000, 3000), np.float32))
     said = deblur(f"restore in.npy {GAUSSIAN} -o out.npy --max-memory 470MB", status=2)
     assert "Even in tiles" in said.err and not Path("out.npy").exists()
+
+
+def test_the_overlap_allows_for_a_target_width(compare, field):
+    field(shape=SHAPE)
+    compare(f"{LR} --psf gaussian:fwhm=1.5 --target-fwhm 30", within=1e-4)
