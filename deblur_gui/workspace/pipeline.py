@@ -14,6 +14,7 @@ from deblur_gui.workspace.report import Outcome, make_report
 from solvers.arrays import Array
 from solvers.errors import Cancelled
 from solvers.run.control import Control
+from solvers.run.inputs import fitted_to
 from solvers.run.result import History, Result, Snapshot, StopReason
 
 # The solvers are imported where they are needed, since they take a second to load.
@@ -123,7 +124,7 @@ class Job:
         from solvers.run.survey import survey_frame
 
         plane = planes[position]
-        psf = resolved.for_plane(plane.index)
+        psf = fitted_to(resolved.for_plane(plane.index), self.frame.shape)
         settings, survey = self.recipe.settings, None
         if self._region is None:
             settings, self._hints[position] = with_hints(self.frame, plane, psf, settings)
@@ -188,7 +189,7 @@ class Job:
 def survey(frame: Frame, recipe: Recipe, psf: ResolvedPsf, position: int = 0) -> Survey:
     """The sky, noise and excluded pixels that a job would use for one of its planes."""
     plane = Planes(frame, recipe)[position]
-    found, hints = _survey(frame, plane, psf.for_plane(plane.index), recipe)
+    found, hints = _survey(frame, plane, fitted_to(psf.for_plane(plane.index), frame.shape), recipe)
     return replace(found, notes=(*hints, *found.notes))
 
 

@@ -196,3 +196,9 @@ def test_a_bayer_mosaic_is_noticed_with_or_without_a_header(exposure):
     assert "Bayer" not in surveyed(Frame(exposure))[1]
     assert "Bayer" in surveyed(Frame(exposure, bayer="RGGB"))[1]
     assert "Bayer" in surveyed(Frame(exposure * np.tile([[0.6, 1], [1, 0.4]], (64, 64))))[1]
+
+
+def test_the_survey_of_a_signal_is_the_one_that_its_job_uses(rng):
+    frame = Frame(rng.poisson(ndimage.gaussian_filter(3e3 * (rng.random(600) < 0.03), 1.3) + 50))
+    found = survey(frame, RECIPE, resolve_psf(frame, RECIPE))
+    assert found.estimates.items() <= Job(frame, RECIPE).run().results[0].estimates.items()
