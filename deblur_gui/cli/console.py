@@ -3,7 +3,7 @@
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from deblur_gui.workspace.report import ShowProgress
@@ -21,6 +21,11 @@ def show(text: str) -> None:
 
 def say(text: str) -> None:
     print(printable(text), file=sys.stderr)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(f"Warning: {warning}")
 
 
 @contextmanager

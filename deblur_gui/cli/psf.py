@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from deblur_gui.cli import options as shared
-from deblur_gui.cli.console import say, show
+from deblur_gui.cli.console import show, warn
 from deblur_gui.files.read import read_frame, read_psf
 from deblur_gui.files.write import check_output, output_format, write_frame
 from deblur_gui.workspace.psfs import psf_frame, resolve_psf
@@ -31,6 +31,8 @@ def psf(
     recipe = shared.recipe_from({**options, "psf": source})
     if recipe.psf.source == STARS and image is None:
         raise InputError("A PSF from stars needs the image that has them: add --image FILE.")
+    if recipe.hdu is not None and image is None:
+        raise InputError("--hdu chooses among the images of --image FILE, not of a PSF file.")
     output_format(output, bits)
     check_output(output, overwrite, (image, *recipe.files))
     frame = read_frame(image, recipe.hdu) if image else None
@@ -38,8 +40,7 @@ def psf(
     ordered_like = frame or (read_psf(source).frame if recipe.psf.is_file else None)
     written = psf_frame(resolved, top_down=ordered_like is not None and ordered_like.top_down)
     history = [f"PSF: {Path(source).name}", *resolved.notes]
-    for warning in write_frame(output, written, history=history, overwrite=overwrite, bits=bits):
-        say(f"Warning: {warning}")
+    warn(write_frame(output, written, history=history, overwrite=overwrite, bits=bits))
     for note in resolved.notes:
         show(note)
     rows, columns = written.shape

@@ -1,19 +1,16 @@
 """`deblur restore`."""
 
-from itertools import combinations
-from os.path import realpath
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from deblur_gui.cli import options as shared
-from deblur_gui.cli.console import cancel_on_interrupt, progress_bar, say, show
-from deblur_gui.files.write import check_output
+from deblur_gui.cli.console import cancel_on_interrupt, progress_bar, say, show, warn
+from deblur_gui.files.write import check_distinct, check_output
 from deblur_gui.workspace.budget import Resources, parse_size
 from deblur_gui.workspace.recipe import save_recipe
 from deblur_gui.workspace.report import Report, save_report
-from solvers.errors import InputError
 from solvers.run.result import StopReason
 
 
@@ -45,9 +42,7 @@ def restore(
     resources = Resources(threads, parse_size(max_memory) if max_memory else None, scheduler)
     inputs = (image, truth, *recipe.files)
     written = [path for path in (output, report, recipe_file) if path]
-    for one, other in combinations(written, 2):
-        if realpath(one) == realpath(other):
-            raise InputError(f"{one} is named as two different outputs.")
+    check_distinct(written)
     for path in written:
         # A recipe may be brought up to date in place.
         read = inputs if path is recipe_file else (*inputs, options["recipe"])
@@ -65,8 +60,7 @@ def restore(
             control=control,
             progress=progress,
         )
-    for warning in saved.warnings:
-        say(f"Warning: {warning}")
+    warn(saved.warnings)
     if saved.path != output:
         say(f"deblur: Stopped at iteration {saved.report['iterations']}, kept in {saved.path}.")
         raise typer.Exit(1)
@@ -82,8 +76,9 @@ def restore(
 def _summary(report: Report) -> list[str]:
     row, column = report["psf_center"]
     reason = StopReason(report["stop_reason"]).explanation
+    rebinned = " of the rebinned array" if report["recipe"]["psf"]["oversample"] > 1 else ""
     lines = [
-        f"PSF centre: row {row}, column {column}.",
+        f"PSF centre: row {row}, column {column}{rebinned}.",
         f"{report['method']}: {report['iterations']} iterations "
         f"in {report['seconds']:.2f} s ({reason}).",
     ]

@@ -1,22 +1,22 @@
 """`deblur simulate`: make a test problem whose truth is known."""
 
 from dataclasses import asdict, replace
-from os.path import realpath
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from deblur_gui.cli import options as shared
-from deblur_gui.cli.console import say, show
+from deblur_gui.cli.console import show, warn
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.read import read_frame
-from deblur_gui.files.write import check_output, output_format, write_frame
+from deblur_gui.files.write import check_distinct, check_output, output_format, write_frame
 from deblur_gui.workspace import samples
 from deblur_gui.workspace.psfs import resolve_psf
 from deblur_gui.workspace.recipe import STARS
 from solvers.errors import InputError
 from solvers.parameters import describe
+from solvers.simulate.canvas import LARGEST_SCENE, SMALLEST_SCENE
 from solvers.simulate.observe import Degradation
 from solvers.simulate.scenes import SAMPLES, Sample
 
@@ -35,7 +35,10 @@ def simulate(
         typer.Option(metavar="NAME", help=f"In place of an image: {', '.join(SAMPLES)}."),
     ] = None,
     size: Annotated[
-        int, typer.Option(min=32, max=4096, metavar="N", help="The side of a scene, in pixels.")
+        int,
+        typer.Option(
+            min=SMALLEST_SCENE, max=LARGEST_SCENE, metavar="N", help="A scene's side, in pixels."
+        ),
     ] = 256,
     truth_file: Annotated[
         Path | None,
@@ -54,14 +57,16 @@ def simulate(
         raise InputError("Give either a sharp image or --scene NAME.")
     sample = None if scene is None else samples.find_sample(scene)
     source = options["psf"] or (sample.psf_model if sample else "")
+    if not source:
+        raise InputError("Give --psf a file, or a model such as airy:radius=4, to blur with.")
     if source == STARS:
         raise InputError("A sharp image has no blurred stars to measure: give a model or a file.")
     named = ("psf_center", "oversample", "hdu")
     recipe = shared.recipe_from({"psf": source, **{name: options[name] for name in named}})
     degradation = _degradation(sample, shared.given_values(describe(Degradation), options))
-    if truth_file and realpath(truth_file) == realpath(output):
-        raise InputError(f"{output} is named as two different outputs.")
-    for path in filter(None, (output, truth_file)):
+    written = [path for path in (output, truth_file) if path]
+    check_distinct(written)
+    for path in written:
         output_format(path, bits)
         check_output(path, overwrite, (image, *recipe.files))
 
@@ -70,8 +75,7 @@ def simulate(
         psf = resolve_psf(sharp, recipe)
     else:
         psf = resolve_psf(None, recipe)
-        trimmed = max(psf.psfs[0].shape) - 1 if degradation.boundary == "free" else 0
-        sharp = Frame(sample.sharp(size + trimmed, degradation.seed), str(scene))
+        sharp = Frame(sample.draw(size, psf.psfs[0].shape, degradation), str(scene))
     observed = samples.simulate(sharp, psf, degradation)
     history = [
         f"Simulated by deblur-gui from {sharp.name}",
@@ -82,8 +86,7 @@ def simulate(
     if truth_file and observed.truth is not None:
         truth = replace(observed, pixels=observed.truth, truth=None)
         warnings += write_frame(truth_file, truth, overwrite=overwrite, bits=bits)
-    for warning in warnings:
-        say(f"Warning: {warning}")
+    warn(warnings)
     show(f"Wrote {output}, blurred by {source}.")
 
 

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from astropy.io.fits import Header, ImageHDU
     from astropy.wcs import WCS
 
+# The fields of a frame that hold a value for each pixel of each plane.
+LAYERS = ("pixels", "mask", "sigma_map", "truth")
+
 
 def working_dtype(stored: np.dtype[Any]) -> np.dtype[Any]:
     """The smaller native float type that holds every value of a stored type."""
@@ -111,8 +114,6 @@ class Frame:
             header = header.copy()
             header["CRPIX3"] -= index % header.get("NAXIS3", self.planes)
         layers: dict[str, Any] = {
-            name: values[index]
-            for name in ("pixels", "mask", "sigma_map", "truth")
-            if (values := getattr(self, name)) is not None
+            name: values[index] for name in LAYERS if (values := getattr(self, name)) is not None
         }
         return replace(self, header=header, colour=False, **layers)

@@ -30,8 +30,6 @@ class LargeImage:
         self._lock = threading.Lock()
         self.planes = image.pixels.shape[0]
         self.shape: Shape = image.pixels.shape[1:]
-        self.stored_shape = image.pixels.stored_shape
-        self.dtype = image.pixels.dtype
 
     def read(self, rows: slice, columns: slice, plane: int = 0) -> Frame:
         """A rectangle with its flags and errors. The header stays that of the whole image."""

@@ -65,8 +65,8 @@ def list_images(path: Path | str) -> list[ImageEntry]:
         return _entries(source) if source.format in _CONTAINERS else []
 
 
-def read_psf(path: Path | str, hdu: Choice = None) -> PsfFile:
-    frame = read_frame(path, hdu)
+def read_psf(path: Path | str) -> PsfFile:
+    frame = read_frame(path)
     values = frame.pixels
     if max(frame.shape) > MAX_PSF_SIDE:
         raise InputError(

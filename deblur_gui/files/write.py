@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from importlib import import_module
+from itertools import combinations
+from os.path import realpath
 from pathlib import Path
 
 from deblur_gui.files.atomic import atomic_path, check_writable
@@ -66,6 +68,12 @@ def check_output(
             raise InputError(f"{path} is an input and is never written over: choose another name.")
     if not overwrite:
         raise InputError(f"{path} already exists: choose another name, or use --overwrite.")
+
+
+def check_distinct(outputs: Iterable[Path]) -> None:
+    for one, other in combinations(outputs, 2):
+        if realpath(one) == realpath(other):
+            raise InputError(f"{one} is named as two different outputs.")
 
 
 def write_frame(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from deblur_gui.files.fits.read import with_channels
-from deblur_gui.files.frame import Frame
+from deblur_gui.files.frame import LAYERS, Frame
 from deblur_gui.files.large import is_fits, open_large
 from deblur_gui.files.read import read_frame
 from deblur_gui.workspace.planes import (
@@ -27,7 +27,6 @@ from solvers.arrays import Array, Field, Shape
 from solvers.run.control import Control
 
 _CORNER = (slice(0, 1), slice(0, 1))
-_LAYERS = ("pixels", "mask", "sigma_map", "truth")
 
 
 class Picture:
@@ -40,7 +39,7 @@ class Picture:
             self.shape, self.planes = (image.shape[0], image.shape[1]), image.planes
             # One pixel of each plane, with all that the file says about the image.
             corner = image.read(*_CORNER)
-            layers = {name: _repeated(getattr(corner, name), image.planes) for name in _LAYERS}
+            layers = {name: _repeated(getattr(corner, name), image.planes) for name in LAYERS}
             self.like = with_channels(replace(corner, **layers))
             if self.like.alpha is None:
                 return
@@ -54,7 +53,7 @@ class Picture:
             parts = [cut(self.held, region).plane(plane) for plane in planes]
         if len(parts) == 1:
             return replace(parts[0], colour=False)
-        layers = {name: _stacked(parts, name) for name in _LAYERS}
+        layers = {name: _stacked(parts, name) for name in LAYERS}
         return replace(parts[0], colour=self.like.colour, **layers)
 
 

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from deblur_gui.files.frame import Frame
+from deblur_gui.files.frame import LAYERS, Frame
 from deblur_gui.files.read import read_frame
 from deblur_gui.workspace.colour import LUMINANCE_WEIGHTS, luminance, to_encoded, to_linear
 from deblur_gui.workspace.recipe import Recipe
@@ -192,7 +192,7 @@ def white_of(frame: Frame) -> float:
 def cut(frame: Frame, region: Region) -> Frame:
     layers = {
         name: values[..., *region]
-        for name in ("pixels", "mask", "sigma_map", "truth", "alpha")
+        for name in (*LAYERS, "alpha")
         if (values := getattr(frame, name)) is not None
     }
     if layers["pixels"].size == 0:

@@ -35,7 +35,7 @@ class ResolvedPsf:
         return self.psfs[index if len(self.psfs) > 1 else 0]
 
     def center(self, index: int = 0) -> tuple[int, int]:
-        """As `--psf-center` counts it: in the row order of the file or model."""
+        """In the row order of the file or model, and in the image's pixels if rebinned."""
         psf = self.for_plane(index)
         return (_flip(psf) if self.flipped else psf).center
 

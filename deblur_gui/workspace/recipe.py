@@ -13,6 +13,7 @@ from typing import Any
 from deblur_gui.files.atomic import atomic_path
 from solvers.errors import InputError
 from solvers.parameters import Parameter, alternatives, describe, parameter
+from solvers.psf.declarations import LARGEST_GRID, STAR_MODELS
 from solvers.psf.presets import is_model
 from solvers.run.settings import Settings
 
@@ -30,10 +31,10 @@ class PsfRecipe:
     star_model: str = parameter(
         "empirical",
         "Stack the stars as they are, or fit an elliptical Moffat profile to them.",
-        choices=("empirical", "moffat"),
+        choices=STAR_MODELS,
     )
     star_grid: int = parameter(
-        1, "Let the PSF vary over a grid with this many cells a side.", low=1, high=9
+        1, "Let the PSF vary over a grid with this many cells a side.", low=1, high=LARGEST_GRID
     )
     star: tuple[int, int] | None = None  # use only the star at this row and column
 

@@ -19,6 +19,7 @@ from deblur_gui.workspace.recipe import Recipe
 from solvers.arrays import Array
 from solvers.run.result import Result
 
+SUMMED = ("seconds", "blur_applications", "flux_in", "flux_out")  # over the planes
 _CARD_TEXT = 72  # characters, and only ASCII ones
 _AS_ASCII = str.maketrans({"–": "-", "×": "x", "σ": "sigma", "χ": "chi", "²": "^2", "⁻": "-"})
 
@@ -85,12 +86,11 @@ def combine(
 ) -> Report:
     """Totals over the planes. The other entries are those of the plane that ran longest."""
     longest = max(planes, key=lambda plane: plane["iterations"])
-    totals = ("seconds", "blur_applications", "flux_in", "flux_out")
     stars = {"psf_fwhm": psf.fwhm, "psf_stars": len(psf.used)} if len(psf.used) else {}
     return {
         "input": str(source.source or source.name),
         **{name: value for name, value in longest.items() if name != "history"},
-        **{name: sum(plane[name] for plane in planes) for name in totals},
+        **{name: sum(plane[name] for plane in planes) for name in SUMMED},
         "psf": recipe.psf.source,
         "psf_center": psf.center(recipe.plane or 0),
         **stars,

@@ -18,7 +18,15 @@ from deblur_gui.workspace.mosaic import Mosaic
 from deblur_gui.workspace.pipeline import merge_notes
 from deblur_gui.workspace.planes import Plane
 from deblur_gui.workspace.psfs import ResolvedPsf, psf_within
-from deblur_gui.workspace.report import Report, Saved, ShowProgress, combine, history_lines, plain
+from deblur_gui.workspace.report import (
+    SUMMED,
+    Report,
+    Saved,
+    ShowProgress,
+    combine,
+    history_lines,
+    plain,
+)
 from deblur_gui.workspace.tile import TileResult, restore_tile
 from deblur_gui.workspace.tile_layout import Tile, lay_out, least_side, overlap_for
 from deblur_gui.workspace.tile_output import Canvas, held_bytes, open_canvas
@@ -123,7 +131,7 @@ def _report(
         f"Restored in {tiles} overlapping tiles that share one sky, noise and iteration count.",
         *resources.notes,
     )
-    nothing_yet = dict.fromkeys(("seconds", "blur_applications", "flux_in", "flux_out"), 0)
+    nothing_yet = dict.fromkeys(SUMMED, 0)
     planes = [{**plan.describe(), **nothing_yet, "history": {}} for plan in plans]
     return plain(combine(planes, like, mosaic.recipe, psf, list(dict.fromkeys(notes))))
 

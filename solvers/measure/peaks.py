@@ -9,7 +9,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from solvers.arrays import Array
-from solvers.measure.sampling import median_of_rows
+from solvers.measure.sampling import Window, median_of_rows
 from solvers.measure.stamps import SIGMA_PER_MAD, cut_stamps, surroundings
 from solvers.psf.analysis import core_shape
 from solvers.psf.models import FWHM_PER_SIGMA
@@ -20,8 +20,6 @@ _WIDTH_SAMPLE = 40
 _LARGEST_STAMP = 96
 # Without noise, anything this much fainter than the brightest peak is taken for round-off.
 _DYNAMIC_RANGE = 1e-6
-
-Tile = tuple[slice, slice]
 
 
 @dataclass(frozen=True)
@@ -130,7 +128,7 @@ def are_rings(image: Array, peaks: Peaks, width: float) -> Array:
     return rings
 
 
-def _tiles(shape: tuple[int, ...]) -> Iterator[Tile]:
+def _tiles(shape: tuple[int, ...]) -> Iterator[Window]:
     """Equal tiles, from the middle of the frame outwards."""
     edges = [np.linspace(0, n, math.ceil(n / _TILE) + 1).astype(int) for n in shape]
     counts = np.array([len(each) - 1 for each in edges])
@@ -139,7 +137,7 @@ def _tiles(shape: tuple[int, ...]) -> Iterator[Tile]:
 
 
 def _search_tile(
-    image: Array, mask: Array | None, tile: Tile, width: float, threshold: float
+    image: Array, mask: Array | None, tile: Window, width: float, threshold: float
 ) -> Array:
     margin = math.ceil(4 * width) + 4
     wide = tuple(slice(max(part.start - margin, 0), part.stop + margin) for part in tile)

@@ -7,6 +7,9 @@ from solvers.parameters import parameter
 
 LARGEST_SIZE = 4097
 NARROWEST, WIDEST = 0.1, 500
+# For a PSF from stars.
+STAR_MODELS = ("empirical", "moffat")
+LARGEST_GRID = 9
 
 
 def _width(default: float | None, help: str) -> Any:

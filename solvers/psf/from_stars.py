@@ -16,15 +16,13 @@ from solvers.measure.stamps import checked_frame, cut_stamps, distances, level_a
 from solvers.psf import candidates as flaws
 from solvers.psf.analysis import fwhm
 from solvers.psf.candidates import Candidates, examine, keep_stellar
+from solvers.psf.declarations import LARGEST_GRID, STAR_MODELS
 from solvers.psf.kernel import Psf, as_psf
 from solvers.psf.models import moffat
 from solvers.psf.moffat_fit import fit_moffat
 from solvers.psf.presets import format_model
 from solvers.psf.stacking import QUORUM, Stack, outskirts, stack_stars
 from solvers.psf.wings import quiet_wings
-
-MODELS = ("empirical", "moffat")
-LARGEST_GRID = 9
 
 _THRESHOLD = 5.0
 _MOST_PEAKS = 30_000
@@ -130,8 +128,8 @@ def psf_from_star(
 
 
 def _check_model(model: str) -> None:
-    if model not in MODELS:
-        raise InputError(f"A PSF from stars is {' or '.join(MODELS)}, not {model!r}.")
+    if model not in STAR_MODELS:
+        raise InputError(f"A PSF from stars is {' or '.join(STAR_MODELS)}, not {model!r}.")
 
 
 def _sources(image: Array, mask: Array | None, width: float) -> Peaks:

@@ -7,12 +7,14 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.errors import InputError
 
-_SMALLEST, _LARGEST = 32, 4096
+SMALLEST_SCENE, LARGEST_SCENE = 32, 4096
 
 
 def check_size(size: int) -> None:
-    if not _SMALLEST <= size <= _LARGEST:
-        raise InputError(f"A scene must be {_SMALLEST} to {_LARGEST} pixels wide, not {size}.")
+    if not SMALLEST_SCENE <= size <= LARGEST_SCENE:
+        raise InputError(
+            f"A scene must be {SMALLEST_SCENE} to {LARGEST_SCENE} pixels wide, not {size}."
+        )
 
 
 def coordinates(size: int, angle: float = 0.0) -> tuple[Array, Array]:

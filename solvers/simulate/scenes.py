@@ -4,8 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from solvers.arrays import Array
+from solvers.errors import InputError
 from solvers.psf.presets import parse_model
 from solvers.simulate import drawings, sky_objects
+from solvers.simulate.canvas import LARGEST_SCENE
 from solvers.simulate.observe import Degradation, observe
 
 _SIZE = 256
@@ -26,16 +28,24 @@ class Sample:
     sharp: Callable[..., Array]  # (size=256, seed=0) -> the picture, in photons, without a sky
     psf_model: str
     background: float
-    # A scene that goes on beyond the frame is drawn larger, and trimmed after blurring.
     boundary: str = "zero"
+
+    def draw(self, size: int, psf_shape: tuple[int, ...], degradation: Degradation) -> Array:
+        """A scene that goes on beyond the frame is drawn larger, since blurring trims it."""
+        margin = max(psf_shape) - 1 if degradation.boundary == "free" else 0
+        if margin and size + margin > LARGEST_SCENE:
+            raise InputError(
+                f"The free boundary adds {margin} pixels to a scene of {size}, "
+                f"and together they may be at most {LARGEST_SCENE}."
+            )
+        return self.sharp(size + margin, degradation.seed)
 
     def make(self, size: int = _SIZE, seed: int = 0) -> Scene:
         psf = parse_model(self.psf_model)
-        margin = len(psf) - 1 if self.boundary == "free" else 0
         photons = Degradation(
             "poisson", level=1.0, background=self.background, boundary=self.boundary, seed=seed
         )
-        observed, truth = observe(self.sharp(size + margin, seed), psf, photons)
+        observed, truth = observe(self.draw(size, psf.shape, photons), psf, photons)
         return Scene(observed, truth, self.psf_model, self.background)
 
 

@@ -35,6 +35,12 @@ def test_info_says_what_was_understood(deblur):
     assert "Bayer" in deblur("info a.fits").out
 
 
+def test_info_finds_the_clipping_and_the_mosaic_of_a_raw_camera_frame(deblur, shared_data):
+    path = shared_data / "real" / "panoptes_dslr_sip.fits.fz"
+    facts = json.loads(deblur("info --json", path).out)
+    assert facts["clipped_at"] == 13583 and "Bayer" in facts["notes"][-1]
+
+
 def test_psf_writes_a_model_the_right_way_up(deblur):
     deblur("psf motion:length=9,angle=30 -o psf.fits")
     deblur("psf motion:length=9,angle=30 -o psf.tif")
@@ -84,7 +90,10 @@ def test_simulate_takes_a_signal_of_one_row(deblur):
         ("simulate -o a.fits", "--scene"),
         ("simulate --scene clutser -o a.fits", "cluster"),
         ("simulate --scene cluster --snr 20 --level 1 -o a.fits", "not by both"),
+        ("simulate --scene motion --size 4096 -o a.fits", "adds 16 pixels"),
+        ("simulate sharp.fits -o a.fits", "--psf"),
         ("psf stars -o a.fits", "--image"),
+        ("psf several.fits --hdu 2 -o a.fits", "--hdu"),
         ("methods rl", "lr"),
     ],
 )

@@ -60,6 +60,12 @@ def test_a_saved_recipe_repeats_the_run_and_options_override_it(deblur, field):
     assert settings["reject_hot_pixels"] is False
 
 
+def test_the_centre_of_a_rebinned_psf_is_named_as_such(deblur, field):
+    field()
+    said = deblur(f"{QUICK} --psf gaussian:fwhm=9,size=33 --psf-oversample 3 -o out.fits")
+    assert "row 5, column 5 of the rebinned array" in said.out
+
+
 def test_every_declared_setting_has_a_flag(deblur):
     words = deblur("restore --help").out.split()
     assert all(flag_of(each.name) in words for kind in DECLARED for each in describe(kind))
