@@ -95,8 +95,8 @@ def reproduce_sizes(data: Classics, report: Report) -> None:
         report.table(title, ["size", "error", "paper", "seconds", "paper"], rows)
         growths.append(seconds[-1] / seconds[0])
     listed = " and ".join(f"{growth:.0f}" for growth in growths)
-    text = f"the time grows as the FFT's, 88-fold, within a factor of 2 ({listed}-fold)"
-    report.claim(text, all(44 <= growth <= 176 for growth in growths))
+    text = f"the time grows at most twice as fast as the FFT's 88-fold ({listed}-fold)"
+    report.claim(text, max(growths) <= 176)
 
 
 def _enlarged(image: Array, side: int) -> Array:

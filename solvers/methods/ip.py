@@ -7,6 +7,7 @@ star fields, where one pixel near zero holds back all the others, so each pixel 
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,10 +25,18 @@ from solvers.problem.penalties import Penalty
 from solvers.problem.problem import LEAST_COVERAGE, LEAST_VALUE, Problem
 
 _WARM_UP_STEPS = 10
-_CENTRING = 0.4  # σ
-_PCG_TOLERANCE = 0.3
 _MOST_PCG_ITERATIONS = 100
-_LEAST_KEPT = 0.1  # of a pixel's value, in one step
+
+
+class _Pace(NamedTuple):
+    centring: float  # σ
+    least_kept: float  # of a pixel's value, in one step
+    pcg_tolerance: float
+
+
+# Light must move between the pixels around a star before the barrier lets them fall to zero. An
+# extended object is best early on, where such exact steps would jump past it.
+_USUAL, _FOR_STARS = _Pace(0.4, 0.1, 0.3), _Pace(0.6, 0.2, 0.2)
 
 
 @dataclass(frozen=True)
@@ -57,20 +66,21 @@ def _pixelwise(problem: Problem, penalty: Penalty) -> Iterator[Iterate]:
     share = np.ones_like(x) / problem.inverse_coverage
     newton = NewtonSolver(blur, movable=None if penalty.degree else share > 2 * LEAST_COVERAGE)
     gradient = penalty.add_gradient(x, blur.adjoint(derivative))
+    centring, least_kept, tolerance = _FOR_STARS if problem.character.starry else _USUAL
     total_share = dot(share, 1.0)
     dual = share * (dot(x, np.abs(gradient)) / total_share + LEAST_VALUE) / x
     while True:
-        pull = share * (_CENTRING * dot(x, dual) / total_share)
+        pull = share * (centring * dot(x, dual) / total_share)
         change, inner = newton.solve(
             problem.curvature(blurred),
             dual / x + penalty.curvature(x),
             pull / x - gradient,
-            lambda relative, plain: relative <= _PCG_TOLERANCE,
+            lambda relative, plain: relative <= tolerance,
             _MOST_PCG_ITERATIONS,
         )
         dual_change = (pull - dual * change) / x - dual
         for length in (0.5**halvings for halvings in range(20)):
-            trial = np.maximum(x + length * change, np.maximum(_LEAST_KEPT * x, LEAST_VALUE))
+            trial = np.maximum(x + length * change, np.maximum(least_kept * x, LEAST_VALUE))
             fit = problem.fit(blur.forward(trial, blurred), derivative)
             reached = fit.misfit + penalty.value(trial)
             if reached - objective < dot(pull, np.log(trial / x)):
@@ -78,7 +88,7 @@ def _pixelwise(problem: Problem, penalty: Penalty) -> Iterator[Iterate]:
         else:
             return
         x, objective = trial, reached
-        dual = np.maximum(dual + length * dual_change, np.maximum(_LEAST_KEPT * dual, LEAST_VALUE))
+        dual = np.maximum(dual + length * dual_change, np.maximum(least_kept * dual, LEAST_VALUE))
         yield Iterate(x, blurred, fit, objective, details={"inner_iterations": inner})
         penalty.add_gradient(x, blur.adjoint(derivative, gradient))
 

@@ -24,7 +24,7 @@ _MOST_FREQUENCIES = 40_000
 _TAPERED = 0.15  # of a window, at each end
 _WEIGHTS = (1e-8, 1e3)
 _POINTS_A_DECADE = 6
-_GCV_RANGE = 10.0  # GCV now and then has a false minimum at a far smaller weight
+_GCV_RANGE = (1 / 3, 10)  # GCV now and then has a false minimum at a far smaller weight
 
 
 class Spectrum:
@@ -68,8 +68,8 @@ class Spectrum:
             left = damping / (self._passed + damping)
             return float(np.mean(left**2 * self._power) / np.mean(left) ** 2)
 
-        expected = self.best_weight(order)
-        return least_on_log_scale(np.vectorize(score), expected / _GCV_RANGE, expected * _GCV_RANGE)
+        low, high = np.multiply(_GCV_RANGE, self.best_weight(order))
+        return least_on_log_scale(np.vectorize(score), low, high)
 
     def _fit(self, least_variance: float) -> tuple[Array, float]:
         """Whittle's likelihood. The noise may exceed the estimate, which leaves outliers out."""
