@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 
+from benchmarks.report import print_table
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.read import read_frame
 from deblur_gui.files.write import write_frame
@@ -41,11 +42,11 @@ def main() -> None:
             "read": lambda: read_frame(path),
             "astropy: read, made native": lambda: fits.getdata(path, memmap=False).astype("f4"),
         }
-        print(f"| {image.size / 1e6:.3g} megapixels | ms | peak allocation, in images |")
-        print("|---|---|---|")
+        rows = []
         for title, action in actions.items():
             seconds, peak = measure(action)
-            print(f"| {title} | {seconds * 1e3:.0f} | {peak / image.nbytes:.2f} |")
+            rows.append([title, f"{seconds * 1e3:.0f}", f"{peak / image.nbytes:.2f}"])
+    print_table([f"{image.size / 1e6:.3g} megapixels", "ms", "peak allocation, in images"], rows)
 
 
 if __name__ == "__main__":

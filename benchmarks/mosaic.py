@@ -6,14 +6,17 @@ The input and the output take 8 bytes a pixel in the temporary folder: 2.1 GB at
 import argparse
 import json
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.command import PSF, run_deblur, star_field
+from benchmarks.report import print_table
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.large import create_large
 from deblur_gui.files.read import read_frame
+from solvers.measure.quality import relative_error
 
 _PATCH = 2048
 
@@ -26,17 +29,28 @@ def write_mosaic(path: Path, side: int) -> None:
                 output.write(patch[: side - top, : side - left], top, left)
 
 
-def restore(folder: Path, name: str, method: str, cap: str | None) -> Path:
-    """Print a row of the table, and return the result's path."""
-    output, report = folder / f"{name}.fits", folder / "report.json"
-    words = ["restore", folder / "in.fits", "--psf", PSF, "-o", output, "--report", report]
+def restore(source: Path, output: Path, method: str, cap: str | None) -> list[object]:
+    """The table's cells from the method to the peak memory."""
+    report = output.with_suffix(".json")
+    words = ["restore", source, "--psf", PSF, "-o", output, "--report", report]
     words += ["--overwrite", "--method", method, *(["--max-memory", cap] if cap else [])]
     words += ["--iterations", "20", "--stop", "iterations"] if method == "lr" else []
     seconds, peak = run_deblur(words)
     facts = json.loads(report.read_text(encoding="utf-8"))
-    cells = (method, cap or "none", facts.get("tiles", 1), facts["iterations"])
-    print("| {} | {} | {} | {} |".format(*cells), f"{seconds:.1f} | {peak / 1e6:.0f} |", end=" ")
-    return output
+    cells = [method, cap or "none", facts.get("tiles", 1), facts["iterations"]]
+    return [*cells, f"{seconds:.1f}", f"{peak / 1e6:.0f}"]
+
+
+def rows(folder: Path, given: argparse.Namespace) -> Iterator[list[object]]:
+    source, whole, tiled = (folder / f"{name}.fits" for name in ("in", "whole", "tiled"))
+    write_mosaic(source, given.small_side)
+    for method in ("lr", "auto"):
+        yield [given.small_side, *restore(source, whole, method, None), ""]
+        cells = restore(source, tiled, method, given.small_max_memory)
+        difference = relative_error(read_frame(tiled).pixels, read_frame(whole).pixels)
+        yield [given.small_side, *cells, f"{difference:.1e}"]
+    write_mosaic(source, given.side)
+    yield [given.side, *restore(source, tiled, "auto", given.max_memory), ""]
 
 
 def main() -> None:
@@ -46,21 +60,9 @@ def main() -> None:
     parser.add_argument("--small-side", type=int, default=3072, help="for tiles against whole")
     parser.add_argument("--small-max-memory", default="500MB")
     given = parser.parse_args()
-    print("| Side | Method | Cap | Tiles | Iterations | Seconds | Peak MB | Against whole |")
-    print("|---" * 8 + "|")
+    columns = ["Side", "Method", "Cap", "Tiles", "Iterations", "Seconds", "Peak MB"]
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        write_mosaic(folder / "in.fits", given.small_side)
-        for method in ("lr", "auto"):
-            print(f"| {given.small_side}", end=" ")
-            whole = read_frame(restore(folder, "whole", method, None)).pixels
-            print(f"|\n| {given.small_side}", end=" ")
-            tiled = read_frame(restore(folder, "tiled", method, given.small_max_memory)).pixels
-            print(f"{np.linalg.norm(tiled - whole) / np.linalg.norm(whole):.1e} |")
-        write_mosaic(folder / "in.fits", given.side)
-        print(f"| {given.side}", end=" ")
-        restore(folder, "tiled", "auto", given.max_memory)
-        print("|")
+        print_table([*columns, "Against whole"], rows(Path(name), given))
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 import solvers
 from benchmarks import star_fields
+from benchmarks.report import print_table
 from benchmarks.star_fields import Profile, StarField, add_nuisances, stamp, star_field
 from solvers.arrays import Array
 from solvers.errors import InputError
@@ -76,15 +77,14 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=2, help="fields for each profile and width")
     seeds = parser.parse_args().seeds
 
-    print("| field | frames | refused | median FWHM error | worst |\n|---|---|---|---|---|")
+    rows: list[list[object]] = []
     for kind in KINDS:
         errors = np.array(width_errors(kind, seeds))
-        print(
-            f"| {kind} | {len(errors)} | {np.isnan(errors).sum()} "
-            f"| {np.nanmedian(errors):.1%} | {np.nanmax(errors):.1%} |"
-        )
+        median, worst = f"{np.nanmedian(errors):.1%}", f"{np.nanmax(errors):.1%}"
+        rows.append([kind, len(errors), np.isnan(errors).sum(), median, worst])
+    print_table(["field", "frames", "refused", "median FWHM error", "worst"], rows)
 
-    print("\n| profile | stars | worst flux error | worst centroid error |\n|---|---|---|---|")
+    rows = []
     for name, shape in PROFILES.items():
         measured = []
         for seed, width in enumerate(WIDTHS):
@@ -93,7 +93,8 @@ def main() -> None:
             )
             measured.append(restored_errors(field, width))
         flux, centroid = np.concatenate(measured, axis=1)
-        print(f"| {name} | {len(flux)} | {flux.max():.1%} | {centroid.max():.3f} px |")
+        rows.append([name, len(flux), f"{flux.max():.1%}", f"{centroid.max():.3f} px"])
+    print_table(["profile", "stars", "worst flux error", "worst centroid error"], rows)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from pathlib import Path
 from distributed import LocalCluster
 
 from benchmarks.command import PSF, star_field
+from benchmarks.report import print_table
 from deblur_gui.cli.main import run
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.write import write_frame
@@ -27,8 +28,6 @@ def main() -> None:
     parser.add_argument("--frames", type=int, default=24)
     parser.add_argument("--side", type=int, default=1024)
     given = parser.parse_args()
-    print("| Workers | Frames | Side | Seconds | Frames a minute | Against one worker |")
-    print("|---" * 6 + "|")
     with tempfile.TemporaryDirectory() as name:
         folder, times = Path(name), []
         frames = [folder / f"{number}.fits" for number in range(given.frames)]
@@ -48,10 +47,20 @@ def main() -> None:
                 batch_seconds(frames[: 2 * workers], folder / f"warm-{workers}", address)
                 seconds = batch_seconds(frames, folder / f"timed-{workers}", address)
             times.append(seconds)
-            print(
-                f"| {workers} | {given.frames} | {given.side} | {seconds:.1f} "
-                f"| {60 * given.frames / seconds:.1f} | {times[0] / seconds:.2f} |"
-            )
+    rows = [
+        [
+            workers,
+            given.frames,
+            given.side,
+            f"{seconds:.1f}",
+            f"{60 * given.frames / seconds:.1f}",
+            f"{times[0] / seconds:.2f}",
+        ]
+        for workers, seconds in enumerate(times, 1)
+    ]
+    print_table(
+        ["Workers", "Frames", "Side", "Seconds", "Frames a minute", "Against one worker"], rows
+    )
 
 
 if __name__ == "__main__":
