@@ -44,7 +44,8 @@ def psf_inputs(recipe: Recipe) -> Hashable:
     """All of a recipe that `resolve_psf` depends on."""
     if recipe.psf.source != STARS:
         return recipe.psf
-    return recipe.psf, recipe.mask, recipe.linear_light, recipe.colour, recipe.settings.saturation
+    seen = recipe.plane, recipe.mask, recipe.linear_light, recipe.colour
+    return recipe.psf, seen, recipe.settings.saturation
 
 
 def resolve_psf(frame: Frame | None, recipe: Recipe) -> ResolvedPsf:
@@ -148,13 +149,14 @@ def _from_stars(frame: Frame, recipe: Recipe) -> ResolvedPsf:
     if not found:
         raise refusals[0]
     nearest = [min(found, key=lambda each: abs(each - position)) for position in range(len(planes))]
-    first = found[nearest[0]]
-    notes = first.notes
+    # The figures and notes are those of the plane that is restored, or else of the first.
+    told = found[nearest[min(recipe.plane or 0, len(planes) - 1)]]
+    notes = told.notes
     if len(planes) > 1:
         notes = (*notes, "Each plane's PSF comes from its own stars.")
     if refusals:
         notes = (*notes, f"Planes with too few stars ({len(refusals)}) took a neighbour's PSF.")
-    return replace(first, psfs=tuple(found[each].psfs[0] for each in nearest), notes=notes)
+    return replace(told, psfs=tuple(found[each].psfs[0] for each in nearest), notes=notes)
 
 
 def _from_stars_of(plane: Plane, recipe: Recipe) -> ResolvedPsf:

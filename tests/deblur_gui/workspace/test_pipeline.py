@@ -7,6 +7,7 @@ from astropy.io import fits
 from scipy import ndimage
 
 import solvers
+from benchmarks.star_fields import gaussian_star, star_field
 from deblur_gui.files.frame import Frame
 from deblur_gui.workspace.colour import to_encoded, to_linear
 from deblur_gui.workspace.pipeline import Job, survey
@@ -202,3 +203,10 @@ def test_the_survey_of_a_signal_is_the_one_that_its_job_uses(rng):
     frame = Frame(rng.poisson(ndimage.gaussian_filter(3e3 * (rng.random(600) < 0.03), 1.3) + 50))
     found = survey(frame, RECIPE, resolve_psf(frame, RECIPE))
     assert found.estimates.items() <= Job(frame, RECIPE).run().results[0].estimates.items()
+
+
+def test_the_stars_that_are_reported_are_those_of_the_chosen_plane():
+    fields = [star_field(gaussian_star(width), shape=(128, 128), stars=15) for width in (3.5, 5)]
+    frame = Frame(np.stack([each.image for each in fields]))
+    report = Job(frame, Recipe(FIVE, PsfRecipe("stars"), plane=1)).run().report
+    assert report["psf_fwhm"] == pytest.approx(5, rel=0.05)
