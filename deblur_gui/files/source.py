@@ -40,6 +40,13 @@ class Source:
     format: str
 
 
+def stem_of(path: Path | str) -> str:
+    """A file's name without its ending, which may be double as in .fits.gz."""
+    path = Path(path)
+    packed = path.suffix.lower() in (".gz", ".fz", ".bz2", ".xz")
+    return Path(path.stem).stem if packed else path.stem
+
+
 def damaged(name: str, cause: str) -> InputError:
     return InputError(f"{name} is damaged or truncated: {cause}.")
 

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import QObject, Slot
 
+from deblur_gui.files.source import stem_of
 from deblur_gui.files.write import OUTPUT_FORMATS, check_output, write_frame
 from deblur_gui.window.desk import Desk
 from deblur_gui.window.dialogs import ask_about_unsaved, ask_to_save
 from deblur_gui.workers.chores import Chores
-from deblur_gui.workspace.commands import stem_of
 from deblur_gui.workspace.project import Project, save_project
 from deblur_gui.workspace.recipe import save_recipe
 from deblur_gui.workspace.report import save_outcome

@@ -8,9 +8,9 @@ from os.path import realpath
 from pathlib import Path
 
 from deblur_gui.files.read import IMAGE_SUFFIXES
+from deblur_gui.files.source import stem_of
 from deblur_gui.files.write import output_format
 from deblur_gui.workspace.batch_ledger import Ledger
-from deblur_gui.workspace.commands import stem_of
 from solvers.errors import InputError
 
 SUMMARY = "summary.csv"

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from deblur_gui.files.frame import Frame
+from deblur_gui.files.source import stem_of
 from deblur_gui.workspace.recipe import STARS, PsfRecipe, Recipe
 from deblur_gui.workspace.samples import SAMPLE_FORMAT
 from solvers.errors import InputError
@@ -44,14 +45,6 @@ def as_python(frame: Frame, recipe: Recipe, truth_file: Path | str | None = None
     if truth_file is None and _needs_only_solvers(frame, recipe):
         return "\n".join(_solvers_script(frame, recipe)) + "\n"
     return "\n".join(_application_script(frame, recipe.absolute(), truth_file)) + "\n"
-
-
-def stem_of(path: Path | str) -> str:
-    """A file's name without its ending, which may be double as in .fits.gz."""
-    path = Path(path)
-    return (
-        Path(path.stem).stem if path.suffix.lower() in (".gz", ".fz", ".bz2", ".xz") else path.stem
-    )
 
 
 def _check_repeatable(frame: Frame) -> None:

@@ -7,9 +7,9 @@ from itertools import count
 from pathlib import Path
 
 from deblur_gui.files.read import read_frame
+from deblur_gui.files.source import stem_of
 from deblur_gui.files.write import check_output, output_format
 from deblur_gui.workspace.budget import PROGRAM_BYTES, Resources
-from deblur_gui.workspace.commands import stem_of
 from deblur_gui.workspace.mosaic import Mosaic, Picture
 from deblur_gui.workspace.pipeline import Job, JobProgress
 from deblur_gui.workspace.psfs import resolve_psf
