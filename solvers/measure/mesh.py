@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.arrays import Array, Shape
-from solvers.measure.sampling import Window, bands, in_blocks, median_of_rows
+from solvers.measure.sampling import SIGMA_PER_MAD, Window, bands, in_blocks, median_of_rows
 
 BLOCK = 4  # pixels a side; means of blocks show noise that neighbouring pixels share
-_MAD_TO_SIGMA = 1.4826
 _MOST_SAMPLES_A_SIDE = 32
 
 
@@ -92,4 +91,4 @@ def _mean(values: Array) -> Array:
 
 def _middle_and_scatter(values: Array) -> tuple[Array, Array]:
     middle = median_of_rows(values)
-    return middle, _MAD_TO_SIGMA * median_of_rows(np.abs(values - middle[..., None]))
+    return middle, SIGMA_PER_MAD * median_of_rows(np.abs(values - middle[..., None]))

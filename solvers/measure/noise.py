@@ -8,14 +8,13 @@ from scipy import ndimage, optimize
 from solvers.arrays import Array, Shape
 from solvers.blur import fft
 from solvers.measure.defects import looks_like_bayer
-from solvers.measure.sampling import Pixels, lattice
+from solvers.measure.sampling import SIGMA_PER_MAD, Pixels, lattice
 from solvers.problem.noise import Noise
 
 _FILTER_SIDE = 5
 _SPECTRUM_SIDE = 64
 _LEAST_BIN = 60
 _CLEAR_LEAK = 0.6  # of the brightest bin's variance
-_MAD_TO_SIGMA = 1.4826
 
 
 class NoiseCurve:
@@ -51,7 +50,7 @@ class NoiseCurve:
         design, wanted = design * trust[:, None], self._variances * trust
         sizes = np.linalg.norm(design, axis=0)
         terms = design / sizes * optimize.nnls(design / sizes, wanted)[0]
-        leak = terms[:, 2] / terms.sum(axis=1)
+        leak = terms[:, 2] / np.maximum(terms.sum(axis=1), 1e-300)
         if leak[-1] > _CLEAR_LEAK:
             kept = leak < 0.5
             kept[0], leak[0] = True, 0.0
@@ -64,9 +63,8 @@ class NoiseCurve:
 
     def poisson(self, slope: float | None = None, intercept: float | None = None) -> Noise:
         """The line that fits best, keeping what is known of it."""
-        if intercept is not None and slope is None:
-            slope = self._line(None, intercept)[0]
-        fitted_slope, fitted_intercept = self._line(slope, intercept)
+        fitted_slope, fitted_intercept = self._line(slope)
+        fitted_intercept = fitted_intercept if intercept is None else intercept
         if fitted_slope <= 0:
             # No trend to be seen: take all the noise at the typical level to be photon noise.
             flat = self.gaussian().intercept
@@ -78,23 +76,21 @@ class NoiseCurve:
 
     def likeliest(self) -> Noise:
         """Poisson noise if the variance clearly grows with the level, or if leaks hide it."""
-        slope, intercept = self._line(None, None)
+        slope, intercept = self._line(None)
         faint, bright = slope * self._levels[[0, -1]] + intercept
         margin = 0.3 + 8 / math.sqrt(self._counts.mean())
         grows = slope > 0 and bright > (1 + margin) * faint
         return self.poisson() if grows or self._leaky else self.gaussian()
 
-    def _line(self, slope: float | None, intercept: float | None) -> tuple[float, float]:
+    def _line(self, slope: float | None) -> tuple[float, float]:
         """Least relative error, reweighted so that bins which hold real detail count for little."""
         levels, variances = self._levels, self._variances
-        if slope is not None and intercept is not None:
-            return slope, intercept
         expected, trust = variances, np.ones(levels.size)
         fitted = (0.0, 0.0)
         for _ in range(8):
             weights = trust * np.sqrt(self._counts) * (variances.min() / expected) ** 2
-            level = float(np.average(levels, weights=weights)) if intercept is None else 0.0
-            variance = np.average(variances, weights=weights) if intercept is None else intercept
+            level = float(np.average(levels, weights=weights))
+            variance = np.average(variances, weights=weights)
             spread = float(np.sum(weights * (levels - level) ** 2))
             trend = np.sum(weights * (levels - level) * (variances - variance))
             gradient = slope if slope is not None else float(trend / spread) if spread else 0.0
@@ -148,5 +144,5 @@ def _binned(level: Array, detail: Array, least_variance: float) -> tuple[Array, 
     for chosen in np.split(order, edges[1:-1]):
         sizes = np.abs(detail[chosen])
         levels.append(level[chosen].mean())
-        variances.append(np.mean(sizes[sizes <= 4 * _MAD_TO_SIGMA * np.median(sizes)] ** 2))
+        variances.append(np.mean(sizes[sizes <= 4 * SIGMA_PER_MAD * np.median(sizes)] ** 2))
     return np.array(levels), np.maximum(variances, least_variance), np.diff(edges).astype(float)

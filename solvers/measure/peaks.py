@@ -9,8 +9,8 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from solvers.arrays import Array
-from solvers.measure.sampling import Window, median_of_rows
-from solvers.measure.stamps import SIGMA_PER_MAD, cut_stamps, surroundings
+from solvers.measure.sampling import SIGMA_PER_MAD, Window, median_of_rows
+from solvers.measure.stamps import cut_stamps, surroundings
 from solvers.psf.analysis import core_shape
 from solvers.psf.models import FWHM_PER_SIGMA
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from solvers.arrays import Array, Shape
 
+SIGMA_PER_MAD = 1.4826
 _BAND_PIXELS = 1 << 20
 Window = tuple[slice, slice]
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.errors import InputError
-from solvers.measure.sampling import median_of_rows
+from solvers.measure.sampling import SIGMA_PER_MAD, median_of_rows
 
-SIGMA_PER_MAD = 1.4826
 LANCZOS_REACH = 4
 _BATCH_PIXELS = 2**19
 

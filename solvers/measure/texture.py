@@ -10,6 +10,7 @@ from solvers.arrays import Array, Shape
 from solvers.blur import fft
 from solvers.problem.noise import Noise
 from solvers.psf.analysis import fwhm
+from solvers.psf.models import FWHM_PER_SIGMA
 
 _LEAST_MODES = 40  # in a ring of the spectrum
 _RING_RATIO = 1.25
@@ -19,9 +20,8 @@ _RISE = 4.0  # in the deblurred spectrum, beyond what a scene's own structure ma
 
 def core_sigma(kernel: Array) -> float:
     """The σ of a Gaussian as sharp as the kernel: by its core, or for a streak by its area."""
-    kernel = kernel.mean(axis=(0, 1)) if kernel.ndim == 4 else kernel
     by_area = 1 / math.sqrt(4 * math.pi * float(np.sum(kernel**2)))
-    return max(min(by_area, fwhm(kernel) / 2.355), 0.7)
+    return max(min(by_area, fwhm(kernel) / FWHM_PER_SIGMA), 0.7)
 
 
 class Spectrum:

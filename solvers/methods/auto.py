@@ -36,7 +36,7 @@ def finish(problem: Problem, parameters: Parameters) -> Finish:
         if problem.character.starry:
             balance_flux(problem, x, image)
         if smoother is not None:
-            smoother(image)
+            smoother(x, image)
 
     return touch_up
 

@@ -3,7 +3,7 @@
 Non-negativity keeps a star from ringing only where the floor lies just under it. A galaxy or a
 nebula lifts the floor, so it gets a channel of its own, x = sharp + G · glow with G a wide
 Gaussian, and the sharp channel can fall to zero around each star. The glow starts at the lower
-envelope of the data and may grow but little: were it free, it would take the flanks of small galaxies.
+envelope of the data and may grow but little, or it would take the flanks of small galaxies.
 In a resampled frame the noise itself has dips at the scale of the PSF, and there it is free.
 """
 
@@ -14,6 +14,7 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array, Field
+from solvers.blur.bases import mean_kernel
 from solvers.blur.operator import Blur
 from solvers.kernels.vectors import add_scaled
 from solvers.measure.texture import core_sigma
@@ -24,8 +25,8 @@ from solvers.problem.problem import LEAST_COVERAGE, LEAST_VALUE, Problem
 
 # In units of the PSF's σ.
 _GLOW_WIDTH = 4.0
-_ERODED = 8.0
-_REGROWN = 6.0
+_ERODED = 10.0
+_REGROWN = 7.0
 # In units of the noise.
 _DIPS = 0.5
 _LEAST_START = 0.2
@@ -48,7 +49,7 @@ class TwoChannelStep:
         self._scaling = np.empty_like(self._gradient)
         self._scaling[0] = problem.inverse_coverage
         self._spread.adjoint(1 / self._scaling[0], self._scaling[1])
-        np.reciprocal(np.maximum(self._scaling[1], LEAST_COVERAGE), out=self._scaling[1])
+        self._scaling[1] = 1 / np.maximum(self._scaling[1], LEAST_COVERAGE)
 
     def evaluate(self, x: Array) -> Iterate:
         np.minimum(x[1], self._ceiling, out=x[1])
@@ -65,7 +66,7 @@ class TwoChannelStep:
 
 
 def iterate(problem: Problem, nu: float) -> Iterator[Iterate]:
-    sigma, character = core_sigma(problem.blur.kernel), problem.character
+    sigma, character = core_sigma(mean_kernel(problem.blur)), problem.character
     seen = np.broadcast_to(problem.weights > 0, problem.data.shape).astype(problem.data.dtype)
     smooth = ndimage.gaussian_filter(seen * problem.signal(), sigma, truncate=3)
     smooth /= np.maximum(ndimage.gaussian_filter(seen, sigma, truncate=3, output=seen), 1e-3)
@@ -94,7 +95,7 @@ def _lower_envelope(image: Array, sigma: float) -> Array:
 def _gaussian_blur(problem: Problem) -> Blur:
     """On a meter of its own: it is no application of the PSF, and must not be interrupted."""
     blur = problem.blur
-    sigma = _GLOW_WIDTH * core_sigma(blur.kernel)
+    sigma = _GLOW_WIDTH * core_sigma(mean_kernel(blur))
     radii = [min(math.ceil(3 * sigma), length - 1) for length in blur.scene_shape]
     kernel = np.outer(*(np.exp(-0.5 * (np.arange(-r, r + 1) / sigma) ** 2) for r in radii))
     boundary = "periodic" if blur.boundary == "periodic" else "reflective"

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
+from solvers.blur.bases import mean_kernel
 from solvers.measure.texture import core_sigma
 from solvers.problem.problem import LEAST_VALUE, Problem
 
@@ -19,13 +20,12 @@ _SIGNIFICANT = 2.0  # σ
 
 def balance_flux(problem: Problem, x: Array, image: Array) -> None:
     """Share what the residual clearly holds among the light nearby. `image` is x in the frame."""
-    sigma = _REACH * core_sigma(problem.blur.kernel)
+    sigma = _REACH * core_sigma(mean_kernel(problem.blur))
 
     def smoothed(values: Array) -> Array:
         return ndimage.gaussian_filter(values, sigma, truncate=3, output=values)
 
-    with problem.blur.meter.unmetered():
-        owed = problem.blur.forward(x)
+    owed = problem.blur.forward(x)
     owed += problem.background
     threshold = problem.noise.variance(owed)
     threshold *= (_SIGNIFICANT * problem.character.correlation / sigma) ** 2 / (4 * math.pi)

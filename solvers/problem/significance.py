@@ -11,11 +11,13 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
+from solvers.blur.bases import mean_kernel
 from solvers.measure.texture import core_sigma
 from solvers.problem.problem import Problem
 
 # Band-pass power near a pixel, in units of that of noise: all detail is kept above the second.
 _NOISE_POWER, _DETAIL_POWER = 2.0, 5.0
+_BRIGHT = 6.0  # the signal-to-noise ratio of a star
 _SCALES = (1.0, 2.5)  # in units of the PSF's σ
 
 
@@ -23,29 +25,25 @@ class NoiseSmoother:
     """Smooths by exchanging light between pixels, so flux is kept and a flat field stays flat."""
 
     def __init__(self, problem: Problem) -> None:
-        kernel = problem.blur.kernel
-        kernel = kernel.mean(axis=(0, 1)) if kernel.ndim == 4 else kernel
-        self._steps: list[tuple[float, Array]] = []
-        width = core_sigma(kernel)
-        matched, variance = _matched_filter(problem)
-        quiet = np.ones_like(matched)
-        response = np.pad(kernel, math.ceil(12 * width))
-        if 1 in matched.shape:
-            response = response.sum(axis=matched.shape.index(1))
-        for scale in _SCALES:
-            sigma = scale * width
-            matched, band = _split(matched, 1.5 * sigma)
+        self._problem = problem
+        kernel = mean_kernel(problem.blur)
+        self._sigmas = [scale * core_sigma(kernel) for scale in _SCALES]
+        self._point_noise = 1 / math.sqrt(np.sum(kernel**2))  # of a star's flux, in pixel σ
+        self._noise_gains = []
+        response = np.pad(kernel, math.ceil(5 * self._sigmas[-1]))
+        if 1 in problem.data.shape:
+            response = response.sum(axis=problem.data.shape.index(1))
+        for sigma in self._sigmas:
             response, passed = _split(response, 1.5 * sigma)
-            band *= band
-            band /= variance
-            power = ndimage.gaussian_filter(band, 1.5 * sigma, output=band, truncate=3)
-            power /= problem.character.clutter**2 * float(np.sum(passed**2))
-            calm = np.clip((_DETAIL_POWER - power) / (_DETAIL_POWER - _NOISE_POWER), 0, 1)
-            quiet *= calm
-            self._steps.append((sigma, np.rint(255 * quiet).astype(np.uint8)))
+            self._noise_gains.append(problem.character.clutter**2 * float(np.sum(passed**2)))
+        self._quiet: list[Array] = []
 
-    def __call__(self, image: Array) -> None:
-        for sigma, levels in self._steps:
+    def __call__(self, x: Array, image: Array) -> None:
+        if self._problem.character.starry:
+            self._quiet = self._quiet_beside_stars(x)
+        elif not self._quiet:
+            self._quiet = self._quiet_parts(self._problem.signal())
+        for sigma, levels in zip(self._sigmas, self._quiet, strict=True):
             quiet = np.multiply(levels, 1 / 255, dtype=image.dtype)
             given = quiet * image
             received = ndimage.gaussian_filter(given, sigma, truncate=3)
@@ -54,16 +52,37 @@ class NoiseSmoother:
             image += received
             image -= given
 
+    def _quiet_beside_stars(self, x: Array) -> list[Array]:
+        """The wings of a bright star are no detail of the place where they fall."""
+        problem, blur = self._problem, self._problem.blur
+        bright = blur.embed(np.sqrt(problem.noise.variance(problem.data)))
+        bright *= -_BRIGHT * self._point_noise
+        bright += x
+        np.maximum(bright, 0, out=bright)
+        faint = blur.crop(bright) == 0
+        rest = blur.forward(bright)
+        del bright
+        np.subtract(problem.signal(), rest, out=rest)
+        return [levels * faint for levels in self._quiet_parts(rest)]
 
-def _matched_filter(problem: Problem) -> tuple[Array, Array]:
-    """The data correlated with the PSF, and the variance of the pixels behind each value."""
-    blur = problem.blur
-    matched = blur.adjoint(problem.weights * problem.signal())
-    matched *= problem.inverse_coverage
-    matched = np.ascontiguousarray(blur.crop(matched))
-    variance = problem.noise.variance(matched + problem.background)
-    variance *= blur.crop(np.broadcast_to(problem.inverse_coverage, blur.scene_shape))
-    return matched, variance
+    def _quiet_parts(self, signal: Array) -> list[Array]:
+        """For each scale, 255 where there is only noise. Overwrites `signal`."""
+        problem, blur = self._problem, self._problem.blur
+        signal *= problem.weights
+        inverse_coverage = blur.crop(np.broadcast_to(problem.inverse_coverage, blur.scene_shape))
+        matched = np.multiply(blur.crop(blur.adjoint(signal)), inverse_coverage, out=signal)
+        variance = problem.noise.variance(ndimage.uniform_filter(problem.data, 5))
+        variance *= inverse_coverage
+        quiet = [np.full(matched.shape, 255, np.uint8)]
+        for sigma, gain in zip(self._sigmas, self._noise_gains, strict=True):
+            matched, band = _split(matched, 1.5 * sigma)
+            band *= band
+            band /= variance
+            power = ndimage.gaussian_filter(band, 1.5 * sigma, output=band, truncate=3)
+            power -= gain * _DETAIL_POWER
+            power /= gain * (_NOISE_POWER - _DETAIL_POWER)
+            quiet.append((quiet[-1] * np.clip(power, 0, 1, out=power)).astype(np.uint8))
+        return quiet[1:]
 
 
 def _split(image: Array, sigma: float) -> tuple[Array, Array]:

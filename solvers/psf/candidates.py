@@ -8,9 +8,8 @@ from scipy.spatial import KDTree
 
 from solvers.arrays import Array
 from solvers.measure.peaks import Peaks, are_lone_pixels
-from solvers.measure.sampling import median_of_rows
+from solvers.measure.sampling import SIGMA_PER_MAD, median_of_rows
 from solvers.measure.stamps import (
-    SIGMA_PER_MAD,
     batches,
     cut_stamps,
     distances,

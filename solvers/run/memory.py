@@ -28,11 +28,9 @@ def memory_needed(shape: Shape, psf_shape: Shape, settings: Settings) -> int:
     return (arrays * pixels + transforms) * working_type(settings).itemsize
 
 
-def check_memory(
-    shape: Shape, psf_shape: Shape, settings: Settings, limit: int | None = None
-) -> None:
+def check_memory(shape: Shape, psf_shape: Shape, settings: Settings) -> None:
     needed = memory_needed(shape, psf_shape, settings)
-    room = psutil.virtual_memory().available if limit is None else limit
+    room = psutil.virtual_memory().available
     if needed > room:
         raise InputError(
             f"Restoring {shape[1]} × {shape[0]} pixels by {find(settings.method).title} needs "

@@ -24,7 +24,9 @@ _SPAN = 1.15  # each look covers this factor in iterations
 _NOISE_SHARE = 0.35
 _GAIN = 1.7
 _GROWTH = 0.6  # of the noise's energy, as a power of the iterations
-_GROWTH_AMONG_STARS = 1.5
+_GROWTH_AMONG_POINTS = 1.7
+_CLEAR = 0.13  # noise over signal; beyond it the points may be noise themselves
+_POINTS = 0.55  # correlation between neighbouring pixels
 _MOST_FREEDOM = 0.75  # beyond it the fit merely copies the data, and cross-validation decides
 _STALL = 1.1
 _STALL_GAIN = 20
@@ -152,9 +154,18 @@ class NoiseTakesOver(Stop):
             if step <= _SETTLED**2 * last.noise * last.credit:
                 return StopReason.SETTLED
         mostly_noise = (middle.step_noise + last.step_noise) * last.credit >= _NOISE_SHARE * step
-        growth = _GROWTH_AMONG_STARS if self._problem.character.starry else _GROWTH
+        growth = _GROWTH_AMONG_POINTS if self._is_points(last) else _GROWTH
         growing = last.noise >= first.noise * span**growth
         return StopReason.AUTO if mostly_noise and growing and gained < _GAIN * from_noise else None
+
+    def _is_points(self, look: _Look) -> bool:
+        """Whether unresolved stars, clear of the noise, make up most of the iterate."""
+        if not self._problem.character.starry:
+            return False
+        flat, columns = self._x.ravel(), self._problem.blur.frame_shape[1]
+        beside = [dot(flat[:-lag], flat[lag:]) for lag in (1, columns) if lag < flat.size]
+        energy = dot(flat, flat)
+        return max(beside, default=0.0) < _POINTS * energy and look.noise < _CLEAR**2 * energy
 
     def _look(self, iteration: int, iterate: Iterate, twin: Iterate, discrepancy: float) -> _Look:
         problem = self._problem
@@ -211,4 +222,6 @@ class InStepWith(Stop):
         self._driver, self._stop, self._control = driver, stop, control
 
     def reason(self, iterate: Iterate, history: History) -> StopReason | None:
-        return StopReason.AUTO if self._driver.step(self._stop, self._control) else None
+        reason = self._driver.step(self._stop, self._control)
+        ended = reason in (StopReason.CONVERGED, StopReason.DIVERGED)
+        return StopReason.AUTO if ended else reason

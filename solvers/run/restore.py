@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from solvers.arrays import Array
 from solvers.errors import InputError
 from solvers.parameters import Parameter, describe
 from solvers.psf.kernel import Psf, as_psf
@@ -87,11 +88,12 @@ def restore(
     count = stack.shape[channel_axis]
     planes, kernels = np.moveaxis(stack, channel_axis, 0), _each(psf, "PSF", channel_axis, count)
     split = {name: _each(value, name, channel_axis, count) for name, value in companions.items()}
-    results = [
-        run(planes[i], kernels[i], **{name: values[i] for name, values in split.items()})
-        for i in range(count)
-    ]
-    return _joined(results, channel_axis, split["truth"])
+    results = []
+    for i in range(count):
+        results.append(run(planes[i], kernels[i], **{key: each[i] for key, each in split.items()}))
+        if results[-1].stop_reason == StopReason.CANCELLED:
+            break
+    return _joined(results, planes, channel_axis, split["truth"][: len(results)])
 
 
 def _each(value: Any, name: str, axis: int, count: int) -> list[Any]:
@@ -104,7 +106,8 @@ def _each(value: Any, name: str, axis: int, count: int) -> list[Any]:
     return list(planes)
 
 
-def _joined(results: list[Result], axis: int, truths: list[Any]) -> Result:
+def _joined(results: list[Result], planes: Array, axis: int, truths: list[Any]) -> Result:
+    """Channels that a cancel left out stay as they were."""
     longest = max(results, key=lambda result: result.iterations)
     cancelled = any(result.stop_reason == StopReason.CANCELLED for result in results)
     error = None
@@ -118,7 +121,7 @@ def _joined(results: list[Result], axis: int, truths: list[Any]) -> Result:
     }
     return dataclasses.replace(
         longest,
-        image=np.stack([result.image for result in results], axis),
+        image=np.stack([*(result.image for result in results), *planes[len(results) :]], axis),
         stop_reason=StopReason.CANCELLED if cancelled else longest.stop_reason,
         relative_error=error,
         **totals,

@@ -13,10 +13,10 @@ from solvers.measure.sampling import bands
 from solvers.methods.catalogue import boundary_of, find, parameters_of
 from solvers.problem.problem import Problem
 from solvers.psf.kernel import Psf
+from solvers.psf.models import FWHM_PER_SIGMA
 from solvers.run.settings import Settings
 from solvers.run.survey import Survey
 
-_FWHM_TO_SIGMA = 1 / math.sqrt(8 * math.log(2))
 _LEAST_SEEN = 0.2  # of a pixel's light; with less, its restored value is a guess
 
 
@@ -96,13 +96,14 @@ class Presenter:
         survey, settings = self._plane.survey, self._settings
         image: Array = self._problem.blur.crop(x).astype(self._dtype)
         if self._finish is not None:
-            self._finish(x, image)
+            with self._problem.blur.meter.unmetered():
+                self._finish(x, image)
         image = np.ascontiguousarray(image[self._frame])
         image *= self._problem.scale
         if self._unseen and self._unseen[0].size:
             self._fill_unseen(image)
         if settings.target_fwhm:
-            ndimage.gaussian_filter(image, settings.target_fwhm * _FWHM_TO_SIGMA, output=image)
+            ndimage.gaussian_filter(image, settings.target_fwhm / FWHM_PER_SIGMA, output=image)
         if not settings.subtract_background:
             for band in bands(image.shape):
                 image[band] += survey.sky_model.over(_within(band, survey))

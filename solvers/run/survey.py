@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +21,7 @@ from solvers.problem.problem import Character
 from solvers.psf.kernel import Psf
 from solvers.run.settings import Settings
 
+_MOST_CLUTTER = 1.5
 _SLACK = 0.5  # σ
 _CLEARLY_UNEXPLAINED = 1.2
 _MOST_CORRELATION = 3.0
@@ -36,6 +38,7 @@ class Survey:
     sharpness: float | None  # beyond which a lone pixel is a defect
     mesh: Mesh
     window: Window
+    overruled: tuple[str, ...]
     excluded: Array | None = None
     notes: tuple[str, ...] = ()
 
@@ -72,7 +75,7 @@ class Survey:
         counts = {"blank or flagged": blank, "saturated": saturated}
         counts["hot or dead"] = total - blank - saturated
         listed = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
-        notes = (f"Pixels that are not fitted: {listed}.",) if total else ()
+        notes = self.overruled + ((f"Pixels that are not fitted: {listed}.",) if total else ())
         return dataclasses.replace(
             self, window=(rows, columns), excluded=excluded if total else None, notes=notes
         )
@@ -105,7 +108,7 @@ def survey_on_disk(image: Any, psf: Psf, settings: Settings, *, mask: Any = None
     given = settings.background
     sky = estimate_sky(mesh, noise, given if isinstance(given, str) else "auto", texture.starry)
     hidden, correlation = _noise_of_empty_sky(mesh, sky, noise)
-    if settings.sigma is None and settings.gain is None:
+    if settings.sigma is None and settings.gain is None and settings.read_noise is None:
         noise = Noise(*(hidden**2 * term for term in noise))
         texture = texture._replace(
             unexplained=texture.unexplained / hidden, clutter=texture.clutter / hidden
@@ -117,15 +120,16 @@ def survey_on_disk(image: Any, psf: Psf, settings: Settings, *, mask: Any = None
         character = character._replace(slack=slack)
     else:
         sky = Sky.constant(given, pixels.shape)
+    overruled = tuple(_overruled(settings, noise))
     whole = (slice(0, pixels.shape[0]), slice(0, pixels.shape[1]))
-    return Survey(sky, noise, character, saturation, sharpness, mesh, whole)
+    return Survey(sky, noise, character, saturation, sharpness, mesh, whole, overruled)
 
 
 def _character(texture: Texture, correlation: float) -> Character:
     if texture.unexplained > _CLEARLY_UNEXPLAINED:
         correlation = max(correlation, min(texture.unexplained, _MOST_CORRELATION))
     # Among stars, the quiet parts show what is not worth sharpening; a photograph may have none.
-    clutter = min(texture.clutter, _MOST_CORRELATION) if texture.starry else 1.0
+    clutter = min(texture.clutter, _MOST_CLUTTER) if texture.starry else 1.0
     return Character(texture.starry, correlation, max(clutter, correlation))
 
 
@@ -141,9 +145,20 @@ def _noise(curve: NoiseCurve, settings: Settings) -> Noise:
     if settings.read_noise is None:
         return curve.poisson(slope)
     given, measured = curve.poisson(slope, (settings.read_noise * slope) ** 2), curve.poisson(slope)
-    # A sky that was subtracted leaves its noise behind, and a bias level has none.
-    typical = curve.gaussian().intercept
-    return given if abs(measured.intercept - given.intercept) < 0.25 * typical else measured
+    # A sky that was subtracted leaves its noise behind.
+    left_over = measured.intercept - given.intercept
+    return measured if left_over > 0.25 * curve.gaussian().intercept else given
+
+
+def _overruled(settings: Settings, noise: Noise) -> Iterator[str]:
+    """Sentences on the values that were given and not used as they were."""
+    if settings.sigma is not None and noise.kind == "poisson":
+        yield "Sigma was not used: it describes Gaussian noise, and the noise is taken as Poisson."
+    if settings.read_noise is not None and (noise.read_noise or 0) > 1.001 * settings.read_noise:
+        yield (
+            f"The read noise was raised to {noise.read_noise:.3g} e⁻, since the frame is noisier "
+            "than its level explains, as it is after the sky has been subtracted."
+        )
 
 
 def _noise_of_empty_sky(mesh: Mesh, sky: Sky, noise: Noise) -> tuple[float, float]:

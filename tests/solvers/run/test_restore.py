@@ -101,6 +101,13 @@ def test_channels_are_restored_one_by_one(blobs):
         np.testing.assert_array_equal(result.image[..., channel], alone.image)
 
 
+def test_a_cancel_leaves_the_later_channels_as_they_were(blobs):
+    stack = np.stack([blobs.observed] * 3)
+    result = solvers.restore(stack, blobs.psf, channel_axis=0, callback=lambda now: now.iteration)
+    assert (result.stop_reason, result.iterations) == ("cancelled", 1)
+    np.testing.assert_array_equal(result.image[1:], stack[1:])
+
+
 def test_a_psf_larger_than_the_image_is_cut_and_the_loss_reported(blobs):
     result = solvers.restore(blobs.observed[:20, :24], solvers.psf.gaussian(12), "lr", 3)
     assert np.isfinite(result.image).all()
