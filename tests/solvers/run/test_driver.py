@@ -56,8 +56,8 @@ def test_stops_without_a_truth_come_near_the_best(method, stop, blobs):
     result = restoration(blobs, method=method, stop=stop).run()
     best = restoration(blobs, method=method, stop="best").run()
     assert result.stop_reason == stop
-    # Cross-validation judges the fit, not the scene, and is known to stop late.
-    assert result.relative_error < (2 if stop == "gcv" else 1.6) * best.relative_error
+    # SGP moves in bursts, and its best iterate is a lucky one.
+    assert result.relative_error < (2 if method == "sgp" else 1.6) * best.relative_error
 
 
 def test_a_callback_sees_each_iterate_and_can_stop_the_run(blobs):
