@@ -39,8 +39,8 @@ PAPER_SIZES = {
     1024: ((0.2555, 59.74), (0.2746, 8.57)),
     2048: ((0.2551, 250.20), (0.2683, 36.51)),
 }
-# Barzilai–Borwein steps come in bursts that rounding alone can move, so these get a median.
-_DRAWS = {"gp": 3, "sgp": 7}
+# Rounding moves the bursts of Barzilai–Borwein steps, so these run in the paper's precision.
+_DOUBLE = ("gp", "sgp")
 _AIRY_RADIUS = 10  # the paper gives none
 
 
@@ -50,10 +50,7 @@ def reproduce(data: Classics, report: Report) -> None:
     for variance, table in PAPER.items():
         sigma, rows = math.sqrt(variance), []
         for method, theirs in table.items():
-            draws = [
-                _both_stops(truth, psf, method, sigma, k) for k in range(_DRAWS.get(method, 1))
-            ]
-            least, count, fitted, fitted_count, seconds = np.median(draws, axis=0)
+            least, count, fitted, fitted_count, seconds = _both_stops(truth, psf, method, sigma)
             ours = ((least, int(count)), (fitted, int(fitted_count)))
             for (error, count), (their_error, their_count) in zip(ours, theirs, strict=True):
                 gaps.append(abs(error - their_error))
@@ -68,9 +65,13 @@ def reproduce(data: Classics, report: Report) -> None:
     )
 
 
-def _both_stops(truth: Array, psf: Array, method: str, sigma: float, seed: int) -> list[float]:
-    experiment = Experiment(noisy(blurred(truth, psf), sigma, seed), psf, truth)
-    result = experiment.run(method, stop="best", sigma=sigma, iterations=13_000)
+def _both_stops(truth: Array, psf: Array, method: str, sigma: float) -> list[float]:
+    observed = np.random.default_rng(0).normal(blurred(truth, psf), sigma)
+    experiment = Experiment(observed, psf, truth)
+    precision = "double" if method in _DOUBLE else "single"
+    result = experiment.run(
+        method, stop="best", sigma=sigma, precision=precision, iterations=13_000
+    )
     history = result.history
     fitted = int(np.argmax(np.less_equal(history["discrepancy"], 1)))
     return [*best(result), history["error"][fitted], fitted, history["seconds"][result.iterations]]

@@ -9,6 +9,7 @@ import numpy as np
 from astropy.io import fits
 
 import solvers
+from benchmarks.report import print_table
 from solvers.arrays import Array
 from solvers.blur.operator import make_blur
 from solvers.psf.kernel import as_psf
@@ -49,10 +50,8 @@ class Report:
         self.met = self.missed = 0
 
     def table(self, title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-        print(f"{title}\n\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}")
-        for row in rows:
-            print(f"| {' | '.join(map(str, row))} |")
-        print(flush=True)
+        print(f"{title}\n")
+        print_table(columns, rows)
 
     def claim(self, text: str, holds: object) -> None:
         self.met, self.missed = self.met + bool(holds), self.missed + (not holds)
@@ -65,9 +64,9 @@ def blurred(truth: Array, psf: Array, boundary: str = "periodic") -> Array:
     return blur.forward(plane).reshape(truth.shape)
 
 
-def noisy(image: Array, sigma: float, seed: int = 0) -> Array:
-    """The draw gets exactly this σ, on which the discrepancy principle is very particular."""
-    noise = np.random.default_rng(seed).normal(size=image.shape)
+def noisy(image: Array, sigma: float) -> Array:
+    """The draw gets exactly this σ."""
+    noise = np.random.default_rng(0).normal(size=image.shape)
     return image + noise * (sigma / np.sqrt(np.mean(noise**2)))
 
 

@@ -26,6 +26,7 @@ from solvers.problem.problem import LEAST_COVERAGE, LEAST_VALUE, Problem
 
 _WARM_UP_STEPS = 10
 _MOST_PCG_ITERATIONS = 100
+_WORK_GROWTH = 0.3  # the most PCG iterations of a gentle step, as a share of all before it
 
 
 class _Pace(NamedTuple):
@@ -67,17 +68,21 @@ def _pixelwise(problem: Problem, penalty: Penalty) -> Iterator[Iterate]:
     newton = NewtonSolver(blur, movable=None if penalty.degree else share > 2 * LEAST_COVERAGE)
     gradient = penalty.add_gradient(x, blur.adjoint(derivative))
     centring, least_kept, tolerance = _FOR_STARS if problem.character.starry else _USUAL
+    # Without a penalty the stop regularises, and it needs iterates that lie close together.
+    gentle, work = not (penalty.degree or problem.character.starry), 0
     total_share = dot(share, 1.0)
     dual = share * (dot(x, np.abs(gradient)) / total_share + LEAST_VALUE) / x
     while True:
         pull = share * (centring * dot(x, dual) / total_share)
+        budget = 2 + int(_WORK_GROWTH * work) if gentle else _MOST_PCG_ITERATIONS
         change, inner = newton.solve(
             problem.curvature(blurred),
             dual / x + penalty.curvature(x),
             pull / x - gradient,
             lambda relative, plain: relative <= tolerance,
-            _MOST_PCG_ITERATIONS,
+            min(budget, _MOST_PCG_ITERATIONS),
         )
+        work += inner
         dual_change = (pull - dual * change) / x - dual
         for length in (0.5**halvings for halvings in range(20)):
             trial = np.maximum(x + length * change, np.maximum(least_kept * x, LEAST_VALUE))
