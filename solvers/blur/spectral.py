@@ -12,7 +12,7 @@ from solvers.blur import fft
 from solvers.blur.stencil import Stencil, blocks
 from solvers.compute.lazy import lazy
 from solvers.compute.threads import spread
-from solvers.kernels.convolution import gather, multiply_spectra, scatter
+from solvers.kernels.convolution import gather, scatter
 
 _TILE_LENGTHS = (64, 96, 128, 160, 192, 256, 320, 384, 512, 640, 768, 1024, 1536, 2048)
 _CACHED_PIXELS = 320 * 320
@@ -77,7 +77,7 @@ class SpectralBackend:
 
         def filter_columns(first: int, last: int) -> None:
             fft.transform_columns(spectrum[:, first:last], forward=True)
-            multiply_spectra(spectrum, transfer, first, last)
+            spectrum[:, first:last] *= transfer[:, first:last]
             fft.transform_columns(spectrum[:, first:last], forward=False)
 
         def store(first: int, last: int) -> None:

@@ -27,6 +27,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
 }
+RUN = 512
 _PIECE_PIXELS = 1 << 17  # below this, waking a thread costs more than it saves
 _MOST_PIECES = 16
 
@@ -88,6 +89,13 @@ def _compiled_at(field, index):  # type: ignore[no-untyped-def]  # numba compare
     if isinstance(field, numba.types.Array):
         return lambda field, index: field[index]
     return lambda field, index: field
+
+
+@inline
+def run_of(first: int, size: int) -> range:
+    """Up to RUN indices. A sum over so few can stay in single precision, which doubles the width
+    of the vectors; unsigned indices spare the check for negative ones."""
+    return range(np.uint64(first), np.uint64(min(first + RUN, size)))
 
 
 @inline

@@ -41,15 +41,6 @@ def scatter(tile: Array, target: Array, top: int, left: int, rows: int, columns:
         _copy(target[top + i, left : left + columns], tile[i, :columns])
 
 
-@kernel
-def multiply_spectra(spectrum: Array, transfer: Array, first: int, last: int) -> None:
-    """In the columns from `first` up to `last`."""
-    for i in range(spectrum.shape[0]):
-        line, factors = spectrum[i, first:last], transfer[i, first:last]
-        for j in range(line.size):
-            line[j] *= factors[j]
-
-
 @inline
 def _add_taps(line: Array, source: Array, start: int, offsets: Array, weights: Array) -> None:
     """line[i] += Σ weights[k] · source[start + offsets[k] + i], four taps a pass."""

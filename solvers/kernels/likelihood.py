@@ -7,7 +7,7 @@ import numpy as np
 from numba.extending import overload
 
 from solvers.arrays import Array, Field
-from solvers.compute.jit import HALF, ONE, TWO, ZERO, at, larger, pixelwise
+from solvers.compute.jit import HALF, ONE, RUN, TWO, ZERO, at, larger, pixelwise, run_of
 
 _LOG_2 = np.float32(math.log(2))
 _ROOT_HALF_BITS = np.float32(math.sqrt(0.5)).view(np.int32)
@@ -31,13 +31,13 @@ def _compiled_divergence(excess, ratio):  # type: ignore[no-untyped-def]
     # taken out, which keeps all the digits where the fit is close.
     def single(excess, ratio):  # type: ignore[no-untyped-def]
         bits = np.float32(larger(ratio, _LEAST_RATIO)).view(np.int32)
-        exponent = np.int32(bits - _ROOT_HALF_BITS) >> 23
+        exponent = np.int32(np.int32(bits - _ROOT_HALF_BITS) >> 23)
         fraction = np.int32(bits - (exponent << 23)).view(np.float32)
         s = (excess if exponent == 0 else fraction - ONE) / (fraction + ONE)
         q = s * s
         tail = TWO * s * q * (_THIRD + q * (_FIFTH + q * (_SEVENTH + q * _NINTH)))
         near = s * excess
-        far = ratio * (np.float32(np.int32(exponent)) * _LOG_2 + TWO * s) - excess
+        far = ratio * (np.float32(exponent) * _LOG_2 + TWO * s) - excess
         return ratio * tail + (near if exponent == 0 else far)
 
     return single
@@ -59,18 +59,22 @@ def poisson_fit(
 ) -> tuple[float, float]:
     """Move `blurred` by length · step; return the Kullback–Leibler divergence and χ² there."""
     misfit = chi_square = 0.0
-    for i in range(blurred.size):
-        value = blurred[i]
-        if step is not None:
-            value += length * step[i]
-            blurred[i] = value
-        model = larger(value + at(background, i), least_model)
-        weight, residual = at(weights, i), data[i] - model
-        excess = residual / model
-        derivative[i] = -weight * excess
-        misfit += weight * model * divergence(excess, larger(ONE + excess, ZERO))
-        variance = larger(slope * model + intercept, least_variance)
-        chi_square += weight * residual * residual / variance
+    for first in range(0, blurred.size, RUN):
+        run_misfit = run_chi_square = ZERO
+        for i in run_of(first, blurred.size):
+            value = blurred[i]
+            if step is not None:
+                value += length * step[i]
+                blurred[i] = value
+            model = larger(value + at(background, i), least_model)
+            weight, residual = at(weights, i), data[i] - model
+            excess = residual / model
+            derivative[i] = -weight * excess
+            run_misfit += weight * model * divergence(excess, larger(ONE + excess, ZERO))
+            variance = larger(slope * model + intercept, least_variance)
+            run_chi_square += weight * residual * residual / variance
+        misfit += run_misfit
+        chi_square += run_chi_square
     return misfit, chi_square
 
 

@@ -1,7 +1,7 @@
 """The passes of scaled gradient projection. Recomputing the scaling is faster than storing it."""
 
 from solvers.arrays import Array, Field
-from solvers.compute.jit import ONE, ZERO, at, inline, larger, pixelwise, smaller
+from solvers.compute.jit import ONE, RUN, ZERO, at, inline, larger, pixelwise, run_of, smaller
 
 # The scaling: 1; x · helper, as in Lucy–Richardson; or x / (gradient + helper), as in ISRA.
 UNSCALED, LIKE_LR, LIKE_ISRA = range(3)
@@ -57,20 +57,26 @@ def advance(
     they are the plain rules of the scaled problem, and pixels held at zero are left out.
     """
     first_top = first_bottom = second_top = second_bottom = 0.0
-    for i in range(x.size):
-        moved, turned = fraction * direction[i], gradient[i] - old_gradient[i]
-        value = larger(x[i] + moved, ZERO)
-        x[i] = value
-        scaling = scaling_at(value, gradient[i], rule, at(helper, i), low, high)
-        left, right = moved / scaling, turned * scaling
-        if rule == LIKE_LR:
-            first_top += left * moved
-            first_bottom += moved * turned
-            second_top += moved * turned
-            second_bottom += right * turned if moved != 0 else ZERO
-        else:
-            first_top += left * left
-            first_bottom += left * turned
-            second_top += moved * right
-            second_bottom += right * right
+    for first in range(0, x.size, RUN):
+        run_first_top = run_first_bottom = run_second_top = run_second_bottom = ZERO
+        for i in run_of(first, x.size):
+            moved, turned = fraction * direction[i], gradient[i] - old_gradient[i]
+            value = larger(x[i] + moved, ZERO)
+            x[i] = value
+            scaling = scaling_at(value, gradient[i], rule, at(helper, i), low, high)
+            left, right = moved / scaling, turned * scaling
+            if rule == LIKE_LR:
+                run_first_top += left * moved
+                run_first_bottom += moved * turned
+                run_second_top += moved * turned
+                run_second_bottom += right * turned if moved != 0 else ZERO
+            else:
+                run_first_top += left * left
+                run_first_bottom += left * turned
+                run_second_top += moved * right
+                run_second_bottom += right * right
+        first_top += run_first_top
+        first_bottom += run_first_bottom
+        second_top += run_second_top
+        second_bottom += run_second_bottom
     return first_top, first_bottom, second_top, second_bottom

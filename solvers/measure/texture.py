@@ -9,7 +9,6 @@ from scipy import ndimage
 from solvers.arrays import Array, Shape
 from solvers.blur import fft
 from solvers.problem.noise import Noise
-from solvers.psf.analysis import fwhm
 from solvers.psf.models import FWHM_PER_SIGMA
 
 _LEAST_MODES = 40  # in a ring of the spectrum
@@ -21,7 +20,8 @@ _RISE = 4.0  # in the deblurred spectrum, beyond what a scene's own structure ma
 def core_sigma(kernel: Array) -> float:
     """The σ of a Gaussian as sharp as the kernel: by its core, or for a streak by its area."""
     by_area = 1 / math.sqrt(4 * math.pi * float(np.sum(kernel**2)))
-    return max(min(by_area, fwhm(kernel) / FWHM_PER_SIGMA), 0.7)
+    fwhm = 2 * math.sqrt(np.count_nonzero(kernel >= kernel.max() / 2) / math.pi)
+    return max(min(by_area, fwhm / FWHM_PER_SIGMA), 0.7)
 
 
 class Spectrum:
