@@ -13,6 +13,9 @@ _FEWEST_PIXELS = 16
 # An estimate of the noise is seldom better than this, so smaller departures prove nothing.
 _CHI_SQUARED_SLACK = 0.1
 _CORRELATION_SLACK = 0.05
+# A fit spends degrees of freedom, so even the iterate nearest the truth leaves less than the
+# noise. In simulations it took up more than this share only where the blur hid little detail.
+_MOST_ABSORBED = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -52,10 +55,10 @@ def verdict(residual: Array) -> Verdict:
     correlation = sum(float(np.nansum(each)) for each in pairs) / (
         sum(int(np.count_nonzero(~np.isnan(each))) for each in pairs) * chi_squared or math.inf
     )
-    slack = max(_CHI_SQUARED_SLACK, 3 * math.sqrt(2 / count))
+    scatter = 3 * math.sqrt(2 / count)
     size = f"The residuals are {math.sqrt(chi_squared):.2f} times the noise"
     patterned = correlation > max(_CORRELATION_SLACK, 3 / math.sqrt(count))
-    if chi_squared > 1 + slack:
+    if chi_squared > 1 + max(_CHI_SQUARED_SLACK, scatter):
         kind, title = "structure", "Structure is left"
         explanation = f"{size}. Iterate further, or check the PSF and the noise."
     elif patterned and chi_squared > 0.25:
@@ -64,12 +67,14 @@ def verdict(residual: Array) -> Verdict:
             "Neighbouring residuals go together. Iterate further or check the PSF; a resampled "
             "frame always looks like this."
         )
-    elif chi_squared < 1 - slack:
+    elif chi_squared < 1 - max(_MOST_ABSORBED, scatter):
         kind, title = "overfitted", "Over-fitted"
-        explanation = f"{size}. Noise is being fitted: stop earlier, or check the noise level."
+        explanation = f"{size}. If the result is speckled, stop earlier, or check the noise level."
     else:
         kind, title = "noise", "Consistent with noise"
         explanation = f"{size}, with no pattern."
+        if chi_squared < 1 - _CHI_SQUARED_SLACK:
+            explanation += " A good fit leaves a little less than the noise."
     return Verdict(kind, title, explanation, chi_squared, correlation)
 
 

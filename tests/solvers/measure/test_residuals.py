@@ -3,6 +3,12 @@ import pytest
 from scipy import stats
 
 from solvers.measure.residuals import histogram, verdict
+from solvers.psf import disk, motion
+from solvers.psf.kernel import as_psf
+from solvers.run.restoration import Restoration
+from solvers.run.settings import Settings
+from solvers.simulate.drawings import night_town
+from solvers.simulate.observe import Degradation, observe
 
 
 @pytest.mark.parametrize("shape", [(200, 300), (1500, 1000), (3, 700, 600), (60000,)])
@@ -25,3 +31,24 @@ def test_the_other_verdicts(rng):
     assert verdict(0 * noise).kind == "overfitted"
     assert verdict(np.nan * noise).kind == "unknown"
     assert not histogram(np.nan * noise).density.any()
+
+
+@pytest.mark.parametrize("psf", [motion(9, 30), disk(3)])
+def test_the_verdict_follows_the_true_error(psf):
+    sharp = night_town(96)
+    sigma = 0.1 * float(np.sqrt(np.mean(sharp**2)))
+    known = {"background": 100.0, "boundary": "periodic", "noise": "gaussian"}
+    observed, truth = observe(sharp, psf, Degradation(level=sigma, **known))
+    early, best, late = (
+        Restoration(
+            observed,
+            as_psf(psf),
+            Settings("sgp", iterations=iterations, stop=stop, sigma=sigma, **known),
+            truth=truth,
+        ).run()
+        for iterations, stop in ((1, "iterations"), (150, "best"), (150, "iterations"))
+    )
+    assert early.relative_error > best.relative_error
+    assert late.relative_error > 1.25 * best.relative_error
+    kinds = [verdict(each.residual).kind for each in (early, best, late)]
+    assert kinds == ["structure", "noise", "overfitted"]
