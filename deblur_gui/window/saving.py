@@ -77,16 +77,23 @@ class Saver(QObject):
         self._keep_project(None, ask=True)
 
     def _keep_project(self, then: Callable[[], object] | None, ask: bool = False) -> None:
-        session = self._desk.session
-        project, revision = self.project(), session.revision
+        session, view = self._desk.session, self._view()
 
         def write(path: Path, kind: str = "") -> None:
+            project, revision = Project.of(session, view), session.revision
+
             def saved() -> None:
                 session.path, session.saved_revision = path, revision
                 self._window.preferences.add_recent(path)
                 self._window.show_recent()
                 self._desk.changed.emit()
-                if then is not None:
+                if then is None:
+                    return
+                # The window stays usable during a slow save, and runs may end.
+                same = self._desk.opened is not None and self._desk.session is session
+                if not same or session.revision != revision:
+                    self.when_nothing_is_lost(then)
+                else:
                     then()
 
             self._write(path, partial(save_project, path, project), saved)

@@ -16,9 +16,11 @@ from solvers.errors import InputError
 from solvers.run.control import Control
 from solvers.run.result import History, Snapshot, StopReason
 
-# Snapshots may take this share of a solver's time, after a head start that covers small frames.
+# Snapshots may take this share of a solver's time, after a head start.
 _DISPLAY_SHARE = 0.04
 _HEAD_START_SECONDS = 0.05
+# Up to this size they cost little, and one stall of the machine must not leave the slider empty.
+_UNRATIONED_PIXELS = 512 * 512
 _LIVE_SECONDS = 0.2
 # A solver's arrays are some 16 times the frame, so beyond this size going on means starting again.
 _RESUMABLE_PIXELS = 2048 * 2048
@@ -36,7 +38,6 @@ class State(StrEnum):
 class Summary:
     """The figures of a report that the window shows."""
 
-    method: str
     iterations: tuple[int, ...]  # of each restored plane
     seconds: float
     stop_reason: StopReason
@@ -47,7 +48,6 @@ class Summary:
     def of(cls, report: Report) -> "Summary":
         flux_in, flux_out = report["flux_in"], report["flux_out"]
         return cls(
-            str(report["method"]),
             tuple(int(plane["iterations"]) for plane in report.get("planes", [report])),
             float(report["seconds"]),
             StopReason(report["stop_reason"]),
@@ -106,9 +106,10 @@ class Run:
         self._began = control.clock()
         job, self._job = self._job, None
         resumable = frame.planes == 1 and frame.pixels.size <= _RESUMABLE_PIXELS
+        rationed = frame.pixels.size > _UNRATIONED_PIXELS
 
         def observe(progress: JobProgress) -> None:
-            self._observe(progress, control.clock())
+            self._observe(progress, control.clock(), rationed)
 
         if job is not None:
             job.recipe = self.recipe
@@ -134,7 +135,7 @@ class Run:
         self.psf, self.report, self.summary = job.psf, outcome.report, summary
         self._job = job if resumable and self.region is None else None
 
-    def _observe(self, progress: JobProgress, clock: float) -> None:
+    def _observe(self, progress: JobProgress, clock: float, rationed: bool) -> None:
         plane, iteration = progress.plane, progress.iteration
         self.histories = (*self.histories[:plane], progress.history)
         self.fraction = (plane + iteration / max(progress.limit, 1)) / progress.planes
@@ -142,7 +143,7 @@ class Run:
         self._elapsed = clock - self._began
         allowance = _HEAD_START_SECONDS + _DISPLAY_SHARE * self._elapsed
         keep = self.album.wants(plane, iteration)
-        if self._display_seconds > allowance or iteration == 0:
+        if (rationed and self._display_seconds > allowance) or iteration == 0:
             return
         if keep or now - self._last_shown > _LIVE_SECONDS:
             snapshot = progress.snapshot()

@@ -54,6 +54,8 @@ class Session:
     @property
     def unsaved(self) -> bool:
         """A frame with no runs and no project is not work that could be lost."""
+        if any(entry.run.active for entry in self.entries):
+            return True  # it has gone on since it was saved
         return self.revision != self.saved_revision and bool(self.entries or self.path)
 
     @property
@@ -75,7 +77,8 @@ class Session:
     @property
     def inputs(self) -> list[Path]:
         """The files that nothing may be saved over."""
-        files = (self.frame.source, self.truth_file, self.path, *self.recipe.files)
+        files = [self.frame.source, self.truth_file, self.path, *self.recipe.files]
+        files += [file for entry in self.entries for file in entry.run.recipe.files]
         return [file for file in files if file is not None]
 
     def find(self, key: object) -> Entry | None:

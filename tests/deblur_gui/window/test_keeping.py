@@ -7,6 +7,7 @@ import numpy as np
 from PySide6.QtCore import Qt
 
 from deblur_gui.widgets import theme
+from deblur_gui.workspace.project import load_project
 from deblur_gui.workspace.recipe import load_recipe
 from deblur_gui.workspace.report import plain
 
@@ -131,6 +132,34 @@ def test_a_failed_save_keeps_the_window_open(user, frame_file, tmp_path):
     assert user.window.isVisible()
     assert user.desk.unsaved
     assert "unplugged" in user.window.banner.notice.text()
+
+
+def test_a_run_that_goes_on_after_a_save_is_not_lost_unasked(user, frame_file, tmp_path):
+    user.open(frame_file, iterations=10**8)
+    user.set(method="lr")
+    user.press("run")
+    user.press("save_project")
+    user.name_file(user.dialog(), tmp_path / "work.deblur")
+    user.wait(lambda: user.desk.session.path)
+    user.window.close()
+    assert user.window.isVisible()
+    user.answer("Save")
+    user.wait(lambda: not user.window.isVisible())
+
+
+def test_work_done_during_the_last_save_is_asked_about(user, frame_file, tmp_path):
+    user.open(frame_file, iterations=2)
+    user.run()
+    user.desk.session.path = tmp_path / "work.deblur"
+    user.window.close()
+    user.answer("Save")
+    user.window.commands["duplicate"].trigger()
+    user.settle()
+    assert user.window.isVisible()
+    user.answer("Save")
+    user.settle()
+    assert not user.window.isVisible()
+    assert len(load_project(tmp_path / "work.deblur").entries) == 2
 
 
 def test_recipes_the_theme_and_the_layout_come_back(new_user, frame_file, tmp_path):

@@ -115,6 +115,10 @@ def test_a_thousand_random_actions(user, frame_file, tmp_path, rng, seed):
     monkey = Monkey(user, files, tmp_path, seed)
     for _ in range(1000):
         monkey.act()
+    # Stop is offered only while a run is going, which depends on the machine's speed.
+    for _ in range(5000):
+        if not monkey.done["stop"]:
+            monkey.act()
     assert min(monkey.done[name] for name in ("open", "run", "remove", "change_psf", "close")) > 0
     assert monkey.done["stop"] > 0
     # An exception in a slot or a worker, and any thread left over, fail the test in its fixtures.

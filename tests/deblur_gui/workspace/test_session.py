@@ -1,3 +1,6 @@
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
@@ -14,6 +17,7 @@ from deblur_gui.workspace.snapshots import Album
 from deblur_gui.workspace.sweep import knobs
 from solvers.methods.catalogue import METHODS, parameters_of
 from solvers.psf.presets import read_model
+from solvers.run.control import Control
 from solvers.run.result import Snapshot
 from solvers.run.settings import Settings
 
@@ -61,6 +65,22 @@ def test_all_runs_share_one_budget_even_those_that_were_removed():
         ("LR (4)", 3),
         ("LR", 0),
     ]
+
+
+def test_a_small_frame_keeps_its_snapshots_on_a_stalling_machine(monkeypatch, rng):
+    stalling = SimpleNamespace(perf_counter=itertools.count(0, 1000).__next__)
+    monkeypatch.setattr("deblur_gui.workspace.runs.time", stalling)
+    settings = Settings("lr", iterations=6, stop="iterations")
+    run = Run(Recipe(settings, PsfRecipe("gaussian:fwhm=2")), None)
+    run.album.set_budget(10**6)
+    run.execute(Frame(rng.poisson(50, (1, 24, 30)).astype(np.float32)), Control(), threads=1)
+    assert [each.iteration for each in run.album.snapshots(0)] == [1, 2, 3, 4, 5, 6]
+
+
+def test_the_psf_of_an_earlier_run_is_still_an_input(tmp_path):
+    session = Session(Frame(PLANE), Recipe())
+    session.add([("LR", Run(Recipe(psf=PsfRecipe(str(tmp_path / "psf.fits"))), None))])
+    assert session.inputs == [tmp_path / "psf.fits"]
 
 
 @pytest.mark.parametrize("method", list(METHODS))
