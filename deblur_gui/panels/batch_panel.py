@@ -65,7 +65,6 @@ def _run(sources: list[Path], recipe: Recipe, folder: Path, suffix: str, **how: 
 
 
 class BatchPanel(QWidget):
-    running_changed = Signal(bool)
     open_requested = Signal(object)  # the Path of a result
 
     def __init__(self, parent: QWidget | None = None) -> None:
@@ -177,7 +176,6 @@ class BatchPanel(QWidget):
         self.bar.setValue(0)
         self.status.setText("Starting…")
         self._show_running()
-        self.running_changed.emit(True)
 
     def _cancel(self) -> None:
         self._control.cancel()
@@ -207,7 +205,6 @@ class BatchPanel(QWidget):
             self._report(worker.value)
         else:
             self.notice.show_message(worker.error.replace("use --overwrite", "tick Overwrite"))
-        self.running_changed.emit(False)
 
     def _report(self, rows: list[Row]) -> None:
         self.queue.record(rows)

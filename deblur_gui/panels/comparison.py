@@ -19,8 +19,6 @@ from deblur_gui.widgets.tile_grid import TileGrid
 from deblur_gui.widgets.viewer_state import Camera, Marks
 from deblur_gui.workers.tasks import Task
 
-MODES = ("grid", "blink", "wipe", "difference")
-
 
 @dataclass(frozen=True)
 class Exhibit:
@@ -47,7 +45,7 @@ class ComparisonPanel(QWidget):
 
     def __init__(self, camera: Camera, marks: Marks) -> None:
         super().__init__()
-        self.mode = MODES[0]
+        self.mode = "grid"
         self.residuals_shown = True
         self.stacks: list[list[View]] = []  # what is on the screen
         self._exhibit = Exhibit(View("Observed"))
@@ -143,7 +141,8 @@ class ComparisonPanel(QWidget):
         self.grid.first_viewer.show_psf_stars(self.mode == "grid" and exhibit.psf_is_untried)
         wipe = (self._pair()[1], self.bar.wipe()) if self.mode == "wipe" else None
         self.grid.show_stacks(self.stacks, wipe)
-        self.colour_bar.set_levels(self.stacks[0][0].levels, exhibit.unit)
+        caption = "difference" if self.mode == "difference" else exhibit.unit
+        self.colour_bar.set_levels(self.stacks[0][0].levels, caption)
         self.residual_bar.setVisible(with_residuals)
         self.bar.set_mode(self.mode)
         interval = self.bar.blink_milliseconds() if self.mode == "blink" else None

@@ -4,16 +4,8 @@ import html
 from collections.abc import Sequence
 from pathlib import Path
 
-from PySide6.QtCore import (
-    QModelIndex,
-    QPersistentModelIndex,
-    QSignalBlocker,
-    QSize,
-    Qt,
-    Signal,
-    Slot,
-)
-from PySide6.QtGui import QAction, QIcon, QPainter, QPixmap
+from PySide6.QtCore import QSignalBlocker, QSize, Qt, Signal, Slot
+from PySide6.QtGui import QAction, QPainter
 from PySide6.QtWidgets import (
     QListWidget,
     QListWidgetItem,
@@ -25,6 +17,7 @@ from PySide6.QtWidgets import (
 
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.controls import action_button, bar
+from deblur_gui.widgets.data_table import Index
 from deblur_gui.widgets.fields import column
 from deblur_gui.widgets.notice import Notice, plain_label, plain_tooltip
 from deblur_gui.widgets.wording import title_of
@@ -37,8 +30,6 @@ _FIGURES, _PROGRESS, _COLOUR = (Qt.ItemDataRole.UserRole + n for n in range(3))
 _ROW_HEIGHT = 24
 _MOST_ROWS = 7
 _HINT = "Run restores the frame with the solver on the left. Compare races LR, IP and SGP."
-
-Index = QModelIndex | QPersistentModelIndex
 
 
 class _Delegate(QStyledItemDelegate):
@@ -126,7 +117,7 @@ class RunsList(QWidget):
         for row, entry in enumerate(entries):
             item = self.list.item(row)
             item.setText(entry.name)
-            item.setIcon(_dot(entry.colour))
+            item.setIcon(theme.dot(theme.ink(entry.colour)))
             item.setCheckState(Qt.CheckState.Checked if entry.visible else Qt.CheckState.Unchecked)
             item.setData(_COLOUR, theme.run_colour(entry.colour))
         rows = min(len(entries), _MOST_ROWS)
@@ -178,18 +169,5 @@ def _settings(recipe: Recipe) -> str:
     usual, given = vars(Settings()), vars(recipe.settings)
     changed = {name: value for name, value in given.items() if value != usual[name]}
     changed |= changed.pop("parameters", {})
-    words = (f"{title_of(name)} {value}" for name, value in changed.items())
-    return " · ".join([f"PSF {psf}", *words])
-
-
-def _dot(colour: int) -> QIcon:
-    pixmap = QPixmap(48, 48)
-    pixmap.fill(Qt.GlobalColor.transparent)
-    with QPainter(pixmap) as painter:
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        painter.setPen(Qt.PenStyle.NoPen)
-        painter.setBrush(theme.run_colour(colour))
-        painter.drawEllipse(6, 6, 36, 36)
-    dot = QIcon(pixmap)
-    dot.addPixmap(pixmap, QIcon.Mode.Selected)
-    return dot
+    words = (f"{title_of(name)}: {value}" for name, value in changed.items())
+    return " · ".join([f"PSF: {psf}", *words])

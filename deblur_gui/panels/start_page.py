@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QHBoxLayout, QWidget
 from deblur_gui.panels.start_cards import DropZone, RecentFile, SampleCard
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.fields import button, column, order_tabs
-from deblur_gui.widgets.notice import Notice, muted_label, plain_label
+from deblur_gui.widgets.notice import muted_label, plain_label
 from deblur_gui.workers.tasks import Task
 from solvers.arrays import Array
 from solvers.simulate.scenes import SAMPLES
@@ -47,7 +47,6 @@ class StartPage(QWidget):
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self.setAcceptDrops(True)
-        self.notice = Notice()
         self.open_button = button("Choose a file…", "Choose an image or a project (Ctrl+O).")
         theme.set_role(self.open_button, "primary").clicked.connect(self.open_requested)
         self.cards = {name: SampleCard(name, sample) for name, sample in SAMPLES.items()}
@@ -80,7 +79,7 @@ class StartPage(QWidget):
         sheet.setMaximumWidth(940)
         title = theme.set_role(plain_label("Restore a blurred image"), "title")
         steps = muted_label("Open a frame, choose its point-spread function (PSF), and press Run.")
-        layout = column(sheet, title, steps, self.notice)
+        layout = column(sheet, title, steps)
         layout.addSpacing(8)
         layout.addLayout(top)
         layout.addSpacing(12)

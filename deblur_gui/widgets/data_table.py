@@ -7,9 +7,10 @@ from numbers import Integral
 from typing import Any
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
-from PySide6.QtGui import QColor, QGuiApplication, QIcon, QKeyEvent, QKeySequence, QPainter, QPixmap
+from PySide6.QtGui import QGuiApplication, QIcon, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
+from deblur_gui.widgets import theme
 from deblur_gui.widgets.notice import plain_tooltip
 from deblur_gui.widgets.wording import rounded_text
 
@@ -84,19 +85,6 @@ def _alignment(value: Any) -> Qt.AlignmentFlag:
     return side | Qt.AlignmentFlag.AlignVCenter
 
 
-def _dot(colour: str) -> QIcon:
-    pixmap = QPixmap(32, 32)
-    pixmap.fill(Qt.GlobalColor.transparent)
-    with QPainter(pixmap) as painter:
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        painter.setPen(Qt.PenStyle.NoPen)
-        painter.setBrush(QColor(colour))
-        painter.drawEllipse(6, 6, 20, 20)
-    icon = QIcon(pixmap)
-    icon.addPixmap(pixmap, QIcon.Mode.Selected)
-    return icon
-
-
 class DataTable(QTableView):
     """Rows are known by their place in the sequence given, however the table is sorted."""
 
@@ -144,8 +132,7 @@ class DataTable(QTableView):
         resized = len(rows) != len(model.rows)
         if resized:
             model.beginResetModel()
-        dots = {colour: _dot(colour) for colour in set(colours)}
-        model.rows, model.dots = rows, [dots[colour] for colour in colours]
+        model.rows, model.dots = rows, [theme.dot(colour) for colour in colours]
         model.order = self._sorted_order()
         if resized:
             model.endResetModel()

@@ -47,7 +47,7 @@ class Notice(QLabel):
         _make_plain(self, wrap=True)
         self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self.setContentsMargins(10, 5, 6, 5)
+        self.setIndent(0)  # its padding is in style.qss
         self.hide()
 
     def show_message(self, text: str, kind: Kind = "error") -> None:

@@ -7,8 +7,8 @@ from pathlib import Path
 from string import Template
 from typing import Any, TypeVar
 
-from PySide6.QtCore import QObject, QSize, Signal, Slot
-from PySide6.QtGui import QAction, QColor, QIcon, QPalette
+from PySide6.QtCore import QObject, QSize, Qt, Signal, Slot
+from PySide6.QtGui import QAction, QColor, QIcon, QPainter, QPalette, QPixmap
 from PySide6.QtWidgets import QAbstractButton, QApplication, QWidget
 
 THEMES = ("dark", "light")
@@ -107,6 +107,21 @@ def _icon(name: str, tint: str, theme: str) -> QIcon:
         glyph = qtawesome.icon(f"mdi6.{name}", color=colour(shade, theme))
         for side in (16, 18, 32, 36, 64):
             drawn.addPixmap(glyph.pixmap(QSize(side, side)), mode)
+    return drawn
+
+
+@cache
+def dot(shade: str) -> QIcon:
+    """The mark before a run's name, in a colour given as "#rrggbb"."""
+    pixmap = QPixmap(48, 48)
+    pixmap.fill(Qt.GlobalColor.transparent)
+    with QPainter(pixmap) as painter:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setPen(Qt.PenStyle.NoPen)
+        painter.setBrush(QColor(shade))
+        painter.drawEllipse(7, 7, 34, 34)
+    drawn = QIcon(pixmap)
+    drawn.addPixmap(pixmap, QIcon.Mode.Selected)
     return drawn
 
 

@@ -4,6 +4,7 @@ from scipy.stats import norm
 
 from deblur_gui.panels.layer import Layer
 from deblur_gui.panels.residual_panel import ResidualPanel
+from deblur_gui.widgets import theme
 
 
 @pytest.mark.parametrize(
@@ -30,3 +31,10 @@ def test_the_last_of_a_stream_of_residuals_is_shown(shown, qtbot, rng):
     panel.set_residual(None)
     assert not panel.verdict.isVisible()
     assert panel.exports() == {}
+
+
+def test_the_verdict_stays_clear_of_its_stripe_in_another_theme(shown):
+    panel = shown(ResidualPanel())
+    panel.verdict.show_message("Structure is left")
+    theme.apply_theme("light")
+    assert panel.verdict.contentsRect().left() >= 10
