@@ -1,7 +1,7 @@
 """Looking at a frame piece by piece, so that it need not be in memory all at once."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +20,7 @@ class Pixels:
 
     image: Any
     mask: Any = None
+    checkpoint: Callable[[], None] | None = None  # called before each read
 
     @property
     def shape(self) -> Shape:
@@ -27,6 +28,8 @@ class Pixels:
 
     def read(self, window: Window) -> Array:
         """A copy in double precision, with NaN where a pixel is masked or not finite."""
+        if self.checkpoint is not None:
+            self.checkpoint()
         values = np.array(self.image[window], dtype=np.float64, order="C")
         values[np.isinf(values)] = np.nan
         if self.mask is not None:

@@ -7,7 +7,6 @@ envelope of the data and may grow but little, or it would take the flanks of sma
 In a resampled frame the noise itself has dips at the scale of the PSF, and there it is free.
 """
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,7 +14,7 @@ from scipy import ndimage
 
 from solvers.arrays import Array, Field
 from solvers.blur.bases import mean_kernel
-from solvers.blur.operator import Blur
+from solvers.blur.smoothing import gaussian_blur, smooth
 from solvers.kernels.vectors import add_scaled
 from solvers.measure.texture import core_sigma
 from solvers.methods.acceleration import nu_accelerated
@@ -43,7 +42,10 @@ class TwoChannelStep:
     def __init__(self, problem: Problem, ceiling: Field) -> None:
         self._ceiling, self._slack = ceiling, problem.character.slack
         self._step = LucyRichardsonStep(problem)
-        self._spread = _gaussian_blur(problem)
+        blur = problem.blur
+        sigma = _GLOW_WIDTH * core_sigma(mean_kernel(blur))
+        boundary = "periodic" if blur.boundary == "periodic" else "reflective"
+        self._spread = gaussian_blur(sigma, blur.scene_shape, boundary, blur.dtype)
         self._scene = problem.new_scene()
         self._gradient = np.empty((2, *self._scene.shape), self._scene.dtype)
         self._scaling = np.empty_like(self._gradient)
@@ -68,17 +70,19 @@ class TwoChannelStep:
 def iterate(problem: Problem, nu: float) -> Iterator[Iterate]:
     sigma, character = core_sigma(mean_kernel(problem.blur)), problem.character
     seen = np.broadcast_to(problem.weights > 0, problem.data.shape).astype(problem.data.dtype)
-    smooth = ndimage.gaussian_filter(seen * problem.signal(), sigma, truncate=3)
-    smooth /= np.maximum(ndimage.gaussian_filter(seen, sigma, truncate=3, output=seen), 1e-3)
-    smooth += character.slack
-    glow = _lower_envelope(np.where(seen < 0.1, np.inf, smooth), sigma)
+    level = smooth(seen * problem.signal(), sigma)
+    level /= np.maximum(smooth(seen, sigma, out=seen), 1e-3)
+    level += character.slack
+    problem.checkpoint()
+    glow = _lower_envelope(np.where(seen < 0.1, np.inf, level), sigma)
+    problem.checkpoint()
     noise = np.sqrt(problem.noise.variance(glow + problem.background), out=seen)
     # The envelope follows the dips of the noise, which lie below the true floor.
     glow += _DIPS * character.clutter * noise
-    ndimage.gaussian_filter(smooth, _GLOW_WIDTH * sigma, truncate=3, output=smooth)
+    smooth(level, _GLOW_WIDTH * sigma, out=level)
     if character.resampled:
-        glow = np.maximum(glow, _FREE_SHARE * smooth)
-    sharp = np.maximum(smooth - glow, _LEAST_START * noise)
+        glow = np.maximum(glow, _FREE_SHARE * level)
+    sharp = np.maximum(level - glow, _LEAST_START * noise)
     start = np.stack([problem.blur.embed(sharp), problem.blur.embed(glow)])
     ceiling = np.inf if character.resampled else _HEADROOM * start[1]
     return nu_accelerated(TwoChannelStep(problem, ceiling), start, nu)
@@ -90,13 +94,3 @@ def _lower_envelope(image: Array, sigma: float) -> Array:
     image[np.isinf(image)] = 0
     ndimage.maximum_filter(image, 2 * round(_REGROWN * sigma) + 1, output=image)
     return np.maximum(image, 0, out=image)
-
-
-def _gaussian_blur(problem: Problem) -> Blur:
-    """On a meter of its own: it is no application of the PSF, and must not be interrupted."""
-    blur = problem.blur
-    sigma = _GLOW_WIDTH * core_sigma(mean_kernel(blur))
-    radii = [min(math.ceil(3 * sigma), length - 1) for length in blur.scene_shape]
-    kernel = np.outer(*(np.exp(-0.5 * (np.arange(-r, r + 1) / sigma) ** 2) for r in radii))
-    boundary = "periodic" if blur.boundary == "periodic" else "reflective"
-    return Blur(kernel / kernel.sum(), (radii[0], radii[1]), blur.scene_shape, boundary, blur.dtype)

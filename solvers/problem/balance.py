@@ -7,10 +7,10 @@ a little sharper than the PSF, as half of them are, then comes out too bright.
 import math
 
 import numpy as np
-from scipy import ndimage
 
 from solvers.arrays import Array
 from solvers.blur.bases import mean_kernel
+from solvers.blur.smoothing import smooth
 from solvers.measure.texture import core_sigma
 from solvers.problem.problem import LEAST_VALUE, Problem
 
@@ -23,7 +23,7 @@ def balance_flux(problem: Problem, x: Array, image: Array) -> None:
     sigma = _REACH * core_sigma(mean_kernel(problem.blur))
 
     def smoothed(values: Array) -> Array:
-        return ndimage.gaussian_filter(values, sigma, truncate=3, output=values)
+        return smooth(values, sigma, out=values)
 
     owed = problem.blur.forward(x)
     owed += problem.background

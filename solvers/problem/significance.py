@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from solvers.arrays import Array
 from solvers.blur.bases import mean_kernel
+from solvers.blur.smoothing import smooth
 from solvers.measure.texture import core_sigma
 from solvers.problem.problem import Problem
 
@@ -32,7 +33,7 @@ class NoiseSmoother:
         self._noise_gains = []
         response = np.pad(kernel, math.ceil(5 * self._sigmas[-1]))
         if 1 in problem.data.shape:
-            response = response.sum(axis=problem.data.shape.index(1))
+            response = response.sum(axis=problem.data.shape.index(1), keepdims=True)
         for sigma in self._sigmas:
             response, passed = _split(response, 1.5 * sigma)
             self._noise_gains.append(problem.character.clutter**2 * float(np.sum(passed**2)))
@@ -46,9 +47,9 @@ class NoiseSmoother:
         for sigma, levels in zip(self._sigmas, self._quiet, strict=True):
             quiet = np.multiply(levels, 1 / 255, dtype=image.dtype)
             given = quiet * image
-            received = ndimage.gaussian_filter(given, sigma, truncate=3)
+            received = smooth(given, sigma)
             received *= quiet
-            given *= ndimage.gaussian_filter(quiet, sigma, output=quiet, truncate=3)
+            given *= smooth(quiet, sigma, out=quiet)
             image += received
             image -= given
 
@@ -78,7 +79,7 @@ class NoiseSmoother:
             matched, band = _split(matched, 1.5 * sigma)
             band *= band
             band /= variance
-            power = ndimage.gaussian_filter(band, 1.5 * sigma, output=band, truncate=3)
+            power = smooth(band, 1.5 * sigma, out=band)
             power -= gain * _DETAIL_POWER
             power /= gain * (_NOISE_POWER - _DETAIL_POWER)
             quiet.append((quiet[-1] * np.clip(power, 0, 1, out=power)).astype(np.uint8))
@@ -87,5 +88,5 @@ class NoiseSmoother:
 
 def _split(image: Array, sigma: float) -> tuple[Array, Array]:
     """What is smoother than σ, and the rest. Overwrites `image`."""
-    smooth = ndimage.gaussian_filter(image, sigma, truncate=3)
-    return smooth, np.subtract(image, smooth, out=image)
+    coarse = smooth(image, sigma)
+    return coarse, np.subtract(image, coarse, out=image)

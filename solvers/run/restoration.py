@@ -102,7 +102,13 @@ class Restoration:
         self._control.checkpoint()
         self._seconds = 0.0
         if self._survey is None:
-            self._survey = survey_frame(self._image, self._psf, settings, mask=self._mask)
+            self._survey = survey_frame(
+                self._image,
+                self._psf,
+                settings,
+                mask=self._mask,
+                checkpoint=self._control.checkpoint,
+            )
         self._plane = Plane(self._image, self._psf, self._survey, self._sigma_map, self._prior)
         problem = build_problem(self._plane, settings, Meter(self._control.checkpoint))
         self._problem, self._presenter = problem, Presenter(self._plane, settings, problem)

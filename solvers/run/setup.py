@@ -49,6 +49,7 @@ def build_problem(plane: Plane, settings: Settings, meter: Meter) -> Problem:
     data = np.empty(plane.image.shape, dtype)
     background: Field = np.empty_like(data) if survey.sky_model.smooth else (sky + offset) / scale
     for band in bands(data.shape):
+        meter.checkpoint()
         level = (survey.sky_model.over(_within(band, survey)) + offset) / scale
         values = (plane.image[band].astype(np.float64) + offset) / scale
         if survey.excluded is not None:

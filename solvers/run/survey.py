@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +22,8 @@ from solvers.psf.kernel import Psf
 from solvers.run.settings import Settings
 
 _MOST_CLUTTER = 1.5
+Checkpoint = Callable[[], None] | None
+
 _SLACK = 0.5  # σ
 _CLEARLY_UNEXPLAINED = 1.2
 _MOST_CORRELATION = 3.0
@@ -59,9 +61,16 @@ class Survey:
             "excluded_pixels": 0 if self.excluded is None else int(np.count_nonzero(self.excluded)),
         }
 
-    def for_window(self, rows: slice, columns: slice, image: Array, mask: Any = None) -> "Survey":
+    def for_window(
+        self,
+        rows: slice,
+        columns: slice,
+        image: Array,
+        mask: Any = None,
+        checkpoint: Checkpoint = None,
+    ) -> "Survey":
         """The survey of a window of the frame; `image` and `mask` hold that window alone."""
-        pixels = Pixels(image, mask)
+        pixels = Pixels(image, mask, checkpoint)
         excluded = np.empty(pixels.shape, dtype=bool)
         blank = saturated = 0
         for band in bands(pixels.shape):
@@ -81,16 +90,20 @@ class Survey:
         )
 
 
-def survey_frame(image: Array, psf: Psf, settings: Settings, *, mask: Any = None) -> Survey:
+def survey_frame(
+    image: Array, psf: Psf, settings: Settings, *, mask: Any = None, checkpoint: Checkpoint = None
+) -> Survey:
     image = np.atleast_2d(image)
     mask = None if mask is None else np.atleast_2d(mask)
-    survey = survey_on_disk(image, psf, settings, mask=mask)
-    return survey.for_window(*survey.window, image, mask)
+    survey = survey_on_disk(image, psf, settings, mask=mask, checkpoint=checkpoint)
+    return survey.for_window(*survey.window, image, mask, checkpoint)
 
 
-def survey_on_disk(image: Any, psf: Psf, settings: Settings, *, mask: Any = None) -> Survey:
+def survey_on_disk(
+    image: Any, psf: Psf, settings: Settings, *, mask: Any = None, checkpoint: Checkpoint = None
+) -> Survey:
     """Reads only rectangles, and leaves the excluded pixels to `Survey.for_window`."""
-    pixels = Pixels(image, mask)
+    pixels = Pixels(image, mask, checkpoint)
     saturation = find_saturation(pixels) if settings.saturation == "auto" else None
     if not isinstance(settings.saturation, str):
         saturation = settings.saturation
