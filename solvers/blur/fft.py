@@ -28,6 +28,12 @@ def inverse(spectrum: Array, columns: int) -> Array:
     return ducc0.fft.c2r(spectrum, axes=(0, 1), lastsize=columns, forward=False, inorm=2)
 
 
+def inverse_into(spectrum: Array, out: Array) -> None:
+    """Not normalised. Overwrites the spectrum."""
+    columns = out.shape[1]
+    ducc0.fft.c2r(spectrum, (0, 1), columns, False, out=out, allow_overwriting_input=True)
+
+
 def forward_rows(image: Array, out: Array) -> None:
     ducc0.fft.r2c(image, axes=(1,), out=out)
 

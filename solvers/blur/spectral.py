@@ -14,13 +14,30 @@ from solvers.compute.lazy import lazy
 from solvers.compute.threads import spread
 from solvers.kernels.convolution import gather, scatter
 
-_TILE_LENGTHS = (64, 96, 128, 160, 192, 256, 320, 384, 512, 640, 768, 1024, 1536, 2048)
-_CACHED_PIXELS = 320 * 320
-_THREADED_PIXELS = 400 * 400
+# Lengths with few factors of 3 and 5, which transform fastest.
+_TILE_LENGTHS: tuple[int, ...] = (
+    64,
+    96,
+    128,
+    160,
+    192,
+    240,
+    256,
+    288,
+    320,
+    360,
+    384,
+    400,
+    480,
+    512,
+)
+_TILE_LENGTHS += (640, 768, 1024, 1536, 2048)
+_CACHED_PIXELS = 400 * 400
+_THREADED_PIXELS = 700 * 700
 _STRIP_PAIR_PIXELS = 600 * 600
 _ROW_PADDING = 16  # rows a power of two apart would compete for the same cache lines
 _NANOSECONDS_A_BUTTERFLY = 0.26
-_NANOSECONDS_A_TILE = 15_000
+_NANOSECONDS_A_TILE = 40_000
 
 
 class _Cut(NamedTuple):
@@ -71,6 +88,18 @@ class SpectralBackend:
         from_row = top + stencil.offset[0] - self._down.roll
         from_column = left + stencil.offset[1] - self._across.roll
 
+        if len(self._blocks) > 1:
+            # As few calls as can be: each one hands the GIL over, and the threads queue for it.
+            part = source[max(from_row, 0) :, max(from_column, 0) :][:height, :width]
+            if min(from_row, from_column) < 0 or part.shape != (height, width):
+                gather(source, from_row, from_column, stencil.wrap, tile, width)
+                part = tile[:, :width]
+            fft.forward(part, spectrum)
+            spectrum *= transfer
+            fft.inverse_into(spectrum, tile[:, :width])
+            scatter(tile, target, top, left, rows, columns)
+            return
+
         def load(first: int, last: int) -> None:
             gather(source, from_row + first, from_column, stencil.wrap, tile[first:last], width)
             fft.forward_rows(tile[first:last, :width], spectrum[first:last])
@@ -93,7 +122,7 @@ class SpectralBackend:
     def _in_strips(self, stage: Callable[[int, int], None], length: int) -> None:
         """A lone tile is shared out here: ducc0's own threads round differently by their number."""
         pixels = self._down.length * self._across.length
-        if len(self._blocks) > 1 or pixels < _THREADED_PIXELS:
+        if pixels < _THREADED_PIXELS:
             stage(0, length)
             return
         strips = 2 * math.ceil(pixels / _STRIP_PAIR_PIXELS)

@@ -33,6 +33,21 @@ def use_threads(count: int | None) -> Iterator[None]:
             _team.reset(token)
 
 
+@contextmanager
+def alongside(work: Callable[[], None] | None) -> Iterator[None]:
+    """Have a helper do `work` during the block. Without a free one, it is done afterwards."""
+    helpers, count = _team.get()
+    share = helpers.submit(work) if work and helpers and count > 1 else None
+    try:
+        yield
+    finally:
+        begun = share is not None and not share.cancel()
+        if share is not None and begun:
+            share.result()
+    if work is not None and not begun:
+        work()
+
+
 def spread(work: Callable[[int, int], Any], pieces: int) -> list[Any]:
     """Call `work(piece, member)` for every piece. `member` numbers the calling thread."""
     helpers, count = _team.get()

@@ -5,6 +5,7 @@ from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 
 from solvers.arrays import Array
+from solvers.compute.threads import alongside
 from solvers.errors import Cancelled
 from solvers.methods.contract import Iterate
 from solvers.problem.problem import Problem
@@ -17,6 +18,8 @@ class Stop:
 
     # An earlier iterate and its number, if the rule prefers it to the last.
     kept: tuple[int, Array] | None = None
+    # Work for the next `reason` that another thread may do while the method takes its step.
+    prepare: Callable[[], None] | None = None
 
     def reason(self, iterate: Iterate, history: History) -> StopReason | None:
         return None
@@ -37,7 +40,7 @@ class Driver:
         self.last: Iterate | None = None
         self._problem, self._objective_unit = problem, objective_unit
         self._measure_error = measure_error
-        self._iterates = _lazily(start)
+        self._iterates = lazily(start)
         self._seconds, self._applications = 0.0, 0
 
     @property
@@ -69,10 +72,11 @@ class Driver:
         meter = self._problem.blur.meter
         control.checkpoint()
         began, counted = control.clock(), meter.applications
-        iterate = next(self._iterates, None)
+        with alongside(stop.prepare):
+            iterate = next(self._iterates, None)
+            self._seconds += control.clock() - began
         if iterate is None:
             return StopReason.CONVERGED
-        self._seconds += control.clock() - began
         self._applications += meter.applications - counted
 
         if iterate.fit is None:
@@ -117,6 +121,6 @@ class Driver:
         return True
 
 
-def _lazily(start: Callable[[], Iterator[Iterate]]) -> Generator[Iterate, None, None]:
+def lazily(start: Callable[[], Iterator[Iterate]]) -> Generator[Iterate, None, None]:
     """So that a method's set-up is timed and counted with its first iterate."""
     yield from start()

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.blur.operator import Meter
 from solvers.kernels.vectors import dot, squared_distance
 from solvers.methods import auto
 from solvers.methods.contract import Iterate
 from solvers.problem.problem import Problem
 from solvers.run.control import Control
-from solvers.run.driver import Driver, Stop
+from solvers.run.driver import Driver, Stop, lazily
 from solvers.run.result import History, StopReason
 from solvers.run.stops import Minimum
 
@@ -49,25 +50,23 @@ class Twin:
         self.problem = dataclasses.replace(problem, data=data)
         # Σ gauge · (change of the model) estimates the trace of the influence matrix.
         self._gauge = signs * (problem.weights != 0) / (PROBE_SIZE * sigma)
-        self._iterates = start(self.problem)
-        self._last: Iterate | None = None
+        self._iterates = lazily(lambda: start(self.problem))
+        self.last: Iterate | None = None
 
-    def advance(self) -> Iterate:
-        self._last = next(self._iterates, self._last)
-        assert self._last is not None
-        return self._last
+    def advance(self) -> None:
+        self.last = next(self._iterates, self.last)
 
     def freedom(self, original: Iterate) -> float:
         """The degrees of freedom a pixel that the original run has spent on its fit."""
-        assert self._last is not None
-        change = self._blurred(self._last) - self._blurred(original)
+        assert self.last is not None
+        change = self._blurred(self.last) - self._blurred(original)
         return dot(change, self._gauge) / self.problem.fitted_pixels
 
     def credit(self, problem: Problem, original: Iterate) -> float:
         """Below 1 if the residual is far smaller than the estimated noise would leave it."""
-        assert self._last is not None
+        assert self.last is not None
         residual = problem.weights * (problem.signal() - self._blurred(original))
-        noisier = problem.weights * (self.problem.signal() - self._blurred(self._last))
+        noisier = problem.weights * (self.problem.signal() - self._blurred(self.last))
         expected = squared_distance(noisier, residual) / PROBE_SIZE**2
         return min(2 * dot(residual, residual) / expected, 1.0) if expected else 1.0
 
@@ -117,7 +116,12 @@ class NoiseTakesOver(Stop):
     """
 
     def __init__(self, problem: Problem, start: Start) -> None:
-        self._problem, self._twin = problem, Twin(problem, start)
+        self._problem = problem
+        # The twin may run on another thread, so it has its own buffers and takes no checkpoints.
+        own = problem.blur.with_kernel(problem.blur.kernel)
+        own.meter = Meter()
+        self._twin = Twin(dataclasses.replace(problem, blur=own), start)
+        self.prepare = self._twin.advance
         self._looks: list[_Look] = []
         self._x = self._answer = np.zeros(problem.data.shape, problem.data.dtype)
         self._next_look = 1
@@ -127,7 +131,11 @@ class NoiseTakesOver(Stop):
         return max(self._looks[-1].freedom, 0.0)
 
     def reason(self, iterate: Iterate, history: History) -> StopReason | None:
-        twin, iteration = self._twin.advance(), len(history["iteration"]) - 1
+        twin, iteration = self._twin.last, len(history["iteration"]) - 1
+        assert twin is not None
+        meter = self._twin.problem.blur.meter
+        self._problem.blur.meter.applications += meter.applications
+        meter.applications = 0
         if 0 < iteration < self._next_look:
             return None
         self._next_look = max(iteration + 1, round(iteration * _SPAN))
