@@ -88,7 +88,7 @@ class SpectralBackend:
         from_row = top + stencil.offset[0] - self._down.roll
         from_column = left + stencil.offset[1] - self._across.roll
 
-        if len(self._blocks) > 1:
+        if len(self._blocks) > 1 or (rows == height and tile.size < _THREADED_PIXELS):
             # As few calls as can be: each one hands the GIL over, and the threads queue for it.
             part = source[max(from_row, 0) :, max(from_column, 0) :][:height, :width]
             if min(from_row, from_column) < 0 or part.shape != (height, width):
@@ -96,8 +96,11 @@ class SpectralBackend:
                 part = tile[:, :width]
             fft.forward(part, spectrum)
             spectrum *= transfer
-            fft.inverse_into(spectrum, tile[:, :width])
-            scatter(tile, target, top, left, rows, columns)
+            if target.shape == (rows, columns) == (height, width):
+                fft.inverse_into(spectrum, target)
+            else:
+                fft.inverse_into(spectrum, tile[:, :width])
+                scatter(tile, target, top, left, rows, columns)
             return
 
         def load(first: int, last: int) -> None:

@@ -10,11 +10,9 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.blur.operator import Meter
 from solvers.kernels.vectors import dot, squared_distance
-from solvers.methods import auto
 from solvers.methods.contract import Iterate
 from solvers.problem.problem import Problem
-from solvers.run.control import Control
-from solvers.run.driver import Driver, Stop, lazily
+from solvers.run.driver import Stop, lazily
 from solvers.run.result import History, StopReason
 from solvers.run.stops import Minimum
 
@@ -33,8 +31,6 @@ _STALL = 1.1
 _STALL_GAIN = 20
 _CLEAR_MISFIT = 0.25
 _LEAST_TO_STALL = 16
-_NEAR_ENOUGH = 0.1  # of the share of the misfit that the degrees of freedom absorb
-_HOPELESS = 0.2  # of the gap to the target, closed in the latter half of a run
 _SETTLED = 0.12  # the change over two looks, as a share of the noise in the iterate
 
 
@@ -184,52 +180,3 @@ class NoiseTakesOver(Stop):
         self._x, self._answer = x, answer
         freedom, credit = self._twin.freedom(iterate), self._twin.credit(problem, iterate)
         return _Look(iteration, *steps, dot(answer, answer), discrepancy, freedom, credit)
-
-
-class AsWellAsAuto(Stop):
-    """For other methods: stop at the fit where accelerated LR stops, running it only as needed.
-
-    Fits are compared in the run's own data term, which is what its iterations lower.
-    """
-
-    def __init__(self, problem: Problem, pilot: Problem, control: Control) -> None:
-        self._problem, self._control = problem, control
-        self._pilot = Driver(pilot, lambda: auto.one_channel(pilot))
-        self._stop = NoiseTakesOver(pilot, auto.one_channel)
-        self._target, self._final = math.inf, False
-        self._least_misfits: list[float] = []
-
-    def reason(self, iterate: Iterate, history: History) -> StopReason | None:
-        assert iterate.fit is not None
-        least = min([iterate.fit.misfit, *self._least_misfits[-1:]])
-        self._least_misfits.append(least)
-        if len(self._least_misfits) == 1:
-            return None
-        earlier = self._least_misfits[(len(self._least_misfits) - 1) // 2]
-        slow = len(self._least_misfits) > _LEAST_TO_STALL and earlier - least < 0.002 * least
-        while not self._final and (self._target >= least or slow):
-            self._advance_pilot()
-        if self._target >= least:
-            return StopReason.AUTO
-        hopeless = slow and earlier - least < _HOPELESS * (least - self._target)
-        return StopReason.TOLERANCE if hopeless else None
-
-    def _advance_pilot(self) -> None:
-        stopped = self._pilot.step(self._stop, self._control) is not None
-        self._final = stopped or self._pilot.iteration >= auto.METHOD.iterations
-        assert self._pilot.last is not None and self._pilot.last.blurred is not None
-        misfit = self._problem.fit(self._pilot.last.blurred).misfit
-        # The last small part of the fall in the misfit is slow to come, and changes little.
-        self._target = misfit * (1 + _NEAR_ENOUGH * self._stop.freedom)
-
-
-class InStepWith(Stop):
-    """For large frames: stop when the same run stops on a window of the frame."""
-
-    def __init__(self, driver: Driver, stop: Stop, control: Control) -> None:
-        self._driver, self._stop, self._control = driver, stop, control
-
-    def reason(self, iterate: Iterate, history: History) -> StopReason | None:
-        reason = self._driver.step(self._stop, self._control)
-        ended = reason in (StopReason.CONVERGED, StopReason.DIVERGED)
-        return StopReason.AUTO if ended else reason

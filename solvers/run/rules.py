@@ -15,7 +15,8 @@ from solvers.problem.problem import Problem
 from solvers.psf.kernel import Psf
 from solvers.run.control import Control
 from solvers.run.driver import Driver, Stop
-from solvers.run.probe import AsWellAsAuto, CrossValidation, InStepWith, NoiseTakesOver
+from solvers.run.pilots import AsWellAsAuto, InStepWith
+from solvers.run.probe import CrossValidation, NoiseTakesOver
 from solvers.run.settings import Settings
 from solvers.run.setup import Plane, build_problem
 from solvers.run.stops import Best, Discrepancy, Tolerance
@@ -45,16 +46,15 @@ def choose_stop(plane: Plane, settings: Settings, problem: Problem, control: Con
             if (window := pilot_window(plane.survey, plane.psf)) is None:
                 return _automatic(plane, settings, problem, control)
             part = window_of(plane, window)
-            return InStepWith(*_pilot(part, settings, problem.blur.meter, control), control)
+            return _pilot(part, settings, problem.blur.meter, control)
     return Stop()
 
 
 def count_iterations(part: Plane, settings: Settings, control: Control) -> int:
     """Where the `auto` stop ends a large frame's run, given the frame's pilot window."""
-    driver, stop = _pilot(part, settings, Meter(control.checkpoint), control)
-    driver.run(settings.iterations or find(settings.method).iterations, stop, control)
-    control.checkpoint()
-    return driver.iteration
+    stop = _pilot(part, settings, Meter(control.checkpoint), control)
+    limit = settings.iterations or find(settings.method).iterations
+    return next((count for count in range(limit) if stop.reason_at(count)), limit)
 
 
 def pilot_window(survey: Survey, psf: Psf) -> Window | None:
@@ -81,13 +81,13 @@ def window_of(plane: Plane, window: Window) -> Plane:
     return Plane(cut(plane.image), plane.psf, survey, cut(plane.sigma_map), cut(plane.prior))
 
 
-def _pilot(part: Plane, settings: Settings, meter: Meter, control: Control) -> tuple[Driver, Stop]:
+def _pilot(part: Plane, settings: Settings, meter: Meter, control: Control) -> InStepWith:
     if "free" in find(settings.method).boundaries:
         settings = replace(settings, boundary="free", extension=False)
     part = replace(part, psf=Psf(part.psf.central, part.psf.center))
     problem = build_problem(part, settings, meter)
     driver = Driver(problem, lambda: start_method(problem, settings))
-    return driver, _automatic(part, settings, problem, control)
+    return InStepWith(driver, _automatic(part, settings, problem, control), control)
 
 
 def _automatic(plane: Plane, settings: Settings, problem: Problem, control: Control) -> Stop:
