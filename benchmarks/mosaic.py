@@ -29,12 +29,14 @@ def write_mosaic(path: Path, side: int) -> None:
                 output.write(patch[: side - top, : side - left], top, left)
 
 
-def restore(source: Path, output: Path, method: str, cap: str | None) -> list[object]:
+def restore(
+    source: Path, output: Path, method: str, cap: str | None, count: int | None
+) -> list[object]:
     """The table's cells from the method to the peak memory."""
     report = output.with_suffix(".json")
     words = ["restore", source, "--psf", PSF, "-o", output, "--report", report]
     words += ["--overwrite", "--method", method, *(["--max-memory", cap] if cap else [])]
-    words += ["--iterations", "20", "--stop", "iterations"] if method == "lr" else []
+    words += ["--iterations", count, "--stop", "iterations"] if count else []
     seconds, peak = run_deblur(words)
     facts = json.loads(report.read_text(encoding="utf-8"))
     cells = [method, cap or "none", facts.get("tiles", 1), facts["iterations"]]
@@ -44,13 +46,14 @@ def restore(source: Path, output: Path, method: str, cap: str | None) -> list[ob
 def rows(folder: Path, given: argparse.Namespace) -> Iterator[list[object]]:
     source, whole, tiled = (folder / f"{name}.fits" for name in ("in", "whole", "tiled"))
     write_mosaic(source, given.small_side)
-    for method in ("lr", "auto"):
-        yield [given.small_side, *restore(source, whole, method, None), ""]
-        cells = restore(source, tiled, method, given.small_max_memory)
+    for method, count in (("lr", 20), ("auto", None)):
+        yield [given.small_side, *restore(source, whole, method, None, count), ""]
+        cells = restore(source, tiled, method, given.small_max_memory, count)
         difference = relative_error(read_frame(tiled).pixels, read_frame(whole).pixels)
         yield [given.small_side, *cells, f"{difference:.1e}"]
     write_mosaic(source, given.side)
-    yield [given.side, *restore(source, tiled, "auto", given.max_memory), ""]
+    # The peak comes within the first iterations, so a few will do.
+    yield [given.side, *restore(source, tiled, "auto", given.max_memory, 5), ""]
 
 
 def main() -> None:

@@ -123,8 +123,7 @@ def _settle(
         seen = survey.for_window(*window, part.image, part.mask)
         if pilot and settings.stop == "auto" and not method.regularised(parameters):
             plane = setup.Plane(part.image, psf, seen, part.sigma_map, part.prior)
-            count = max(count_iterations(plane, settings, control), 1)
-            reason = StopReason.AUTO if count < limit else StopReason.ITERATIONS
+            count, reason = count_iterations(plane, settings, control)
             return replace(settings, stop="iterations", iterations=count), reason
     result = Restoration(
         part.image,

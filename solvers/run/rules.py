@@ -17,6 +17,7 @@ from solvers.run.control import Control
 from solvers.run.driver import Driver, Stop
 from solvers.run.pilots import AsWellAsAuto, InStepWith
 from solvers.run.probe import CrossValidation, NoiseTakesOver
+from solvers.run.result import StopReason
 from solvers.run.settings import Settings
 from solvers.run.setup import Plane, build_problem
 from solvers.run.stops import Best, Discrepancy, Tolerance
@@ -50,11 +51,14 @@ def choose_stop(plane: Plane, settings: Settings, problem: Problem, control: Con
     return Stop()
 
 
-def count_iterations(part: Plane, settings: Settings, control: Control) -> int:
+def count_iterations(part: Plane, settings: Settings, control: Control) -> tuple[int, StopReason]:
     """Where the `auto` stop ends a large frame's run, given the frame's pilot window."""
     stop = _pilot(part, settings, Meter(control.checkpoint), control)
     limit = settings.iterations or find(settings.method).iterations
-    return next((count for count in range(limit) if stop.reason_at(count)), limit)
+    for count in range(limit + 1):
+        if reason := stop.reason_at(count):
+            return count, reason
+    return limit, StopReason.ITERATIONS
 
 
 def pilot_window(survey: Survey, psf: Psf) -> Window | None:

@@ -48,7 +48,7 @@ def test_tiles_agree_with_the_whole_frame(compare, field, boundary):
 def test_auto_stops_at_the_same_iteration(compare, field):
     field(shape=(170, 190))
     whole, tiled = compare(GAUSSIAN)
-    assert tiled["stop_reason"] == "auto"
+    assert tiled["stop_reason"] == whole["stop_reason"] != "iterations"
     last = whole["history"]["discrepancy"][whole["iterations"]]
     assert tiled["history"]["discrepancy"][-1] == pytest.approx(last, rel=0.05)
 

@@ -38,11 +38,18 @@ def test_no_shift_for_any_parity_and_a_lopsided_psf(boundary, shape, psf_shape):
 def test_flux_is_kept_and_the_error_falls(method, blobs):
     result = solvers.restore(blobs.observed, blobs.psf, method, truth=blobs.truth)
     assert result.flux_in == blobs.observed.sum()
-    assert result.image.sum() == pytest.approx(result.flux_in, rel=0.01)
+    # IP stops after a step or two here, while its barrier still lifts the empty sky.
+    assert result.image.sum() == pytest.approx(result.flux_in, rel=0.04 if method == "ip" else 0.01)
     before = np.linalg.norm(blobs.observed - blobs.truth)
     after = np.linalg.norm(result.image - blobs.truth)
     assert after < 0.5 * before
     assert result.relative_error == pytest.approx(after / np.linalg.norm(blobs.truth), rel=1e-5)
+
+
+@pytest.mark.parametrize("method", CORE)
+def test_flux_is_kept_closely_without_a_background(method, blobs):
+    result = solvers.restore(blobs.observed, blobs.psf, method, 30, "iterations", "periodic", 0)
+    assert result.flux_out == pytest.approx(blobs.observed.sum(), rel=1e-3)
 
 
 @pytest.mark.parametrize("method", CORE)
