@@ -20,18 +20,28 @@ Start = Callable[[Problem], Iterator[Iterate]]
 
 PROBE_SIZE = 0.3  # in units of the noise
 _SPAN = 1.15  # each look covers this factor in iterations
-_NOISE_SHARE = 0.35
-_GAIN = 1.7
-_GROWTH = 0.6  # of the noise's energy, as a power of the iterations
-_GROWTH_AMONG_POINTS = 1.7
 _CLEAR = 0.13  # noise over signal; beyond it the points may be noise themselves
 _POINTS = 0.55  # correlation between neighbouring pixels
 _MOST_FREEDOM = 0.75  # beyond it the fit merely copies the data, and cross-validation decides
-_STALL = 1.1
-_STALL_GAIN = 20
-_CLEAR_MISFIT = 0.25
+# A fit has stalled if it is clearly above the noise, nears it more slowly than this power of the
+# iterations, and gains less than this many times what noise alone would give.
+_CLEAR_MISFIT, _STALL, _STALL_GAIN = 0.5, 1.1, 20
 _LEAST_TO_STALL = 16
 _SETTLED = 0.12  # the change over two looks, as a share of the noise in the iterate
+
+
+class _Limits(NamedTuple):
+    share: float  # of a step's energy that is noise
+    gain: float  # of the fit, over what noise alone would give
+    growth: float  # of the noise's energy, as a power of the iterations
+
+
+_USUAL = _Limits(0.35, 1.7, 0.6)
+# Stars gain from every step while they still narrow. Small galaxies soon break up into points.
+_WHILE_SHARPENING = _Limits(0.9, 1.7, 1.7)
+_WHEN_RESOLVED = _Limits(0.07, 4.5, 0.6)
+# The growth of the signal's energy, as a power of the iterations.
+_SHARPENING, _RESOLVED = 0.1, 0.05
 
 
 class Twin:
@@ -91,6 +101,7 @@ class _Look(NamedTuple):
     step: float  # energy of the change since the last look
     step_noise: float  # the part of it that noise accounts for
     noise: float  # energy of the noise in the iterate
+    signal: float  # and the rest of its energy
     discrepancy: float
     freedom: float  # degrees of freedom a pixel
     credit: float  # the share of the estimated noise that the residual bears out
@@ -157,10 +168,16 @@ class NoiseTakesOver(Stop):
                 return StopReason.MISFIT
             if step <= _SETTLED**2 * last.noise * last.credit:
                 return StopReason.SETTLED
-        mostly_noise = (middle.step_noise + last.step_noise) * last.credit >= _NOISE_SHARE * step
-        growth = _GROWTH_AMONG_POINTS if self._is_points(last) else _GROWTH
-        growing = last.noise >= first.noise * span**growth
-        return StopReason.AUTO if mostly_noise and growing and gained < _GAIN * from_noise else None
+        limits = _USUAL
+        if self._problem.character.starry:
+            sharpening = math.log(last.signal / first.signal) / math.log(span)
+            if self._is_points(last) or sharpening > _SHARPENING:
+                limits = _WHILE_SHARPENING
+            elif sharpening < _RESOLVED:
+                limits = _WHEN_RESOLVED
+        noisy = (middle.step_noise + last.step_noise) * last.credit >= limits.share * step
+        growing = last.noise >= first.noise * span**limits.growth
+        return StopReason.AUTO if noisy and growing and gained < limits.gain * from_noise else None
 
     def _is_points(self, look: _Look) -> bool:
         """Whether unresolved stars, clear of the noise, make up most of the iterate."""
@@ -179,4 +196,6 @@ class NoiseTakesOver(Stop):
         steps = squared_distance(x, self._x), squared_distance(answer, self._answer)
         self._x, self._answer = x, answer
         freedom, credit = self._twin.freedom(iterate), self._twin.credit(problem, iterate)
-        return _Look(iteration, *steps, dot(answer, answer), discrepancy, freedom, credit)
+        noise, energy = dot(answer, answer), dot(x, x)
+        signal = max(energy - noise, 0.1 * energy, 1e-30)
+        return _Look(iteration, *steps, noise, signal, discrepancy, freedom, credit)

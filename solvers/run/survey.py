@@ -24,6 +24,7 @@ from solvers.run.settings import Settings
 _MOST_CLUTTER = 1.5
 Checkpoint = Callable[[], None] | None
 
+_DEEPER = 5.0
 _SLACK = 0.5  # σ
 _CLEARLY_UNEXPLAINED = 1.2
 _MOST_CORRELATION = 3.0
@@ -128,9 +129,7 @@ def survey_on_disk(
         )
     character = _character(texture, correlation)
     if isinstance(given, str):
-        room = max(sky.level - min(mesh.lowest, 0), 0) / 4  # the model must stay positive
-        slack = min(_SLACK * math.sqrt(noise.variance(sky.level)), room)
-        character = character._replace(slack=slack)
+        character = character._replace(slack=_slack(mesh, sky, noise))
     else:
         sky = Sky.constant(given, pixels.shape)
     overruled = tuple(_overruled(settings, noise))
@@ -138,9 +137,20 @@ def survey_on_disk(
     return Survey(sky, noise, character, saturation, sharpness, mesh, whole, overruled)
 
 
+def _slack(mesh: Mesh, sky: Sky, noise: Noise) -> float:
+    """Room for the noise, and for any dark detail, which is deeper in the scene than in the data."""
+    sigma = math.sqrt(noise.variance(sky.level))
+    dips = np.nan_to_num(sky.at(mesh.centres(0), mesh.centres(1)) - mesh.darkest)
+    depth = float(np.quantile(dips, 0.99)) - 4 * sigma / math.sqrt(mesh.block_pixels)
+    room = max(sky.level - min(mesh.lowest, 0), 0) / 2  # the model must stay positive
+    return min(_SLACK * sigma + _DEEPER * max(depth, 0), room)
+
+
 def _character(texture: Texture, correlation: float) -> Character:
     if texture.unexplained > _CLEARLY_UNEXPLAINED:
-        correlation = max(correlation, min(texture.unexplained, _MOST_CORRELATION))
+        # Outside astronomy, a regular pattern is a likelier cause than noise.
+        most = _MOST_CORRELATION if texture.starry else _MOST_CLUTTER
+        correlation = max(correlation, min(texture.unexplained, most))
     # Among stars, the quiet parts show what is not worth sharpening; a photograph may have none.
     clutter = min(texture.clutter, _MOST_CLUTTER) if texture.starry else 1.0
     return Character(texture.starry, correlation, max(clutter, correlation))
