@@ -2,7 +2,7 @@
 
 python -m benchmarks.auto [SEED]
 
-`auto` was developed on seeds 1 and 2026; the default set is another.
+`auto` was developed on seeds 1, 7 and 2026; the default set is another.
 """
 
 import sys
@@ -55,4 +55,4 @@ def main(seed: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 7)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 8)

@@ -26,8 +26,8 @@ _MOST_FREEDOM = 0.75  # beyond it the fit merely copies the data, and cross-vali
 # A fit has stalled if it is clearly above the noise, nears it more slowly than this power of the
 # iterations, and gains less than this many times what noise alone would give.
 _CLEAR_MISFIT, _STALL, _STALL_GAIN = 0.5, 1.1, 20
-_LEAST_TO_STALL = 16
-_SETTLED = 0.12  # the change over two looks, as a share of the noise in the iterate
+_LEAST_TO_STALL = 20
+_SETTLED = 0.08  # the change over two looks, as a share of the noise in the iterate
 
 
 class _Limits(NamedTuple):
@@ -36,7 +36,7 @@ class _Limits(NamedTuple):
     growth: float  # of the noise's energy, as a power of the iterations
 
 
-_USUAL = _Limits(0.35, 1.7, 0.6)
+_USUAL = _Limits(0.35, 2.5, 0.6)
 # Stars gain from every step while they still narrow. Small galaxies soon break up into points.
 _WHILE_SHARPENING = _Limits(0.9, 1.7, 1.7)
 _WHEN_RESOLVED = _Limits(0.07, 4.5, 0.6)
@@ -177,7 +177,9 @@ class NoiseTakesOver(Stop):
                 limits = _WHEN_RESOLVED
         noisy = (middle.step_noise + last.step_noise) * last.credit >= limits.share * step
         growing = last.noise >= first.noise * span**limits.growth
-        return StopReason.AUTO if noisy and growing and gained < limits.gain * from_noise else None
+        # With few photons χ² runs low, and its gains say little.
+        gains_little = gained < limits.gain * from_noise or last.misfit < -_CLEAR_MISFIT / 2
+        return StopReason.AUTO if noisy and growing and gains_little else None
 
     def _is_points(self, look: _Look) -> bool:
         """Whether unresolved stars, clear of the noise, make up most of the iterate."""

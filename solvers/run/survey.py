@@ -138,7 +138,7 @@ def survey_on_disk(
 
 
 def _slack(mesh: Mesh, sky: Sky, noise: Noise) -> float:
-    """Room for the noise, and for any dark detail, which is deeper in the scene than in the data."""
+    """Room for the noise, and for dark detail, which is deeper in the scene than in the data."""
     sigma = math.sqrt(noise.variance(sky.level))
     dips = np.nan_to_num(sky.at(mesh.centres(0), mesh.centres(1)) - mesh.darkest)
     depth = float(np.quantile(dips, 0.99)) - 4 * sigma / math.sqrt(mesh.block_pixels)
