@@ -26,7 +26,7 @@ def batch_seconds(frames: list[Path], output: Path, address: str) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--frames", type=int, default=24)
-    parser.add_argument("--side", type=int, default=1024)
+    parser.add_argument("--side", type=int, default=320)
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder, times = Path(name), []
