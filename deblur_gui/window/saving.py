@@ -64,9 +64,16 @@ class Saver(QObject):
         """Go on at once, or after the user has saved the work or given it up."""
         if self._desk.unsaved:
             name = self._desk.session.frame.name
-            ask_about_unsaved(self._window, name, partial(self._keep_project, then), then)
+            ask_about_unsaved(self._window, name, partial(self._save_first, then), then)
         else:
             then()
+
+    def _save_first(self, then: Callable[[], object]) -> None:
+        # An earlier save may have ended, and closed the frame, while the question stood.
+        if self._desk.opened is None:
+            then()
+        else:
+            self._keep_project(then)
 
     @Slot()
     def _save_project(self) -> None:

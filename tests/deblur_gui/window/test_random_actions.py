@@ -99,11 +99,9 @@ class Monkey:
             dialog.reject()
 
 
-@pytest.mark.parametrize(
-    ("seed", "count"),
-    [(1, 300), *(pytest.param(n, 1000, marks=pytest.mark.slow) for n in (1, 2, 3))],
-)
-def test_random_actions(user, frame_file, tmp_path, rng, seed, count):
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_thousand_random_actions(user, frame_file, tmp_path, rng, seed):
     arrays = {
         "cube": rng.poisson(40, (2, 24, 31)),
         "signal": rng.poisson(40, 50),
@@ -116,7 +114,7 @@ def test_random_actions(user, frame_file, tmp_path, rng, seed, count):
         np.save(files[-1], values)
     user.window.resize(1100, 640)
     monkey = Monkey(user, files, tmp_path, seed)
-    for _ in range(count):
+    for _ in range(1000):
         monkey.act()
     # Stop is offered only while a run is going, which depends on the machine's speed.
     for _ in range(5000):
