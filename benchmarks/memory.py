@@ -34,7 +34,7 @@ def main(folder: Path) -> None:
         (small_memory, small_time), (memory, time) = costs
         growth = [f"{memory / small_memory:.2f}", f"{time:.1f}", f"{time / small_time:.2f}"]
         rows.append([method, f"{memory:.1f}", *growth])
-    columns = ["peak / image", "growth a pixel", "ns a pixel an iteration", "growth a pixel"]
+    columns = ["peak / image", "growth per pixel", "ns per pixel per iteration", "growth per pixel"]
     print_table(["method", *columns], rows)
 
 

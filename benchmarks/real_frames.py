@@ -15,11 +15,11 @@ from deblur_gui.workspace.pipeline import Job
 from deblur_gui.workspace.psfs import resolve_psf
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from solvers.arrays import Array
+from solvers.blur.psf import Psf
 from solvers.errors import InputError
 from solvers.measure.defects import find_saturation
 from solvers.measure.photometry import measure_star
 from solvers.measure.stars import detect_stars
-from solvers.psf.kernel import Psf
 
 # A PSF file, "stars", or for frames without usable stars a Gaussian.
 FRAMES = {

@@ -55,7 +55,7 @@ def main(folder: Path) -> None:
         rows.append(
             [name, result.iterations, error, f"{seconds:.3f}", f"{peer_seconds / seconds:.0f}×"]
         )
-    print_table(["", "iterations", "error", "seconds", "sooner"], rows)
+    print_table(["", "iterations", "error", "seconds", "speed-up"], rows)
 
     rows, times = [], []
     for name, options in FAST_METHODS.items():
@@ -69,7 +69,7 @@ def main(folder: Path) -> None:
                 f"{first / ours:.0f}×" for first, ours in zip(times[0], times[-1], strict=True)
             ]
             rows.append([name, count, *(f"{value:.3f}" for value in times[-1]), *leads])
-    columns = ["solver seconds", "with estimates", "sooner", "with estimates"]
+    columns = ["solver seconds", "with estimates", "speed-up", "with estimates"]
     print_table([f"to {TARGET}", "iterations", *columns], rows)
 
 

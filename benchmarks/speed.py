@@ -16,8 +16,8 @@ import solvers
 from benchmarks.report import print_table
 from solvers.arrays import Array, Shape
 from solvers.blur.operator import make_blur
+from solvers.blur.psf import as_psf
 from solvers.compute.threads import use_threads
-from solvers.psf.kernel import as_psf
 
 PSFS = {
     "31 × 31 Airy": solvers.psf.airy(radius=4, size=31),
@@ -83,7 +83,7 @@ def dip(image: Array, psf: Array) -> float:
 
 
 def race(shape: Shape, psf: str, *contenders: Callable[[Array, Array], float]) -> list[float]:
-    """Milliseconds an iteration."""
+    """Milliseconds per iteration."""
     image = frame(shape, PSFS[psf])
     rounds = [[each(image, PSFS[psf]) for each in contenders] for _ in range(ROUNDS)]
     return list(1e3 * np.min(rounds, axis=0))
@@ -109,7 +109,7 @@ def main() -> None:
                 costs.append(lr / np.prod(shape))
                 figures = [f"{bare:.3g}", f"{lr:.3g}", f"{costs[-1] / costs[0]:.2f}"]
                 rows.append([f"{shape[0]} × {shape[1]}", psf, boundary, *figures])
-    print_table(["frame", "PSF", "boundary", "bare convolutions", "our LR", "cost a pixel"], rows)
+    print_table(["frame", "PSF", "boundary", "bare convolutions", "our LR", "cost per pixel"], rows)
 
 
 if __name__ == "__main__":

@@ -14,9 +14,9 @@ from benchmarks.report import print_table
 from benchmarks.star_fields import Profile, StarField, add_nuisances, stamp, star_field
 from solvers.arrays import Array
 from solvers.errors import InputError
+from solvers.measure.shapes import fwhm
 from solvers.measure.stamps import cut_stamps, distances
-from solvers.psf.analysis import fwhm
-from solvers.psf.from_stars import psf_from_stars
+from solvers.psf.stars.measurement import psf_from_stars
 
 PROFILES: dict[str, Callable[[float], Profile]] = {
     "Gaussian": star_fields.gaussian_star,

@@ -24,7 +24,7 @@ from deblur_gui.window.main_window import MainWindow
 from deblur_gui.window.start_up import settle_in
 from deblur_gui.workers.tasks import working
 from deblur_gui.workspace.pipeline import Job
-from deblur_gui.workspace.runs import with_iterations, with_method
+from deblur_gui.workspace.session.runs import with_iterations, with_method
 
 _TICK_MILLISECONDS = 10
 
@@ -93,26 +93,26 @@ class Bench:
         self.window.resize(1920, 1080)
         self.window.show()
         self.window.open_file(path, PSF)
-        wait_until(lambda: self.window.controller and self.window.controller.desk.opened)
+        wait_until(lambda: self.window.controller and self.window.controller.document.opened)
         assert self.window.controller is not None
         settle_in(self.window)
-        self.desk, self.panels = self.window.controller.desk, self.window.controller.bench
-        wait_until(lambda: self.desk.session.psf and not working())
+        self.document, self.panels = self.window.controller.document, self.window.controller.bench
+        wait_until(lambda: self.document.session.psf and not working())
 
     def start(self, command: str, iterations: int) -> None:
         self.window.commands["remove_all"].trigger()
-        self.desk.set_recipe(
-            with_iterations(with_method(self.desk.session.recipe, "lr"), iterations)
+        self.document.set_recipe(
+            with_iterations(with_method(self.document.session.recipe, "lr"), iterations)
         )
         self.window.commands[command].trigger()
 
     def finish(self) -> None:
-        wait_until(lambda: not self.desk.pool.runs)
+        wait_until(lambda: not self.document.pool.runs)
 
     def race(self, seconds: float) -> tuple[list[float], float, float]:
         """The event loop's delays while three runs go and the pointer moves; then Stop's times."""
         self.start("compare", 10**6)
-        runs, marks, end = self.desk.pool.runs, self.panels.marks, time.perf_counter() + seconds
+        runs, marks, end = self.document.pool.runs, self.panels.marks, time.perf_counter() + seconds
 
         def point() -> None:
             along = time.perf_counter() % 1
@@ -125,12 +125,12 @@ class Bench:
         if errors := [run.error for run in runs if run.error]:
             raise RuntimeError(errors[0])
         self.window.commands["stop"].trigger()
-        halted = timed(lambda: wait_until(lambda: not self.desk.pool.cores.busy))
+        halted = timed(lambda: wait_until(lambda: not self.document.pool.cores.busy))
         return delays, halted, halted + timed(self.finish)
 
     def display_cost(self, iterations: int, repeats: int) -> float:
         """One LR run from start to result in the window, over the same run with no window."""
-        session, shown, bare = self.desk.session, [], []
+        session, shown, bare = self.document.session, [], []
         for _ in range(repeats):
             self.start("run", iterations)
             shown.append(timed(self.finish))

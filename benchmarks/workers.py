@@ -59,7 +59,7 @@ def main() -> None:
         for workers, seconds in enumerate(times, 1)
     ]
     print_table(
-        ["Workers", "Frames", "Side", "Seconds", "Frames a minute", "Against one worker"], rows
+        ["Workers", "Frames", "Side", "Seconds", "Frames per minute", "Against one worker"], rows
     )
 
 

@@ -74,7 +74,7 @@ def main() -> None:
     window.resize(1366, 768)
     controller = open_sample(window, "cluster")
     press(window, "reset_layout", "light", "compare")
-    bench, truth = controller.bench, controller.desk.session.frame.truth
+    bench, truth = controller.bench, controller.document.session.frame.truth
     assert truth is not None
     row, column = map(int, np.unravel_index(truth.argmax(), truth.shape)[1:])
     bench.camera.look_at((column, row), 3)

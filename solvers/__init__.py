@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from solvers import psf
-    from solvers.run.restore import restore
+    from solvers.pipeline.restore import restore
 
 __all__ = ["psf", "restore"]
 
@@ -16,7 +16,7 @@ __all__ = ["psf", "restore"]
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that the window need not wait for numba and scipy.
     if name == "restore":
-        return importlib.import_module("solvers.run.restore").restore
+        return importlib.import_module("solvers.pipeline.restore").restore
     if name == "psf":
         return importlib.import_module("solvers.psf")
     raise AttributeError(f"module 'solvers' has no attribute {name!r}")

@@ -1,10 +1,44 @@
-"""Type names for arrays and their shapes."""
+"""Type names for arrays, and rectangles within them."""
 
+import math
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Shape = tuple[int, int]
-# One value for every pixel, or one value a pixel.
+Region = tuple[slice, slice]
+# One value for the whole image, or one value per pixel.
 Field = float | Array
+
+
+def float_type(stored: np.dtype[Any]) -> np.dtype[Any]:
+    """The smaller native float type that holds every value of a real type."""
+    fits_single = stored.itemsize <= (4 if stored.kind == "f" else 2)
+    return np.dtype(np.float32 if fits_single else np.float64)
+
+
+def whole(shape: tuple[int, ...]) -> Region:
+    return slice(0, shape[0]), slice(0, shape[1])
+
+
+def area(region: Region) -> int:
+    return math.prod(part.stop - part.start for part in region)
+
+
+def clipped(region: Region, shape: Shape) -> Region:
+    """The same pixels, with explicit starts and stops inside the frame."""
+    rows, columns = (slice(*part.indices(n)[:2]) for part, n in zip(region, shape, strict=True))
+    return rows, columns
+
+
+def sample_region(
+    shape: tuple[int, ...], side: int = 1024, around: tuple[int, int] | None = None
+) -> Region:
+    """A part that is enough to judge by, however large the frame is; by default its middle."""
+    spans = []
+    for length, middle in zip(shape, around or (shape[0] // 2, shape[1] // 2), strict=True):
+        start = max(min(middle - side // 2, length - side), 0)
+        spans.append(slice(start, min(start + side, length)))
+    return spans[0], spans[1]

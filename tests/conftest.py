@@ -1,4 +1,8 @@
+import os
 from pathlib import Path
+
+# The tests run in a process per core, where BLAS threads would only wait for each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 import pytest

@@ -31,15 +31,16 @@ def reproduce(data: Classics, report: Report) -> None:
         lr = experiment.run("lr", gain=1, stop="iterations", iterations=4000)
         ip = experiment.run("ip", gain=1, stop="best")
         paper = experiment.run("ip", gain=1, stop="best", step="paper", iterations=40)
-        near = np.less_equal(ip.history["error"], lr.history["error"][-1] + 0.01)
-        first = int(np.argmax(near)) if near.any() else ip.iterations
-        rows.append([name, "LR", *_figures(lr, 4000)])
-        rows.append([name, "IP, first within 0.01", *_figures(ip, first)])
+        for title, margin in (("to LR's end + 0.01", 0.01), ("to LR's end", 0.0)):
+            target = lr.history["error"][-1] + margin
+            counts = [_first_within(each, target) for each in (lr, ip)]
+            rows.append([name, f"LR, {title}", *_figures(lr, counts[0])])
+            rows.append([name, f"IP, {title}", *_figures(ip, counts[1])])
+            share = ip.history["seconds"][counts[1]] / lr.history["seconds"][counts[0]]
+            text = f"on the {name}, IP gets {title} in a third of LR's time ({share:.2f})"
+            claims.append((text, ip.history["error"][counts[1]] <= target and share <= 1 / 3))
         rows.append([name, "IP, least error", *_figures(ip, ip.iterations)])
         rows.append([name, "IP as printed, least error in 40", *_figures(paper, paper.iterations)])
-        share = ip.history["seconds"][first] / lr.history["seconds"][-1]
-        text = f"on the {name}, IP comes within 0.01 in a third of LR's time ({share:.2f})"
-        claims.append((text, near.any() and share <= 1 / 3))
     report.table("Without a penalty, at 48 dB", COLUMNS, rows)
 
     rows = []
@@ -61,6 +62,12 @@ def reproduce(data: Classics, report: Report) -> None:
     report.table(f"With entropy, γ = {_ENTROPY_WEIGHT}, at 33 dB", [*COLUMNS, "objective"], rows)
     for claim in claims:
         report.claim(*claim)
+
+
+def _first_within(result: Result, error: float) -> int:
+    """The first iteration with no more than this error, or else the one that was returned."""
+    within = np.less_equal(result.history["error"], error)
+    return int(np.argmax(within)) if within.any() else result.iterations
 
 
 def _figures(result: Result, iteration: int) -> list[object]:

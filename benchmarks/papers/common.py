@@ -12,7 +12,7 @@ import solvers
 from benchmarks.report import print_table
 from solvers.arrays import Array
 from solvers.blur.operator import make_blur
-from solvers.psf.kernel import as_psf
+from solvers.blur.psf import as_psf
 from solvers.run.result import Result
 
 

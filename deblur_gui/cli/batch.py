@@ -36,7 +36,7 @@ def batch(
     **options: Any,
 ) -> None:
     """Restore many images with one recipe. Run it again to resume."""
-    from deblur_gui.workspace.batch import SUMMARY, BatchProgress, plan_batch, run_batch
+    from deblur_gui.workspace.batch.run import SUMMARY, BatchProgress, plan_batch, run_batch
 
     recipe = shared.recipe_from(options)
     items = plan_batch(files, folder, "." + ending.lstrip(".").lower())

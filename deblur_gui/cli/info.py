@@ -11,6 +11,7 @@ from deblur_gui.cli import options as shared
 from deblur_gui.cli.console import show
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.read import list_images, read_frame
+from deblur_gui.workspace.planes import camera_of
 from deblur_gui.workspace.report import plain
 
 
@@ -86,11 +87,14 @@ def _header(frame: Frame) -> dict[str, Any]:
 
 def _measured(frame: Frame) -> dict[str, Any]:
     """Sky and noise are left out: their estimates depend on the PSF."""
-    from deblur_gui.workspace.hints import mosaic_notes
     from solvers.measure.defects import find_saturation
+    from solvers.pipeline.hints import bayer_notes
 
     first = frame.pixels[0]
-    return {"clipped_at": find_saturation(first), "notes": frame.notes + mosaic_notes(frame, first)}
+    return {
+        "clipped_at": find_saturation(first),
+        "notes": frame.notes + bayer_notes(camera_of(frame), first),
+    }
 
 
 def _as_text(value: Any) -> str:

@@ -31,7 +31,7 @@ def methods(
     markdown: Annotated[bool, typer.Option("--markdown", help="Print the manual's page.")] = False,
 ) -> None:
     """List the methods and their parameters."""
-    from solvers.methods.catalogue import METHODS, find
+    from solvers.catalogue import METHODS, find
 
     chosen = [find(name)] if name else list(METHODS.values())
     if as_json:

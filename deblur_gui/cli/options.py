@@ -9,10 +9,10 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from deblur_gui.workspace.commands import DECLARED, flag_of
-from deblur_gui.workspace.recipe import PsfRecipe, Recipe, load_recipe
+from deblur_gui.workspace.recipe import COMPANIONS, PsfRecipe, Recipe, load_recipe
 from solvers.errors import InputError
 from solvers.parameters import Parameter, describe
-from solvers.run.settings import Settings
+from solvers.settings import Settings
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 Options = Mapping[str, Any]
@@ -28,7 +28,7 @@ Quiet = Annotated[bool, typer.Option("-q", "--quiet", help="Print only warnings 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Bits = Annotated[
     int | None,
-    typer.Option(metavar="N", help="Bits a value: 8 or 16 for integers, 32 or 64 for floats."),
+    typer.Option(metavar="N", help="Bits per value: 8 or 16 for integers, 32 or 64 for floats."),
 ]
 MaxMemory = Annotated[
     str | None,
@@ -80,6 +80,7 @@ RECIPE_OPTIONS = {
     **HDU_OPTION,
     **declared_options(describe(Recipe)),
     "mask": _text("--mask", "FILE", "An image whose non-zero pixels are not fitted."),
+    "weights": _text("--weights", "FILE", "Each pixel's inverse variance, up to a factor."),
     "prior": _text("--prior", "FILE", "The image that a method's penalty pulls towards."),
     "recipe": _text("--recipe", "FILE", "Start from these settings; other options override them."),
 }
@@ -134,7 +135,7 @@ def recipe_from(options: Options) -> Recipe:
         settings=replace(settings, method=method, parameters=parameters, **values[Settings]),
         psf=replace(psf, **values[PsfRecipe]),
         **values[Recipe],
-        **{name: given[name] for name in ("hdu", "mask", "prior") if name in given},
+        **{name: given[name] for name in ("hdu", *COMPANIONS) if name in given},
     )
 
 

@@ -26,7 +26,7 @@ def psf(
     **options: Any,
 ) -> None:
     """Write a PSF: a model, a cleaned file, or one from an image's stars."""
-    from solvers.psf.analysis import fwhm
+    from solvers.measure.shapes import fwhm
 
     recipe = shared.recipe_from({**options, "psf": source})
     if recipe.psf.source == STARS and image is None:

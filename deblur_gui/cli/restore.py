@@ -10,7 +10,8 @@ from deblur_gui.cli.console import cancel_on_interrupt, progress_bar, say, show,
 from deblur_gui.files.write import check_distinct, check_output
 from deblur_gui.workspace.budget import Resources, parse_size
 from deblur_gui.workspace.recipe import save_recipe
-from deblur_gui.workspace.report import Report, save_report
+from deblur_gui.workspace.report import Report, notes_in, save_report
+from solvers.notes import Weight, of_weight
 from solvers.run.result import StopReason
 
 
@@ -68,9 +69,13 @@ def restore(
         save_report(report, saved.report)
     if recipe_file:
         save_recipe(recipe_file, recipe)
-    if not quiet:
-        for line in (*saved.report["notes"], *_summary(saved.report), f"Wrote {output}."):
-            show(line)
+    warnings, details = (of_weight(weight, notes_in(saved.report)) for weight in Weight)
+    if quiet:
+        warn(warnings)
+        return
+    leading = [f"Warning: {each}" for each in warnings]
+    for line in (*leading, *details, *_summary(saved.report), f"Wrote {output}."):
+        show(line)
 
 
 def _summary(report: Report) -> list[str]:

@@ -12,6 +12,16 @@ from solvers.errors import InputError
 _PARTIAL = ".deblur-part"
 
 
+class WriteError(InputError):
+    """The fault is the destination's."""
+
+    def __init__(self, path: Path, cause: str) -> None:
+        super().__init__(path, cause)
+
+    def __str__(self) -> str:
+        return "Cannot write {}: {}.".format(*self.args)
+
+
 @contextmanager
 def atomic_path(path: Path | str) -> Iterator[Path]:
     """Give an empty file to write, which takes the place of `path` if the block succeeds.
@@ -46,12 +56,12 @@ def _partial_beside(path: Path) -> Iterator[tuple[Path, Path]]:
     partial = target.parent / f".{target.name[:40]}.{secrets.token_hex(4)}{_PARTIAL}"
     try:
         if obstacle := _obstacle(target):
-            raise InputError(f"Cannot write {path}: {obstacle}.")
+            raise WriteError(path, obstacle)
         partial.touch(exist_ok=False)
         yield partial, target
     except OSError as error:
         cause = error.strerror or f"the disk may be full ({error})"
-        raise InputError(f"Cannot write {path}: {cause[0].lower()}{cause[1:]}.") from error
+        raise WriteError(path, cause[0].lower() + cause[1:]) from error
     finally:
         with suppress(OSError):
             partial.unlink()

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from solvers.errors import InputError
+from solvers.notes import Note, Notes
 
 # An image's number, its name, or its name and version as in "SCI,2". None is the default image.
 Choice = int | str | None
@@ -37,6 +38,6 @@ def choose(entries: Sequence[ImageEntry], choice: Choice, file_name: str) -> Ima
     raise InputError(f"{file_name} has no image '{choice}'; it holds {', '.join(shown)}.")
 
 
-def choice_notes(entries: Sequence[ImageEntry], chosen: ImageEntry) -> tuple[str, ...]:
+def choice_notes(entries: Sequence[ImageEntry], chosen: ImageEntry) -> Notes:
     count = sum(not entry.auxiliary for entry in entries)
-    return (f"The file holds {count} images; this is {chosen.label}.",) if count > 1 else ()
+    return (Note(f"The file holds {count} images; this is {chosen.label}."),) if count > 1 else ()

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from solvers.arrays import Array, Shape
+from solvers.arrays import Array, Shape, float_type
 from solvers.errors import InputError
+from solvers.notes import Notes
 
 if TYPE_CHECKING:
     from astropy.io.fits import Header, ImageHDU
@@ -23,8 +24,7 @@ def working_dtype(stored: np.dtype[Any]) -> np.dtype[Any]:
     """The smaller native float type that holds every value of a stored type."""
     if stored.kind not in "buif":
         raise InputError(f"The values are of type {stored.name}, and only real numbers will do.")
-    fits_single = stored.itemsize <= (4 if stored.kind == "f" else 2)
-    return np.dtype(np.float32 if fits_single else np.float64)
+    return float_type(stored)
 
 
 def as_planes(values: Array) -> Array:
@@ -63,7 +63,7 @@ class Frame:
     stored_dtype: str = ""
     stored_shape: tuple[int, ...] = ()  # planes first; saving gives a stack these axes again
     white: float | None = None  # the largest value of the file's type, if plain integers
-    notes: tuple[str, ...] = ()
+    notes: Notes = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "pixels", as_planes(self.pixels))
@@ -99,7 +99,7 @@ class Frame:
         """The celestial coordinates of the stored pixels, if the header has usable ones."""
         if self.header is None:
             return None
-        from deblur_gui.files.fits.headers import celestial_wcs
+        from deblur_gui.files.wcs import celestial_wcs
 
         return celestial_wcs(self.header, self.wcs_tables)
 

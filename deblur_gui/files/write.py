@@ -44,7 +44,7 @@ def output_format(
             f"Cannot tell which format to give {name}: end its name in one of {known}."
         )
     if bits is not None and bits not in chosen.bits:
-        raise InputError(f"{chosen.title} cannot be saved with {bits} bits a value.")
+        raise InputError(f"{chosen.title} cannot be saved with {bits} bits per value.")
     if frame is not None and frame.planes > 1:
         fits = chosen.holds_colour if frame.colour else chosen.holds_stacks
         if not fits:

@@ -18,9 +18,9 @@ from deblur_gui.widgets.notice import Notice, muted_label
 from deblur_gui.widgets.parameter_form import ParameterForm
 from deblur_gui.widgets.wording import duration_text, rounded_text
 from deblur_gui.workers.tasks import Worker
-from deblur_gui.workspace.batch import SUMMARY, BatchProgress, Row, plan_batch, run_batch
+from deblur_gui.workspace.batch.run import SUMMARY, BatchProgress, Row, plan_batch, run_batch
 from deblur_gui.workspace.recipe import STARS, Recipe
-from solvers.methods.catalogue import METHODS
+from solvers.catalogue import METHODS
 from solvers.parameters import Parameter
 from solvers.run.control import Control
 

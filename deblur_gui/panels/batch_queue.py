@@ -14,7 +14,7 @@ from deblur_gui.widgets.fields import button, column
 from deblur_gui.widgets.notice import Notice, muted_label
 from deblur_gui.widgets.wording import counted
 from deblur_gui.workers.tasks import Task
-from deblur_gui.workspace.batch import Row, find_frames
+from deblur_gui.workspace.batch.run import Row, find_frames
 
 _COLUMNS = (
     Column("Frame", "Click a heading to sort, or press S."),

@@ -13,11 +13,11 @@ from deblur_gui.widgets.controls import bar, choice, toggle
 from deblur_gui.widgets.curves import CurvePlot, Legend
 from deblur_gui.widgets.export_items import Curve, Plot
 from deblur_gui.widgets.fields import column
-from solvers.run.result import History
+from solvers.run.history import History
 
 QUANTITIES = {
     "error": ("True error", "relative error"),
-    "discrepancy": ("Discrepancy", "χ² a pixel"),
+    "discrepancy": ("Discrepancy", "reduced χ²"),
     "objective": ("Objective", "objective"),
 }
 ABSCISSAE = {

@@ -18,8 +18,9 @@ from deblur_gui.workers.tasks import Task
 from deblur_gui.workspace.pipeline import survey
 from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import Recipe
-from solvers.run.settings import Settings
+from solvers.notes import Weight, of_weight
 from solvers.run.survey import Survey
+from solvers.settings import Settings
 
 _IN_VIEW = ("background", "noise")
 _FOLDED = ("gain", "read_noise", "sigma", "saturation", "reject_hot_pixels")
@@ -147,7 +148,7 @@ class ImagePanel(RecipePanel):
         self.plane.set_value(recipe.plane)
         self.mask_file.set_value(recipe.mask)
         self.colour_form.setVisible(frame is not None and frame.colour and recipe.plane is None)
-        notes = list(frame.notes) if frame else []
+        notes: list[str] = list(frame.notes) if frame else []
         if frame is not None and frame.planes > 1 and not frame.colour and recipe.plane is None:
             notes.append("Each plane is restored on its own: this is not 3-D deconvolution.")
         self.file_notes.show_message("\n".join(notes), "info")
@@ -158,7 +159,13 @@ class ImagePanel(RecipePanel):
 
     def _survey_inputs(self) -> tuple[Any, ...]:
         recipe = self.recipe
-        return self.form.values(), recipe.plane, recipe.colour, recipe.linear_light, recipe.mask
+        return (
+            self.form.values(),
+            recipe.plane,
+            recipe.colour,
+            recipe.linear_light,
+            recipe.companions,
+        )
 
     def _survey_soon(self) -> None:
         self._surveyed_for = self._survey_inputs()
@@ -173,13 +180,10 @@ class ImagePanel(RecipePanel):
         unused = {"gain": "unused", "read_noise": "unused", "saturation": "none"}
         known = {name: value for name, value in found.estimates.items() if value is not None}
         self.form.set_estimates(unused | known)
-        self.notes.setText("\n".join(found.notes))
+        self.notes.setText("\n".join(of_weight(Weight.DETAIL, found.notes)))
         self.figures.setText(_figures(known))
         self.figures.show()
-        # A mosaic ruins the result, so that note must not wait to be unfolded.
-        self.notice.show_message(
-            "\n".join(note for note in found.notes if "Bayer" in note), "warning"
-        )
+        self.notice.show_message("\n".join(of_weight(Weight.WARNING, found.notes)), "warning")
         self.surveyed.emit(found)
 
     def _show_failure(self, reason: str) -> None:

@@ -76,7 +76,7 @@ class StarsPage(PsfPage):
         super().__init__()
         self._star: tuple[int, int] | None = None
         model, grid = parameters_named(PsfRecipe, "star_model", "star_grid")
-        self.form = ParameterForm([model, dataclasses.replace(grid, unit="cells a side")])
+        self.form = ParameterForm([model, dataclasses.replace(grid, unit="cells per side")])
         self.all_button = button("All good stars", "Use every bright, lone, unsaturated star.")
         self.pick_button = button("Click one…", "Use only the star that you click in the image.")
         self.all_button.setCheckable(True)

@@ -14,8 +14,8 @@ from deblur_gui.widgets.notice import muted_label
 from deblur_gui.widgets.small_plot import SmallPlot
 from deblur_gui.widgets.wording import rounded_text
 from solvers.arrays import Array
-from solvers.psf.analysis import fwhm, mtf, radial_profile
-from solvers.psf.kernel import Psf
+from solvers.blur.psf import Psf
+from solvers.measure.shapes import fwhm, mtf, radial_profile
 
 _LEVELS = Levels(stretch="log", limits="manual", colour_map="inferno")
 _FAINTEST = 1e-4  # of the peak: the picture and the profile end where the PSF falls below it
@@ -25,7 +25,7 @@ _SIDE = 104
 @dataclass(frozen=True, eq=False)
 class Portrait:
     psf: Psf
-    picture: Array  # peak 1, top row first; a grid is laid out as a mosaic
+    picture: Array  # peak 1, top row first; a grid is laid out side by side
     fwhm: float
     profile: tuple[Array, Array]
     mtf: tuple[Array, Array]
@@ -41,10 +41,10 @@ def portray(psf: Psf, top_down: bool) -> Portrait:
     side = 2 * reach + 1
     padded = np.pad(grid, ((0, 0), (0, 0), (reach, reach), (reach, reach)))
     cells = padded[..., row : row + side, column : column + side]
-    mosaic = cells.transpose(0, 2, 1, 3).reshape(len(grid) * side, -1) / grid.max()
+    montage = cells.transpose(0, 2, 1, 3).reshape(len(grid) * side, -1) / grid.max()
     radii, means = radial_profile(kernel, psf.center)
     profile = radii[radii <= reach], means[radii <= reach] / kernel.max()
-    return Portrait(psf, mosaic if top_down else mosaic[::-1], fwhm(kernel), profile, mtf(kernel))
+    return Portrait(psf, montage if top_down else montage[::-1], fwhm(kernel), profile, mtf(kernel))
 
 
 class _PsfPicture(QWidget):

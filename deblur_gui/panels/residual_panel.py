@@ -76,7 +76,7 @@ class ResidualPanel(QWidget):
     def _show(self, measured: _Measured) -> None:
         found = measured.verdict
         chi_squared = rounded_text(found.chi_squared, 3)
-        self.caption.setText(f"{measured.residual.name}: χ² a pixel is {chi_squared}")
+        self.caption.setText(f"{measured.residual.name}: reduced χ² is {chi_squared}")
         self.plot.show_plot(_plot(measured.residual, measured.histogram))
         self.plot.show()
         text = f"{found.title}\n{found.explanation}"

@@ -22,9 +22,10 @@ from deblur_gui.widgets.fields import column
 from deblur_gui.widgets.notice import Notice, plain_label, plain_tooltip
 from deblur_gui.widgets.wording import title_of
 from deblur_gui.workspace.recipe import Recipe
-from deblur_gui.workspace.runs import Run, State
-from deblur_gui.workspace.session import Entry
-from solvers.run.settings import Settings
+from deblur_gui.workspace.session.runs import Run, State
+from deblur_gui.workspace.session.session import Entry
+from solvers.notes import Weight, of_weight
+from solvers.settings import Settings
 
 _FIGURES, _PROGRESS, _COLOUR = (Qt.ItemDataRole.UserRole + n for n in range(3))
 _ROW_HEIGHT = 24
@@ -150,6 +151,8 @@ def _figures(run: Run) -> str:
         return "interrupted"
     if not run.histories:
         return "starting…"
+    if run.active and run.tiles is not None:
+        return "tile {} of {}".format(*run.tiles)
     return f"{run.iterations} it · {run.seconds:.{2 if run.seconds < 10 else 0}f} s"
 
 
@@ -158,9 +161,9 @@ def _account(run: Run) -> list[str]:
         interrupted = not run.active and run.error is None
         advice = ["This run has no result yet. Continue it, or remove it."] if interrupted else []
         return [_settings(run.recipe), *advice]
-    said = any(run.status in note for note in run.summary.notes)
-    stop = [] if said else [f"Ended at iteration {run.iterations}: {run.status}."]
-    return [_settings(run.recipe), *stop, *run.summary.notes]
+    warnings, details = (of_weight(weight, run.summary.notes) for weight in Weight)
+    stop = f"Ended at iteration {run.iterations}: {run.status}."
+    return [_settings(run.recipe), *(f"Warning: {each}" for each in warnings), stop, *details]
 
 
 def _settings(recipe: Recipe) -> str:

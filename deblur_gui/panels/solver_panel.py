@@ -11,11 +11,11 @@ from deblur_gui.panels.recipe_panel import RecipePanel
 from deblur_gui.widgets.fields import Fold, PathField, Rows, column, order_tabs
 from deblur_gui.widgets.notice import Notice, muted_label
 from deblur_gui.widgets.parameter_form import ParameterForm, parameters_named
+from solvers.catalogue import METHODS, objection
 from solvers.errors import InputError
-from solvers.methods.catalogue import METHODS, objection
 from solvers.methods.contract import NoParameters
 from solvers.parameters import Parameter, describe
-from solvers.run.settings import Settings
+from solvers.settings import Settings
 
 _EVERYDAY = ("stop", "iterations", "target_fwhm")
 _EXPERT = ("tolerance", "boundary", "extension", "subtract_background", "precision")

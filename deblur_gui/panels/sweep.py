@@ -15,7 +15,7 @@ from deblur_gui.widgets.tile import View
 from deblur_gui.widgets.viewer_state import Marks
 from deblur_gui.widgets.wording import rounded_text, title_of
 from deblur_gui.workers.pool import RunPool
-from deblur_gui.workspace.sweep import Knob, knobs
+from deblur_gui.workspace.session.sweep import Knob, knobs
 from solvers.errors import InputError
 from solvers.parameters import Parameter
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.run.result import HISTORY_COLUMNS, History
+from solvers.run.history import HISTORY_COLUMNS, History
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,6 +54,10 @@ class Levels:
     bias: float = 0.5
     contrast: float = 1.0
 
+    @property
+    def is_diverging(self) -> bool:
+        return self.colour_map in ("diverging dark", "diverging light")
+
     def shade(self, fraction: Array) -> Array:
         """The place in the colour map, 0 to 1, of a place between the limits."""
         stretched = STRETCHES[self.stretch](np.array(fraction, dtype=float))

@@ -10,7 +10,7 @@ from PIL import Image
 
 from deblur_gui.widgets.levels import Levels
 from solvers.arrays import Array
-from solvers.psf.kernel import Psf
+from solvers.blur.psf import Psf
 
 # Left, bottom, right and top in pixels of the image, whose centres are whole numbers.
 Bounds = tuple[float, float, float, float]

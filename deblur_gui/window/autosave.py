@@ -6,10 +6,10 @@ from pathlib import Path
 
 from PySide6.QtCore import QObject, QTimer, Signal, Slot
 
-from deblur_gui.window.desk import Desk
+from deblur_gui.window.document import Document
 from deblur_gui.window.recovery import RecoverySlot
 from deblur_gui.workers.tasks import Task
-from deblur_gui.workspace.project import Project, save_project
+from deblur_gui.workspace.session.project import Project, save_project
 
 _LOOK_MILLISECONDS = 1000
 # Rest this many times as long as a copy took, so that large frames do not keep the disk busy.
@@ -21,10 +21,10 @@ class Autosave(QObject):
     failed = Signal(str)
 
     def __init__(
-        self, parent: QObject, desk: Desk, root: Path, project: Callable[[], Project]
+        self, parent: QObject, document: Document, root: Path, project: Callable[[], Project]
     ) -> None:
         super().__init__(parent)
-        self._desk, self._root, self._project = desk, root, project
+        self._document, self._root, self._project = document, root, project
         self.slot: RecoverySlot | None = None
         self._copied: object = None
         self._began = self._rest_until = 0.0
@@ -35,14 +35,14 @@ class Autosave(QObject):
         self._timer = QTimer(self, interval=_LOOK_MILLISECONDS)
         self._timer.timeout.connect(self.look)
         self._timer.start()
-        desk.opened_changed.connect(self._forget)
+        document.opened_changed.connect(self._forget)
 
     @property
     def up_to_date(self) -> bool:
         return self._copied == self._version() and not self._writing.busy
 
     def _version(self) -> object:
-        session = self._desk.session
+        session = self._document.session
         going = any(run.active for run in session.listed_runs())
         return session.revision, going and time.monotonic() // _RUNNING_SECONDS
 
@@ -51,7 +51,7 @@ class Autosave(QObject):
         now = time.monotonic()
         if self._writing.busy:
             return
-        if not self._desk.unsaved:
+        if not self._document.unsaved:
             self.discard()
         elif not self.up_to_date and now >= self._rest_until:
             self.slot = self.slot or RecoverySlot.new(self._root)

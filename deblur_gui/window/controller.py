@@ -1,75 +1,69 @@
 """Builds the workbench and its parts, and decides what concerns them all."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from PySide6.QtCore import QObject, Slot
 
 from deblur_gui.window.actions import PANE_NAMES
 from deblur_gui.window.autosave import Autosave
-from deblur_gui.window.desk import Desk
 from deblur_gui.window.dialogs import ask_to_confirm
 from deblur_gui.window.display import Display
+from deblur_gui.window.document import Document
 from deblur_gui.window.exporting import Exporter
 from deblur_gui.window.opening import Opener
 from deblur_gui.window.recipe_links import RecipeLinks
 from deblur_gui.window.run_commands import RunCommands
 from deblur_gui.window.saving import Saver
+from deblur_gui.window.shell import Shell
 from deblur_gui.window.status import Status
 from deblur_gui.window.tools import Tools
 from deblur_gui.window.view_commands import ViewCommands
 from deblur_gui.window.workbench import Workbench
 
-if TYPE_CHECKING:
-    from deblur_gui.window.main_window import MainWindow
-
 
 class Controller(QObject):
-    def __init__(self, window: MainWindow) -> None:
+    def __init__(self, window: Shell) -> None:
         super().__init__(window)
         self._window, commands, preferences = window, window.commands, window.preferences
         self._laid_out = self._quitting = False
         self._toolbar = commands.make_toolbar()
         self._toolbar.hide()
         window.addToolBar(self._toolbar)
-        desk = self.desk = Desk(self, preferences)
-        bench = self.bench = Workbench(commands, desk.pool)
+        document = self.document = Document(self, preferences)
+        bench = self.bench = Workbench(commands, document.pool)
         window.pages.addWidget(bench)
-        desk.opened_changed.connect(self._turn_page)
-        self.display = Display(self, desk, bench)
-        self.view = ViewCommands(self, desk, bench, commands, self.display)
-        links = RecipeLinks(self, desk, bench)
-        self._runs = RunCommands(self, desk, bench, commands)
-        self.saver = Saver(self, window, desk, self.view.state)
-        self.opener = Opener(self, window, desk, self.saver)
-        self.exporter = Exporter(self, window, desk, bench, self.saver.suggestion)
-        self.tools = Tools(self, window, desk, self.opener)
-        self.status = Status(window.statusBar(), desk, bench)
-        self.autosave = Autosave(self, desk, preferences.recovery_folder, self.saver.project)
+        document.opened_changed.connect(self._turn_page)
+        self.display = Display(self, document, bench)
+        self.view = ViewCommands(self, document, bench, commands, self.display)
+        links = RecipeLinks(self, document, bench)
+        self._runs = RunCommands(self, document, bench, commands)
+        self.saver = Saver(self, window, document, self.view.state)
+        self.opener = Opener(self, window, document, self.saver)
+        self.exporter = Exporter(self, window, document, bench, self.saver.suggestion)
+        self.tools = Tools(self, window, document, self.opener)
+        self.status = Status(window.statusBar(), document, bench)
+        self.autosave = Autosave(self, document, preferences.recovery_folder, self.saver.project)
 
         bench.image.hdu_chosen.connect(self.opener.open_hdu)
         self.opener.recovered.connect(self.autosave.adopt)
         self._runs.refused.connect(window.complain)
         self.autosave.failed.connect(window.complain)
         links.advised.connect(self._advise)
-        desk.recipe_changed.connect(self._withdraw_advice)
-        desk.changed.connect(self._offer_commands)
+        document.recipe_changed.connect(self._withdraw_advice)
+        document.changed.connect(self._offer_commands)
         self.display.refreshed.connect(self._offer_commands)
         self.display.refreshed.connect(self.status.refresh)
-        self.saver.chores.finished.connect(self._quit_if_waiting)
-        self.saver.chores.failed.connect(self._stay)
+        self.saver.queue.finished.connect(self._quit_if_waiting)
+        self.saver.queue.failed.connect(self._stay)
         self._offer_commands()
 
     def may_close(self) -> bool:
         """If not, the user is asked, and the window closes later if the answer allows it."""
         batch = self.tools.batch
-        if self.saver.chores.busy:
+        if self.saver.queue.busy:
             self._quitting = True
         elif batch is not None and batch.running:
             question = "Stop the batch and quit? It can be resumed later."
             ask_to_confirm(self._window, "A batch is running", question, self._quit_when_saved)
-        elif self.desk.unsaved:
+        elif self.document.unsaved:
             self._quit_when_saved()
         else:
             return True
@@ -98,7 +92,7 @@ class Controller(QObject):
 
     @Slot()
     def _turn_page(self) -> None:
-        window, is_open = self._window, self.desk.opened is not None
+        window, is_open = self._window, self.document.opened is not None
         self._toolbar.setVisible(is_open)
         window.pages.setCurrentWidget(self.bench if is_open else window.start_page)
         if is_open and not self._laid_out:
@@ -112,13 +106,13 @@ class Controller(QObject):
     @Slot()
     def _offer_commands(self) -> None:
         window, wanted, title = self._window, {"preferences": True}, "deblur-gui"
-        if self.desk.opened is not None:
-            session = self.desk.session
+        if self.document.opened is not None:
+            session = self.document.session
             wanted |= self._runs.availability() | self.saver.availability()
             wanted["simulate"] = session.psf is not None
             name = session.path.name if session.path else session.frame.name
             title = f"{name}{' •' if session.unsaved else ''} – {title}"
-        window.commands.enable(wanted, others=self.desk.opened is not None)
+        window.commands.enable(wanted, others=self.document.opened is not None)
         window.setWindowTitle(title)
 
     @Slot(str)

@@ -13,19 +13,19 @@ from deblur_gui.panels.trials import Subject
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.levels import diverging
 from deblur_gui.widgets.pictures import PyramidCache
-from deblur_gui.window.desk import Desk
+from deblur_gui.window.document import Document
 from deblur_gui.window.gallery import Gallery
 from deblur_gui.window.workbench import Workbench
-from deblur_gui.workspace.session import Entry
+from deblur_gui.workspace.session.session import Entry
 from solvers.run.result import Snapshot
 
 
 class Display(QObject):
     refreshed = Signal()
 
-    def __init__(self, parent: QObject, desk: Desk, bench: Workbench) -> None:
+    def __init__(self, parent: QObject, document: Document, bench: Workbench) -> None:
         super().__init__(parent)
-        self._desk, self._bench = desk, bench
+        self._document, self._bench = document, bench
         self._pyramids = PyramidCache()
         self._drawn: dict[str, object] = {}
         self._plots_in_turn = cycle((self._show_courses, self._show_measurements))
@@ -33,28 +33,30 @@ class Display(QObject):
         self._soon = QTimer(self, singleShot=True, interval=0)
         self._soon.timeout.connect(self.refresh)
         for signal in (
-            desk.changed,
+            document.changed,
             bench.levels.changed,
             bench.comparison.bar.plane.value_changed,
         ):
             signal.connect(self._schedule)
         theme.events.changed.connect(self._start_afresh)
-        desk.opened_changed.connect(self._start_afresh)
-        desk.truth_attached.connect(self._start_afresh)
-        desk.pool.progressed.connect(self._show_progress)
+        document.opened_changed.connect(self._start_afresh)
+        document.truth_attached.connect(self._start_afresh)
+        document.pool.progressed.connect(self._show_progress)
         bench.iterations.scrubbed.connect(self._scrub)
         for chooser in (
             bench.comparison.grid.chosen,
             bench.runs.selected,
             bench.table.run_selected,
         ):
-            chooser.connect(desk.select)
+            chooser.connect(document.select)
 
     def gallery(self) -> Gallery:
         panel = self._bench.levels
         residual = diverging(panel.residual.value(), theme.current())
         plane = self._bench.comparison.bar.plane.value()
-        return Gallery(self._desk, self._pyramids, plane, panel.levels, residual, self._paints_mask)
+        return Gallery(
+            self._document, self._pyramids, plane, panel.levels, residual, self._paints_mask
+        )
 
     @Slot()
     def refresh(self) -> None:
@@ -62,7 +64,7 @@ class Display(QObject):
         self._draw(self._show_courses, self._show_measurements, self._show_trials)
 
     def _draw(self, *parts: Callable[[Gallery], None]) -> None:
-        if self._desk.opened is None:
+        if self._document.opened is None:
             self._show_nothing()
         else:
             gallery = self.gallery()
@@ -94,12 +96,12 @@ class Display(QObject):
 
     @Slot(object)
     def _scrub(self, snapshot: Snapshot | None) -> None:
-        entry = self._desk.selected
+        entry = self._document.selected
         # The selection may have moved since the slider was last drawn.
         if entry is not None and self._drawn.get("slider") is entry.run:
-            self._desk.viewed.pop(entry.run, None)
+            self._document.viewed.pop(entry.run, None)
             if snapshot is not None:
-                self._desk.viewed[entry.run] = snapshot
+                self._document.viewed[entry.run] = snapshot
             self._schedule()
 
     def _is_new(self, part: str, *state: object) -> bool:
@@ -121,17 +123,17 @@ class Display(QObject):
         bench.sweep.set_subject(None)
 
     def _show_runs(self, gallery: Gallery) -> None:
-        bench, session, entry = self._bench, self._desk.session, self._desk.selected
+        bench, session, entry = self._bench, self._document.session, self._document.selected
         bench.runs.show_entries(session.entries, entry)
         bench.iterations.setVisible(entry is not None)
         if entry is not None:
             run = self._drawn["slider"] = entry.run
             snapshots = run.album.snapshots(run.position(gallery.measured))
-            viewed = self._desk.viewed.get(run)
+            viewed = self._document.viewed.get(run)
             bench.iterations.show_run(entry.name, snapshots, run.latest, viewed, not run.active)
 
     def _show_courses(self, gallery: Gallery) -> None:
-        bench, session = self._bench, self._desk.session
+        bench, session = self._bench, self._document.session
         courses = [self._course(each, gallery) for each in session.visible if each.run.histories]
         marks = [(c.name, c.ink, id(c.history), len(c.history["iteration"])) for c in courses]
         if self._is_new("courses", marks, [(c.stop, c.viewed) for c in courses]):
@@ -145,7 +147,7 @@ class Display(QObject):
             bench.table.select(session.selected_key)
 
     def _course(self, entry: Entry, gallery: Gallery) -> Course:
-        run, viewed = entry.run, self._desk.viewed.get(entry.run)
+        run, viewed = entry.run, self._document.viewed.get(entry.run)
         summary, position = run.summary, run.position(gallery.measured)
         stop = summary.iterations[min(position, len(summary.iterations) - 1)] if summary else None
         shown = None if viewed is None else viewed.iteration
@@ -167,7 +169,7 @@ class Display(QObject):
         return RunRow(entry.key, entry.name, theme.ink(entry.colour), *figures, image)
 
     def _show_measurements(self, gallery: Gallery) -> None:
-        bench, opened, selected = self._bench, self._desk.opened, self._desk.selected
+        bench, opened, selected = self._bench, self._document.opened, self._document.selected
         assert opened is not None
         frame = opened.session.frame
         shown = [(each, gallery.snapshot(each.run)) for each in opened.session.visible]
@@ -191,7 +193,7 @@ class Display(QObject):
             bench.residual.set_residual(layer)
 
     def _show_trials(self, gallery: Gallery) -> None:
-        session = self._desk.session
+        session = self._document.session
         subject = Subject(session.frame, session.recipe, session.psf, gallery.plane)
         if self._is_new("trials", subject, gallery.levels, gallery.residual_levels):
             for panel in (self._bench.preview, self._bench.sweep):

@@ -1,11 +1,8 @@
 """Figures, tables, commands and scripts made from what is on show."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from PySide6.QtCore import QObject, Slot
@@ -15,15 +12,13 @@ from deblur_gui.panels.export_dialog import ExportDialog
 from deblur_gui.widgets.export_items import Comparison, Offers, Picture, Scale, history_table
 from deblur_gui.widgets.levels import colours_of
 from deblur_gui.widgets.tile import View
-from deblur_gui.window.desk import Desk
 from deblur_gui.window.dialogs import present
+from deblur_gui.window.document import Document
+from deblur_gui.window.shell import Shell
 from deblur_gui.window.workbench import Workbench
 from deblur_gui.workspace.commands import as_command, as_python
 from deblur_gui.workspace.report import plain
 from solvers.errors import InputError
-
-if TYPE_CHECKING:
-    from deblur_gui.window.main_window import MainWindow
 
 _PAPER = "light"
 
@@ -32,13 +27,18 @@ class Exporter(QObject):
     def __init__(
         self,
         parent: QObject,
-        window: MainWindow,
-        desk: Desk,
+        window: Shell,
+        document: Document,
         bench: Workbench,
         suggestion: Callable[[str], Path],
     ) -> None:
         super().__init__(parent)
-        self._window, self._desk, self._bench, self._suggestion = window, desk, bench, suggestion
+        self._window, self._document, self._bench, self._suggestion = (
+            window,
+            document,
+            bench,
+            suggestion,
+        )
         window.commands["export"].triggered.connect(self._export)
         window.commands["copy_command"].triggered.connect(
             partial(self._copy, as_command, "command")
@@ -46,7 +46,7 @@ class Exporter(QObject):
         window.commands["copy_python"].triggered.connect(partial(self._copy, as_python, "script"))
 
     def offers(self) -> Offers:
-        bench, session = self._bench, self._desk.session
+        bench, session = self._bench, self._document.session
         region = bench.camera.visible_region(bench.comparison.grid.first_viewer.size())
         rows = [self._pictures(row) for row in bench.comparison.paper_rows()]
         offers: Offers = {"Comparison": Comparison([row for row in rows if any(row)], region)}
@@ -73,16 +73,16 @@ class Exporter(QObject):
             return None
         levels, planes = view.levels, view.pyramid.planes
         name, label = levels.colour_map, "value"
-        if name.startswith("diverging"):
+        if levels.is_diverging:
             name = f"diverging {_PAPER}"
             label = "difference" if view.key == "difference" else "residual (σ)"
         scale = Scale(levels.low, levels.high, colours_of(name), levels.shade, label)
         pixels = planes[0] if len(planes) == 1 else np.moveaxis(planes, 0, -1)
-        return Picture(view.title, pixels, scale, self._desk.session.frame.top_down)
+        return Picture(view.title, pixels, scale, self._document.session.frame.top_down)
 
     @Slot()
     def _export(self) -> None:
-        place, inputs = self._suggestion(""), self._desk.session.inputs
+        place, inputs = self._suggestion(""), self._document.session.inputs
         dialog = ExportDialog(self.offers(), place.parent, place.name, self._window, inputs=inputs)
         dialog.exported.connect(self._remember)
         present(dialog)
@@ -93,11 +93,11 @@ class Exporter(QObject):
 
     def _copy(self, express: Callable[..., str], what: str) -> None:
         """Of the iterate on show in the selected run, or else of the settings on the left."""
-        session, entry = self._desk.session, self._desk.selected
+        session, entry = self._document.session, self._document.selected
         try:
             recipe = session.recipe
             if entry is not None:
-                viewed = self._desk.viewed.get(entry.run)
+                viewed = self._document.viewed.get(entry.run)
                 recipe = (entry.run.rewound(viewed) if viewed else entry.run).exact_recipe()
             truth = session.truth_file if recipe.settings.stop == "best" else None
             text = express(session.frame, recipe, truth)

@@ -7,9 +7,9 @@ from deblur_gui.widgets import theme
 from deblur_gui.widgets.levels import Levels
 from deblur_gui.widgets.pictures import PyramidCache
 from deblur_gui.widgets.tile import View
-from deblur_gui.window.desk import Desk
-from deblur_gui.workspace.runs import Run
-from deblur_gui.workspace.session import Entry
+from deblur_gui.window.document import Document
+from deblur_gui.workspace.session.runs import Run
+from deblur_gui.workspace.session.session import Entry
 from solvers.arrays import Array
 from solvers.run.result import Snapshot
 
@@ -18,7 +18,7 @@ _GREEN = 1
 
 @dataclass(frozen=True)
 class Gallery:
-    desk: Desk
+    document: Document
     pyramids: PyramidCache
     plane: int | None  # None shows all three in colour
     levels: Levels
@@ -33,26 +33,26 @@ class Gallery:
     @property
     def mask(self) -> Array | None:
         """The survey is of one plane only. The others show just their blanks."""
-        opened = self.desk.opened
+        opened = self.document.opened
         assert opened is not None
         surveyed = opened.session.recipe.plane or 0
         return opened.excluded if self.plane in (None, surveyed) else None
 
     def snapshot(self, run: Run) -> Snapshot | None:
-        return self.desk.shown(run) if run.recipe.plane in (None, self.plane) else None
+        return self.document.shown(run) if run.recipe.plane in (None, self.plane) else None
 
     def plane_of(self, planes: Array) -> Array:
         return planes[self.measured if len(planes) > 1 else 0]
 
     def exhibit(self) -> Exhibit:
-        frame = self.desk.session.frame
+        frame = self.document.session.frame
         mask = self.mask if self.paints_mask else None
         observed = self._view("Observed", frame.pixels, "observed", mask)
         truth = None if frame.truth is None else self._view("Truth", frame.truth, "truth")
-        runs = tuple(self._run_views(entry) for entry in self.desk.session.visible)
+        runs = tuple(self._run_views(entry) for entry in self.document.session.visible)
         unit = frame.header.get("BUNIT") if frame.header is not None else None
         caption = f"value ({unit.strip()[:16]})" if isinstance(unit, str) and unit else "value"
-        session = self.desk.session
+        session = self.document.session
         untried = all(entry.run.recipe.psf != session.recipe.psf for entry in session.visible)
         return Exhibit(observed, truth, self._psf_view(), runs, caption, untried)
 
@@ -62,7 +62,7 @@ class Gallery:
 
     def _run_views(self, entry: Entry) -> tuple[View, View]:
         run, snapshot = entry.run, self.snapshot(entry.run)
-        selected = entry.key == self.desk.session.selected_key
+        selected = entry.key == self.document.session.selected_key
         picture = View(entry.name, None, self.levels, theme.ink(entry.colour), key=entry.key)
         residual = View(f"{entry.name} residual", None, self.residual_levels, key=entry.key)
         if snapshot is None:
@@ -79,7 +79,7 @@ class Gallery:
                 picture,
                 pyramid=self._view("", snapshot.image, entry.colour).pyramid,
                 levels=levels,
-                detail=f"iteration {snapshot.iteration}",
+                detail=_detail(run, snapshot),
                 selected=selected,
             ),
             replace(residual, pyramid=self.pyramids.get(snapshot.residual, plane, noise=True)),
@@ -93,9 +93,15 @@ class Gallery:
         return "Starting…" if run.active else "Stopped before its first iterate."
 
     def _psf_view(self) -> View:
-        psf = self.desk.session.psf
+        psf = self.document.session.psf
         if psf is None:
             return View("PSF")
         kernel = psf.for_plane(self.measured)
         levels = Levels(0, float(kernel.central.max()), "log", colour_map=self.levels.colour_map)
         return View("PSF", self.pyramids.of_psf(kernel), levels, detail="log scale")
+
+
+def _detail(run: Run, snapshot: Snapshot) -> str:
+    if run.tiles is not None and run.summary is None:
+        return "tile {} of {}".format(*run.tiles)
+    return f"iteration {snapshot.iteration}"

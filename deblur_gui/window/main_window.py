@@ -1,4 +1,4 @@
-"""The window's frame: menus, the start page, and the workbench once it has loaded.
+"""The window: first the start page, and then the workbench, once it has loaded.
 
 Nothing slow is imported here, so that the window is up before the numerical libraries are.
 """
@@ -13,17 +13,13 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QSize, QTimer, Signal, Slot
 from PySide6.QtGui import QAction, QCloseEvent, QDragEnterEvent, QDropEvent, QPaintEvent
-from PySide6.QtWidgets import QDialog, QMainWindow, QStackedWidget, QWidget
+from PySide6.QtWidgets import QDialog
 
-from deblur_gui.panels.start_page import StartPage
 from deblur_gui.widgets import theme
-from deblur_gui.widgets.fields import column
-from deblur_gui.window.actions import Actions
-from deblur_gui.window.banner import Banner
 from deblur_gui.window.dialogs import present
 from deblur_gui.window.help import Guide, about_box
-from deblur_gui.window.preferences import Preferences
 from deblur_gui.window.recovery import RecoverySlot, newest_orphan
+from deblur_gui.window.shell import Shell
 from deblur_gui.window.start_up import load_libraries
 from deblur_gui.workers.tasks import Task, explain, join_all
 from solvers.simulate.scenes import SAMPLES
@@ -32,31 +28,17 @@ if TYPE_CHECKING:
     from deblur_gui.window.controller import Controller
 
 
-class MainWindow(QMainWindow):
+class MainWindow(Shell):
     ready = Signal()
     closed = Signal()
 
     def __init__(self) -> None:
         super().__init__()
-        self.setWindowTitle("deblur-gui")
-        self.setAcceptDrops(True)
-        self.preferences = Preferences()
-        theme.apply_theme(self.preferences.theme)
         self.controller: Controller | None = None
         self._wish: Callable[[Controller], object] | None = None  # made while still loading
-        self._painted = self._may_close = self._closed = False
+        self._painted = self._closed = False
         self._orphan: RecoverySlot | None = None
         self._guide: Guide | None = None
-        self.commands = Actions(self)
-        self.banner, self.recovery_banner = Banner(), Banner()
-        self.start_page = StartPage()
-        self.pages = QStackedWidget()
-        self.pages.addWidget(self.start_page)
-        self.setCentralWidget(QWidget())
-        layout = column(self.centralWidget(), self.recovery_banner, self.banner, self.pages)
-        layout.setSpacing(0)
-        layout.setStretch(2, 1)
-        self.statusBar().setSizeGripEnabled(False)
         self._loading = Task(self)
         self._loading.done.connect(self._build_workbench)
         self._loading.failed.connect(self.complain)
@@ -87,29 +69,11 @@ class MainWindow(QMainWindow):
     def open_sample(self, name: str) -> None:
         self._when_ready(lambda controller: controller.opener.open_sample(name))
 
-    @Slot(str)
-    def complain(self, message: str) -> None:
-        self.statusBar().clearMessage()
-        self.banner.tell(message, "error")
-
     def report_failure(
         self, kind: type[BaseException], error: BaseException, trace: TracebackType | None
     ) -> None:
         """For `sys.excepthook`: without a terminal, a fault would otherwise pass unseen."""
         self.complain(explain(error))
-
-    def show_recent(self) -> None:
-        menu, paths = self.commands.submenus["recent"], self.preferences.recent
-        menu.clear()
-        menu.setEnabled(bool(paths))
-        for path in paths:
-            menu.addAction(str(path).replace("&", "&&")).setData(str(path))
-        self.start_page.set_recent(paths)
-
-    def quit(self) -> None:
-        """Close without asking. No thread is left when this returns."""
-        self._may_close = True
-        self.close()
 
     def _shut_down(self) -> None:
         if self._closed:

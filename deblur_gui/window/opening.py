@@ -1,48 +1,44 @@
 """Opening files, samples and projects off the GUI thread, without losing unsaved work."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from PySide6.QtCore import QObject, Signal, Slot
 
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.read import IMAGE_SUFFIXES, TEXT_SUFFIXES, read_frame
 from deblur_gui.widgets.levels import Distribution
-from deblur_gui.window.desk import Desk, Opened
 from deblur_gui.window.dialogs import ask_to_open
+from deblur_gui.window.document import Document, Opened
 from deblur_gui.window.recipe_links import STAND_IN_ADVICE, STAND_IN_PSF
 from deblur_gui.window.recovery import RecoverySlot
 from deblur_gui.window.saving import PROJECT_SUFFIX, Saver
+from deblur_gui.window.shell import Shell
 from deblur_gui.workers.tasks import Task
 from deblur_gui.workspace.coordinates import SkyPositions
 from deblur_gui.workspace.planes import Planes
-from deblur_gui.workspace.project import is_project, load_project
 from deblur_gui.workspace.recipe import STARS, PsfRecipe, Recipe, load_recipe
 from deblur_gui.workspace.samples import open_sample
-from deblur_gui.workspace.session import Session
+from deblur_gui.workspace.session.project import is_project, load_project
+from deblur_gui.workspace.session.session import Session
 from solvers.arrays import Array
-
-if TYPE_CHECKING:
-    from deblur_gui.window.main_window import MainWindow
 
 
 class Opener(QObject):
     recovered = Signal(object)  # the RecoverySlot whose work is now open
 
-    def __init__(self, parent: QObject, window: MainWindow, desk: Desk, saver: Saver) -> None:
+    def __init__(self, parent: QObject, window: Shell, document: Document, saver: Saver) -> None:
         super().__init__(parent)
-        self._window, self._desk, self._saver = window, desk, saver
+        self._window, self._document, self._saver = window, document, saver
         self._source: Path | RecoverySlot | None = None
         self._reading, self._reading_recipe = Task(self), Task(self)
         self._reading.done.connect(self._take)
         self._reading_recipe.done.connect(self._take_recipe)
         self._reading_truth = Task(self)
         self._reading_truth.done.connect(self._take_truth)
-        desk.opened_changed.connect(self._reading_truth.cancel)
+        document.opened_changed.connect(self._reading_truth.cancel)
         for task in (self._reading, self._reading_recipe, self._reading_truth):
             task.failed.connect(window.complain)
         window.commands["close"].triggered.connect(self._close)
@@ -59,10 +55,10 @@ class Opener(QObject):
 
     def open_file(self, path: Path, psf: str | None = None) -> None:
         path = path.absolute()
-        if path.suffix.lower() == ".json" and self._desk.opened is not None:
+        if path.suffix.lower() == ".json" and self._document.opened is not None:
             self._reading_recipe.request(load_recipe, path)
             return
-        before = self._desk.opened.session if self._desk.opened else None
+        before = self._document.opened.session if self._document.opened else None
         self._read(path.name, path, _read_file, path, psf, before)
 
     def open_sample(self, name: str) -> None:
@@ -70,12 +66,12 @@ class Opener(QObject):
 
     @Slot(object)
     def open_hdu(self, hdu: int) -> None:
-        session = self._desk.session
+        session = self._document.session
         self._read(session.frame.name, None, _read_hdu, session.frame.source, hdu, session.recipe)
 
     @Slot(object)
     def open_simulation(self, frame: Frame) -> None:
-        old = self._desk.session
+        old = self._document.session
         recipe = Recipe(psf=old.recipe.psf, colour=old.recipe.colour)
         self._read(frame.name, None, _prepare, Session(frame, recipe, old.psf))
 
@@ -97,7 +93,7 @@ class Opener(QObject):
         self._window.statusBar().clearMessage()
 
         def show() -> None:
-            self._desk.open(opened)
+            self._document.open(opened)
             if isinstance(source, RecoverySlot):
                 self.recovered.emit(source)
             elif source is not None:
@@ -112,13 +108,13 @@ class Opener(QObject):
     def _close(self) -> None:
         self._reading.cancel()
         self._window.banner.dismiss()
-        self._saver.when_nothing_is_lost(lambda: self._desk.open(None))
+        self._saver.when_nothing_is_lost(lambda: self._document.open(None))
 
     @Slot()
     def _ask_for_truth(self) -> None:
         def read(path: Path) -> None:
-            if self._desk.opened is not None:
-                self._reading_truth.request(_read_truth, path, self._desk.session.frame)
+            if self._document.opened is not None:
+                self._reading_truth.request(_read_truth, path, self._document.session.frame)
 
         kinds = [f"Images ({_patterns((*IMAGE_SUFFIXES, *TEXT_SUFFIXES))})"]
         ask_to_open(self._window, "Attach a truth", self._window.preferences.folder, kinds, read)
@@ -126,7 +122,7 @@ class Opener(QObject):
     @Slot(object)
     def _take_truth(self, found: tuple[Array, Path]) -> None:
         self._window.banner.dismiss()
-        self._desk.attach_truth(*found)
+        self._document.attach_truth(*found)
 
     @Slot()
     def _ask_for_recipe(self) -> None:
@@ -138,8 +134,8 @@ class Opener(QObject):
 
     @Slot(object)
     def _take_recipe(self, recipe: Recipe) -> None:
-        if self._desk.opened is not None:
-            self._desk.set_recipe(replace(recipe, hdu=self._desk.session.recipe.hdu))
+        if self._document.opened is not None:
+            self._document.set_recipe(replace(recipe, hdu=self._document.session.recipe.hdu))
             self._window.statusBar().showMessage("The recipe is loaded.", 5000)
 
 

@@ -37,6 +37,11 @@ class Preferences:
         return self._whole_number("snapshot_megabytes", 1024)
 
     @property
+    def run_memory(self) -> int | None:
+        """In bytes; None for whatever is free."""
+        return self._whole_number("run_megabytes", 0) * 10**6 or None
+
+    @property
     def cores(self) -> int:
         return min(self._whole_number("cores", 0) or available_cores(), available_cores())
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from PySide6.QtCore import QObject, Signal, Slot
 
-from deblur_gui.window.desk import Desk
+from deblur_gui.window.document import Document
 from deblur_gui.window.workbench import Workbench
 from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import PsfRecipe
@@ -17,16 +17,16 @@ STAND_IN_ADVICE = "The PSF is only a stand-in: set its shape and width to match 
 class RecipeLinks(QObject):
     advised = Signal(str)
 
-    def __init__(self, parent: QObject, desk: Desk, bench: Workbench) -> None:
+    def __init__(self, parent: QObject, document: Document, bench: Workbench) -> None:
         super().__init__(parent)
-        self._desk, self._bench = desk, bench
+        self._document, self._bench = document, bench
         self._panels = (bench.image, bench.psf, bench.solver)
         for panel in self._panels:
-            panel.recipe_changed.connect(desk.set_recipe)
-        bench.sweep.recipe_chosen.connect(desk.set_recipe)
-        desk.opened_changed.connect(self._show_session)
-        desk.truth_attached.connect(self._show_session)
-        desk.recipe_changed.connect(self._show_recipe)
+            panel.recipe_changed.connect(document.set_recipe)
+        bench.sweep.recipe_chosen.connect(document.set_recipe)
+        document.opened_changed.connect(self._show_session)
+        document.truth_attached.connect(self._show_session)
+        document.recipe_changed.connect(self._show_recipe)
         bench.psf.psf_changed.connect(self._take_psf)
         bench.psf.psf_failed.connect(self._replace_guess)
         bench.psf.stars_shown.connect(bench.marks.set_psf_stars)
@@ -34,7 +34,7 @@ class RecipeLinks(QObject):
 
     @Slot()
     def _show_session(self) -> None:
-        bench, opened = self._bench, self._desk.opened
+        bench, opened = self._bench, self._document.opened
         frame = None if opened is None else opened.session.frame
         stored = None if opened is None else opened.session.psf
         bench.image.set_frame(frame)
@@ -49,24 +49,24 @@ class RecipeLinks(QObject):
     @Slot()
     def _show_recipe(self) -> None:
         for panel in self._panels:
-            panel.set_recipe(self._desk.session.recipe)
+            panel.set_recipe(self._document.session.recipe)
 
     @Slot(object)
     def _take_psf(self, psf: ResolvedPsf | None) -> None:
-        if self._desk.opened is not None:
-            self._desk.session.psf = psf
+        if self._document.opened is not None:
+            self._document.session.psf = psf
             self._bench.image.set_psf(psf)
-            self._desk.changed.emit()
+            self._document.changed.emit()
 
     @Slot()
     def _replace_guess(self) -> None:
-        desk = self._desk
-        if desk.opened is not None and desk.opened.psf_is_a_guess:
-            desk.set_recipe(replace(desk.session.recipe, psf=STAND_IN_PSF))
+        document = self._document
+        if document.opened is not None and document.opened.psf_is_a_guess:
+            document.set_recipe(replace(document.session.recipe, psf=STAND_IN_PSF))
             self.advised.emit(f"This frame has too few stars to measure. {STAND_IN_ADVICE}")
 
     @Slot(object)
     def _take_survey(self, survey: Survey) -> None:
-        if self._desk.opened is not None:
-            self._desk.opened.excluded = survey.excluded
-            self._desk.changed.emit()
+        if self._document.opened is not None:
+            self._document.opened.excluded = survey.excluded
+            self._document.changed.emit()

@@ -5,12 +5,12 @@ from functools import partial
 from PySide6.QtCore import QObject, Signal, Slot
 
 from deblur_gui.window.actions import Actions
-from deblur_gui.window.desk import Desk
 from deblur_gui.window.dialogs import ask_for_iterations
+from deblur_gui.window.document import Document
 from deblur_gui.window.workbench import Workbench
-from deblur_gui.workspace.runs import Run, State, with_method
+from deblur_gui.workspace.session.runs import Run, State, with_method
+from solvers.catalogue import find
 from solvers.errors import InputError
-from solvers.methods.catalogue import find
 
 COMPARED = ("lr", "ip", "sgp")
 _SHORT_TITLE = 14
@@ -19,9 +19,11 @@ _SHORT_TITLE = 14
 class RunCommands(QObject):
     refused = Signal(str)
 
-    def __init__(self, parent: QObject, desk: Desk, bench: Workbench, commands: Actions) -> None:
+    def __init__(
+        self, parent: QObject, document: Document, bench: Workbench, commands: Actions
+    ) -> None:
         super().__init__(parent)
-        self._desk, self._bench, self._commands = desk, bench, commands
+        self._document, self._bench, self._commands = document, bench, commands
         for name, respond in {
             "run": self._run,
             "compare": self._compare,
@@ -47,8 +49,8 @@ class RunCommands(QObject):
 
     def availability(self) -> dict[str, bool]:
         """Which commands make sense now. It also brings their wording up to date."""
-        desk, session, entry = self._desk, self._desk.session, self._desk.selected
-        going = [run for run in desk.pool.runs if run.state is not State.STOPPING]
+        document, session, entry = self._document, self._document.session, self._document.selected
+        going = [run for run in document.pool.runs if run.state is not State.STOPPING]
         self._commands["pause"].setChecked(any(run.state is State.PAUSED for run in going))
         for name, title in (("undo", session.undo_title), ("redo", session.redo_title)):
             self._commands[name].setText(f"&{name.title()} {title or ''}".strip())
@@ -60,11 +62,11 @@ class RunCommands(QObject):
             "redo": session.redo_title is not None,
             "stop_one": entry is not None and entry.run in going,
             "continue": entry is not None and not entry.run.active,
-            "keep": entry is not None and entry.run in desk.viewed,
+            "keep": entry is not None and entry.run in document.viewed,
         }
 
     def _start(self, methods: tuple[str, ...]) -> None:
-        session = self._desk.session
+        session = self._document.session
         if not session.recipe.psf.source:
             self.refused.emit("Choose a PSF first, on the left: a model, the stars or a file.")
             return
@@ -72,11 +74,11 @@ class RunCommands(QObject):
         session.add(runs, "run" if len(runs) == 1 else "compare")
         if session.recipe.plane is not None:
             self._bench.comparison.bar.plane.set_value(session.recipe.plane)
-        self._desk.settle_runs()
+        self._document.settle_runs()
 
     @Slot()
     def _run(self) -> None:
-        self._start((self._desk.session.recipe.settings.method,))
+        self._start((self._document.session.recipe.settings.method,))
 
     @Slot()
     def _compare(self) -> None:
@@ -84,48 +86,48 @@ class RunCommands(QObject):
 
     @Slot(bool)
     def _pause(self, paused: bool) -> None:
-        pool = self._desk.pool
+        pool = self._document.pool
         for run in pool.runs:
             (pool.pause if paused else pool.resume)(run)
-        self._desk.changed.emit()
+        self._document.changed.emit()
 
     @Slot()
     def _stop(self) -> None:
-        for run in self._desk.pool.runs:
-            self._desk.pool.stop(run)
-        self._desk.changed.emit()
+        for run in self._document.pool.runs:
+            self._document.pool.stop(run)
+        self._document.changed.emit()
 
     @Slot()
     def _stop_one(self) -> None:
-        if entry := self._desk.selected:
-            self._desk.pool.stop(entry.run)
-            self._desk.changed.emit()
+        if entry := self._document.selected:
+            self._document.pool.stop(entry.run)
+            self._document.changed.emit()
 
     @Slot()
     def _ask_to_continue(self) -> None:
-        if entry := self._desk.selected:
+        if entry := self._document.selected:
             suggestion = max(entry.run.iterations, 10)
             ask_for_iterations(self._bench, suggestion, partial(self._continue, entry.key))
 
     def _continue(self, key: int, more: int) -> None:
-        entry = self._desk.session.find(key) if self._desk.opened else None
+        entry = self._document.session.find(key) if self._document.opened else None
         if entry is not None and not entry.run.active:
-            self._desk.session.change(key, "continue", run=entry.run.continued(more))
-            self._desk.settle_runs()
+            self._document.session.change(key, "continue", run=entry.run.continued(more))
+            self._document.settle_runs()
 
     @Slot()
     def _keep(self) -> None:
-        entry = self._desk.selected
-        if entry is not None and (snapshot := self._desk.viewed.pop(entry.run, None)):
+        entry = self._document.selected
+        if entry is not None and (snapshot := self._document.viewed.pop(entry.run, None)):
             name = f"{entry.name} at {snapshot.iteration}"
-            self._desk.session.add([(name, entry.run.rewound(snapshot))], "keep")
-            self._desk.settle_runs()
+            self._document.session.add([(name, entry.run.rewound(snapshot))], "keep")
+            self._document.settle_runs()
 
     @Slot()
     def _duplicate(self) -> None:
-        if entry := self._desk.selected:
-            self._desk.session.add([(entry.name, entry.run)], "duplicate")
-            self._desk.settle_runs()
+        if entry := self._document.selected:
+            self._document.session.add([(entry.name, entry.run)], "duplicate")
+            self._document.settle_runs()
 
     @Slot()
     def _edit_name(self) -> None:
@@ -134,52 +136,52 @@ class RunCommands(QObject):
 
     @Slot(int, str)
     def _rename(self, key: int, name: str) -> None:
-        self._desk.session.change(key, "rename", name=name)
-        self._desk.settle_runs()
+        self._document.session.change(key, "rename", name=name)
+        self._document.settle_runs()
 
     @Slot(int, bool)
     def _set_visible(self, key: int, visible: bool) -> None:
-        self._desk.session.change(key, "show" if visible else "hide", visible=visible)
-        self._desk.settle_runs()
+        self._document.session.change(key, "show" if visible else "hide", visible=visible)
+        self._document.settle_runs()
 
     @Slot()
     def _toggle_visible(self) -> None:
-        if entry := self._desk.selected:
+        if entry := self._document.selected:
             self._set_visible(entry.key, not entry.visible)
 
     @Slot()
     def _reuse(self) -> None:
-        if entry := self._desk.selected:
-            self._desk.set_recipe(entry.run.recipe)
-            if entry.run.psf is not None and self._desk.session.psf is None:
+        if entry := self._document.selected:
+            self._document.set_recipe(entry.run.recipe)
+            if entry.run.psf is not None and self._document.session.psf is None:
                 self._bench.psf.set_psf(entry.run.psf)
                 self._bench.psf.psf_changed.emit(entry.run.psf)
 
     @Slot()
     def _remove(self) -> None:
-        if entry := self._desk.selected:
-            self._desk.session.remove([entry.key])
-            self._desk.settle_runs()
+        if entry := self._document.selected:
+            self._document.session.remove([entry.key])
+            self._document.settle_runs()
 
     @Slot()
     def _remove_all(self) -> None:
-        self._desk.session.remove([entry.key for entry in self._desk.session.entries])
-        self._desk.settle_runs()
+        self._document.session.remove([entry.key for entry in self._document.session.entries])
+        self._document.settle_runs()
 
     @Slot()
     def _undo(self) -> None:
-        self._desk.session.undo()
-        self._desk.settle_runs()
+        self._document.session.undo()
+        self._document.settle_runs()
 
     @Slot()
     def _redo(self) -> None:
-        self._desk.session.redo()
-        self._desk.settle_runs()
+        self._document.session.redo()
+        self._document.settle_runs()
 
     def _select(self, step: int) -> None:
-        entries, entry = self._desk.session.entries, self._desk.selected
+        entries, entry = self._document.session.entries, self._document.selected
         if entry is not None:
-            self._desk.select(entries[(entries.index(entry) + step) % len(entries)].key)
+            self._document.select(entries[(entries.index(entry) + step) % len(entries)].key)
 
 
 def _name(method: str) -> str:

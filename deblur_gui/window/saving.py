@@ -1,26 +1,22 @@
 """Saving projects, results and recipes off the GUI thread."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from PySide6.QtCore import QObject, Slot
 
 from deblur_gui.files.source import stem_of
 from deblur_gui.files.write import OUTPUT_FORMATS, check_output, write_frame
-from deblur_gui.window.desk import Desk
 from deblur_gui.window.dialogs import ask_about_unsaved, ask_to_save
-from deblur_gui.workers.chores import Chores
-from deblur_gui.workspace.project import Project, save_project
+from deblur_gui.window.document import Document
+from deblur_gui.window.shell import Shell
+from deblur_gui.workers.task_queue import TaskQueue
 from deblur_gui.workspace.recipe import save_recipe
 from deblur_gui.workspace.report import save_outcome
-
-if TYPE_CHECKING:
-    from deblur_gui.window.main_window import MainWindow
+from deblur_gui.workspace.session.project import Project, save_project
 
 PROJECT_SUFFIX = ".deblur"
 
@@ -33,12 +29,12 @@ _IMAGE_KINDS = {
 
 class Saver(QObject):
     def __init__(
-        self, parent: QObject, window: MainWindow, desk: Desk, view: Callable[[], dict[str, Any]]
+        self, parent: QObject, window: Shell, document: Document, view: Callable[[], dict[str, Any]]
     ) -> None:
         super().__init__(parent)
-        self._window, self._desk, self._view = window, desk, view
-        self.chores = Chores(self)
-        self.chores.failed.connect(window.complain)
+        self._window, self._document, self._view = window, document, view
+        self.queue = TaskQueue(self)
+        self.queue.failed.connect(window.complain)
         for name, respond in {
             "save_project": self._save_project,
             "save_project_as": self._save_project_as,
@@ -49,28 +45,28 @@ class Saver(QObject):
             window.commands[name].triggered.connect(respond)
 
     def availability(self) -> dict[str, bool]:
-        entry = self._desk.selected
+        entry = self._document.selected
         return {"save_result": entry is not None and entry.run.report is not None}
 
     def project(self) -> Project:
-        return Project.of(self._desk.session, self._view())
+        return Project.of(self._document.session, self._view())
 
     def suggestion(self, ending: str) -> Path:
-        frame = self._desk.session.frame
+        frame = self._document.session.frame
         name = re.sub(r"[^\w.+-]+", "-", stem_of(frame.source or frame.name) + ending)
         return self._window.preferences.folder / name.replace("-.", ".")
 
     def when_nothing_is_lost(self, then: Callable[[], object]) -> None:
         """Go on at once, or after the user has saved the work or given it up."""
-        if self._desk.unsaved:
-            name = self._desk.session.frame.name
+        if self._document.unsaved:
+            name = self._document.session.frame.name
             ask_about_unsaved(self._window, name, partial(self._save_first, then), then)
         else:
             then()
 
     def _save_first(self, then: Callable[[], object]) -> None:
         # An earlier save may have ended, and closed the frame, while the question stood.
-        if self._desk.opened is None:
+        if self._document.opened is None:
             then()
         else:
             self._keep_project(then)
@@ -84,7 +80,7 @@ class Saver(QObject):
         self._keep_project(None, ask=True)
 
     def _keep_project(self, then: Callable[[], object] | None, ask: bool = False) -> None:
-        session, view = self._desk.session, self._view()
+        session, view = self._document.session, self._view()
 
         def write(path: Path, kind: str = "") -> None:
             project, revision = Project.of(session, view), session.revision
@@ -93,11 +89,11 @@ class Saver(QObject):
                 session.path, session.saved_revision = path, revision
                 self._window.preferences.add_recent(path)
                 self._window.show_recent()
-                self._desk.changed.emit()
+                self._document.changed.emit()
                 if then is None:
                     return
                 # The window stays usable during a slow save, and runs may end.
-                same = self._desk.opened is not None and self._desk.session is session
+                same = self._document.opened is not None and self._document.session is session
                 if not same or session.revision != revision:
                     self.when_nothing_is_lost(then)
                 else:
@@ -114,10 +110,10 @@ class Saver(QObject):
 
     @Slot()
     def _save_result(self) -> None:
-        entry, session = self._desk.selected, self._desk.session
+        entry, session = self._document.selected, self._document.session
         if entry is None or entry.run.report is None:
             return
-        if (viewed := self._desk.viewed.get(entry.run)) is not None:
+        if (viewed := self._document.viewed.get(entry.run)) is not None:
             self._window.banner.tell(
                 f"Iteration {viewed.iteration} is on show, and is not this run's result. "
                 "Press Keep to save it, or move the slider back to the result.",
@@ -130,7 +126,7 @@ class Saver(QObject):
 
     @Slot()
     def _save_frame(self) -> None:
-        session = self._desk.session
+        session = self._document.session
         save = partial(write_frame, frame=session.frame, inputs=session.inputs)
         self._save_image("Save the observed frame", "-observed", save)
 
@@ -144,7 +140,7 @@ class Saver(QObject):
 
     @Slot()
     def _save_recipe(self) -> None:
-        recipe, inputs = self._desk.session.recipe, self._desk.session.inputs
+        recipe, inputs = self._document.session.recipe, self._document.session.inputs
 
         def save(path: Path) -> None:
             check_output(path, overwrite=True, inputs=inputs)
@@ -174,4 +170,4 @@ class Saver(QObject):
 
         self._window.banner.dismiss()
         self._window.statusBar().showMessage(f"Saving {path.name}…")
-        self.chores.add(work, written)
+        self.queue.add(work, written)

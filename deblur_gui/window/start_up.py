@@ -14,12 +14,12 @@ _LIBRARIES = (
     "astropy.io.fits",
     "astropy.visualization",
     "deblur_gui.workspace.coordinates",
-    "deblur_gui.workspace.project",
+    "deblur_gui.workspace.session.project",
     "solvers.measure.photometry",
     "solvers.measure.profiles",
     "solvers.measure.quality",
-    "solvers.psf.analysis",
-    "solvers.run.restoration",
+    "solvers.measure.shapes",
+    "solvers.pipeline.restore",
 )
 _WARMED = ("auto", "lr", "sgp", "ip")
 
@@ -39,16 +39,20 @@ def settle_in(owner: QObject) -> None:
 
 def _warm_up(control: Control) -> None:
     """Compile or load the usual kernels, so that the first runs are not timed with that."""
+    from solvers.blur.psf import as_psf
+    from solvers.pipeline.loop import Loop
+    from solvers.pipeline.plan import Plan
+    from solvers.pipeline.source import Arrays, Plane
     from solvers.psf import gaussian
-    from solvers.psf.kernel import as_psf
-    from solvers.run.restoration import Restoration
-    from solvers.run.settings import Settings
+    from solvers.settings import Settings
 
     rng = np.random.default_rng(0)
     image = rng.poisson(100, (48, 48)).astype(np.float32)
+    source = Arrays([Plane(image, truth=image)])
     rough = gaussian(3, size=21) * rng.uniform(1, 2, (21, 21))  # not separable, so it takes the FFT
     for psf in (rough, gaussian(2)):
         for method in _WARMED:
             settings = Settings(method, iterations=3, noise="poisson")
-            Restoration(image, as_psf(psf), settings, truth=image, control=control).run()
+            plan = Plan(source, [as_psf(psf)], settings, control=control)
+            Loop(plan, residuals=True).run()
     gc.freeze()  # as do the compiler's

@@ -6,18 +6,18 @@ from PySide6.QtWidgets import QProgressBar, QSizePolicy, QStatusBar
 from deblur_gui.widgets.notice import muted_label
 from deblur_gui.widgets.tile import View
 from deblur_gui.widgets.wording import counted, rounded_text
-from deblur_gui.window.desk import Desk
+from deblur_gui.window.document import Document
 from deblur_gui.window.workbench import Workbench
-from deblur_gui.workspace.runs import State
+from deblur_gui.workspace.session.runs import State
 
 _GAP = "      "
 _HINT = "Drag to pan · wheel to zoom · right-drag for contrast · click a star to measure it"
 
 
 class Status(QObject):
-    def __init__(self, bar: QStatusBar, desk: Desk, bench: Workbench) -> None:
+    def __init__(self, bar: QStatusBar, document: Document, bench: Workbench) -> None:
         super().__init__(bar)
-        self._desk, self._bench = desk, bench
+        self._document, self._bench = document, bench
         self.readout, self._activity, self._zoom = (muted_label(wrap=False) for _ in range(3))
         self.readout.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.readout.setIndent(6)
@@ -34,7 +34,7 @@ class Status(QObject):
             signal.connect(self._show_zoom)
 
     def refresh(self) -> None:
-        runs = self._desk.pool.runs
+        runs = self._document.pool.runs
         paused = all(run.state is State.PAUSED for run in runs)
         doing = "Paused" if paused else f"{counted(len(runs), 'run')} going"
         self._activity.setText(doing if runs else "")
@@ -47,11 +47,11 @@ class Status(QObject):
     def _show_zoom(self) -> None:
         viewer = self._bench.comparison.grid.first_viewer
         zoom = self._bench.camera.scale(viewer.size()) * viewer.devicePixelRatioF()
-        self._zoom.setText(f"zoom {zoom:.0%}" if self._desk.opened else "")
+        self._zoom.setText(f"zoom {zoom:.0%}" if self._document.opened else "")
 
     @Slot()
     def _show_readout(self) -> None:
-        opened, cursor = self._desk.opened, self._bench.marks.cursor
+        opened, cursor = self._document.opened, self._bench.marks.cursor
         if opened is None or cursor is None:
             self.readout.setText("" if opened is None else _HINT)
             return

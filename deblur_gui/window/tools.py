@@ -1,37 +1,31 @@
 """The dialogs for simulation, batches and preferences."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from PySide6.QtCore import QObject, Slot
 from PySide6.QtWidgets import QDialog
 
 from deblur_gui.panels.batch_panel import BatchPanel
 from deblur_gui.panels.simulate_dialog import SimulateDialog
 from deblur_gui.widgets.fields import column
-from deblur_gui.window.desk import Desk
 from deblur_gui.window.dialogs import PreferencesDialog, present
+from deblur_gui.window.document import Document
 from deblur_gui.window.opening import Opener
-
-if TYPE_CHECKING:
-    from deblur_gui.window.main_window import MainWindow
+from deblur_gui.window.shell import Shell
 
 
 class Tools(QObject):
-    def __init__(self, parent: QObject, window: MainWindow, desk: Desk, opener: Opener) -> None:
+    def __init__(self, parent: QObject, window: Shell, document: Document, opener: Opener) -> None:
         super().__init__(parent)
-        self._window, self._desk, self._opener = window, desk, opener
+        self._window, self._document, self._opener = window, document, opener
         self.batch: BatchPanel | None = None
         window.commands["simulate"].triggered.connect(self._simulate)
         window.commands["batch"].triggered.connect(self._show_batch)
         window.commands["preferences"].triggered.connect(self._edit_preferences)
-        desk.recipe_changed.connect(self._share_recipe)
-        desk.opened_changed.connect(self._share_recipe)
+        document.recipe_changed.connect(self._share_recipe)
+        document.opened_changed.connect(self._share_recipe)
 
     @Slot()
     def _simulate(self) -> None:
-        session = self._desk.session
+        session = self._document.session
         if session.psf is not None:
             dialog = SimulateDialog(session.frame, session.psf, self._window)
             dialog.simulated.connect(self._opener.open_simulation)
@@ -42,7 +36,7 @@ class Tools(QObject):
         """Not modal, and only hidden when closed, so that work can go on beside a batch."""
         if self.batch is None:
             self.batch = BatchPanel()
-            self.batch.open_requested.connect(self._window.open_file)
+            self.batch.open_requested.connect(self._opener.open_file)
             dialog = QDialog(self._window)
             dialog.setWindowTitle("Batch")
             column(dialog, self.batch, margin=10)
@@ -53,8 +47,8 @@ class Tools(QObject):
 
     @Slot()
     def _share_recipe(self) -> None:
-        if self.batch is not None and self._desk.opened is not None:
-            self.batch.set_recipe(self._desk.session.recipe)
+        if self.batch is not None and self._document.opened is not None:
+            self.batch.set_recipe(self._document.session.recipe)
 
     @Slot()
     def _edit_preferences(self) -> None:
@@ -66,6 +60,7 @@ class Tools(QObject):
     def _apply_preferences(self) -> None:
         preferences = self._window.preferences
         self._window.commands["light"].setChecked(preferences.theme == "light")
-        self._desk.pool.cores.count = preferences.cores
-        if self._desk.opened is not None:
-            self._desk.settle_runs()
+        self._document.pool.cores.count = preferences.cores
+        self._document.pool.memory = preferences.run_memory
+        if self._document.opened is not None:
+            self._document.settle_runs()

@@ -12,8 +12,8 @@ from PySide6.QtWidgets import QWidget
 from deblur_gui.widgets.levels import COLOUR_MAPS, LIMITS, STRETCHES, Levels
 from deblur_gui.widgets.viewer_state import CUT_KINDS, Cut
 from deblur_gui.window.actions import MODE_NAMES, PANE_NAMES, Actions
-from deblur_gui.window.desk import Desk
 from deblur_gui.window.display import Display
+from deblur_gui.window.document import Document
 from deblur_gui.window.workbench import Workbench
 
 _STAR_ZOOM = 4.0
@@ -21,10 +21,20 @@ _STAR_ZOOM = 4.0
 
 class ViewCommands(QObject):
     def __init__(
-        self, parent: QObject, desk: Desk, bench: Workbench, commands: Actions, display: Display
+        self,
+        parent: QObject,
+        document: Document,
+        bench: Workbench,
+        commands: Actions,
+        display: Display,
     ) -> None:
         super().__init__(parent)
-        self._desk, self._bench, self._commands, self._display = desk, bench, commands, display
+        self._document, self._bench, self._commands, self._display = (
+            document,
+            bench,
+            commands,
+            display,
+        )
         self._picking = False
         self._recipe_plane: int | None = None
         self._viewer = bench.comparison.grid.first_viewer
@@ -46,9 +56,9 @@ class ViewCommands(QObject):
             ("stars", bench.stars),
         ):
             commands[f"show_{name}"].triggered.connect(partial(self._go_to, panel))
-        desk.opened_changed.connect(self._start_view)
-        desk.truth_attached.connect(self._offer_true_error)
-        desk.recipe_changed.connect(self._follow_plane)
+        document.opened_changed.connect(self._start_view)
+        document.truth_attached.connect(self._offer_true_error)
+        document.recipe_changed.connect(self._follow_plane)
         bench.levels.changed.connect(self._tick_stretch)
         bench.marks.contrast_dragged.connect(bench.levels.set_contrast)
         bench.marks.clicked.connect(self._click)
@@ -60,7 +70,7 @@ class ViewCommands(QObject):
         commands["bottom_row"].toggled.connect(self._show_tools)
 
     def state(self) -> dict[str, Any]:
-        bench, session = self._bench, self._desk.session
+        bench, session = self._bench, self._document.session
         return {
             "centre": bench.camera.centre,
             "zoom": bench.camera.zoom,
@@ -76,7 +86,7 @@ class ViewCommands(QObject):
 
     @Slot()
     def _start_view(self) -> None:
-        bench, opened = self._bench, self._desk.opened
+        bench, opened = self._bench, self._document.opened
         if opened is None:
             return
         frame = opened.session.frame
@@ -103,7 +113,7 @@ class ViewCommands(QObject):
                 bench.camera.fit()  # a damaged view is no reason to withhold the work
 
     def _restore(self, view: dict[str, Any]) -> None:
-        bench, session = self._bench, self._desk.session
+        bench, session = self._bench, self._document.session
         x, y = map(_finite, view["centre"])
         bench.camera.look_at((x, y), None if view["zoom"] is None else _finite(view["zoom"]))
         bench.levels.adjust(**asdict(_levels_from(view["levels"])))
@@ -127,12 +137,12 @@ class ViewCommands(QObject):
         convergence = self._bench.convergence
         before = convergence.state()
         convergence.set_has_truth(True)
-        if self._desk.session.entries:  # their histories have no error to plot
+        if self._document.session.entries:  # their histories have no error to plot
             convergence.set_state(before)
 
     @Slot()
     def _follow_plane(self) -> None:
-        plane = self._desk.session.recipe.plane
+        plane = self._document.session.recipe.plane
         if plane != self._recipe_plane:
             self._recipe_plane = plane
             self._bench.comparison.bar.plane.set_value(plane)

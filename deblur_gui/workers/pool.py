@@ -1,6 +1,7 @@
 """The pool that gives each run a thread, within the machine's cores and memory."""
 
 import gc
+import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,14 +9,14 @@ import psutil
 from PySide6.QtCore import QObject, QThread, QTimer, Signal, Slot
 
 from deblur_gui.files.frame import Frame
+from deblur_gui.workers.cores import Cores, SharingControl
 from deblur_gui.workers.tasks import Worker
-from deblur_gui.workers.turns import Cores, TurnControl
-from deblur_gui.workspace.runs import Run, State
+from deblur_gui.workspace.pipeline import bytes_needed
+from deblur_gui.workspace.session.runs import Run, State
 from solvers.errors import InputError
-from solvers.run.memory import memory_needed
 
 # With fewer pixels than this for each, more threads do not make one run faster.
-_PIXELS_A_THREAD = 250_000
+_PIXELS_PER_THREAD = 250_000
 _MEMORY_SHARE = 0.8
 _POLL_MILLISECONDS = 250
 _WORTH_COLLECTING = 2**28
@@ -24,7 +25,7 @@ _WORTH_COLLECTING = 2**28
 @dataclass
 class _Ticket:
     frame: Frame
-    control: TurnControl
+    control: SharingControl
     memory: int
     worker: Worker | None = None  # None while it waits for memory
 
@@ -35,11 +36,12 @@ class RunPool(QObject):
     progressed = Signal()
     ended = Signal(object)
 
-    def __init__(self, parent: QObject, cores: int) -> None:
+    def __init__(self, parent: QObject, cores: int, memory: int | None = None) -> None:
         super().__init__(parent)
+        self.memory = memory  # bytes for all the runs; None for most of what is free
         self.cores = Cores(cores)
         self._tickets: dict[Run, _Ticket] = {}
-        self._room = 0.0
+        self._free = 0
         self._timer = QTimer(self, interval=_POLL_MILLISECONDS)
         self._timer.timeout.connect(self.progressed)
 
@@ -47,18 +49,25 @@ class RunPool(QObject):
     def runs(self) -> list[Run]:
         return list(self._tickets)
 
+    @property
+    def _room(self) -> int:
+        return min(self.memory or self._free, self._free)
+
     def start(self, run: Run, frame: Frame) -> None:
         shape = frame.shape if run.region is None else frame.pixels[0][run.region].shape
         # The frame alone decides, not the number of runs, so that all times can be compared.
-        threads = min(self.cores.count, max(1, shape[0] * shape[1] // _PIXELS_A_THREAD))
-        psf_shape = (1, 1) if run.psf is None else run.psf.psfs[0].shape
+        threads = min(self.cores.count, max(1, shape[0] * shape[1] // _PIXELS_PER_THREAD))
         try:
-            memory = memory_needed(shape, psf_shape, run.recipe.settings)
+            memory = (
+                bytes_needed(frame, run.recipe, run.psf)
+                * math.prod(shape)
+                // math.prod(frame.shape)
+            )
         except InputError:
             memory = 0  # the run itself will say what is wrong
         if not self._tickets:
-            self._room = _MEMORY_SHARE * psutil.virtual_memory().available
-        self._tickets[run] = _Ticket(frame, TurnControl(self.cores, threads), memory)
+            self._free = int(_MEMORY_SHARE * psutil.virtual_memory().available)
+        self._tickets[run] = _Ticket(frame, SharingControl(self.cores, threads), memory)
         self._admit()
         self._timer.start()
 
@@ -91,7 +100,7 @@ class RunPool(QObject):
     def _launch(self, run: Run, ticket: _Ticket) -> None:
         if run.state is State.WAITING:
             run.state = State.RUNNING
-        ticket.worker = Worker(partial(_execute, run, ticket), ticket.control.cancel)
+        ticket.worker = Worker(partial(_execute, run, ticket, self._room), ticket.control.cancel)
         ticket.worker.ended.connect(self._retire)
         ticket.worker.launch(QThread.Priority.LowPriority)
 
@@ -108,6 +117,6 @@ class RunPool(QObject):
         self.ended.emit(run)
 
 
-def _execute(run: Run, ticket: _Ticket) -> None:
-    with ticket.control.taking_turns():
-        run.execute(ticket.frame, ticket.control, ticket.control.threads)
+def _execute(run: Run, ticket: _Ticket, room: int) -> None:
+    with ticket.control.sharing_cores():
+        run.execute(ticket.frame, ticket.control, ticket.control.threads, room)

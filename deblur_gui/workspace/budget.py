@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import psutil
 
 from solvers.errors import InputError
+from solvers.notes import Notes, warning
+from solvers.units import format_size
 
 # The interpreter, the libraries, the compiler and the estimates' scratch space. It is not
 # measured at run time, so that one cap always gives the same tiles and so the same pixels.
@@ -30,11 +32,12 @@ class Resources:
         return max(memory - PROGRAM_BYTES, min(memory, _LEAST_FOR_ARRAYS))
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> Notes:
         if self.room_for_arrays() + PROGRAM_BYTES <= self.memory():
             return ()
         own = format_size(PROGRAM_BYTES)
-        return (f"The program itself takes up to {own}, so the cap held only for the image data.",)
+        text = f"The program itself takes up to {own}, so the cap held only for the image data."
+        return (warning(text),)
 
 
 def parse_size(text: str) -> int:
@@ -45,7 +48,3 @@ def parse_size(text: str) -> int:
         if 1e5 <= (size := float(number) * (1024 if binary else 1000) ** power) < 1e30:
             return int(size)
     raise InputError(f"--max-memory takes a size such as 4GB or 500MB, not {text!r}.")
-
-
-def format_size(size: float) -> str:
-    return f"{size / 1e9:.3g} GB" if size >= 999.5e6 else f"{size / 1e6:.3g} MB"

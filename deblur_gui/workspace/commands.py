@@ -15,7 +15,7 @@ from deblur_gui.workspace.samples import SAMPLE_FORMAT
 from solvers.errors import InputError
 from solvers.parameters import describe
 from solvers.psf.presets import PRESETS, read_model
-from solvers.run.settings import Settings
+from solvers.settings import Settings
 
 # Every parameter that these declare has a flag.
 DECLARED: tuple[type, ...] = (PsfRecipe, Settings, Recipe)
@@ -72,7 +72,7 @@ def _options(frame: Frame, recipe: Recipe) -> Iterator[str]:
     yield from ("--method", settings.method)
     for name, value in settings.parameters.items():
         yield from ("--set", f"{name}={'auto' if value is None else value}")
-    files = {"hdu": _hdu(frame, recipe), "mask": recipe.mask, "prior": recipe.prior}
+    files = {"hdu": _hdu(frame, recipe), **recipe.companions}
     for name, value in (_changed(psf) | _changed(settings) | _changed(recipe) | files).items():
         if isinstance(value, bool):
             yield flag_of(name if value else f"no_{name}")

@@ -1,7 +1,8 @@
 """A frame as the solver sees it, one plane at a time, and the way back to a frame."""
 
+import copy
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -10,32 +11,23 @@ from deblur_gui.files.frame import LAYERS, Frame
 from deblur_gui.files.read import read_frame
 from deblur_gui.workspace.colour import LUMINANCE_WEIGHTS, luminance, to_encoded, to_linear
 from deblur_gui.workspace.recipe import Recipe
-from solvers.arrays import Array, Shape
+from solvers.arrays import Array, Region, Shape, whole
 from solvers.errors import InputError
+from solvers.notes import Note, Notes
+from solvers.pipeline.inputs import noise_of
+from solvers.pipeline.source import Camera, Plane, grouped
 
-Region = tuple[slice, slice]
 _GREEN = 1
 
 
-@dataclass(frozen=True, eq=False)
-class Plane:
-    index: int  # in the whole frame, which says which PSF is its own
-    image: Array
-    mask: Array | None = None
-    sigma_map: Array | None = None
-    truth: Array | None = None
-    prior: Array | None = None
-
-
 class Planes:
-    """Applies a recipe's plane, colour mode, linear light, mask and prior to a frame."""
+    """Applies a recipe's plane, colour mode, linear light, mask, weights and prior to a frame."""
 
     def __init__(
         self,
         frame: Frame,
         recipe: Recipe,
         truth: Frame | Array | None = None,
-        region: Region | None = None,
         read: Callable[[str], Frame] = read_frame,
     ) -> None:
         self._recipe = recipe
@@ -46,49 +38,80 @@ class Planes:
             flagged = self._lined_up(read(recipe.mask), frame, "mask") != 0
             flagged = np.broadcast_to(flagged, selected.pixels.shape)
             mask = flagged if mask is None else mask | flagged
+        if recipe.weights:
+            weights = self._lined_up(read(recipe.weights), frame, "weight map")
+            errors, unknown = (np.broadcast_to(a, selected.pixels.shape) for a in noise_of(weights))
+            selected = replace(selected, sigma_map=errors)
+            mask = unknown if mask is None else mask | unknown
         if recipe.prior:
             prior = self._lined_up(read(recipe.prior), frame, "prior")
+        self._truth_has_sky = truth is None
         if truth is not None:
             truth = truth if isinstance(truth, Frame) else Frame(truth, has_row_order=False)
             selected = replace(selected, truth=self._lined_up(truth, frame, "truth"))
         self.frame = replace(selected, mask=mask)
         self._prior = prior
-        if region is not None:
-            # The header's coordinates are those of the whole frame.
-            self.frame = replace(cut(self.frame, region), header=None)
-            self._prior = None if prior is None else prior[:, *region]
         self._luminance_only = recipe.colour == "luminance" and self.frame.colour
+
+    def within(self, region: Region) -> "Planes":
+        part = copy.copy(self)
+        # The header's coordinates are those of the whole frame.
+        part.frame = replace(cut(self.frame, region), header=None)
+        part._prior = None if self._prior is None else self._prior[:, *region]
+        return part
+
+    @property
+    def shape(self) -> Shape:
+        return self.frame.shape
+
+    @property
+    def groups(self) -> list[list[int]]:
+        return grouped(len(self), self.frame.colour)
+
+    @property
+    def indices(self) -> list[int]:
+        """Each plane's place in the whole frame, which says which PSF is its own."""
+        if self._luminance_only:
+            return [_GREEN]
+        return [self._recipe.plane or position for position in range(len(self))]
 
     def __len__(self) -> int:
         return 1 if self._luminance_only else self.frame.planes
 
     def __getitem__(self, position: int) -> Plane:
-        frame = self.frame
         if not 0 <= position < len(self):
             raise IndexError(position)
+        return self.read(position, whole(self.shape))
+
+    def read(self, plane: int, region: Region) -> Plane:
+        def part(layer: Array | None) -> Array | None:
+            if layer is None:
+                return None
+            one = len(layer) == 1 or self._luminance_only
+            return layer[slice(None) if one else slice(plane, plane + 1), *region]
+
+        frame = self.frame
         image, truth, prior = (
-            None if pixels is None else self._for_solver(pixels, position)
-            for pixels in (frame.pixels, frame.truth, self._prior)
+            None if pixels is None else self._for_solver(pixels)
+            for pixels in map(part, (frame.pixels, frame.truth, self._prior))
         )
         assert image is not None
         # Errors that were stated for encoded values do not hold for linear ones.
-        errors = None if self._white else frame.sigma_map
-        if self._luminance_only:
-            mask = None if frame.mask is None else np.asarray(frame.mask.any(axis=0))
-            weights = np.array(LUMINANCE_WEIGHTS, frame.pixels.dtype)[:, None, None]
-            sigma_map = None if errors is None else np.linalg.norm(weights * errors, axis=0)
-            return Plane(_GREEN, image, mask, sigma_map, truth, prior)
-        mask = None if frame.mask is None else frame.mask[position]
-        sigma_map = None if errors is None else errors[position]
-        return Plane(self._recipe.plane or position, image, mask, sigma_map, truth, prior)
+        flags, errors = part(frame.mask), part(None if self._white else frame.sigma_map)
+        if errors is not None and self._luminance_only:
+            shares = np.array(LUMINANCE_WEIGHTS, frame.pixels.dtype)[:, None, None]
+            errors = np.linalg.norm(shares * errors, axis=0, keepdims=True)
+        mask = None if flags is None else np.asarray(flags.any(axis=0))
+        sigma_map = None if errors is None else errors[0]
+        return Plane(image, mask, sigma_map, truth, prior, self._truth_has_sky)
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> Notes:
         frame, notes = self.frame, []
         if self._luminance_only:
             notes.append("Only the luminance was restored; the colour differences are unchanged.")
         elif frame.colour:
-            notes.append("Each colour channel was restored on its own.")
+            notes.append("The colour channels were restored side by side, to the same iteration.")
         elif frame.planes > 1:
             notes.append(
                 f"The {frame.planes} planes were restored one by one: "
@@ -101,7 +124,7 @@ class Planes:
                 "This looks like a gamma-encoded photograph, and was restored as it is stored; "
                 "if a camera blurred it, linear light may give cleaner edges."
             )
-        return tuple(notes)
+        return tuple(map(Note, notes))
 
     def assemble(self, images: Sequence[Array]) -> Array:
         """The frame's pixels, with its first planes replaced by these restored ones."""
@@ -123,10 +146,8 @@ class Planes:
         stack[: len(residuals)] = residuals
         return stack
 
-    def _for_solver(self, pixels: Array, position: int) -> Array:
-        if self._luminance_only and len(pixels) > 1:
-            return luminance(self._linear(pixels))
-        return self._linear(pixels[position if len(pixels) > 1 else 0])
+    def _for_solver(self, pixels: Array) -> Array:
+        return luminance(self._linear(pixels)) if len(pixels) > 1 else self._linear(pixels[0])
 
     def _linear(self, pixels: Array) -> Array:
         return to_linear(pixels, self._white) if self._white else pixels
@@ -164,21 +185,9 @@ def check_lines_up(role: str, other: Sized, image: Sized, plane: int | None, col
         )
 
 
-def clipped(region: Region, shape: Shape) -> Region:
-    """The same pixels, with explicit starts and stops inside the frame."""
-    rows, columns = (slice(*part.indices(n)[:2]) for part, n in zip(region, shape, strict=True))
-    return rows, columns
-
-
-def sample_region(
-    shape: tuple[int, ...], side: int = 1024, around: tuple[int, int] | None = None
-) -> Region:
-    """A part that is enough to judge by, however large the frame is; by default its middle."""
-    spans = []
-    for length, middle in zip(shape, around or (shape[0] // 2, shape[1] // 2), strict=True):
-        start = max(min(middle - side // 2, length - side), 0)
-        spans.append(slice(start, min(start + side, length)))
-    return spans[0], spans[1]
+def camera_of(frame: Frame) -> Camera:
+    bayer = False if frame.colour else (bool(frame.bayer) or None)
+    return Camera(frame.gain, frame.read_noise, frame.saturation, bayer)
 
 
 def white_of(frame: Frame) -> float:

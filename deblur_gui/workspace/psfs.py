@@ -1,6 +1,5 @@
 """From a recipe's file, model or "stars" to PSFs that lie the same way up as the frame."""
 
-import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 
@@ -8,14 +7,14 @@ import numpy as np
 
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.read import read_psf
-from deblur_gui.workspace.planes import Plane, Planes, Region
+from deblur_gui.workspace.planes import Planes
 from deblur_gui.workspace.recipe import STARS, PsfRecipe, Recipe
-from solvers.arrays import Array, Shape
+from solvers.arrays import Array
+from solvers.blur.psf import Psf, as_psf
 from solvers.errors import InputError
-from solvers.psf.kernel import Psf, as_psf
+from solvers.notes import Note, Notes, warning
+from solvers.pipeline.source import Plane
 from solvers.psf.presets import parse_model
-
-_FINER = 4
 
 
 def _no_stars() -> Array:
@@ -25,7 +24,7 @@ def _no_stars() -> Array:
 @dataclass(frozen=True, eq=False)
 class ResolvedPsf:
     psfs: tuple[Psf, ...]  # one for all planes, or one a plane; in the frame's row order
-    notes: tuple[str, ...] = ()
+    notes: Notes = ()
     used: Array = field(default_factory=_no_stars)  # a row and a column for each star
     rejected: Array = field(default_factory=_no_stars)
     fwhm: float | None = None  # of the stars
@@ -44,7 +43,7 @@ def psf_inputs(recipe: Recipe) -> Hashable:
     """All of a recipe that `resolve_psf` depends on."""
     if recipe.psf.source != STARS:
         return recipe.psf
-    seen = recipe.plane, recipe.mask, recipe.linear_light, recipe.colour
+    seen = recipe.plane, recipe.mask, recipe.weights, recipe.linear_light, recipe.colour
     return recipe.psf, seen, recipe.settings.saturation
 
 
@@ -63,24 +62,6 @@ def resolve_psf(frame: Frame | None, recipe: Recipe) -> ResolvedPsf:
     # A model's angles are anticlockwise on the screen, with its row 0 at the bottom.
     flipped = frame is not None and frame.top_down
     return ResolvedPsf((_flip(psf) if flipped else psf,), psf.notes, flipped=flipped)
-
-
-def psf_within(psf: Psf, region: Region, frame_shape: Shape) -> Psf:
-    """The PSF for a part of the frame. A grid is sampled afresh, more finely than it was."""
-    if psf.values.ndim == 2:
-        return psf
-    values = psf.values
-    for axis, (part, length) in enumerate(zip(region, frame_shape, strict=True)):
-        start, stop = part.start, part.stop
-        if (start, stop) == (0, length):
-            continue
-        nodes = values.shape[axis]
-        count = math.ceil(_FINER * nodes * (stop - start) / length)
-        centres = start + (np.arange(count) + 0.5) * (stop - start) / count
-        old = (np.arange(nodes) + 0.5) * length / nodes
-        weights = np.array([np.interp(centres, old, unit) for unit in np.eye(nodes)])
-        values = np.moveaxis(np.tensordot(weights, values, (0, axis)), 0, axis)
-    return replace(psf, values=np.ascontiguousarray(values))
 
 
 def psf_frame(resolved: ResolvedPsf, top_down: bool = False) -> Frame:
@@ -130,8 +111,10 @@ def _from_file(frame: Frame | None, wanted: PsfRecipe) -> ResolvedPsf:
     if flipped:
         psfs = [_flip(psf) for psf in psfs]
         notes.append(
-            "The PSF and the image are stored in opposite row orders, "
-            "so they were matched as they appear on the screen."
+            Note(
+                "The PSF and the image are stored in opposite row orders, "
+                "so they were matched as they appear on the screen."
+            )
         )
     return ResolvedPsf(tuple(psfs), tuple(notes), flipped=flipped)
 
@@ -153,14 +136,17 @@ def _from_stars(frame: Frame, recipe: Recipe) -> ResolvedPsf:
     told = found[nearest[min(recipe.plane or 0, len(planes) - 1)]]
     notes = told.notes
     if len(planes) > 1:
-        notes = (*notes, "Each plane's PSF comes from its own stars.")
+        notes = (*notes, Note("Each plane's PSF comes from its own stars."))
     if refusals:
-        notes = (*notes, f"Planes with too few stars ({len(refusals)}) took a neighbour's PSF.")
+        notes = (
+            *notes,
+            warning(f"Planes with too few stars ({len(refusals)}) took a neighbour's PSF."),
+        )
     return replace(told, psfs=tuple(found[each].psfs[0] for each in nearest), notes=notes)
 
 
 def _from_stars_of(plane: Plane, recipe: Recipe) -> ResolvedPsf:
-    from solvers.psf.from_stars import psf_from_star, psf_from_stars
+    from solvers.psf.stars.measurement import psf_from_star, psf_from_stars
 
     wanted, level = recipe.psf, recipe.settings.saturation
     saturation = {"auto": None, "none": np.inf}[level] if isinstance(level, str) else level

@@ -11,15 +11,17 @@ from pathlib import Path
 from typing import Any
 
 from deblur_gui.files.atomic import atomic_path
+from deblur_gui.files.frame import Frame
 from solvers.errors import InputError
 from solvers.parameters import Parameter, alternatives, describe, parameter
 from solvers.psf.declarations import LARGEST_GRID, STAR_MODELS
 from solvers.psf.presets import is_model
-from solvers.run.settings import Settings
+from solvers.settings import Settings
 
 FORMAT = "deblur-recipe"
-VERSION = 1
+VERSION = 2  # each version only adds entries, so an older recipe needs no migration
 STARS = "stars"
+COMPANIONS = ("mask", "weights", "prior")  # the entries that name an image of the frame's size
 _LARGEST_FILE = 1 << 20
 
 
@@ -34,7 +36,7 @@ class PsfRecipe:
         choices=STAR_MODELS,
     )
     star_grid: int = parameter(
-        1, "Let the PSF vary over a grid with this many cells a side.", low=1, high=LARGEST_GRID
+        1, "Let the PSF vary over a grid with this many cells per side.", low=1, high=LARGEST_GRID
     )
     star: tuple[int, int] | None = None  # use only the star at this row and column
 
@@ -66,22 +68,35 @@ class Recipe:
         False, "Undo a photograph's sRGB gamma before restoring, and apply it again afterwards."
     )
     mask: str | None = None  # a file whose non-zero pixels are not fitted
+    weights: str | None = None  # a file of inverse variances, up to a factor
     prior: str | None = None  # a file with the image that a penalty pulls towards
 
     def __post_init__(self) -> None:
         _convert_declared(self)
         if isinstance(self.hdu, bool) or not isinstance(self.hdu, int | str | None):
             raise InputError("hdu must be the number or the name of an extension.")
-        for name in ("mask", "prior"):
+        for name in COMPANIONS:
             value = getattr(self, name)
             if value is not None and not _is_file_name(value):
                 raise InputError(f"{name} must be the name of a file.")
             object.__setattr__(self, name, os.fspath(value) if value else None)
 
     @property
+    def companions(self) -> dict[str, str]:
+        return {role: name for role in COMPANIONS if (name := getattr(self, role))}
+
+    def alone(self) -> "Recipe":
+        """Without its companions."""
+        return dataclasses.replace(self, mask=None, weights=None, prior=None)
+
+    def together(self, frame: Frame) -> int:
+        """How many planes are restored at once."""
+        return 3 if frame.colour and self.plane is None and self.colour == "channels" else 1
+
+    @property
     def files(self) -> tuple[Path, ...]:
         """The files that this recipe reads."""
-        names = (self.psf.source if self.psf.is_file else None, self.mask, self.prior)
+        names = (self.psf.source if self.psf.is_file else None, *self.companions.values())
         return tuple(Path(name) for name in names if name)
 
     def with_paths(self, change: Callable[[str], str]) -> "Recipe":
@@ -89,8 +104,7 @@ class Recipe:
         return dataclasses.replace(
             self,
             psf=dataclasses.replace(self.psf, source=source),
-            mask=self.mask and change(self.mask),
-            prior=self.prior and change(self.prior),
+            **{role: change(name) for role, name in self.companions.items()},  # type: ignore[arg-type]
         )
 
     def absolute(self) -> "Recipe":

@@ -15,11 +15,13 @@ from deblur_gui.files.atomic import atomic_path
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.write import write_frame
 from deblur_gui.workspace.psfs import ResolvedPsf
-from deblur_gui.workspace.recipe import Recipe
+from deblur_gui.workspace.recipe import COMPANIONS, Recipe
 from solvers.arrays import Array
-from solvers.run.result import Result
+from solvers.notes import Note, Notes, Weight, merge_notes, of_weight, weighted
+from solvers.run.result import GroupResult, Result
 
-SUMMED = ("seconds", "blur_applications", "flux_in", "flux_out")  # over the planes
+_CHANNELS = ("Red", "Green", "Blue")
+_SUMMED = ("seconds", "blur_applications", "flux_in", "flux_out")  # over the planes
 _CARD_TEXT = 72  # characters, and only ASCII ones
 _AS_ASCII = str.maketrans({"–": "-", "×": "x", "σ": "sigma", "χ": "chi", "²": "^2", "⁻": "-"})
 
@@ -31,9 +33,17 @@ ShowProgress = Callable[[str, float, float | None, str], None]
 @dataclass(frozen=True, eq=False)
 class Outcome:
     frame: Frame
-    results: tuple[Result, ...]  # one for each plane that the solver saw, in its units
-    notes: tuple[str, ...]
     report: Report  # plain values, fit for JSON
+    groups: tuple[GroupResult, ...] = ()  # the planes as the solver saw them, in its units
+    residual: Array | None = None  # shaped like the frame's pixels
+
+    @property
+    def results(self) -> tuple[Result, ...]:
+        return tuple(each for group in self.groups for each in group.planes)
+
+    @property
+    def notes(self) -> Notes:
+        return notes_in(self.report)
 
 
 @dataclass(frozen=True)
@@ -45,24 +55,51 @@ class Saved:
 
 def make_report(
     source: Frame,
-    pixels: Array,
     recipe: Recipe,
     psf: ResolvedPsf,
-    results: Sequence[Result],
-    notes: Sequence[str],
+    groups: Sequence[GroupResult],
+    opening: Iterable[Note],
+    closing: Iterable[Note],
+    entries: Report,
 ) -> Report:
-    """Fluxes and the error are those of what is written, whatever the solver saw."""
-    planes = [describe_result(result) for result in results]
-    report = combine(planes, source, recipe, psf, notes)
-    if recipe.linear_light or len(results) != len(pixels):
-        seen = np.isfinite(source.pixels)
-        report["flux_in"] = np.sum(source.pixels, where=seen, dtype=np.float64)
-        report["flux_out"] = np.sum(pixels, where=seen, dtype=np.float64)
-    if source.truth is not None and (recipe.linear_light or len(pixels) > 1):
-        from solvers.measure.quality import relative_error
+    """Totals over the planes; the other entries are those of the group that ran longest.
 
-        report["relative_error"] = relative_error(pixels, source.truth)
-    return plain(report)
+    The planes' own notes stand between `opening` and `closing`, and `entries` overrule the rest.
+    """
+    results = [each for group in groups for each in group.planes]
+    names = _CHANNELS if source.colour else [f"Plane {n}" for n in range(len(results))]
+    own = merge_notes({name: each.notes for name, each in zip(names, results, strict=False)})
+    notes = tuple(dict.fromkeys((*opening, *own, *closing)))
+    longest = max(groups, key=lambda group: group.planes[0].iterations)
+    planes = [describe_result(result) for result in results]
+    stars = {"psf_fwhm": psf.fwhm, "psf_stars": len(psf.used)} if len(psf.used) else {}
+    return plain(
+        {
+            "input": str(source.source or source.name),
+            **describe_result(longest.planes[0]),
+            **{name: sum(plane[name] for plane in planes) for name in _SUMMED},
+            "psf": recipe.psf.source,
+            "psf_center": psf.center(recipe.plane or 0),
+            **stars,
+            "notes": notes,
+            "warnings": of_weight(Weight.WARNING, notes),
+            "recipe": recipe.to_dict(),
+            "program": f"deblur-gui {version('deblur-gui')}",
+            "history": longest.history,
+            **({"planes": planes} if len(planes) > 1 else {}),
+            **entries,
+        }
+    )
+
+
+def notes_in(report: Report) -> Notes:
+    return weighted(report["notes"], report.get("warnings", ()))
+
+
+def tiles_note(count: int) -> Note:
+    return Note(
+        f"Restored in {count} overlapping tiles that share one sky, noise and iteration count."
+    )
 
 
 def describe_result(result: Result) -> Report:
@@ -81,33 +118,14 @@ def describe_result(result: Result) -> Report:
     }
 
 
-def combine(
-    planes: Sequence[Report], source: Frame, recipe: Recipe, psf: ResolvedPsf, notes: Sequence[str]
-) -> Report:
-    """Totals over the planes. The other entries are those of the plane that ran longest."""
-    longest = max(planes, key=lambda plane: plane["iterations"])
-    stars = {"psf_fwhm": psf.fwhm, "psf_stars": len(psf.used)} if len(psf.used) else {}
-    return {
-        "input": str(source.source or source.name),
-        **{name: value for name, value in longest.items() if name != "history"},
-        **{name: sum(plane[name] for plane in planes) for name in SUMMED},
-        "psf": recipe.psf.source,
-        "psf_center": psf.center(recipe.plane or 0),
-        **stars,
-        "notes": notes,
-        "recipe": recipe.to_dict(),
-        "program": f"deblur-gui {version('deblur-gui')}",
-        "history": longest["history"],
-        **({"planes": planes} if len(planes) > 1 else {}),
-    }
-
-
 def plain(value: Any) -> Any:
     """A copy that strict JSON can hold: it has no NaN, infinity or NumPy type."""
     if isinstance(value, Mapping):
         return {name: plain(each) for name, each in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [plain(each) for each in value]
+    if isinstance(value, Note):
+        return str(value)
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
@@ -123,7 +141,7 @@ def history_lines(report: Report) -> list[str]:
     given = recipe.to_dict()
     used = {name: report.get(name, value) for name, value in given["settings"].items()}
     used |= used.pop("parameters")
-    used |= {name: given[name] for name in ("hdu", "plane", "mask", "prior")}
+    used |= {name: given[name] for name in ("hdu", "plane", *COMPANIONS)}
     used |= {"luminance": recipe.colour == "luminance", "linear_light": recipe.linear_light}
     row, column = report["psf_center"]
     return [

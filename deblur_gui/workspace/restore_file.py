@@ -10,11 +10,11 @@ from deblur_gui.files.read import read_frame
 from deblur_gui.files.source import stem_of
 from deblur_gui.files.write import check_output, output_format
 from deblur_gui.workspace.budget import PROGRAM_BYTES, Resources
-from deblur_gui.workspace.mosaic import Mosaic, Picture
 from deblur_gui.workspace.pipeline import Job, JobProgress
 from deblur_gui.workspace.psfs import resolve_psf
 from deblur_gui.workspace.recipe import STARS, Recipe
 from deblur_gui.workspace.report import Saved, ShowProgress, save_outcome
+from deblur_gui.workspace.tiles.large_frame import ImageFile, LargeFrame
 from solvers.arrays import Shape
 from solvers.errors import InputError
 from solvers.run.control import Control
@@ -25,14 +25,14 @@ _USUAL_STAR_PSF = (63, 63)
 
 def checked(recipe: Recipe) -> Recipe:
     """Refuse, before any image is read, a recipe that can work on none."""
-    from solvers.methods.catalogue import objection
+    from solvers.catalogue import objection
 
     if reason := objection(recipe.settings):
         raise InputError(reason)
     _psf_shape(recipe)
-    for name in filter(None, (recipe.mask, recipe.prior)):
+    for name in recipe.companions.values():
         with ExitStack() as files:
-            Picture(name, None, files)
+            ImageFile(name, None, files)
     return recipe
 
 
@@ -52,22 +52,26 @@ def restore_file(
     resources, control = resources or Resources(), control or Control()
     output_format(output, bits)
     check_output(output, overwrite, (source, truth, *recipe.files))
-    with ExitStack() as files:
-        picture = Picture(source, recipe.hdu, files)
-        if recipe.plane is None:
-            output_format(output, bits, picture.like)
-        needed = _bytes_needed(picture, recipe, truth is not None)
-        if resources.scheduler or needed > resources.room_for_arrays():
-            from deblur_gui.workspace.tiles import restore_in_tiles
-
-            mosaic = Mosaic(picture, recipe, truth, files)
-            return restore_in_tiles(mosaic, output, bits, resources, control, progress)
-    frame = picture.held or read_frame(source, recipe.hdu)
 
     def tell(now: JobProgress) -> None:
-        plane = f"Plane {now.plane + 1}/{now.planes}, iteration" if now.planes > 1 else "Iteration"
-        fit = f"χ² a pixel {now.history['discrepancy'][-1]:.4g}"
-        progress(f"{plane} {now.iteration}/{now.limit}", now.iteration, now.limit, fit)
+        steps = [f"plane {now.group + 1}/{now.groups}"] if now.groups > 1 else []
+        steps += [f"tile {now.tile + 1}/{now.tiles}"] if now.tiles > 1 else []
+        title = ", ".join([*steps, f"iteration {now.iteration}/{now.limit}"]).capitalize()
+        fit = "".join(f"reduced χ² {each:.4g}" for each in now.history["discrepancy"][-1:])
+        progress(title, now.fraction, 1, fit)
+
+    with ExitStack() as files:
+        file = ImageFile(source, recipe.hdu, files)
+        if recipe.plane is None:
+            output_format(output, bits, file.like)
+        needed = _bytes_needed(file, recipe, truth is not None)
+        if resources.scheduler or needed > resources.room_for_arrays():
+            from deblur_gui.workspace.tiles.restore import restore_large
+
+            large = LargeFrame(file, recipe, truth, files)
+            progress("Measuring the sky, the noise and the stop", 0, None, "")
+            return restore_large(large, output, bits, resources, control, tell)
+    frame = file.held or read_frame(source, recipe.hdu)
 
     outcome = Job(
         frame,
@@ -78,7 +82,7 @@ def restore_file(
         extendable=False,
         residuals=False,
     ).run(tell)
-    del frame, picture  # writers may need the room
+    del frame, file  # writers may need the room
     if outcome.report["stop_reason"] == StopReason.CANCELLED:
         output = _free_name_beside(output)
     warnings = save_outcome(output, outcome, overwrite=overwrite, inputs=(truth,), bits=bits)
@@ -96,20 +100,23 @@ def frames_that_fit(sources: Sequence[Path], recipe: Recipe, max_memory: int | N
             sizes[source.suffix] = max(sizes.get(source.suffix, size), size)
     for _, source in sizes.values():
         with suppress(InputError), ExitStack() as files:
-            needed = max(needed, _bytes_needed(Picture(source, recipe.hdu, files), recipe, False))
+            needed = max(needed, _bytes_needed(ImageFile(source, recipe.hdu, files), recipe, False))
     return max(Resources(max_memory=max_memory).memory() // (PROGRAM_BYTES + needed), 1)
 
 
-def _bytes_needed(picture: Picture, recipe: Recipe, with_truth: bool) -> int:
-    from solvers.run.memory import memory_needed
+def _bytes_needed(file: ImageFile, recipe: Recipe, with_truth: bool) -> int:
+    from solvers.pipeline.memory import memory_needed
 
-    like = picture.like
-    has_truth, has_errors = with_truth or like.truth is not None, like.sigma_map is not None
+    like = file.like
+    has_truth, has_errors = (
+        with_truth or like.truth is not None,
+        like.sigma_map is not None or bool(recipe.weights),
+    )
     copies = 1 + 2 * has_truth + 3 * has_errors + bool(recipe.mask) + 2 * bool(recipe.prior)
-    copies += 3 * recipe.linear_light + 2 * (picture.planes > 1)
-    plane = math.prod(picture.shape) * like.pixels.itemsize
-    solver = memory_needed(picture.shape, _psf_shape(recipe), recipe.settings)
-    return copies * picture.planes * plane + solver
+    copies += 3 * recipe.linear_light + 2 * (file.planes > 1)
+    plane = math.prod(file.shape) * like.pixels.itemsize
+    solver = memory_needed(file.shape, _psf_shape(recipe), recipe.settings)
+    return copies * file.planes * plane + recipe.together(like) * solver
 
 
 def _psf_shape(recipe: Recipe) -> Shape:

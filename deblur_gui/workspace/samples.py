@@ -9,7 +9,7 @@ from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from solvers.errors import InputError
 from solvers.parameters import alternatives
-from solvers.run.inputs import fitted_to
+from solvers.pipeline.inputs import fitted_to
 from solvers.simulate.observe import Degradation, observe
 from solvers.simulate.scenes import SAMPLES, Sample
 

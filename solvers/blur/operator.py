@@ -1,7 +1,7 @@
 """The blur operator A, which maps a scene to a frame, and its exact adjoint."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +10,10 @@ from numpy.typing import DTypeLike
 from solvers.arrays import Array, Shape
 from solvers.blur.convolution import Convolution
 from solvers.blur.extension import Extension, interior, with_margins
+from solvers.blur.psf import Psf
 from solvers.blur.stencil import Stencil
 from solvers.blur.varying import VaryingConvolution
-from solvers.errors import InputError
-from solvers.psf.kernel import Psf
+from solvers.errors import Cancelled, InputError
 
 
 @dataclass
@@ -26,6 +26,21 @@ class Meter:
     def tick(self) -> None:
         self.checkpoint()
         self.applications += 1
+
+    @contextmanager
+    def uninterrupted(self) -> Iterator[None]:
+        """A pause still holds, but a cancel waits until after the block."""
+        checkpoint = self.checkpoint
+
+        def pause_only() -> None:
+            with suppress(Cancelled):
+                checkpoint()
+
+        self.checkpoint = pause_only
+        try:
+            yield
+        finally:
+            self.checkpoint = checkpoint
 
     @contextmanager
     def unmetered(self) -> Iterator[None]:

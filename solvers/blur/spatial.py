@@ -11,8 +11,8 @@ from solvers.kernels.convolution import convolve_separably, convolve_taps, gathe
 
 _BLOCK_PIXELS = 1 << 17
 _WIDEST_BLOCK = 1200  # the rows under the kernel should stay in the cache
-_NANOSECONDS_A_TAP = 0.05
-_NANOSECONDS_A_PIXEL = 0.5
+_NANOSECONDS_PER_TAP = 0.05
+_NANOSECONDS_PER_PIXEL = 0.5
 _MOST_SEPARABLE_TAPS = 160  # beyond this the FFT always wins
 
 
@@ -30,7 +30,7 @@ class _Blocked:
 
     def _cost(self, taps: int) -> float:
         pixels = math.prod(self._stencil.target_shape)
-        return pixels * (_NANOSECONDS_A_PIXEL + _NANOSECONDS_A_TAP * taps)
+        return pixels * (_NANOSECONDS_PER_PIXEL + _NANOSECONDS_PER_TAP * taps)
 
     def _convolve(self, tile: Array, target: Array, block: tuple[int, int, int, int]) -> None:
         raise NotImplementedError

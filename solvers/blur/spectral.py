@@ -36,8 +36,8 @@ _CACHED_PIXELS = 400 * 400
 _THREADED_PIXELS = 700 * 700
 _STRIP_PAIR_PIXELS = 600 * 600
 _ROW_PADDING = 16  # rows a power of two apart would compete for the same cache lines
-_NANOSECONDS_A_BUTTERFLY = 0.26
-_NANOSECONDS_A_TILE = 40_000
+_NANOSECONDS_PER_BUTTERFLY = 0.26
+_NANOSECONDS_PER_TILE = 40_000
 
 
 class _Cut(NamedTuple):
@@ -156,5 +156,5 @@ def _cuts(stencil: Stencil, axis: int, tiled: bool) -> list[_Cut]:
 def _cost(down: _Cut, across: _Cut) -> float:
     pixels = down.length * across.length
     cache_misses = 1 + 0.12 * max(math.log2(pixels / _CACHED_PIXELS), 0)
-    transform = _NANOSECONDS_A_BUTTERFLY * pixels * math.log2(pixels) * cache_misses
-    return down.tiles * across.tiles * (transform + _NANOSECONDS_A_TILE)
+    transform = _NANOSECONDS_PER_BUTTERFLY * pixels * math.log2(pixels) * cache_misses
+    return down.tiles * across.tiles * (transform + _NANOSECONDS_PER_TILE)

@@ -8,8 +8,8 @@ from scipy import ndimage
 
 from solvers.arrays import Array
 from solvers.kernels.defects import mark_lone_pixels
-from solvers.measure.sampling import Pixels, bands, in_blocks, lattice
-from solvers.problem.noise import Noise
+from solvers.measure.sampling import PixelReader, bands, in_blocks, lattice
+from solvers.noise import Noise
 
 _LONE_SIGMAS = 6.0
 # A star 1.5 pixels wide is this sharp, so a PSF that was guessed too wide costs no stars.
@@ -20,7 +20,7 @@ _MOST_SATURATED = 0.3  # of the frame; beyond it the plateau is the scene, such 
 
 def find_saturation(image: Any) -> float | None:
     """The level of a plateau of equal values among the brightest pixels, if there is one."""
-    pixels = image if isinstance(image, Pixels) else Pixels(np.atleast_2d(image))
+    pixels = image if isinstance(image, PixelReader) else PixelReader(np.atleast_2d(image))
     pairs: Counter[float] = Counter()
     highest = -np.inf
     for band in bands(pixels.shape):
@@ -41,8 +41,10 @@ def find_saturation(image: Any) -> float | None:
     return level if above < count / 2 and _is_noisy(pixels, highest) else None
 
 
-def _is_noisy(pixels: Pixels, highest: float) -> bool:
+def _is_noisy(pixels: PixelReader, highest: float) -> bool:
     """Without noise, equal values are no sign of clipping. Noise makes the curvature zigzag."""
+    if pixels.shape[1] < 4:  # too narrow to show a zigzag
+        return False
     zigzags = []
     for window in lattice(pixels.shape, 64, 4):
         curvature = np.diff(pixels.read(window), 2, axis=1)
@@ -74,7 +76,7 @@ def looks_like_bayer(image: Any) -> bool:
     if len(image.shape) != 2 or min(image.shape) < 16:
         return False
     rows, columns = (slice(max(n // 2 - 256, 0), min(n // 2 + 256, n)) for n in image.shape)
-    cells = in_blocks(Pixels(image).read((rows, columns)), (2, 2))
+    cells = in_blocks(PixelReader(image).read((rows, columns)), (2, 2))
     evidence = []
     for lines in (cells[..., 0, :], cells[..., 1, :], cells[..., 0].swapaxes(0, 1)):
         # Compare each odd pixel with the even ones on both sides, so that a gradient cancels.

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Array, Shape
-from solvers.measure.sampling import SIGMA_PER_MAD, Window, bands, in_blocks, median_of_rows
+from solvers.arrays import Array, Region, Shape
+from solvers.measure.sampling import SIGMA_PER_MAD, bands, in_blocks, median_of_rows
 
-BLOCK = 4  # pixels a side; means of blocks show noise that neighbouring pixels share
-_MOST_SAMPLES_A_SIDE = 32
+BLOCK = 4  # pixels per side; means of blocks show noise that neighbouring pixels share
+_MOST_SAMPLES_PER_SIDE = 32
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,12 @@ class Mesh:
         return (np.arange(self.level.shape[axis]) + 0.5) * self.cell[axis] - 0.5
 
 
-def measure_mesh(read: Callable[[Window], Array], shape: Shape) -> Mesh | None:
+def measure_mesh(read: Callable[[Region], Array], shape: Shape) -> Mesh | None:
     """None if no pixel is usable. `read` gives a window's pixels, with NaN for unusable ones."""
     side = max(min(max(shape) // 16, 32), max(shape) // 96, 2 * BLOCK) // BLOCK * BLOCK
     cell = (min(side, shape[0]), min(side, shape[1]))
     block = (min(BLOCK, cell[0]), min(BLOCK, cell[1]))
-    stride = -(-side // _MOST_SAMPLES_A_SIDE)
+    stride = -(-side // _MOST_SAMPLES_PER_SIDE)
     total, count, lowest, highest = 0.0, 0, np.inf, -np.inf
     rows = []
     for band in bands(shape, multiple_of=cell[0]):

@@ -8,8 +8,8 @@ from scipy import ndimage, optimize
 from solvers.arrays import Array, Shape
 from solvers.blur import fft
 from solvers.measure.defects import looks_like_bayer
-from solvers.measure.sampling import SIGMA_PER_MAD, Pixels, lattice
-from solvers.problem.noise import Noise
+from solvers.measure.sampling import SIGMA_PER_MAD, PixelReader, lattice
+from solvers.noise import Noise
 
 _FILTER_SIDE = 5
 _SPECTRUM_SIDE = 64
@@ -20,7 +20,7 @@ _CLEAR_LEAK = 0.6  # of the brightest bin's variance
 class NoiseCurve:
     """The variance measured in bins of brightness, and straight lines through it."""
 
-    def __init__(self, pixels: Pixels, kernel: Array, ceiling: float | None) -> None:
+    def __init__(self, pixels: PixelReader, kernel: Array, ceiling: float | None) -> None:
         taps = _blind_filter(kernel, pixels.shape, looks_like_bayer(pixels.image))
         levels, details = [], []
         self.magnitude = 0.0

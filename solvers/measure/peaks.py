@@ -8,11 +8,11 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from solvers.arrays import Array
-from solvers.measure.sampling import SIGMA_PER_MAD, Window, median_of_rows
+from solvers.arrays import Array, Region
+from solvers.blur.psf import FWHM_PER_SIGMA
+from solvers.measure.sampling import SIGMA_PER_MAD, median_of_rows
+from solvers.measure.shapes import core_shape
 from solvers.measure.stamps import cut_stamps, surroundings
-from solvers.psf.analysis import core_shape
-from solvers.psf.models import FWHM_PER_SIGMA
 
 _TILE = 768
 _TRIAL_WIDTHS = (2.5, 7.0, 20.0)
@@ -128,7 +128,7 @@ def are_rings(image: Array, peaks: Peaks, width: float) -> Array:
     return rings
 
 
-def _tiles(shape: tuple[int, ...]) -> Iterator[Window]:
+def _tiles(shape: tuple[int, ...]) -> Iterator[Region]:
     """Equal tiles, from the middle of the frame outwards."""
     edges = [np.linspace(0, n, math.ceil(n / _TILE) + 1).astype(int) for n in shape]
     counts = np.array([len(each) - 1 for each in edges])
@@ -137,7 +137,7 @@ def _tiles(shape: tuple[int, ...]) -> Iterator[Window]:
 
 
 def _search_tile(
-    image: Array, mask: Array | None, tile: Window, width: float, threshold: float
+    image: Array, mask: Array | None, tile: Region, width: float, threshold: float
 ) -> Array:
     margin = math.ceil(4 * width) + 4
     wide = tuple(slice(max(part.start - margin, 0), part.stop + margin) for part in tile)

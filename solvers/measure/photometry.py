@@ -7,8 +7,10 @@ import numpy as np
 import sep
 
 from solvers.arrays import Array
+from solvers.blur.psf import FWHM_PER_SIGMA
 from solvers.errors import InputError
 from solvers.measure.peaks import width_at
+from solvers.measure.shapes import core_shape, radial_profile
 from solvers.measure.stamps import (
     batches,
     checked_frame,
@@ -16,8 +18,6 @@ from solvers.measure.stamps import (
     surroundings,
     windowed_moments,
 )
-from solvers.psf.analysis import core_shape, radial_profile
-from solvers.psf.models import FWHM_PER_SIGMA
 
 _LARGEST_APERTURE = 500
 

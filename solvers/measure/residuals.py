@@ -30,7 +30,7 @@ class Verdict:
     kind: str  # "structure", "noise", "overfitted" or "unknown"
     title: str
     explanation: str
-    chi_squared: float  # a pixel; 1 for pure noise
+    chi_squared: float  # reduced; 1 for pure noise
     correlation: float  # between neighbouring pixels; 0 for pure noise
 
 

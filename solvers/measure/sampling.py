@@ -1,21 +1,19 @@
 """Looking at a frame piece by piece, so that it need not be in memory all at once."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Array, Shape
+from solvers.arrays import Array, Region, Shape
 
 SIGMA_PER_MAD = 1.4826
 _BAND_PIXELS = 1 << 20
-Window = tuple[slice, slice]
 
 
 @dataclass(frozen=True)
-class Pixels:
+class PixelReader:
     """`image` and `mask` need only a shape and slicing by rectangles."""
 
     image: Any
@@ -26,7 +24,7 @@ class Pixels:
     def shape(self) -> Shape:
         return self.image.shape[0], self.image.shape[1]
 
-    def read(self, window: Window) -> Array:
+    def read(self, window: Region) -> Array:
         """A copy in double precision, with NaN where a pixel is masked or not finite."""
         if self.checkpoint is not None:
             self.checkpoint()
@@ -37,13 +35,13 @@ class Pixels:
         return values
 
 
-def bands(shape: Shape, multiple_of: int = 1) -> Iterator[Window]:
+def bands(shape: Shape, multiple_of: int = 1) -> Iterator[Region]:
     height = max(_BAND_PIXELS // shape[1] // multiple_of, 1) * multiple_of
     for top in range(0, shape[0], height):
         yield slice(top, min(top + height, shape[0])), slice(0, shape[1])
 
 
-def lattice(shape: Shape, side: int, most: int) -> list[Window]:
+def lattice(shape: Shape, side: int, most: int) -> list[Region]:
     """At most `most` × `most` windows, evenly spread; the whole frame if it is no larger."""
 
     def spans(length: int) -> list[slice]:
@@ -69,7 +67,3 @@ def median_of_rows(values: Array) -> Array:
     lower = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, axis=-1)
     upper = np.take_along_axis(ordered, count // 2, axis=-1)
     return ((lower + upper) / 2)[..., 0]
-
-
-def area(window: Window) -> int:
-    return math.prod(part.stop - part.start for part in window)

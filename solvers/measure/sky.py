@@ -10,10 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from solvers.arrays import Array, Field, Shape
+from solvers.arrays import Array, Field, Region, Shape
 from solvers.measure.mesh import Mesh
-from solvers.measure.sampling import Window
-from solvers.problem.noise import Noise
+from solvers.noise import Noise
 
 _SMOOTH_DEGREE = 4
 _LEAST_EMPTY = 0.35  # of the cells, for a constant sky
@@ -47,7 +46,7 @@ class Sky:
         across = _basis(columns, self.shape[1], self.coefficients.shape[1] - 1)
         return np.einsum("ik,jk->ij", down @ self.coefficients, across)
 
-    def over(self, window: Window) -> Field:
+    def over(self, window: Region) -> Field:
         if not self.smooth:
             return self.level
         return self.at(*(np.arange(part.start, part.stop) for part in window))

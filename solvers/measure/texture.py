@@ -8,8 +8,8 @@ from scipy import ndimage
 
 from solvers.arrays import Array, Shape
 from solvers.blur import fft
-from solvers.problem.noise import Noise
-from solvers.psf.models import FWHM_PER_SIGMA
+from solvers.blur.psf import FWHM_PER_SIGMA
+from solvers.noise import Noise
 
 _LEAST_MODES = 40  # in a ring of the spectrum
 _RING_RATIO = 1.25
@@ -24,7 +24,7 @@ def core_sigma(kernel: Array) -> float:
     return max(min(by_area, fwhm / FWHM_PER_SIGMA), 0.7)
 
 
-class Spectrum:
+class RingSpectrum:
     """Mean power in rings of frequency, for images of one shape; white noise gives its variance."""
 
     def __init__(self, shape: Shape) -> None:
@@ -66,7 +66,7 @@ class Texture(NamedTuple):
 
 def measure_texture(windows: list[Array], kernel: Array, noise: Noise) -> Texture:
     """`windows` are samples of the frame, all of one shape, with NaN at unusable pixels."""
-    spectrum, sigma = Spectrum(windows[0].shape), core_sigma(kernel)
+    spectrum, sigma = RingSpectrum(windows[0].shape), core_sigma(kernel)
     squares = cubes = 0.0
     powers, variances, band_powers = [], [], []
     unit = math.sqrt(noise.least_variance)

@@ -12,7 +12,7 @@ import numpy as np
 from solvers.kernels.projection import feasible_direction
 from solvers.kernels.vectors import add_scaled, dot
 from solvers.methods.contract import Iterate, Method
-from solvers.methods.projection import (
+from solvers.methods.shared.projection import (
     BACKTRACK,
     MOST_BACKTRACKS,
     REFRESH_EVERY,

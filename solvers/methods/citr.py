@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from solvers.methods import corrections
 from solvers.methods.contract import Iterate, Method
+from solvers.methods.shared import corrections
 from solvers.problem.problem import Problem
 
 
@@ -24,6 +24,7 @@ METHOD = Method(
     iterate=iterate,
     parameters=corrections.Parameters,
     iterations=50,
+    long_steps=True,
     arrays=16,
     more_arrays=corrections.more_arrays,
 )

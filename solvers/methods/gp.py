@@ -1,7 +1,7 @@
 """Gradient projection with Barzilai–Borwein steps, section 3.2 of Benvenuto et al. (2010)."""
 
 from solvers.methods.contract import Method
-from solvers.methods.projection import Scaling, along_feasible_directions
+from solvers.methods.shared.projection import Scaling, along_feasible_directions
 
 METHOD = Method(
     name="gp",

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from solvers.linalg.hybrid import Hybrid
-from solvers.methods.contract import Iterate, Method, always, never
-from solvers.methods.corrections import PAPER
+from solvers.methods.contract import Iterate, Method, by_tolerance, never
+from solvers.methods.shared.corrections import PAPER
 from solvers.parameters import parameter
 from solvers.problem.problem import Problem
 from solvers.problem.spectrum import Spectrum
@@ -54,5 +54,5 @@ METHOD = Method(
     arrays=11,
     more_arrays=lambda parameters: parameters.basis,
     nonnegative=never,
-    regularised=always,
+    default_stop=by_tolerance,
 )

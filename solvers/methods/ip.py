@@ -15,11 +15,11 @@ from solvers.arrays import Array
 from solvers.kernels.vectors import dot
 from solvers.linalg.newton import NewtonSolver
 from solvers.methods import ip_paper
-from solvers.methods.acceleration import plain
 from solvers.methods.contract import POSITIVE_BOUNDARIES, Iterate, Method
-from solvers.methods.penalised import Penalised, has_penalty, make_penalty
-from solvers.methods.steps import IsraStep, LucyRichardsonStep
-from solvers.methods.weights import reporting
+from solvers.methods.shared.acceleration import plain
+from solvers.methods.shared.penalised import Penalised, default_stop, has_penalty, make_penalty
+from solvers.methods.shared.steps import IsraStep, LucyRichardsonStep
+from solvers.methods.shared.weights import reporting
 from solvers.parameters import parameter
 from solvers.problem.penalties import Penalty
 from solvers.problem.problem import LEAST_COVERAGE, LEAST_VALUE, Problem
@@ -115,7 +115,8 @@ METHOD = Method(
     boundaries=POSITIVE_BOUNDARIES,
     why_not_other_boundaries="it starts with multiplicative steps, which need a positive matrix",
     iterations=100,
+    long_steps=True,
     arrays=22,
     more_arrays=lambda parameters: 4 * has_penalty(parameters),
-    regularised=has_penalty,
+    default_stop=default_stop,
 )

@@ -6,9 +6,9 @@ makes Aᵀy + b positive, so on data that need none this is plain ISRA, (10).
 
 from functools import partial
 
-from solvers.methods import reblurring
 from solvers.methods.contract import POSITIVE_BOUNDARIES, Method
-from solvers.methods.steps import IsraStep
+from solvers.methods.shared import reblurring
+from solvers.methods.shared.steps import IsraStep
 
 METHOD = Method(
     name="isra",

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from solvers.kernels.vectors import add_scaled
-from solvers.methods import corrections
 from solvers.methods.contract import Iterate, Method, never
+from solvers.methods.shared import corrections
 from solvers.problem.problem import Problem
 
 
@@ -25,6 +25,7 @@ METHOD = Method(
     iterate=iterate,
     parameters=corrections.Parameters,
     iterations=50,
+    long_steps=True,
     arrays=12,
     more_arrays=corrections.more_arrays,
     nonnegative=never,

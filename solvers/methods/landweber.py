@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from solvers.blur.reblur import Reblur
 from solvers.linalg.radius import spectral_radius, squared_norm
-from solvers.methods import reblurring
 from solvers.methods.contract import Iterate, Method, never
-from solvers.methods.steps import GradientStep
+from solvers.methods.shared import reblurring
+from solvers.methods.shared.steps import GradientStep
 from solvers.parameters import parameter
 from solvers.problem.problem import Problem
 from solvers.problem.starts import smooth_start

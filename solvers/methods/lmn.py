@@ -1,21 +1,10 @@
 """The least mixed norm solution: ‖Ax − b‖² + α‖Rx‖₁, (1.4) of Fu et al. (2006)."""
 
-from solvers.methods import programmes, variation
-from solvers.methods.contract import Method, always
+from solvers.methods.shared.primal_dual import declare
 
-METHOD = Method(
-    name="lmn",
+METHOD = declare(
+    "lmn",
     title="Least mixed norm",
-    family="Penalised norms (Fu)",
     good_for="Sharp edges and flat patches, solved exactly; for small frames.",
-    paper=variation.PAPER,
-    iterate=lambda problem, parameters: programmes.follow_path(problem, "lmn", parameters),
-    parameters=programmes.Parameters,
-    iterations=100,
-    needs_double=True,
-    arrays=110,
-    more_arrays=programmes.more_arrays,
-    nonnegative=lambda parameters: parameters.nonnegative,
-    regularised=always,
-    objective_degree=lambda parameters: 2,
+    objective_degree=2,
 )

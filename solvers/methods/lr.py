@@ -11,11 +11,11 @@ import numpy as np
 
 from solvers.kernels.steps import plain_step
 from solvers.kernels.vectors import dot
-from solvers.methods import reblurring
-from solvers.methods.contract import POSITIVE_BOUNDARIES, Iterate, Method
-from solvers.methods.penalised import Penalised, has_penalty, make_penalty
-from solvers.methods.projection import BACKTRACK, MOST_BACKTRACKS, SUFFICIENT_DECREASE
-from solvers.methods.steps import LucyRichardsonStep
+from solvers.methods.contract import POSITIVE_BOUNDARIES, Iterate, Method, Reach, accelerated_reach
+from solvers.methods.shared import reblurring
+from solvers.methods.shared.penalised import Penalised, default_stop, has_penalty, make_penalty
+from solvers.methods.shared.projection import BACKTRACK, MOST_BACKTRACKS, SUFFICIENT_DECREASE
+from solvers.methods.shared.steps import LucyRichardsonStep
 from solvers.problem.problem import LEAST_VALUE, Problem
 
 _LEAST_KEPT = 1e-3  # of a pixel in one step: the entropy has no gradient at zero
@@ -58,6 +58,12 @@ def _penalised(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
         x, trial, objective = trial, x, reached
 
 
+def reach(parameters: Parameters, count: int) -> Reach:
+    plain = parameters == Parameters()
+    steps = count if plain else accelerated_reach(parameters, count).plain_steps
+    return Reach(steps, local=parameters.acceleration != "biggs")
+
+
 def objection(parameters: Parameters, boundary: str, noise: str | None) -> str | None:
     if has_penalty(parameters) and (parameters.acceleration, parameters.reblur) != ("none", "none"):
         return "A penalty needs a line search, which cannot go with acceleration or reblur: use ip."
@@ -78,6 +84,7 @@ METHOD = Method(
     iterations=10_000,
     arrays=6,
     more_arrays=lambda parameters: reblurring.more_arrays(parameters) + 8 * has_penalty(parameters),
-    regularised=has_penalty,
+    default_stop=default_stop,
+    reach=reach,
     objection=objection,
 )

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from solvers.methods import corrections
 from solvers.methods.contract import Iterate, Method
+from solvers.methods.shared import corrections
 from solvers.problem.problem import Problem
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from solvers.linalg.radius import squared_norm
-from solvers.methods.acceleration import plain
 from solvers.methods.contract import Iterate, Method
-from solvers.methods.steps import GradientStep
+from solvers.methods.shared.acceleration import plain
+from solvers.methods.shared.steps import GradientStep
 from solvers.parameters import parameter
 from solvers.problem.problem import Problem
 from solvers.problem.starts import flat_unless_free

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from solvers.methods.contract import Iterate, Method
-from solvers.methods.projection import along_feasible_directions, isra_scaling, lr_scaling
+from solvers.methods.shared.projection import along_feasible_directions, isra_scaling, lr_scaling
 from solvers.parameters import parameter
 from solvers.problem.problem import Problem
 

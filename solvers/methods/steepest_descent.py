@@ -11,9 +11,9 @@ import numpy as np
 
 from solvers.blur.reblur import Reblur
 from solvers.kernels.vectors import add_scaled, dot
-from solvers.methods import reblurring
 from solvers.methods.contract import Iterate, Method, never
-from solvers.methods.projection import REFRESH_EVERY
+from solvers.methods.shared import reblurring
+from solvers.methods.shared.projection import REFRESH_EVERY
 from solvers.problem.problem import Problem
 from solvers.problem.starts import smooth_start
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.linalg.damped import DampedLeastSquares
-from solvers.methods.contract import Iterate, Method, always, never
-from solvers.methods.weights import settle_weight
+from solvers.methods.contract import Iterate, Method, by_tolerance, never
+from solvers.methods.shared.weights import settle_weight
 from solvers.parameters import parameter
 from solvers.problem.problem import Problem
 from solvers.problem.spectrum import Spectrum
@@ -53,5 +53,5 @@ METHOD = Method(
     iterations=500,
     arrays=18,
     nonnegative=never,
-    regularised=always,
+    default_stop=by_tolerance,
 )

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from solvers.methods import variation
-from solvers.methods.contract import Iterate, Method, always
-from solvers.methods.splitting import split
-from solvers.methods.weights import reporting
+from solvers.methods.contract import Iterate, Method, by_tolerance
+from solvers.methods.shared import variation
+from solvers.methods.shared.splitting import split
+from solvers.methods.shared.weights import reporting
 from solvers.parameters import parameter
 from solvers.problem.problem import Problem
 
@@ -47,7 +47,7 @@ METHOD = Method(
     iterations=3000,
     arrays=15,
     nonnegative=lambda parameters: parameters.nonnegative,
-    regularised=always,
+    default_stop=by_tolerance,
     objective_degree=lambda parameters: {"lmn": 2, "lad": 1}.get(parameters.fit),
     objection=objection,
 )

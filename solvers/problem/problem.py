@@ -9,7 +9,7 @@ from solvers.arrays import Array, Field
 from solvers.blur.operator import Blur
 from solvers.compute.lazy import lazy
 from solvers.kernels.likelihood import gaussian_fit, normalise_residual, poisson_fit
-from solvers.problem.noise import Noise
+from solvers.noise import Noise
 
 # Multiplicative steps cannot leave zero, and are slow among denormal numbers.
 LEAST_VALUE = 1e-12
@@ -19,7 +19,7 @@ LEAST_COVERAGE = 1e-4
 
 class Fit(NamedTuple):
     misfit: float  # the data term
-    discrepancy: float  # χ² a fitted pixel
+    discrepancy: float  # reduced χ²
 
 
 class Character(NamedTuple):

@@ -23,7 +23,7 @@ _MOST_WINDOWS = 4  # along each axis
 _MOST_FREQUENCIES = 40_000
 _TAPERED = 0.15  # of a window, at each end
 _WEIGHTS = (1e-8, 1e3)
-_POINTS_A_DECADE = 6
+_POINTS_PER_DECADE = 6
 _GCV_RANGE = (1 / 3, 10)  # GCV now and then has a false minimum at a far smaller weight
 
 
@@ -96,7 +96,9 @@ class Spectrum:
 
 def least_on_log_scale(costs: Callable[[Array], Array], low: float, high: float) -> float:
     """`costs` takes a whole grid. A parabola refines its best point."""
-    grid = np.geomspace(low, high, math.ceil(_POINTS_A_DECADE * math.log10(high / low) - 0.01) + 1)
+    grid = np.geomspace(
+        low, high, math.ceil(_POINTS_PER_DECADE * math.log10(high / low) - 0.01) + 1
+    )
     values = costs(grid)
     best = int(np.argmin(values))
     if best in (0, grid.size - 1):

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.blur.psf import FWHM_PER_SIGMA
 from solvers.errors import InputError
 from solvers.parameters import Declared, build
 from solvers.psf.declarations import (
@@ -25,7 +26,6 @@ from solvers.psf.declarations import (
 )
 from solvers.psf.pixels import circle_coverage, integrate, polygon_coverage
 
-FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 AIRY_NEEDS = "An Airy PSF needs either a radius, or an aperture, a wavelength and a pixel_scale."
 _LONGEST_WING = 1024
 
@@ -139,7 +139,7 @@ def _dark_ring_radius(optics: Telescope) -> float:
     if not NARROWEST <= radius <= WIDEST:
         raise InputError(
             f"These optics put the first dark ring at {radius:.3g} px, outside {NARROWEST} to "
-            f"{WIDEST}; the units are metres, nanometres and arcseconds a pixel."
+            f"{WIDEST}; the units are metres, nanometres and arcseconds per pixel."
         )
     return radius
 

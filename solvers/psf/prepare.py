@@ -7,9 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
-from solvers.errors import InputError
-from solvers.measure.stamps import level_and_scatter
-from solvers.psf.kernel import (
+from solvers.blur.psf import (
     Psf,
     as_kernels,
     as_psf,
@@ -17,6 +15,9 @@ from solvers.psf.kernel import (
     has_clear_core,
     is_point_symmetric,
 )
+from solvers.errors import InputError
+from solvers.measure.stamps import level_and_scatter
+from solvers.notes import Note
 from solvers.psf.wings import quiet_wings
 
 _SMALLEST_WITH_SKY = 7  # pixels across; anything smaller is all PSF
@@ -46,7 +47,7 @@ def prepare_measured(array: Any, *, center: Any = None, oversample: float = 1) -
         psf = as_psf(psf, default_center(kernel))
         notes.append(_centre_note(kernel, psf.center))
     if oversample == 1:
-        return Psf(psf.values, psf.center, tuple(notes))
+        return Psf(psf.values, psf.center, tuple(map(Note, notes)))
     between_pixels = center is None and is_point_symmetric(psf.central)
     origin = (np.array(psf.shape) - 1) / 2 if between_pixels else psf.center
     down, across = (_binning(*axis, oversample) for axis in zip(psf.shape, origin, strict=True))
@@ -54,7 +55,9 @@ def prepare_measured(array: Any, *, center: Any = None, oversample: float = 1) -
         f"The PSF was rebinned by {oversample:g} about that centre, "
         f"to {len(across)}×{len(down)} pixels."
     )
-    return Psf(down @ psf.values @ across.T, (len(down) // 2, len(across) // 2), tuple(notes))
+    return Psf(
+        down @ psf.values @ across.T, (len(down) // 2, len(across) // 2), tuple(map(Note, notes))
+    )
 
 
 def _mend_blanks(kernels: Array) -> list[str]:

@@ -1,1 +1,1 @@
-"""The one driver: stopping rules, history, pausing and cancelling."""
+"""One plane's survey, its normalised problem, and the driver that iterates on it."""

@@ -1,17 +1,12 @@
 """What a restoration gives back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
 from solvers.arrays import Array
-
-HISTORY_COLUMNS = ("iteration", "objective", "discrepancy", "error", "seconds", "blur_applications")
-
-# One list for each column, with an entry for each iterate; the start is iteration 0.
-# `discrepancy` is χ² a pixel, near 1 at the noise level. `error` is empty without a truth.
-# `seconds` and `blur_applications` are running totals of the method's own work.
-History = dict[str, list[float]]
+from solvers.notes import Notes
+from solvers.run.history import History
 
 
 class StopReason(StrEnum):
@@ -72,4 +67,18 @@ class Result:
     # Every setting that was used, given or estimated, as plain values under the names of Settings.
     estimates: dict[str, Any] = field(default_factory=dict)
     # Sentences for the user: what was chosen and why, and what to look out for.
-    notes: tuple[str, ...] = ()
+    notes: Notes = ()
+
+
+@dataclass(frozen=True)
+class GroupResult:
+    """Of planes that advanced together, and so share their count and the reason for their stop."""
+
+    planes: tuple[Result, ...]
+    history: History  # of them all
+
+    def taking(self, seconds: float) -> "GroupResult":
+        """With this much more time shared out among the planes."""
+        share = seconds / len(self.planes)
+        planes = tuple(replace(each, seconds=each.seconds + share) for each in self.planes)
+        return replace(self, planes=planes)

@@ -1,34 +1,43 @@
-"""From a surveyed frame to the normalised problem, and from its solution back to a picture."""
+"""From a surveyed frame to the normalised problem."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
-from solvers.arrays import Array, Field
-from solvers.blur.extension import Extension, Margins, interior
+from solvers.arrays import Array, Field, Shape, area
+from solvers.blur.extension import Extension, Margins
 from solvers.blur.operator import Meter, make_blur
+from solvers.blur.psf import Psf
+from solvers.catalogue import boundary_of, find
 from solvers.measure.sampling import bands
-from solvers.methods.catalogue import boundary_of, find, parameters_of
 from solvers.problem.problem import Problem
-from solvers.psf.kernel import Psf
-from solvers.psf.models import FWHM_PER_SIGMA
-from solvers.run.settings import Settings
 from solvers.run.survey import Survey
+from solvers.settings import Settings
 
-_LEAST_SEEN = 0.2  # of a pixel's light; with less, its restored value is a guess
+_MOST_SAMPLES = 1 << 22
 
 
-@dataclass(frozen=True)
-class Plane:
+@dataclass(frozen=True, eq=False)
+class Observation:
     """One image with all that belongs to it, in the user's units."""
 
     image: Array
     psf: Psf
     survey: Survey
+    settings: Settings
     sigma_map: Array | None = None
     prior: Array | None = None
+    truth: Array | None = None
+
+    @property
+    def shape(self) -> Shape:
+        return self.image.shape[0], self.image.shape[1]
+
+    @property
+    def blank(self) -> bool:
+        return self.survey.excluded is not None and bool(self.survey.excluded.all())
 
 
 def working_type(settings: Settings) -> np.dtype:
@@ -36,9 +45,10 @@ def working_type(settings: Settings) -> np.dtype:
     return np.dtype(np.float64 if double else np.float32)
 
 
-def build_problem(plane: Plane, settings: Settings, meter: Meter) -> Problem:
+def build_problem(plane: Observation, meter: Meter) -> Problem:
+    settings = plane.settings
     survey, dtype = plane.survey, working_type(settings)
-    poisson = _fits_poisson(settings, survey)
+    poisson = fits_poisson(settings, survey)
     mesh, sky = survey.mesh, survey.sky_model.level
     sigma = math.sqrt(survey.noise.variance(sky))
     scale = max(mesh.mean - sky, 0.01 * sigma)
@@ -50,7 +60,7 @@ def build_problem(plane: Plane, settings: Settings, meter: Meter) -> Problem:
     background: Field = np.empty_like(data) if survey.sky_model.smooth else (sky + offset) / scale
     for band in bands(data.shape):
         meter.checkpoint()
-        level = (survey.sky_model.over(_within(band, survey)) + offset) / scale
+        level = (survey.sky_model.over(within(band, survey)) + offset) / scale
         values = (plane.image[band].astype(np.float64) + offset) / scale
         if survey.excluded is not None:
             values = np.where(survey.excluded[band], level, values)
@@ -77,55 +87,7 @@ def build_problem(plane: Plane, settings: Settings, meter: Meter) -> Problem:
     return Problem(blur, data, background, weights, poisson, noise, *details)
 
 
-class Presenter:
-    """Turns the solver's arrays into images of the frame's size, in the user's units."""
-
-    def __init__(self, plane: Plane, settings: Settings, problem: Problem) -> None:
-        self._plane, self._settings, self._problem = plane, settings, problem
-        shape = (plane.image.shape[0], plane.image.shape[1])
-        margins = _halves(shape) if settings.extension else ((0, 0), (0, 0))
-        self._frame = interior(shape, margins)
-        precise = settings.precision == "double" or not 1e-25 < problem.scale < 1e25
-        self._dtype = np.float64 if precise else np.float32
-        self._finish = find(settings.method).finish(problem, parameters_of(settings))
-        self._unseen: tuple[Array, ...] = ()
-        if plane.survey.excluded is not None:
-            coverage = problem.blur.crop(np.asarray(problem.coverage()))[self._frame]
-            self._unseen = np.nonzero(plane.survey.excluded & (coverage < _LEAST_SEEN))
-
-    def image(self, x: Array) -> Array:
-        survey, settings = self._plane.survey, self._settings
-        image: Array = self._problem.blur.crop(x).astype(self._dtype)
-        if self._finish is not None:
-            with self._problem.blur.meter.unmetered():
-                self._finish(x, image)
-        image = np.ascontiguousarray(image[self._frame])
-        image *= self._problem.scale
-        if self._unseen and self._unseen[0].size:
-            self._fill_unseen(image)
-        if settings.target_fwhm:
-            ndimage.gaussian_filter(image, settings.target_fwhm / FWHM_PER_SIGMA, output=image)
-        if not settings.subtract_background:
-            for band in bands(image.shape):
-                image[band] += survey.sky_model.over(_within(band, survey))
-        return image
-
-    def residual(self, x: Array) -> Array:
-        problem = self._problem
-        with problem.blur.meter.unmetered():
-            residual = problem.residual(problem.blur.forward(x))
-        return np.ascontiguousarray(residual[self._frame], dtype=np.float32)
-
-    def _fill_unseen(self, image: Array) -> None:
-        """Deep in a blank area show the sky, and in a saturated one at least what was recorded."""
-        survey = self._plane.survey
-        recorded = self._plane.image[self._unseen]
-        saturated = recorded >= (np.inf if survey.saturation is None else survey.saturation)
-        at_least = np.maximum(image[self._unseen], recorded - survey.sky_model.level)
-        image[self._unseen] = np.where(saturated & np.isfinite(recorded), at_least, 0)
-
-
-def _fits_poisson(settings: Settings, survey: Survey) -> bool:
+def fits_poisson(settings: Settings, survey: Survey) -> bool:
     models = find(settings.method).noise_models
     if len(models) == 1:
         return models[0] == "poisson"
@@ -146,21 +108,36 @@ def _poisson_offset(settings: Settings, survey: Survey) -> float:
     return max(-lowest, read_noise if settings.read_noise else min(read_noise, useful), 0.0)
 
 
-def _weights(plane: Plane, dtype: np.dtype) -> Field:
-    excluded = plane.survey.excluded
-    weights = None if excluded is None else (~excluded).astype(dtype)
-    if plane.sigma_map is not None:
-        with np.errstate(all="ignore"):
-            relative = plane.survey.noise.variance(plane.image) / np.square(plane.sigma_map)
-        known = np.isfinite(relative) & (relative > 0)
-        if known.any():
-            # Only the pattern is trusted: the map's units and level often are not right.
-            relative = np.where(known, relative / np.median(relative[known]), 1).clip(1e-3, 4)
-            weights = np.ascontiguousarray(relative * (1 if weights is None else weights), dtype)
+def typical_weight(parts: Iterable[tuple[Array, Array | None]], survey: Survey) -> float | None:
+    """From the image and the noise map of each part of a frame."""
+    stride = math.ceil(area(survey.window) / _MOST_SAMPLES)
+    samples = [
+        _relative_weights(image, sigma_map, survey).ravel()[::stride].copy()
+        for image, sigma_map in parts
+        if sigma_map is not None
+    ]
+    known = np.concatenate([each[~np.isnan(each)] for each in samples])
+    return float(np.median(known)) if known.size else None
+
+
+def _relative_weights(image: Array, sigma_map: Array, survey: Survey) -> Array:
+    with np.errstate(all="ignore"):
+        relative = survey.noise.variance(image) / np.square(sigma_map)
+    return np.where(np.isfinite(relative) & (relative > 0), relative, np.nan)
+
+
+def _weights(plane: Observation, dtype: np.dtype) -> Field:
+    survey = plane.survey
+    weights = None if survey.excluded is None else (~survey.excluded).astype(dtype)
+    if plane.sigma_map is not None and survey.typical_weight is not None:
+        # Only the pattern is trusted: the map's units and level often are not right.
+        relative = _relative_weights(plane.image, plane.sigma_map, survey) / survey.typical_weight
+        relative = np.nan_to_num(relative, nan=1.0).clip(1e-3, 4)
+        weights = np.ascontiguousarray(relative * (1 if weights is None else weights), dtype)
     return 1.0 if weights is None else weights
 
 
-def _within(band: tuple[slice, slice], survey: Survey) -> tuple[slice, slice]:
+def within(band: tuple[slice, slice], survey: Survey) -> tuple[slice, slice]:
     top = survey.window[0].start
     return slice(top + band[0].start, top + band[0].stop), survey.window[1]
 
@@ -170,18 +147,18 @@ def _object_alone(image: Array, survey: Survey, settings: Settings) -> Array:
     return np.nan_to_num(image - (0.0 if settings.subtract_background else survey.sky))
 
 
-def _halves(shape: tuple[int, ...]) -> Margins:
+def halves(shape: tuple[int, ...]) -> Margins:
     rows, columns = ((n // 2, n - n // 2) if n > 1 else (0, 0) for n in shape)
     return rows, columns
 
 
 def _doubled(image: Array, boundary: str, background: Field) -> Array:
     shape = (image.shape[0], image.shape[1])
-    extension = Extension(shape, _halves(shape), boundary, image.dtype)
+    extension = Extension(shape, halves(shape), boundary, image.dtype)
     return extension.extend(image - background) + _mirrored(background)
 
 
 def _mirrored(field: Field) -> Field:
     if isinstance(field, np.ndarray):
-        return np.pad(field, _halves(field.shape), mode="symmetric")
+        return np.pad(field, halves(field.shape), mode="symmetric")
     return field

@@ -8,18 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Array, Field
+from solvers.arrays import Array, Field, Region, whole
+from solvers.blur.psf import Psf
 from solvers.errors import InputError
 from solvers.measure.defects import find_saturation, lone_pixels, sharpness_limit
 from solvers.measure.mesh import Mesh, measure_mesh
 from solvers.measure.noise import NoiseCurve
-from solvers.measure.sampling import Pixels, Window, bands, lattice
+from solvers.measure.sampling import PixelReader, bands, lattice
 from solvers.measure.sky import Sky, estimate_sky
 from solvers.measure.texture import Texture, measure_texture
-from solvers.problem.noise import Noise
+from solvers.noise import Noise
+from solvers.notes import Note, Notes, warning
 from solvers.problem.problem import Character
-from solvers.psf.kernel import Psf
-from solvers.run.settings import Settings
+from solvers.settings import Settings
 
 _MOST_CLUTTER = 1.5
 Checkpoint = Callable[[], None] | None
@@ -40,10 +41,19 @@ class Survey:
     saturation: float | None
     sharpness: float | None  # beyond which a lone pixel is a defect
     mesh: Mesh
-    window: Window
-    overruled: tuple[str, ...]
+    window: Region
+    remarks: Notes  # on the whole frame
     excluded: Array | None = None
-    notes: tuple[str, ...] = ()
+    exclusions: Notes = ()  # of this window
+    typical_weight: float | None = None  # by a map of each pixel's noise, relative to `noise`
+
+    @property
+    def notes(self) -> Notes:
+        return (*self.remarks, *self.exclusions)
+
+    @property
+    def bands(self) -> Iterator[Region]:
+        return bands(self.mesh.shape)
 
     @property
     def sky(self) -> Field:
@@ -64,14 +74,13 @@ class Survey:
 
     def for_window(
         self,
-        rows: slice,
-        columns: slice,
+        window: Region,
         image: Array,
         mask: Any = None,
         checkpoint: Checkpoint = None,
     ) -> "Survey":
         """The survey of a window of the frame; `image` and `mask` hold that window alone."""
-        pixels = Pixels(image, mask, checkpoint)
+        pixels = PixelReader(image, mask, checkpoint)
         excluded = np.empty(pixels.shape, dtype=bool)
         blank = saturated = 0
         for band in bands(pixels.shape):
@@ -85,9 +94,9 @@ class Survey:
         counts = {"blank or flagged": blank, "saturated": saturated}
         counts["hot or dead"] = total - blank - saturated
         listed = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
-        notes = self.overruled + ((f"Pixels that are not fitted: {listed}.",) if total else ())
+        notes = (Note(f"Pixels that are not fitted: {listed}."),) if total else ()
         return dataclasses.replace(
-            self, window=(rows, columns), excluded=excluded if total else None, notes=notes
+            self, window=window, excluded=excluded if total else None, exclusions=notes
         )
 
 
@@ -96,15 +105,15 @@ def survey_frame(
 ) -> Survey:
     image = np.atleast_2d(image)
     mask = None if mask is None else np.atleast_2d(mask)
-    survey = survey_on_disk(image, psf, settings, mask=mask, checkpoint=checkpoint)
-    return survey.for_window(*survey.window, image, mask, checkpoint)
+    survey = survey_in_parts(image, psf, settings, mask=mask, checkpoint=checkpoint)
+    return survey.for_window(survey.window, image, mask, checkpoint)
 
 
-def survey_on_disk(
+def survey_in_parts(
     image: Any, psf: Psf, settings: Settings, *, mask: Any = None, checkpoint: Checkpoint = None
 ) -> Survey:
     """Reads only rectangles, and leaves the excluded pixels to `Survey.for_window`."""
-    pixels = Pixels(image, mask, checkpoint)
+    pixels = PixelReader(image, mask, checkpoint)
     saturation = find_saturation(pixels) if settings.saturation == "auto" else None
     if not isinstance(settings.saturation, str):
         saturation = settings.saturation
@@ -132,9 +141,10 @@ def survey_on_disk(
         character = character._replace(slack=_slack(mesh, sky, noise))
     else:
         sky = Sky.constant(given, pixels.shape)
-    overruled = tuple(_overruled(settings, noise))
-    whole = (slice(0, pixels.shape[0]), slice(0, pixels.shape[1]))
-    return Survey(sky, noise, character, saturation, sharpness, mesh, whole, overruled)
+    overruled = tuple(map(warning, _overruled(settings, noise)))
+    return Survey(
+        sky, noise, character, saturation, sharpness, mesh, whole(pixels.shape), overruled
+    )
 
 
 def _slack(mesh: Mesh, sky: Sky, noise: Noise) -> float:
@@ -201,7 +211,11 @@ def _noise_of_empty_sky(mesh: Mesh, sky: Sky, noise: Noise) -> tuple[float, floa
 
 
 def _usable(
-    pixels: Pixels, band: Window, noise: Noise, saturation: float | None, sharpness: float | None
+    pixels: PixelReader,
+    band: Region,
+    noise: Noise,
+    saturation: float | None,
+    sharpness: float | None,
 ) -> Array:
     """A window, with NaN at every pixel that must not be fitted."""
     rows, columns = band

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.blur.psf import Psf, as_psf
 from solvers.errors import InputError
 from solvers.parameters import describe, parameter
-from solvers.psf.kernel import Psf, as_psf
-from solvers.run.settings import BOUNDARIES
+from solvers.settings import BOUNDARIES
 
 NOISES = ("poisson", "gaussian", "partial", "impulse", "none")
 _USUAL_SNR = 30.0

@@ -1,6 +1,14 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
-from scipy.signal import convolve2d
+from scipy.signal import convolve2d, fftconvolve
+
+import solvers
+from solvers.blur.psf import as_psf
+from solvers.pipeline.loop import Loop
+from solvers.pipeline.plan import Plan
+from solvers.pipeline.source import Arrays, Plane
 
 _PADDING = {
     "zero": {"mode": "constant"},
@@ -49,3 +57,34 @@ def dense_differences():
         return _matrix_of(lambda x: [along(x, 0), along(x, 1)] if order else x, shape)
 
     return build
+
+
+class OnePlane:
+    """The pipeline on one array, as the window uses it: with residuals, and able to go on."""
+
+    def __init__(self, image, psf, settings, control=None, truth=None):
+        plan = Plan(Arrays([Plane(image, truth=truth)]), [as_psf(psf)], settings, control=control)
+        self._loop = Loop(plan, extendable=True)
+
+    def run(self, callback=None):
+        return self._loop.run(callback)[0].planes[0]
+
+    def extend(self, more):
+        return self._loop.extend(more, None, self._loop.plan.control)[0].planes[0]
+
+
+@pytest.fixture
+def one_plane():
+    return OnePlane
+
+
+@pytest.fixture
+def blobs(rng):
+    """A non-square frame of smooth sources on a sky of 50, with photon noise."""
+    rows, columns = np.indices((56, 72))
+    scene = np.zeros(rows.shape)
+    for row, column, width in [(16, 20, 2.0), (36, 48, 3.5), (40, 18, 1.5), (14, 52, 2.5)]:
+        scene += 2000 * np.exp(-((rows - row) ** 2 + (columns - column) ** 2) / (2 * width**2))
+    psf = solvers.psf.gaussian(5, fwhm_minor=3.5, angle=30, size=17)
+    observed = rng.poisson(fftconvolve(scene, psf, "same") + 50).astype(float)
+    return SimpleNamespace(observed=observed, psf=psf, truth=scene + 50, sky=50.0)

@@ -1,7 +1,7 @@
 import pytest
 
 from solvers.errors import InputError
-from solvers.run.settings import Settings
+from solvers.settings import Settings
 
 
 def test_text_is_converted_to_the_declared_type():

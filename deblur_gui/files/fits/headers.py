@@ -1,16 +1,9 @@
-"""Making a header safe to use, and reading its coordinates."""
+"""Making a header safe to use."""
 
 import re
-import warnings
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
 
-from astropy import log
 from astropy.io import fits
-from astropy.utils.exceptions import AstropyWarning
-
-if TYPE_CHECKING:
-    from astropy.wcs import WCS
 
 BLOCK = 2880  # bytes: every header and every data part fills whole blocks
 COMMENTARY = ("", "COMMENT", "HISTORY")
@@ -20,13 +13,6 @@ STORAGE = re.compile(
     r"|DATAM(IN|AX)|IRAF-(MIN|MAX|BPX)|EXT(NAME|VER|LEVEL)|INHERIT|NEXTEND|END"
     r"|TFIELDS|T(TYPE|FORM|BCOL|SCAL|ZERO|NULL|UNIT|DISP|DIM)\d+|THEAP"
 )
-_LOOKUP_DISTORTION = re.compile(r"(CPDIS|CPERR|DP|D2IM|AXISCORR).*")
-
-
-def silence_astropy() -> None:
-    """Astropy warns of every sloppy card that it mends. `catch_warnings` is not thread-safe."""
-    warnings.filterwarnings("ignore", category=AstropyWarning)
-    log.setLevel("ERROR")
 
 
 def printable(text: str) -> str:
@@ -60,18 +46,3 @@ def inherit(header: fits.Header, primary: fits.Header) -> None:
             card.keyword in own or STORAGE.fullmatch(card.keyword)
         ):
             header.append(card, useblanks=False, end=True)
-
-
-def celestial_wcs(header: fits.Header, tables: Sequence[fits.ImageHDU]) -> "WCS | None":
-    from astropy.wcs import WCS
-
-    silence_astropy()
-    if not tables:
-        header = fits.Header(
-            [c for c in header.cards if not _LOOKUP_DISTORTION.fullmatch(c.keyword)]
-        )
-    try:
-        wcs = WCS(header, fits.HDUList([fits.PrimaryHDU(), *tables]), naxis=2)
-        return wcs if wcs.has_celestial else None
-    except Exception:  # wcslib raises many kinds, and a frame is of use without coordinates
-        return None

@@ -11,14 +11,16 @@ from astropy.io import fits
 
 from deblur_gui.files.contents import ImageEntry
 from deblur_gui.files.fits import quality
-from deblur_gui.files.fits.headers import BLOCK, inherit, mended, silence_astropy
+from deblur_gui.files.fits.headers import BLOCK, inherit, mended
 from deblur_gui.files.fits.hints import hints, text
 from deblur_gui.files.fits.pixels import Pixels, stored_dtype
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.limits import check_shape
 from deblur_gui.files.source import Source, damaged
+from deblur_gui.files.wcs import silence_astropy
 from solvers.arrays import Array
 from solvers.errors import InputError
+from solvers.notes import Note
 
 _WCS_TABLES = ("D2IMARR", "WCSDVARR")
 _AUXILIARY = (
@@ -127,7 +129,7 @@ class FitsImage:
             stored_dtype=self.pixels.stored_dtype.name,
             stored_shape=self.pixels.stored_shape,
             white=self.pixels.white,
-            notes=tuple(notes),
+            notes=tuple(map(Note, notes)),
             **hints(self.header),
         )
 

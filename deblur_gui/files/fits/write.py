@@ -7,10 +7,11 @@ from typing import Any, BinaryIO
 import numpy as np
 from astropy.io import fits
 
-from deblur_gui.files.fits.headers import BLOCK, STORAGE, printable, silence_astropy
+from deblur_gui.files.fits.headers import BLOCK, STORAGE, printable
 from deblur_gui.files.fits.hints import is_top_down
 from deblur_gui.files.fits.pixels import bands
 from deblur_gui.files.frame import Frame
+from deblur_gui.files.wcs import silence_astropy
 from solvers.arrays import Array
 
 

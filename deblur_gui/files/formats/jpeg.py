@@ -9,6 +9,7 @@ from deblur_gui.files.formats.channels import EXIF_ORIENTATION, from_samples, up
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.limits import check_room
 from deblur_gui.files.source import Source
+from solvers.notes import Note
 
 
 def read(source: Source) -> Frame:
@@ -26,5 +27,5 @@ def read(source: Source) -> Frame:
         channels_last=True,
         gamma_encoded=True,
         icc_profile=profile,
-        notes=("The picture was turned upright, as its EXIF tag asks.",) if turned else (),
+        notes=(Note("The picture was turned upright, as its EXIF tag asks."),) if turned else (),
     )

@@ -13,6 +13,7 @@ from deblur_gui.files.limits import MAX_TEXT_BYTES, check_room
 from deblur_gui.files.source import Source
 from solvers.arrays import Array
 from solvers.errors import InputError
+from solvers.notes import Note
 
 _BYTES_A_CHARACTER = 20  # while each cell is a Python string
 _NARROW = 8  # columns: a named table this narrow is a list of quantities, not a picture
@@ -43,7 +44,7 @@ def read(source: Source) -> Frame:
         has_row_order=False,
         stored_dtype="text",
         stored_shape=values.shape,
-        notes=tuple(notes),
+        notes=tuple(map(Note, notes)),
     )
 
 

@@ -19,6 +19,7 @@ from deblur_gui.files.limits import check_room, check_shape
 from deblur_gui.files.source import Source, damaged
 from solvers.arrays import Array
 from solvers.errors import InputError
+from solvers.notes import Note, Notes
 
 _RGB = (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR, PHOTOMETRIC.LINEAR_RAW)
 _GREY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE, PHOTOMETRIC.CFA)
@@ -155,8 +156,8 @@ def _frame(samples: Array, page: Any) -> Frame:
         frame = from_samples(samples, channels_last=True, icc_profile=page.iccprofile)
         return replace(frame, gamma_encoded=frame.colour and frame.white == 255)
     planes = samples[..., 0] if count == 1 else np.moveaxis(samples, -1, -3)
-    notes: tuple[str, ...] = ()
+    notes: Notes = ()
     if page.photometric == PHOTOMETRIC.MINISWHITE:
-        notes = ("The file asks for 0 to be shown as white; its values are used as stored.",)
+        notes = (Note("The file asks for 0 to be shown as white; its values are used as stored."),)
     bayer = "CFA" if page.photometric == PHOTOMETRIC.CFA else None
     return from_samples(planes, channels_last=False, bayer=bayer, notes=notes)

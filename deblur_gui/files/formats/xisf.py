@@ -14,6 +14,7 @@ from deblur_gui.files.formats.channels import from_samples
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.limits import check_room, check_shape
 from deblur_gui.files.source import Source, damaged
+from solvers.notes import Note
 
 
 class _Images(XISF):
@@ -52,8 +53,9 @@ def read(source: Source, index: int) -> Frame:
 def _with_keywords(frame: Frame, keywords: dict[str, list[dict[str, str]]]) -> Frame:
     from astropy.io.fits import Card
 
-    from deblur_gui.files.fits.headers import COMMENTARY, mended, printable, silence_astropy
+    from deblur_gui.files.fits.headers import COMMENTARY, mended, printable
     from deblur_gui.files.fits.hints import hints
+    from deblur_gui.files.wcs import silence_astropy
 
     def cards() -> Iterator[Card]:
         for name, entries in keywords.items():
@@ -69,7 +71,7 @@ def _with_keywords(frame: Frame, keywords: dict[str, list[dict[str, str]]]) -> F
     header, notes = mended(cards())
     header["ROWORDER"] = "TOP-DOWN"
     header["NAXIS"] = len(frame.stored_shape)
-    return replace(frame, header=header, notes=tuple(notes), **hints(header))
+    return replace(frame, header=header, notes=tuple(map(Note, notes)), **hints(header))
 
 
 def _typed(value: str) -> Any:

@@ -11,8 +11,8 @@ import pytest
 from astropy.io import fits
 
 from deblur_gui.files.fits import write as fits_writer
-from deblur_gui.workspace import batch_work
-from deblur_gui.workspace.batch import plan_batch, run_batch
+from deblur_gui.workspace.batch import work as batch_work
+from deblur_gui.workspace.batch.run import plan_batch, run_batch
 from deblur_gui.workspace.recipe import load_recipe
 
 RECIPE = "--psf gaussian:fwhm=3 --method lr --iterations 3 --stop iterations"
@@ -197,7 +197,7 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(
 ):
     pytest.importorskip("distributed")
     night(12)
-    field("mosaic.fits", (150, 170))
+    field("large.fits", (150, 170))
     local = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
     start("distributed.cli.dask_scheduler", f"{local} --port 0 --scheduler-file scheduler.json")
     note = Path("scheduler.json")
@@ -206,7 +206,7 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(
     line = f"{address} {local} --nthreads 1 --no-nanny --local-directory scratch"
     workers = [start("distributed.cli.dask_worker", line) for _ in range(2)]
     deblur(f"batch night {RECIPE} --jobs 1 -o here")
-    deblur(f"restore mosaic.fits {RECIPE} --max-memory 1MB -o here.fits --save-recipe r.json")
+    deblur(f"restore large.fits {RECIPE} --max-memory 1MB -o here.fits --save-recipe r.json")
 
     from distributed import Client
 
@@ -220,5 +220,5 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(
     items = plan_batch(["night"], "out")
     run_batch(items, load_recipe("r.json"), "out", scheduler=address, progress=kill_a_worker)
     assert workers[0].wait() != 0 and len(results()) == 12 and results() == results("here")
-    deblur(f"restore mosaic.fits {RECIPE} --max-memory 1MB -o there.fits --scheduler {address}")
+    deblur(f"restore large.fits {RECIPE} --max-memory 1MB -o there.fits --scheduler {address}")
     np.testing.assert_array_equal(fits.getdata("there.fits"), fits.getdata("here.fits"))

@@ -15,7 +15,7 @@ from deblur_gui.workspace.pipeline import Job
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from deblur_gui.workspace.samples import open_sample
 from solvers.errors import InputError
-from solvers.run.settings import Settings
+from solvers.settings import Settings
 
 SETTINGS = Settings(
     "lr",

@@ -9,7 +9,7 @@ from scipy import signal
 
 import solvers
 from deblur_gui.workspace.samples import open_sample
-from solvers.methods.catalogue import METHODS
+from solvers.catalogue import METHODS
 
 
 def test_methods_lists_the_catalogue(deblur):

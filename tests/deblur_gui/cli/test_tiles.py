@@ -54,7 +54,7 @@ def test_auto_stops_at_the_same_iteration(compare, field):
 
 
 @pytest.mark.slow
-def test_auto_agrees_on_a_frame_large_enough_for_a_pilot_window(compare, field):
+def test_auto_agrees_on_a_frame_large_enough_for_a_sample_window(compare, field):
     field(shape=(1100, 1300))
     compare(GAUSSIAN, cap="30MB")
 

@@ -42,7 +42,8 @@ def unfiltered_png(content, height, width, step):
 
 
 def test_fits_files(shared_data):
-    paths = [path for path in shared_data.glob("*/*.fits*") if path.name != "tb.fits"]
+    only_tables = ("tb.fits", "decam_z_psfex.fits")
+    paths = [path for path in shared_data.glob("*/*.fits*") if path.name not in only_tables]
     assert len(paths) > 30
     for path in paths:
         frame = read_frame(path)

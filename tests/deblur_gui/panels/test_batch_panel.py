@@ -6,7 +6,7 @@ from deblur_gui.files.read import read_frame
 from deblur_gui.panels.batch_panel import BatchPanel
 from deblur_gui.workspace.pipeline import Job
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
-from solvers.run.settings import Settings
+from solvers.settings import Settings
 
 
 def recipe(iterations):

@@ -7,7 +7,7 @@ from deblur_gui.panels.psf_designer import PsfDesigner
 from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from solvers import psf as models
-from solvers.psf.kernel import as_psf
+from solvers.blur.psf import as_psf
 from solvers.psf.presets import PRESETS
 
 

@@ -4,9 +4,9 @@ from PySide6.QtWidgets import QApplication
 from deblur_gui.panels.method_picker import LINE_ROLE, title_in_list
 from deblur_gui.panels.solver_panel import SolverPanel
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
-from solvers.methods.catalogue import METHODS
+from solvers.catalogue import METHODS
 from solvers.parameters import describe
-from solvers.run.settings import Settings
+from solvers.settings import Settings
 
 
 @pytest.fixture

@@ -42,11 +42,11 @@ class User:
         with qtbot.waitSignal(self.window.ready, timeout=120_000):
             self.window.show()
         self.controller = self.window.controller
-        self.bench, self.desk = self.controller.bench, self.controller.desk
+        self.bench, self.document = self.controller.bench, self.controller.document
 
     @property
     def runs(self):
-        return [entry.run for entry in self.desk.session.entries]
+        return [entry.run for entry in self.document.session.entries]
 
     @property
     def names(self):
@@ -105,8 +105,8 @@ class User:
         self.set(stop="iterations", iterations=iterations)
 
     def set(self, **settings):
-        recipe = self.desk.session.recipe
-        self.desk.set_recipe(replace(recipe, settings=replace(recipe.settings, **settings)))
+        recipe = self.document.session.recipe
+        self.document.set_recipe(replace(recipe, settings=replace(recipe.settings, **settings)))
         self.settle()
 
     def run(self, command="run"):

@@ -1,15 +1,18 @@
 import gc
 import subprocess
 import sys
+import threading
 import weakref
 
 import numpy as np
 from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFileDialog
 
 from deblur_gui.widgets import theme
-from deblur_gui.workspace.project import load_project
+from deblur_gui.window import saving
 from deblur_gui.workspace.recipe import load_recipe
 from deblur_gui.workspace.report import plain
+from deblur_gui.workspace.session.project import load_project
 
 CRASHING = """
 import sys
@@ -27,15 +30,15 @@ window.open_file(Path(sys.argv[1]))
 
 def work():
     controller = window.controller
-    if controller is None or controller.desk.opened is None:
+    if controller is None or controller.document.opened is None:
         return
-    if not controller.desk.session.entries:
+    if not controller.document.session.entries:
         if not controller.status.readout.isVisible():
             application.exit(1)
-        controller.desk.set_recipe(load_recipe(sys.argv[2]))
+        controller.document.set_recipe(load_recipe(sys.argv[2]))
         window.commands["run"].trigger()
-    elif controller.autosave.up_to_date and not controller.desk.pool.runs:
-        print(controller.desk.selected.run.latest.image.sum(dtype=float), flush=True)
+    elif controller.autosave.up_to_date and not controller.document.pool.runs:
+        print(controller.document.selected.run.latest.image.sum(dtype=float), flush=True)
         timer.stop()
 
 timer = QTimer(interval=20, timeout=work)
@@ -46,7 +49,7 @@ application.exec()
 
 
 def described(user):
-    session = user.desk.session
+    session = user.document.session
     entries = [
         (e.name, e.colour, e.visible, e.run.recipe, e.run.summary, e.run.histories, e.run.report)
         for e in session.entries
@@ -76,7 +79,7 @@ def test_a_project_reopens_identical_without_its_sources(new_user, frame_file, t
     second.click(second.window.start_page.recent[0])
     second.settle()
     assert described(second) == before
-    assert not second.desk.unsaved
+    assert not second.document.unsaved
     for old, new in zip(first.runs, second.runs, strict=True):
         np.testing.assert_array_equal(new.latest.image, old.latest.image)
         np.testing.assert_array_equal(new.latest.residual, old.latest.residual)
@@ -101,7 +104,7 @@ def test_work_is_offered_back_after_the_process_is_killed(new_user, frame_file, 
     user.settle()
     assert user.names == ["LR"]
     assert user.runs[0].latest.image.sum(dtype=float) == flux
-    assert user.desk.unsaved
+    assert user.document.unsaved
     user.press("save_project")
     user.choose_file(tmp_path / "rescued.deblur")
     user.controller.autosave.look()
@@ -113,7 +116,7 @@ def test_closing_a_frame_gives_its_memory_back(user, frame_file):
     user.run()
     user.press("show_stars")
     user.settle()
-    arrays = [weakref.ref(user.desk.session.frame), weakref.ref(user.runs[0].latest.image.base)]
+    arrays = [weakref.ref(user.document.session.frame), weakref.ref(user.runs[0].latest.image.base)]
     user.press("close")
     user.answer("Discard")
     user.settle()
@@ -125,12 +128,12 @@ def test_closing_a_frame_gives_its_memory_back(user, frame_file):
 def test_a_failed_save_keeps_the_window_open(user, frame_file, tmp_path):
     user.open(frame_file, iterations=2)
     user.run()
-    user.desk.session.path = tmp_path / "unplugged" / "work.deblur"
+    user.document.session.path = tmp_path / "unplugged" / "work.deblur"
     user.window.close()
     user.answer("Save")
     user.settle()
     assert user.window.isVisible()
-    assert user.desk.unsaved
+    assert user.document.unsaved
     assert "unplugged" in user.window.banner.notice.text()
 
 
@@ -140,7 +143,7 @@ def test_a_run_that_goes_on_after_a_save_is_not_lost_unasked(user, frame_file, t
     user.press("run")
     user.press("save_project")
     user.name_file(user.dialog(), tmp_path / "work.deblur")
-    user.wait(lambda: user.desk.session.path)
+    user.wait(lambda: user.document.session.path)
     user.window.close()
     assert user.window.isVisible()
     user.answer("Save")
@@ -150,7 +153,7 @@ def test_a_run_that_goes_on_after_a_save_is_not_lost_unasked(user, frame_file, t
 def test_work_done_during_the_last_save_is_asked_about(user, frame_file, tmp_path):
     user.open(frame_file, iterations=2)
     user.run()
-    user.desk.session.path = tmp_path / "work.deblur"
+    user.document.session.path = tmp_path / "work.deblur"
     user.window.close()
     user.answer("Save")
     user.window.commands["duplicate"].trigger()
@@ -167,7 +170,7 @@ def test_recipes_the_theme_and_the_layout_come_back(new_user, frame_file, tmp_pa
     first.open(frame_file, iterations=17)
     first.press("save_recipe")
     first.choose_file(tmp_path / "mine")
-    assert load_recipe(tmp_path / "mine.json") == first.desk.session.recipe
+    assert load_recipe(tmp_path / "mine.json") == first.document.session.recipe
     first.press("light")
     first.bench.plots.setSizes([450, 300])
     share = first.bench.plots.saveState()
@@ -183,3 +186,24 @@ def test_recipes_the_theme_and_the_layout_come_back(new_user, frame_file, tmp_pa
     second.press("load_recipe")
     second.choose_file(tmp_path / "mine.json")
     assert second.bench.solver.recipe == load_recipe(tmp_path / "mine.json")
+
+
+def test_save_may_be_answered_after_an_earlier_save_has_closed_the_frame(
+    user, frame_file, tmp_path, monkeypatch
+):
+    may_finish, save = threading.Event(), saving.save_project
+    monkeypatch.setattr(saving, "save_project", lambda *given: may_finish.wait() and save(*given))
+    user.open(frame_file, iterations=2)
+    user.run()
+    try:
+        user.press("close")
+        user.answer("Save")
+        user.name_file(user.dialog(QFileDialog), tmp_path / "work.deblur")
+        user.press("close")  # the first save is still under way, so this asks again
+    finally:
+        may_finish.set()
+    user.wait(lambda: user.document.opened is None)
+    user.answer("Save")
+    user.settle()
+    assert user.dialog() is None
+    assert len(load_project(tmp_path / "work.deblur").entries) == 1

@@ -150,7 +150,7 @@ def test_blink_wipe_difference_and_levels(user, frame_file):
 
     user.press("difference")
     user.settle()
-    difference = user.runs[0].latest.image - user.desk.session.frame.pixels
+    difference = user.runs[0].latest.image - user.document.session.frame.pixels
     np.testing.assert_array_equal(comparison.stacks[0][0].pyramid.planes, difference)
 
     user.press("grid")

@@ -26,7 +26,7 @@ class Monkey:
     def act(self):
         if dialog := self.user.dialog():
             deed = self.answer
-        elif self.user.desk.opened is None:
+        elif self.user.document.opened is None:
             deed = self.open
         else:
             deeds = (
@@ -45,7 +45,7 @@ class Monkey:
 
     def open(self):
         self.user.window.open_file(self.random.choice(self.files), self.random.choice(PSFS[:3]))
-        if self.user.desk.opened is None:
+        if self.user.document.opened is None:
             self.user.settle()
 
     def command(self):
@@ -56,19 +56,21 @@ class Monkey:
         self.done[name] += 1
 
     def change_psf(self):
-        desk = self.user.desk
-        desk.set_recipe(replace(desk.session.recipe, psf=PsfRecipe(self.random.choice(PSFS))))
+        document = self.user.document
+        document.set_recipe(
+            replace(document.session.recipe, psf=PsfRecipe(self.random.choice(PSFS)))
+        )
 
     def change_solver(self):
-        desk, choose = self.user.desk, self.random.choice
+        document, choose = self.user.document, self.random.choice
         settings = replace(
-            desk.session.recipe.settings,
+            document.session.recipe.settings,
             method=choose(("auto", "lr", "ip", "sgp")),
             iterations=choose((1, 5, 5, 30)),
             boundary=choose((None, None, "periodic", "antireflective")),
         )
         plane = choose((None, None, None, 0, 1))
-        desk.set_recipe(replace(desk.session.recipe, settings=settings, plane=plane))
+        document.set_recipe(replace(document.session.recipe, settings=settings, plane=plane))
 
     def point(self):
         viewer, buttons, keys = self.user.viewer, Qt.MouseButton, Qt.KeyboardModifier

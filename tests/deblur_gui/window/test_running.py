@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QInputDialog, QLineEdit
 import solvers
 from deblur_gui.cli.main import run as run_command
 from deblur_gui.workers import tasks
-from deblur_gui.workspace.runs import State
+from deblur_gui.workspace.session.runs import State
 from solvers.run.result import StopReason
 
 FOR_EVER = 10**8
@@ -33,7 +33,7 @@ def test_open_run_pause_stop_save_and_reopen(user, frame_file, tmp_path):
     user.wait(lambda: run.iterations > 3 and run.latest is not None)
 
     user.press("pause")
-    user.wait(lambda: not user.desk.pool.cores.busy)
+    user.wait(lambda: not user.document.pool.cores.busy)
     paused_at = run.iterations
     user.qtbot.wait(50)
     assert (run.state, run.iterations) == (State.PAUSED, paused_at)
@@ -53,12 +53,12 @@ def test_open_run_pause_stop_save_and_reopen(user, frame_file, tmp_path):
     user.window.open_file(tmp_path / "result.fits")
     user.settle()
     user.answer("Discard")
-    np.testing.assert_array_equal(user.desk.session.frame.pixels[0], saved)
+    np.testing.assert_array_equal(user.document.session.frame.pixels[0], saved)
     assert user.window.preferences.recent == [tmp_path / "result.fits", frame_file]
 
 
 def test_three_runs_on_one_core_all_advance_and_closing_ends_them(user, frame_file):
-    user.desk.pool.cores.count = 1
+    user.document.pool.cores.count = 1
     user.open(frame_file, iterations=FOR_EVER)
     user.set(method="lr")
     threads = psutil.Process().num_threads()
@@ -100,7 +100,7 @@ def test_scrub_back_keep_an_iterate_and_continue(user, frame_file):
     user.qtbot.keyClick(slider, Qt.Key.Key_Home)
     user.qtbot.keyClick(slider, Qt.Key.Key_Right)
     user.settle()
-    viewed = user.desk.shown(user.runs[0])
+    viewed = user.document.shown(user.runs[0])
     assert 1 < viewed.iteration < 30
     expected = restored(frame_file, "lr", viewed.iteration)
     np.testing.assert_array_equal(user.bench.comparison.stacks[1][0].pyramid.planes[0], expected)
@@ -169,7 +169,7 @@ def test_copied_text_gives_the_pixels_of_a_run_that_was_stopped(
 def test_bad_files_are_named_in_place_and_nothing_is_lost(user, frame_file, tmp_path):
     user.open(frame_file, iterations=2)
     user.run()
-    session = user.desk.session
+    session = user.document.session
     (tmp_path / "cut.fits").write_bytes(frame_file.read_bytes()[:4000])
     (tmp_path / "cut.deblur").write_bytes(b"PK\x03\x04 and no more")
     for name in ("cut.fits", "cut.deblur", "absent.fits"):
@@ -179,7 +179,7 @@ def test_bad_files_are_named_in_place_and_nothing_is_lost(user, frame_file, tmp_
         user.window.dropEvent(QDropEvent(QPointF(), Qt.DropAction.CopyAction, dropped, *held))
         user.settle()
         assert name in user.window.banner.notice.text()
-        assert user.desk.session is session
+        assert user.document.session is session
         assert user.dialog() is None
 
     user.press("save_result")
@@ -190,8 +190,8 @@ def test_bad_files_are_named_in_place_and_nothing_is_lost(user, frame_file, tmp_
 def test_a_frame_without_stars_gets_a_stand_in_psf_and_says_so(user, tmp_path, rng):
     np.save(tmp_path / "flat.npy", rng.normal(100, 1, (40, 40)))
     user.window.open_file(tmp_path / "flat.npy")
-    user.wait(lambda: user.desk.opened and user.desk.session.psf)
-    assert user.desk.session.recipe.psf.source.startswith("gaussian")
+    user.wait(lambda: user.document.opened and user.document.session.psf)
+    assert user.document.session.recipe.psf.source.startswith("gaussian")
     assert "stand-in" in user.window.banner.notice.text()
 
 

@@ -15,7 +15,7 @@ from deblur_gui.workspace.psfs import resolve_psf
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from solvers.errors import Cancelled, InputError
 from solvers.run.control import Control
-from solvers.run.settings import Settings
+from solvers.settings import Settings
 
 FIVE = Settings("lr", iterations=5, stop="iterations")
 RECIPE = Recipe(FIVE, PsfRecipe("gaussian:fwhm=3"))
@@ -126,7 +126,7 @@ def test_a_cancelled_stack_shows_all_planes_and_can_go_on(cube):
     snapshots = []
 
     def cancel_in_second_plane(now):
-        if (now.plane, now.iteration) == (1, 2):
+        if (now.group, now.iteration) == (1, 2):
             snapshots.append(now.snapshot())
             return True
         return False

@@ -9,9 +9,10 @@ import pytest
 from astropy.io import fits
 
 from deblur_gui.files.frame import Frame
-from deblur_gui.workspace.project import Project, load_project, save_project
 from deblur_gui.workspace.recipe import Recipe
+from deblur_gui.workspace.session.project import Project, load_project, save_project
 from solvers.errors import InputError
+from solvers.notes import warning
 
 VERSION_1 = Path(__file__).with_name("project-version-1.deblur")
 
@@ -46,7 +47,7 @@ def test_every_field_of_a_frame_comes_back(tmp_path, rng):
         **{"top_down": True, "has_row_order": False, "colour": True, "gamma_encoded": True},
         **{"alpha": cube[0], "mask": cube > 0.5, "sigma_map": cube + 1, "truth": cube * 2},
         **{"gain": 2.5, "read_noise": 0.0, "saturation": 9e4, "white": 255.0, "psf_center": (1, 2)},
-        **{"stored_dtype": "uint8", "stored_shape": (3, 4, 5), "notes": ("One.",)},
+        **{"stored_dtype": "uint8", "stored_shape": (3, 4, 5), "notes": (warning("One."),)},
         icc_profile=b"\0\xff",
         header=fits.Header({"OBJECT": "M 13", "LONG": "word " * 30}),
         wcs_tables=(fits.ImageHDU(cube[1], name="WCSDVARR"),),
@@ -70,8 +71,8 @@ def test_a_project_is_never_written_over_its_frame(tmp_path):
 
 
 def test_a_newer_version_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"version 2.*update"):
-        load_project(altered(tmp_path, lambda manifest, _: manifest.update(version=2)))
+    with pytest.raises(InputError, match=r"version 99.*update"):
+        load_project(altered(tmp_path, lambda manifest, _: manifest.update(version=99)))
 
 
 def test_a_pickle_is_never_loaded(tmp_path):

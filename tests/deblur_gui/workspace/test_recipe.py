@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe, load_recipe, save_recipe
 from solvers.errors import InputError
-from solvers.run.settings import Settings
+from solvers.settings import Settings
 
 FIXTURE = Path(__file__).with_name("recipe-version-1.json")
 JSON = st.recursive(
@@ -45,7 +45,7 @@ def test_a_short_recipe_in_any_unicode_encoding(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (b'{"version": 2, "novelty": 1}', "update deblur-gui"),
+        (b'{"version": 99, "novelty": 1}', "update deblur-gui"),
         (b'{"format": "deblur-project"}', "not a recipe"),
         (b'{"settings": {"iteration": 5}}', "the nearest is iterations"),
         (b'{"settings": {"gain": "1,5"}}', "gain must be a number"),

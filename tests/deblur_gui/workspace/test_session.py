@@ -11,15 +11,15 @@ from hypothesis import strategies as st
 from deblur_gui.files.frame import Frame
 from deblur_gui.workspace.coordinates import SkyPositions
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
-from deblur_gui.workspace.runs import Run, State
-from deblur_gui.workspace.session import Session
-from deblur_gui.workspace.snapshots import Album
-from deblur_gui.workspace.sweep import knobs
-from solvers.methods.catalogue import METHODS, parameters_of
+from deblur_gui.workspace.session.runs import Run, State
+from deblur_gui.workspace.session.session import Session
+from deblur_gui.workspace.session.snapshots import Album
+from deblur_gui.workspace.session.sweep import knobs
+from solvers.catalogue import METHODS, parameters_of
 from solvers.psf.presets import read_model
 from solvers.run.control import Control
 from solvers.run.result import Snapshot
-from solvers.run.settings import Settings
+from solvers.settings import Settings
 
 PLANE = np.zeros((1, 10, 10), np.float32)
 SNAPSHOT_BYTES = 2 * PLANE.nbytes
@@ -69,7 +69,7 @@ def test_all_runs_share_one_budget_even_those_that_were_removed():
 
 def test_a_small_frame_keeps_its_snapshots_on_a_stalling_machine(monkeypatch, rng):
     stalling = SimpleNamespace(perf_counter=itertools.count(0, 1000).__next__)
-    monkeypatch.setattr("deblur_gui.workspace.runs.time", stalling)
+    monkeypatch.setattr("deblur_gui.workspace.session.runs.time", stalling)
     settings = Settings("lr", iterations=6, stop="iterations")
     run = Run(Recipe(settings, PsfRecipe("gaussian:fwhm=2")), None)
     run.album.set_budget(10**6)

@@ -7,11 +7,11 @@ from scipy.signal import convolve2d
 import solvers
 from solvers.blur.convolution import Convolution, backends
 from solvers.blur.operator import Blur, make_blur
+from solvers.blur.psf import as_psf
 from solvers.blur.stencil import Stencil
 from solvers.compute.threads import use_threads
 from solvers.errors import InputError
-from solvers.psf.kernel import as_psf
-from solvers.run.settings import BOUNDARIES
+from solvers.settings import BOUNDARIES
 
 PADDING = {
     "periodic": {"mode": "wrap"},

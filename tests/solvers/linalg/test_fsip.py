@@ -6,7 +6,7 @@ from solvers.linalg.band import Band, BlurBand
 from solvers.linalg.fsip import Fsip
 from solvers.linalg.mixed import MixedSystem
 from solvers.problem.differences import Differences
-from solvers.run.settings import BOUNDARIES
+from solvers.settings import BOUNDARIES
 
 SHAPE = (9, 12)
 

@@ -6,7 +6,7 @@ from solvers.linalg.damped import DampedLeastSquares
 from solvers.linalg.hybrid import Hybrid, Projected
 from solvers.linalg.newton import NewtonSolver
 from solvers.linalg.radius import squared_norm
-from solvers.run.settings import BOUNDARIES
+from solvers.settings import BOUNDARIES
 
 SHAPE = (8, 10)
 LOPSIDED = np.array([[5, 2, 0], [2, 5, 1], [1, 0, 1]]) / 17

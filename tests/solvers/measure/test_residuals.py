@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from solvers.blur.psf import as_psf
 from solvers.measure.residuals import histogram, verdict
 from solvers.psf import disk, motion
-from solvers.psf.kernel import as_psf
-from solvers.run.restoration import Restoration
-from solvers.run.settings import Settings
+from solvers.settings import Settings
 from solvers.simulate.drawings import night_town
 from solvers.simulate.observe import Degradation, observe
 
@@ -34,13 +33,13 @@ def test_the_other_verdicts(rng):
 
 
 @pytest.mark.parametrize("psf", [motion(9, 30), disk(3)])
-def test_the_verdict_follows_the_true_error(psf):
+def test_the_verdict_follows_the_true_error(psf, one_plane):
     sharp = night_town(96)
     sigma = 0.1 * float(np.sqrt(np.mean(sharp**2)))
     known = {"background": 100.0, "boundary": "periodic", "noise": "gaussian"}
     observed, truth = observe(sharp, psf, Degradation(level=sigma, **known))
     early, best, late = (
-        Restoration(
+        one_plane(
             observed,
             as_psf(psf),
             Settings("sgp", iterations=iterations, stop=stop, sigma=sigma, **known),

@@ -1,6 +1,7 @@
 """What every entry of the catalogue promises, on every boundary that it accepts."""
 
 import functools
+import math
 import tracemalloc
 
 import numpy as np
@@ -8,15 +9,13 @@ import pytest
 from scipy.signal import convolve2d
 
 import solvers
+from solvers.catalogue import METHODS, objection, parameters_of
 from solvers.errors import InputError
 from solvers.measure.quality import relative_error
-from solvers.methods.catalogue import METHODS, objection, parameters_of
-from solvers.psf.kernel import as_psf
+from solvers.pipeline.memory import memory_needed
 from solvers.run.control import Control
-from solvers.run.memory import memory_needed
-from solvers.run.restoration import Restoration
 from solvers.run.result import StopReason
-from solvers.run.settings import BOUNDARIES, Settings
+from solvers.settings import BOUNDARIES, Settings
 from solvers.simulate.observe import Degradation, observe
 
 SKY = 200.0
@@ -88,33 +87,35 @@ class TestOnEveryBoundary:
         usual, tiny = (restore(observed, name, parameters, c, **short) for c in (1.0, 3e-7))
         assert relative_error(tiny.image / 3e-7, usual.image) < 1e-3
 
-    def test_a_cancel_in_mid_step_keeps_the_last_iterate(self, name, parameters, boundary):
+    @pytest.mark.parametrize("checkpoints", [2, 3])
+    def test_a_cancel_in_mid_step_gives_the_iterate_that_it_reports(
+        self, name, parameters, boundary, checkpoints, one_plane
+    ):
         observed, _ = observed_with(boundary)
         if name == "lad":
             parameters = parameters | {"weight": 0.02}
-        control, seen = _CancelsSoon(), []
+        control = _CancelsSoon()
 
         def watch(progress):
-            seen.append(progress.image)
-            control.armed = True
+            if progress.iteration == 1:
+                control.left = checkpoints
 
         settings = Settings(name, parameters, 50, "iterations", boundary=boundary, background=SKY)
-        result = Restoration(observed, as_psf(PSF), settings, control=control).run(watch)
-        assert result.stop_reason == StopReason.CANCELLED
-        assert result.iterations <= 1
-        # Some methods move x before the blur that notices the cancel.
-        assert np.isfinite(result.image).all()
-        assert result.image.mean() == pytest.approx(seen[-1].mean(), rel=0.25)
+        result = one_plane(observed, PSF, settings, control).run(watch)
+        assert result.stop_reason == StopReason.CANCELLED or result.iterations <= 1
+        assert result.iterations == result.history["iteration"][-1] <= 3
+        again = one_plane(observed, PSF, settings.with_count(max(result.iterations, 1))).run()
+        np.testing.assert_array_equal(result.image, again.image)
 
 
 class _CancelsSoon(Control):
-    """Once armed, lets the driver's own checkpoint pass and cancels at the method's first."""
+    """Cancels at the checkpoint that uses up `left`. The first is the driver's own."""
 
-    armed, passed = False, 0
+    left = math.inf
 
     def checkpoint(self):
-        self.passed += self.armed
-        if self.passed > 1:
+        self.left -= 1
+        if self.left == 0:
             self.cancel()
         super().checkpoint()
 
@@ -192,10 +193,11 @@ def test_the_declared_memory_is_a_bound(name, parameters, boundary):
     settings = Settings(name, parameters, count, "iterations", boundary=boundary, background=SKY)
     if objection(settings):
         pytest.skip("refused")
-    Restoration(observed[:24, :24], as_psf(PSF), settings).run()  # imports and compiles
+    given = (name, count, "iterations", boundary, SKY)
+    solvers.restore(observed[:24, :24], PSF, *given, **parameters)  # imports and compiles
     tracemalloc.start()
     try:
-        Restoration(observed, as_psf(PSF), settings, final=True, threads=1).run()
+        solvers.restore(observed, PSF, *given, threads=1, **parameters)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

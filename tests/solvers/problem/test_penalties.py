@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from solvers.blur.operator import Blur
 from solvers.linalg.newton import NewtonSolver
+from solvers.noise import Noise
 from solvers.problem.differences import Differences
-from solvers.problem.noise import Noise
 from solvers.problem.penalties import Entropy, Penalty, Tikhonov
 from solvers.problem.problem import Problem
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.special import kl_div
 
 from solvers.blur.operator import Blur
-from solvers.problem.noise import Noise
+from solvers.noise import Noise
 from solvers.problem.problem import Problem
 
 

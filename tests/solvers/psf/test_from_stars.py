@@ -8,8 +8,8 @@ from scipy import ndimage
 from benchmarks import star_psf
 from benchmarks.star_fields import add_star, gaussian_star, moffat_star, stamp, star_field
 from solvers.errors import InputError
-from solvers.psf.analysis import core_shape, fwhm
-from solvers.psf.from_stars import psf_from_star, psf_from_stars
+from solvers.measure.shapes import core_shape, fwhm
+from solvers.psf.stars.measurement import psf_from_star, psf_from_stars
 from solvers.simulate.scenes import SAMPLES
 
 STAR = moffat_star(3)

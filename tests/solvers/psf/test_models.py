@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import integrate, special
 
 from solvers.errors import InputError
+from solvers.measure.shapes import core_shape, fwhm, mtf, radial_profile
 from solvers.psf import airy, disk, gaussian, moffat, motion
-from solvers.psf.analysis import core_shape, fwhm, mtf, radial_profile
 
 widths = st.floats(0.1, 12)
 angles = st.floats(-360, 360)

@@ -6,20 +6,21 @@ import pytest
 
 import solvers
 from solvers.errors import Cancelled
-from solvers.psf.kernel import as_psf
-from solvers.run import rules
 from solvers.run.control import Control
-from solvers.run.restoration import Restoration
-from solvers.run.settings import Settings
+from solvers.settings import Settings
+from solvers.stops import choice
 
 
-def restoration(blobs, control=None, **settings):
-    arguments = (blobs.observed, as_psf(blobs.psf), Settings(**settings))
-    return Restoration(*arguments, control=control, truth=blobs.truth)
+@pytest.fixture
+def restoration(blobs, one_plane):
+    def make(control=None, **settings):
+        return one_plane(blobs.observed, blobs.psf, Settings(**settings), control, blobs.truth)
+
+    return make
 
 
-def test_the_history_has_a_row_for_every_iterate(blobs):
-    history = restoration(blobs, method="lr", iterations=12, stop="iterations").run().history
+def test_the_history_has_a_row_for_every_iterate(restoration):
+    history = restoration(method="lr", iterations=12, stop="iterations").run().history
     assert history["iteration"] == list(range(13))
     assert {len(column) for column in history.values()} == {13}
     assert (np.diff(history["objective"]) < 0).all()
@@ -27,24 +28,24 @@ def test_the_history_has_a_row_for_every_iterate(blobs):
     assert (np.diff(history["seconds"]) > 0).all()
 
 
-def test_discrepancy_stops_at_the_first_fit_within_the_noise(blobs):
-    result = restoration(blobs, method="sgp", stop="discrepancy", gain=1, read_noise=0).run()
+def test_discrepancy_stops_at_the_first_fit_within_the_noise(restoration):
+    result = restoration(method="sgp", stop="discrepancy", gain=1, read_noise=0).run()
     assert result.stop_reason == "discrepancy"
     assert result.history["discrepancy"][-1] <= 1 < min(result.history["discrepancy"][:-1])
     assert np.mean(result.residual**2) == pytest.approx(result.history["discrepancy"][-1], rel=1e-3)
 
 
-def test_best_returns_the_iterate_nearest_the_truth(blobs):
-    result = restoration(blobs, method="sgp", stop="best").run()
+def test_best_returns_the_iterate_nearest_the_truth(restoration):
+    result = restoration(method="sgp", stop="best").run()
     assert result.stop_reason == "best"
     assert result.iterations == np.argmin(result.history["error"]) < result.history["iteration"][-1]
-    again = restoration(blobs, method="sgp", stop="iterations", iterations=result.iterations).run()
+    again = restoration(method="sgp", stop="iterations", iterations=result.iterations).run()
     np.testing.assert_array_equal(result.image, again.image)
 
 
-def test_a_tighter_tolerance_runs_longer(blobs):
+def test_a_tighter_tolerance_runs_longer(restoration):
     loose, tight = (
-        restoration(blobs, method="lr", stop="tolerance", tolerance=t).run() for t in (1e-2, 1e-4)
+        restoration(method="lr", stop="tolerance", tolerance=t).run() for t in (1e-2, 1e-4)
     )
     assert loose.stop_reason == tight.stop_reason == "tolerance"
     assert loose.iterations < tight.iterations
@@ -52,9 +53,9 @@ def test_a_tighter_tolerance_runs_longer(blobs):
 
 @pytest.mark.parametrize("method", ["auto", "lr", "sgp"])
 @pytest.mark.parametrize("stop", ["gcv", "auto"])
-def test_stops_without_a_truth_come_near_the_best(method, stop, blobs):
-    result = restoration(blobs, method=method, stop=stop).run()
-    best = restoration(blobs, method=method, stop="best").run()
+def test_stops_without_a_truth_come_near_the_best(method, stop, restoration):
+    result = restoration(method=method, stop=stop).run()
+    best = restoration(method=method, stop="best").run()
     assert result.stop_reason == stop
     # SGP moves in bursts, and its best iterate is a lucky one.
     assert result.relative_error < (2 if method == "sgp" else 1.6) * best.relative_error
@@ -73,7 +74,7 @@ def test_a_callback_sees_each_iterate_and_can_stop_the_run(blobs):
     assert not np.array_equal(seen[-1], seen[-2])
 
 
-def test_pause_holds_a_run_and_cancel_ends_it(blobs):
+def test_pause_holds_a_run_and_cancel_ends_it(restoration):
     waiting, seen = threading.Event(), []
 
     class Watched(Control):
@@ -90,33 +91,33 @@ def test_pause_holds_a_run_and_cancel_ends_it(blobs):
             control.pause()
 
     with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(restoration(blobs, control, method="lr").run, pause_at_three)
+        running = pool.submit(restoration(control, method="lr").run, pause_at_three)
         assert waiting.wait(120)
         assert not running.done()
         control.cancel()
     assert (running.result().stop_reason, seen) == ("cancelled", [0, 1, 2, 3])
 
 
-def test_a_cancel_before_the_first_iterate_raises(blobs):
+def test_a_cancel_before_the_first_iterate_raises(restoration):
     control = Control()
     control.cancel()
     with pytest.raises(Cancelled):
-        restoration(blobs, control).run()
+        restoration(control).run()
 
 
 @pytest.mark.parametrize("method", ["auto", "sgp", "ip"])
 @pytest.mark.parametrize("first_stop", ["iterations", "best", "cancel"])
-def test_continuing_gives_the_pixels_of_one_longer_run(method, first_stop, blobs):
+def test_continuing_gives_the_pixels_of_one_longer_run(method, first_stop, restoration):
     stop = "best" if first_stop == "best" else "iterations"
-    job = restoration(blobs, method=method, iterations=6, stop=stop)
+    job = restoration(method=method, iterations=6, stop=stop)
     first = job.run(lambda progress: first_stop == "cancel" and progress.iteration == 2)
     continued = job.extend(3)
-    whole = restoration(blobs, method=method, iterations=first.iterations + 3, stop="iterations")
+    whole = restoration(method=method, iterations=first.iterations + 3, stop="iterations")
     np.testing.assert_array_equal(continued.image, whole.run().image)
 
 
-def test_a_large_frame_stops_where_its_pilot_window_does(blobs, monkeypatch):
-    monkeypatch.setattr(rules, "_PILOT_SIDE", 70)
+def test_a_large_frame_stops_where_its_sample_window_does(blobs, monkeypatch):
+    monkeypatch.setattr(choice, "_SAMPLE_SIDE", 70)
     image, truth = np.tile(blobs.observed, (3, 3)), np.tile(blobs.truth, (3, 3))
     result = solvers.restore(image, blobs.psf, truth=truth)
     best = solvers.restore(image, blobs.psf, truth=truth, stop="best")

@@ -4,10 +4,10 @@ from scipy import ndimage
 from scipy.signal import fftconvolve
 
 import solvers
+from solvers.blur.psf import as_psf
 from solvers.measure.defects import find_saturation, looks_like_bayer
-from solvers.psf.kernel import as_psf
-from solvers.run.settings import Settings
 from solvers.run.survey import survey_frame
+from solvers.settings import Settings
 
 PSF = solvers.psf.moffat(3.5, beta=3, size=31)
 ROWS, COLUMNS = np.indices((200, 240))

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import ndimage, signal
 
+from solvers.blur.psf import as_psf
 from solvers.errors import InputError
 from solvers.psf import gaussian
-from solvers.psf.kernel import as_psf
 from solvers.simulate.observe import Degradation, observe
 
 SHARP = np.random.default_rng(0).uniform(0, 400, (150, 200))

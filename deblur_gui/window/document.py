@@ -1,0 +1,114 @@
+"""What is open, as the parts of the window share it."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from astropy.wcs import WCS
+from PySide6.QtCore import QObject, Signal, Slot
+
+from deblur_gui.widgets.levels import Distribution
+from deblur_gui.window.preferences import Preferences
+from deblur_gui.workers.pool import RunPool
+from deblur_gui.workspace.coordinates import SkyPositions
+from deblur_gui.workspace.recipe import Recipe
+from deblur_gui.workspace.session.runs import Run
+from deblur_gui.workspace.session.session import Entry, Session
+from solvers.arrays import Array
+from solvers.run.result import Snapshot
+
+
+@dataclass
+class Opened:
+    """A session, with all that is slow to work out about its frame."""
+
+    session: Session
+    distribution: Distribution
+    wcs: WCS | None
+    sky: SkyPositions | None
+    view: dict[str, Any] = field(default_factory=dict)
+    psf_is_a_guess: bool = False
+    excluded: Array | None = None  # the pixels that are not fitted, in the surveyed plane
+
+
+class Document(QObject):
+    opened_changed = Signal()
+    recipe_changed = Signal()
+    truth_attached = Signal()
+    changed = Signal()  # anything that is on show
+
+    def __init__(self, parent: QObject, preferences: Preferences) -> None:
+        super().__init__(parent)
+        self.opened: Opened | None = None
+        self.pool = RunPool(self, preferences.cores, preferences.run_memory)
+        self.viewed: dict[Run, Snapshot] = {}  # earlier iterates that the slider has chosen
+        self._preferences = preferences
+        self._started: set[Run] = set()
+        self.pool.ended.connect(self._take_ended)
+
+    @property
+    def session(self) -> Session:
+        assert self.opened is not None
+        return self.opened.session
+
+    @property
+    def selected(self) -> Entry | None:
+        return None if self.opened is None else self.session.selected
+
+    @property
+    def unsaved(self) -> bool:
+        return self.opened is not None and self.session.unsaved
+
+    def shown(self, run: Run) -> Snapshot | None:
+        return self.viewed.get(run, run.latest)
+
+    def open(self, opened: Opened | None) -> None:
+        for run in self.pool.runs:
+            self.pool.stop(run)
+        self.opened, self.viewed, self._started = opened, {}, set()
+        self.opened_changed.emit()
+        self.changed.emit()
+
+    def attach_truth(self, truth: Array, path: Path) -> None:
+        session = self.session
+        session.frame, session.truth_file = replace(session.frame, truth=truth), path
+        session.touch()
+        for run in session.listed_runs():
+            run.let_go()  # its solver knows nothing of the truth
+        self.truth_attached.emit()
+        self.changed.emit()
+
+    @Slot(object)
+    def set_recipe(self, recipe: Recipe) -> None:
+        if self.opened is not None and recipe != self.session.recipe:
+            self.opened.psf_is_a_guess &= recipe.psf == self.session.recipe.psf
+            self.session.recipe = recipe
+            self.session.touch()
+            self.recipe_changed.emit()
+            self.changed.emit()
+
+    @Slot(object)
+    def select(self, key: object) -> None:
+        if self.opened is not None and self.session.find(key) is not None:
+            self.session.selected_key = key  # type: ignore[assignment]
+            self.changed.emit()
+
+    def settle_runs(self) -> None:
+        """After any edit of the list: start the runs that are new, and stop those that left it."""
+        listed = self.session.listed_runs()
+        self.session.share_out(self._preferences.snapshot_megabytes * 10**6)
+        for run in self._started.difference(listed):
+            self.pool.stop(run)
+        for run in listed:
+            if run.active and run not in self._started:
+                self._started.add(run)
+                self.pool.start(run, self.session.frame)
+        self.viewed = {run: snapshot for run, snapshot in self.viewed.items() if run in listed}
+        self.changed.emit()
+
+    @Slot(object)
+    def _take_ended(self, run: Run) -> None:
+        if run in self._started:
+            self._started.discard(run)
+            self.session.touch()
+        self.changed.emit()

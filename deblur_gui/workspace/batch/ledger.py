@@ -1,0 +1,108 @@
+"""What an output folder remembers, so that a batch can resume wherever it was stopped.
+
+A result is written in a staging folder, then recorded, and only then moved into place. So every
+result that can be seen is complete and has its record.
+"""
+
+import hashlib
+import json
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from deblur_gui.files.atomic import atomic_path, remove_leftovers
+from deblur_gui.workspace.recipe import Recipe
+from solvers.errors import InputError
+
+_FOLDER = ".deblur-batch"
+_STAGING = "staging-"
+
+
+class Ledger:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._records = folder, folder / _FOLDER
+
+    def sources(self) -> dict[str, Path]:
+        """The input that each result in the folder was made from, by the result's name."""
+        records = {path.stem: self._read(path.stem) for path in self._records.glob("*.json")}
+        return {
+            name: Path(record["source"])
+            for name, record in records.items()
+            if record and (self._folder / name).exists()
+        }
+
+    def recall(self, output: Path, origin: str) -> dict[str, Any] | None:
+        """The figures of a result, if it is intact and has this origin."""
+        record = self._read(output.name)
+        if record and record["origin"] == origin and record["digest"] == _digest(output):
+            return record["figures"]
+        return None
+
+    @contextmanager
+    def staging(self) -> Iterator[Path]:
+        """An empty folder on the same disk. What a killed batch left behind is cleared first."""
+        try:
+            self._records.mkdir(parents=True, exist_ok=True)
+            for old in self._records.glob(f"{_STAGING}*"):
+                shutil.rmtree(old, ignore_errors=True)
+            staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=self._records))
+            shutil.copymode(self._records, staging)  # workers may run as another user
+        except OSError as error:
+            raise InputError(f"Cannot write in {self._folder}: {error.strerror}.") from error
+        remove_leftovers(self._records)
+        try:
+            yield staging.absolute()
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+
+    def publish(
+        self, staged: Path, output: Path, source: Path, origin: str, figures: dict[str, Any]
+    ) -> None:
+        record = {"source": str(source), "origin": origin, "digest": _digest(staged)}
+        with atomic_path(self._records / f"{output.name}.json") as partial:
+            partial.write_text(json.dumps({**record, "figures": figures}), encoding="utf-8")
+        try:
+            staged.replace(output)
+        except OSError as error:
+            raise InputError(f"Cannot write {output}: {error.strerror}.") from error
+
+    def _read(self, name: str) -> dict[str, Any] | None:
+        try:
+            record = json.loads((self._records / f"{name}.json").read_bytes())
+        except (OSError, ValueError):
+            return None
+        kinds = {"source": str, "origin": str, "digest": str, "figures": dict}
+        whole = isinstance(record, dict) and all(
+            isinstance(record.get(key), kind) for key, kind in kinds.items()
+        )
+        return record if whole else None
+
+
+def recipe_digest(recipe: Recipe) -> str:
+    """Changes with any setting and with the content of any file that the recipe reads."""
+    stored = recipe.with_paths(lambda name: _digest(Path(name))).to_dict()
+    # Entries that are new and unused are left out, so that a folder resumes after an update.
+    stored["version"] = 1
+    if recipe.weights is None:
+        del stored["weights"]
+    return hashlib.sha256(json.dumps(stored, sort_keys=True).encode()).hexdigest()
+
+
+def origin_of(source: Path, recipe_digest: str) -> str:
+    """Changes when the input or the recipe does."""
+    try:
+        status = source.stat()
+    except OSError:
+        return ""
+    return f"{recipe_digest} {status.st_size} {status.st_mtime_ns}"
+
+
+def _digest(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return ""

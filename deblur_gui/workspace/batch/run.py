@@ -1,0 +1,136 @@
+"""Applying one recipe to many files, for the command and the window alike."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from deblur_gui.files.tables import write_csv
+from deblur_gui.files.write import check_output
+from deblur_gui.workspace.batch.frame import FIGURES, Attempt
+from deblur_gui.workspace.batch.ledger import Ledger, origin_of, recipe_digest
+from deblur_gui.workspace.batch.plan import SUMMARY, Item, find_frames, plan_batch
+from deblur_gui.workspace.batch.work import Work
+from deblur_gui.workspace.budget import Resources
+from deblur_gui.workspace.recipe import Recipe
+from deblur_gui.workspace.restore_file import checked
+from solvers.errors import Cancelled, InputError
+from solvers.run.control import Control
+
+__all__ = ["SUMMARY", "BatchProgress", "Item", "Row", "find_frames", "plan_batch", "run_batch"]
+
+_COLUMNS = ("input", "output", "status", "message", *FIGURES)
+
+
+@dataclass(frozen=True)
+class Row:
+    source: Path
+    output: Path
+    status: str  # "done", "kept" from an earlier run, or "failed"
+    message: str = ""  # why it failed, or what the format could not keep
+    figures: dict[str, Any] = field(default_factory=dict)  # by the names in FIGURES
+
+    @property
+    def iterations(self) -> int | None:
+        return self.figures.get("iterations")
+
+    @property
+    def seconds(self) -> float | None:
+        return self.figures.get("seconds")
+
+
+@dataclass(frozen=True)
+class BatchProgress:
+    done: int
+    total: int
+    seconds_left: float | None
+    row: Row | None  # the frame that has just ended
+
+
+def run_batch(
+    items: Sequence[Item],
+    recipe: Recipe,
+    folder: Path | str,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    max_memory: int | None = None,
+    progress: Callable[[BatchProgress], Any] | None = None,
+    control: Control | None = None,
+) -> list[Row]:
+    """A row for each item, in order; after a cancel, for those that were finished."""
+    recipe, folder = checked(recipe).absolute(), Path(folder)
+    ledger, digest = Ledger(folder), recipe_digest(recipe)
+    origins = {item: origin_of(item.source, digest) for item in items}
+    rows = _already_done(origins, ledger, recipe, overwrite)
+    waiting = [item for item in items if item not in rows]
+    tell = progress or (lambda now: None)
+    with ledger.staging() as staging:
+        check_output(folder / SUMMARY, overwrite or _is_summary(folder / SUMMARY))
+        tell(BatchProgress(len(rows), len(items), None, None))
+        for row in rows.values():
+            tell(BatchProgress(len(rows), len(items), None, row))
+        work = Work(recipe, staging, Resources(max_memory=max_memory), control or Control())
+        attempts = work.on_cluster(waiting, scheduler) if scheduler else work.here(waiting, jobs)
+        start = time.monotonic()
+        try:
+            with suppress(Cancelled), closing(attempts):
+                for count, (item, attempt) in enumerate(attempts, 1):
+                    rows[item] = _settle(item, attempt, work.staged(item), ledger, origins[item])
+                    left = (time.monotonic() - start) / count * (len(waiting) - count)
+                    tell(BatchProgress(len(rows), len(items), left, rows[item]))
+        except InputError:
+            with suppress(InputError):
+                _write_summary(folder, items, rows)
+            raise
+    _write_summary(folder, items, rows)
+    return [rows[item] for item in items if item in rows]
+
+
+def _already_done(
+    origins: dict[Item, str], ledger: Ledger, recipe: Recipe, overwrite: bool
+) -> dict[Item, Row]:
+    """Also refuses, before any work, whatever else is in the way."""
+    rows = {}
+    for item, origin in origins.items():
+        if not item.output.exists():
+            continue
+        if (figures := ledger.recall(item.output, origin)) is not None:
+            rows[item] = Row(item.source, item.output, "kept", figures.get("warnings", ""), figures)
+        elif overwrite:
+            check_output(item.output, overwrite, (item.source, *recipe.files))
+        else:
+            raise InputError(
+                f"{item.output} exists, and is not the result of this recipe on this input: "
+                "choose another folder, or use --overwrite."
+            )
+    return rows
+
+
+def _settle(item: Item, attempt: Attempt, staged: Path, ledger: Ledger, origin: str) -> Row:
+    if message := attempt.error.replace(str(staged), str(item.output)):
+        if attempt.cannot_write:
+            raise InputError(message)
+        return Row(item.source, item.output, "failed", message)
+    ledger.publish(staged, item.output, item.source, origin, attempt.figures)
+    return Row(item.source, item.output, "done", attempt.figures["warnings"], attempt.figures)
+
+
+def _is_summary(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return file.readline(1000).startswith(",".join(_COLUMNS[:4]).encode())
+    return False
+
+
+def _write_summary(folder: Path, items: Sequence[Item], rows: dict[Item, Row]) -> None:
+    def cells(item: Item) -> Iterator[Any]:
+        row = rows.get(item, Row(item.source, item.output, "waiting"))
+        # The table says the same whether or not the batch was interrupted on the way.
+        status = "done" if row.status == "kept" else row.status
+        yield from (row.source, row.output.name if status == "done" else "", status, row.message)
+        yield from map(row.figures.get, FIGURES)
+
+    write_csv(folder / SUMMARY, _COLUMNS, map(cells, items))

@@ -1,0 +1,90 @@
+"""Sharing out the frames of a batch: among this machine's cores, or on a cluster."""
+
+from collections import deque
+from collections.abc import Generator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from deblur_gui.workspace.batch.frame import Attempt, attempt_frame
+from deblur_gui.workspace.batch.plan import Item
+from deblur_gui.workspace.budget import Resources
+from deblur_gui.workspace.executors import cluster, cluster_result, finished, local_processes
+from deblur_gui.workspace.recipe import Recipe
+from deblur_gui.workspace.restore_file import frames_that_fit
+from solvers.run.control import Control
+
+# Each item with what became of it, in the order in which they end.
+Attempts = Generator[tuple[Item, Attempt], None, None]
+_DIED = Attempt(error="The process that was restoring this frame died; it may have lacked memory.")
+
+
+@dataclass(frozen=True)
+class Work:
+    recipe: Recipe
+    staging: Path
+    resources: Resources
+    control: Control
+
+    def staged(self, item: Item) -> Path:
+        return self.staging / item.output.name
+
+    def here(self, items: Sequence[Item], jobs: int | None) -> Attempts:
+        from solvers.compute.threads import available_cores
+
+        cores = available_cores()
+        jobs = min(jobs or cores, len(items))
+        if jobs > 1:
+            sources = [item.source for item in items]
+            jobs = min(jobs, frames_that_fit(sources, self.recipe, self.resources.max_memory))
+        if jobs > 1:
+            yield from self._in_processes(deque(items), jobs, max(cores // jobs, 1))
+            return
+        for item in items:
+            self.control.checkpoint()
+            task = (item.source, self.staged(item), self.recipe, self.resources, self.control)
+            yield item, attempt_frame(*task)
+
+    def on_cluster(self, items: Sequence[Item], address: str) -> Attempts:
+        """The scheduler gives a dead worker's frames to another."""
+        if not items:
+            return
+        with cluster(address, self.control) as (executor, _):
+            running = {self._submit(executor, item, threads=1): item for item in items}
+            while running:
+                for future in finished(running, self.control):
+                    yield running.pop(future), _from_cluster(future)
+
+    def _in_processes(self, waiting: deque[Item], jobs: int, threads: int) -> Attempts:
+        """When a process dies, the frames then under way are tried again, each on its own."""
+        while waiting:
+            running: dict[Future[Attempt], Item] = {}
+            try:
+                with local_processes(jobs) as executor:
+                    while waiting or running:
+                        while waiting and len(running) < jobs:
+                            future = self._submit(executor, waiting[0], threads)
+                            running[future] = waiting.popleft()
+                        for future in finished(running, self.control):
+                            attempt = future.result()
+                            yield running.pop(future), attempt
+            except BrokenExecutor:
+                for item in running.values():
+                    if jobs == 1:
+                        yield item, _DIED
+                    else:
+                        yield from self._in_processes(deque([item]), 1, threads * jobs)
+
+    def _submit(self, executor: Executor, item: Item, threads: int) -> Future[Attempt]:
+        resources = replace(self.resources, threads=threads)
+        return executor.submit(
+            attempt_frame, item.source, self.staged(item), self.recipe, resources
+        )
+
+
+def _from_cluster(future: Future[Attempt]) -> Attempt:
+    attempt = cluster_result(future) or _DIED
+    if attempt.cannot_write:
+        cause = attempt.error.removesuffix(".")
+        return replace(attempt, error=f"{cause} (on a worker, which must reach that same path).")
+    return attempt

@@ -1,0 +1,1 @@
+"""The work in the window: runs, their snapshots, undo, and project files."""

@@ -1,0 +1,217 @@
+"""One restoration as the window knows it: under way, finished, or read from a project."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+from deblur_gui.files.frame import Frame
+from deblur_gui.workspace.pipeline import Job, JobProgress, restored_frame
+from deblur_gui.workspace.psfs import ResolvedPsf
+from deblur_gui.workspace.recipe import Recipe
+from deblur_gui.workspace.report import Outcome, Report, notes_in
+from deblur_gui.workspace.session.snapshots import Album
+from solvers.arrays import Region
+from solvers.errors import InputError
+from solvers.notes import Notes
+from solvers.run.control import Control
+from solvers.run.history import History
+from solvers.run.result import Snapshot, StopReason
+
+# Snapshots may take this share of a solver's time, after a head start.
+_DISPLAY_SHARE = 0.04
+_HEAD_START_SECONDS = 0.05
+# Up to this size they cost little, and one stall of the machine must not leave the slider empty.
+_UNRATIONED_PIXELS = 512 * 512
+_LIVE_SECONDS = 0.2
+# A solver's arrays are some 16 times the frame, so beyond this size going on means starting again.
+_RESUMABLE_PIXELS = 2048 * 2048
+
+
+class State(StrEnum):
+    WAITING = "waiting"
+    RUNNING = "running"
+    PAUSED = "paused"
+    STOPPING = "stopping"
+    ENDED = "ended"
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The figures of a report that the window shows."""
+
+    iterations: tuple[int, ...]  # of each restored plane
+    seconds: float
+    stop_reason: StopReason
+    flux_ratio: float | None
+    notes: Notes
+
+    @classmethod
+    def of(cls, report: Report) -> "Summary":
+        flux_in, flux_out = report["flux_in"], report["flux_out"]
+        return cls(
+            tuple(int(plane["iterations"]) for plane in report.get("planes", [report])),
+            float(report["seconds"]),
+            StopReason(report["stop_reason"]),
+            float(flux_out / flux_in) if flux_in and flux_out is not None else None,
+            notes_in(report),
+        )
+
+
+class Run:
+    """The solver's thread only ever replaces whole attributes, so the window reads them freely."""
+
+    def __init__(self, recipe: Recipe, psf: ResolvedPsf | None, region: Region | None = None):
+        self.recipe, self.psf, self.region = recipe, psf, region
+        self.state = State.WAITING
+        self.latest: Snapshot | None = None  # its arrays are (planes, rows, columns)
+        self.histories: tuple[History, ...] = ()  # one for each plane of a stack that has begun
+        self.report: Report | None = None
+        self.summary: Summary | None = None
+        self.error: str | None = None
+        self.album = Album()
+        self.fraction = 0.0  # of the iteration limit
+        self.tiles: tuple[int, int] | None = None  # the one under way, from 1, and their number
+        self._job: Job | None = None
+        self._more = 0
+        self._hold_until = -1  # a replay keeps its picture until it has caught up with it
+        self._elapsed = self._display_seconds = 0.0
+        self._began = self._last_shown = -math.inf
+
+    @property
+    def active(self) -> bool:
+        return self.state is not State.ENDED
+
+    @property
+    def iterations(self) -> int:
+        if self.summary is not None:
+            return max(self.summary.iterations)
+        return max(len(self.histories[-1]["iteration"]) - 1, 0) if self.histories else 0
+
+    @property
+    def seconds(self) -> float:
+        return self._elapsed if self.summary is None else self.summary.seconds
+
+    @property
+    def status(self) -> str:
+        if self.active:
+            return str(self.state)
+        if self.summary is not None:
+            return self.summary.stop_reason.explanation
+        return "interrupted" if self.error is None else self.error
+
+    def position(self, plane: int) -> int:
+        """Which of the histories belongs to a plane of the frame."""
+        return min(plane, max(len(self.histories) - 1, 0)) if self.recipe.plane is None else 0
+
+    def execute(
+        self, frame: Frame, control: Control, threads: int, memory: int | None = None
+    ) -> None:
+        """Blocks, so it is for a worker thread. Beyond `memory` bytes it works in tiles."""
+        self._began = control.clock()
+        job, self._job = self._job, None
+        resumable = (frame.planes == 1 or frame.colour) and frame.pixels.size <= _RESUMABLE_PIXELS
+        rationed = frame.pixels.size > _UNRATIONED_PIXELS
+
+        def observe(progress: JobProgress) -> None:
+            self._observe(progress, control.clock(), rationed)
+
+        if job is not None:
+            job.recipe = self.recipe
+            outcome = job.extend(self._more, observe, control)
+        else:
+            job = Job(
+                frame,
+                self.recipe,
+                psf=self.psf,
+                control=control,
+                threads=threads,
+                region=self.region,
+                memory=memory,
+                extendable=resumable,
+            )
+            outcome = job.run(observe)
+        assert outcome.residual is not None
+        summary = Summary.of(outcome.report)
+        self.latest = Snapshot(max(summary.iterations), outcome.frame.pixels, outcome.residual)
+        self.histories = tuple(group.history for group in outcome.groups)
+        self.psf, self.report, self.summary = job.psf, outcome.report, summary
+        self._job = job if job.can_extend and self.region is None else None
+
+    def _observe(self, progress: JobProgress, clock: float, rationed: bool) -> None:
+        plane, iteration = progress.group, progress.iteration
+        self.histories = (*self.histories[:plane], progress.history)
+        self.fraction = progress.fraction
+        now = time.perf_counter()
+        self._elapsed = clock - self._began
+        if progress.tiles > 1:
+            self.tiles = (progress.tile + 1, progress.tiles)
+        if progress.snapshot is None:
+            return
+        allowance = _HEAD_START_SECONDS + _DISPLAY_SHARE * self._elapsed
+        keep = self.tiles is None and self.album.wants(plane, iteration)
+        if (rationed and self._display_seconds > allowance) or iteration == 0:
+            return
+        if keep or now - self._last_shown > _LIVE_SECONDS:
+            snapshot = progress.snapshot()
+            if keep:
+                self.album.add(plane, snapshot)
+            if iteration > self._hold_until:
+                self.latest = snapshot
+            self._last_shown = time.perf_counter()
+            self._display_seconds += self._last_shown - now
+
+    def continued(self, more: int) -> "Run":
+        """A new run that goes `more` iterations beyond this one's result."""
+        successor = self._replay(self.iterations + more, self.latest)
+        successor.album = self.album.copy()
+        successor._job, successor._more, self._job = self._job, more, None
+        return successor
+
+    def rewound(self, snapshot: Snapshot) -> "Run":
+        """A new run that ends at an earlier iterate. Replaying gives it a true report."""
+        return self._replay(snapshot.iteration, snapshot)
+
+    def _replay(self, iterations: int, shown: Snapshot | None) -> "Run":
+        successor = Run(with_iterations(self.recipe, iterations), self.psf)
+        if shown is not None:
+            successor.latest, successor._hold_until = shown, shown.iteration
+        return successor
+
+    def let_go(self) -> None:
+        """Free the solver's arrays. Going on is still possible, by starting again."""
+        if not self.active:
+            self._job = None
+
+    def exact_recipe(self) -> Recipe:
+        """The recipe that gives this run's pixels, even if it was stopped by hand."""
+        if self.summary is None or self.summary.stop_reason is not StopReason.CANCELLED:
+            return self.recipe
+        if not self._stopped_as_one():
+            raise InputError(
+                "This run was stopped part of the way through its planes, which no command "
+                "can repeat: continue it first."
+            )
+        return with_iterations(self.recipe, max(self.iterations, 1))
+
+    def _stopped_as_one(self) -> bool:
+        assert self.summary is not None and self.latest is not None
+        counts = self.summary.iterations
+        whole = len(counts) == len(self.latest.image) or self.recipe.colour == "luminance"
+        return whole and len(set(counts)) == 1
+
+    def outcome(self, frame: Frame) -> Outcome:
+        assert self.latest is not None and self.report is not None and self.summary is not None
+        source = frame if self.recipe.plane is None else frame.plane(self.recipe.plane)
+        restored = restored_frame(source, self.latest.image)
+        return Outcome(restored, self.report)
+
+
+def with_iterations(recipe: Recipe, iterations: int) -> Recipe:
+    return replace(recipe, settings=recipe.settings.with_count(iterations))
+
+
+def with_method(recipe: Recipe, method: str) -> Recipe:
+    if method == recipe.settings.method:
+        return recipe
+    return replace(recipe, settings=replace(recipe.settings, method=method, parameters={}))

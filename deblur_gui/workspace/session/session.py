@@ -1,0 +1,148 @@
+"""The work in the window: one frame, the recipe being edited, and a list of runs with undo."""
+
+import itertools
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from deblur_gui.files.frame import Frame
+from deblur_gui.workspace.psfs import ResolvedPsf
+from deblur_gui.workspace.recipe import Recipe
+from deblur_gui.workspace.session.runs import Run
+
+# Undo keeps removed results alive, so it goes back less far when they are large.
+_UNDO_BYTES = 2**31
+_UNDO_STEPS = (5, 100)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A run's place in the list. Duplicates share one `Run`."""
+
+    key: int
+    name: str
+    colour: int
+    run: Run
+    visible: bool = True
+
+
+@dataclass(frozen=True)
+class _Step:
+    title: str
+    entries: tuple[Entry, ...]
+    selected: int | None
+
+
+class Session:
+    def __init__(
+        self,
+        frame: Frame,
+        recipe: Recipe,
+        psf: ResolvedPsf | None = None,
+        entries: tuple[Entry, ...] = (),
+    ) -> None:
+        self.frame, self.recipe, self.psf = frame, recipe, psf
+        self.entries = entries
+        self.selected_key = entries[-1].key if entries else None
+        self.path: Path | None = None  # of the project file
+        self.truth_file: Path | None = None  # if the truth did not come with the frame
+        self.revision = self.saved_revision = 0
+        self._keys = itertools.count(max((entry.key for entry in entries), default=0) + 1)
+        self._undo: list[_Step] = []
+        self._redo: list[_Step] = []
+
+    @property
+    def unsaved(self) -> bool:
+        """A frame with no runs and no project is not work that could be lost."""
+        if any(entry.run.active for entry in self.entries):
+            return True  # it has gone on since it was saved
+        return self.revision != self.saved_revision and bool(self.entries or self.path)
+
+    @property
+    def selected(self) -> Entry | None:
+        return self.find(self.selected_key)
+
+    @property
+    def visible(self) -> list[Entry]:
+        return [entry for entry in self.entries if entry.visible]
+
+    @property
+    def undo_title(self) -> str | None:
+        return self._undo[-1].title if self._undo else None
+
+    @property
+    def redo_title(self) -> str | None:
+        return self._redo[-1].title if self._redo else None
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The files that nothing may be saved over."""
+        files = [self.frame.source, self.truth_file, self.path, *self.recipe.files]
+        files += [file for entry in self.entries for file in entry.run.recipe.files]
+        return [file for file in files if file is not None]
+
+    def find(self, key: object) -> Entry | None:
+        return next((entry for entry in self.entries if entry.key == key), None)
+
+    def touch(self) -> None:
+        self.revision += 1
+
+    def add(self, named_runs: list[tuple[str, Run]], title: str = "add") -> None:
+        entries = list(self.entries)
+        for name, run in named_runs:
+            names, colours = {each.name for each in entries}, {each.colour for each in entries}
+            candidates = itertools.chain([name], (f"{name} ({n})" for n in itertools.count(2)))
+            free_name = next(each for each in candidates if each not in names)
+            colour = next(each for each in itertools.count() if each not in colours)
+            entries.append(Entry(next(self._keys), free_name, colour, run))
+        self._commit(title, tuple(entries), entries[-1].key)
+
+    def change(self, key: int, title: str, **changes: Any) -> None:
+        entries = tuple(replace(e, **changes) if e.key == key else e for e in self.entries)
+        if entries != self.entries:
+            self._commit(title, entries, self.selected_key)
+
+    def remove(self, keys: list[int]) -> None:
+        kept = tuple(entry for entry in self.entries if entry.key not in keys)
+        selected = self.selected_key
+        if selected in keys:
+            later = [entry for entry in kept if entry.key > selected]
+            selected = next((entry.key for entry in (*later, *kept[-1:])), None)
+        self._commit("remove", kept, selected)
+
+    def undo(self) -> None:
+        self._travel(self._undo, self._redo)
+
+    def redo(self) -> None:
+        self._travel(self._redo, self._undo)
+
+    def listed_runs(self) -> list[Run]:
+        return list(dict.fromkeys(entry.run for entry in self.entries))
+
+    def share_out(self, budget: int) -> None:
+        """Divide the snapshots' memory. Runs that only undo can bring back get what is left."""
+        listed = self.listed_runs()
+        for run in listed:
+            run.album.set_budget(budget // len(listed))
+        spare = budget - sum(budget // len(listed) if r.active else r.album.size for r in listed)
+        steps = (*reversed(self._undo), *self._redo)
+        for run in dict.fromkeys(entry.run for step in steps for entry in step.entries):
+            if run not in listed:
+                run.let_go()
+                run.album.set_budget(0 if run.active else spare)
+                spare -= run.album.size
+
+    def _commit(self, title: str, entries: tuple[Entry, ...], selected: int | None) -> None:
+        self._undo.append(_Step(title, self.entries, self.selected_key))
+        affordable = _UNDO_BYTES // (2 * self.frame.pixels.nbytes)
+        del self._undo[: -min(max(affordable, _UNDO_STEPS[0]), _UNDO_STEPS[1])]
+        self._redo.clear()
+        self.entries, self.selected_key = entries, selected
+        self.touch()
+
+    def _travel(self, source: list[_Step], destination: list[_Step]) -> None:
+        if source:
+            step = source.pop()
+            destination.append(_Step(step.title, self.entries, self.selected_key))
+            self.entries, self.selected_key = step.entries, step.selected
+            self.touch()

@@ -1,0 +1,1 @@
+"""Frames too large for memory: read, and written, a tile at a time."""

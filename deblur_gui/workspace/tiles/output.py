@@ -1,0 +1,70 @@
+"""Where tiles are added up: in the output file if it is plain FITS, and otherwise in memory."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from deblur_gui.files.large import create_large
+from deblur_gui.files.write import output_format, write_frame
+from deblur_gui.workspace.pipeline import restored_frame
+from deblur_gui.workspace.tiles.large_frame import LargeFrame
+from solvers.arrays import Array, Region
+
+_COPIES_WHILE_ENCODING = 2
+
+
+@dataclass
+class Output:
+    add: Callable[[Array, Region, int], None]  # values, where, plane
+    warnings: list[str] = field(default_factory=list)  # known once the file is written
+
+
+def held_bytes(large: LargeFrame, output: Path) -> int:
+    """What the input and the output take up all the time, if they cannot stay on disk."""
+    held = large.file.held
+    taken = 0 if held is None else held.pixels.nbytes
+    if _goes_straight_to_disk(large, output):
+        return taken
+    values = math.prod(large.shape) * sum(map(len, large.parts))
+    return taken + _COPIES_WHILE_ENCODING * values * _dtype(large).itemsize
+
+
+@contextmanager
+def open_output(
+    large: LargeFrame, output: Path, history: Sequence[str], bits: int | None
+) -> Iterator[Output]:
+    """The output appears only if the block succeeds. The caller has checked that it may."""
+    shape = (sum(map(len, large.parts)), *large.shape)
+    like = large.like()
+    if _goes_straight_to_disk(large, output):
+        axes = (*like.file_shape[:-2], *large.shape)
+        bits = bits or 8 * _dtype(large).itemsize
+        with create_large(output, like, axes, history=history, bits=bits) as file:
+
+            def add_to_file(values: Array, region: Region, plane: int) -> None:
+                total = file.read(*region, plane) + values
+                file.write(total, region[0].start, region[1].start, plane)
+
+            yield Output(add_to_file)
+        return
+    pixels = np.zeros(shape, _dtype(large))
+
+    def add_in_memory(values: Array, region: Region, plane: int) -> None:
+        pixels[plane][region] += values
+
+    joined = Output(add_in_memory)
+    yield joined
+    frame = restored_frame(like, pixels)
+    joined.warnings += write_frame(output, frame, history=history, overwrite=True, bits=bits)
+
+
+def _goes_straight_to_disk(large: LargeFrame, output: Path) -> bool:
+    return large.file.held is None and output_format(output).title == "FITS"
+
+
+def _dtype(large: LargeFrame) -> np.dtype:
+    return np.dtype(np.float64 if large.recipe.settings.precision == "double" else np.float32)

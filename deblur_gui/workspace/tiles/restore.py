@@ -1,0 +1,131 @@
+"""The solvers' pipeline from and to disk, for an image that does not fit in memory."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from deblur_gui.workspace.budget import Resources
+from deblur_gui.workspace.executors import cluster, cluster_result, finished
+from deblur_gui.workspace.pipeline import Callback, JobProgress
+from deblur_gui.workspace.planes import camera_of
+from deblur_gui.workspace.psfs import ResolvedPsf, resolve_psf
+from deblur_gui.workspace.recipe import STARS
+from deblur_gui.workspace.report import Report, Saved, history_lines, make_report, tiles_note
+from deblur_gui.workspace.tiles.large_frame import LargeFrame
+from deblur_gui.workspace.tiles.output import held_bytes, open_output
+from solvers.arrays import area, sample_region
+from solvers.errors import InputError
+from solvers.notes import Note
+from solvers.pipeline.layout import Tile
+from solvers.pipeline.loop import Loop
+from solvers.pipeline.memory import TILE_BYTES_PER_PIXEL, Room
+from solvers.pipeline.plan import Plan
+from solvers.pipeline.tile import Patch
+from solvers.pipeline.totals import Sums, Totals
+from solvers.run.control import Control
+from solvers.run.result import GroupResult
+
+_LARGEST_SIDE_ON_CLUSTER = 2048
+_STAR_BYTES_PER_PIXEL = 40
+_LEAST_SIDE_FOR_STARS = 1024
+
+
+def restore_large(
+    frame: LargeFrame,
+    path: Path,
+    bits: int | None,
+    resources: Resources,
+    control: Control,
+    callback: Callback,
+) -> Saved:
+    spare = resources.room_for_arrays() - held_bytes(frame, path)
+    room = Room(spare, None if resources.notes else resources.memory())
+    room = replace(room, planes_read=len(frame.parts[0]))
+    if resources.scheduler:
+        room = replace(room, largest_side=_LARGEST_SIDE_ON_CLUSTER)
+    psf, recipe, like = _psf_of(frame, max(spare, 0)), frame.recipe, frame.file.like
+    psfs = [psf.for_plane(part[len(part) // 2]) for part in frame.parts]
+    shared: dict[str, Any] = {"control": control, "threads": resources.threads}
+    plan = Plan(frame, psfs, recipe.settings, camera=camera_of(like), room=room, **shared)
+
+    def report(groups: list[GroupResult], entries: Report) -> Report:
+        opening, count = (*psf.notes, *frame.notes), len(plan.tiles)
+        closing = (tiles_note(count), *resources.notes)
+        return make_report(like, recipe, psf, groups, opening, closing, entries | {"tiles": count})
+
+    written = Sums()
+    with ExitStack() as stack:
+        remote = None
+        if resources.scheduler:
+            executor, slots = stack.enter_context(cluster(resources.scheduler, control))
+            largest = max(area(tile.read) for tile in plan.tiles) * len(frame.groups[0])
+            in_flight = min(2 * slots, spare // (largest * TILE_BYTES_PER_PIXEL))
+            remote = _Cluster(executor, max(in_flight, 1), control)
+        # The header is written before the first tile.
+        planned = [Totals(plan.group(at)).result() for at in range(len(frame.groups))]
+        output = stack.enter_context(
+            open_output(frame, path, history_lines(report(planned, {})), bits)
+        )
+
+        def write(position: int, tile: Tile, patch: Patch) -> None:
+            planes, weights = frame.planes(position, tile.kept), tile.weights()
+            pixels, truth = planes.assemble([patch.image]), planes.frame.truth
+            written.add(planes.frame.pixels, pixels, truth, weights)
+            for index, plane in enumerate(pixels, position):
+                output.add(plane * weights, tile.kept, index)
+
+        groups = Loop(plan, sink=write, remote=remote).run(
+            lambda now: callback(JobProgress.of(now))
+        )
+    entries: Report = {"flux_in": written.flux_in, "flux_out": written.flux_out}
+    if written.relative_error is not None and frame.truth_is_comparable:
+        entries["relative_error"] = written.relative_error
+    return Saved(path, report(groups, entries), tuple(output.warnings))
+
+
+def _psf_of(frame: LargeFrame, room: int) -> ResolvedPsf:
+    """Stars are measured in as large a part of the image as the memory allows."""
+    recipe = frame.recipe
+    if recipe.psf.source != STARS:
+        return resolve_psf(frame.file.like, recipe)
+    side = max(math.isqrt(room // _STAR_BYTES_PER_PIXEL), _LEAST_SIDE_FOR_STARS)
+    rows, columns = region = sample_region(frame.shape, side, around=recipe.psf.star)
+    whole = side >= max(frame.shape)
+    if recipe.psf.star_grid > 1 and not whole:
+        raise InputError(
+            "A grid of PSFs needs the stars of the whole image, which does not fit: "
+            "make it with 'deblur psf stars --image', and give that file."
+        )
+    star = recipe.psf.star and (recipe.psf.star[0] - rows.start, recipe.psf.star[1] - columns.start)
+    alone = replace(recipe.alone(), psf=replace(recipe.psf, star=star))
+    found = [resolve_psf(frame.planes(at, region).frame, alone) for at in range(len(frame.parts))]
+    part = Note(f"The stars are those of the middle {side} × {side} pixels.")
+    notes = (*found[0].notes, *(() if whole or star else (part,)))
+    return replace(found[0], psfs=tuple(each.psfs[0] for each in found), notes=notes)
+
+
+@dataclass(frozen=True)
+class _Cluster:
+    executor: Executor
+    in_flight: int
+    control: Control
+
+    def __call__(self, work: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
+        sent: deque[Future[Any]] = deque()
+        for task in tasks:
+            sent.append(self.executor.submit(work, *task))
+            if len(sent) == self.in_flight:
+                yield self._awaited(sent.popleft())
+        while sent:
+            yield self._awaited(sent.popleft())
+
+    def _awaited(self, future: Future[Any]) -> Any:
+        finished([future], self.control)
+        if (result := cluster_result(future)) is None:
+            raise InputError("Every worker that took one tile died; lower --max-memory.")
+        return result

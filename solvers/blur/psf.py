@@ -1,0 +1,164 @@
+"""The PSF as the solvers take it: checked, normalised, and with one explicit centre."""
+
+import math
+import numbers
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from solvers.arrays import Array, Region, Shape
+from solvers.errors import InputError
+from solvers.notes import Note, Notes
+
+FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
+_FINER = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Psf:
+    """One kernel, or a grid of them [tile row, tile column, h, w]; each is ≥ 0 and sums to 1.
+
+    The kernels of a grid belong to the centres of equal tiles that cover the frame.
+    """
+
+    values: Array
+    center: tuple[int, int]  # the element of each kernel that lies on the source
+    notes: Notes = ()
+
+    @property
+    def shape(self) -> Shape:
+        return self.values.shape[-2], self.values.shape[-1]
+
+    @property
+    def central(self) -> Array:
+        """The kernel at the centre of the field."""
+        return _central(self.values)
+
+
+def as_psf(psf: Any, center: Any = None) -> Psf:
+    """Check and normalise an array, and settle its centre. `prepare_measured` also cleans it."""
+    if isinstance(psf, Psf):
+        if center is None:
+            return psf
+        return Psf(psf.values, checked_center(center, psf.shape), psf.notes)
+    values = as_kernels(psf)
+    if not np.isfinite(values).all():
+        raise InputError("The PSF has values that are not finite.")
+    peaks = values.max(axis=(-2, -1), keepdims=True)
+    if (peaks <= 0).any():
+        which = "The PSF" if values.ndim == 2 else "One PSF of the grid"
+        raise InputError(f"{which} has no light in it: all its values are zero or negative.")
+    values /= peaks  # first, so that the sum cannot overflow
+    notes = []
+    if negatives := np.count_nonzero(values < 0):
+        notes.append(
+            Note(f"Negative values in the PSF ({negatives} of {values.size}) were set to zero.")
+        )
+        np.maximum(values, 0, out=values)
+    values /= values.sum(axis=(-2, -1), keepdims=True)
+    kernel = _central(values)
+    center = default_center(kernel) if center is None else checked_center(center, kernel.shape)
+    return Psf(values, center, tuple(notes))
+
+
+def psf_within(psf: Psf, region: Region, frame_shape: Shape) -> Psf:
+    """The PSF for a part of the frame. A grid is sampled afresh, more finely than it was."""
+    if psf.values.ndim == 2:
+        return psf
+    values = psf.values
+    for axis, (part, length) in enumerate(zip(region, frame_shape, strict=True)):
+        start, stop = part.start, part.stop
+        if (start, stop) == (0, length):
+            continue
+        nodes = values.shape[axis]
+        count = math.ceil(_FINER * nodes * (stop - start) / length)
+        centres = start + (np.arange(count) + 0.5) * (stop - start) / count
+        old = (np.arange(nodes) + 0.5) * length / nodes
+        weights = np.array([np.interp(centres, old, unit) for unit in np.eye(nodes)])
+        values = np.moveaxis(np.tensordot(weights, values, (0, axis)), 0, axis)
+    return replace(psf, values=np.ascontiguousarray(values))
+
+
+def as_kernels(array: Any) -> Array:
+    """A float64 copy that is 2-D or a 4-D grid; a 1-D array becomes one row."""
+    try:
+        values = np.asarray(np.ma.filled(array, 0))
+    except (TypeError, ValueError):
+        raise InputError("The PSF must be a rectangular array of real numbers.") from None
+    if values.dtype.kind not in "buif":
+        raise InputError("The PSF must be a rectangular array of real numbers.")
+    if values.size == 0:
+        raise InputError("The PSF is empty.")
+    if values.ndim == 1:
+        values = values[np.newaxis]
+    elif values.ndim > 2 and values.size == values.shape[-2] * values.shape[-1]:
+        values = values.reshape(values.shape[-2:])
+    if values.ndim not in (2, 4):
+        raise InputError(f"The PSF must be 1-D, 2-D or a 4-D grid, not {values.ndim}-D.")
+    return np.array(values, dtype=np.float64, order="C")
+
+
+def checked_center(center: Any, shape: tuple[int, ...]) -> tuple[int, int]:
+    """A centre as two integers inside `shape`. One number will do for a PSF of one row."""
+    given = list(center) if np.iterable(center) else [center]
+    if len(given) == 1 and shape[0] == 1:
+        given = [0, *given]
+    whole = all(isinstance(each, numbers.Real) and float(each).is_integer() for each in given)
+    if len(given) != 2 or not whole:
+        raise InputError(f"The PSF centre must be a whole row and column, not {center!r}.")
+    row, col = int(given[0]), int(given[1])
+    if not (0 <= row < shape[0] and 0 <= col < shape[1]):
+        raise InputError(
+            f"The PSF centre {row},{col} lies outside its {shape[0]} rows and {shape[1]} columns."
+        )
+    return row, col
+
+
+def default_center(kernel: Array) -> tuple[int, int]:
+    """The peak of a PSF with one clear core; otherwise the middle, element [h // 2, w // 2]."""
+    middle = kernel.shape[0] // 2, kernel.shape[1] // 2
+    if is_point_symmetric(kernel) or not has_clear_core(kernel):
+        return middle
+    # A core that is centred between pixels has several equal peaks.
+    peaks = np.argwhere(kernel >= kernel.max() * (1 - 1e-6))
+    row, col = peaks[np.argmin(((peaks - middle) ** 2).sum(axis=1))]
+    return int(row), int(col)
+
+
+def is_point_symmetric(kernel: Array) -> bool:
+    return bool(abs(kernel - kernel[::-1, ::-1]).max() <= 1e-6 * kernel.max())
+
+
+def has_clear_core(kernel: Array) -> bool:
+    """False for flat tops, rings and trails, where the brightest pixel is an accident."""
+    bright, summit = (np.argwhere(kernel >= share * kernel.max()) for share in (0.5, 0.85))
+    if _is_knot_in_a_trail(kernel, len(bright)):
+        return False
+    if np.ptp(bright, axis=0).max() <= 1:
+        return True
+    # The bright part of a ring or a bent trail has its centroid in the dark.
+    if kernel[tuple(np.rint(bright.mean(axis=0)).astype(int))] < 0.5 * kernel.max():
+        return False
+    # A Gaussian's summit is half as wide as its bright part; a flat top's is nearly as wide.
+    spread = np.sqrt(summit.var(axis=0).sum() / bright.var(axis=0).sum())
+    too_small_to_tell = len(summit) <= 4 and np.ptp(summit, axis=0).max() <= 2
+    return bool(spread < 0.68 or too_small_to_tell)
+
+
+def _is_knot_in_a_trail(kernel: Array, bright_area: int) -> bool:
+    """Where a shaking camera lingered: dark on most sides, yet with most of the light elsewhere."""
+    row, col = np.unravel_index(np.argmax(kernel), kernel.shape)
+    rows, cols = np.ogrid[: kernel.shape[0], : kernel.shape[1]]
+    distance, reach = np.hypot(rows - row, cols - col), np.sqrt(bright_area) + 1
+    around = kernel[(distance > reach) & (distance <= reach + 2)]
+    dark = np.count_nonzero(around < 0.01 * kernel.max()) > 0.6 * around.size
+    lit = kernel >= 0.1 * kernel.max()
+    return bool(dark and kernel[lit & (distance > reach)].sum() > 0.4 * kernel[lit].sum())
+
+
+def _central(values: Array) -> Array:
+    if values.ndim == 2:
+        return values
+    rows, cols = values.shape[:2]
+    return values[(rows - 1) // 2 : rows // 2 + 1, (cols - 1) // 2 : cols // 2 + 1].mean((0, 1))

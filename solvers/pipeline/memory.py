@@ -1,0 +1,84 @@
+"""How much memory a restoration needs, known before any of it is taken."""
+
+import bisect
+import math
+from dataclasses import dataclass, replace
+
+import psutil
+
+from solvers.arrays import Shape
+from solvers.catalogue import boundary_of, find, parameters_of
+from solvers.errors import InputError
+from solvers.pipeline.layout import Tile, lay_out, least_side
+from solvers.run.setup import working_type
+from solvers.settings import Settings
+from solvers.units import format_size
+
+_BESIDE_THE_METHOD = 3  # arrays: weights, a smooth sky and the result
+# Beside the solver's: the pixels as read and as decoded, flags, errors, a truth, and the blend.
+TILE_BYTES_PER_PIXEL = 24
+
+
+@dataclass(frozen=True)
+class Room:
+    """The memory of a restoration in tiles, in bytes."""
+
+    for_tiles: int
+    allowed: int | None  # in all; None to take the smallest tiles even if they do not fit
+    largest_side: int = 4096  # beyond it the overlap is cheap already
+    planes_read: int = 1  # for one that is restored: a luminance is made of three
+
+
+def memory_needed(shape: Shape, psf_shape: Shape, settings: Settings) -> int:
+    """Bytes, at most, beside the image itself."""
+    method = find(settings.method)
+    arrays = method.arrays + method.long_steps + method.more_arrays(parameters_of(settings))
+    arrays += _BESIDE_THE_METHOD + {"gcv": arrays + 4, "best": 4}.get(settings.stop, 0)
+    if settings.extension:
+        pixels = 4 * math.prod(shape)
+    else:
+        pixels = (shape[0] + psf_shape[0]) * (shape[1] + psf_shape[1])
+        arrays += boundary_of(settings) in ("reflective", "antireflective")
+    # A PSF too wide for tiles is convolved whole: two transfer functions and their buffers.
+    transforms = 6 * min(pixels, 64 * max(psf_shape) ** 2)
+    return (arrays * pixels + transforms) * working_type(settings).itemsize
+
+
+def check_memory(shape: Shape, psf_shape: Shape, settings: Settings, planes: int) -> None:
+    needed = planes * memory_needed(shape, psf_shape, settings)
+    room = psutil.virtual_memory().available
+    if needed > room:
+        raise InputError(
+            f"Restoring {shape[1]} × {shape[0]} pixels by {find(settings.method).title} needs "
+            f"{needed / 1e9:.3g} GB of memory, and {room / 1e9:.3g} GB is available."
+        )
+
+
+def largest_tiles(
+    room: Room, shape: Shape, psf_shape: Shape, settings: Settings, planes: int, overlap: Shape
+) -> list[Tile]:
+    """For this many planes at once."""
+    settings = replace(settings, stop="iterations")
+    wraps = boundary_of(settings) == "periodic"
+
+    def shape_of(side: int) -> Shape:
+        rows, columns = (
+            min(max(side, least_side(margin)), length + 2 * margin * wraps)
+            for margin, length in zip(overlap, shape, strict=True)
+        )
+        return rows, columns
+
+    def needed(side: int) -> int:
+        own = TILE_BYTES_PER_PIXEL * math.prod(shape_of(side))
+        return max(planes, room.planes_read) * own + planes * memory_needed(
+            shape_of(side), psf_shape, settings
+        )
+
+    side = bisect.bisect_right(range(1, room.largest_side + 1), room.for_tiles, key=needed)
+    if side == 0 and room.allowed is not None:
+        least = format_size(1.01 * (room.allowed - room.for_tiles + needed(1)))
+        raise InputError(
+            f"Even in tiles, this image needs {least} of memory with this PSF and method, "
+            f"and {format_size(room.allowed)} is allowed."
+        )
+    return lay_out(shape, shape_of(side), overlap, wraps)

@@ -1,0 +1,169 @@
+"""The one planning step: each plane's PSF and survey, the tiles, and what all tiles must share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from solvers.arrays import Region, Shape, clipped, sample_region, whole
+from solvers.blur.psf import Psf
+from solvers.catalogue import find, objection, parameters_of, with_free_edges
+from solvers.compute.lazy import lazy
+from solvers.compute.threads import use_threads
+from solvers.errors import InputError
+from solvers.measure.shapes import fwhm
+from solvers.notes import Note, warning
+from solvers.pipeline.hints import with_hints
+from solvers.pipeline.inputs import fitted_to
+from solvers.pipeline.layout import Tile, overlap_for
+from solvers.pipeline.memory import Room, check_memory, largest_tiles
+from solvers.pipeline.restoration import Restoration
+from solvers.pipeline.source import Camera, LazyImage, Source
+from solvers.pipeline.tile import PlanePlan
+from solvers.run.control import Control
+from solvers.run.result import StopReason
+from solvers.run.setup import typical_weight
+from solvers.run.survey import survey_in_parts
+from solvers.settings import Settings
+from solvers.stops.choice import count_iterations, follows_a_sample, leading_plane, sample_window
+
+_SURROUNDINGS = 384  # pixels on each side of a region, which itself may hold no sky at all
+_TARGET_SMOOTHS_OVER = 1.5  # target widths
+_UNEVEN_TILES = warning(
+    "This method sizes its steps tile by tile; auto and lr give more even tiles."
+)
+
+
+@dataclass(frozen=True)
+class GroupPlan:
+    planes: tuple[PlanePlan, ...]
+    seconds: float  # that the planning took
+    stop_reason: StopReason | None = None  # for tiles, whose count is fixed beforehand
+
+
+class Plan:
+    """Making one only checks the settings: a group is planned when it is first asked for.
+
+    Without `room` the frame, or its `region`, is one tile.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        psfs: Sequence[Psf],
+        settings: Settings,
+        *,
+        camera: Camera | None = None,
+        region: Region | None = None,
+        room: Room | None = None,
+        control: Control | None = None,
+        threads: int | None = None,
+    ) -> None:
+        if reason := objection(settings):
+            raise InputError(reason)
+        self.source, self.settings, self.room = source, settings, room
+        self.control, self.threads = control or Control(), threads
+        self._psfs = [fitted_to(psf, source.shape) for psf in psfs]
+        self._camera = camera or Camera()
+        self._region = region and clipped(region, source.shape)
+        self._groups: dict[int, GroupPlan] = {}
+        if settings.extension and any(psf.values.ndim > 2 for psf in psfs):
+            raise InputError("The double-size extension cannot take a PSF that varies.")
+        if settings.stop == "best" and source.read(0, whole((1, 1))).truth is None:
+            raise InputError("The stop 'best' needs a truth to compare with.")
+
+    @lazy
+    def tiles(self) -> list[Tile]:
+        shape, together = self.source.shape, len(self.source.groups[0])
+        psf_shape = max(psf.shape for psf in self._psfs)
+        if self.room is None:
+            tile = Tile.covering(self._region or whole(shape), shape)
+            check_memory(tile.shape, psf_shape, self.settings, together)
+            return [tile]
+        lay_out = partial(largest_tiles, self.room, shape, psf_shape, self.settings, together)
+        lay_out(overlap_for(self._psfs[0], 1))  # refuses before the long work
+        plans = [each for at in range(len(self.source.groups)) for each in self.group(at).planes]
+        rows, columns = zip(*map(_overlap, plans), strict=True)
+        return lay_out((max(rows), max(columns)))
+
+    def group(self, index: int) -> GroupPlan:
+        if index not in self._groups:
+            began, members = self.control.clock(), self.source.groups[index]
+            planes, reason = [self.plane(each) for each in members], None
+            if self.room is not None:
+                with use_threads(self.threads):
+                    planes, reason = self._for_tiles(members, planes)
+            self._groups[index] = GroupPlan(tuple(planes), self.control.clock() - began, reason)
+        return self._groups[index]
+
+    def plane(self, index: int) -> PlanePlan:
+        """A plane's survey, which reads only rectangles."""
+        self.control.checkpoint()
+        surveyed, settings, psf = whole(self.source.shape), self.settings, self._psfs[index]
+        if self._region is not None:
+            rows, columns = (
+                slice(max(part.start - _SURROUNDINGS, 0), part.stop + _SURROUNDINGS)
+                for part in self._region
+            )
+            surveyed = clipped((rows, columns), self.source.shape)
+        image = LazyImage(partial(self.source.read, index), surveyed)
+        middle = image.plane(sample_region(image.shape))
+        with use_threads(self.threads):
+            settings, hints = with_hints(self._camera, middle, psf, settings)
+            survey = survey_in_parts(image, psf, settings, checkpoint=self.control.checkpoint)
+        survey = replace(survey, remarks=(*hints, *survey.remarks))
+        if middle.sigma_map is not None:
+            parts = ((each.image, each.sigma_map) for each in map(image.plane, survey.bands))
+            survey = replace(survey, typical_weight=typical_weight(parts, survey))
+        if self._region is not None:
+            settings = with_free_edges(settings)
+        return PlanePlan(psf, settings, survey, surveyed)
+
+    def _for_tiles(
+        self, members: Sequence[int], planes: list[PlanePlan]
+    ) -> tuple[list[PlanePlan], StopReason]:
+        """Fix the count, and any weight that a method would choose, on one window."""
+        method, parameters = find(self.settings.method), parameters_of(self.settings)
+        count, reason = self.settings.iterations or method.iterations, StopReason.ITERATIONS
+        open_parameters = [name for name, value in vars(parameters).items() if value is None]
+        chosen: list[dict[str, float]] = [{} for _ in planes]
+        leading = leading_plane([each.survey for each in planes])
+        sample = sample_window(planes[leading].survey, planes[leading].psf)
+        window = Tile.covering(sample or whole(self.source.shape), self.source.shape)
+        if sample and follows_a_sample(self.settings):
+            plane = self.source.read(members[leading], sample)
+            count, reason = count_iterations(planes[leading].observe(plane, sample), self.control)
+        elif self.settings.stop != "iterations" or open_parameters:
+            observations = []
+            for index, plan in zip(members, planes, strict=True):
+                plane = self.source.read(index, window.read)
+                plane = plane if self.settings.stop == "best" else replace(plane, truth=None)
+                plan = replace(plan, settings=with_free_edges(plan.settings)) if sample else plan
+                observations.append(plan.observe_tile(plane, window))
+            results = Restoration(observations, self.control, final=True).run().planes
+            self.control.checkpoint()
+            count, reason = max(results[0].iterations, 1), results[0].stop_reason
+            chosen = [
+                {name: each.estimates["parameters"].get(name) for name in open_parameters}
+                for each in results
+            ]
+        said: tuple[Note, ...] = () if method.reach(parameters, count).local else (_UNEVEN_TILES,)
+        fixed = [
+            replace(
+                plan,
+                settings=replace(
+                    plan.settings.with_count(count), parameters={**plan.settings.parameters, **own}
+                ),
+                survey=replace(plan.survey, remarks=(*plan.survey.remarks, *said)),
+            )
+            for plan, own in zip(planes, chosen, strict=True)
+        ]
+        return fixed, reason
+
+
+def _overlap(plan: PlanePlan) -> Shape:
+    settings = plan.settings
+    reach = find(settings.method).reach(parameters_of(settings), settings.iterations or 1)
+    rows, columns = overlap_for(plan.psf, reach.plain_steps)
+    further = reach.psf_widths * fwhm(plan.psf.central)
+    further += _TARGET_SMOOTHS_OVER * settings.target_fwhm
+    return rows + round(further), columns + round(further)

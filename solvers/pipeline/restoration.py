@@ -1,0 +1,150 @@
+"""One run of a method on the planes of one group, over one rectangle."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.blur.operator import Meter
+from solvers.catalogue import find, parameters_of, start_method
+from solvers.errors import InputError
+from solvers.kernels.vectors import squared_distance
+from solvers.measure.sampling import PixelReader, bands
+from solvers.methods.contract import Iterate
+from solvers.pipeline.explain import estimates_of, explain
+from solvers.pipeline.memory import check_memory
+from solvers.pipeline.progress import Callback, Progress
+from solvers.run.control import Control
+from solvers.run.driver import Driver, PlaneRun, Stop, Truth
+from solvers.run.history import copy_of
+from solvers.run.presenter import Presenter
+from solvers.run.result import GroupResult, Result, StopReason
+from solvers.run.setup import Observation, build_problem
+from solvers.stops.choice import choose_stop, leading_plane
+
+
+class Restoration:
+    """It holds the solver's arrays until it is dropped.
+
+    A `final` restoration cannot be extended and gives no residual, which saves memory.
+    """
+
+    def __init__(
+        self, observations: Sequence[Observation], control: Control, final: bool = False
+    ) -> None:
+        self._observations, self._control, self._final = observations, control, final
+        first = observations[0]
+        check_memory(first.shape, first.psf.shape, first.settings, len(observations))
+        self._method = find(first.settings.method)
+        self._resumable = False
+        self._seconds = 0.0
+        self._returned = 0
+
+    def run(self, callback: Callback | None = None) -> GroupResult:
+        self._control.checkpoint()
+        began, self._seconds = self._control.clock(), 0.0
+        runs, self._presenters = zip(*map(self._set_up, self._observations), strict=True)
+        leading = leading_plane([each.survey for each in self._observations])
+        self._driver = Driver(runs, leading, self._method.long_steps)
+        observation = self._observations[leading]
+        stop = choose_stop(observation, runs[leading].problem, self._control)
+        limit = observation.settings.iterations or self._method.iterations
+        return self._drive(limit, stop, callback, began)
+
+    def extend(self, more: int, callback: Callback | None, control: Control) -> GroupResult:
+        """Go on from the iterate last returned, to the pixels of one run of the total length."""
+        self._control, limit = control, self._returned + more
+        self._observations = [
+            dataclasses.replace(each, settings=each.settings.with_count(limit))
+            for each in self._observations
+        ]
+        # A cancel may end the method's generator, and a kept iterate lies behind it.
+        if not self._resumable:
+            return self.run(callback)
+        for plane in self._driver.planes:
+            plane.problem.blur.meter.checkpoint = control.checkpoint
+        return self._drive(limit, Stop(), callback, control.clock())
+
+    def _set_up(self, observation: Observation) -> tuple[PlaneRun, Presenter]:
+        settings = observation.settings
+        problem = build_problem(observation, Meter(self._control.checkpoint))
+        presenter = Presenter(observation, problem)
+        degree = self._method.objective_degree(parameters_of(settings))
+        unit = problem.scale ** (degree or (1 if problem.poisson else 2))
+        truth = None if observation.truth is None else _compared(observation.truth, presenter)
+        return PlaneRun(problem, lambda: start_method(problem, settings), unit, truth), presenter
+
+    def _drive(
+        self, limit: int, stop: Stop, callback: Callback | None, began: float
+    ) -> GroupResult:
+        driver = self._driver
+
+        def images() -> list[Array]:
+            return list(map(Presenter.image, self._presenters, driver.iterates))
+
+        def residuals() -> list[Array]:
+            return list(map(Presenter.residual, self._presenters, driver.iterates))
+
+        def report() -> object:
+            now = Progress(driver.iteration, limit, driver.history, images, residuals)
+            return callback and callback(now)
+
+        self._resumable = False
+        reason = driver.run(limit, stop, self._control, report)
+        iteration, iterates = driver.iteration, [each.bare() for each in driver.iterates]
+        if stop.kept is not None and reason != StopReason.CANCELLED:
+            iteration, iterates = stop.kept, driver.kept
+            if reason in (StopReason.CONVERGED, StopReason.DIVERGED):
+                reason = stop.at_limit(driver.iteration) if iteration < driver.iteration else reason
+        if iteration < 0:
+            raise self._divergence()
+        if self._final:
+            for plane in driver.planes:
+                plane.close()
+        self._resumable = not self._final and iteration == driver.iteration
+        self._resumable &= reason not in (StopReason.CANCELLED, StopReason.DIVERGED)
+        self._returned = iteration
+        results = [self._result(at, each, iteration, reason) for at, each in enumerate(iterates)]
+        self._seconds += self._control.clock() - began
+        return GroupResult(tuple(results), copy_of(driver.history)).taking(self._seconds)
+
+    def _result(self, index: int, iterate: Iterate, iteration: int, reason: StopReason) -> Result:
+        observation, presenter = self._observations[index], self._presenters[index]
+        settings, survey, run = observation.settings, observation.survey, self._driver.planes[index]
+        image = presenter.image(iterate)
+        flux_out = float(image.sum(dtype=np.float64))
+        if not math.isfinite(flux_out):
+            raise self._divergence()
+        estimates = estimates_of(settings, survey, observation.psf, iterate.chosen)
+        estimates["total_blur_applications"] = run.problem.blur.meter.applications
+        pixels = PixelReader(observation.image)
+        return Result(
+            image=image,
+            iterations=iteration,
+            stop_reason=reason,
+            history=copy_of(run.history),
+            method=self._method.name,
+            seconds=0.0,
+            blur_applications=int(run.history["blur_applications"][iteration]),
+            flux_in=sum(float(np.nansum(pixels.read(band))) for band in bands(pixels.shape)),
+            flux_out=flux_out,
+            relative_error=run.history["error"][iteration] if run.truth else None,
+            residual=None if self._final else presenter.residual(iterate),
+            estimates=estimates,
+            notes=explain(settings, survey, observation.psf, reason, iteration),
+        )
+
+    def _divergence(self) -> InputError:
+        return InputError(f"{self._method.title} diverged on this image with these settings.")
+
+
+def _compared(truth: Array, presenter: Presenter) -> Truth:
+    truth = np.ascontiguousarray(truth)
+    size = squared_distance(truth, 0.0)
+    if not size:
+        raise InputError("The truth is zero everywhere, so no relative error can be measured.")
+    return Truth(
+        lambda each: math.sqrt(squared_distance(presenter.image(each), truth) / size), size
+    )

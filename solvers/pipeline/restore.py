@@ -1,0 +1,183 @@
+"""The library's front door."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import psutil
+
+from solvers.arrays import Array
+from solvers.blur.psf import Psf, as_psf
+from solvers.errors import InputError
+from solvers.parameters import Parameter, describe
+from solvers.pipeline.inputs import alongside, as_plane, as_real_array, noise_of
+from solvers.pipeline.loop import Loop
+from solvers.pipeline.memory import Room, memory_needed
+from solvers.pipeline.plan import Plan
+from solvers.pipeline.progress import Progress
+from solvers.pipeline.source import Arrays, Plane
+from solvers.run.history import History, joint_error
+from solvers.run.result import Result, StopReason
+from solvers.settings import Settings
+
+_THREADS = Parameter("threads", int, None, "", optional=True, low=1, high=4096)
+
+
+@dataclasses.dataclass(frozen=True)
+class Iteration:
+    """What a callback is given. `image` is made on request, and only during the callback."""
+
+    iteration: int
+    limit: int
+    history: History
+    _image: Callable[[], Array]
+
+    @property
+    def image(self) -> Array:
+        return self._image()
+
+
+def restore(
+    image: Any,
+    psf: Any,
+    method: str = "auto",
+    iterations: int | None = None,
+    stop: str = "auto",
+    boundary: str | None = None,
+    background: float | str = "auto",
+    noise: str = "auto",
+    truth: Any = None,
+    callback: Callable[[Iteration], object] | None = None,
+    *,
+    psf_center: tuple[int, int] | None = None,
+    mask: Any = None,
+    weights: Any = None,
+    prior: Any = None,
+    threads: int | None = None,
+    channel_axis: int | None = None,
+    **options: Any,
+) -> Result:
+    """Restore a blurred image or 1-D signal. The arguments are left unchanged.
+
+    Args:
+        image: The frame. NaN pixels are not fitted.
+        psf: The blur: an array, a 4-D grid of them, or with `channel_axis` one for each channel.
+        method: A name from `deblur methods`.
+        iterations: The most iterations; None for the method's own limit.
+        stop: "auto", "iterations", "discrepancy", "gcv", "tolerance" or "best".
+        boundary: "free", "periodic", "zero", "reflective" or "antireflective". None is "free",
+            or the method's own default if it cannot take that.
+        background: The sky level, or "auto", "constant" or "smooth" to estimate it.
+        noise: "auto", "poisson" or "gaussian".
+        truth: What the result should be, for the error and for the stop "best".
+        callback: Called after every iterate with an object that has `iteration`, `history` and
+            `image`. Return True from it to stop.
+        psf_center: The row and column of the PSF's element that lies on the source.
+        mask: True where a pixel must not be fitted.
+        weights: Each pixel's inverse variance, up to a factor. Zero means not fitted.
+        prior: A guess at the result, for methods with a penalty.
+        threads: None for all cores. The result does not depend on it.
+        channel_axis: The axis of a 3-D image's planes. Three are colour channels, and advance
+            together as one run. Any other number are restored one by one; the history, the
+            iterations and the estimates of the result are then those of the longest run.
+        **options: The method's parameters, and `gain`, `read_noise`, `sigma`, `saturation`,
+            `reject_hot_pixels`, `subtract_background`, `target_fwhm`, `tolerance`, `extension`
+            and `precision`.
+
+    Raises:
+        ValueError: For bad input, with a sentence that names the cause.
+    """
+    general = {
+        each.name: options.pop(each.name) for each in describe(Settings) if each.name in options
+    }
+    general |= {"boundary": boundary, "background": background, "noise": noise}
+    settings = Settings(method, options, iterations, stop, **general)
+    threads = _THREADS.convert(threads)
+
+    given = {"image": image, "psf": psf, "mask": mask, "weights": weights}
+    each_plane = _by_plane(given | {"truth": truth, "prior": prior}, channel_axis)
+    psfs = [as_psf(each.pop("psf"), psf_center) for each in each_plane]
+    source = Arrays([_checked(**each) for each in each_plane])
+    # A callback is promised every iterate, which tiles cannot give.
+    room = None if callback else _room_if_short(source, psfs[0], settings)
+    loop = Loop(Plan(source, psfs, settings, room=room, threads=threads))
+
+    def tell(now: Progress) -> object:
+        def picture() -> Array:
+            assert now.images is not None
+            images = now.images()
+            return images[0] if len(images) == 1 else np.stack(images, channel_axis or 0)
+
+        return callback and callback(Iteration(now.iteration, now.limit, now.history, picture))
+
+    groups = loop.run(tell)
+    if channel_axis is None:
+        (result,) = groups[0].planes
+        return dataclasses.replace(result, image=result.image.reshape(np.shape(image)))
+    return _joined(loop, source, channel_axis)
+
+
+def _by_plane(given: dict[str, Any], axis: int | None) -> list[dict[str, Any]]:
+    if axis is None:
+        return [given]
+    stack = as_real_array(given["image"], "image")
+    if stack.ndim != 3 or axis not in range(-3, 3):
+        raise InputError(f"channel_axis={axis} does not fit an image of shape {stack.shape}.")
+    count = stack.shape[axis]
+    split = {
+        name: _each(value, "PSF" if name == "psf" else name, axis, count)
+        for name, value in (given | {"image": stack}).items()
+    }
+    return [{name: values[index] for name, values in split.items()} for index in range(count)]
+
+
+def _each(value: Any, name: str, axis: int, count: int) -> list[Any]:
+    """One for each channel: the planes of a 3-D array, or else the same for all."""
+    if value is None or isinstance(value, Psf) or as_real_array(value, name).ndim != 3:
+        return [value] * count
+    planes = np.moveaxis(as_real_array(value, name), 0 if isinstance(value, list) else axis, 0)
+    if len(planes) != count:
+        raise InputError(f"The {name} has {len(planes)} channels, but the image has {count}.")
+    return list(planes)
+
+
+def _checked(image: Any, mask: Any, weights: Any, truth: Any, prior: Any) -> Plane:
+    image = as_plane(image)
+    mask, sigma_map = alongside(mask, image, "mask"), None
+    if (weights := alongside(weights, image, "weight map")) is not None:
+        sigma_map, unknown = noise_of(weights)
+        mask = unknown if mask is None else unknown | (mask != 0)
+    truth, prior = alongside(truth, image, "truth"), alongside(prior, image, "prior")
+    return Plane(image, mask, sigma_map, truth, prior)
+
+
+def _room_if_short(source: Arrays, psf: Psf, settings: Settings) -> Room | None:
+    free = psutil.virtual_memory().available
+    if len(source.groups[0]) * memory_needed(source.shape, psf.shape, settings) <= free:
+        return None
+    return Room(free - 2 * sum(plane.image.nbytes for plane in source.planes), free)
+
+
+def _joined(loop: Loop, source: Arrays, axis: int) -> Result:
+    """Planes that a cancel left out stay as they were."""
+    longest = max(loop.results, key=lambda group: group.planes[0].iterations)
+    results = [each for group in loop.results for each in group.planes]
+    error = None
+    if results[0].relative_error is not None:
+        truths = [plane.truth for plane in source.planes[: len(results)] if plane.truth is not None]
+        sizes = [np.nansum(np.square(truth, dtype=np.float64)) for truth in truths]
+        error = joint_error([result.relative_error or 0.0 for result in results], sizes)
+    totals: dict[str, Any] = {
+        name: sum(getattr(result, name) for result in results)
+        for name in ("seconds", "blur_applications", "flux_in", "flux_out")
+    }
+    images = [each.image for each in results] + [p.image for p in source.planes[len(results) :]]
+    return dataclasses.replace(
+        longest.planes[0],
+        image=np.stack(images, axis),
+        stop_reason=StopReason.CANCELLED if loop.cancelled else longest.planes[0].stop_reason,
+        history=longest.history,
+        relative_error=error,
+        **totals,
+    )

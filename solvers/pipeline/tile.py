@@ -1,0 +1,135 @@
+"""One tile of a plane: what the solver sees of it, and its restoration as a task of its own."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solvers.arrays import Array, Region
+from solvers.blur.psf import Psf, psf_within
+from solvers.catalogue import boundary_of, with_free_edges
+from solvers.compute.threads import use_threads
+from solvers.errors import Cancelled
+from solvers.pipeline.layout import Tile
+from solvers.pipeline.progress import Callback
+from solvers.pipeline.restoration import Restoration
+from solvers.pipeline.source import Plane
+from solvers.run.control import Control
+from solvers.run.history import History
+from solvers.run.result import StopReason
+from solvers.run.setup import Observation
+from solvers.run.survey import Survey
+from solvers.settings import Settings
+
+
+@dataclass(frozen=True)
+class PlanePlan:
+    """What all tiles of a plane share."""
+
+    psf: Psf
+    settings: Settings
+    survey: Survey
+    surveyed: Region  # the part of the frame that the survey is of
+
+    def observe(self, plane: Plane, region: Region, control: Control | None = None) -> Observation:
+        """`plane` holds the pixels of this region of the frame."""
+        checkpoint = None if control is None else control.checkpoint
+        survey = self.survey.for_window(
+            self._in_survey(region), plane.image, plane.mask, checkpoint
+        )
+        truth = self.truth_of(plane, region)
+        return Observation(
+            plane.image, self.psf, survey, self.settings, plane.sigma_map, plane.prior, truth
+        )
+
+    def observe_tile(self, plane: Plane, tile: Tile, control: Control | None = None) -> Observation:
+        """A boundary rule holds only at the frame's own edges."""
+        settings, free = self.settings, with_free_edges(self.settings)
+        if not tile.is_whole and boundary_of(settings) == "periodic":
+            settings = free  # the pixels from the frame's far side have been read instead
+        elif not tile.is_whole and boundary_of(settings) != "free" and free.boundary == "free":
+            plane = replace(plane, mask=_with_inner_edges(plane, tile, self.psf))
+        own = replace(
+            self, settings=settings, psf=psf_within(self.psf, tile.read, tile.frame_shape)
+        )
+        return own.observe(plane, tile.read, control)
+
+    def truth_of(self, plane: Plane, region: Region) -> Array | None:
+        """Comparable with the result."""
+        if plane.truth is None or not (plane.truth_has_sky and self.settings.subtract_background):
+            return plane.truth
+        sky = self.survey.sky_model.over(self._in_survey(region))
+        return (plane.truth - sky).astype(plane.truth.dtype)
+
+    def _in_survey(self, region: Region) -> Region:
+        rows, columns = (
+            slice(part.start - surveyed.start, part.stop - surveyed.start)
+            for part, surveyed in zip(region, self.surveyed, strict=True)
+        )
+        return rows, columns
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """The part of one plane of a tile that is kept."""
+
+    image: Array
+    residual: Array | None
+    excluded: Array | None
+    history: History | None  # None if no pixel could be fitted
+    total_blur_applications: int = 0
+
+
+def restore_tile(
+    plans: Sequence[PlanePlan],
+    planes: Sequence[Plane],
+    tile: Tile,
+    residuals: bool,
+    threads: int | None,
+    control: Control | None = None,
+    callback: Callback | None = None,
+) -> tuple[list[Patch], History | None]:
+    """With the history of all the planes together. It can be sent to another machine."""
+    with use_threads(threads):
+        seen = [plan.observe_tile(plane, tile) for plan, plane in zip(plans, planes, strict=True)]
+        fitted = [each for each in seen if not each.blank]
+        if not fitted:
+            return [_sky_alone(each, tile) for each in seen], None
+        group = Restoration(fitted, control or Control(), final=not residuals).run(callback)
+    if group.planes[0].stop_reason is StopReason.CANCELLED:
+        raise Cancelled
+    results, kept, patches = iter(group.planes), tile.kept_within_read, []
+    for each in seen:
+        if each.blank:
+            patches.append(_sky_alone(each, tile))
+            continue
+        result, excluded = next(results), each.survey.excluded
+        patches.append(
+            Patch(
+                result.image[kept],
+                None if result.residual is None else result.residual[kept],
+                None if excluded is None else excluded[kept],
+                result.history,
+                result.estimates["total_blur_applications"],
+            )
+        )
+    return patches, group.history
+
+
+def _sky_alone(observation: Observation, tile: Tile) -> Patch:
+    sky = 0.0 if observation.settings.subtract_background else observation.survey.sky
+    image = np.full(observation.shape, sky, np.float32)[tile.kept_within_read]
+    return Patch(image, np.full_like(image, np.nan), np.ones(image.shape, bool), None)
+
+
+def _with_inner_edges(plane: Plane, tile: Tile, psf: Psf) -> Array:
+    """The plane's mask, and what the boundary rule spoils at edges inside the frame."""
+    mask = np.zeros(plane.image.shape, bool) if plane.mask is None else plane.mask.astype(bool)
+    for axis, span in enumerate(tile):
+        lines, kept = np.moveaxis(mask, axis, 0), span.kept_within_read
+        reach = min(psf.shape[axis] // 2 + 1, max(kept.start, len(lines) - kept.stop) // 2)
+        if span.read.start > 0:
+            lines[:reach] = True
+        if span.read.stop < span.length:
+            lines[len(lines) - reach :] = True
+    return mask

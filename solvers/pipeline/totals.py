@@ -1,0 +1,101 @@
+"""A plane's figures, added up tile by tile."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from solvers.arrays import Array, Field, area
+from solvers.pipeline.explain import estimates_of, explain
+from solvers.pipeline.layout import Tile
+from solvers.pipeline.plan import GroupPlan
+from solvers.pipeline.source import Plane
+from solvers.pipeline.tile import Patch, PlanePlan
+from solvers.run.history import History, join_tiles
+from solvers.run.result import GroupResult, Result, StopReason
+
+_NO_PIXELS = np.empty((0, 0), np.float32)
+
+
+@dataclass
+class Sums:
+    flux_in: float = 0.0
+    flux_out: float = 0.0
+    squared_error: float = 0.0
+    truth_size: float = 0.0
+
+    def add(self, before: Array, after: Array, truth: Array | None, weights: Field) -> None:
+        self.flux_in += _total(before, weights)
+        self.flux_out += _total(after, weights)
+        if truth is not None:
+            self.squared_error += _total(np.square(after - truth, dtype=np.float64), weights)
+            self.truth_size += _total(np.square(truth, dtype=np.float64), weights)
+
+    @property
+    def relative_error(self) -> float | None:
+        return math.sqrt(self.squared_error / self.truth_size) if self.truth_size else None
+
+
+@dataclass
+class _PlaneTotals:
+    plan: PlanePlan
+    sums: Sums = field(default_factory=Sums)
+    excluded: float = 0.0
+    total_blur_applications: int = 0
+    histories: list[tuple[History, float, float]] = field(default_factory=list)
+
+    def result(self, reason: StopReason) -> Result:
+        settings, survey, psf = self.plan.settings, self.plan.survey, self.plan.psf
+        history, count = join_tiles(self.histories), settings.iterations or 0
+        estimates = estimates_of(settings, survey, psf, {})
+        estimates["excluded_pixels"] = round(self.excluded)
+        estimates["total_blur_applications"] = self.total_blur_applications
+        return Result(
+            image=_NO_PIXELS,
+            iterations=count,
+            stop_reason=reason,
+            history=history,
+            method=settings.method,
+            seconds=0.0,
+            blur_applications=int(max(history["blur_applications"], default=0)),
+            flux_in=self.sums.flux_in,
+            flux_out=self.sums.flux_out,
+            relative_error=self.sums.relative_error,
+            estimates=estimates,
+            notes=explain(settings, survey, psf, reason, count),
+        )
+
+
+class Totals:
+    """Before any tile is added, the result holds all that was planned. It has no pixels."""
+
+    def __init__(self, plan: GroupPlan) -> None:
+        self._reason = plan.stop_reason or StopReason.ITERATIONS
+        self._planes = [_PlaneTotals(each) for each in plan.planes]
+        self._histories: list[tuple[History, float, float]] = []
+
+    def add(
+        self, tile: Tile, before: list[Plane], patches: list[Patch], history: History | None
+    ) -> None:
+        """`before` holds the part of the input that the tile keeps."""
+        weights = tile.weights()
+        sizes = float(weights.sum(dtype=np.float64)), area(tile.read)
+        if history is not None:
+            self._histories.append((history, *sizes))
+        for totals, plane, patch in zip(self._planes, before, patches, strict=True):
+            truth = totals.plan.truth_of(plane, tile.kept)
+            totals.sums.add(plane.image, patch.image, truth, weights)
+            applications = max(totals.total_blur_applications, patch.total_blur_applications)
+            totals.total_blur_applications = applications
+            if patch.excluded is not None:
+                totals.excluded += _total(patch.excluded, weights)
+            if patch.history is not None:
+                totals.histories.append((patch.history, *sizes))
+
+    def result(self) -> GroupResult:
+        planes = tuple(each.result(self._reason) for each in self._planes)
+        return GroupResult(planes, join_tiles(self._histories))
+
+
+def _total(values: Array, weights: Field) -> float:
+    return float(np.sum(values * weights, where=np.isfinite(values), dtype=np.float64))

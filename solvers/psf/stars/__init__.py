@@ -1,0 +1,1 @@
+"""Measuring the PSF from a frame's stars."""

@@ -1,0 +1,273 @@
+"""A PSF measured from the stars of the frame itself."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.blur.psf import Psf, as_psf
+from solvers.errors import InputError
+from solvers.measure.defects import find_saturation
+from solvers.measure.peaks import Peaks, are_lone_pixels, are_rings, find_peaks, typical_width
+from solvers.measure.photometry import locate_star
+from solvers.measure.shapes import fwhm
+from solvers.measure.stamps import checked_frame, cut_stamps, distances, level_and_scatter
+from solvers.notes import Note, warning
+from solvers.psf.declarations import LARGEST_GRID, STAR_MODELS
+from solvers.psf.models import moffat
+from solvers.psf.presets import format_model
+from solvers.psf.stars import candidates as flaws
+from solvers.psf.stars.candidates import Candidates, examine, keep_stellar
+from solvers.psf.stars.moffat_fit import fit_moffat
+from solvers.psf.stars.stacking import QUORUM, Stack, outskirts, stack_stars
+from solvers.psf.wings import quiet_wings
+
+_THRESHOLD = 5.0
+_MOST_PEAKS = 30_000
+_EXAMINED, _STACKED = 400, 100  # in the whole frame; a tile of a grid gets a share
+_STACK_PIXELS = 2**21
+_FEWEST_IN_TILE = 4
+_LEAST_TOTAL_SNR = 15
+_LEAST_EMPIRICAL_SNR = 25  # of the stack's peak pixel
+_LONE_STAR_CONTRAST = 100
+_WORST_MISFIT, _WORST_DOUBTFUL_MISFIT = 0.35, 0.08
+_ADVICE = "choose a star yourself, or use a PSF model or file"
+
+
+class Rejected(NamedTuple):
+    row: float
+    col: float
+    reason: str
+
+
+@dataclass(frozen=True)
+class StarPsf:
+    psf: Psf
+    used: tuple[tuple[float, float], ...]  # row, column
+    rejected: tuple[Rejected, ...]
+    fwhm: float  # at the centre of the field
+
+
+@dataclass(frozen=True)
+class _Field:
+    image: Array
+    mask: Array | None
+    width: float  # the rough length of a star's core
+
+
+def psf_from_stars(
+    image: Array,
+    *,
+    mask: Array | None = None,
+    saturation: float | None = None,
+    model: str = "empirical",
+    grid: int = 1,
+) -> StarPsf:
+    """Stack the clear, unsaturated stars, or fit a Moffat profile to that stack.
+
+    `grid` above 1 gives a PSF for each of grid × grid tiles. Without a `saturation` level, one is
+    sought in the data. A frame with no convincing stars is refused.
+    """
+    image = checked_frame(image, mask)
+    _check_model(model)
+    if grid not in range(1, LARGEST_GRID + 1):
+        raise InputError(f"A PSF grid has 1 to {LARGEST_GRID} tiles per side, not {grid}.")
+    width = typical_width(image, mask)
+    if width is None:
+        raise InputError("No stars were found to measure the PSF from; use a PSF model or file.")
+    field, peaks = _Field(image, mask, width), _sources(image, mask, width)
+    tiles = _tile_numbers(peaks.row, peaks.col, image.shape, grid)
+    share = max(_EXAMINED // grid**2, 60)
+    examined = np.concatenate([np.flatnonzero(tiles == each)[:share] for each in range(grid**2)])
+    examined.sort()
+    saturation = find_saturation(image) if saturation is None else saturation
+    stars = examine(image, mask, peaks[examined], peaks, width, saturation)
+    unflawed = stars.flaw.copy()
+
+    chosen = keep_stellar(stars, np.arange(min(len(examined), 2 * _EXAMINED)))
+    _check_convincing(stars, chosen)
+    radius = _stamp_radius(field, stars.contrast[chosen])
+    stack, used = _stack(field, stars, chosen, radius)
+    _check_convincing(stars, used, stack.misfit)
+    kernel, description = _finish(stack.image, model)
+    if grid == 1:
+        caution = "So few sources could be galaxies, which would make the PSF too wide."
+        return _outcome(
+            kernel, stars, used, [Note(description), warning(caution * (len(used) < QUORUM))]
+        )
+
+    stars.flaw[:] = unflawed
+    kernels, used, notes = _over_grid(field, stars, grid, radius, model, (kernel, used))
+    return _outcome(kernels, stars, used, notes)
+
+
+def psf_from_star(
+    image: Array,
+    row: float,
+    col: float,
+    *,
+    mask: Array | None = None,
+    saturation: float | None = None,
+    model: str = "empirical",
+) -> StarPsf:
+    """The PSF from the one star nearest a position."""
+    image = checked_frame(image, mask)
+    _check_model(model)
+    saturation = find_saturation(image) if saturation is None else saturation
+    # Without the mask, so that a saturated star is named as such and not merely missed.
+    row, col, width = locate_star(image, row, col, 4, None)
+    peak = Peaks(np.array([row]), np.array([col]), np.ones(1), np.ones(1))
+    star = examine(image, mask, peak, peak, width, saturation)
+    field = _Field(image, mask, width)
+    if star.flaw[0] not in ("", flaws.CLUTTERED, flaws.BLENDED):
+        flaw = "a hot pixel" if star.flaw[0] == flaws.HOT else star.flaw[0]
+        raise InputError(f"That star is {flaw}, so it cannot give the PSF; choose another.")
+    stack, used = _stack(field, star, np.arange(1), _stamp_radius(field, star.contrast))
+    kernel, description = _finish(stack.image, model)
+    return _outcome(kernel, star, used, [Note(description)])
+
+
+def _check_model(model: str) -> None:
+    if model not in STAR_MODELS:
+        raise InputError(f"A PSF from stars is {' or '.join(STAR_MODELS)}, not {model!r}.")
+
+
+def _sources(image: Array, mask: Array | None, width: float) -> Peaks:
+    peaks = find_peaks(image, mask, width, _THRESHOLD, _MOST_PEAKS)
+    # A few hot pixels are kept, to be shown as rejected; a swarm must not crowd out the stars.
+    hot = are_lone_pixels(image, peaks.row, peaks.col)
+    peaks = peaks[~hot | (np.cumsum(hot) <= 30)]
+    return peaks[~are_rings(image, peaks, width)]
+
+
+def _tile_numbers(rows: Array, cols: Array, shape: tuple[int, ...], grid: int) -> Array:
+    down, across = (
+        np.clip((place + 0.5) * grid // length, 0, grid - 1).astype(int)
+        for place, length in zip((rows, cols), shape, strict=True)
+    )
+    return down * grid + across
+
+
+def _check_convincing(stars: Candidates, chosen: Array, misfit: float = 0.0) -> None:
+    counts = Counter(stars.flaw)
+    if not chosen.size:
+        reasons = f" ({_tally(stars)})" if counts else ""
+        raise InputError(f"No clear star was found to measure the PSF from{reasons}; {_ADVICE}.")
+    if np.linalg.norm(stars.snr[chosen]) < _LEAST_TOTAL_SNR:
+        raise InputError("The stars are too faint to measure the PSF from; use a model or a file.")
+    # Galaxies and knots of gas can share a size by chance, but not a shape as well.
+    cluttered = counts[flaws.CLUTTERED] > len(chosen)
+    doubtful = cluttered or len(chosen) < QUORUM
+    rivals = stars.height[~np.isin(stars.flaw, [flaws.HOT, flaws.SATURATED])]
+    outstanding = stars.contrast[chosen].max() >= _LONE_STAR_CONTRAST
+    outstanding &= stars.height[chosen].max() >= rivals.max()
+    enough = outstanding or len(chosen) >= (3 if cluttered else 2)
+    # Nothing in the sky is narrower than a star.
+    undercut = cluttered and counts[flaws.SHARP] > max(2, len(chosen) / 6)
+    if undercut or not enough or misfit > (_WORST_DOUBTFUL_MISFIT if doubtful else _WORST_MISFIT):
+        raise InputError(f"The sources in this frame do not look like stars; {_ADVICE}.")
+
+
+def _stamp_radius(field: _Field, contrast: Array) -> int:
+    """Only bright stars on a clear sky show a halo; for others a wide stamp would invent one."""
+    bright = np.sort(contrast)[-3:].mean() > 200
+    radius = max(6 * field.width, 24) if bright else 4 * field.width + 2
+    return math.ceil(max(min(radius, min(field.image.shape) / 2, 200), 2 * field.width + 4))
+
+
+def _stack(field: _Field, stars: Candidates, chosen: Array, radius: int) -> tuple[Stack, Array]:
+    most = min(_STACKED, max(5, _STACK_PIXELS // (2 * radius + 1) ** 2))
+    chosen = chosen[np.argsort(-stars.contrast[chosen], kind="stable")[:most]]
+    places = np.column_stack([stars.row[chosen], stars.col[chosen]])
+    stamps = cut_stamps(field.image, places[:, 0], places[:, 1], radius, field.mask)
+    stack = stack_stars(stamps, places - np.rint(places), field.width)
+    stars.flaw[chosen[~stack.kept]] = flaws.BLENDED
+    return stack, chosen[stack.kept]
+
+
+def _finish(stack: Array, model: str) -> tuple[Array, str]:
+    """The kernel, and a sentence that says what kind it is."""
+    radius = len(stack) // 2
+    if not stack[distances(radius) <= radius / 2].sum() > 0:
+        raise InputError(f"The sources in this frame do not look like stars; {_ADVICE}.")
+    noisy = level_and_scatter(stack[outskirts(radius)])[1] > 1 / _LEAST_EMPIRICAL_SNR
+    if model == "moffat" or noisy:
+        fit = fit_moffat(stack)
+        values = {
+            "fwhm": round(fit.fwhm, 3),
+            "beta": round(fit.beta, 2),
+            "fwhm_minor": round(fit.fwhm_minor, 3),
+            "angle": round(fit.angle, 1),
+        }
+        kind = (
+            "is a fitted" if model == "moffat" else "would be noisy as a stack, so it is a fitted"
+        )
+        kernel = moffat(values["fwhm"], values["beta"], values["fwhm_minor"], values["angle"])
+        return kernel, f"The PSF {kind} {format_model('moffat', values)}."
+    kernel = quiet_wings(stack, (radius, radius), outskirts(radius)) * (
+        distances(radius) <= radius + 0.5
+    )
+    reach = max(int(abs(np.argwhere(kernel > 0) - radius).max()), 1)
+    near = slice(radius - reach, radius + reach + 1)
+    return kernel[near, near] / kernel.sum(), ""
+
+
+def _over_grid(
+    field: _Field,
+    stars: Candidates,
+    grid: int,
+    radius: int,
+    model: str,
+    whole: tuple[Array, Array],
+) -> tuple[Array, Array, list[Note]]:
+    """A kernel for each tile. One that is short of stars borrows the nearest from outside."""
+    tiles = _tile_numbers(stars.row, stars.col, field.image.shape, grid)
+    members = [keep_stellar(stars, np.flatnonzero(tiles == each)) for each in range(grid**2)]
+    short = [len(each) < _FEWEST_IN_TILE for each in members]
+    # The odd source in a bare tile may be a galaxy, unless it matched the whole frame's stars.
+    pool = np.unique(np.concatenate([whole[1], *(m for m in members if len(m) >= _FEWEST_IN_TILE)]))
+    kernels, used = [], []
+    for number, chosen in enumerate(members):
+        if short[number]:
+            centre = (np.array(divmod(number, grid)) + 0.5) * field.image.shape / grid
+            gaps = np.hypot(stars.row[pool] - centre[0], stars.col[pool] - centre[1])
+            chosen = pool[np.argsort(gaps)[: 2 * _FEWEST_IN_TILE]]
+        stack, kept = _stack(field, stars, chosen, radius)
+        kernels.append(_finish(stack.image, model)[0])
+        used.append(kept)
+    side = max(map(len, kernels))
+    padded = np.array([np.pad(each, (side - len(each)) // 2) for each in kernels])
+    widths = [fwhm(each) for each in kernels]
+    notes = [
+        f"Over a {grid}×{grid} grid its FWHM runs from {min(widths):.2f} to {max(widths):.2f} px."
+    ]
+    if any(short):
+        notes.append(f"Tiles with too few stars ({sum(short)}) borrowed the nearest ones.")
+    return (
+        padded.reshape(grid, grid, side, side),
+        np.unique(np.concatenate(used)),
+        list(map(Note, notes)),
+    )
+
+
+def _outcome(kernels: Array, stars: Candidates, used: Array, notes: list[Note]) -> StarPsf:
+    psf = as_psf(kernels, (kernels.shape[-1] // 2,) * 2)
+    width = fwhm(psf.central)
+    stars.flaw[used] = ""
+    count = "one star" if len(used) == 1 else f"{len(used)} stars"
+    left_out = f"; left out: {tally}" if (tally := _tally(stars)) else ""
+    summary = f"The PSF was measured from {count}, and has a FWHM of {width:.2f} px{left_out}."
+    places = list(zip(stars.row.tolist(), stars.col.tolist(), strict=True))
+    return StarPsf(
+        Psf(psf.values, psf.center, (Note(summary), *filter(None, notes))),
+        tuple(places[each] for each in used),
+        tuple(Rejected(*at, flaw) for at, flaw in zip(places, stars.flaw, strict=True) if flaw),
+        width,
+    )
+
+
+def _tally(stars: Candidates) -> str:
+    return ", ".join(f"{count} {flaw}" for flaw, count in Counter(stars.flaw).most_common() if flaw)

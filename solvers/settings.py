@@ -1,0 +1,88 @@
+"""Every setting of one restoration. The values are plain, so they can be stored as JSON."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from solvers.parameters import describe, parameter
+
+BOUNDARIES = ("free", "periodic", "zero", "reflective", "antireflective")
+STOPS = ("auto", "iterations", "discrepancy", "gcv", "tolerance", "best")
+_TINY = 1e-300
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None means "estimate it" or "the method's own default". Text is converted on creation."""
+
+    method: str = "auto"
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    iterations: int | None = parameter(None, "The most iterations to run.", low=1, high=10**9)
+    stop: str = parameter("auto", "When to stop iterating.", choices=STOPS)
+    tolerance: float = parameter(
+        1e-6,
+        "Stop once the objective changes by less than this fraction per iteration.",
+        low=0,
+        high=1,
+        advanced=True,
+        only_with=("stop", ("tolerance",)),
+    )
+    boundary: str | None = parameter(
+        None,
+        "What lies beyond the frame's edge. Free lets the scene go on, and suits real frames.",
+        choices=BOUNDARIES,
+    )
+    extension: bool = parameter(
+        False,
+        "Restore a double-size copy of the frame, extended by the boundary rule, as periodic.",
+        advanced=True,
+        only_with=("boundary", ("zero", "reflective", "antireflective")),
+    )
+    background: float | str = parameter(
+        "auto",
+        "The sky level, or how to estimate it: as a constant, or as a smooth surface.",
+        choices=("auto", "constant", "smooth"),
+        unit="data units",
+    )
+    subtract_background: bool = parameter(False, "Give the object alone, without the sky.")
+    noise: str = parameter(
+        "auto",
+        "Poisson noise grows with the signal; Gaussian noise is the same everywhere.",
+        choices=("auto", "poisson", "gaussian"),
+    )
+    gain: float | None = parameter(None, "Electrons per data unit.", low=_TINY, unit="e⁻/unit")
+    read_noise: float | None = parameter(None, "The camera's read noise.", low=0, unit="e⁻")
+    sigma: float | None = parameter(
+        None, "The standard deviation of Gaussian noise.", low=_TINY, unit="data units"
+    )
+    saturation: float | str = parameter(
+        "auto",
+        "Pixels at or above this level are not fitted.",
+        choices=("auto", "none"),
+        unit="data units",
+    )
+    reject_hot_pixels: bool = parameter(
+        True, "Do not fit lone pixels that are far sharper than the PSF allows."
+    )
+    target_fwhm: float = parameter(
+        0.0,
+        "Give stars this width in the result; 0 leaves them as sharp as the data allow.",
+        low=0,
+        high=100,
+        unit="px",
+    )
+    precision: str = parameter(
+        "single",
+        "Single precision is about twice as fast and takes half the memory.",
+        choices=("single", "double"),
+        advanced=True,
+    )
+
+    def __post_init__(self) -> None:
+        for each in describe(Settings):
+            object.__setattr__(self, each.name, each.convert(getattr(self, each.name)))
+        object.__setattr__(self, "parameters", dict(self.parameters))
+
+    def with_count(self, iterations: int) -> "Settings":
+        """These settings, for exactly so many iterations."""
+        return replace(self, stop="iterations", iterations=iterations)
