@@ -55,6 +55,8 @@ def measure_star(
     aperture = usual_aperture(width) if aperture is None else aperture
     rows, cols, peaks, widths = measure_cores(image, [peak_row], [peak_col], width, mask)
     fluxes, skies = aperture_fluxes(image, rows, cols, aperture, mask)
+    if np.isnan(skies[0]):
+        raise InputError("There is no sky around this star to measure it against.")
     radius = math.ceil(max(2 * aperture, 8))
     stamp = cut_stamps(image, peak_row, peak_col, radius, mask)[0] - skies[0]
     centre = radius + rows[0] - peak_row, radius + cols[0] - peak_col

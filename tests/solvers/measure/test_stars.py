@@ -106,3 +106,10 @@ def test_matching_is_one_to_one():
     nothing = table([], [], [])
     assert match_stars(nothing, true).completeness == 0
     assert match_stars(found, nothing).false_detections == 4
+
+
+def test_a_star_with_no_sky_in_reach_is_refused():
+    image = np.full((24, 31), 40.0)
+    add_star(image, gaussian_star(3), 12, 15, 5000, 10)
+    with pytest.raises(InputError, match="no sky"):
+        measure_star(image, 12, 15, aperture=12)
