@@ -2,7 +2,7 @@
 
 python -m benchmarks.auto [SEED]
 
-`auto` was developed on seeds 1, 7 and 2026; the default set is another.
+`auto` was developed on seed 1; the default set is another.
 """
 
 import sys
@@ -36,7 +36,8 @@ def main(seed: int) -> None:
     with ProcessPoolExecutor() as pool:
         before, auto, lr = np.transpose(list(pool.map(errors, problems)))
     kinds, ratio = np.array([case.kind for case in problems]), auto / lr
-    groups = {str(kind): kinds == kind for kind in np.unique(kinds)} | {"all": kinds != ""}
+    groups = {str(kind): kinds == kind for kind in np.unique(kinds)}
+    groups |= {"surfaces": np.isin(kinds, ["photograph", "spacecraft"]), "all": kinds != ""}
     print_table(
         ["scenes", "cases", "auto / LR, median", "worst", "above 1.2", "auto / input, worst"],
         [

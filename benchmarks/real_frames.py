@@ -20,6 +20,7 @@ from solvers.errors import InputError
 from solvers.measure.defects import find_saturation
 from solvers.measure.photometry import measure_star
 from solvers.measure.stars import detect_stars
+from solvers.settings import Settings
 
 # A PSF file, "stars", or for frames without usable stars a Gaussian.
 FRAMES = {
@@ -35,6 +36,8 @@ FRAMES = {
     "m51_rgb_cube.fits": "stars",
     "m13_crowded.fits": "stars",
     "ztf_alert_stamp.fits.gz": "stars",
+    "faulkes_starfield.fits": "stars",
+    "decam_z.fits": "stars",
     "levin_im2_k4_blurred.png": "levin_im2_k4_kernel.png",
 }
 
@@ -75,13 +78,15 @@ def main(folder: Path, picture: Path | None) -> None:
     for name, psf in FRAMES.items():
         frame = read_frame(folder / name)
         source = str(folder / psf) if (folder / psf).is_file() else psf
-        recipe = Recipe(psf=PsfRecipe(source), plane=0 if frame.planes > 1 else None)
+        recipe = Recipe(
+            Settings(target_fwhm="auto"), PsfRecipe(source), plane=0 if frame.planes > 1 else None
+        )
         resolved = resolve_psf(frame, recipe)
         outcome = Job(frame, recipe, psf=resolved).run(None)
         result, before, after = outcome.results[0], frame.pixels[0], outcome.frame.pixels[0]
         assert np.isfinite(outcome.frame.pixels).all()
         kind = psf if source == psf else "its own"
-        run = f"{result.iterations} ({result.stop_reason})"
+        run = result.estimates["subject"]
         table.append([name, kind, run, *compare_stars(before, after, resolved.for_plane(0))])
         middle = tuple(slice(max(n // 2 - 130, 0), n // 2 + 130) for n in before.shape)
         low, scale = np.nanpercentile(before[middle], 10), 3 * result.estimates["sigma"]
@@ -91,7 +96,7 @@ def main(folder: Path, picture: Path | None) -> None:
             stretched = np.arcsinh((image[middle] - low) / scale)
             panel.imshow(stretched, vmin=-1, vmax=top, origin="lower", cmap="gray")
             panel.set_title(name)
-    print_table(["frame", "PSF", "iterations", "clear sources", "FWHM", "median flux ratio"], table)
+    print_table(["frame", "PSF", "subject", "clear sources", "FWHM", "median flux ratio"], table)
     if picture is not None:
         figure.savefig(picture, dpi=95)
 

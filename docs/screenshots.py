@@ -1,6 +1,6 @@
 """Make the pictures in docs/images by working the real window on the generated samples.
 
-Needs a display: `xvfb-run -a -s "-screen 0 1920x1080x24 -dpi 96" python docs/screenshots.py`.
+Needs a display: `xvfb-run -a -s "-screen 0 1920x1080x24 -dpi 96" python -m docs.screenshots`.
 """
 
 import os
@@ -13,10 +13,16 @@ from PIL import Image
 from PySide6.QtCore import QEventLoop, QTimer
 
 from deblur_gui.app import make_application
+from deblur_gui.files.frame import Frame
 from deblur_gui.window.controller import Controller
 from deblur_gui.window.main_window import MainWindow
 from deblur_gui.window.start_up import settle_in
 from deblur_gui.workers.tasks import working
+from deblur_gui.workspace.pipeline import Job
+from deblur_gui.workspace.recipe import PsfRecipe, Recipe
+from solvers.settings import Settings
+from training.observations import Seeing, observe
+from training.skies import Sky, spiral
 
 IMAGES = Path(__file__).parent / "images"
 
@@ -52,8 +58,28 @@ def shoot(window: MainWindow, name: str) -> None:
     Image.open(path).convert("RGB").save(path, optimize=True)
 
 
+def before_and_after() -> None:
+    """A generated sky that the network has not seen, with the PSF measured from its stars."""
+    random = np.random.default_rng(5)
+    light = spiral(np.random.default_rng(9), 320)
+    light = np.roll(light, np.subtract(160, np.unravel_index(light.argmax(), light.shape)), (0, 1))
+    light -= light.min()
+    light *= 12 / np.percentile(light, 90)
+    stars = np.column_stack([random.uniform(0, 320, (250, 2)), 40 * (1 + random.pareto(0.7, 250))])
+    observed = observe(random, Sky(light, stars.clip(max=1e5)), Seeing(4.2, 3.5, 1.1, halo=0.1))
+    recipe = Recipe(Settings(target_fwhm="auto"), PsfRecipe("stars"))
+    restored = Job(Frame(observed.image), recipe).run().frame.pixels[0]
+    pair = np.hstack([observed.image, np.full((320, 4), np.inf), restored]) - observed.level
+    shades = np.clip(0.08 + np.arcsinh(pair / 5) / 5.5, 0, 1)
+    picture = Image.fromarray(np.uint8(255 * shades))
+    picture.resize((2 * picture.width, 2 * picture.height), Image.Resampling.BICUBIC).save(
+        IMAGES / "before-after.png", optimize=True
+    )
+
+
 def main() -> None:
     IMAGES.mkdir(exist_ok=True)
+    before_and_after()
     _application = make_application()
     window = MainWindow()
     window.setGeometry(0, 0, 1366, 768)

@@ -58,11 +58,12 @@ def opens_window(*command: str | Path, cwd: Path, env: Environment, title: str) 
 def try_commands(programs: Path, scratch: Path, env: Environment) -> None:
     work = Path(tempfile.mkdtemp(dir=scratch))
 
-    def deblur(line: str) -> None:
-        run(programs / "deblur", *line.split(), cwd=work, env=env)
+    def deblur(line: str) -> str:
+        return run(programs / "deblur", *line.split(), cwd=work, env=env)
 
     deblur(f"simulate --scene cluster --psf {PSF} -o blurred.fits")
-    deblur("restore blurred.fits --psf stars -o restored.fits")
+    if "neural network" not in deblur("restore blurred.fits --psf stars -o restored.fits"):
+        sys.exit(f"The default of {programs} did not use its network.")
     for name in ("restored.png", "restored.tif"):
         deblur(f"restore blurred.fits --psf {PSF} --method lr --iterations 5 -o {name}")
         deblur(f"info {name}")

@@ -30,6 +30,7 @@ analysis = Analysis(
     excludes=[
         *("PyQt5", "PyQt6", "PySide2", "tkinter", "IPython", "readline", "pandas", "skimage", "networkx"),
         *("dask", "distributed", "fsspec", "tornado", "pytest", "_pytest", "hypothesis", "mypy"),
+        *("torch", "onnx", "sympy"),
     ],
     # numba keeps compiled kernels between runs only for functions that have a source file.
     module_collection_mode={"solvers": "py"},

@@ -33,6 +33,19 @@ def clipped(region: Region, shape: Shape) -> Region:
     return rows, columns
 
 
+def widened(region: Region, margin: int, shape: Shape) -> Region:
+    rows, columns = (slice(max(part.start - margin, 0), part.stop + margin) for part in region)
+    return clipped((rows, columns), shape)
+
+
+def relative_to(region: Region, outer: Region) -> Region:
+    rows, columns = (
+        slice(part.start - other.start, part.stop - other.start)
+        for part, other in zip(region, outer, strict=True)
+    )
+    return rows, columns
+
+
 def sample_region(
     shape: tuple[int, ...], side: int = 1024, around: tuple[int, int] | None = None
 ) -> Region:

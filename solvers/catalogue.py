@@ -19,6 +19,7 @@ from solvers.methods import (
     lmn,
     lr,
     mrnsd,
+    multiscale,
     pl,
     sgp,
     steepest_descent,
@@ -26,7 +27,7 @@ from solvers.methods import (
     tv,
     van_cittert,
 )
-from solvers.methods.contract import Iterate, Method
+from solvers.methods.contract import Iterate, Look, Method
 from solvers.parameters import alternatives, build
 from solvers.problem.problem import Problem
 from solvers.settings import Settings
@@ -35,6 +36,7 @@ METHODS: dict[str, Method] = {
     method.name: method
     for method in (
         auto.METHOD,
+        multiscale.METHOD,
         lr.METHOD,
         ip.METHOD,
         sgp.METHOD,
@@ -74,6 +76,11 @@ def parameters_of(settings: Settings) -> Any:
 
 def boundary_of(settings: Settings) -> str:
     return settings.boundary or find(settings.method).boundaries[0]
+
+
+def look_of(settings: Settings) -> Look:
+    """Of a plan's settings, in which the target is a number."""
+    return Look(float(settings.target_fwhm), settings.denoise)
 
 
 def start_method(problem: Problem, settings: Settings) -> Iterator[Iterate]:

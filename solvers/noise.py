@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Field
+from solvers.arrays import Array, Field
 
 
 class Noise(NamedTuple):
@@ -47,3 +47,36 @@ class Noise(NamedTuple):
         """The noise of (value + offset) / scale."""
         intercept = (self.intercept - self.slope * offset) / scale / scale
         return Noise(self.slope / scale, intercept, self.least_variance / scale / scale)
+
+
+class NoiseSpectrum(NamedTuple):
+    """Power by frequency: a sum of white noises, each smoothed by a Gaussian."""
+
+    terms: tuple[tuple[float, float], ...] = ((0.0, 1.0),)  # the Gaussian's σ, and the power
+
+    def passed_by(self, power: Array, squared_frequency: Array) -> float:
+        """The variance after a filter with this power, over that of white noise of variance 1."""
+        own = sum(
+            each * np.exp(-4 * math.pi**2 * s**2 * squared_frequency) for s, each in self.terms
+        )
+        return float(np.sum(own * power) / np.sum(power))
+
+    def at_scale(self, sigma: float) -> float:
+        """The same for a Gaussian filter."""
+        frequency = (np.arange(64) + 0.5) / 128
+        squared = np.add.outer(frequency**2, frequency**2)
+        return self.passed_by(
+            np.exp(-4 * math.pi**2 * sigma**2 * (squared - squared[0, 0])), squared
+        )
+
+    @property
+    def variance(self) -> float:
+        """Of one pixel."""
+        return self.at_scale(0.0)
+
+    @property
+    def is_correlated(self) -> bool:
+        return any(sigma for sigma, _ in self.terms)
+
+    def times(self, factor: float) -> "NoiseSpectrum":
+        return NoiseSpectrum(tuple((sigma, factor * power) for sigma, power in self.terms))

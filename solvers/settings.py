@@ -64,12 +64,21 @@ class Settings:
     reject_hot_pixels: bool = parameter(
         True, "Do not fit lone pixels that are far sharper than the PSF allows."
     )
-    target_fwhm: float = parameter(
+    subject: str = parameter(
+        "auto",
+        "A sky is stars on diffuse light; a surface is the Moon, a planet or a photograph.",
+        choices=("auto", "sky", "surface"),
+    )
+    target_fwhm: float | str = parameter(
         0.0,
-        "Give stars this width in the result; 0 leaves them as sharp as the data allow.",
+        "Give stars this width in the result: auto is about half the PSF's, and 0 the sharpest.",
+        choices=("auto",),
         low=0,
         high=100,
         unit="px",
+    )
+    denoise: float = parameter(
+        0.8, "The share of the noise that auto and multiscale remove.", low=0, high=1
     )
     precision: str = parameter(
         "single",

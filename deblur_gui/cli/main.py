@@ -1,5 +1,6 @@
 """The `deblur` command. Commands import the heavy libraries only once they run."""
 
+import gc
 import signal
 import sys
 import traceback
@@ -90,4 +91,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")  # not every console has σ
-    sys.exit(run())
+    # Importing makes objects that live for ever; walking them takes a fifth of a short run.
+    gc.set_threshold(1_000_000)
+    status = run()
+    gc.freeze()
+    sys.exit(status)

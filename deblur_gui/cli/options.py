@@ -130,6 +130,8 @@ def recipe_from(options: Options) -> Recipe:
     if "star" in given:
         psf = replace(psf, star=_position(given["star"], "--star"))
     values = {kind: given_values(describe(kind), given) for kind in DECLARED}
+    if "recipe" not in given:
+        values[Settings].setdefault("target_fwhm", psf.default_target)
     return replace(
         recipe,
         settings=replace(settings, method=method, parameters=parameters, **values[Settings]),

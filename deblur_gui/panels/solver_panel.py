@@ -17,8 +17,8 @@ from solvers.methods.contract import NoParameters
 from solvers.parameters import Parameter, describe
 from solvers.settings import Settings
 
-_EVERYDAY = ("stop", "iterations", "target_fwhm")
-_EXPERT = ("tolerance", "boundary", "extension", "subtract_background", "precision")
+_EVERYDAY = ("stop", "iterations", "target_fwhm", "denoise")
+_EXPERT = ("subject", "tolerance", "boundary", "extension", "subtract_background", "precision")
 _NEEDS_TRUTH = "Stopping at the best iterate needs a truth, and this image has none."
 
 
@@ -54,7 +54,7 @@ class SolverPanel(RecipePanel):
         )
         self.fold = Fold("Expert settings", self.settings_form.advanced)
         self.picker.setAccessibleName("Method")
-        self.picker.setToolTip("The method of restoration. Auto chooses one from the data.")
+        self.picker.setToolTip("The method of restoration. Auto suits any ordinary frame.")
         self._column = column(
             self,
             *(self.picker, self.good_for, self.notice, self.method_form),

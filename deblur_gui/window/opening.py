@@ -24,6 +24,9 @@ from deblur_gui.workspace.samples import open_sample
 from deblur_gui.workspace.session.project import is_project, load_project
 from deblur_gui.workspace.session.session import Session
 from solvers.arrays import Array
+from solvers.settings import Settings
+
+_FIRST_SETTINGS = Settings(target_fwhm="auto")
 
 
 class Opener(QObject):
@@ -173,15 +176,17 @@ def _read_file(path: Path, psf: str | None, before: Session | None) -> Opened:
         return opened
     frame = read_frame(path)
     if psf:
-        return _prepare(Session(frame, Recipe(psf=PsfRecipe(psf)).absolute()))
+        return _prepare(Session(frame, Recipe(_FIRST_SETTINGS, PsfRecipe(psf)).absolute()))
     if before is not None and before.frame.source and before.frame.shape == frame.shape:
         # Most likely the next frame from the same instrument.
         kept = before.recipe.psf
         if kept.source not in ("", STARS) and kept != STAND_IN_PSF:
-            return _prepare(Session(frame, Recipe(psf=kept)))
+            return _prepare(Session(frame, Recipe(_FIRST_SETTINGS, kept)))
     if frame.gamma_encoded or min(frame.shape) == 1:
-        return _prepare(Session(frame, Recipe(psf=STAND_IN_PSF)))
-    return replace(_prepare(Session(frame, Recipe(psf=PsfRecipe(STARS)))), psf_is_a_guess=True)
+        return _prepare(Session(frame, Recipe(_FIRST_SETTINGS, STAND_IN_PSF)))
+    return replace(
+        _prepare(Session(frame, Recipe(_FIRST_SETTINGS, PsfRecipe(STARS)))), psf_is_a_guess=True
+    )
 
 
 def _read_truth(path: Path, frame: Frame) -> tuple[Array | None, Path]:

@@ -73,7 +73,10 @@ def _options(frame: Frame, recipe: Recipe) -> Iterator[str]:
     for name, value in settings.parameters.items():
         yield from ("--set", f"{name}={'auto' if value is None else value}")
     files = {"hdu": _hdu(frame, recipe), **recipe.companions}
-    for name, value in (_changed(psf) | _changed(settings) | _changed(recipe) | files).items():
+    changed = _changed(psf) | _changed(settings) | _changed(recipe)
+    if settings.target_fwhm != psf.default_target:
+        changed["target_fwhm"] = settings.target_fwhm
+    for name, value in (changed | files).items():
         if isinstance(value, bool):
             yield flag_of(name if value else f"no_{name}")
         elif value is not None:

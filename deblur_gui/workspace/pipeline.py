@@ -95,7 +95,7 @@ class Job:
 
     @property
     def can_extend(self) -> bool:
-        return self._extendable and self._loop is not None and self._loop.plan.room is None
+        return self._extendable and self._loop is not None and not self._loop.plan.tiled
 
     def extend(
         self, more: int, callback: Callback | None = None, control: Control | None = None
@@ -121,6 +121,7 @@ class Job:
             planes,
             [psf.for_plane(index) for index in planes.indices],
             self.recipe.settings,
+            psf_from_stars=len(psf.used) > 0,
             camera=camera_of(self.frame),
             region=self._region,
             room=None if self._region else self._room(planes, psf),
@@ -145,21 +146,25 @@ class Job:
                 )
                 images = [*(r.image for r in before), *now.images(), *(r.image for r in after)]
                 residuals = [*_residuals(before), *now.residuals(), *_residuals(after)]
-                planes = self._planes
-                return Snapshot(
-                    now.iteration, planes.assemble(images), planes.assemble_residuals(residuals)
-                )
+                residual = self._planes.assemble_residuals(residuals)
+                return Snapshot(now.iteration, self._assembled(loop, images), residual)
 
             return callback and callback(JobProgress.of(now, snapshot if now.images else None))
 
         return relay if callback else None
 
+    def _assembled(self, loop: Loop, images: list[Array]) -> Array:
+        plan = loop.plan.group(0).planes[0]
+        region = plan.in_survey(self._region or whole(self.frame.shape))
+        self._planes.learn_colours(plan.survey, region)
+        return self._planes.assemble(images)
+
     def _outcome(self, loop: Loop) -> Outcome:
         assert self.psf is not None
         planes, groups = self._planes, tuple(loop.results)
         results = [each for group in groups for each in group.planes]
-        pixels = planes.assemble([result.image for result in results])
-        tiles = {} if loop.plan.room is None else {"tiles": len(loop.plan.tiles)}
+        pixels = self._assembled(loop, [result.image for result in results])
+        tiles = {} if not loop.plan.tiled else {"tiles": len(loop.plan.tiles)}
         closing = [tiles_note(count) for count in tiles.values()]
         if len(results) < len(planes):
             closing += [warning(f"Only {len(results)} of the {len(planes)} planes were restored.")]

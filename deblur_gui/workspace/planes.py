@@ -1,21 +1,32 @@
 """A frame as the solver sees it, one plane at a time, and the way back to a frame."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from deblur_gui.files.frame import LAYERS, Frame
 from deblur_gui.files.read import read_frame
-from deblur_gui.workspace.colour import LUMINANCE_WEIGHTS, luminance, to_encoded, to_linear
+from deblur_gui.workspace.colour import (
+    LUMINANCE_WEIGHTS,
+    Colouring,
+    luminance,
+    to_encoded,
+    to_linear,
+)
 from deblur_gui.workspace.recipe import Recipe
-from solvers.arrays import Array, Region, Shape, whole
+from solvers.arrays import Array, Field, Region, Shape, whole
 from solvers.errors import InputError
 from solvers.notes import Note, Notes
 from solvers.pipeline.inputs import noise_of
 from solvers.pipeline.source import Camera, Plane, grouped
+
+if TYPE_CHECKING:
+    from solvers.run.survey import Survey
 
 _GREEN = 1
 
@@ -52,12 +63,25 @@ class Planes:
         self.frame = replace(selected, mask=mask)
         self._prior = prior
         self._luminance_only = recipe.colour == "luminance" and self.frame.colour
+        self._colouring: Colouring | None = None
+        self._missing_sky: Field = 0.0
 
-    def within(self, region: Region) -> "Planes":
+    def learn_colours(self, survey: Survey, region: Region) -> None:
+        """Needed before a luminance is assembled. `region` is the place of these planes."""
+        if self._luminance_only and self._colouring is None:
+            character, channels = survey.character, self._linear(self.frame.pixels)
+            self._colouring = Colouring.of(channels, character.fwhm, character.sigma)
+            if self._recipe.settings.subtract_background:
+                self._missing_sky = survey.sky_model.over(region)
+
+    def within(self, region: Region) -> Planes:
         part = copy.copy(self)
         # The header's coordinates are those of the whole frame.
         part.frame = replace(cut(self.frame, region), header=None)
         part._prior = None if self._prior is None else self._prior[:, *region]
+        part._colouring = self._colouring and self._colouring.within(region)
+        if isinstance(self._missing_sky, np.ndarray):
+            part._missing_sky = self._missing_sky[region]
         return part
 
     @property
@@ -109,7 +133,7 @@ class Planes:
     def notes(self) -> Notes:
         frame, notes = self.frame, []
         if self._luminance_only:
-            notes.append("Only the luminance was restored; the colour differences are unchanged.")
+            notes.append("Only the luminance was restored, and then given the input's colours.")
         elif frame.colour:
             notes.append("The colour channels were restored side by side, to the same iteration.")
         elif frame.planes > 1:
@@ -130,9 +154,8 @@ class Planes:
         """The frame's pixels, with its first planes replaced by these restored ones."""
         pixels = self.frame.pixels
         if self._luminance_only:
-            linear = self._linear(pixels)
-            # A blank in one channel is a blank in the luminance, so it comes back grey.
-            return self._encoded(np.nan_to_num(linear - luminance(linear)) + images[0])
+            assert self._colouring is not None
+            return self._encoded(self._colouring.paint(images[0], self._missing_sky))
         if len(pixels) == 1:
             return self._encoded(images[0])[np.newaxis]
         return np.stack([*map(self._encoded, images), *pixels[len(images) :]])

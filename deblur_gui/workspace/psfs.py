@@ -16,6 +16,9 @@ from solvers.notes import Note, Notes, warning
 from solvers.pipeline.source import Plane
 from solvers.psf.presets import parse_model
 
+_GREEN = 1
+_LEAST_SHIFT = 0.03  # pixels
+
 
 def _no_stars() -> Array:
     return np.empty((0, 2))
@@ -142,7 +145,29 @@ def _from_stars(frame: Frame, recipe: Recipe) -> ResolvedPsf:
             *notes,
             warning(f"Planes with too few stars ({len(refusals)}) took a neighbour's PSF."),
         )
-    return replace(told, psfs=tuple(found[each].psfs[0] for each in nearest), notes=notes)
+    psfs = [found[each].psfs[0] for each in nearest]
+    if frame.colour and len(planes) > 1:
+        psfs, moved = _registered(planes, psfs, nearest[_GREEN], found[nearest[_GREEN]])
+        notes = (*notes, *moved)
+    return replace(told, psfs=tuple(psfs), notes=notes)
+
+
+def _registered(
+    planes: Planes, psfs: list[Psf], reference: int, stars: ResolvedPsf
+) -> tuple[list[Psf], Notes]:
+    from solvers.psf.stars.registration import offset_between, shifted
+
+    width, image = stars.fwhm or 1.0, planes[reference].image
+    offsets = [
+        offset_between(image, planes[at].image, stars.used, width) for at in range(len(psfs))
+    ]
+    # A channel without stars gives any offset, and a smaller one is not worth the interpolation.
+    moves = [_LEAST_SHIFT < np.hypot(*each) < width for each in offsets]
+    if not any(moves):
+        return psfs, ()
+    most = max(np.hypot(*each) for each, move in zip(offsets, moves, strict=True) if move)
+    psfs = [shifted(psf, offsets[at]) if moves[at] else psf for at, psf in enumerate(psfs)]
+    return psfs, (Note(f"The channels were moved by up to {most:.2f} px, to line up their stars."),)
 
 
 def _from_stars_of(plane: Plane, recipe: Recipe) -> ResolvedPsf:

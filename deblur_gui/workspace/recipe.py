@@ -49,6 +49,11 @@ class PsfRecipe:
         object.__setattr__(self, "star", _position(self.star, "The star's position"))
 
     @property
+    def default_target(self) -> float | str:
+        """Whoever gives a PSF gets the sharpest estimate of the scene."""
+        return "auto" if self.source == STARS else 0.0
+
+    @property
     def is_file(self) -> bool:
         return self.source not in ("", STARS) and not is_model(self.source)
 
@@ -128,11 +133,9 @@ class Recipe:
             raise InputError("The recipe's 'parameters' must be a JSON object.")
         psf = values.pop("psf", {})
         psf = {"source": psf} if isinstance(psf, str) else psf
-        return cls(
-            Settings(**settings),
-            PsfRecipe(**_section(psf, PsfRecipe, "The recipe's 'psf'")),
-            **values,
-        )
+        psf = PsfRecipe(**_section(psf, PsfRecipe, "The recipe's 'psf'"))
+        settings.setdefault("target_fwhm", psf.default_target)
+        return cls(Settings(**settings), psf, **values)
 
 
 def load_recipe(path: str | Path) -> Recipe:

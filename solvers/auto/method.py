@@ -1,78 +1,92 @@
-"""The method for users who would rather not choose."""
+"""The method for users who would rather not choose: one model for skies, and one for surfaces."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from solvers.arrays import Array
-from solvers.auto import two_channel
-from solvers.auto.balance import balance_flux
-from solvers.auto.significance import NoiseSmoother
-from solvers.methods import lr
-from solvers.methods.contract import DefaultStop, Finish, Iterate, Method, Reach, accelerated_reach
-from solvers.noise import Noise
+from solvers.auto import surface
+from solvers.auto.refine import outside_its_range, refine
+from solvers.blur.bases import mean_kernel
+from solvers.blur.psf import Psf
+from solvers.methods import multiscale
+from solvers.methods.contract import Iterate, Look, Reach, Render
+from solvers.methods.shared.sky_model import SkyModel, SkyPicture
 from solvers.notes import Note, Notes
 from solvers.parameters import parameter
-from solvers.problem.problem import Problem
+from solvers.problem.problem import Character, Problem
+
+_STAGE_ONE = multiscale.Parameters()
 
 
 @dataclass(frozen=True)
 class Parameters:
-    smooth_noise: bool = parameter(
-        True, "Smooth the parts where the data show no detail, so that noise does not become stars."
-    )
+    refine: bool = parameter(True, "On skies, let a small neural network mend the fine texture.")
+    smooth_noise: bool = parameter(True, "Off is the same as a denoise of 0.", advanced=True)
+    correct_psf: bool = parameter(True, multiscale.CORRECT_PSF_HELP, advanced=True)
 
 
 def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
-    if problem.character.starry:
-        return two_channel.iterate(problem, nu=2.0)
-    return one_channel(problem)
+    if problem.character.sky:
+        return multiscale.iterate(problem, _STAGE_ONE)
+    return surface.iterate(problem)
 
 
-def one_channel(problem: Problem) -> Iterator[Iterate]:
-    return lr.iterate(problem, lr.Parameters(acceleration="nu"))
+def count(parameters: Parameters, character: Character, target: float) -> int:
+    if character.sky:
+        return multiscale.count(_STAGE_ONE, character, target)
+    return character.smoothness.steps
 
 
-def finish(problem: Problem, parameters: Parameters) -> Finish:
-    smoother = NoiseSmoother(problem) if parameters.smooth_noise else None
-
-    def touch_up(x: Array, image: Array) -> None:
-        if problem.character.starry:
-            balance_flux(problem, x, image)
-        if smoother is not None:
-            smoother(x, image)
-
-    return touch_up
+def reach(parameters: Parameters, character: Character, count: int) -> Reach:
+    if character.sky:
+        return multiscale.reach(_STAGE_ONE, character, count)
+    return Reach(min(count**2 / 4, 10 / character.smoothness.weight), psf_widths=4, local=True)
 
 
-def reach(parameters: Parameters, count: int) -> Reach:
-    return accelerated_reach(parameters, count)._replace(psf_widths=6, local=True)
-
-
-def explain(parameters: Parameters, noise: Noise, ending: str) -> Notes:
-    seen = (
-        f"the noise grows with the signal (gain {noise.gain:.3g})"
-        if noise.gain
-        else f"the noise is even (σ = {noise.sigma:.3g})"
+def render(problem: Problem, parameters: Parameters, look: Look) -> Render:
+    look = look if parameters.smooth_noise else look._replace(denoise=0.0)
+    if not problem.character.sky:
+        return surface.render(problem, look)
+    sky, kernel = SkyModel(problem, _STAGE_ONE.psf_error), mean_kernel(problem.blur)
+    refined = parameters.refine and not outside_its_range(
+        kernel, problem.character.fwhm, look.target_fwhm
     )
-    ran = "ran accelerated Lucy–Richardson, which keeps flux"
-    return (Note(f"Auto found that {seen}, and {ran}, for {ending}."),)
+
+    def picture(iterate: Iterate) -> Array:
+        fit = SkyPicture(sky, iterate, look.target_fwhm)
+        if refined:
+            refine(fit)
+        return fit.with_grain(look.denoise)
+
+    return picture
 
 
-METHOD = Method(
+def explain(parameters: Parameters, character: Character, psf: Psf, look: Look) -> Notes:
+    if not character.sky:
+        return (Note("Auto took the frame as a surface, and restored it with its edges kept."),)
+    fit = Note("Auto took the frame as a sky, and fitted stars and diffuse light at every scale.")
+    if not parameters.refine:
+        return (fit,)
+    if reason := outside_its_range(psf.central, character.fwhm, look.target_fwhm):
+        return fit, Note(f"The refining network was skipped: {reason}.")
+    return fit, Note(
+        "A neural network, trained only on generated skies, refined the fine texture; "
+        "refine=false leaves it out."
+    )
+
+
+METHOD = replace(
+    multiscale.METHOD,
     name="auto",
     title="Auto",
-    family="Auto",
-    good_for="For any ordinary frame: it finds the noise, the sky and the moment to stop.",
-    paper="",
+    good_for="For any ordinary frame: round stars without rings, or a surface with clean edges.",
     iterate=iterate,
     parameters=Parameters,
-    noise_models=("poisson",),
-    boundaries=lr.METHOD.boundaries,
-    why_not_other_boundaries=lr.METHOD.why_not_other_boundaries,
-    iterations=500,
-    default_stop=lambda parameters: DefaultStop.NOISE,
+    iterations=600,
+    arrays=36,
+    count=count,
     reach=reach,
     explain=explain,
-    finish=finish,
-    arrays=16,
+    models_surfaces=True,
+    render=render,
 )

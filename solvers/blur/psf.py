@@ -30,6 +30,16 @@ class Psf:
     def shape(self) -> Shape:
         return self.values.shape[-2], self.values.shape[-1]
 
+    def at(self, row: float, column: float, frame_shape: Shape) -> Array:
+        """The kernel at this pixel of the frame."""
+        values = self.values
+        for place, length in zip((row, column), frame_shape, strict=True):
+            if values.ndim > 2:
+                centres = (np.arange(len(values)) + 0.5) * length / len(values) - 0.5
+                shares = [np.interp(place, centres, unit) for unit in np.eye(len(values))]
+                values = np.tensordot(shares, values, 1)
+        return values
+
     @property
     def central(self) -> Array:
         """The kernel at the centre of the field."""

@@ -6,16 +6,24 @@ import numpy as np
 
 from solvers.arrays import Array, Shape
 from solvers.blur.operator import Blur
+from solvers.blur.psf import FWHM_PER_SIGMA
 
 
-def gaussian_blur(sigma: float, shape: Shape, boundary: str, dtype: np.dtype) -> Blur:
-    """Cut at 3σ. It has a meter of its own, since it is no application of the PSF."""
-    radii = [min(math.ceil(3 * sigma), length - 1) for length in shape]
+def gaussian_blur(
+    sigma: float, shape: Shape, boundary: str, dtype: np.dtype, reach: float = 3
+) -> Blur:
+    """Cut at `reach` σ. It has a meter of its own, since it is no application of the PSF."""
+    radii = [min(math.ceil(reach * sigma), length - 1) for length in shape]
     kernel = np.outer(*(np.exp(-0.5 * (np.arange(-r, r + 1) / sigma) ** 2) for r in radii))
     return Blur(kernel / kernel.sum(), (radii[0], radii[1]), shape, boundary, dtype)
 
 
-def smooth(image: Array, sigma: float, out: Array | None = None) -> Array:
+def smooth(image: Array, sigma: float, out: Array | None = None, reach: float = 3) -> Array:
     """With reflected edges, which keep the sum. `out` may be `image`."""
     shape = (image.shape[0], image.shape[1])
-    return gaussian_blur(sigma, shape, "reflective", image.dtype).forward(image, out)
+    return gaussian_blur(sigma, shape, "reflective", image.dtype, reach).forward(image, out)
+
+
+def through_target(image: Array, fwhm: float) -> Array:
+    """Give points this width. With a width of 0 it is the image itself."""
+    return smooth(image, fwhm / FWHM_PER_SIGMA, reach=4) if fwhm else image

@@ -13,7 +13,7 @@ import numpy as np
 from numba.extending import overload
 
 from solvers.arrays import Field
-from solvers.compute.threads import spread
+from solvers.compute.threads import MOST_PIECES, PIECE_PIXELS, spread
 
 # Python's literals are double precision and would promote single-precision loops.
 ZERO: Any = np.float32(0)
@@ -28,8 +28,6 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz"},
 }
 RUN = 512
-_PIECE_PIXELS = 1 << 17  # below this, waking a thread costs more than it saves
-_MOST_PIECES = 16
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -57,7 +55,7 @@ def pixelwise(function: Callable[..., Any]) -> Callable[..., Any]:
     def run(*arguments: Any) -> Any:
         size, real = arguments[0].size, arguments[0].dtype.type
         flat = [_flattened(each, size, real) for each in arguments]
-        pieces = min(size // _PIECE_PIXELS, _MOST_PIECES)
+        pieces = min(size // PIECE_PIXELS, MOST_PIECES)
         if pieces <= 1:
             return compiled(*flat)
 

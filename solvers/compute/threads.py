@@ -12,6 +12,11 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+from solvers.arrays import Array
+
+PIECE_PIXELS = 1 << 17  # below this, waking a thread costs more than it saves
+MOST_PIECES = 16
+
 _team: ContextVar[tuple[ThreadPoolExecutor | None, int]] = ContextVar("team", default=(None, 1))
 
 
@@ -71,3 +76,10 @@ def spread(work: Callable[[int, int], Any], pieces: int) -> list[Any]:
     for share in shares:
         share.result()
     return results
+
+
+def by_rows(work: Callable[..., None], like: Array, *arguments: Any) -> None:
+    """Call `work(*arguments, first, last)` on bands of the rows of an array like this one."""
+    rows = len(like)
+    pieces = min(max(like.size // PIECE_PIXELS, 1), rows, MOST_PIECES)
+    spread(lambda at, _: work(*arguments, rows * at // pieces, rows * (at + 1) // pieces), pieces)

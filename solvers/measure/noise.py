@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
-from scipy import ndimage, optimize
+from scipy import ndimage
 
 from solvers.arrays import Array, Shape
 from solvers.blur import fft
 from solvers.measure.defects import looks_like_bayer
+from solvers.measure.nonnegative import nnls
 from solvers.measure.sampling import SIGMA_PER_MAD, PixelReader, lattice
 from solvers.noise import Noise
 
@@ -49,7 +50,7 @@ class NoiseCurve:
         trust = np.sqrt(np.minimum(self._counts, 2000)) / self._variances
         design, wanted = design * trust[:, None], self._variances * trust
         sizes = np.linalg.norm(design, axis=0)
-        terms = design / sizes * optimize.nnls(design / sizes, wanted)[0]
+        terms = design / sizes * nnls(design / sizes, wanted)[0]
         leak = terms[:, 2] / np.maximum(terms.sum(axis=1), 1e-300)
         if leak[-1] > _CLEAR_LEAK:
             kept = leak < 0.5

@@ -1,7 +1,7 @@
 """The character of a frame's fine detail: whether it is stars, and how much of it must be noise."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import ndimage
@@ -9,11 +9,16 @@ from scipy import ndimage
 from solvers.arrays import Array, Shape
 from solvers.blur import fft
 from solvers.blur.psf import FWHM_PER_SIGMA
-from solvers.noise import Noise
+from solvers.blur.smoothing import smooth
+from solvers.noise import Noise, NoiseSpectrum
 
 _LEAST_MODES = 40  # in a ring of the spectrum
 _RING_RATIO = 1.25
-_QUARTILE_OF_NOISE = 0.55
+_CLEAR_DETAIL = 1.3  # times the power of the noise
+_SKY_SKEWNESS = 3.2  # photographs and nebulae stay below 3; star fields reach 5 to 100
+# A small planet is skewed too, but its edge is as much dark detail as bright. Stars give 0.9.
+_BRIGHTWARD = 0.7
+_CLEAR_PATTERN, _MOST_PATTERN = 1.2, 1.5
 _RISE = 4.0  # in the deblurred spectrum, beyond what a scene's own structure makes
 
 
@@ -53,55 +58,72 @@ class RingSpectrum:
         return np.bincount(self._rings, power)[1:] / self._counts
 
 
-class Texture(NamedTuple):
-    skewness: float  # of the detail at the PSF's scale: large for stars, near 0 for a photograph
-    unexplained: float  # the amplitude of what no blurred scene can explain, in units of the noise
-    clutter: float  # the amplitude at the PSF's scale where it is quiet, in the same units
+def shows_a_sky(
+    windows: list[Array],
+    sigma: float,
+    noise: Noise,
+    spectrum: NoiseSpectrum,
+    saturation: float | None,
+) -> bool:
+    """Whether the detail at the PSF's scale, `sigma`, is bright points or hardly more than noise.
 
-    @property
-    def starry(self) -> bool:
-        """Photographs and nebulae stay below 3; star fields reach 5 to 100."""
-        return self.skewness > 3.2
+    `windows` are samples of the frame, with NaN at unusable pixels.
+    """
+    narrow = min(sigma, 2) / 2
+    impulse = np.pad([[1.0]], math.ceil(6 * sigma))
+    frequency2 = np.add.outer(*[np.fft.fftfreq(len(impulse)) ** 2] * 2)
+
+    def detail_of(image: Array) -> Array:
+        fine = smooth(image, narrow)
+        return fine - smooth(fine, 1.5 * sigma)
+
+    power = abs(np.fft.fft2(detail_of(impulse))) ** 2
+    passed = np.mean(power) * spectrum.passed_by(power, frequency2)
+    moments = []
+    for window in _filled(windows):
+        detail = detail_of(window) / math.sqrt(noise.least_variance)
+        if saturation is not None:  # a bleed trail has edges, whatever the scene
+            detail[ndimage.maximum_filter(window >= saturation, 2 * math.ceil(4 * sigma) + 1)] = 0
+        squares = detail**2
+        of_noise = passed * np.mean(noise.variance(window)) / noise.least_variance
+        moments.append(
+            [np.mean(each) for each in (of_noise, squares, squares * detail, squares * abs(detail))]
+        )
+    of_noise, squares, cubes, sizes = np.mean(moments or [[0.0] * 4], axis=0)
+    if squares <= _CLEAR_DETAIL * of_noise:
+        return True
+    # Noise dilutes the skewness. Only half is taken off, or weak detail would seem very skewed.
+    sizes -= math.sqrt(8 / math.pi) * of_noise**1.5
+    return bool(
+        cubes > _SKY_SKEWNESS * (squares - of_noise / 2) ** 1.5 and cubes > _BRIGHTWARD * sizes
+    )
 
 
-def measure_texture(windows: list[Array], kernel: Array, noise: Noise) -> Texture:
-    """`windows` are samples of the frame, all of one shape, with NaN at unusable pixels."""
-    spectrum, sigma = RingSpectrum(windows[0].shape), core_sigma(kernel)
-    squares = cubes = 0.0
-    powers, variances, band_powers = [], [], []
-    unit = math.sqrt(noise.least_variance)
-    for window in windows:
-        blank = np.isnan(window)
-        if blank.all():
-            continue
-        if blank.any():
-            nearest = ndimage.distance_transform_edt(
-                blank, return_distances=False, return_indices=True
-            )
-            window = window[tuple(nearest)]
-        fine = ndimage.gaussian_filter(window, min(sigma, 2) / 2, truncate=3)
-        detail = fine - ndimage.gaussian_filter(fine, 1.5 * sigma, truncate=3)
-        detail /= unit
-        squares, cubes = squares + np.mean(detail**2), cubes + np.mean(detail**2 * detail)
-        band_powers.append(_band_power(window, sigma, noise)[~blank])
-        powers.append(spectrum.of_image(window))
-        variances.append(np.average(noise.variance(window), weights=spectrum.taper**2))
-    if not squares > 0:
-        return Texture(0.0, 0.0, 1.0)
-    skewness = float(cubes / squares**1.5 * math.sqrt(len(powers)))
-
+def pattern_noise(windows: list[Array], kernel: Array, noise: Noise) -> float:
+    """The factor on σ for what no blurred scene can explain, such as a compression's blocks."""
+    spectrum, filled = RingSpectrum(windows[0].shape), list(_filled(windows))
+    if not filled:
+        return 1.0
+    variance = np.mean(
+        [np.average(noise.variance(each), weights=spectrum.taper**2) for each in filled]
+    )
+    power = np.mean([spectrum.of_image(each) for each in filled], axis=0)
     # A scene's power does not rise with frequency: stars, the flattest case, are white.
-    power, passed = np.mean(powers, axis=0), spectrum.of_kernel(kernel) + 1e-30
+    passed = spectrum.of_kernel(kernel) + 1e-30
     explained = np.minimum.accumulate(power / passed) * passed
     excess = np.where(power > _RISE * explained, power - explained, 0)
-    clutter = math.sqrt(np.quantile(np.concatenate(band_powers), 0.25) / _QUARTILE_OF_NOISE)
-    return Texture(skewness, math.sqrt(excess.max(initial=0) / np.mean(variances)), clutter)
+    unexplained = math.sqrt(excess.max(initial=0) / variance)
+    return min(unexplained, _MOST_PATTERN) if unexplained > _CLEAR_PATTERN else 1.0
 
 
-def _band_power(window: Array, sigma: float, noise: Noise) -> Array:
-    """Local power at the scale σ, in units of that of white noise."""
-    fine = ndimage.gaussian_filter(window, sigma, truncate=3)
-    band = fine - ndimage.gaussian_filter(fine, math.sqrt(3) * sigma, truncate=3)
-    # The squared norm of the difference of two Gaussians, of widths σ and 2σ.
-    passed = (1 + 1 / 4 - 4 / 5) / (4 * math.pi * sigma**2)
-    return ndimage.gaussian_filter(band**2 / noise.variance(fine), 1.5 * sigma, truncate=3) / passed
+def _filled(windows: list[Array]) -> Iterator[Array]:
+    """Those that have any pixel, with the nearest one in the place of each blank."""
+    for window in windows:
+        blank = np.isnan(window)
+        if not blank.any():
+            yield window
+        elif not blank.all():
+            where = ndimage.distance_transform_edt(
+                blank, return_distances=False, return_indices=True
+            )
+            yield window[tuple(where)]

@@ -15,16 +15,12 @@ from solvers.arrays import Array
 from solvers.settings import BOUNDARIES
 
 if TYPE_CHECKING:
-    from solvers.noise import Noise
+    from solvers.blur.psf import Psf
     from solvers.notes import Notes
-    from solvers.problem.problem import Fit, Problem
+    from solvers.problem.problem import Character, Fit, Problem
 
 # Anti-reflective matrices have negative entries, which logarithms and ratios cannot take.
 POSITIVE_BOUNDARIES = ("free", "periodic", "zero", "reflective")
-
-# A last touch to each iterate that is shown or returned. It takes x, and changes a copy of the
-# part of x that lies in the frame.
-Finish = Callable[[Array, Array], None]
 
 
 @dataclass(frozen=True)
@@ -42,21 +38,36 @@ class Iterate:
     details: dict[str, float] = field(default_factory=dict)  # further history columns
     # Values that the method worked out for parameters left at `auto`, in the user's units.
     chosen: dict[str, float] = field(default_factory=dict)
+    offset: float = 0.0  # the scene is x + offset, for a method that counts from another floor
+    parts: tuple[Array, ...] = ()  # what else the method's `render` needs
 
     def bare(self) -> Iterate:
         """All that is needed to show it."""
-        return Iterate(self.x, chosen=self.chosen)
+        return replace(self, blurred=None)
 
     def copy(self) -> Iterate:
-        return replace(self.bare(), x=self.x.copy())
+        return replace(
+            self.bare(), x=self.x.copy(), parts=tuple(each.copy() for each in self.parts)
+        )
+
+
+class Look(NamedTuple):
+    """What the user asks of the picture, whatever the fit."""
+
+    target_fwhm: float
+    denoise: float
+
+
+# Makes a new picture of the object in the frame, in the problem's units.
+Render = Callable[[Iterate], Array]
 
 
 class DefaultStop(Enum):
     """What the stop `auto` means for a method."""
 
     TOLERANCE = auto()  # the limit of the iterates is the answer
-    NOISE = auto()  # once the steps add more noise than detail
-    REFERENCE = auto()  # at the fit where accelerated Lucy–Richardson stops by that rule
+    COUNT = auto()  # after the method's `count`
+    REFERENCE = auto()  # at the fit where accelerated Lucy–Richardson adds more noise than detail
 
 
 class Reach(NamedTuple):
@@ -67,7 +78,7 @@ class Reach(NamedTuple):
     local: bool = False  # no step depends on the whole image, so tiles take those of the frame
 
 
-def accelerated_reach(parameters: Any, count: int) -> Reach:
+def accelerated_reach(parameters: Any, character: Character, count: int) -> Reach:
     return Reach(max(count, count**2 / 4))
 
 
@@ -111,12 +122,18 @@ class Method:
     more_arrays: Callable[[Any], int] = lambda parameters: 0
     nonnegative: Callable[[Any], bool] = always
     default_stop: Callable[[Any], DefaultStop] = lambda parameters: DefaultStop.REFERENCE
-    reach: Callable[[Any, int], Reach] = accelerated_reach  # after so many iterations
-    # Sentences on a run, from its parameters, the noise, and a phrase on how it ended.
-    explain: Callable[[Any, Noise, str], Notes] = lambda parameters, noise, ending: ()
+    count: Callable[[Any, Character, float], int] = lambda parameters, character, target: 1
+    reach: Callable[[Any, Character, int], Reach] = accelerated_reach  # after so many iterations
+    # Sentences on a run, from its parameters and what is known of the frame and the PSF.
+    explain: Callable[[Any, Character, Psf, Look], Notes] = lambda *_: ()
+    tile_side: int | None = None  # frames much larger are restored in tiles, to save memory
     long_steps: bool = False  # they have inner loops, which a cancel must not wait for
     # The power of the data's unit that the objective has; None for that of the data term.
     objective_degree: Callable[[Any], int | None] = lambda parameters: None
-    finish: Callable[[Problem, Any], Finish | None] = lambda problem, _: None
+    # It needs the PSF's error in the problem's character, and has a parameter `correct_psf`.
+    calibrated: bool = False
+    models_surfaces: bool = False  # for which it needs their smoothness instead
+    # None: the picture is the iterate, seen through the target.
+    render: Callable[[Problem, Any, Look], Render] | None = None
     # The reason why these parameters, boundary and noise model (None: unknown) do not go together.
     objection: Callable[[Any, str, str | None], str | None] = no_objection

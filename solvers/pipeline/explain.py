@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from solvers.blur.psf import Psf
-from solvers.catalogue import boundary_of, find, parameters_of
+from solvers.catalogue import boundary_of, find, look_of, parameters_of
 from solvers.notes import Notes, warning
 from solvers.run.result import StopReason
 from solvers.run.setup import fits_poisson
@@ -19,15 +19,17 @@ def estimates_of(
     return survey.estimates | {
         "boundary": boundary_of(settings),
         "fitted_noise": "poisson" if fits_poisson(settings, survey) else "gaussian",
+        "target_fwhm": settings.target_fwhm,
         "psf_center": list(psf.center),
         "parameters": dataclasses.asdict(parameters_of(settings)) | dict(chosen),
     }
 
 
-def explain(settings: Settings, survey: Survey, psf: Psf, reason: StopReason, count: int) -> Notes:
-    ending = f"{count} iteration{'' if count == 1 else 's'}: {reason.explanation}"
+def explain(settings: Settings, survey: Survey, psf: Psf, reason: StopReason) -> Notes:
     notes = [*psf.notes, *survey.notes]
-    notes += find(settings.method).explain(parameters_of(settings), survey.noise, ending)
+    notes += find(settings.method).explain(
+        parameters_of(settings), survey.character, psf, look_of(settings)
+    )
     if reason == StopReason.DIVERGED:
         notes.append(
             warning("The method diverged, so the result is not to be trusted: try another one.")

@@ -59,7 +59,7 @@ class Loop:
 
         for group in range(groups):
             try:
-                if self.plan.room is None:
+                if not self.plan.tiled:
                     result = self._in_one_tile(group, more, partial(tell, group, 0))
                 else:
                     result = self._in_tiles(group, partial(tell, group))

@@ -1,10 +1,14 @@
 """The one planning step: each plane's PSF and survey, the tiles, and what all tiles must share."""
 
+import math
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from solvers.arrays import Region, Shape, clipped, sample_region, whole
+import psutil
+
+from solvers.arrays import Region, Shape, clipped, sample_region, whole, widened
 from solvers.blur.psf import Psf
 from solvers.catalogue import find, objection, parameters_of, with_free_edges
 from solvers.compute.lazy import lazy
@@ -12,6 +16,7 @@ from solvers.compute.threads import use_threads
 from solvers.errors import InputError
 from solvers.measure.shapes import fwhm
 from solvers.notes import Note, warning
+from solvers.pipeline.calibration import calibrated
 from solvers.pipeline.hints import with_hints
 from solvers.pipeline.inputs import fitted_to
 from solvers.pipeline.layout import Tile, overlap_for
@@ -24,9 +29,17 @@ from solvers.run.result import StopReason
 from solvers.run.setup import typical_weight
 from solvers.run.survey import survey_in_parts
 from solvers.settings import Settings
-from solvers.stops.choice import count_iterations, follows_a_sample, leading_plane, sample_window
+from solvers.stops.choice import (
+    count_iterations,
+    follows_a_sample,
+    leading_plane,
+    planned_count,
+    sample_window,
+)
 
 _SURROUNDINGS = 384  # pixels on each side of a region, which itself may hold no sky at all
+_ROUND_STAR = 2.0  # the least FWHM, in pixels
+_LEAST_NARROWING = 0.85
 _TARGET_SMOOTHS_OVER = 1.5  # target widths
 _UNEVEN_TILES = warning(
     "This method sizes its steps tile by tile; auto and lr give more even tiles."
@@ -43,7 +56,8 @@ class GroupPlan:
 class Plan:
     """Making one only checks the settings: a group is planned when it is first asked for.
 
-    Without `room` the frame, or its `region`, is one tile.
+    Without `room` the frame, or its `region`, is one tile, unless the method asks for more and
+    nobody needs `every_iterate`.
     """
 
     def __init__(
@@ -52,17 +66,25 @@ class Plan:
         psfs: Sequence[Psf],
         settings: Settings,
         *,
+        psf_from_stars: bool = False,
         camera: Camera | None = None,
         region: Region | None = None,
         room: Room | None = None,
+        every_iterate: bool = False,
         control: Control | None = None,
         threads: int | None = None,
     ) -> None:
         if reason := objection(settings):
             raise InputError(reason)
+        side = find(settings.method).tile_side
+        if side and room is not None:
+            room = replace(room, largest_side=min(room.largest_side, side))
+        elif side and math.prod(source.shape) > 2 * side**2 and not (region or every_iterate):
+            room = Room(psutil.virtual_memory().available, None, side)
         self.source, self.settings, self.room = source, settings, room
         self.control, self.threads = control or Control(), threads
         self._psfs = [fitted_to(psf, source.shape) for psf in psfs]
+        self._psf_from_stars = psf_from_stars
         self._camera = camera or Camera()
         self._region = region and clipped(region, source.shape)
         self._groups: dict[int, GroupPlan] = {}
@@ -70,6 +92,10 @@ class Plan:
             raise InputError("The double-size extension cannot take a PSF that varies.")
         if settings.stop == "best" and source.read(0, whole((1, 1))).truth is None:
             raise InputError("The stop 'best' needs a truth to compare with.")
+
+    @property
+    def tiled(self) -> bool:
+        return self.room is not None
 
     @lazy
     def tiles(self) -> list[Tile]:
@@ -88,23 +114,37 @@ class Plan:
     def group(self, index: int) -> GroupPlan:
         if index not in self._groups:
             began, members = self.control.clock(), self.source.groups[index]
-            planes, reason = [self.plane(each) for each in members], None
-            if self.room is not None:
+            planes, reason = self._alike(members), None
+            if self.tiled:
                 with use_threads(self.threads):
                     planes, reason = self._for_tiles(members, planes)
             self._groups[index] = GroupPlan(tuple(planes), self.control.clock() - began, reason)
         return self._groups[index]
 
-    def plane(self, index: int) -> PlanePlan:
+    def _alike(self, members: Sequence[int]) -> list[PlanePlan]:
+        """Colour channels get one subject and one target, or they would show fringes."""
+        planes = [self.plane(each) for each in members]
+        is_sky = 2 * sum(each.survey.character.sky for each in planes) > len(planes)
+        planes = [
+            plan if plan.survey.character.sky == is_sky else self.plane(index, is_sky)
+            for index, plan in zip(members, planes, strict=True)
+        ]
+        if self.settings.target_fwhm != "auto":
+            return planes
+        widths = [fwhm(each.psf.central) for each in planes]
+        target = automatic_target(statistics.median(widths)) if is_sky else 0.0
+        return [
+            replace(each, settings=replace(each.settings, target_fwhm=target)) for each in planes
+        ]
+
+    def plane(self, index: int, is_sky: bool | None = None) -> PlanePlan:
         """A plane's survey, which reads only rectangles."""
         self.control.checkpoint()
         surveyed, settings, psf = whole(self.source.shape), self.settings, self._psfs[index]
+        if is_sky is not None:
+            settings = replace(settings, subject="sky" if is_sky else "surface")
         if self._region is not None:
-            rows, columns = (
-                slice(max(part.start - _SURROUNDINGS, 0), part.stop + _SURROUNDINGS)
-                for part in self._region
-            )
-            surveyed = clipped((rows, columns), self.source.shape)
+            surveyed = widened(self._region, _SURROUNDINGS, self.source.shape)
         image = LazyImage(partial(self.source.read, index), surveyed)
         middle = image.plane(sample_region(image.shape))
         with use_threads(self.threads):
@@ -116,7 +156,11 @@ class Plan:
             survey = replace(survey, typical_weight=typical_weight(parts, survey))
         if self._region is not None:
             settings = with_free_edges(settings)
-        return PlanePlan(psf, settings, survey, surveyed)
+        plan = PlanePlan(psf, settings, survey, surveyed)
+        if not find(settings.method).calibrated:
+            return plan
+        with use_threads(self.threads):
+            return calibrated(plan, image, self._psf_from_stars, self.control)
 
     def _for_tiles(
         self, members: Sequence[int], planes: list[PlanePlan]
@@ -129,7 +173,9 @@ class Plan:
         leading = leading_plane([each.survey for each in planes])
         sample = sample_window(planes[leading].survey, planes[leading].psf)
         window = Tile.covering(sample or whole(self.source.shape), self.source.shape)
-        if sample and follows_a_sample(self.settings):
+        if planned := planned_count(planes[leading].settings, planes[leading].survey):
+            count, reason = (planned, StopReason.AUTO) if planned <= count else (count, reason)
+        elif sample and follows_a_sample(self.settings):
             plane = self.source.read(members[leading], sample)
             count, reason = count_iterations(planes[leading].observe(plane, sample), self.control)
         elif self.settings.stop != "iterations" or open_parameters:
@@ -146,7 +192,11 @@ class Plan:
                 {name: each.estimates["parameters"].get(name) for name in open_parameters}
                 for each in results
             ]
-        said: tuple[Note, ...] = () if method.reach(parameters, count).local else (_UNEVEN_TILES,)
+        said: tuple[Note, ...] = (
+            ()
+            if method.reach(parameters, planes[0].survey.character, count).local
+            else (_UNEVEN_TILES,)
+        )
         fixed = [
             replace(
                 plan,
@@ -160,10 +210,17 @@ class Plan:
         return fixed, reason
 
 
+def automatic_target(psf_fwhm: float) -> float:
+    """Half the PSF's width, as far as stars stay round; undersampled ones only narrow a little."""
+    return round(min(max(psf_fwhm / 2, _ROUND_STAR), _LEAST_NARROWING * psf_fwhm), 2)
+
+
 def _overlap(plan: PlanePlan) -> Shape:
     settings = plan.settings
-    reach = find(settings.method).reach(parameters_of(settings), settings.iterations or 1)
+    reach = find(settings.method).reach(
+        parameters_of(settings), plan.survey.character, settings.iterations or 1
+    )
     rows, columns = overlap_for(plan.psf, reach.plain_steps)
     further = reach.psf_widths * fwhm(plan.psf.central)
-    further += _TARGET_SMOOTHS_OVER * settings.target_fwhm
+    further += _TARGET_SMOOTHS_OVER * float(settings.target_fwhm)
     return rows + round(further), columns + round(further)

@@ -72,7 +72,7 @@ class Restoration:
         problem = build_problem(observation, Meter(self._control.checkpoint))
         presenter = Presenter(observation, problem)
         degree = self._method.objective_degree(parameters_of(settings))
-        unit = problem.scale ** (degree or (1 if problem.poisson else 2))
+        unit = problem.scale ** ((1 if problem.poisson else 2) if degree is None else degree)
         truth = None if observation.truth is None else _compared(observation.truth, presenter)
         return PlaneRun(problem, lambda: start_method(problem, settings), unit, truth), presenter
 
@@ -133,7 +133,7 @@ class Restoration:
             relative_error=run.history["error"][iteration] if run.truth else None,
             residual=None if self._final else presenter.residual(iterate),
             estimates=estimates,
-            notes=explain(settings, survey, observation.psf, reason, iteration),
+            notes=explain(settings, survey, observation.psf, reason),
         )
 
     def _divergence(self) -> InputError:

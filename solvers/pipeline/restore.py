@@ -101,7 +101,9 @@ def restore(
     source = Arrays([_checked(**each) for each in each_plane])
     # A callback is promised every iterate, which tiles cannot give.
     room = None if callback else _room_if_short(source, psfs[0], settings)
-    loop = Loop(Plan(source, psfs, settings, room=room, threads=threads))
+    loop = Loop(
+        Plan(source, psfs, settings, room=room, every_iterate=bool(callback), threads=threads)
+    )
 
     def tell(now: Progress) -> object:
         def picture() -> Array:

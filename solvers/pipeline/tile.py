@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers.arrays import Array, Region
+from solvers.arrays import Array, Region, relative_to
 from solvers.blur.psf import Psf, psf_within
 from solvers.catalogue import boundary_of, with_free_edges
 from solvers.compute.threads import use_threads
@@ -34,9 +34,7 @@ class PlanePlan:
     def observe(self, plane: Plane, region: Region, control: Control | None = None) -> Observation:
         """`plane` holds the pixels of this region of the frame."""
         checkpoint = None if control is None else control.checkpoint
-        survey = self.survey.for_window(
-            self._in_survey(region), plane.image, plane.mask, checkpoint
-        )
+        survey = self.survey.for_window(self.in_survey(region), plane.image, plane.mask, checkpoint)
         truth = self.truth_of(plane, region)
         return Observation(
             plane.image, self.psf, survey, self.settings, plane.sigma_map, plane.prior, truth
@@ -58,15 +56,11 @@ class PlanePlan:
         """Comparable with the result."""
         if plane.truth is None or not (plane.truth_has_sky and self.settings.subtract_background):
             return plane.truth
-        sky = self.survey.sky_model.over(self._in_survey(region))
+        sky = self.survey.sky_model.over(self.in_survey(region))
         return (plane.truth - sky).astype(plane.truth.dtype)
 
-    def _in_survey(self, region: Region) -> Region:
-        rows, columns = (
-            slice(part.start - surveyed.start, part.stop - surveyed.start)
-            for part, surveyed in zip(region, self.surveyed, strict=True)
-        )
-        return rows, columns
+    def in_survey(self, region: Region) -> Region:
+        return relative_to(region, self.surveyed)
 
 
 @dataclass(frozen=True, eq=False)

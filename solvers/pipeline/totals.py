@@ -62,7 +62,7 @@ class _PlaneTotals:
             flux_out=self.sums.flux_out,
             relative_error=self.sums.relative_error,
             estimates=estimates,
-            notes=explain(settings, survey, psf, reason, count),
+            notes=explain(settings, survey, psf, reason),
         )
 
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Array, Field
+from solvers.arrays import Array, Field, Shape
 from solvers.blur.operator import Blur
 from solvers.compute.lazy import lazy
 from solvers.kernels.likelihood import gaussian_fit, normalise_residual, poisson_fit
-from solvers.noise import Noise
+from solvers.noise import Noise, NoiseSpectrum
 
 # Multiplicative steps cannot leave zero, and are slow among denormal numbers.
 LEAST_VALUE = 1e-12
@@ -22,19 +22,36 @@ class Fit(NamedTuple):
     discrepancy: float  # reduced χ²
 
 
+class Smoothness(NamedTuple):
+    """What a surface's power spectrum says of it."""
+
+    weight: float = 1.0  # of the best quadratic penalty on first differences
+    sigma: float = 1.0  # the noise that this allows for
+    typical_sigma: float = 1.0  # by the noise model
+    steps: int = 1  # that it takes to converge
+
+    def rescaled(self, scale: float) -> "Smoothness":
+        return self._replace(sigma=self.sigma / scale, typical_sigma=self.typical_sigma / scale)
+
+
 class Character(NamedTuple):
-    """What `auto` knows of the whole frame. The factors apply to σ, at the PSF's scale."""
+    """What is known of the whole frame, so that all its tiles are treated alike."""
 
-    starry: bool = False  # the fine detail is mostly bright points
-    correlation: float = 1.0  # noise shared by neighbouring pixels
-    clutter: float = 1.0  # that, and sources too faint to tell apart
-    # How far the scene may dip below an estimated sky, in the data's units. A hard floor at the sky
-    # would keep the noise's peaks and cut its troughs, which adds flux.
-    slack: float = 0.0
+    sky: bool = False  # points on diffuse light; otherwise a surface
+    fwhm: float = 1.0  # of a Gaussian as sharp as the PSF
+    sigma: float = 1.0  # the noise of the sky
+    depth: float = 0.0  # how far under the sky the floor lies that no part of the scene reaches
+    correlation: float = 1.0  # the factor on σ at the PSF's scale, for noise that pixels share
+    noise_spectrum: NoiseSpectrum = NoiseSpectrum()
+    psf_error: float = 0.0
+    smoothness: Smoothness = Smoothness()
 
-    @property
-    def resampled(self) -> bool:
-        return self.starry and self.correlation > 1
+    def rescaled(self, scale: float) -> "Character":
+        return self._replace(
+            sigma=self.sigma / scale,
+            depth=self.depth / scale,
+            smoothness=self.smoothness.rescaled(scale),
+        )
 
 
 @dataclass(frozen=True)
@@ -56,6 +73,12 @@ class Problem:
     least_model: float = LEAST_VALUE  # the rounding error of a convolution
     prior: Array | None = None  # the user's guess at x, the size of the scene
     character: Character = field(default_factory=Character)
+    origin: Shape = (0, 0)  # where in the whole frame the data begin
+
+    @property
+    def scene_origin(self) -> Shape:
+        (top, _), (left, _) = self.blur.margins if self.blur.boundary == "free" else ((0, 0),) * 2
+        return self.origin[0] - top, self.origin[1] - left
 
     def new_scene(self) -> Array:
         return np.empty(self.blur.scene_shape, self.blur.dtype)

@@ -1,17 +1,17 @@
 """From the solver's arrays back to a picture."""
 
 import numpy as np
-from scipy import ndimage
 
 from solvers.arrays import Array
 from solvers.blur.extension import interior
-from solvers.blur.psf import FWHM_PER_SIGMA
-from solvers.catalogue import find, parameters_of
+from solvers.blur.smoothing import through_target
+from solvers.catalogue import find, look_of, parameters_of
 from solvers.measure.sampling import bands
 from solvers.methods.contract import Iterate
 from solvers.problem.problem import Problem
 from solvers.run.setup import Observation, halves, within
 
+_SOFT_EDGE = 2.0  # pixels
 _LEAST_SEEN = 0.2  # of a pixel's light; with less, its restored value is a guess
 
 
@@ -26,26 +26,32 @@ class Presenter:
         self._frame = interior(shape, margins)
         precise = settings.precision == "double" or not 1e-25 < problem.scale < 1e25
         self._dtype = np.float64 if precise else np.float32
-        self._finish = find(settings.method).finish(problem, parameters_of(settings))
+        render, parameters = find(settings.method).render, parameters_of(settings)
+        self._look = look_of(settings)
+        self._render = None if render is None else render(problem, parameters, self._look)
         self._unseen: tuple[Array, ...] = ()
         if plane.survey.excluded is not None:
             coverage = problem.blur.crop(np.asarray(problem.coverage()))[self._frame]
             self._unseen = np.nonzero(plane.survey.excluded & (coverage < _LEAST_SEEN))
 
     def image(self, iterate: Iterate) -> Array:
-        x = iterate.x
-        survey, settings = self._plane.survey, self._settings
-        image: Array = self._problem.blur.crop(x).astype(self._dtype)
-        if self._finish is not None:
-            with self._problem.blur.meter.unmetered():
-                self._finish(x, image)
-        image = np.ascontiguousarray(image[self._frame])
+        survey, blur = self._plane.survey, self._problem.blur
+        if self._render is None:
+            image: Array = np.array(blur.crop(iterate.x)[self._frame], self._dtype, order="C")
+        else:
+            with blur.meter.unmetered():
+                image = np.ascontiguousarray(self._render(iterate)[self._frame], self._dtype)
         image *= self._problem.scale
-        if self._unseen and self._unseen[0].size:
-            self._fill_unseen(image)
-        if settings.target_fwhm:
-            ndimage.gaussian_filter(image, settings.target_fwhm / FWHM_PER_SIGMA, output=image)
-        if not settings.subtract_background:
+        if self._render is None:
+            if self._unseen and self._unseen[0].size:
+                self._fill_unseen(image)
+            image = through_target(image, self._look.target_fwhm)
+        elif self._unseen and self._unseen[0].size and survey.saturation is not None:
+            least = np.zeros_like(image)
+            self._fill_unseen(least)
+            least = through_target(least, max(self._look.target_fwhm, _SOFT_EDGE))
+            image = np.where(least > 0, np.maximum(image, least), image)
+        if not self._settings.subtract_background:
             for band in bands(image.shape):
                 image[band] += survey.sky_model.over(within(band, survey))
         return image
@@ -53,7 +59,9 @@ class Presenter:
     def residual(self, iterate: Iterate) -> Array:
         problem = self._problem
         with problem.blur.meter.unmetered():
-            residual = problem.residual(problem.blur.forward(iterate.x))
+            blurred = problem.blur.forward(iterate.x)
+        blurred += iterate.offset
+        residual = problem.residual(blurred)
         return np.ascontiguousarray(residual[self._frame], dtype=np.float32)
 
     def _fill_unseen(self, image: Array) -> None:

@@ -33,7 +33,7 @@ _EXPLANATIONS = {
     StopReason.DISCREPANCY: "the fit reached the noise level",
     StopReason.GCV: "cross-validation found the best fit",
     StopReason.BEST: "nearest to the truth",
-    StopReason.AUTO: "further steps would add more noise than detail",
+    StopReason.AUTO: "further steps would gain little",
     StopReason.MISFIT: "the fit stalled above the noise, as it does if the PSF is not quite right",
     StopReason.SETTLED: "the result stopped changing by more than its noise",
     StopReason.CONVERGED: "the method finished",

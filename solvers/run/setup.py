@@ -82,8 +82,14 @@ def build_problem(plane: Observation, meter: Meter) -> Problem:
     noise = survey.noise.rescaled(offset, scale)
     prior = None if prior is None else blur.embed(prior)
     least_model = 0.5 * rounding / scale
-    character = survey.character._replace(slack=survey.character.slack / scale)
-    details = (scale, least_model, prior, character)
+    character = survey.character.rescaled(scale)
+    details = (
+        scale,
+        least_model,
+        prior,
+        character,
+        (survey.window[0].start, survey.window[1].start),
+    )
     return Problem(blur, data, background, weights, poisson, noise, *details)
 
 

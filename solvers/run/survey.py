@@ -9,26 +9,22 @@ from typing import Any
 import numpy as np
 
 from solvers.arrays import Array, Field, Region, whole
-from solvers.blur.psf import Psf
+from solvers.blur.psf import FWHM_PER_SIGMA, Psf
 from solvers.errors import InputError
 from solvers.measure.defects import find_saturation, lone_pixels, sharpness_limit
 from solvers.measure.mesh import Mesh, measure_mesh
 from solvers.measure.noise import NoiseCurve
+from solvers.measure.noise_spectrum import measure_noise_spectrum
 from solvers.measure.sampling import PixelReader, bands, lattice
 from solvers.measure.sky import Sky, estimate_sky
-from solvers.measure.texture import Texture, measure_texture
-from solvers.noise import Noise
+from solvers.measure.texture import core_sigma, pattern_noise, shows_a_sky
+from solvers.noise import Noise, NoiseSpectrum
 from solvers.notes import Note, Notes, warning
 from solvers.problem.problem import Character
 from solvers.settings import Settings
 
-_MOST_CLUTTER = 1.5
 Checkpoint = Callable[[], None] | None
-
-_DEEPER = 5.0
-_SLACK = 0.5  # σ
-_CLEARLY_UNEXPLAINED = 1.2
-_MOST_CORRELATION = 3.0
+_FLOOR_MARGIN = 2.0  # σ
 
 
 @dataclass(frozen=True)
@@ -68,9 +64,15 @@ class Survey:
             "gain": self.noise.gain,
             "read_noise": self.noise.read_noise,
             "sigma": math.sqrt(self.noise.variance(self.sky_model.level)),
+            "subject": "sky" if self.character.sky else "surface",
+            "psf_error": self.character.psf_error or None,
             "saturation": self.saturation,
             "excluded_pixels": 0 if self.excluded is None else int(np.count_nonzero(self.excluded)),
         }
+
+    def usable(self, image: Any, window: Region) -> Array:
+        """A window of the frame, with NaN at every pixel that must not be fitted."""
+        return _usable(PixelReader(image), window, self.noise, self.saturation, self.sharpness)
 
     def for_window(
         self,
@@ -127,43 +129,37 @@ def survey_in_parts(
 
     windows = lattice(pixels.shape, 160, 4)
     samples = [_usable(pixels, window, noise, None, sharpness) for window in windows]
-    texture = measure_texture(samples, psf.central, noise)
-    given = settings.background
-    sky = estimate_sky(mesh, noise, given if isinstance(given, str) else "auto", texture.starry)
-    hidden, correlation = _noise_of_empty_sky(mesh, sky, noise)
-    if settings.sigma is None and settings.gain is None and settings.read_noise is None:
-        noise = Noise(*(hidden**2 * term for term in noise))
-        texture = texture._replace(
-            unexplained=texture.unexplained / hidden, clutter=texture.clutter / hidden
-        )
-    character = _character(texture, correlation)
-    if isinstance(given, str):
-        character = character._replace(slack=_slack(mesh, sky, noise))
+    sigma = core_sigma(psf.central)
+    spectrum = measure_noise_spectrum(samples, psf.central, sigma, noise)
+    is_sky = shows_a_sky(samples, sigma, noise, spectrum, saturation)
+    is_sky = is_sky if settings.subject == "auto" else settings.subject == "sky"
+    if not is_sky:  # fine texture could pass for noise
+        spectrum = NoiseSpectrum()
+    elif settings.sigma is None and settings.gain is None and settings.read_noise is None:
+        # The finest detail, from which the noise was measured, is what resampling smooths away.
+        hidden = spectrum.variance if spectrum.is_correlated else 1.0
+        noise = Noise(*(max(hidden, 1.0) * term for term in noise))
+    spectrum = spectrum.times(1 / spectrum.variance)
+    if isinstance(settings.background, str):
+        sky = estimate_sky(mesh, noise, settings.background, is_sky)
     else:
-        sky = Sky.constant(given, pixels.shape)
+        sky = Sky.constant(settings.background, pixels.shape)
+    correlation = math.sqrt(spectrum.at_scale(sigma))
+    if not is_sky:
+        correlation = pattern_noise(samples, psf.central, noise)
+    fwhm, sky_noise = FWHM_PER_SIGMA * sigma, math.sqrt(noise.variance(sky.level))
+    depth = _darkest_dip(mesh, sky) + _FLOOR_MARGIN * correlation * sky_noise
+    character = Character(is_sky, fwhm, sky_noise, depth, correlation, spectrum)
     overruled = tuple(map(warning, _overruled(settings, noise)))
     return Survey(
         sky, noise, character, saturation, sharpness, mesh, whole(pixels.shape), overruled
     )
 
 
-def _slack(mesh: Mesh, sky: Sky, noise: Noise) -> float:
-    """Room for the noise, and for dark detail, which is deeper in the scene than in the data."""
-    sigma = math.sqrt(noise.variance(sky.level))
+def _darkest_dip(mesh: Mesh, sky: Sky) -> float:
+    """How far under the sky the frame goes, leaving out the odd dead patch."""
     dips = np.nan_to_num(sky.at(mesh.centres(0), mesh.centres(1)) - mesh.darkest)
-    depth = float(np.quantile(dips, 0.99)) - 4 * sigma / math.sqrt(mesh.block_pixels)
-    room = max(sky.level - min(mesh.lowest, 0), 0) / 2  # the model must stay positive
-    return min(_SLACK * sigma + _DEEPER * max(depth, 0), room)
-
-
-def _character(texture: Texture, correlation: float) -> Character:
-    if texture.unexplained > _CLEARLY_UNEXPLAINED:
-        # Outside astronomy, a regular pattern is a likelier cause than noise.
-        most = _MOST_CORRELATION if texture.starry else _MOST_CLUTTER
-        correlation = max(correlation, min(texture.unexplained, most))
-    # Among stars, the quiet parts show what is not worth sharpening; a photograph may have none.
-    clutter = min(texture.clutter, _MOST_CLUTTER) if texture.starry else 1.0
-    return Character(texture.starry, correlation, max(clutter, correlation))
+    return max(float(np.quantile(dips, 0.99)), 0.0)
 
 
 def _noise(curve: NoiseCurve, settings: Settings) -> Noise:
@@ -192,22 +188,6 @@ def _overruled(settings: Settings, noise: Noise) -> Iterator[str]:
             f"The read noise was raised to {noise.read_noise:.3g} e⁻, since the frame is noisier "
             "than its level explains, as it is after the sky has been subtracted."
         )
-
-
-def _noise_of_empty_sky(mesh: Mesh, sky: Sky, noise: Noise) -> tuple[float, float]:
-    """For resampled frames: the factor by which σ was underestimated, and the correlation."""
-    if sky.empty is None or sky.empty.sum() < max(8, 0.5 * sky.empty.size):
-        return 1.0, 1.0
-    sigma = np.sqrt(noise.variance(mesh.level[sky.empty]))
-    pixel = np.nan_to_num(mesh.scatter[sky.empty] / sigma)
-    # Faint stars raise the scatter of some cells; resampling raises it in the quietest ones too.
-    if np.quantile(pixel, 0.1) < 1.1:
-        return 1.0, 1.0
-    hidden = float(np.quantile(pixel, 0.3))
-    block = float(np.quantile(np.nan_to_num(mesh.block_scatter[sky.empty] / sigma), 0.4))
-    if block < hidden:  # a pattern from pixel to pixel, such as a colour mosaic
-        return 1.0, 1.0
-    return hidden, min(max(block / hidden, 1.0), _MOST_CORRELATION)
 
 
 def _usable(

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Region, area
-from solvers.auto import method as auto
 from solvers.blur.operator import Meter
 from solvers.blur.psf import Psf
 from solvers.catalogue import boundary_of, find, parameters_of, start_method, with_free_edges
+from solvers.methods import lr
 from solvers.methods.contract import DefaultStop
 from solvers.problem.problem import Problem
 from solvers.run.control import Control
@@ -20,9 +20,9 @@ from solvers.run.result import StopReason
 from solvers.run.setup import Observation, build_problem
 from solvers.run.survey import Survey
 from solvers.settings import Settings
-from solvers.stops.perturbation import CrossValidation, NoiseTakesOver
+from solvers.stops.perturbation import CrossValidation
 from solvers.stops.reference import InStepWith, MatchReference
-from solvers.stops.simple import Best, Discrepancy, Tolerance
+from solvers.stops.simple import AfterCount, Best, Discrepancy, Tolerance
 
 _SAMPLE_SIDE = 512
 
@@ -33,6 +33,8 @@ def choose_stop(plane: Observation, problem: Problem, control: Control) -> Stop:
         if (window := sample_window(plane.survey, plane.psf)) is None:
             return _automatic(plane, problem, control)
         return _on_sample(_window_of(plane, window), problem.blur.meter, control)
+    if count := planned_count(settings, plane.survey):
+        return AfterCount(count)
     match settings.stop:
         case "discrepancy":
             return Discrepancy()
@@ -53,7 +55,15 @@ def leading_plane(surveys: Sequence[Survey]) -> int:
 
 def follows_a_sample(settings: Settings) -> bool:
     """Whether the stop costs a second run, which a large frame makes on one window only."""
-    return settings.stop == "auto" and _default_stop(settings) is not DefaultStop.TOLERANCE
+    return settings.stop == "auto" and _default_stop(settings) is DefaultStop.REFERENCE
+
+
+def planned_count(settings: Settings, survey: Survey) -> int | None:
+    """For a method whose `auto` stop is known beforehand."""
+    if settings.stop != "auto" or _default_stop(settings) is not DefaultStop.COUNT:
+        return None
+    count = find(settings.method).count
+    return count(parameters_of(settings), survey.character, float(settings.target_fwhm))
 
 
 def count_iterations(sample: Observation, control: Control) -> tuple[int, StopReason]:
@@ -106,11 +116,9 @@ def _on_sample(sample: Observation, meter: Meter, control: Control) -> InStepWit
 
 def _automatic(plane: Observation, problem: Problem, control: Control) -> Stop:
     settings = plane.settings
-    if _default_stop(settings) is DefaultStop.NOISE:
-        return NoiseTakesOver(problem, lambda noisier: start_method(noisier, settings))
     boundary = boundary_of(settings)
     if boundary == "antireflective" and not settings.extension:
         boundary = "free"
-    as_reference = replace(settings, method=auto.METHOD.name, parameters={}, boundary=boundary)
+    as_reference = replace(settings, method=lr.METHOD.name, parameters={}, boundary=boundary)
     reference = build_problem(replace(plane, settings=as_reference), problem.blur.meter)
     return MatchReference(problem, reference, control)

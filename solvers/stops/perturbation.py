@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from solvers.arrays import Array
 from solvers.blur.operator import Meter
 from solvers.kernels.vectors import dot, squared_distance
 from solvers.methods.contract import Iterate
-from solvers.problem.problem import Problem
+from solvers.problem.problem import Character, Problem
 from solvers.run.driver import Stop, lazily
 from solvers.run.history import History
 from solvers.run.result import StopReason
@@ -21,8 +22,6 @@ Start = Callable[[Problem], Iterator[Iterate]]
 
 PERTURBATION = 0.3  # in units of the noise
 _SPAN = 1.15  # each look covers this factor in iterations
-_CLEAR = 0.13  # noise over signal; beyond it the points may be noise themselves
-_POINTS = 0.55  # correlation between neighbouring pixels
 _MOST_FREEDOM = 0.75  # beyond it the fit merely copies the data, and cross-validation decides
 # A fit has stalled if it is clearly above the noise, nears it more slowly than this power of the
 # iterations, and gains less than this many times what noise alone would give.
@@ -31,18 +30,10 @@ _LEAST_TO_STALL = 20
 _SETTLED = 0.08  # the change over two looks, as a share of the noise in the iterate
 
 
-class _Limits(NamedTuple):
-    share: float  # of a step's energy that is noise
-    gain: float  # of the fit, over what noise alone would give
-    growth: float  # of the noise's energy, as a power of the iterations
-
-
-_USUAL = _Limits(0.35, 2.5, 0.6)
-# Stars gain from every step while they still narrow. Small galaxies soon break up into points.
-_WHILE_SHARPENING = _Limits(0.9, 1.7, 1.7)
-_WHEN_RESOLVED = _Limits(0.07, 4.5, 0.6)
-# The growth of the signal's energy, as a power of the iterations.
-_SHARPENING, _RESOLVED = 0.1, 0.05
+# Noise has taken over when it is this share of a step's energy, the fit gains less than this many
+# times what noise alone would give, and the noise's energy grows as this power of the iterations.
+_NOISY_SHARE, _LITTLE_GAIN, _GROWTH = 0.35, 2.5, 0.6
+_LEAST_DIFFUSE = 10  # squared PSF widths
 
 
 class PerturbedRun:
@@ -98,12 +89,16 @@ class CrossValidation(Minimum):
         return history["discrepancy"][-1] / (1 - freedom) ** 2 if freedom < 1 else math.inf
 
 
+class _Energies(NamedTuple):
+    step: float  # of the change since the last look
+    step_noise: float  # the part of it that noise accounts for
+    noise: float  # of the noise in the iterate
+
+
 class _Look(NamedTuple):
     iteration: int
-    step: float  # energy of the change since the last look
-    step_noise: float  # the part of it that noise accounts for
-    noise: float  # energy of the noise in the iterate
-    signal: float  # and the rest of its energy
+    whole: _Energies
+    diffuse: _Energies | None
     discrepancy: float
     freedom: float  # degrees of freedom per pixel
     credit: float  # the share of the estimated noise that the residual bears out
@@ -115,13 +110,15 @@ class _Look(NamedTuple):
 
 
 class NoiseTakesOver(Stop):
-    """For the iterates of `auto`: stop once its steps do more harm than good.
+    """For accelerated Lucy–Richardson: stop once its steps do more harm than good.
 
     A step restores the components whose filter factors are rising, which lowers the error while
     they hold more signal than noise. The perturbed run shows how much of a step is noise. That
     share rests on the noise estimate and on linearity, so two more signs must agree: the fit gains
     little more than it would from noise alone, and the noise in the iterate still grows. On a star
     field non-negativity holds the noise down, and the run goes on until it settles.
+
+    Bright stars rule those sums, so a sky's diffuse light is also judged alone.
     """
 
     follows_one_plane = True
@@ -157,7 +154,6 @@ class NoiseTakesOver(Stop):
 
     def _verdict(self, first: _Look, middle: _Look, last: _Look) -> StopReason | None:
         span = last.iteration / max(first.iteration, 0.5)
-        step = middle.step + last.step
         # Cross-validation is level where the log of the fit falls by this much.
         from_noise = 2 * math.log(max(1 - first.freedom, 1e-3) / max(1 - last.freedom, 1e-3))
         from_noise *= self._problem.character.correlation**2
@@ -172,40 +168,47 @@ class NoiseTakesOver(Stop):
             )
             if last.misfit > _CLEAR_MISFIT and stalled:
                 return StopReason.MISFIT
-            if step <= _SETTLED**2 * last.noise * last.credit:
+            # ‖x₂ − x₁‖ ≤ _SETTLED · ‖noise in x₂‖
+            if middle.whole.step + last.whole.step <= _SETTLED**2 * last.whole.noise * last.credit:
                 return StopReason.SETTLED
-        limits = _USUAL
-        if self._problem.character.starry:
-            sharpening = math.log(last.signal / first.signal) / math.log(span)
-            if self._is_points(last) or sharpening > _SHARPENING:
-                limits = _WHILE_SHARPENING
-            elif sharpening < _RESOLVED:
-                limits = _WHEN_RESOLVED
-        noisy = (middle.step_noise + last.step_noise) * last.credit >= limits.share * step
-        growing = last.noise >= first.noise * span**limits.growth
-        # With few photons χ² runs low, and its gains say little.
-        gains_little = gained < limits.gain * from_noise or last.misfit < -_CLEAR_MISFIT / 2
-        return StopReason.AUTO if noisy and growing and gains_little else None
 
-    def _is_points(self, look: _Look) -> bool:
-        """Whether unresolved stars, clear of the noise, make up most of the iterate."""
-        if not self._problem.character.starry:
-            return False
-        flat, columns = self._x.ravel(), self._problem.blur.frame_shape[1]
-        beside = [dot(flat[:-lag], flat[lag:]) for lag in (1, columns) if lag < flat.size]
-        energy = dot(flat, flat)
-        return max(beside, default=0.0) < _POINTS * energy and look.noise < _CLEAR**2 * energy
+        def noisy(*energies: _Energies | None) -> bool:
+            before, between, after = energies
+            if before is None or between is None or after is None:
+                return False
+            of_noise = (between.step_noise + after.step_noise) * last.credit
+            growing = after.noise >= before.noise * span**_GROWTH
+            return growing and of_noise >= _NOISY_SHARE * (between.step + after.step)
+
+        # With few photons χ² runs low, and its gains say little.
+        gains_little = gained < _LITTLE_GAIN * from_noise or last.misfit < -_CLEAR_MISFIT / 2
+        everywhere = gains_little and noisy(first.whole, middle.whole, last.whole)
+        speckled = noisy(first.diffuse, middle.diffuse, last.diffuse)
+        return StopReason.AUTO if everywhere or speckled else None
 
     def _look(
-        self, iteration: int, iterate: Iterate, perturbed: Iterate, discrepancy: float
+        self, iteration: int, iterate: Iterate, noisier: Iterate, discrepancy: float
     ) -> _Look:
         problem = self._problem
         x = problem.blur.crop(iterate.x).copy()
-        answer = problem.blur.crop(perturbed.x) - x
+        answer = problem.blur.crop(noisier.x) - x
         answer *= problem.character.correlation / PERTURBATION
-        steps = squared_distance(x, self._x), squared_distance(answer, self._answer)
+        arrays = (x - self._x, answer - self._answer, answer)
         self._x, self._answer = x, answer
+        whole = _Energies(*(dot(each, each) for each in arrays))
+        diffuse = None
+        if (weights := _diffuse_light(x, problem.character)) is not None:
+            diffuse = _Energies(*(dot(each * weights, each) for each in arrays))
         freedom, credit = self._perturbed.freedom(iterate), self._perturbed.credit(problem, iterate)
-        noise, energy = dot(answer, answer), dot(x, x)
-        signal = max(energy - noise, 0.1 * energy, 1e-30)
-        return _Look(iteration, *steps, noise, signal, discrepancy, freedom, credit)
+        return _Look(iteration, whole, diffuse, discrepancy, freedom, credit)
+
+
+def _diffuse_light(x: Array, character: Character) -> Array | None:
+    """Weights that show an iterate's galaxies and nebulae as a stretch does, and hide its stars."""
+    if not character.sky:
+        return None
+    side = 2 * round(character.fwhm) + 1
+    diffuse = ndimage.minimum_filter(x, side) > character.sigma
+    if np.count_nonzero(diffuse) < _LEAST_DIFFUSE * character.fwhm**2:
+        return None
+    return diffuse / np.square(ndimage.maximum_filter(x, side) + character.sigma)

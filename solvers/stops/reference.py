@@ -1,10 +1,11 @@
 """Stopping rules that follow a second run, whose own stop is known to be sound."""
 
 import math
+from collections.abc import Iterator
 
 from solvers.arrays import Array
-from solvers.auto import method as auto
 from solvers.kernels.vectors import squared_distance
+from solvers.methods import lr
 from solvers.methods.contract import Iterate
 from solvers.problem.problem import Problem
 from solvers.run.control import Control
@@ -19,10 +20,15 @@ _LEAST_TO_GIVE_UP = 16  # iterations
 _LONG_STEP = 8  # blur applications
 _ASTRAY = 1.5  # times the least squared distance from the reference's result
 _LOOK_AHEAD = 3  # iterations
+_MOST_ITERATIONS = 500  # of the reference
+
+
+def accelerated_lr(problem: Problem) -> Iterator[Iterate]:
+    return lr.iterate(problem, lr.Parameters(acceleration="nu"))
 
 
 class MatchReference(Stop):
-    """For other methods: stop at the fit where accelerated LR stops, running it only as needed.
+    """Stop at the fit where accelerated LR stops, running it only as needed.
 
     Fits are compared in the run's own data term, which is what its iterations lower. A method
     may over-fit the bright parts before it fits the faint ones, so the run also ends if it moves
@@ -33,9 +39,9 @@ class MatchReference(Stop):
 
     def __init__(self, problem: Problem, reference: Problem, control: Control) -> None:
         self._problem, self._control = problem, control
-        self._reference = Driver([PlaneRun(reference, lambda: auto.one_channel(reference))])
+        self._reference = Driver([PlaneRun(reference, lambda: accelerated_lr(reference))])
         self._crop = reference.blur.crop
-        self._stop = NoiseTakesOver(reference, auto.one_channel)
+        self._stop = NoiseTakesOver(reference, accelerated_lr)
         self._target, self._final = math.inf, False
         self._least_misfits: list[float] = []
         self._answer: Array | None = None
@@ -51,7 +57,10 @@ class MatchReference(Stop):
         slow = len(self._least_misfits) > _LEAST_TO_GIVE_UP and earlier - least < 0.002 * least
         work = history["blur_applications"]
         hurry = slow or work[-1] - work[-2] > _LONG_STEP
-        while not self._final and (self._target >= least or hurry):
+        # Keeping pace, its result is known before a method of long steps can pass it.
+        while not self._final and (
+            self._target >= least or hurry or self._reference.iteration < len(work)
+        ):
             self._advance_reference()
         if self._has_strayed(iterate, len(work) - 1) or self._target >= least:
             return StopReason.AUTO
@@ -71,7 +80,7 @@ class MatchReference(Stop):
 
     def _advance_reference(self) -> None:
         stopped = self._reference.step(self._stop, self._control) is not None
-        self._final = stopped or self._reference.iteration >= auto.METHOD.iterations
+        self._final = stopped or self._reference.iteration >= _MOST_ITERATIONS
         last = self._reference.leading.last
         assert last is not None and last.blurred is not None
         misfit = self._problem.fit(last.blurred).misfit

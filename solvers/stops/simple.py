@@ -10,6 +10,14 @@ from solvers.run.result import StopReason
 _TOLERANCE_SPAN = 10  # iterations; SGP's progress comes in bursts
 
 
+class AfterCount(Stop):
+    def __init__(self, count: int) -> None:
+        self._count = count
+
+    def reason(self, iterate: Iterate, history: History) -> StopReason | None:
+        return StopReason.AUTO if len(history["iteration"]) > self._count else None
+
+
 class Discrepancy(Stop):
     def reason(self, iterate: Iterate, history: History) -> StopReason | None:
         started = len(history["iteration"]) > 1

@@ -16,6 +16,7 @@ from typing import Any
 from deblur_gui.files.atomic import atomic_path, remove_leftovers
 from deblur_gui.workspace.recipe import Recipe
 from solvers.errors import InputError
+from solvers.settings import Settings
 
 _FOLDER = ".deblur-batch"
 _STAGING = "staging-"
@@ -88,6 +89,9 @@ def recipe_digest(recipe: Recipe) -> str:
     stored["version"] = 1
     if recipe.weights is None:
         del stored["weights"]
+    for name in ("subject", "denoise"):
+        if getattr(recipe.settings, name) == getattr(Settings, name):
+            del stored["settings"][name]
     return hashlib.sha256(json.dumps(stored, sort_keys=True).encode()).hexdigest()
 
 

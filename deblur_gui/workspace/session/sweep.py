@@ -12,11 +12,12 @@ from solvers.parameters import Parameter, describe
 from solvers.psf.presets import PRESETS, format_model, is_model, read_model
 from solvers.settings import Settings
 
-_SETTINGS = ("iterations", "target_fwhm")
+_SETTINGS = ("iterations", "target_fwhm", "denoise")
 # For a parameter that has no value to start from: by its name, or else by its type.
 _USUAL_RANGES: dict[object, tuple[float, float]] = {
     "iterations": (5, 200),
     "target_fwhm": (1, 4),
+    "denoise": (0, 1),
     "fwhm_minor": (1, 5),
     "obstruction": (0, 0.4),
     "angle": (0, 144),

@@ -1,10 +1,12 @@
 """An image and its mask, weights, truth and prior, read a rectangle at a time."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,11 +14,15 @@ from deblur_gui.files.fits.read import with_channels
 from deblur_gui.files.frame import LAYERS, Frame
 from deblur_gui.files.large import is_fits, open_large
 from deblur_gui.files.read import read_frame
+from deblur_gui.workspace.colour import Colouring
 from deblur_gui.workspace.planes import Planes, check_lines_up, cut, white_of
 from deblur_gui.workspace.recipe import Recipe
-from solvers.arrays import Array, Region, sample_region
+from solvers.arrays import Array, Region, relative_to, sample_region, widened
 from solvers.notes import Notes
 from solvers.pipeline.source import Plane, grouped
+
+if TYPE_CHECKING:
+    from solvers.run.survey import Survey
 
 _CORNER = (slice(0, 1), slice(0, 1))
 
@@ -104,6 +110,15 @@ class LargeFrame:
 
     def read(self, plane: int, region: Region) -> Plane:
         return self.planes(plane, region)[0]
+
+    def for_assembly(self, position: int, region: Region, survey: Survey) -> Planes:
+        """The colours of a luminance depend on the pixels round the region too."""
+        if len(self.parts[position]) == 1:
+            return self.planes(position, region)
+        around = widened(region, Colouring.reach(survey.character.fwhm), self.shape)
+        planes = self.planes(position, around)
+        planes.learn_colours(survey, around)
+        return planes.within(relative_to(region, around))
 
     def planes(self, position: int, region: Region) -> Planes:
         """Of which the solver sees one."""

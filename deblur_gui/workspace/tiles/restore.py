@@ -51,6 +51,7 @@ def restore_large(
     psf, recipe, like = _psf_of(frame, max(spare, 0)), frame.recipe, frame.file.like
     psfs = [psf.for_plane(part[len(part) // 2]) for part in frame.parts]
     shared: dict[str, Any] = {"control": control, "threads": resources.threads}
+    shared["psf_from_stars"] = len(psf.used) > 0
     plan = Plan(frame, psfs, recipe.settings, camera=camera_of(like), room=room, **shared)
 
     def report(groups: list[GroupResult], entries: Report) -> Report:
@@ -73,7 +74,8 @@ def restore_large(
         )
 
         def write(position: int, tile: Tile, patch: Patch) -> None:
-            planes, weights = frame.planes(position, tile.kept), tile.weights()
+            survey = plan.group(0).planes[0].survey
+            planes, weights = frame.for_assembly(position, tile.kept, survey), tile.weights()
             pixels, truth = planes.assemble([patch.image]), planes.frame.truth
             written.add(planes.frame.pixels, pixels, truth, weights)
             for index, plane in enumerate(pixels, position):

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from solvers.arrays import Array
 from solvers.measure.shapes import core_shape
@@ -38,6 +37,8 @@ class MoffatFit:
 
 def fit_moffat(star: Array) -> MoffatFit:
     """Least squares over the core and near wings, with a free floor."""
+    from scipy.optimize import least_squares  # slow to import, and many runs do without
+
     middle = len(star) // 2
     core = core_shape(star / star.max(), (middle, middle), samples=48)
     if not core.major > 0:

@@ -25,6 +25,8 @@ def compare(deblur):
         assert whole.shape == tiled.shape
         assert np.linalg.norm(tiled - whole) < within * np.linalg.norm(whole)
         for axis in (1, 2):  # a seam would be one bad row or column
+            lines = np.mean((tiled - whole) ** 2, axis=(0, axis))
+            assert np.sqrt(lines.max() / np.mean(whole**2)) < 2 * within
             assert np.quantile(np.abs(tiled / whole - 1), 0.8, axis=axis).max() < within
         reports = [json.loads(Path(f"{name}.json").read_text()) for name in ("whole", "tiled")]
         assert "tiles" not in reports[0] and reports[1]["tiles"] >= 4
@@ -46,7 +48,7 @@ def test_tiles_agree_with_the_whole_frame(compare, field, boundary):
 
 
 def test_auto_stops_at_the_same_iteration(compare, field):
-    field(shape=(170, 190))
+    field(shape=(240, 260))
     whole, tiled = compare(GAUSSIAN)
     assert tiled["stop_reason"] == whole["stop_reason"] != "iterations"
     last = whole["history"]["discrepancy"][whole["iterations"]]

@@ -102,7 +102,7 @@ class User:
     def open(self, path, psf=PSF, iterations=12):
         self.window.open_file(path, psf)
         self.settle()
-        self.set(stop="iterations", iterations=iterations)
+        self.set(stop="iterations", iterations=iterations, target_fwhm=0)
 
     def set(self, **settings):
         recipe = self.document.session.recipe

@@ -113,3 +113,9 @@ def test_damage_ends_in_a_clear_error_or_in_the_same_pixels(tmp_path, rng):
             else:
                 np.testing.assert_array_equal(image, expected)
     assert refused > 90
+
+
+def test_version_2_still_opens():
+    (entry,) = load_project(VERSION_1.with_name("project-version-2.deblur")).entries
+    assert (entry.run.summary.iterations, len(entry.run.histories)) == ((3, 3, 3), 1)
+    assert [note.weight for note in entry.run.summary.notes] == ["detail", "warning"]

@@ -75,3 +75,11 @@ def test_any_value_in_any_place_is_refused_or_survives_a_round_trip(value):
                 continue
             text = json.dumps(recipe.to_dict())
             assert json.dumps(Recipe.from_dict(json.loads(text)).to_dict()) == text
+
+
+def test_version_2_still_loads():
+    assert load_recipe(FIXTURE.with_name("recipe-version-2.json")) == Recipe(
+        Settings("auto", {"refine": False}, subject="sky", target_fwhm="auto", denoise=0.5),
+        PsfRecipe("stars"),
+        weights=str(FIXTURE.with_name("weights.fits")),
+    )

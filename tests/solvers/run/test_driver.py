@@ -57,8 +57,8 @@ def test_stops_without_a_truth_come_near_the_best(method, stop, restoration):
     result = restoration(method=method, stop=stop).run()
     best = restoration(method=method, stop="best").run()
     assert result.stop_reason == stop
-    # SGP moves in bursts, and its best iterate is a lucky one.
-    assert result.relative_error < (2 if method == "sgp" else 1.6) * best.relative_error
+    # Cross-validation judges the fit, not the scene, and is known to stop late.
+    assert result.relative_error < (2 if stop == "gcv" else 1.6) * best.relative_error
 
 
 def test_a_callback_sees_each_iterate_and_can_stop_the_run(blobs):
@@ -119,7 +119,9 @@ def test_continuing_gives_the_pixels_of_one_longer_run(method, first_stop, resto
 def test_a_large_frame_stops_where_its_sample_window_does(blobs, monkeypatch):
     monkeypatch.setattr(choice, "_SAMPLE_SIDE", 70)
     image, truth = np.tile(blobs.observed, (3, 3)), np.tile(blobs.truth, (3, 3))
-    result = solvers.restore(image, blobs.psf, truth=truth)
-    best = solvers.restore(image, blobs.psf, truth=truth, stop="best")
+    result, best = (
+        solvers.restore(image, blobs.psf, "lr", stop=stop, truth=truth, acceleration="nu")
+        for stop in ("auto", "best")
+    )
     assert result.stop_reason == "auto"
     assert result.relative_error < 1.3 * best.relative_error

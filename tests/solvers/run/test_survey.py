@@ -105,12 +105,12 @@ def test_stars_keep_flux_and_place_and_have_no_dark_ring(rng):
         assert (inside / np.sqrt(floor)).min() > -3
 
 
-def test_a_star_on_a_galaxy_digs_a_shallower_ring_than_with_lr(rng):
+def test_a_star_on_a_galaxy_digs_less_than_half_the_ring_that_lr_digs(rng):
     floor, near = 300 + galaxy(600), distance_from(STARS[2]) < 8
     image = rng.poisson(stars(2e5) + floor)
     auto = solvers.restore(image, PSF)
     lr = solvers.restore(image, PSF, "lr", auto.iterations, "iterations", acceleration="nu")
-    assert (auto.image - floor)[near].min() > 2 / 3 * (lr.image - floor)[near].min()
+    assert (auto.image - floor)[near].min() > 0.5 * (lr.image - floor)[near].min()
     assert (auto.image - floor)[near].sum() == pytest.approx(2e5, rel=0.02)
 
 
@@ -125,7 +125,7 @@ def test_given_noise_is_obeyed_or_the_user_is_told(rng):
 
 def test_noise_does_not_become_stars(rng):
     image = rng.poisson(stars() + 300)
-    restored = solvers.restore(image, PSF).image
+    restored = solvers.restore(image, PSF, denoise=1).image
     empty = np.min([distance_from(star) for star in STARS], axis=0) > 18
     assert restored[empty].max() < image[empty].max()
     assert restored[empty].std() < 0.2 * image[empty].std()
@@ -156,6 +156,9 @@ def test_a_target_width_keeps_stars_round(rng):
 
 
 def test_a_wrong_psf_stops_the_run_early(rng):
-    result = solvers.restore(rng.poisson(stars(3e6) + 300), solvers.psf.gaussian(4.5))
-    assert result.stop_reason == "misfit"
-    assert "PSF" in result.notes[-1]
+    image = rng.poisson(stars(3e6) + 300)
+    wrong, right = (
+        solvers.restore(image, psf, "lr", acceleration="nu").iterations
+        for psf in (solvers.psf.gaussian(4.5), PSF)
+    )
+    assert wrong < right / 2

@@ -1,0 +1,63 @@
+"""The whole default command against Siril's Lucy–Richardson, and the time that it takes to start.
+
+python -m benchmarks.one_click DATA_FOLDER
+
+Needs `siril-cli` 1.0, as Debian 12 has it.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from astropy.io import fits
+
+from benchmarks.command import run_deblur
+from benchmarks.report import print_table
+
+SCRIPT = "requires 1.0.0\nload in.fits\nrl 1.8 0 50\nsave siril\n"
+
+
+def seconds_of(command: Sequence[object]) -> float:
+    began = time.perf_counter()
+    subprocess.run([str(word) for word in command], check=True, capture_output=True)
+    return time.perf_counter() - began
+
+
+def main(data: Path, folder: Path) -> None:
+    field = fits.getdata(data / "real" / "faulkes_starfield.fits")[:1000, :1000].astype("f4")
+    (folder / "rl.ssf").write_text(SCRIPT)
+    siril = ["siril-cli", "-d", folder, "-s", folder / "rl.ssf"]
+    restore = ["restore", folder / "in.fits", "-o", folder / "out.fits", "--overwrite"]
+    rows = []
+    for name, image, rounds in (("1000²", field, 5), ("24 megapixels", np.tile(field, (4, 6)), 1)):
+        fits.writeto(folder / "in.fits", image, overwrite=True)
+        runs = [
+            (seconds_of(siril), *run_deblur([*restore, "--psf", "stars"])) for _ in range(rounds)
+        ]
+        theirs, ours, peak = np.min(runs, axis=0)
+        figures = (f"{theirs:.2f}", f"{ours:.2f}", f"{ours / theirs:.1f}", f"{peak / 1e6:.0f}")
+        rows.append([name, *figures])
+    print_table(["frame", "Siril, s", "ours, s", "ours / Siril", "our peak, MB"], rows)
+
+    fits.writeto(folder / "in.fits", field[:128, :128], overwrite=True)
+    imports = [sys.executable, "-c", "import numba, astropy.io.fits, scipy.ndimage"]
+    once = [sys.executable, "-m", "deblur_gui.cli", *restore, "--psf", "gaussian:fwhm=4"]
+    once += ["--iterations", 1, "--stop", "iterations", "--method"]
+    commands = (imports, [*once, "lr"], [*once, "auto"])
+    bare, *times = np.min([[seconds_of(each) for each in commands] for _ in range(7)], axis=0)
+    print_table(
+        ["one iteration on 128²", "seconds", "over the imports"],
+        [
+            [name, f"{t:.2f}", f"{t / bare:.2f}"]
+            for name, t in zip(("lr", "auto"), times, strict=True)
+        ],
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(sys.argv[1]), Path(scratch))

@@ -1,0 +1,89 @@
+"""Surfaces: the Moon, planets and photographs, under an edge-preserving prior.
+
+It minimises ½ Σ w (data − model)² + Σ φ₁(|∇x|) + Σ φ₂(|∇²x|) by accelerated gradient steps. Each
+φ is total variation with a rounded corner. The second keeps shading from turning into steps.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.blur.smoothing import through_target
+from solvers.compute.threads import by_rows
+from solvers.kernels.edges import add_penalty, scaled_step, stiffness
+from solvers.methods.contract import Iterate, Look, Render
+from solvers.problem.problem import LEAST_COVERAGE, Character, Problem, Smoothness
+from solvers.problem.spectrum import Spectrum
+from solvers.problem.starts import smooth_start
+
+# For slopes and for bends, relative to the quadratic penalty that the spectrum calls for: the pull
+# on a typical detail, and the share of that detail below which the penalty is itself quadratic.
+_PULLS, _KNEES = (0.7, 0.15), (0.1, 0.3)
+_STEPS = 5.0  # over the root of the quadratic penalty's weight
+_FEWEST_STEPS, _MOST_STEPS = 40, 600
+
+
+def measure_smoothness(problem: Problem) -> Smoothness:
+    spectrum = Spectrum(problem)
+    weights = [spectrum.best_weight(order) for order in (0, 1)]
+    steps = round(np.clip(_STEPS / math.sqrt(min(weights)), _FEWEST_STEPS, _MOST_STEPS))
+    variance = float(np.mean(_variance(problem, smooth_start(problem))))
+    return Smoothness(weights[1], math.sqrt(spectrum.variance), math.sqrt(variance), steps)
+
+
+def iterate(problem: Problem) -> Iterator[Iterate]:
+    blur, smoothness = problem.blur, problem.character.smoothness
+    floor = _floor(problem.character)
+    x = np.maximum(smooth_start(problem), floor)
+    weights = problem.weights * smoothness.typical_sigma**2 / _variance(problem, x)
+    coverage = np.maximum(blur.adjoint(weights), 0) + LEAST_COVERAGE
+    terms = np.array(
+        [
+            (pull * smoothness.weight / knee, smoothness.weight / (knee * smoothness.sigma) ** 2)
+            for pull, knee in zip(_PULLS, _KNEES, strict=True)
+        ],
+        x.dtype,
+    )
+    ahead, gradient, curvature = x.copy(), problem.new_scene(), problem.new_scene()
+    padded, slopes, bends = np.zeros((3, len(x) + 4, x.shape[1] + 4), x.dtype)
+    blurred, derivative, signal = problem.new_frame(), problem.new_frame(), problem.signal()
+    for k in itertools.count():
+        blur.forward(ahead, blurred)
+        fit = problem.fit(blurred, derivative)
+        yield Iterate(ahead, blurred, fit, fit.discrepancy * problem.fitted_pixels / 2)
+        np.subtract(blurred, signal, out=derivative)
+        derivative *= weights
+        blur.adjoint(derivative, gradient)
+        padded[2:-2, 2:-2] = ahead
+        padded[1], padded[-2] = padded[2], padded[-3]
+        padded[:, 1], padded[:, -2] = padded[:, 2], padded[:, -3]
+        by_rows(stiffness, x, padded, slopes, bends, terms)
+        bends[2] = bends[-3] = bends[:, 2] = bends[:, -3] = 0  # an edge has no second difference
+        by_rows(add_penalty, x, padded, slopes, bends, gradient, curvature)
+        scaled_step(ahead, x, gradient, curvature, coverage, floor, k / (k + 3))
+
+
+def render(problem: Problem, look: Look) -> Render:
+    def picture(iterate: Iterate) -> Array:
+        grain = (problem.signal() - problem.blur.forward(iterate.x)) * np.minimum(
+            problem.weights, 1
+        )
+        grain *= 1 - look.denoise
+        grain += problem.blur.crop(through_target(iterate.x, look.target_fwhm))
+        return grain
+
+    return picture
+
+
+def _variance(problem: Problem, scene: Array) -> Array:
+    return problem.noise.variance(problem.blur.crop(scene) + problem.background)
+
+
+def _floor(character: Character) -> float:
+    """Room for the noise, and for dark detail, which is deeper in the scene than in the data."""
+    return -0.5 * character.sigma - 5 * max(
+        character.depth - 3 * character.correlation * character.sigma, 0
+    )

@@ -1,0 +1,65 @@
+"""The passes of the multiscale fit."""
+
+import numpy as np
+
+from solvers.arrays import Array, Field
+from solvers.compute.jit import ONE, RUN, ZERO, at, larger, pixelwise, run_of, smaller
+
+_QUARTER = np.float32(0.25)
+_MOST_GROWTH = np.float32(5)
+
+
+@pixelwise
+def weigh_model(
+    model: Array,
+    data: Array,
+    weights: Array,
+    seen: Field,
+    floor: Field,
+    slope: float,
+    intercept: float,
+    least_variance: float,
+    out: Array,
+) -> tuple[float, float]:
+    """out = weights · model. Returns Σ weights · residual², and χ² by the noise alone."""
+    misfit = chi_square = 0.0
+    for first in range(0, model.size, RUN):
+        run_misfit = run_chi_square = ZERO
+        for i in run_of(first, model.size):
+            value = model[i]
+            square = (data[i] - at(floor, i) - value) ** 2
+            variance = larger(slope * (value + at(floor, i)) + intercept, least_variance)
+            run_misfit += weights[i] * square
+            run_chi_square += at(seen, i) * square / variance
+            out[i] = weights[i] * larger(value, ZERO)
+        misfit += run_misfit
+        chi_square += run_chi_square
+    return misfit, chi_square
+
+
+@pixelwise
+def ratio_step(
+    ahead: Array,
+    previous: Array,
+    pull: Array,
+    push: Array,
+    penalty: Array,
+    momentum: float,
+    least: float,
+) -> None:
+    """Multiply by pull/(push + penalty), and go on by about this power of the last growth."""
+    for i in range(ahead.size):
+        new = larger(ahead[i] * pull[i] / (larger(push[i], ZERO) + penalty[i]), least)
+        growth = smaller(larger(new / previous[i], ONE / _MOST_GROWTH), _MOST_GROWTH)
+        # Padé's approximation of growth ** momentum, which unlike the power vectorises.
+        more, less = ONE + momentum, ONE - momentum
+        previous[i], ahead[i] = new, new * (more * growth + less) / (less * growth + more)
+
+
+@pixelwise
+def compress(out: Array, values: Array, less: Field, unit: Array) -> None:
+    """Like asinh((values − less)/unit), but of roots, which vectorise: it grows as the fourth."""
+    for i in range(out.size):
+        value = (values[i] - at(less, i)) / unit[i]
+        root = np.sqrt(np.sqrt(ONE + _QUARTER * value * value))
+        out[i] = value / (root * np.sqrt(root))

@@ -1,0 +1,212 @@
+"""A non-negative multiscale fit that allows for the PSF's error.
+
+The scene is a floor plus Σⱼ Bⱼaⱼ with every aⱼ ≥ 0: single pixels, and blobs of doubling width. A
+galaxy lives in the wide channels, so the pixel channel rests on zero round every star. It minimises
+
+    ½ Σ w (data − model)² + Σⱼ λⱼ Σ aⱼ,    w = 1 / (noise² + (PSF error ∗ a₀)²),
+
+where λⱼ is a few times the noise in that channel's gradient. So a blob appears only where the data
+need it, and the wings of a bright star count for little. The step is ISRA's, with momentum.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.blur.blobs import Blobs
+from solvers.blur.operator import Blur
+from solvers.blur.smoothing import smooth
+from solvers.kernels.multiscale import ratio_step, weigh_model
+from solvers.methods.contract import (
+    POSITIVE_BOUNDARIES,
+    DefaultStop,
+    Iterate,
+    Look,
+    Method,
+    Reach,
+    Render,
+    never,
+)
+from solvers.methods.shared.sky_model import SkyModel, SkyPicture
+from solvers.parameters import parameter
+from solvers.problem.problem import Character, Fit, Problem
+
+CORRECT_PSF_HELP = (
+    "Correct the PSF's profile by the bright stars. A given PSF is only ever narrowed."
+)
+_WIDEST_BLOB = 3.0  # its least σ, in PSF widths
+_WIDE_THRESHOLD = 2 / 3  # of the threshold: a false wide blob is faint, and a missed one is seen
+_CERTAIN = 3.0  # the signal-to-noise ratio in the pixel channel at which half the penalty goes
+_DIFFUSE_WEIGHT = 0.7  # against the points, in their share of the light
+_REWEIGH_EVERY = 10
+# The penalty is lifted once diffuse light has left the pixel channel, where it started, and only
+# under a PSF so narrow that the data tell one pixel from the next. Else galaxies would break up.
+_LIFT_FROM, _UNDERSAMPLED = 40, 2.0
+_LEAST_SEEN = 1e-3  # of a pixel's light; with less, rounding errors would steer it
+_LEAST = 1e-6  # of the noise; multiplicative steps cannot leave zero
+_ANCHOR = 1e-5  # of a pixel's weight: it holds what no data see at its start
+
+
+@dataclass(frozen=True)
+class Parameters:
+    threshold: float = parameter(
+        3.0, "How far above the noise a star must stand to be sharpened.", low=0, high=20, unit="σ"
+    )
+    psf_error: float = parameter(
+        1.0,
+        "A factor on the PSF's measured error. Raise it if stars ring; 0 trusts the PSF.",
+        low=0,
+        high=20,
+        advanced=True,
+    )
+    correct_psf: bool = parameter(True, CORRECT_PSF_HELP, advanced=True)
+
+
+def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
+    sky, blur = SkyModel(problem, parameters.psf_error), problem.blur
+    width = problem.character.fwhm
+    blobs = Blobs(blur.scene_shape, problem.scene_origin, _WIDEST_BLOB * width, blur.dtype)
+    ahead = _start(sky, blobs)
+    previous, push, pull, penalty = ahead.copy(), blobs.new(), blobs.new(), blobs.new()
+    pixels, x, model = blobs.split(ahead)[0], problem.new_scene(), problem.new_frame()
+    weighted, thresholds = problem.new_frame(), _thresholds(sky, blobs, parameters.threshold)
+    # The penalty is a root of its result, which would magnify single precision's rounding.
+    squared = blur.kernel**2 / np.sum(blur.kernel**2, (-2, -1), keepdims=True)
+    squares = Blur(squared, blur.center, blur.frame_shape, blur.boundary, np.float64, blur.meter)
+    anchor = _ANCHOR / sky.sigma
+    in_sight = np.greater(problem.coverage(), _LEAST_SEEN)
+
+    def reweigh(lift: bool) -> Array:
+        weights = sky.weights(model, sky.psf_error.forward(pixels))
+        seen = squares.adjoint(sky.variance_of_weighted(model, weights))
+        np.maximum(seen, 0, out=blobs.split(penalty)[0])
+        np.sqrt(blobs.analyse(penalty), out=penalty)
+        for channel, threshold in zip(blobs.split(penalty), thresholds, strict=True):
+            channel *= threshold
+        if lift:
+            _lift_at_stars(blobs.split(penalty)[0], sky, blobs, ahead, parameters.threshold)
+        np.multiply(np.maximum(sky.light(), 0), weights, out=weighted)
+        seen = blur.adjoint(weighted, blobs.split(pull)[0])
+        np.maximum(seen, 0, out=seen)
+        seen *= in_sight
+        blobs.analyse(pull)
+        for kind, *both in zip(
+            blobs.channels, blobs.split(pull), blobs.split(penalty), strict=True
+        ):
+            for each in both:
+                each += anchor * kind.flux
+        return weights
+
+    for k in itertools.count():
+        blur.forward(blobs.synthesise(ahead, x), model)
+        if k % _REWEIGH_EVERY == 0:
+            weights = reweigh(lift=k >= _LIFT_FROM and width < _UNDERSAMPLED)
+        observed = (problem.data, weights, problem.weights, sky.floor, *problem.noise)
+        misfit, chi_square = weigh_model(model, *observed, weighted)
+        fit = Fit(misfit / 2, chi_square / problem.fitted_pixels)
+        yield Iterate(x, fit=fit, offset=-problem.character.depth, parts=(pixels,))
+        pushed = blur.adjoint(weighted, blobs.split(push)[0])
+        pushed *= in_sight
+        blobs.analyse(push)
+        ratio_step(ahead, previous, pull, push, penalty, k / (k + 3), _LEAST * sky.sigma)
+
+
+def _thresholds(sky: SkyModel, blobs: Blobs, threshold: float) -> list[float]:
+    """For each channel, λ over the root of the summed weights that its blob sees."""
+    shares = [1.0, 1.0, *[_WIDE_THRESHOLD] * (len(blobs.channels) - 3), 0.0]
+    return [
+        threshold * share * math.sqrt(channel.flux * sky.noise_passed(channel.sigma))
+        for channel, share in zip(blobs.channels, shares, strict=True)
+    ]
+
+
+def _lift_at_stars(
+    penalty: Array, sky: SkyModel, blobs: Blobs, coefficients: Array, threshold: float
+) -> None:
+    """The pixels' penalty takes `threshold` σ off a star's flux, so lift it where a star is sure.
+
+    On diffuse light it stays, or a galaxy would break up into points.
+    """
+    sigma = 0.4 * sky.problem.character.fwhm
+    points = smooth(blobs.split(coefficients)[0], sigma)
+    diffuse = blobs.synthesise(coefficients, np.empty_like(points), wide_only=True)
+    diffuse -= sky.problem.character.depth
+    np.maximum(diffuse, 0, out=diffuse)
+    share = np.divide(points, points + _DIFFUSE_WEIGHT * diffuse, out=diffuse)
+    points *= penalty
+    points *= 2 * math.pi * sigma**2 / max(threshold, 1e-3)
+    penalty /= 1 + np.square(points * np.square(share, out=share) / _CERTAIN)
+
+
+def _start(sky: SkyModel, blobs: Blobs) -> Array:
+    """The widest channel takes the light between the stars, and the pixels take the peaks."""
+    width, sigma = sky.problem.character.fwhm, sky.sigma
+    light, seen = sky.smoothed_light()
+
+    def means(values: Array, weights: Array) -> Array:
+        totals, counts = blobs.new(), blobs.new()
+        np.multiply(values, weights, out=blobs.split(totals)[0])
+        blobs.split(counts)[0][:] = weights
+        blobs.analyse(totals)
+        return np.divide(totals, blobs.analyse(counts) + 1e-30, out=totals)
+
+    def scene_of(flat: Array, channel: int) -> Array:
+        alone = blobs.new()
+        blobs.split(alone)[channel][:] = blobs.split(flat)[channel]
+        return blobs.synthesise(alone, np.empty_like(light))
+
+    # Weights that fall with the brightness make a mean that stars barely move.
+    between = means(light, np.square(sigma / light) * seen)
+    start = means(np.maximum(light - scene_of(between, -1), 0.1 * sigma), seen)
+    start *= 0.3
+    nearest = int(np.argmin([abs(math.log((each.sigma + 0.1) / width)) for each in blobs.channels]))
+    np.maximum(light - scene_of(between, nearest), 0.02 * sigma, out=blobs.split(start)[0])
+    blobs.split(start)[-1][:] = blobs.split(between)[-1]
+    return np.maximum(start, _LEAST * sigma, out=start)
+
+
+def count(parameters: Parameters, character: Character, target: float) -> int:
+    """With momentum, a star's width in the fit falls as 1/iterations.
+
+    Below a third of the PSF's width, only a PSF that passes the finest detail tells stars from
+    small galaxies, which a longer run would break up.
+    """
+    width = character.fwhm
+    return round(np.clip(25 * width / max(target, min(width / 3, width**2 / 12)), 40, 200))
+
+
+def reach(parameters: Parameters, character: Character, count: int) -> Reach:
+    return Reach(8, psf_widths=16, local=True)
+
+
+def render(problem: Problem, parameters: Parameters, look: Look) -> Render:
+    sky = SkyModel(problem, parameters.psf_error)
+    return lambda iterate: SkyPicture(sky, iterate, look.target_fwhm).with_grain(look.denoise)
+
+
+METHOD = Method(
+    name="multiscale",
+    title="Multiscale",
+    family="Auto",
+    good_for="Stars on galaxies and nebulae, without rings: the first stage of auto.",
+    paper="",
+    iterate=iterate,
+    parameters=Parameters,
+    noise_models=("poisson", "gaussian"),
+    boundaries=POSITIVE_BOUNDARIES,
+    why_not_other_boundaries="its matrix has negative entries, which its ratios cannot take",
+    iterations=500,
+    arrays=24,
+    tile_side=2400,
+    nonnegative=never,
+    default_stop=lambda parameters: DefaultStop.COUNT,
+    count=count,
+    reach=reach,
+    objective_degree=lambda parameters: 0,
+    calibrated=True,
+    render=render,
+)

@@ -1,0 +1,169 @@
+"""What one click promises on skies, on frames made here by other code than the training's."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+from scipy.signal import fftconvolve
+
+import solvers
+from benchmarks.star_fields import add_star, gaussian_star, moffat_star, stamp
+from solvers.auto.features import PLANES
+from solvers.auto.refine import correction_of
+from solvers.measure.shapes import core_shape
+
+FWHM, SKY = 4.0, 400.0
+SIGMA = np.sqrt(SKY)
+STAR = moffat_star(FWHM, 3.5)
+PSF = stamp(STAR, 18)
+
+
+def field(stars, shape=(150, 170), diffuse=0.0, profile=STAR):
+    image = np.zeros(shape) + SKY
+    if np.ndim(diffuse):
+        image += fftconvolve(np.pad(diffuse, 18, "edge"), stamp(profile, 18), "valid")
+    for row, column, flux in stars:
+        add_star(image, profile, row, column, flux, 18)
+    return image
+
+
+def lattice(rng, shape, step, flux):
+    places = np.mgrid[step // 2 : shape[0] - 10 : step, step // 2 : shape[1] - 10 : step]
+    places = places.reshape(2, -1).T + rng.uniform(-0.5, 0.5, (places[0].size, 2))
+    return np.column_stack([places, np.broadcast_to(flux, len(places))])
+
+
+def distance(shape, star):
+    rows, columns = np.indices(shape)
+    return np.hypot(rows - star[0], columns - star[1])
+
+
+def peaks_above(image, level):
+    return np.argwhere((image == ndimage.maximum_filter(image, 3)) & (image > level))
+
+
+@pytest.mark.parametrize("smoothing", [0, 0.6, 1.0])
+@pytest.mark.parametrize("target", [0, "auto"])
+def test_pure_noise_gives_no_false_stars(smoothing, target, rng):
+    noise = ndimage.gaussian_filter(rng.normal(size=(320, 320)), smoothing)
+    result = solvers.restore(SKY + noise / noise.std(), PSF, target_fwhm=target)
+    assert result.estimates["sigma"] == pytest.approx(1, rel=0.15)
+    assert len(peaks_above(result.image - SKY, 5)) == 0
+
+
+@pytest.mark.parametrize("snr", [10, 30])
+@pytest.mark.parametrize("refine", [True, False])
+def test_faint_stars_keep_their_flux(snr, refine, rng):
+    flux, shape = snr * SIGMA / np.linalg.norm(PSF), (380, 380)
+    stars = lattice(rng, shape, 36, flux)
+    observed = rng.poisson(field(stars, shape))
+    restored = solvers.restore(observed, PSF, target_fwhm="auto", refine=refine).image - SKY
+    apertures = [distance(shape, star) < 2 * FWHM for star in stars]
+    found = np.mean([restored[each].sum() for each in apertures]) / flux
+    assert found == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("separation", [0, 0.8])
+def test_a_close_pair_is_two_stars_and_a_single_star_one(separation, rng):
+    centres = lattice(rng, (150, 170), 40, 4e4)
+    turns = separation * FWHM / 2 * np.exp(1j * rng.uniform(0, np.pi, len(centres)))
+    halves = np.column_stack([turns.real, turns.imag, np.zeros(len(centres))])
+    observed = rng.poisson(field([*(centres + halves), *(centres - halves)]))
+    restored = solvers.restore(observed, PSF, target_fwhm="auto").image - SKY
+    found = peaks_above(restored, 5 * SIGMA)
+    counts = [np.sum(np.hypot(*(found - centre[:2]).T) < 3 * FWHM) for centre in centres]
+    assert counts == [2 if separation else 1] * len(centres)
+
+
+@pytest.mark.parametrize("given", [moffat_star(4.3, 2.6), moffat_star(3.8, 5), STAR])
+@pytest.mark.parametrize("target", [0, 2.2])
+def test_an_inexact_psf_digs_no_rings(given, target, rng):
+    stars = lattice(rng, (150, 170), 42, 10 ** rng.uniform(4.5, 6, 12))
+    glow = 600 * np.exp(-((distance((150, 170), (70, 80)) / 60) ** 2))
+    observed = rng.poisson(field(stars, diffuse=glow))
+    restored = solvers.restore(observed, stamp(given, 18), target_fwhm=target).image
+    excess = (restored - SKY - glow) / np.sqrt(SKY + glow)
+    for star in stars:
+        annuli = distance(excess.shape, star).astype(int)
+        assert min(ndimage.mean(excess, annuli, range(2, 15))) > -2
+
+
+def test_stars_have_the_target_width_wherever_they_lie_in_a_pixel(rng):
+    stars = lattice(rng, (150, 170), 40, 3e5)
+    result = solvers.restore(rng.poisson(field(stars)), PSF, target_fwhm="auto")
+    assert result.estimates["target_fwhm"] == pytest.approx(FWHM / 2, abs=0.05)
+    for row, column in np.rint(stars[:, :2]).astype(int):
+        core = core_shape(result.image[row - 6 : row + 7, column - 6 : column + 7] - SKY)
+        assert core.fwhm == pytest.approx(FWHM / 2, abs=0.4)
+        assert core.major < 1.3 * core.minor
+
+
+@pytest.mark.parametrize("method", ["auto", "multiscale", "lr", "sgp", "ip"])
+def test_a_bright_star_does_not_turn_a_galaxy_into_speckle(method, rng):
+    radius = distance((150, 170), (70, 60))
+    galaxy = 1500 * np.exp(-np.hypot(radius, 2) / 7)
+    observed = rng.poisson(field([(40.3, 135.6, 3e6), (115.5, 125.2, 2e5)], diffuse=galaxy))
+    restored = solvers.restore(observed, PSF, method).image
+    before, after = (
+        np.linalg.norm((each - SKY - galaxy)[radius < 25]) for each in (observed, restored)
+    )
+    assert after < before
+
+
+def test_without_noise_reduction_empty_sky_is_left_as_it_was(rng):
+    observed = rng.poisson(field([(30.3, 30.6, 1e5)]))
+    untouched, other_name, smooth = (
+        solvers.restore(observed, PSF, **options).image[80:, 80:]
+        for options in ({"denoise": 0}, {"smooth_noise": False}, {"denoise": 1})
+    )
+    assert np.std(untouched - observed[80:, 80:]) < 0.15 * SIGMA
+    np.testing.assert_array_equal(other_name, untouched)
+    assert smooth.std() < 0.1 * SIGMA
+
+
+def test_the_network_is_named_when_used_and_can_be_left_out(rng):
+    observed = rng.poisson(field(lattice(rng, (90, 90), 40, 3e4), (90, 90)))
+    refined, plain = (solvers.restore(observed, PSF, refine=on) for on in (True, False))
+    assert any("network" in note for note in refined.notes)
+    assert not any("network" in note for note in plain.notes)
+    np.testing.assert_array_equal(plain.image, solvers.restore(observed, PSF, "multiscale").image)
+    assert not np.array_equal(plain.image, refined.image)
+
+
+@pytest.mark.parametrize(
+    "psf", [solvers.psf.motion(12, 30), solvers.psf.disk(4), solvers.psf.gaussian(15)]
+)
+def test_the_network_is_skipped_for_a_psf_unlike_those_it_learned_from(psf, rng):
+    points = 1e5 * (rng.random((110, 110)) < 0.001)
+    observed = rng.poisson(fftconvolve(points, psf, "same") + SKY)
+    result = solvers.restore(observed, psf, iterations=5, subject="sky")
+    assert any("network was skipped" in note for note in result.notes)
+    alone = solvers.restore(observed, psf, "multiscale", 5, subject="sky")
+    np.testing.assert_array_equal(result.image, alone.image)
+
+
+def test_the_network_gives_a_tile_what_it_gives_the_frame(rng):
+    features = rng.normal(size=(PLANES, 150, 450)).astype(np.float32)
+    whole, tile = correction_of(features, (0, 0)), correction_of(features[:, 7:, 130:], (7, 130))
+    np.testing.assert_allclose(tile[50:, 50:], whole[57:, 180:], atol=1e-4)
+
+
+def test_the_psf_s_error_is_measured_and_a_wide_psf_is_narrowed(rng):
+    stars = lattice(rng, (200, 200), 45, 4e5)
+    observed, wide = rng.poisson(field(stars, (200, 200))), stamp(moffat_star(4.5, 2.8), 18)
+
+    def run(psf, **options):
+        return solvers.restore(observed, psf, "multiscale", 1, **options)
+
+    exact, trusted, corrected = run(PSF), run(wide, correct_psf=False), run(wide)
+    assert trusted.estimates["psf_error"] > 2 * exact.estimates["psf_error"]
+    assert corrected.estimates["psf_error"] < 0.6 * trusted.estimates["psf_error"]
+    narrow = run(stamp(gaussian_star(3.3), 18))
+    said = [any("corrected" in note for note in each.notes) for each in (corrected, exact, narrow)]
+    assert said == [True, False, False]
+
+
+def test_a_star_whose_core_is_masked_keeps_its_flux(rng):
+    stars = lattice(rng, (150, 170), 50, 3e5)
+    mask = distance((150, 170), stars[4]) < 2.5
+    restored = solvers.restore(rng.poisson(field(stars)), PSF, mask=mask).image - SKY
+    assert restored[distance(mask.shape, stars[4]) < 8].sum() == pytest.approx(3e5, rel=0.1)

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from scipy.signal import fftconvolve
+
+import solvers
+from solvers.kernels.edges import add_penalty, stiffness
+from solvers.measure.quality import relative_error
+
+PSF = solvers.psf.moffat(5, beta=2.5, size=41)
+RADIUS = np.hypot(*(np.indices((128, 128)) - 63.5))
+BANDS = 1 + 0.15 * np.sin(np.arange(128) / 4)[:, None]
+PLANET = 100 + 2e4 * BANDS * np.clip(40.5 - RADIUS, 0, 1) * (1 - 0.3 * (RADIUS / 40) ** 2)
+
+
+@pytest.fixture
+def observed(rng):
+    return rng.poisson(fftconvolve(PLANET - 100, PSF, "same") + 100)
+
+
+def test_a_planet_has_no_rind_and_beats_lr_stopped_with_the_truth(observed):
+    result = solvers.restore(observed, PSF, target_fwhm="auto")
+    assert (result.estimates["subject"], result.estimates["target_fwhm"]) == ("surface", 0)
+    for radius in range(30, 39):
+        ring = RADIUS.astype(int) == radius
+        assert (result.image / PLANET)[ring].mean() == pytest.approx(1, abs=0.04)
+    best = solvers.restore(observed, PSF, "lr", 300, "best", truth=PLANET, acceleration="nu")
+    assert relative_error(result.image, PLANET) < 0.9 * best.relative_error
+
+
+def test_the_subject_can_be_overruled(observed):
+    result = solvers.restore(observed, PSF, iterations=2, subject="sky")
+    assert result.estimates["subject"] == "sky" and any("a sky" in note for note in result.notes)
+
+
+def test_the_penalty_s_gradient_is_that_of_its_formula(rng):
+    terms = np.array([[2.0, 9.0], [0.7, 3.0]])
+
+    def penalty(x):
+        here, left, right, up, down = (
+            x[2:-2, 2:-2],
+            x[2:-2, 1:-3],
+            x[2:-2, 3:-1],
+            x[1:-3, 2:-2],
+            x[3:-1, 2:-2],
+        )
+        slope = sum((each - here) ** 2 for each in (left, right, up, down)) / 2
+        twist = (x[3:-1, 3:-1] - x[3:-1, 1:-3] - x[1:-3, 3:-1] + x[1:-3, 1:-3]) / 4
+        bend = (left + right - 2 * here) ** 2 + (up + down - 2 * here) ** 2 + 2 * twist**2
+        pairs = zip(terms, (slope, bend), strict=True)
+        return sum(k / per * np.sqrt(1 + per * squared).sum() for (k, per), squared in pairs)
+
+    x, (slopes, bends) = rng.normal(size=(10, 11)), np.zeros((2, 10, 11))
+    gradient, curvature = np.zeros((2, 6, 7))
+    stiffness(x, slopes, bends, terms, 0, 6)
+    add_penalty(x, slopes, bends, gradient, curvature, 0, 6)
+    step = np.pad(rng.normal(size=(6, 7)), 2)
+    slope = (penalty(x + 1e-6 * step) - penalty(x - 1e-6 * step)) / 2e-6
+    assert np.sum(gradient * step[2:-2, 2:-2]) == pytest.approx(slope, rel=1e-6)
+    bound = slope + np.sum(curvature * step[2:-2, 2:-2] ** 2) / 2
+    assert penalty(x + step) <= penalty(x) + bound

@@ -1,0 +1,1 @@
+"""Makes the refining network's weights: `python -m training`."""

@@ -1,0 +1,157 @@
+"""Generated skies: diffuse light on the pixel grid, and stars between pixel centres.
+
+Brightness is in units of the sky's noise. The edges wrap round.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from solvers.arrays import Array
+
+Random = np.random.Generator
+
+
+class Sky(NamedTuple):
+    diffuse: Array
+    stars: Array  # a row, a column and a flux for each
+
+
+def log_uniform(random: Random, low: float, high: float) -> float:
+    return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+
+def make_sky(random: Random, side: int, fwhm: float) -> Sky:
+    diffuse = np.zeros((side, side))
+    # Most of a real frame is nearly empty sky.
+    brightest, densest = (4, 0.05) if random.random() < 0.35 else (100, 1.0)
+    for make, chance in ((_clouds, 0.3), (_filaments, 0.2), (_galaxies, 0.5), (spiral, 0.3)):
+        if random.random() < chance:
+            light = make(random, side)
+            diffuse += light * log_uniform(random, 0.3, brightest) / np.percentile(light, 90)
+    if random.random() < 0.45:
+        diffuse *= _dust(random, side)
+    stars = [_field_stars(random, side, fwhm, densest)]
+    if diffuse.any() and random.random() < 0.4:
+        stars.append(_knots(random, diffuse))
+    if random.random() < 0.25:
+        diffuse += _compact_sources(random, side, fwhm, densest)
+    return Sky(diffuse, np.concatenate(stars))
+
+
+def _field(random: Random, side: int, slope: float, smallest: float = 0.0) -> Array:
+    """Gaussian, of unit variance, with a power spectrum that falls as frequency**-slope."""
+    frequency = np.hypot(np.fft.fftfreq(side)[:, None], np.fft.rfftfreq(side))
+    amplitude = np.hypot(frequency, random.uniform(1, 5) / side) ** (-slope / 2)
+    amplitude *= np.exp(-2 * (np.pi * smallest * frequency) ** 2)
+    field = np.fft.irfft2(np.fft.rfft2(random.normal(size=(side, side))) * amplitude)
+    return (field - field.mean()) / field.std()
+
+
+def _warped(random: Random, image: Array) -> Array:
+    """Stretched and bent, which makes streaks and fronts."""
+    side = len(image)
+    shifts = [_field(random, side, 4.5) * random.uniform(0, 12) for _ in range(2)]
+    return ndimage.map_coordinates(
+        image, np.indices(image.shape) + shifts, order=1, mode="grid-wrap"
+    )
+
+
+def _clouds(random: Random, side: int) -> Array:
+    field = _field(random, side, random.uniform(2.2, 4.2), random.uniform(0, 1))
+    light = np.exp(random.uniform(0.3, 1.4) * _warped(random, field))
+    if random.random() < 0.3:  # with a sharp rim
+        front = _warped(random, _field(random, side, 4))
+        light *= random.uniform(1.05, 2) + np.tanh(front * log_uniform(random, 2, 30))
+    return light
+
+
+def _ridges(random: Random, side: int) -> Array:
+    field = _warped(random, _field(random, side, random.uniform(3, 5)))
+    ridges = np.exp(-abs(field - random.uniform(-1, 1)) / log_uniform(random, 0.05, 0.5))
+    return ndimage.gaussian_filter(ridges, random.uniform(0.4, 1.2), mode="wrap")
+
+
+def _filaments(random: Random, side: int) -> Array:
+    return _ridges(random, side) * np.exp(_field(random, side, random.uniform(2.5, 4)))
+
+
+def _dust(random: Random, side: int) -> Array:
+    depth = _filaments(random, side) if random.random() < 0.6 else _clouds(random, side)
+    return np.exp(-depth * random.uniform(0.1, 1.0) / np.percentile(depth, 90))
+
+
+def _ellipse(random: Random, side: int) -> Array:
+    """Complex coordinates in a tilted disc, about a random centre."""
+    down, across = ((np.arange(side) - random.uniform(0, side)) % side - side / 2 for _ in "yx")
+    turned = np.add.outer(1j * down, across) * np.exp(1j * random.uniform(0, np.pi))
+    return turned.real + 1j * turned.imag / random.uniform(0.2, 1)
+
+
+def _fading(radius: Array, side: int) -> Array:
+    """To nothing where the coordinates wrap round."""
+    return np.exp(-((radius / (0.38 * side)) ** 6))
+
+
+def _galaxies(random: Random, side: int) -> Array:
+    """Sérsic profiles, some of them clumpy, on a faint common glow."""
+    light, clumps = np.zeros((side, side)), _field(random, side, 2.5)
+    for _ in range(round(log_uniform(random, 1, 50))):
+        size, index = log_uniform(random, 0.8, 25), log_uniform(random, 0.5, 4)
+        radius = np.hypot(abs(_ellipse(random, side)), random.uniform(0.3, 1))
+        profile = np.exp(-(2 * index - 1 / 3) * (radius / size) ** (1 / index)) * _fading(
+            radius, side
+        )
+        profile *= np.exp(clumps * random.uniform(0, 0.6) * (index < 1.5))
+        light += profile / profile.sum() * size * log_uniform(random, 1, 100)
+    return light + 0.3 * light.mean()
+
+
+def spiral(random: Random, side: int) -> Array:
+    place = _ellipse(random, side)
+    radius = np.hypot(abs(place), 0.7)
+    phase = random.integers(1, 4) * (np.angle(place) + random.uniform(1, 5) * np.log(radius))
+    arms = np.exp(random.uniform(0.5, 3) * np.cos(phase + 0.7 * _field(random, side, 3.5)))
+    arms *= np.exp(random.uniform(0, 0.7) * _field(random, side, random.uniform(1.8, 3)))
+    size = log_uniform(random, 6, 50)
+    disc = np.exp(-radius / size) * (1 + (arms / arms.mean() - 1) * np.tanh(radius / size * 2))
+    bulge = random.uniform(0, 30) * np.exp(-np.sqrt(radius / size * 50))
+    return (disc + bulge) * _fading(radius, side) + 0.01
+
+
+def _field_stars(random: Random, side: int, fwhm: float, densest: float) -> Array:
+    """From a few stars to a confused field, with some bright ones and some close pairs."""
+    count = random.poisson((side / fwhm) ** 2 * log_uniform(random, 1e-3, densest))
+    fluxes = log_uniform(random, 0.3, 15) * (1 + random.pareto(random.uniform(0.7, 1.5), count))
+    bright = 10 ** random.uniform(0.7, 3.8, random.poisson(log_uniform(random, 0.5, 8)))
+    fluxes = np.minimum(np.concatenate([fluxes, bright]), 1e4) * fwhm**2 / 2
+    stars = np.column_stack([random.uniform(0, side, (len(fluxes), 2)), fluxes])
+    companions = stars[random.random(len(stars)) < 0.08]
+    offsets = (
+        fwhm * random.uniform(0.5, 2, len(companions)) * 1j ** random.uniform(0, 4, len(companions))
+    )
+    companions[:, :2] += np.column_stack([offsets.real, offsets.imag])
+    companions[:, 2] *= 10 ** -random.exponential(0.4, len(companions))
+    return np.concatenate([stars, companions])
+
+
+def _knots(random: Random, diffuse: Array) -> Array:
+    """Clusters and H II regions, which follow the diffuse light."""
+    count = round(diffuse.size * log_uniform(random, 1e-3, 0.1))
+    chosen = random.choice(diffuse.size, count, p=(diffuse / diffuse.sum()).ravel())
+    places = np.transpose(np.unravel_index(chosen, diffuse.shape)) + random.uniform(
+        -0.5, 0.5, (count, 2)
+    )
+    fluxes = np.minimum(1 + random.pareto(1.3, count), 300)
+    return np.column_stack(
+        [places, fluxes * random.uniform(0.01, 0.3) * diffuse.sum() / fluxes.sum()]
+    )
+
+
+def _compact_sources(random: Random, side: int, fwhm: float, densest: float) -> Array:
+    """Barely resolved, as distant galaxies are."""
+    stars, light = _field_stars(random, side, fwhm, densest), np.zeros((side, side))
+    np.add.at(light, tuple(stars[:, :2].astype(int).T % side), stars[:, 2])
+    core = ndimage.gaussian_filter(light, random.uniform(0.5, 1.3), mode="wrap")
+    return core + random.uniform(0, 0.4) * ndimage.gaussian_filter(core, 2, mode="wrap")
