@@ -48,7 +48,8 @@ _REWEIGH_EVERY = 10
 _LIFT_FROM, _UNDERSAMPLED = 40, 2.0
 _LEAST_SEEN = 1e-3  # of a pixel's light; with less, rounding errors would steer it
 _LEAST = 1e-6  # of the noise; multiplicative steps cannot leave zero
-_ANCHOR = 1e-5  # of a pixel's weight: it holds what no data see at its start
+# Of a pixel's weight. Beyond the frame's edge, rounding errors would decide where a star lies.
+_ANCHOR, _MARGIN_ANCHOR = 1e-5, 2e-3
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,6 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
     # The penalty is a root of its result, which would magnify single precision's rounding.
     squared = blur.kernel**2 / np.sum(blur.kernel**2, (-2, -1), keepdims=True)
     squares = Blur(squared, blur.center, blur.frame_shape, blur.boundary, np.float64, blur.meter)
-    anchor = _ANCHOR / sky.sigma
     in_sight = np.greater(problem.coverage(), _LEAST_SEEN)
 
     def reweigh(lift: bool) -> Array:
@@ -94,11 +94,8 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
         np.maximum(seen, 0, out=seen)
         seen *= in_sight
         blobs.analyse(pull)
-        for kind, *both in zip(
-            blobs.channels, blobs.split(pull), blobs.split(penalty), strict=True
-        ):
-            for each in both:
-                each += anchor * kind.flux
+        for each in (pull, penalty):
+            _anchor(blobs.split(each), blobs, blur, sky.sigma)
         return weights
 
     for k in itertools.count():
@@ -113,6 +110,15 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
         pushed *= in_sight
         blobs.analyse(push)
         ratio_step(ahead, previous, pull, push, penalty, k / (k + 3), _LEAST * sky.sigma)
+
+
+def _anchor(channels: list[Array], blobs: Blobs, blur: Blur, sigma: float) -> None:
+    """Added above and below the step's ratio, it slows what the data barely see."""
+    for channel, kind in zip(channels, blobs.channels, strict=True):
+        channel += _ANCHOR / sigma * kind.flux
+    inside = blur.crop(channels[0]).copy()
+    channels[0] += _MARGIN_ANCHOR / sigma
+    blur.crop(channels[0])[:] = inside
 
 
 def _thresholds(sky: SkyModel, blobs: Blobs, threshold: float) -> list[float]:

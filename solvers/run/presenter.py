@@ -4,13 +4,14 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.blur.extension import interior
-from solvers.blur.smoothing import through_target
+from solvers.blur.smoothing import smooth, through_target
 from solvers.catalogue import find, look_of, parameters_of
 from solvers.measure.sampling import bands
 from solvers.methods.contract import Iterate
 from solvers.problem.problem import Problem
 from solvers.run.setup import Observation, halves, within
 
+_FADE = 10.0  # the picture fades to the sky where less than a tenth of the pixels nearby are known
 _SOFT_EDGE = 2.0  # pixels
 _LEAST_SEEN = 0.2  # of a pixel's light; with less, its restored value is a guess
 
@@ -29,28 +30,26 @@ class Presenter:
         render, parameters = find(settings.method).render, parameters_of(settings)
         self._look = look_of(settings)
         self._render = None if render is None else render(problem, parameters, self._look)
-        self._unseen: tuple[Array, ...] = ()
+        self._unseen: tuple[Array, ...] | None = None
         if plane.survey.excluded is not None:
             coverage = problem.blur.crop(np.asarray(problem.coverage()))[self._frame]
-            self._unseen = np.nonzero(plane.survey.excluded & (coverage < _LEAST_SEEN))
+            unseen = np.nonzero(plane.survey.excluded & (coverage < _LEAST_SEEN))
+            self._unseen = unseen if unseen[0].size else None
 
     def image(self, iterate: Iterate) -> Array:
         survey, blur = self._plane.survey, self._problem.blur
         if self._render is None:
             image: Array = np.array(blur.crop(iterate.x)[self._frame], self._dtype, order="C")
+            image *= self._problem.scale
+            if self._unseen is not None:
+                image[self._unseen] = self._recorded(image)
+            image = through_target(image, self._look.target_fwhm)
         else:
             with blur.meter.unmetered():
                 image = np.ascontiguousarray(self._render(iterate)[self._frame], self._dtype)
-        image *= self._problem.scale
-        if self._render is None:
-            if self._unseen and self._unseen[0].size:
-                self._fill_unseen(image)
-            image = through_target(image, self._look.target_fwhm)
-        elif self._unseen and self._unseen[0].size and survey.saturation is not None:
-            least = np.zeros_like(image)
-            self._fill_unseen(least)
-            least = through_target(least, max(self._look.target_fwhm, _SOFT_EDGE))
-            image = np.where(least > 0, np.maximum(image, least), image)
+            image *= self._problem.scale
+            if self._unseen is not None:
+                self._fill_softly(image)
         if not self._settings.subtract_background:
             for band in bands(image.shape):
                 image[band] += survey.sky_model.over(within(band, survey))
@@ -64,10 +63,21 @@ class Presenter:
         residual = problem.residual(blurred)
         return np.ascontiguousarray(residual[self._frame], dtype=np.float32)
 
-    def _fill_unseen(self, image: Array) -> None:
+    def _recorded(self, image: Array) -> Array:
         """Deep in a blank area show the sky, and in a saturated one at least what was recorded."""
         survey = self._plane.survey
         recorded = self._plane.image[self._unseen]
         saturated = recorded >= (np.inf if survey.saturation is None else survey.saturation)
         at_least = np.maximum(image[self._unseen], recorded - survey.sky_model.level)
-        image[self._unseen] = np.where(saturated & np.isfinite(recorded), at_least, 0)
+        return np.where(saturated & np.isfinite(recorded), at_least, 0)
+
+    def _fill_softly(self, image: Array) -> None:
+        """The same for a finished picture: without edges, and a star under a small mask stays."""
+        least, known = np.zeros_like(image), np.ones_like(image)
+        least[self._unseen] = self._recorded(least)
+        known[self._unseen] = least[self._unseen] > 0
+        known = smooth(known, self._plane.survey.character.fwhm, out=known)
+        image *= np.minimum(_FADE * known, 1, out=known)
+        if least.any():
+            least = through_target(least, max(self._look.target_fwhm, _SOFT_EDGE))
+            np.maximum(image, least, out=image, where=least > 1e-3 * least.max())

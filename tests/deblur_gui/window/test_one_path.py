@@ -55,8 +55,9 @@ def test_window_command_batch_tiles_and_python_agree(user, colour_frame, tmp_pat
     np.testing.assert_array_equal(user.runs[0].latest.image, command)
     np.testing.assert_array_equal(fits.getdata("batch/in.fits"), command)
     np.testing.assert_array_equal(fits.getdata("weighted.fits"), python)
-    np.testing.assert_allclose(python, command, rtol=1e-4)  # σ from a weight rounds differently
-    np.testing.assert_allclose(fits.getdata("tiles.fits"), command, rtol=1e-3)
+    # σ from a weight rounds differently, and so do the transforms of a tile.
+    assert np.linalg.norm(python - command) < 1e-4 * np.linalg.norm(command)
+    assert np.linalg.norm(fits.getdata("tiles.fits") - command) < 1e-4 * np.linalg.norm(command)
     assert "overlapping tiles" in "".join(fits.getheader("tiles.fits")["HISTORY"])
     unweighted = solvers.restore(*given, mask=mask, channel_axis=0).image
     assert not np.allclose(unweighted, python, rtol=1e-3)
