@@ -144,7 +144,7 @@ class Job:
                     [each for group in groups for each in group.planes]
                     for groups in (loop.results[: now.group], loop.results[now.group + 1 :])
                 )
-                images = [*(r.image for r in before), *now.images(), *(r.image for r in after)]
+                images = [*(r.image for r in before), *now.images(True), *(r.image for r in after)]
                 residuals = [*_residuals(before), *now.residuals(), *_residuals(after)]
                 residual = self._planes.assemble_residuals(residuals)
                 return Snapshot(now.iteration, self._assembled(loop, images), residual)

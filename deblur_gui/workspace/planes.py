@@ -143,6 +143,8 @@ class Planes:
             )
         if self._white:
             notes.append("The sRGB gamma was undone for the restoration, and then applied again.")
+            if frame.sigma_map is not None:
+                notes.append("The noise map is for the encoded values, so it was not used.")
         elif frame.gamma_encoded:
             notes.append(
                 "This looks like a gamma-encoded photograph, and was restored as it is stored; "

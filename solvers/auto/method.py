@@ -5,9 +5,7 @@ from dataclasses import dataclass, replace
 
 from solvers.arrays import Array
 from solvers.auto import surface
-from solvers.auto.refine import outside_its_range, refine
-from solvers.blur.bases import mean_kernel
-from solvers.blur.psf import Psf
+from solvers.auto.refine import reason_to_skip, refine
 from solvers.methods import multiscale
 from solvers.methods.contract import Iterate, Look, Reach, Render
 from solvers.methods.shared.sky_model import SkyModel, SkyPicture
@@ -47,9 +45,9 @@ def render(problem: Problem, parameters: Parameters, look: Look) -> Render:
     look = look if parameters.smooth_noise else look._replace(denoise=0.0)
     if not problem.character.sky:
         return surface.render(problem, look)
-    sky, kernel = SkyModel(problem, _STAGE_ONE.psf_error), mean_kernel(problem.blur)
-    refined = parameters.refine and not outside_its_range(
-        kernel, problem.character.fwhm, look.target_fwhm
+    sky = SkyModel(problem, _STAGE_ONE.psf_error)
+    refined = parameters.refine and not (
+        look.quick or reason_to_skip(problem.character, look.target_fwhm)
     )
 
     def picture(iterate: Iterate) -> Array:
@@ -61,13 +59,13 @@ def render(problem: Problem, parameters: Parameters, look: Look) -> Render:
     return picture
 
 
-def explain(parameters: Parameters, character: Character, psf: Psf, look: Look) -> Notes:
+def explain(parameters: Parameters, character: Character, look: Look) -> Notes:
     if not character.sky:
         return (Note("Auto took the frame as a surface, and restored it with its edges kept."),)
     fit = Note("Auto took the frame as a sky, and fitted stars and diffuse light at every scale.")
     if not parameters.refine:
         return (fit,)
-    if reason := outside_its_range(psf.central, character.fwhm, look.target_fwhm):
+    if reason := reason_to_skip(character, look.target_fwhm):
         return fit, Note(f"The refining network was skipped: {reason}.")
     return fit, Note(
         "A neural network, trained only on generated skies, refined the fine texture; "

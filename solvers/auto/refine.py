@@ -13,6 +13,7 @@ from solvers.blur.smoothing import smooth
 from solvers.compute.threads import spread
 from solvers.measure.shapes import core_shape
 from solvers.methods.shared.sky_model import SkyPicture
+from solvers.problem.problem import Character
 
 _WIDTHS = (1.4, 12.0)  # of the PSF, in pixels
 _LEAST_IN_CORE = 0.45  # of its light, within 2.5 widths
@@ -24,14 +25,18 @@ _REACH = 40  # pixels that one value of the output depends on, to each side
 _STRIDE = 4  # of the coarsest level, whose grid is counted from the frame's corner
 
 
-def outside_its_range(kernel: Array, fwhm: float, target: float) -> str | None:
-    """How this PSF and target differ from all that the network learned from, if they do."""
+def reason_to_skip(character: Character, target: float) -> str | None:
+    if target > 1.1 * character.fwhm:
+        return "the target is wider than the PSF"
+    return character.unfamiliar_psf
+
+
+def outside_its_range(kernel: Array, fwhm: float) -> str | None:
+    """How this PSF differs from all that the network learned from, if it does."""
     if min(kernel.shape) == 1:
         return "it is for two-dimensional PSFs"
     if not _WIDTHS[0] <= fwhm <= _WIDTHS[1]:
         return f"it has learned from PSFs up to {_WIDTHS[1]:g} px wide"
-    if target > 1.1 * fwhm:
-        return "the target is wider than the PSF"
     peak = np.unravel_index(np.argmax(kernel), kernel.shape)
     radius = np.hypot(*(np.indices(kernel.shape) - np.reshape(peak, (2, 1, 1)))) / fwhm
     core, inner = core_shape(kernel), kernel[radius <= 2.5].sum()

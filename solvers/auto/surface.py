@@ -68,8 +68,8 @@ def iterate(problem: Problem) -> Iterator[Iterate]:
 
 def render(problem: Problem, look: Look) -> Render:
     def picture(iterate: Iterate) -> Array:
-        grain = (problem.signal() - problem.blur.forward(iterate.x)) * np.minimum(
-            problem.weights, 1
+        grain = (problem.signal() - problem.blur.forward(iterate.x)) * np.not_equal(
+            problem.weights, 0
         )
         grain *= 1 - look.denoise
         grain += problem.blur.crop(through_target(iterate.x, look.target_fwhm))

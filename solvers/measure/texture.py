@@ -24,6 +24,11 @@ _RISE = 4.0  # in the deblurred spectrum, beyond what a scene's own structure ma
 
 def core_sigma(kernel: Array) -> float:
     """The σ of a Gaussian as sharp as the kernel: by its core, or for a streak by its area."""
+    if min(kernel.shape) == 1 < kernel.size:
+        by_length = 1 / (2 * math.sqrt(math.pi) * float(np.sum(kernel**2)))
+        return max(
+            min(by_length, np.count_nonzero(kernel >= kernel.max() / 2) / FWHM_PER_SIGMA), 0.7
+        )
     by_area = 1 / math.sqrt(4 * math.pi * float(np.sum(kernel**2)))
     fwhm = 2 * math.sqrt(np.count_nonzero(kernel >= kernel.max() / 2) / math.pi)
     return max(min(by_area, fwhm / FWHM_PER_SIGMA), 0.7)

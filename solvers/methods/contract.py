@@ -15,7 +15,6 @@ from solvers.arrays import Array
 from solvers.settings import BOUNDARIES
 
 if TYPE_CHECKING:
-    from solvers.blur.psf import Psf
     from solvers.notes import Notes
     from solvers.problem.problem import Character, Fit, Problem
 
@@ -56,6 +55,7 @@ class Look(NamedTuple):
 
     target_fwhm: float
     denoise: float
+    quick: bool = False  # for a live display: leave out what takes as long as many iterations
 
 
 # Makes a new picture of the object in the frame, in the problem's units.
@@ -124,8 +124,8 @@ class Method:
     default_stop: Callable[[Any], DefaultStop] = lambda parameters: DefaultStop.REFERENCE
     count: Callable[[Any, Character, float], int] = lambda parameters, character, target: 1
     reach: Callable[[Any, Character, int], Reach] = accelerated_reach  # after so many iterations
-    # Sentences on a run, from its parameters and what is known of the frame and the PSF.
-    explain: Callable[[Any, Character, Psf, Look], Notes] = lambda *_: ()
+    # Sentences on a run, from its parameters and what is known of the frame.
+    explain: Callable[[Any, Character, Look], Notes] = lambda *_: ()
     tile_side: int | None = None  # frames much larger are restored in tiles, to save memory
     long_steps: bool = False  # they have inner loops, which a cancel must not wait for
     # The power of the data's unit that the objective has; None for that of the data term.

@@ -178,15 +178,16 @@ def _start(sky: SkyModel, blobs: Blobs) -> Array:
 def count(parameters: Parameters, character: Character, target: float) -> int:
     """With momentum, a star's width in the fit falls as 1/iterations.
 
-    Below a third of the PSF's width, only a PSF that passes the finest detail tells stars from
-    small galaxies, which a longer run would break up.
+    Below a third of the PSF's width, only a PSF that is exact or passes the finest detail tells
+    stars from small galaxies, which a longer run would break up.
     """
     width = character.fwhm
-    return round(np.clip(25 * width / max(target, min(width / 3, width**2 / 12)), 40, 200))
+    finest = width * min(1 / 3, max(width / 12, 1 / 8), 20 * character.psf_error)
+    return round(np.clip(25 * width / max(target, finest, 1e-3), 40, 400))
 
 
 def reach(parameters: Parameters, character: Character, count: int) -> Reach:
-    return Reach(8, psf_widths=16, local=True)
+    return Reach(8, psf_widths=min(max(count / 3.2, 12), 32), local=True)
 
 
 def render(problem: Problem, parameters: Parameters, look: Look) -> Render:

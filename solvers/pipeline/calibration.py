@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.arrays import Array, sample_region
+from solvers.auto.refine import outside_its_range
 from solvers.auto.surface import measure_smoothness
 from solvers.blur.operator import Meter
 from solvers.blur.psf import FWHM_PER_SIGMA, Psf
@@ -49,8 +50,11 @@ def _with_psf_error(plan: PlanePlan, image: LazyImage, from_stars: bool) -> Plan
                 )
                 psf = Psf(values, psf.center, (*psf.notes, note))
                 character = character._replace(fwhm=FWHM_PER_SIGMA * core_sigma(psf.central))
+    unfamiliar = outside_its_range(psf.central, character.fwhm)
     error = measure_psf_error(sample, kernel_at, character.fwhm, survey.noise)
-    survey = replace(survey, character=character._replace(psf_error=error))
+    survey = replace(
+        survey, character=character._replace(psf_error=error, unfamiliar_psf=unfamiliar)
+    )
     return replace(plan, psf=psf, survey=survey)
 
 

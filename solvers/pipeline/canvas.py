@@ -26,7 +26,7 @@ class Canvas:
         if self._residuals and patch.residual is not None:
             self._residuals[plane][tile.kept] += patch.residual * weights
 
-    def images(self, left: list[Tile]) -> list[Array]:
+    def images(self, left: list[Tile], quick: bool) -> list[Array]:
         """Copies, with the input in the place of the tiles that are left."""
         copies = {at: image.copy() for at, image in self._images.items()}
         for at, image in copies.items():

@@ -28,7 +28,7 @@ def estimates_of(
 def explain(settings: Settings, survey: Survey, psf: Psf, reason: StopReason) -> Notes:
     notes = [*psf.notes, *survey.notes]
     notes += find(settings.method).explain(
-        parameters_of(settings), survey.character, psf, look_of(settings)
+        parameters_of(settings), survey.character, look_of(settings)
     )
     if reason == StopReason.DIVERGED:
         notes.append(

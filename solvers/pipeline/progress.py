@@ -15,7 +15,8 @@ class Progress:
     limit: int
     history: History  # the run's own, which goes on growing
     # Of the group's planes. In tiles they show the finished ones, and come only when one ends.
-    images: Callable[[], list[Array]] | None
+    # With a true argument, `images` leaves out any slow last stage.
+    images: Callable[[bool], list[Array]] | None
     residuals: Callable[[], list[Array]] | None
     group: int = 0
     groups: int = 1

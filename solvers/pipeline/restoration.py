@@ -9,6 +9,7 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.blur.operator import Meter
 from solvers.catalogue import find, parameters_of, start_method
+from solvers.compute.lazy import lazy
 from solvers.errors import InputError
 from solvers.kernels.vectors import squared_distance
 from solvers.measure.sampling import PixelReader, bands
@@ -46,6 +47,7 @@ class Restoration:
         self._control.checkpoint()
         began, self._seconds = self._control.clock(), 0.0
         runs, self._presenters = zip(*map(self._set_up, self._observations), strict=True)
+        vars(self).pop("_quick_presenters", None)
         leading = leading_plane([each.survey for each in self._observations])
         self._driver = Driver(runs, leading, self._method.long_steps)
         observation = self._observations[leading]
@@ -67,6 +69,11 @@ class Restoration:
             plane.problem.blur.meter.checkpoint = control.checkpoint
         return self._drive(limit, Stop(), callback, control.clock())
 
+    @lazy
+    def _quick_presenters(self) -> list[Presenter]:
+        pairs = zip(self._observations, self._driver.planes, strict=True)
+        return [Presenter(each, run.problem, quick=True) for each, run in pairs]
+
     def _set_up(self, observation: Observation) -> tuple[PlaneRun, Presenter]:
         settings = observation.settings
         problem = build_problem(observation, Meter(self._control.checkpoint))
@@ -81,8 +88,9 @@ class Restoration:
     ) -> GroupResult:
         driver = self._driver
 
-        def images() -> list[Array]:
-            return list(map(Presenter.image, self._presenters, driver.iterates))
+        def images(quick: bool) -> list[Array]:
+            presenters = self._quick_presenters if quick else self._presenters
+            return list(map(Presenter.image, presenters, driver.iterates))
 
         def residuals() -> list[Array]:
             return list(map(Presenter.residual, self._presenters, driver.iterates))

@@ -102,13 +102,20 @@ def restore(
     # A callback is promised every iterate, which tiles cannot give.
     room = None if callback else _room_if_short(source, psfs[0], settings)
     loop = Loop(
-        Plan(source, psfs, settings, room=room, every_iterate=bool(callback), threads=threads)
+        Plan(
+            source,
+            psfs,
+            settings,
+            room=room,
+            every_iterate=bool(callback) or truth is not None,
+            threads=threads,
+        )
     )
 
     def tell(now: Progress) -> object:
         def picture() -> Array:
             assert now.images is not None
-            images = now.images()
+            images = now.images(False)
             return images[0] if len(images) == 1 else np.stack(images, channel_axis or 0)
 
         return callback and callback(Iteration(now.iteration, now.limit, now.history, picture))

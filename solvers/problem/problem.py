@@ -44,6 +44,7 @@ class Character(NamedTuple):
     correlation: float = 1.0  # the factor on σ at the PSF's scale, for noise that pixels share
     noise_spectrum: NoiseSpectrum = NoiseSpectrum()
     psf_error: float = 0.0
+    unfamiliar_psf: str | None = None  # why the refining network does not apply
     smoothness: Smoothness = Smoothness()
 
     def rescaled(self, scale: float) -> "Character":

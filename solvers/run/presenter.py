@@ -19,7 +19,7 @@ _LEAST_SEEN = 0.2  # of a pixel's light; with less, its restored value is a gues
 class Presenter:
     """Turns the solver's arrays into images of the frame's size, in the user's units."""
 
-    def __init__(self, plane: Observation, problem: Problem) -> None:
+    def __init__(self, plane: Observation, problem: Problem, quick: bool = False) -> None:
         settings = plane.settings
         self._plane, self._settings, self._problem = plane, settings, problem
         shape = (plane.image.shape[0], plane.image.shape[1])
@@ -28,7 +28,7 @@ class Presenter:
         precise = settings.precision == "double" or not 1e-25 < problem.scale < 1e25
         self._dtype = np.float64 if precise else np.float32
         render, parameters = find(settings.method).render, parameters_of(settings)
-        self._look = look_of(settings)
+        self._look = look_of(settings)._replace(quick=quick)
         self._render = None if render is None else render(problem, parameters, self._look)
         self._unseen: tuple[Array, ...] | None = None
         if plane.survey.excluded is not None:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from solvers.arrays import Array, Field, Shape, area
 from solvers.blur.extension import Extension, Margins
@@ -128,8 +129,20 @@ def typical_weight(parts: Iterable[tuple[Array, Array | None]], survey: Survey) 
 
 def _relative_weights(image: Array, sigma_map: Array, survey: Survey) -> Array:
     with np.errstate(all="ignore"):
-        relative = survey.noise.variance(image) / np.square(sigma_map)
+        # A weight that followed its pixel's own noise would bias the flux, so both are averaged.
+        own = np.square(sigma_map)
+        variances = np.stack([survey.noise.variance(image), own])
+        known = np.isfinite(variances).all(axis=0)
+        modelled, stated = (_local_sum(np.where(known, each, 0)) for each in variances)
+        lone = 2 * modelled / (own * _local_sum(known.astype(own.dtype)))  # a pixel far noisier
+        relative = np.where(known, np.minimum(modelled / stated, lone), np.nan)
     return np.where(np.isfinite(relative) & (relative > 0), relative, np.nan)
+
+
+def _local_sum(values: Array) -> Array:
+    for axis in (0, 1):
+        values = ndimage.correlate1d(values, np.ones(5), axis)
+    return values
 
 
 def _weights(plane: Observation, dtype: np.dtype) -> Field:

@@ -95,7 +95,10 @@ def _psf_of(frame: LargeFrame, room: int) -> ResolvedPsf:
     recipe = frame.recipe
     if recipe.psf.source != STARS:
         return resolve_psf(frame.file.like, recipe)
-    side = max(math.isqrt(room // _STAR_BYTES_PER_PIXEL), _LEAST_SIDE_FOR_STARS)
+    side = max(
+        math.isqrt(room // (_STAR_BYTES_PER_PIXEL + 8 * len(frame.groups[0]))),
+        _LEAST_SIDE_FOR_STARS,
+    )
     rows, columns = region = sample_region(frame.shape, side, around=recipe.psf.star)
     whole = side >= max(frame.shape)
     if recipe.psf.star_grid > 1 and not whole:
@@ -105,10 +108,15 @@ def _psf_of(frame: LargeFrame, room: int) -> ResolvedPsf:
         )
     star = recipe.psf.star and (recipe.psf.star[0] - rows.start, recipe.psf.star[1] - columns.start)
     alone = replace(recipe.alone(), psf=replace(recipe.psf, star=star))
-    found = [resolve_psf(frame.planes(at, region).frame, alone) for at in range(len(frame.parts))]
+    if len(frame.groups[0]) > 1:  # colour channels are measured together, to line them up
+        found = [resolve_psf(frame.file.read(region, frame.groups[0]), alone)]
+    else:
+        found = [
+            resolve_psf(frame.planes(at, region).frame, alone) for at in range(len(frame.parts))
+        ]
     part = Note(f"The stars are those of the middle {side} × {side} pixels.")
     notes = (*found[0].notes, *(() if whole or star else (part,)))
-    return replace(found[0], psfs=tuple(each.psfs[0] for each in found), notes=notes)
+    return replace(found[0], psfs=tuple(psf for each in found for psf in each.psfs), notes=notes)
 
 
 @dataclass(frozen=True)

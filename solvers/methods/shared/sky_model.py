@@ -95,14 +95,16 @@ class SkyPicture:
         problem, blur, (pixels,) = sky.problem, sky.problem.blur, iterate.parts
         self.sky, self.target = sky, target
         self.model = blur.forward(iterate.x)
+        seen = np.not_equal(problem.weights, 0)
         self.variance = sky.variance(self.model)
+        self.variance /= np.where(seen, problem.weights, 1)
         error = sky.psf_error.forward(pixels)
         residual = sky.light() - self.model
         # The share of the residual that is noise or faint light. The rest is the PSF's error,
         # and belongs to the flux of the stars that caused it.
         total = self.variance + np.square(error)
-        self.share = np.minimum(problem.weights, 1) * self.variance / total
-        error *= residual / total * np.not_equal(problem.weights, 0)
+        self.share = seen * self.variance / total
+        error *= residual / total * seen
         returned = pixels * np.clip(sky.psf_error.adjoint(error), -0.5, 0.5)
         del error, total
         self.residual = np.multiply(residual, self.share, out=residual)

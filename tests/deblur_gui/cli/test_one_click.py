@@ -32,9 +32,10 @@ def stamps():
     return np.array([cube[:, int(y) - 7 : int(y) + 8, int(x) - 7 : int(x) + 8] for y, x in STARS])
 
 
-def test_all_channels_end_with_stars_of_one_size_in_one_place(deblur, colour_field):
+@pytest.mark.parametrize("cap", ["", "--max-memory 1MB"])
+def test_all_channels_end_with_stars_of_one_size_in_one_place(deblur, colour_field, cap):
     colour_field((3.4, 4, 4.9), (0.6, 0, -0.5))
-    deblur("restore in.fits --psf stars -o out.fits")
+    deblur(f"restore in.fits --psf stars -o out.fits {cap}")
     mean = stamps().mean(axis=0)
     assert np.ptp([core_shape(each).fwhm for each in mean]) < 0.2
     assert np.ptp([ndimage.center_of_mass(each) for each in mean], axis=0).max() < 0.1

@@ -48,7 +48,7 @@ def test_tiles_agree_with_the_whole_frame(compare, field, boundary):
 
 
 def test_auto_stops_at_the_same_iteration(compare, field):
-    field(shape=(240, 260))
+    field(shape=(330, 350))
     whole, tiled = compare(GAUSSIAN)
     assert tiled["stop_reason"] == whole["stop_reason"] != "iterations"
     last = whole["history"]["discrepancy"][whole["iterations"]]

@@ -196,3 +196,20 @@ def test_the_double_size_extension_solves_the_padded_frame_as_periodic(boundary,
 def test_bad_input_is_refused_with_its_cause(arguments, message):
     with pytest.raises(ValueError, match=message):
         solvers.restore(**{"image": np.ones((9, 9)), "psf": np.ones((3, 3))} | arguments)
+
+
+@pytest.mark.parametrize("method", ["auto", "lr"])
+def test_even_weights_do_not_bias_the_flux(method, rng):
+    image = rng.poisson(5 + 20 * np.outer(np.hanning(90), np.hanning(90)))
+    result = solvers.restore(image, solvers.psf.gaussian(3), method, 20, weights=np.ones((90, 90)))
+    plain = solvers.restore(image, solvers.psf.gaussian(3), method, 20)
+    assert result.flux_out == pytest.approx(plain.flux_out, rel=0.004)
+
+
+def test_lines_under_a_wide_profile_are_sharpened_without_ringing(rng):
+    lines = np.zeros(1000)
+    lines[[200, 430, 700]] = 5000
+    kernel = np.exp(-0.5 * (np.arange(-25, 26) / 5) ** 2)
+    signal = rng.poisson(np.convolve(lines, kernel / kernel.sum(), "same") + 20)
+    restored = solvers.restore(signal, kernel).image
+    assert restored.max() > 4 * signal.max() and restored.min() > 20 - 3 * np.sqrt(20)
