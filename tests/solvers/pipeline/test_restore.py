@@ -202,6 +202,7 @@ def test_bad_input_is_refused_with_its_cause(arguments, message):
 def test_even_weights_do_not_bias_the_flux(method, rng):
     image = rng.poisson(5 + 20 * np.outer(np.hanning(90), np.hanning(90)))
     result = solvers.restore(image, solvers.psf.gaussian(3), method, 20, weights=np.ones((90, 90)))
+    assert result.flux_out == pytest.approx(result.flux_in, rel=0.004)
     plain = solvers.restore(image, solvers.psf.gaussian(3), method, 20)
     assert result.flux_out == pytest.approx(plain.flux_out, rel=0.004)
 
