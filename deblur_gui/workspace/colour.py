@@ -7,6 +7,7 @@ import numpy as np
 
 from solvers.arrays import Array, Field, Region
 
+GREEN = 1
 LUMINANCE_WEIGHTS = (0.2126, 0.7152, 0.0722)  # ITU-R BT.709, the primaries of sRGB
 _WINDOW = 1.0  # its σ, in PSF widths
 _FAINT_DETAIL, _BRIGHT_DETAIL = 0.7, 5.0  # in units of the noise

@@ -164,12 +164,13 @@ class Job:
         planes, groups = self._planes, tuple(loop.results)
         results = [each for group in groups for each in group.planes]
         pixels = self._assembled(loop, [result.image for result in results])
-        tiles = {} if not loop.plan.tiled else {"tiles": len(loop.plan.tiles)}
-        closing = [tiles_note(count) for count in tiles.values()]
+        entries, closing = self._as_written(pixels, len(results)), []
+        if loop.plan.tiled:
+            entries["tiles"] = len(loop.plan.tiles)
+            closing.append(tiles_note(len(loop.plan.tiles)))
         if len(results) < len(planes):
             closing += [warning(f"Only {len(results)} of the {len(planes)} planes were restored.")]
         opening = (*self.frame.notes, *self.psf.notes, *planes.notes)
-        entries = tiles | self._as_written(pixels, len(results))
         if loop.cancelled:
             entries["stop_reason"] = str(StopReason.CANCELLED)
         report = make_report(planes.frame, self.recipe, self.psf, groups, opening, closing, entries)

@@ -12,6 +12,7 @@ import numpy as np
 from deblur_gui.files.frame import LAYERS, Frame
 from deblur_gui.files.read import read_frame
 from deblur_gui.workspace.colour import (
+    GREEN,
     LUMINANCE_WEIGHTS,
     Colouring,
     luminance,
@@ -27,8 +28,6 @@ from solvers.pipeline.source import Camera, Plane, grouped
 
 if TYPE_CHECKING:
     from solvers.run.survey import Survey
-
-_GREEN = 1
 
 
 class Planes:
@@ -96,7 +95,7 @@ class Planes:
     def indices(self) -> list[int]:
         """Each plane's place in the whole frame, which says which PSF is its own."""
         if self._luminance_only:
-            return [_GREEN]
+            return [GREEN]
         return [self._recipe.plane or position for position in range(len(self))]
 
     def __len__(self) -> int:

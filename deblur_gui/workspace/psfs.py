@@ -7,6 +7,7 @@ import numpy as np
 
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.read import read_psf
+from deblur_gui.workspace.colour import GREEN
 from deblur_gui.workspace.planes import Planes
 from deblur_gui.workspace.recipe import STARS, PsfRecipe, Recipe
 from solvers.arrays import Array
@@ -16,7 +17,6 @@ from solvers.notes import Note, Notes, warning
 from solvers.pipeline.source import Plane
 from solvers.psf.presets import parse_model
 
-_GREEN = 1
 _LEAST_SHIFT = 0.03  # pixels
 
 
@@ -147,7 +147,7 @@ def _from_stars(frame: Frame, recipe: Recipe) -> ResolvedPsf:
         )
     psfs = [found[each].psfs[0] for each in nearest]
     if frame.colour and len(planes) > 1:
-        psfs, moved = _registered(planes, psfs, nearest[_GREEN], found[nearest[_GREEN]])
+        psfs, moved = _registered(planes, psfs, nearest[GREEN], found[nearest[GREEN]])
         notes = (*notes, *moved)
     return replace(told, psfs=tuple(psfs), notes=notes)
 

@@ -18,10 +18,9 @@ from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import COMPANIONS, Recipe
 from solvers.arrays import Array
 from solvers.notes import Note, Notes, Weight, merge_notes, of_weight, weighted
-from solvers.run.result import GroupResult, Result
+from solvers.run.result import SUMMED_OVER_PLANES, GroupResult, Result
 
 _CHANNELS = ("Red", "Green", "Blue")
-_SUMMED = ("seconds", "blur_applications", "flux_in", "flux_out")  # over the planes
 _CARD_TEXT = 72  # characters, and only ASCII ones
 _AS_ASCII = str.maketrans({"–": "-", "×": "x", "σ": "sigma", "χ": "chi", "²": "^2", "⁻": "-"})
 
@@ -77,7 +76,7 @@ def make_report(
         {
             "input": str(source.source or source.name),
             **describe_result(longest.planes[0]),
-            **{name: sum(plane[name] for plane in planes) for name in _SUMMED},
+            **{name: sum(plane[name] for plane in planes) for name in SUMMED_OVER_PLANES},
             "psf": recipe.psf.source,
             "psf_center": psf.center(recipe.plane or 0),
             **stars,

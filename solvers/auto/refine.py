@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Array
+from solvers.arrays import Array, relative_to
 from solvers.auto.features import features_of
 from solvers.blur.smoothing import smooth
 from solvers.compute.threads import spread
 from solvers.measure.shapes import core_shape
+from solvers.measure.stamps import distances_from_peak
 from solvers.methods.shared.sky_model import SkyPicture
 from solvers.problem.problem import Character
 
@@ -37,8 +38,7 @@ def outside_its_range(kernel: Array, fwhm: float) -> str | None:
         return "it is for two-dimensional PSFs"
     if not _WIDTHS[0] <= fwhm <= _WIDTHS[1]:
         return f"it has learned from PSFs up to {_WIDTHS[1]:g} px wide"
-    peak = np.unravel_index(np.argmax(kernel), kernel.shape)
-    radius = np.hypot(*(np.indices(kernel.shape) - np.reshape(peak, (2, 1, 1)))) / fwhm
+    radius = distances_from_peak(kernel) / fwhm
     core, inner = core_shape(kernel), kernel[radius <= 2.5].sum()
     # Seeing falls off gently from its peak; a defocus or a trail has a flat top.
     summit = np.count_nonzero(kernel > 0.85 * kernel.max()) - 4
@@ -80,12 +80,8 @@ def correction_of(features: Array, origin: tuple[int, int]) -> Array:
         block = features[:, max(rows.start, 0) : rows.stop, max(columns.start, 0) : columns.stop]
         block = np.pad(block, [(0, 0), *padding], "edge")
         (found,) = network.run(None, {"features": block[np.newaxis]})
-        out[kept_rows, kept_columns] = found[
-            0,
-            0,
-            kept_rows.start - rows.start : kept_rows.stop - rows.start,
-            kept_columns.start - columns.start : kept_columns.stop - columns.start,
-        ]
+        kept = kept_rows, kept_columns
+        out[kept] = found[0, 0, *relative_to(kept, (rows, columns))]
 
     spread(run, len(blocks))
     return out

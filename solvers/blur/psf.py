@@ -35,9 +35,7 @@ class Psf:
         values = self.values
         for place, length in zip((row, column), frame_shape, strict=True):
             if values.ndim > 2:
-                centres = (np.arange(len(values)) + 0.5) * length / len(values) - 0.5
-                shares = [np.interp(place, centres, unit) for unit in np.eye(len(values))]
-                values = np.tensordot(shares, values, 1)
+                values = np.tensordot(_node_shares(place + 0.5, len(values), length), values, 1)
         return values
 
     @property
@@ -84,10 +82,15 @@ def psf_within(psf: Psf, region: Region, frame_shape: Shape) -> Psf:
         nodes = values.shape[axis]
         count = math.ceil(_FINER * nodes * (stop - start) / length)
         centres = start + (np.arange(count) + 0.5) * (stop - start) / count
-        old = (np.arange(nodes) + 0.5) * length / nodes
-        weights = np.array([np.interp(centres, old, unit) for unit in np.eye(nodes)])
+        weights = _node_shares(centres, nodes, length)
         values = np.moveaxis(np.tensordot(weights, values, (0, axis)), 0, axis)
     return replace(psf, values=np.ascontiguousarray(values))
+
+
+def _node_shares(places: Array | float, nodes: int, length: int) -> Array:
+    """Each grid node's share at these places along one axis, counted from the frame's edge."""
+    centres = (np.arange(nodes) + 0.5) * length / nodes
+    return np.array([np.interp(places, centres, unit) for unit in np.eye(nodes)])
 
 
 def as_kernels(array: Any) -> Array:

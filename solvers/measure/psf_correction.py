@@ -9,7 +9,13 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.measure.psf_error import brightest_peaks
 from solvers.measure.sampling import SIGMA_PER_MAD, median_of_rows
-from solvers.measure.stamps import cut_stamps, distances, interpolation_matrix
+from solvers.measure.stamps import (
+    cut_stamps,
+    distances,
+    distances_from_peak,
+    interpolation_matrix,
+    stamp_at_peak,
+)
 from solvers.noise import Noise
 
 # Edges of the rings, in PSF widths. The first holds the core, and the last the background.
@@ -33,10 +39,7 @@ class Correction(NamedTuple):
 
     def applied_to(self, kernels: Array, central: Array) -> Array:
         """One kernel or a grid of them, each summing to 1 again."""
-        peak = np.unravel_index(np.argmax(central), central.shape)
-        rows, columns = np.ogrid[: central.shape[0], : central.shape[1]]
-        distance = np.hypot(rows - peak[0], columns - peak[1])
-        corrected = kernels * np.interp(distance, self.radii, self.factors)
+        corrected = kernels * np.interp(distances_from_peak(central), self.radii, self.factors)
         return corrected / corrected.sum(axis=(-2, -1), keepdims=True)
 
 
@@ -94,8 +97,7 @@ def _ratios(stamp: Array, kernel: Array, fwhm: float, noise: Noise) -> Array | N
     core = rings <= 1
     if np.isnan(stamp[core]).any() or not all(np.isfinite(stamp[each]).any() for each in masks):
         return None
-    peak = np.unravel_index(np.argmax(kernel), kernel.shape)
-    centred = np.nan_to_num(cut_stamps(kernel, peak[0], peak[1], radius)[0])
+    centred = stamp_at_peak(kernel, radius)
     outer = masks[-1] & np.isfinite(stamp)
     slopes = np.indices(stamp.shape) - radius
     offset, flux, model, light = np.zeros(2), 0.0, centred, stamp

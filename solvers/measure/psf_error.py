@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from solvers.arrays import Array
 from solvers.measure.sampling import SIGMA_PER_MAD, in_blocks
-from solvers.measure.stamps import cut_stamps, distances
+from solvers.measure.stamps import cut_stamps, distances, distances_from_peak, stamp_at_peak
 from solvers.noise import Noise
 
 # Without a star bright enough to tell: as for a model whose width is a few per cent off.
@@ -22,8 +22,7 @@ _QUANTILE = 0.4
 
 def error_profile(kernel: Array, fwhm: float) -> Array:
     """The error of each element at a PSF error of 1. It is a share that grows in the wings."""
-    peak = np.unravel_index(np.argmax(kernel), kernel.shape)
-    radius = np.hypot(*(np.indices(kernel.shape) - np.reshape(peak, (2, 1, 1)))) / fwhm
+    radius = distances_from_peak(kernel) / fwhm
     # An error also fills the gaps between rings, and the sides of a trail.
     filled = np.maximum(kernel, ndimage.gaussian_filter(kernel, min(fwhm / 6, 1), mode="nearest"))
     return filled * np.minimum(0.15 + 1.6 * radius**2, 3)
@@ -69,8 +68,7 @@ def _error_of(stamp: Array, kernel: Array, fwhm: float, noise: Noise) -> tuple[f
     distance, known = distances(radius), ~np.isnan(stamp)
     if not known[distance <= fwhm].all():
         return None
-    peak = np.unravel_index(np.argmax(kernel), kernel.shape)
-    core = np.nan_to_num(cut_stamps(kernel, peak[0], peak[1], radius + 1)[0])
+    core = stamp_at_peak(kernel, radius + 1)
     profile = error_profile(core, fwhm)[1:-1, 1:-1]
     sides = [(lines[radius + 1] - lines[radius - 1])[radius] for lines in (stamp, stamp.T)]
     steps = [(0, 1 if each > 0 else -1) for each in sides]

@@ -45,6 +45,20 @@ def distances(radius: int) -> Array:
     return np.hypot(steps[:, None], steps)
 
 
+def distances_from_peak(kernel: Array) -> Array:
+    return np.hypot(*(np.indices(kernel.shape) - np.reshape(_peak_of(kernel), (2, 1, 1))))
+
+
+def stamp_at_peak(kernel: Array, radius: int) -> Array:
+    """With zeros beyond the kernel's edge."""
+    row, column = _peak_of(kernel)
+    return np.nan_to_num(cut_stamps(kernel, row, column, radius)[0])
+
+
+def _peak_of(kernel: Array) -> tuple[np.intp, ...]:
+    return np.unravel_index(np.argmax(kernel), kernel.shape)
+
+
 def level_and_scatter(values: Array) -> tuple[Array, Array]:
     """The mean and σ along the last axis, once outliers such as other stars are clipped."""
     median = median_of_rows(values)

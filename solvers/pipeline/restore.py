@@ -18,7 +18,7 @@ from solvers.pipeline.plan import Plan
 from solvers.pipeline.progress import Progress
 from solvers.pipeline.source import Arrays, Plane
 from solvers.run.history import History, joint_error
-from solvers.run.result import Result, StopReason
+from solvers.run.result import SUMMED_OVER_PLANES, Result, StopReason
 from solvers.settings import Settings
 
 _THREADS = Parameter("threads", int, None, "", optional=True, low=1, high=4096)
@@ -178,8 +178,7 @@ def _joined(loop: Loop, source: Arrays, axis: int) -> Result:
         sizes = [np.nansum(np.square(truth, dtype=np.float64)) for truth in truths]
         error = joint_error([result.relative_error or 0.0 for result in results], sizes)
     totals: dict[str, Any] = {
-        name: sum(getattr(result, name) for result in results)
-        for name in ("seconds", "blur_applications", "flux_in", "flux_out")
+        name: sum(getattr(result, name) for result in results) for name in SUMMED_OVER_PLANES
     }
     images = [each.image for each in results] + [p.image for p in source.planes[len(results) :]]
     return dataclasses.replace(

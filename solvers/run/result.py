@@ -8,6 +8,8 @@ from solvers.arrays import Array
 from solvers.notes import Notes
 from solvers.run.history import History
 
+SUMMED_OVER_PLANES = ("seconds", "blur_applications", "flux_in", "flux_out")
+
 
 class StopReason(StrEnum):
     ITERATIONS = "iterations"

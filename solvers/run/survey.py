@@ -102,15 +102,6 @@ class Survey:
         )
 
 
-def survey_frame(
-    image: Array, psf: Psf, settings: Settings, *, mask: Any = None, checkpoint: Checkpoint = None
-) -> Survey:
-    image = np.atleast_2d(image)
-    mask = None if mask is None else np.atleast_2d(mask)
-    survey = survey_in_parts(image, psf, settings, mask=mask, checkpoint=checkpoint)
-    return survey.for_window(survey.window, image, mask, checkpoint)
-
-
 def survey_in_parts(
     image: Any, psf: Psf, settings: Settings, *, mask: Any = None, checkpoint: Checkpoint = None
 ) -> Survey:

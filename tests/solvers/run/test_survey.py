@@ -6,7 +6,7 @@ from scipy.signal import fftconvolve
 import solvers
 from solvers.blur.psf import as_psf
 from solvers.measure.defects import find_saturation, looks_like_bayer
-from solvers.run.survey import survey_frame
+from solvers.run.survey import survey_in_parts
 from solvers.settings import Settings
 
 PSF = solvers.psf.moffat(3.5, beta=3, size=31)
@@ -15,7 +15,9 @@ STARS = [(40, 50), (45, 170), (110, 100), (160, 45), (155, 190)]
 
 
 def survey(image, psf=PSF, **settings):
-    return survey_frame(image, as_psf(psf), Settings(**settings))
+    image = np.atleast_2d(image)
+    found = survey_in_parts(image, as_psf(psf), Settings(**settings))
+    return found.for_window(found.window, image, None, None)
 
 
 def stars(flux=5e4):
