@@ -1,35 +1,49 @@
-"""Make the scenes, train the refining network on them, and write its weights."""
+"""Make the scenes, train the refining networks on them, and write their weights."""
 
 import argparse
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Array
-from training.examples import make_example
-
-WEIGHTS = Path(__file__).parents[1] / "resources" / "refine.onnx"
+from training import sky_examples, surface_examples
 
 
-def make_examples(count: int, seed: int) -> Array:
+class Course(NamedTuple):
+    make_example: Callable[[int, int], Array]
+    scenes: int
+    steps: int
+
+
+COURSES = {
+    "sky": Course(sky_examples.make_example, 4800, 10_000),
+    "surface": Course(surface_examples.make_example, 2400, 6000),
+}
+
+
+def make_examples(course: Course, seed: int) -> Array:
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        return np.stack(list(pool.map(partial(make_example, seed), range(count), chunksize=16)))
+        made = pool.map(partial(course.make_example, seed), range(course.scenes), chunksize=16)
+        return np.stack(list(made))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--subject", choices=COURSES, help="only this network")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--scenes", type=int, default=3600)
-    parser.add_argument("--steps", type=int, default=10000)
-    parser.add_argument("--output", type=Path, default=WEIGHTS)
+    parser.add_argument("--folder", type=Path, default=Path(__file__).parents[1] / "resources")
     given = parser.parse_args()
-    examples = make_examples(given.scenes, given.seed)
-    from training.fitting import export, train  # the processes above need no PyTorch
+    from training.fitting import export, train  # the processes that make scenes need no PyTorch
 
-    export(train(examples, given.steps, given.seed), given.output)
+    for subject in [given.subject] if given.subject else COURSES:
+        course = COURSES[subject]
+        network = train(make_examples(course, given.seed), course.steps, given.seed)
+        export(network, given.folder / f"{subject}.onnx")
 
 
 if __name__ == "__main__":

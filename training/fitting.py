@@ -4,19 +4,31 @@ import time
 from pathlib import Path
 
 import numpy as np
+import onnx
 import torch
 from torch import Tensor
 from torch.nn import functional
+from torch.optim.lr_scheduler import LambdaLR
 
 from deblur_gui.files.atomic import atomic_path
 from solvers.arrays import Array
-from solvers.auto.features import PLANES
-from training.examples import SIDE, VISIBILITY, WANTED
+from training.examples import (
+    APERTURE,
+    DARK_VISIBILITY,
+    DETAIL,
+    FLUX_VISIBILITY,
+    NOISE,
+    SIDE,
+    VISIBILITY,
+    WANTED,
+)
+from training.muon import Muon
 from training.network import Refiner
 
 _BATCH, _PATCH = 12, 64
-_RATE = 1.3e-3
+_MUON_RATE, _ADAM_RATE = 0.012, 2e-3
 _OUTLIER = 1.5  # beyond it an error counts only linearly
+_FLUX_WEIGHT = 1.3
 _HELD_OUT = 96
 
 
@@ -25,24 +37,29 @@ def train(examples: Array, steps: int, seed: int) -> Refiner:
     torch.set_num_threads(1)  # a second one gains little, and changes the rounding
     random = np.random.default_rng(seed)
     held_out, examples = _as_tensor(examples[:_HELD_OUT]), examples[_HELD_OUT:]
-    network = Refiner().to(memory_format=torch.channels_last)
-    optimiser = torch.optim.AdamW(
-        network.parameters(), _RATE, (0.9, 0.99), weight_decay=0.02, fused=True
-    )
-    schedule = torch.optim.lr_scheduler.LambdaLR(
-        optimiser, lambda step: min((step + 1) / 200, 1, 1.6 * (1 - step / steps))
-    )
-    began, untouched = time.monotonic(), _loss(torch.zeros(1), held_out)
+    network = Refiner(examples.shape[1] + WANTED).to(memory_format=torch.channels_last)
+    # Muon is for the hidden layers' weights.
+    hidden = [each for each in network.parameters() if each.ndim > 1][1:-1]
+    others = [each for each in network.parameters() if not any(each is own for own in hidden)]
+    optimisers = [
+        Muon(hidden, _MUON_RATE, weight_decay=0.02),
+        torch.optim.AdamW(others, _ADAM_RATE, (0.9, 0.99), weight_decay=0.02, fused=True),
+    ]
+    schedules = [
+        LambdaLR(each, lambda step: min((step + 1) / 200, 1, 1.4 * (1 - step / steps)))
+        for each in optimisers
+    ]
+    began, untouched = time.monotonic(), _loss(torch.zeros(1, 2, 1, 1), held_out)
     for step in range(1, steps + 1):
         batch = _as_tensor(np.stack([_patch(random, examples) for _ in range(_BATCH)]))
-        optimiser.zero_grad()
-        _loss(network(batch[:, :PLANES]), batch).backward()
+        network.zero_grad()
+        _loss(network(batch[:, :WANTED]), batch).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5)
-        optimiser.step()
-        schedule.step()
+        for each in (*optimisers, *schedules):
+            each.step()
         if step % max(steps // 20, 1) == 0:
             with torch.no_grad():
-                share = _loss(network(held_out[:, :PLANES]), held_out) / untouched
+                share = _loss(network(held_out[:, :WANTED]), held_out) / untouched
             minutes = (time.monotonic() - began) / 60
             print(f"step {step}: {share:.3f} of stage one's loss, {minutes:.1f} min", flush=True)
     return network.eval()
@@ -53,7 +70,7 @@ def export(network: Refiner, path: Path) -> None:
     with atomic_path(path) as partial:
         torch.onnx.export(
             network,
-            (torch.zeros(1, PLANES, _PATCH, _PATCH),),
+            (torch.zeros(1, network.planes, _PATCH, _PATCH),),
             str(partial),
             input_names=["features"],
             output_names=["correction"],
@@ -61,6 +78,17 @@ def export(network: Refiner, path: Path) -> None:
             opset_version=17,
             dynamo=False,
         )
+        onnx.save(in_half_precision(onnx.load(str(partial), "protobuf")), str(partial), "protobuf")
+
+
+def in_half_precision(model: onnx.ModelProto) -> onnx.ModelProto:
+    """Only the file is smaller: the weights are widened again when it is loaded."""
+    for weights in model.graph.initializer:
+        name, values = weights.name, onnx.numpy_helper.to_array(weights)
+        weights.CopyFrom(onnx.numpy_helper.from_array(values.astype(np.float16), f"{name}.half"))
+        widen = onnx.helper.make_node("Cast", [weights.name], [name], to=onnx.TensorProto.FLOAT)
+        model.graph.node.insert(0, widen)
+    return model
 
 
 def _patch(random: np.random.Generator, examples: Array) -> Array:
@@ -76,5 +104,10 @@ def _as_tensor(examples: Array) -> Tensor:
 
 def _loss(correction: Tensor, batch: Tensor) -> Tensor:
     """A squared error makes the network average what it cannot tell apart, and not guess."""
-    error = (correction - batch[:, WANTED, None]) * batch[:, VISIBILITY, None]
-    return functional.huber_loss(error, torch.zeros_like(error), delta=_OUTLIER)
+    error = (correction * batch[:, [NOISE, DETAIL]]).sum(1) - batch[:, WANTED]
+    in_pixel = error * torch.where(error < 0, batch[:, DARK_VISIBILITY], batch[:, VISIBILITY])
+    places = torch.arange(error.shape[-1])
+    smoothing = torch.softmax(-0.5 * ((places[:, None] - places) / APERTURE) ** 2, dim=1)
+    in_aperture = smoothing @ error @ smoothing.T * (_FLUX_WEIGHT * batch[:, FLUX_VISIBILITY])
+    both = torch.stack([in_pixel, in_aperture])
+    return 2 * functional.huber_loss(both, torch.zeros_like(both), delta=_OUTLIER)

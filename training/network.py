@@ -3,9 +3,8 @@
 import torch
 from torch import Tensor, nn
 
-from solvers.auto.features import PLANES
-
 _FULL, _HALF, _QUARTER = 16, 32, 64  # channels
+_MOST_OF_THE_DETAIL = 0.7  # so that no input can make it erase a star
 
 
 class Residual(nn.Module):
@@ -29,9 +28,10 @@ def _up(before: int, after: int) -> nn.Module:
 
 
 class Refiner(nn.Module):
-    def __init__(self) -> None:
+    def __init__(self, planes: int) -> None:
         super().__init__()
-        self.full = nn.Sequential(nn.Conv2d(PLANES, _FULL, 3, padding=1), nn.ReLU())
+        self.planes = planes
+        self.full = nn.Sequential(nn.Conv2d(planes, _FULL, 3, padding=1), nn.ReLU())
         self.halved = nn.Sequential(_down(_FULL, _HALF), Residual(_HALF))
         self.quartered = nn.Sequential(
             _down(_HALF, _QUARTER), Residual(_QUARTER), Residual(_QUARTER), _up(_QUARTER, _HALF)
@@ -41,10 +41,12 @@ class Refiner(nn.Module):
             nn.ReLU(),
             nn.Conv2d(_FULL, _FULL, 3, padding=1),
             nn.ReLU(),
-            nn.Conv2d(_FULL, 1, 3, padding=1),
+            nn.Conv2d(_FULL, 2, 3, padding=1),
         )
 
     def forward(self, features: Tensor) -> Tensor:
+        """The correction: a part in units of the noise, and a share of the detail."""
         full = self.full(features)
         halved = self.halved(full)
-        return self.out(full + self.back_to_full(halved + self.quartered(halved)))
+        out = self.out(full + self.back_to_full(halved + self.quartered(halved)))
+        return torch.cat([out[:, :1], _MOST_OF_THE_DETAIL * torch.tanh(0.3 * out[:, 1:])], dim=1)

@@ -8,7 +8,8 @@ from scipy import fft, ndimage
 
 from solvers.arrays import Array
 from solvers.blur.psf import FWHM_PER_SIGMA
-from training.skies import Random, Sky, log_uniform
+from training.fields import Random, log_uniform
+from training.skies import Sky
 
 _FINE = 4  # stars are placed on a grid this many times finer than the pixels
 _POINT = 0.8  # the FWHM of a star at a target of 0: its light is shared among four pixels
@@ -67,7 +68,7 @@ def random_seeing(random: Random) -> Seeing:
 
 def observe(random: Random, sky: Sky, seeing: Seeing) -> Observation:
     # The seeing changes over the frame.
-    change = random.exponential(0.02)
+    change = max(random.exponential(0.024) - 0.005, 0)
     narrow, wide = (
         _under(sky, replace(seeing, fwhm=seeing.fwhm * (1 + each)).sampled(seeing.radius, _FINE))
         for each in (-change, change)
@@ -103,8 +104,10 @@ def ideal(sky: Sky, target: float) -> Array:
 
 
 def _as_known(random: Random, seeing: Seeing) -> Seeing:
-    """Measured from stars, and so nearly right; or a model of about the right width."""
-    if random.random() < 0.45:
+    """Exact; measured from stars, and so nearly right; or a model of about the right width."""
+    if random.random() < 0.08:
+        return seeing
+    if random.random() < 0.42:
         wider, halo = 1 + random.normal(0, 0.015), seeing.halo * random.uniform(0.7, 1.1)
         return replace(seeing, fwhm=seeing.fwhm * wider, halo=halo)
     wider = 1 + 0.2 * seeing.halo + np.clip(random.normal(0, 0.04), -0.1, 0.1)

@@ -9,17 +9,12 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
-
-Random = np.random.Generator
+from training.fields import Random, field, log_uniform, warped
 
 
 class Sky(NamedTuple):
     diffuse: Array
     stars: Array  # a row, a column and a flux for each
-
-
-def log_uniform(random: Random, low: float, high: float) -> float:
-    return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
 
 def make_sky(random: Random, side: int, fwhm: float) -> Sky:
@@ -37,44 +32,29 @@ def make_sky(random: Random, side: int, fwhm: float) -> Sky:
         stars.append(_knots(random, diffuse))
     if random.random() < 0.25:
         diffuse += _compact_sources(random, side, fwhm, densest)
-    return Sky(diffuse, np.concatenate(stars))
-
-
-def _field(random: Random, side: int, slope: float, smallest: float = 0.0) -> Array:
-    """Gaussian, of unit variance, with a power spectrum that falls as frequency**-slope."""
-    frequency = np.hypot(np.fft.fftfreq(side)[:, None], np.fft.rfftfreq(side))
-    amplitude = np.hypot(frequency, random.uniform(1, 5) / side) ** (-slope / 2)
-    amplitude *= np.exp(-2 * (np.pi * smallest * frequency) ** 2)
-    field = np.fft.irfft2(np.fft.rfft2(random.normal(size=(side, side))) * amplitude)
-    return (field - field.mean()) / field.std()
-
-
-def _warped(random: Random, image: Array) -> Array:
-    """Stretched and bent, which makes streaks and fronts."""
-    side = len(image)
-    shifts = [_field(random, side, 4.5) * random.uniform(0, 12) for _ in range(2)]
-    return ndimage.map_coordinates(
-        image, np.indices(image.shape) + shifts, order=1, mode="grid-wrap"
-    )
+    every = np.concatenate(stars)
+    if random.random() < 0.08:  # as in simulations, which put stars on pixel centres
+        every[:, :2] = np.rint(every[:, :2])
+    return Sky(diffuse, every)
 
 
 def _clouds(random: Random, side: int) -> Array:
-    field = _field(random, side, random.uniform(2.2, 4.2), random.uniform(0, 1))
-    light = np.exp(random.uniform(0.3, 1.4) * _warped(random, field))
+    logarithm = field(random, side, random.uniform(2.2, 4.2), random.uniform(0, 1))
+    light = np.exp(random.uniform(0.3, 1.4) * warped(random, logarithm))
     if random.random() < 0.3:  # with a sharp rim
-        front = _warped(random, _field(random, side, 4))
+        front = warped(random, field(random, side, 4))
         light *= random.uniform(1.05, 2) + np.tanh(front * log_uniform(random, 2, 30))
     return light
 
 
 def _ridges(random: Random, side: int) -> Array:
-    field = _warped(random, _field(random, side, random.uniform(3, 5)))
-    ridges = np.exp(-abs(field - random.uniform(-1, 1)) / log_uniform(random, 0.05, 0.5))
+    level = warped(random, field(random, side, random.uniform(3, 5)))
+    ridges = np.exp(-abs(level - random.uniform(-1, 1)) / log_uniform(random, 0.05, 0.5))
     return ndimage.gaussian_filter(ridges, random.uniform(0.4, 1.2), mode="wrap")
 
 
 def _filaments(random: Random, side: int) -> Array:
-    return _ridges(random, side) * np.exp(_field(random, side, random.uniform(2.5, 4)))
+    return _ridges(random, side) * np.exp(field(random, side, random.uniform(2.5, 4)))
 
 
 def _dust(random: Random, side: int) -> Array:
@@ -96,7 +76,7 @@ def _fading(radius: Array, side: int) -> Array:
 
 def _galaxies(random: Random, side: int) -> Array:
     """Sérsic profiles, some of them clumpy, on a faint common glow."""
-    light, clumps = np.zeros((side, side)), _field(random, side, 2.5)
+    light, clumps = np.zeros((side, side)), field(random, side, 2.5)
     for _ in range(round(log_uniform(random, 1, 50))):
         size, index = log_uniform(random, 0.8, 25), log_uniform(random, 0.5, 4)
         radius = np.hypot(abs(_ellipse(random, side)), random.uniform(0.3, 1))
@@ -112,8 +92,8 @@ def spiral(random: Random, side: int) -> Array:
     place = _ellipse(random, side)
     radius = np.hypot(abs(place), 0.7)
     phase = random.integers(1, 4) * (np.angle(place) + random.uniform(1, 5) * np.log(radius))
-    arms = np.exp(random.uniform(0.5, 3) * np.cos(phase + 0.7 * _field(random, side, 3.5)))
-    arms *= np.exp(random.uniform(0, 0.7) * _field(random, side, random.uniform(1.8, 3)))
+    arms = np.exp(random.uniform(0.5, 3) * np.cos(phase + 0.7 * field(random, side, 3.5)))
+    arms *= np.exp(random.uniform(0, 0.7) * field(random, side, random.uniform(1.8, 3)))
     size = log_uniform(random, 6, 50)
     disc = np.exp(-radius / size) * (1 + (arms / arms.mean() - 1) * np.tanh(radius / size * 2))
     bulge = random.uniform(0, 30) * np.exp(-np.sqrt(radius / size * 50))
@@ -124,8 +104,8 @@ def _field_stars(random: Random, side: int, fwhm: float, densest: float) -> Arra
     """From a few stars to a confused field, with some bright ones and some close pairs."""
     count = random.poisson((side / fwhm) ** 2 * log_uniform(random, 1e-3, densest))
     fluxes = log_uniform(random, 0.3, 15) * (1 + random.pareto(random.uniform(0.7, 1.5), count))
-    bright = 10 ** random.uniform(0.7, 3.8, random.poisson(log_uniform(random, 0.5, 8)))
-    fluxes = np.minimum(np.concatenate([fluxes, bright]), 1e4) * fwhm**2 / 2
+    bright = 10 ** random.uniform(0.7, 4.3, random.poisson(log_uniform(random, 0.5, 8)))
+    fluxes = np.minimum(np.concatenate([fluxes, bright]), 3e4) * fwhm**2 / 2
     stars = np.column_stack([random.uniform(0, side, (len(fluxes), 2)), fluxes])
     companions = stars[random.random(len(stars)) < 0.08]
     offsets = (

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from solvers.arrays import Array
-from solvers.auto import surface
-from solvers.auto.refine import reason_to_skip, refine
+from solvers.auto import sky_refinement, surface, surface_refinement
+from solvers.blur.smoothing import through_target
 from solvers.methods import multiscale
 from solvers.methods.contract import Iterate, Look, Reach, Render
 from solvers.methods.shared.sky_model import SkyModel, SkyPicture
@@ -14,11 +14,12 @@ from solvers.parameters import parameter
 from solvers.problem.problem import Character, Problem
 
 _STAGE_ONE = multiscale.Parameters()
+_NETWORK_REACH = 36  # pixels, within which nearly all of its influence lies
 
 
 @dataclass(frozen=True)
 class Parameters:
-    refine: bool = parameter(True, "On skies, let a small neural network mend the fine texture.")
+    refine: bool = parameter(True, "Let a small neural network mend the fine texture.")
     smooth_noise: bool = parameter(True, "Off is the same as a denoise of 0.", advanced=True)
     correct_psf: bool = parameter(True, multiscale.CORRECT_PSF_HELP, advanced=True)
 
@@ -36,41 +37,55 @@ def count(parameters: Parameters, character: Character, target: float) -> int:
 
 
 def reach(parameters: Parameters, character: Character, count: int) -> Reach:
+    refining = parameters.refine * _NETWORK_REACH / character.fwhm
     if character.sky:
-        return multiscale.reach(_STAGE_ONE, character, count)
-    return Reach(min(count**2 / 4, 10 / character.smoothness.weight), psf_widths=4, local=True)
+        fit = multiscale.reach(_STAGE_ONE, character, count)
+        return fit._replace(psf_widths=max(fit.psf_widths, 8 + refining))
+    return Reach(min(count**2 / 4, 10 / character.smoothness.weight), 4 + refining, local=True)
 
 
 def render(problem: Problem, parameters: Parameters, look: Look) -> Render:
     look = look if parameters.smooth_noise else look._replace(denoise=0.0)
-    if not problem.character.sky:
-        return surface.render(problem, look)
-    sky = SkyModel(problem, _STAGE_ONE.psf_error)
-    refined = parameters.refine and not (
-        look.quick or reason_to_skip(problem.character, look.target_fwhm)
-    )
+    refine = parameters.refine and not (look.quick or _reason_to_skip(problem.character, look))
 
-    def picture(iterate: Iterate) -> Array:
+    def picture_of_surface(iterate: Iterate) -> Array:
+        scene, residual = surface.scene_and_residual(problem, iterate)
+        scene = surface_refinement.refined(problem, scene, residual) if refine else scene
+        return through_target(scene, look.target_fwhm) + (1 - look.denoise) * residual
+
+    if not problem.character.sky:
+        return picture_of_surface
+    sky = SkyModel(problem, _STAGE_ONE.psf_error)
+
+    def picture_of_sky(iterate: Iterate) -> Array:
         fit = SkyPicture(sky, iterate, look.target_fwhm)
-        if refined:
-            refine(fit)
+        if refine:
+            sky_refinement.refine(fit)
         return fit.with_grain(look.denoise)
 
-    return picture
+    return picture_of_sky
 
 
 def explain(parameters: Parameters, character: Character, look: Look) -> Notes:
-    if not character.sky:
-        return (Note("Auto took the frame as a surface, and restored it with its edges kept."),)
-    fit = Note("Auto took the frame as a sky, and fitted stars and diffuse light at every scale.")
+    fit = Note(
+        "Auto took the frame as a sky, and fitted stars and diffuse light at every scale."
+        if character.sky
+        else "Auto took the frame as a surface, and restored it with its edges kept."
+    )
     if not parameters.refine:
         return (fit,)
-    if reason := reason_to_skip(character, look.target_fwhm):
+    if reason := _reason_to_skip(character, look):
         return fit, Note(f"The refining network was skipped: {reason}.")
     return fit, Note(
-        "A neural network, trained only on generated skies, refined the fine texture; "
+        "A neural network, trained only on generated scenes, refined the fine texture; "
         "refine=false leaves it out."
     )
+
+
+def _reason_to_skip(character: Character, look: Look) -> str | None:
+    if character.sky and look.target_fwhm > 1.1 * character.fwhm:
+        return "the target is wider than the PSF"
+    return character.unfamiliar_psf
 
 
 METHOD = replace(

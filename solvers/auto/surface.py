@@ -11,10 +11,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.blur.smoothing import through_target
 from solvers.compute.threads import by_rows
 from solvers.kernels.edges import add_penalty, scaled_step, stiffness
-from solvers.methods.contract import Iterate, Look, Render
+from solvers.methods.contract import Iterate
 from solvers.problem.problem import LEAST_COVERAGE, Character, Problem, Smoothness
 from solvers.problem.spectrum import Spectrum
 from solvers.problem.starts import smooth_start
@@ -30,15 +29,15 @@ def measure_smoothness(problem: Problem) -> Smoothness:
     spectrum = Spectrum(problem)
     weights = [spectrum.best_weight(order) for order in (0, 1)]
     steps = round(np.clip(_STEPS / math.sqrt(min(weights)), _FEWEST_STEPS, _MOST_STEPS))
-    variance = float(np.mean(_variance(problem, smooth_start(problem))))
+    variance = float(np.mean(variance_of(problem, problem.blur.crop(smooth_start(problem)))))
     return Smoothness(weights[1], math.sqrt(spectrum.variance), math.sqrt(variance), steps)
 
 
 def iterate(problem: Problem) -> Iterator[Iterate]:
     blur, smoothness = problem.blur, problem.character.smoothness
-    floor = _floor(problem.character)
+    floor = floor_of(problem.character)
     x = np.maximum(smooth_start(problem), floor)
-    weights = problem.weights * smoothness.typical_sigma**2 / _variance(problem, x)
+    weights = problem.weights * smoothness.typical_sigma**2 / variance_of(problem, blur.crop(x))
     coverage = np.maximum(blur.adjoint(weights), 0) + LEAST_COVERAGE
     terms = np.array(
         [
@@ -66,23 +65,18 @@ def iterate(problem: Problem) -> Iterator[Iterate]:
         scaled_step(ahead, x, gradient, curvature, coverage, floor, k / (k + 3))
 
 
-def render(problem: Problem, look: Look) -> Render:
-    def picture(iterate: Iterate) -> Array:
-        grain = (problem.signal() - problem.blur.forward(iterate.x)) * np.not_equal(
-            problem.weights, 0
-        )
-        grain *= 1 - look.denoise
-        grain += problem.blur.crop(through_target(iterate.x, look.target_fwhm))
-        return grain
-
-    return picture
+def scene_and_residual(problem: Problem, iterate: Iterate) -> tuple[Array, Array]:
+    """Of the frame's size. The residual is 0 where nothing was fitted."""
+    residual = problem.signal() - problem.blur.forward(iterate.x)
+    residual *= np.not_equal(problem.weights, 0)
+    return np.ascontiguousarray(problem.blur.crop(iterate.x)), residual
 
 
-def _variance(problem: Problem, scene: Array) -> Array:
-    return problem.noise.variance(problem.blur.crop(scene) + problem.background)
+def variance_of(problem: Problem, scene: Array) -> Array:
+    return problem.noise.variance(scene + problem.background)
 
 
-def _floor(character: Character) -> float:
+def floor_of(character: Character) -> float:
     """Room for the noise, and for dark detail, which is deeper in the scene than in the data."""
     return -0.5 * character.sigma - 5 * max(
         character.depth - 3 * character.correlation * character.sigma, 0

@@ -3,14 +3,16 @@ from importlib.resources import files
 import numpy as np
 import pytest
 
-from solvers.auto.features import PLANES
-from solvers.auto.refine import correction_of
-from training.examples import VISIBILITY, WANTED, make_example
+from solvers.auto.network import correction_of
+from training.__main__ import COURSES
+from training.examples import DETAIL, NOISE, VISIBILITY, WANTED
 from training.observations import Seeing, ideal
 from training.skies import Sky
 
 
-def test_an_example_follows_from_its_seed():
+@pytest.mark.parametrize("subject", COURSES)
+def test_an_example_follows_from_its_seed(subject):
+    make_example = COURSES[subject].make_example
     first, again, other = make_example(3, 0), make_example(3, 0), make_example(4, 0)
     assert np.isfinite(first).all()
     assert np.array_equal(first, again) and not np.array_equal(first, other)
@@ -23,12 +25,18 @@ def test_the_ideal_keeps_a_star_s_place_and_flux():
     assert Seeing(4, 3).kernel().sum() == pytest.approx(1)
 
 
-def test_the_shipped_weights_are_small_and_suit_today_s_stage_one():
-    assert len(files("deblur_gui.resources").joinpath("refine.onnx").read_bytes()) < 1e6
+def test_the_shipped_weights_are_small():
+    weights = [files("deblur_gui.resources") / f"{subject}.onnx" for subject in COURSES]
+    assert sum(len(each.read_bytes()) for each in weights) < 1e6
+
+
+@pytest.mark.parametrize("subject", COURSES)
+def test_the_shipped_weights_suit_today_s_stage_one(subject):
     shares = []
     for index in range(6):
-        example = make_example(99, index).astype(np.float32)
-        errors = (example[WANTED], example[WANTED] - correction_of(example[:PLANES], (0, 0)))
+        example = COURSES[subject].make_example(99, index)
+        parts = correction_of(subject, example[:WANTED], (0, 0)) * example[[NOISE, DETAIL]]
+        errors = (example[WANTED], example[WANTED] - parts.sum(axis=0))
         before, after = (
             np.mean(np.minimum(abs(each * example[VISIBILITY]), 3) ** 2) for each in errors
         )

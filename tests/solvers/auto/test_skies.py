@@ -7,8 +7,8 @@ from scipy.signal import fftconvolve
 
 import solvers
 from benchmarks.star_fields import add_star, gaussian_star, moffat_star, stamp
-from solvers.auto.features import PLANES
-from solvers.auto.refine import correction_of
+from solvers.auto.network import correction_of
+from solvers.auto.sky_features import PLANES
 from solvers.measure.shapes import core_shape
 
 FWHM, SKY = 4.0, 400.0
@@ -53,8 +53,8 @@ def test_pure_noise_gives_no_false_stars(smoothing, target, rng):
 @pytest.mark.parametrize("snr", [10, 30])
 @pytest.mark.parametrize("refine", [True, False])
 def test_faint_stars_keep_their_flux(snr, refine, rng):
-    flux, shape = snr * SIGMA / np.linalg.norm(PSF), (380, 380)
-    stars = lattice(rng, shape, 36, flux)
+    flux, shape = snr * SIGMA / np.linalg.norm(PSF), (500, 500)
+    stars = lattice(rng, shape, 30, flux)
     observed = rng.poisson(field(stars, shape))
     restored = solvers.restore(observed, PSF, target_fwhm="auto", refine=refine).image - SKY
     apertures = [distance(shape, star) < 2 * FWHM for star in stars]
@@ -143,8 +143,11 @@ def test_the_network_is_skipped_for_a_psf_unlike_those_it_learned_from(psf, rng)
 
 def test_the_network_gives_a_tile_what_it_gives_the_frame(rng):
     features = rng.normal(size=(PLANES, 150, 450)).astype(np.float32)
-    whole, tile = correction_of(features, (0, 0)), correction_of(features[:, 7:, 130:], (7, 130))
-    np.testing.assert_allclose(tile[50:, 50:], whole[57:, 180:], atol=1e-4)
+    whole, tile = (
+        correction_of("sky", features, (0, 0)),
+        correction_of("sky", features[:, 7:, 130:], (7, 130)),
+    )
+    np.testing.assert_allclose(tile[:, 50:, 50:], whole[:, 57:, 180:], atol=1e-4)
 
 
 def test_the_psf_s_error_is_measured_and_a_wide_psf_is_narrowed(rng):

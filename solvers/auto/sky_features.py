@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.blur.bases import mean_kernel
+from solvers.blur.bases import mean_kernel, transfer_of
 from solvers.blur.operator import Blur
 from solvers.blur.psf import FWHM_PER_SIGMA
 from solvers.blur.smoothing import smooth
@@ -15,11 +15,10 @@ from solvers.methods.shared.sky_model import SkyPicture
 PLANES = 10
 _WIENER_DAMPING = (0.1, 0.005)  # as shares of the most power that the PSF passes
 _WIENER_REACH = 3.0  # PSF widths
-_STAR_SHARE = 0.1  # of a star's light, which is a unit of correction there
 
 
 def features_of(fit: SkyPicture) -> tuple[Array, Array]:
-    """[plane, row, column] in units of the local noise, and the unit of the correction."""
+    """[plane, row, column] in units of the local noise, and that noise."""
     problem = fit.sky.problem
     width, noise, points = problem.character.fwhm, np.sqrt(fit.variance), fit.points
     planes = np.empty((PLANES, *noise.shape), np.float32)
@@ -40,17 +39,14 @@ def features_of(fit: SkyPicture) -> tuple[Array, Array]:
     planes[7] = 2 * fit.share - 2
     planes[8] = 2 * math.log(width / 4)
     planes[9] = 4 * fit.target / width - 2
-    return planes, np.hypot(noise, _STAR_SHARE * points)
+    return planes, noise
 
 
 def _wiener(blur: Blur, width: float, target: float, damping: float) -> Blur:
     """From the PSF to the target. White noise keeps its size."""
     kernel = mean_kernel(blur)
     side = max(128, 2 * max(kernel.shape))
-    placed = np.roll(
-        np.pad(kernel, [(0, side - n) for n in kernel.shape]), np.negative(blur.center), (0, 1)
-    )
-    transfer = np.fft.rfft2(placed)
+    transfer = transfer_of(kernel, blur.center, side)[:, : side // 2 + 1]
     frequency2 = np.add.outer(np.fft.fftfreq(side) ** 2, np.fft.rfftfreq(side) ** 2)
     wanted = np.exp(-2 * (math.pi * target / FWHM_PER_SIGMA) ** 2 * frequency2)
     taps = np.fft.irfft2(wanted * transfer.conj() / (abs(transfer) ** 2 + damping), (side, side))

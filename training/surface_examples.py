@@ -1,0 +1,85 @@
+"""Generated surfaces, blurred in many ways and taken through stage one."""
+
+import itertools
+
+import numpy as np
+from scipy import ndimage
+from scipy.signal import fftconvolve
+
+from solvers import psf as models
+from solvers.arrays import Array
+from solvers.auto import surface
+from solvers.auto.surface_refinement import features_of
+from solvers.settings import Settings
+from training.examples import SIDE, problem_of
+from training.fields import Random, log_uniform
+from training.surfaces import make_surface
+
+_MARGIN = 24
+
+
+def make_example(seed: int, index: int) -> Array:
+    """[plane, row, column]."""
+    random = np.random.default_rng([seed, index, 1])
+    scene, psf = make_surface(random, SIDE + 2 * _MARGIN), _random_psf(random)
+    scene += random.choice([0, 0.01, 0.1]) + 1e-4
+    inside = (slice(_MARGIN, -_MARGIN),) * 2
+    true_psf = psf if random.random() < 0.6 else _slightly_other(random, psf)
+    image = _with_noise(random, fftconvolve(scene, true_psf, "same")[inside])
+
+    problem, sky = problem_of(image, psf, Settings(subject="surface", saturation="none"))
+    steps = problem.character.smoothness.steps
+    iterate = next(itertools.islice(surface.iterate(problem), steps, None))
+    fitted, residual = surface.scene_and_residual(problem, iterate)
+    features, unit, detail = features_of(problem, fitted, residual)
+    wanted = ((scene[inside] - sky) / problem.scale - fitted) / unit
+    # Every frame has about the same say, however well it is restored.
+    even = np.ones_like(wanted)
+    seen = even * 0.4 / np.hypot(np.sqrt(np.mean(wanted**2)), 0.2)
+    return np.array([*features, wanted, even, detail / unit, seen, seen, 0 * even], np.float32)
+
+
+def _random_psf(random: Random) -> Array:
+    width, angle = log_uniform(random, 1.5, 9), random.uniform(0, 180)
+    minor = width / (1 + random.exponential(0.1))
+    kinds = (
+        lambda: models.gaussian(width, minor, angle),
+        lambda: models.moffat(width, random.uniform(1.6, 5), minor, angle, size=2 * _MARGIN + 1),
+        lambda: models.airy(radius=1.2 * width, size=2 * _MARGIN + 1),
+        lambda: models.disk(0.8 * width),
+        lambda: models.motion(3 * width, angle),
+        lambda: _shake(random, 3.5 * width),
+    )
+    return kinds[random.integers(len(kinds))]()
+
+
+def _shake(random: Random, extent: float) -> Array:
+    velocity = ndimage.gaussian_filter1d(random.normal(size=(2, 400)), random.uniform(15, 80))
+    path = velocity.cumsum(axis=1)
+    path -= path.mean(axis=1, keepdims=True)
+    path *= min(extent / np.ptp(path, axis=1).max(), (_MARGIN - 2) / abs(path).max())
+    edges = np.arange(-_MARGIN - 0.5, _MARGIN + 1)
+    kernel = ndimage.gaussian_filter(
+        np.histogram2d(*path, (edges, edges))[0], random.uniform(0.3, 1)
+    )
+    return kernel / kernel.sum()
+
+
+def _slightly_other(random: Random, psf: Array) -> Array:
+    middle, zoom = (np.array(psf.shape) - 1) / 2, 1 + random.normal(0, 0.025, 2)
+    other = ndimage.affine_transform(psf, zoom, middle * (1 - zoom), mode="grid-constant")
+    other = np.maximum(other, 0) * np.exp(random.normal(0, random.uniform(0, 0.15), psf.shape))
+    return other / other.sum()
+
+
+def _with_noise(random: Random, light: Array) -> Array:
+    sigma = np.sqrt(np.mean(light**2)) * 10 ** (-random.uniform(14, 54) / 20)
+    photons = random.choice([0, random.uniform(0.5, 1)])
+    variance = 1 - photons + photons * np.maximum(light, 0) / light.mean()
+    noise = random.normal(size=light.shape)
+    if random.random() < 0.15:
+        noise = ndimage.gaussian_filter(noise, random.uniform(0.3, 0.6))
+    image = light + sigma * np.sqrt(variance) * noise
+    if random.random() < 0.1:  # clipped highlights, and bad pixels
+        image[(light > np.percentile(light, 98)) | (random.random(light.shape) < 1e-3)] = np.nan
+    return image.astype(np.float32)
