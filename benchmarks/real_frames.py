@@ -17,8 +17,8 @@ from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from solvers.arrays import Array
 from solvers.blur.psf import Psf
 from solvers.errors import InputError
-from solvers.measure.defects import find_saturation
 from solvers.measure.photometry import measure_star
+from solvers.measure.saturation import find_saturation
 from solvers.measure.stars import detect_stars
 from solvers.settings import Settings
 

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 import solvers
 from benchmarks import star_fields
+from benchmarks.galaxy_fields import galaxy_field
 from benchmarks.report import print_table
 from benchmarks.star_fields import Profile, StarField, add_nuisances, stamp, star_field
 from solvers.arrays import Array
@@ -56,6 +57,16 @@ def width_errors(kind: str, seeds: int) -> list[float]:
     return errors
 
 
+def errors_among_knots(seeds: range) -> Array:
+    errors = []
+    for image, profile in map(galaxy_field, seeds):
+        try:
+            errors.append(psf_from_stars(image).fwhm / fwhm(stamp(profile, 24)) - 1)
+        except InputError:
+            errors.append(math.nan)
+    return np.array(errors)
+
+
 def restored_errors(field: StarField, width: float) -> tuple[Array, Array]:
     """Relative flux errors and centroid errors of the bright, isolated stars after restoring."""
     restored = solvers.restore(field.image, psf_from_stars(field.image).psf).image
@@ -83,6 +94,9 @@ def main() -> None:
         median, worst = f"{np.nanmedian(errors):.1%}", f"{np.nanmax(errors):.1%}"
         rows.append([kind, len(errors), np.isnan(errors).sum(), median, worst])
     print_table(["field", "frames", "refused", "median FWHM error", "worst"], rows)
+    errors = abs(errors_among_knots(range(1000, 1040)))
+    row = ["5 to 10 stars on a galaxy or nebula", 40, np.isnan(errors).sum(), np.sum(errors < 0.07)]
+    print_table(["field", "frames", "refused", "within 7%"], [[*row]])
 
     rows = []
     for name, shape in PROFILES.items():

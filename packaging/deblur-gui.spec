@@ -3,7 +3,7 @@ import re
 import sys
 from pathlib import Path
 
-from PyInstaller.utils.hooks import collect_submodules, copy_metadata
+from PyInstaller.utils.hooks import collect_submodules
 
 sys.path.insert(0, SPECPATH)
 from licences import collect_licences
@@ -19,11 +19,10 @@ own_modules = [
 analysis = Analysis(
     [str(Path(SPECPATH) / "frozen_entry.py")],
     pathex=[str(wheel)],
-    hiddenimports=[*own_modules, *collect_submodules("imagecodecs")],
+    hiddenimports=[*own_modules, *collect_submodules("imagecodecs"), *collect_submodules("astroscrappy.utils")],
     datas=[
         (str(resources), "deblur_gui/resources"),
         *((str(folder), folder.name) for folder in wheel.glob("*.dist-info")),
-        *copy_metadata("xisf"),
     ],
     hooksconfig={"matplotlib": {"backends": ["Agg", "SVG", "PDF"]}},
     # Libraries that others would pull in if they happen to be installed.

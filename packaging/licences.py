@@ -14,10 +14,10 @@ _PREFACE = """\
 This folder of programs contains the software listed below, each under its own licence.
 The licence texts that came with them are in the folders beside this file.
 
-ducc0 and xisf are under the GNU General Public License. Whoever passes the folder on must
-do so under its version 3, with the source code of the whole. Qt, PySide6 and sep are used
-under the GNU Lesser General Public License, version 3; they are separate shared libraries,
-which you may replace. PyInstaller's licence makes an exception for the parts that it bundles.
+ducc0 is under the GNU General Public License. Whoever passes the folder on must do so under its
+version 3, with the source code of the whole. Qt, PySide6, sep and LibRaw are used under the GNU
+Lesser General Public License; they are separate shared libraries, which you may replace.
+PyInstaller's licence makes an exception for the parts that it bundles.
 """
 
 

@@ -77,7 +77,11 @@ class Parameter:
         return int(number) if self.kind is int else number
 
     def _refusal(self, value: Any, wanted: str) -> InputError:
-        shown = repr(value) if isinstance(value, str | numbers.Real) else type(value).__name__
+        shown = type(value).__name__
+        if isinstance(value, int) and value.bit_length() > 128:
+            shown = "one of so many digits"
+        elif isinstance(value, str | numbers.Real):
+            shown = repr(value)
         return InputError(f"{self.name} must be {wanted}, not {shown}.")
 
 

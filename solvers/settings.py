@@ -8,6 +8,10 @@ from solvers.parameters import describe, parameter
 
 BOUNDARIES = ("free", "periodic", "zero", "reflective", "antireflective")
 STOPS = ("auto", "iterations", "discrepancy", "gcv", "tolerance", "best")
+DETECTIONS = (
+    *("reject_cosmic_rays", "reject_bad_lines", "reject_padding", "reject_bleeding"),
+    *("reject_black", "undo_stretch"),
+)
 _TINY = 1e-300
 
 
@@ -63,6 +67,22 @@ class Settings:
     )
     reject_hot_pixels: bool = parameter(
         True, "Do not fit lone pixels that are far sharper than the PSF allows."
+    )
+    reject_cosmic_rays: bool = parameter(
+        True, "On skies, do not fit tracks and hits that are far sharper than the PSF allows."
+    )
+    reject_bad_lines: bool = parameter(
+        True, "Do not fit rows and columns that stand out from both their neighbours."
+    )
+    reject_padding: bool = parameter(
+        True, "Do not fit areas of one value that end abruptly, such as a rotated stack's corners."
+    )
+    reject_bleeding: bool = parameter(
+        True, "Do not fit the edges of the trails that saturated stars bleed into."
+    )
+    reject_black: bool = parameter(True, "Do not fit the pixels of a sky that is clipped to black.")
+    undo_stretch: bool = parameter(
+        True, "Restore a stretched sky in about linear light, and stretch the result alike."
     )
     subject: str = parameter(
         "auto",

@@ -87,7 +87,7 @@ def _header(frame: Frame) -> dict[str, Any]:
 
 def _measured(frame: Frame) -> dict[str, Any]:
     """Sky and noise are left out: their estimates depend on the PSF."""
-    from solvers.measure.defects import find_saturation
+    from solvers.measure.saturation import find_saturation
     from solvers.pipeline.hints import bayer_notes
 
     first = frame.pixels[0]

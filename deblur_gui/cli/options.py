@@ -38,7 +38,7 @@ Scheduler = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Do the work on this dask.distributed scheduler."),
 ]
-PSF_HELP = "A file, 'stars', or a model such as airy:radius=4 or moffat:fwhm=3,beta=2.5."
+PSF_HELP = "A file, 'stars', 'beam', or a model such as airy:radius=4 or moffat:fwhm=3,beta=2.5."
 
 
 def _text(flag: str, metavar: str, help: str) -> Any:
@@ -68,6 +68,7 @@ PSF_OPTIONS = {
     "star": _text("--star", "ROW,COL", "With 'stars': use only the star here, counted from 0."),
 }
 HDU_OPTION = {"hdu": _text("--hdu", "NUMBER|NAME", "Which of the file's images to read.")}
+BAYER_OPTION = declared_options(each for each in describe(Recipe) if each.name == "bayer")
 RECIPE_OPTIONS = {
     "psf": _text("--psf", "PSF", PSF_HELP),
     **PSF_OPTIONS,

@@ -7,19 +7,20 @@ import typer
 
 from deblur_gui.cli import options as shared
 from deblur_gui.cli.console import show, warn
-from deblur_gui.files.read import read_frame, read_psf
+from deblur_gui.files.psf_file import read_psf
 from deblur_gui.files.write import check_output, output_format, write_frame
+from deblur_gui.workspace.planes import read_input
 from deblur_gui.workspace.psfs import psf_frame, resolve_psf
 from deblur_gui.workspace.recipe import STARS
 from solvers.errors import InputError
 
 
-@shared.with_options({**shared.PSF_OPTIONS, **shared.HDU_OPTION})
+@shared.with_options({**shared.PSF_OPTIONS, **shared.HDU_OPTION, **shared.BAYER_OPTION})
 def psf(
     source: Annotated[str, typer.Argument(metavar="PSF", help=shared.PSF_HELP)],
     output: shared.Output,
     image: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="With 'stars': the image that has them.")
+        Path | None, typer.Option(metavar="FILE", help="The image that the PSF is for.")
     ] = None,
     bits: shared.Bits = None,
     overwrite: shared.Overwrite = False,
@@ -35,7 +36,7 @@ def psf(
         raise InputError("--hdu chooses among the images of --image FILE, not of a PSF file.")
     output_format(output, bits)
     check_output(output, overwrite, (image, *recipe.files))
-    frame = read_frame(image, recipe.hdu) if image else None
+    frame = read_input(image, recipe) if image else None
     resolved = resolve_psf(frame, recipe)
     ordered_like = frame or (read_psf(source).frame if recipe.psf.is_file else None)
     written = psf_frame(resolved, top_down=ordered_like is not None and ordered_like.top_down)

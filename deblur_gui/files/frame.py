@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from astropy.wcs import WCS
 
 # The fields of a frame that hold a value for each pixel of each plane.
-LAYERS = ("pixels", "mask", "sigma_map", "truth")
+LAYERS = ("pixels", "mask", "hot", "sigma_map", "truth")
 
 
 def working_dtype(stored: np.dtype[Any]) -> np.dtype[Any]:
@@ -51,6 +51,7 @@ class Frame:
     gamma_encoded: bool = False
     icc_profile: bytes | None = None
     mask: Array | None = None  # shaped like pixels; True where the file flags a pixel as bad
+    hot: Array | None = None  # shaped like pixels; True where a mosaic's hot pixel was spread
     sigma_map: Array | None = None  # shaped like pixels; finite and positive
     truth: Array | None = None  # shaped like pixels
     header: Header | None = None
@@ -59,10 +60,12 @@ class Frame:
     read_noise: float | None = None
     saturation: float | None = None
     psf_center: tuple[int, int] | None = None
-    bayer: str | None = None  # the pattern, if the file says that it is a colour mosaic
+    bayer: str | None = None  # a colour mosaic's pattern, from the first stored pixel
     stored_dtype: str = ""
     stored_shape: tuple[int, ...] = ()  # planes first; saving gives a stack these axes again
     white: float | None = None  # the largest value of the file's type, if plain integers
+    # What else the format said that the values mean, as plain data for its writer.
+    tags: dict[str, Any] = field(default_factory=dict)
     notes: Notes = ()
 
     def __post_init__(self) -> None:
@@ -70,8 +73,9 @@ class Frame:
         for name in ("sigma_map", "truth"):
             if (values := getattr(self, name)) is not None:
                 object.__setattr__(self, name, as_planes(values))
-        if self.mask is not None:
-            object.__setattr__(self, "mask", self.mask.reshape(-1, *self.shape))
+        for name in ("mask", "hot"):
+            if (flags := getattr(self, name)) is not None:
+                object.__setattr__(self, name, flags.reshape(-1, *self.shape))
 
     @property
     def planes(self) -> int:
@@ -110,9 +114,13 @@ class Frame:
         if self.planes == 1:
             return self
         header = self.header
-        if header is not None and isinstance(header.get("CRPIX3"), int | float):
+        if header is not None:
             header = header.copy()
-            header["CRPIX3"] -= index % header.get("NAXIS3", self.planes)
+            places = np.unravel_index(index, self.file_shape[:-2])
+            for axis, place in enumerate(reversed(places), 3):
+                reference = header.get(f"CRPIX{axis}", 0 if f"CRVAL{axis}" in header else None)
+                if isinstance(reference, int | float):
+                    header[f"CRPIX{axis}"] = reference - int(place)
         layers: dict[str, Any] = {
             name: values[index] for name in LAYERS if (values := getattr(self, name)) is not None
         }

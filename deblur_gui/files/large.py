@@ -12,14 +12,16 @@ import numpy as np
 
 from deblur_gui.files.atomic import atomic_path
 from deblur_gui.files.contents import Choice, choose
+from deblur_gui.files.fits.checksums import chunks_of, signed, word_sum
 from deblur_gui.files.fits.headers import BLOCK
 from deblur_gui.files.fits.read import FitsImage, open_fits
-from deblur_gui.files.fits.write import as_bytes, primary_header, wcs_tables
+from deblur_gui.files.fits.write import primary_header, wcs_tables
 from deblur_gui.files.frame import Frame
-from deblur_gui.files.source import explained, open_source
+from deblur_gui.files.source import explained, open_source, split_extension
 from deblur_gui.files.write import output_format
 from solvers.arrays import Array, Shape
 from solvers.errors import InputError
+from solvers.notes import Notes
 
 
 class LargeImage:
@@ -39,6 +41,10 @@ class LargeImage:
         with self._lock, explained(name):
             frame = image.frame(lambda hdu: hdu.read(rows, columns, plane))
         return replace(frame, name=name, source=self._path.absolute(), format="FITS", hdu=self._hdu)
+
+    def verify(self) -> Notes:
+        with self._lock, explained(self._path.name):
+            return self._image.verify()
 
 
 class LargeOutput:
@@ -80,14 +86,14 @@ class LargeOutput:
 
 
 def is_fits(path: Path | str) -> bool:
-    with open_source(Path(path)) as source:
+    with open_source(split_extension(path)[0]) as source:
         return source.format == "FITS"
 
 
 @contextmanager
 def open_large(path: Path | str, hdu: Choice = None) -> Iterator[LargeImage]:
     """Only headers are read here."""
-    path = Path(path)
+    path, hdu = split_extension(path, hdu)
     with open_source(path) as source, ExitStack() as stack:
         if source.format != "FITS":
             raise InputError(f"Only FITS can be read in tiles, and {path.name} is {source.format}.")
@@ -112,7 +118,8 @@ def create_large(
         raise InputError(f"An image restored in tiles is saved as plain FITS, not as {path}.")
     dtype = np.dtype(f">f{bits // 8}")
     with atomic_path(path) as partial, partial.open("rb+") as stream:
-        stream.write(as_bytes(primary_header(like, shape, dtype, history)))
+        header = primary_header(like, shape, dtype, history)
+        start = stream.write(signed(header, 0))
         output = LargeOutput(stream, shape, dtype)
         size = math.prod(shape) * dtype.itemsize
         end = stream.tell() + size + -size % BLOCK
@@ -120,3 +127,6 @@ def create_large(
         stream.seek(end)
         stream.write(wcs_tables(like))
         yield output
+        data_sum = word_sum(chunks_of(stream, start, size))
+        stream.seek(0)
+        stream.write(signed(header, data_sum))

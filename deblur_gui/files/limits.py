@@ -2,8 +2,7 @@
 
 import math
 
-import psutil
-
+from solvers.compute.memory import free_memory
 from solvers.errors import InputError
 
 MAX_PIXELS = 2**32  # in one plane: 65536 × 65536
@@ -27,7 +26,7 @@ def check_shape(shape: tuple[int, ...], name: str) -> None:
 def check_room(shape: tuple[int, ...], bytes_a_value: int, name: str) -> None:
     """Refuse a shape that is beyond the limits, or too large to read into the free memory."""
     check_shape(shape, name)
-    needed, free = math.prod(shape) * bytes_a_value, psutil.virtual_memory().available
+    needed, free = math.prod(shape) * bytes_a_value, free_memory()
     if needed > free:
         raise InputError(
             f"Reading {name} needs {needed / 1e9:,.1f} GB of memory, "

@@ -4,9 +4,11 @@ import bz2
 import gzip
 import logging
 import lzma
+import os
+import re
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,10 @@ _SIGNATURES = {
     "XISF": (b"XISF0100",),
     "NumPy": (b"\x93NUMPY",),
 }
+RAW_SUFFIXES = (".dng", ".cr2", ".cr3", ".nef", ".arw", ".raf", ".orf", ".rw2", ".pef")
+_RAW = re.compile(rb"II\*\0.{4}CR|.{4}ftypcrx|FUJIFILMCCD|IIR[OS]|MMOR|IIU\0", re.DOTALL)
+_DNG_VERSION, _MAKE, _SUB_IMAGES = 50706, 271, 330  # TIFF tags
+_NAMED_EXTENSION = re.compile(r"(.+)\[([^][/]+)\]", re.DOTALL)
 _PACKERS: dict[bytes, Callable[[Path], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -40,9 +46,17 @@ class Source:
     format: str
 
 
+def split_extension(named: Path | str, default: Any = None) -> tuple[Path, Any]:
+    """The file and the EXT of FILE[EXT]. A file that really has that name wins."""
+    found = _NAMED_EXTENSION.fullmatch(str(named))
+    if found is None or os.path.lexists(named):
+        return Path(named), default
+    return Path(found[1]), found[2]
+
+
 def stem_of(path: Path | str) -> str:
     """A file's name without its ending, which may be double as in .fits.gz."""
-    path = Path(path)
+    path = split_extension(path)[0]
     packed = path.suffix.lower() in (".gz", ".fz", ".bz2", ".xz")
     return Path(path.stem).stem if packed else path.stem
 
@@ -80,7 +94,7 @@ def open_source(path: Path) -> Iterator[Source]:
         start = _start(path, path.name)
     unpack = next((opener for mark, opener in _PACKERS.items() if start.startswith(mark)), None)
     if unpack is None:
-        yield Source(path, path.name, _format(start))
+        yield Source(path, path.name, _format(path, start))
         return
     # Unpacking once is quicker than seeking in a packed stream, and verifies its checksum.
     with tempfile.TemporaryDirectory(prefix="deblur-") as folder:
@@ -91,7 +105,7 @@ def open_source(path: Path) -> Iterator[Source]:
                 if unpacked.tell() > MAX_UNPACKED_BYTES:
                     limit = MAX_UNPACKED_BYTES // 2**30
                     raise InputError(f"{path.name} unpacks to more than the limit of {limit} GiB.")
-        yield Source(plain, path.name, _format(_start(plain, path.name)))
+        yield Source(plain, path.name, _format(plain, _start(plain, path.name)))
 
 
 def _start(path: Path, name: str) -> bytes:
@@ -101,5 +115,19 @@ def _start(path: Path, name: str) -> bytes:
     raise InputError(f"{name} is empty.")
 
 
-def _format(start: bytes) -> str:
-    return next((name for name, marks in _SIGNATURES.items() if start.startswith(marks)), "text")
+def _format(path: Path, start: bytes) -> str:
+    named = next((name for name, marks in _SIGNATURES.items() if start.startswith(marks)), "text")
+    return "camera raw" if _RAW.match(start) or (named == "TIFF" and _is_raw(path)) else named
+
+
+def _is_raw(tiff: Path) -> bool:
+    """DNG, NEF, ARW and PEF files are TIFF files, whose first picture is a preview."""
+    from tifffile import PHOTOMETRIC, TiffFile
+
+    with suppress(Exception), TiffFile(tiff) as file:  # the reader will say what is wrong
+        page = file.pages.first
+        if _DNG_VERSION in page.tags:
+            return True
+        pages = [page, *(page.pages or () if _SUB_IMAGES in page.tags else ())]
+        return _MAKE in page.tags and any(each.photometric == PHOTOMETRIC.CFA for each in pages)
+    return False

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from deblur_gui.files.atomic import atomic_path, check_writable
 from deblur_gui.files.frame import Frame
+from deblur_gui.files.source import split_extension
 from solvers.errors import InputError
 
 
@@ -24,7 +25,8 @@ class OutputFormat:
 
 OUTPUT_FORMATS = (
     OutputFormat("FITS", (".fits", ".fit", ".fts"), "fits.write", (32, 64)),
-    OutputFormat("TIFF", (".tif", ".tiff"), "formats.tiff", (8, 16, 32, 64)),
+    OutputFormat("TIFF", (".tif", ".tiff"), "tiff.write", (8, 16, 32, 64)),
+    OutputFormat("XISF", (".xisf",), "xisf.write", (8, 16, 32, 64), holds_stacks=False),
     OutputFormat("PNG", (".png",), "formats.png", (8, 16), holds_stacks=False),
     OutputFormat("NumPy", (".npy",), "formats.npy", (32, 64)),
     OutputFormat("CSV", (".csv", ".txt"), "formats.text", holds_stacks=False, holds_colour=False),
@@ -95,6 +97,6 @@ def write_frame(
 
 def _same_file(path: Path, other: Path | str) -> bool:
     try:
-        return path.samefile(other)
+        return path.samefile(split_extension(other)[0])
     except OSError:
         return False

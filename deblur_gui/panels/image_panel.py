@@ -3,27 +3,31 @@
 import dataclasses
 from typing import Any
 
-from PySide6.QtCore import QTimer, Signal
+from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QWidget
 
+from deblur_gui.files.bayer import PATTERNS
 from deblur_gui.files.contents import ImageEntry
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.read import list_images
 from deblur_gui.panels.recipe_panel import RecipePanel
+from deblur_gui.widgets import theme
 from deblur_gui.widgets.fields import Choice, Fold, PathField, Rows, column, order_tabs
 from deblur_gui.widgets.notice import Notice, muted_label
 from deblur_gui.widgets.parameter_form import ParameterForm, parameters_named
+from deblur_gui.widgets.pictures import EXCLUSION_COLOURS
 from deblur_gui.widgets.wording import counted, rounded_text
 from deblur_gui.workers.tasks import Task
 from deblur_gui.workspace.pipeline import survey
 from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import Recipe
+from solvers.exclusions import Exclusion
 from solvers.notes import Weight, of_weight
-from solvers.run.survey import Survey
-from solvers.settings import Settings
+from solvers.run.survey import Survey, count_kinds
+from solvers.settings import DETECTIONS, Settings
 
 _IN_VIEW = ("background", "noise")
-_FOLDED = ("gain", "read_noise", "sigma", "saturation", "reject_hot_pixels")
+_FOLDED = ("gain", "read_noise", "sigma", "saturation", "reject_hot_pixels", *DETECTIONS)
 _CHANNELS = ("Red", "Green", "Blue")
 
 
@@ -53,8 +57,24 @@ def _figures(estimates: dict[str, Any]) -> str:
     return " · ".join(parts)
 
 
+def _legend(found: Survey) -> str:
+    """The colours in which the viewer paints the pixels that are not fitted."""
+    if found.kinds is None:
+        return ""
+    counts, colours = (
+        count_kinds(found.kinds),
+        (theme.colour("masked").getRgb(), *EXCLUSION_COLOURS),
+    )
+    return "<br>".join(
+        '<span style="color: rgb({}, {}, {})">■</span> '.format(*colour) + kind.words  # type: ignore[misc]
+        for kind, colour in zip(Exclusion, colours, strict=True)
+        if counts[kind]
+    )
+
+
 class ImagePanel(RecipePanel):
     hdu_chosen = Signal(object)
+    bayer_chosen = Signal(object)
     surveyed = Signal(object)  # the Survey of the first plane that is restored
 
     def __init__(self, parent: QWidget | None = None) -> None:
@@ -66,6 +86,10 @@ class ImagePanel(RecipePanel):
         self.hdu, self.plane = Choice(), Choice()
         self.colour_form = ParameterForm(parameters_named(Recipe, "colour"))
         self.light_form = ParameterForm(parameters_named(Recipe, "linear_light"))
+        self.bayer_form = ParameterForm(parameters_named(Recipe, "bayer"))
+        self.weights_file = PathField("Choose a weight map")
+        for pattern in PATTERNS:
+            self.bayer_form.field("bayer").set_title(pattern.lower(), pattern)
         folded = [
             dataclasses.replace(each, advanced=True)
             for each in parameters_named(Settings, *_FOLDED)
@@ -75,7 +99,8 @@ class ImagePanel(RecipePanel):
         self.figures.setToolTip("What will be used, given or estimated. Change it under Details.")
         self.mask_file = PathField("Choose a mask")
         self.file_notes, self.notice = Notice(), Notice()
-        self.notes = muted_label()
+        self.notes, self.legend = muted_label(), muted_label()
+        self.legend.setTextFormat(Qt.TextFormat.RichText)  # only our own words go in
         self._listing, self._surveying = Task(self), Task(self)
         self._soon = QTimer(self, singleShot=True, interval=0)
         self._arrange()
@@ -90,6 +115,8 @@ class ImagePanel(RecipePanel):
             signal.connect(self._read_colour)
         self.plane.value_changed.connect(self._read_plane)
         self.mask_file.value_changed.connect(self._read_mask)
+        self.weights_file.value_changed.connect(self._read_weights)
+        self.bayer_form.changed.connect(self._choose_bayer)
         self._show_frame()
 
     def _arrange(self) -> None:
@@ -97,7 +124,9 @@ class ImagePanel(RecipePanel):
         self._pickers.add_row("Extension", self.hdu, "Which of the file's images to restore.")
         self._pickers.add_row("Plane", self.plane, "Restore each plane in turn, or only one.")
         mask_row.add_row("Mask", self.mask_file, "An image whose non-zero pixels are not fitted.")
-        self.fold = Fold("Details: noise and bad pixels", self.form.advanced, mask_row, self.notes)
+        mask_row.add_row("Weights", self.weights_file, "Inverse variances, up to a factor.")
+        folded = (self.form.advanced, mask_row, self.bayer_form, self.notes, self.legend)
+        self.fold = Fold("Details: noise and bad pixels", *folded)
         column(
             self,
             *(self.summary, self.file_notes, self._pickers, self.colour_form, self.light_form),
@@ -126,7 +155,7 @@ class ImagePanel(RecipePanel):
         self._listing.cancel()
         self._show_images([])
         if frame is not None and frame.source is not None:
-            self.mask_file.start_folder = frame.source.parent
+            self.mask_file.start_folder = self.weights_file.start_folder = frame.source.parent
             self._listing.request(list_images, frame.source)
         self._show_failure("")
         self._show_recipe()
@@ -147,6 +176,10 @@ class ImagePanel(RecipePanel):
         self.light_form.set_values(vars(recipe))
         self.plane.set_value(recipe.plane)
         self.mask_file.set_value(recipe.mask)
+        self.weights_file.set_value(recipe.weights)
+        self.bayer_form.set_values(vars(recipe))
+        may_be_mosaic = frame and frame.source and (frame.planes == 1 or "mosaic" in frame.tags)
+        self.bayer_form.setVisible(bool(may_be_mosaic))
         self.colour_form.setVisible(frame is not None and frame.colour and recipe.plane is None)
         notes: list[str] = list(frame.notes) if frame else []
         if frame is not None and frame.planes > 1 and not frame.colour and recipe.plane is None:
@@ -181,6 +214,7 @@ class ImagePanel(RecipePanel):
         known = {name: value for name, value in found.estimates.items() if value is not None}
         self.form.set_estimates(unused | known)
         self.notes.setText("\n".join(of_weight(Weight.DETAIL, found.notes)))
+        self.legend.setText(_legend(found))
         self.figures.setText(_figures(known))
         self.figures.show()
         self.notice.show_message("\n".join(of_weight(Weight.WARNING, found.notes)), "warning")
@@ -190,6 +224,7 @@ class ImagePanel(RecipePanel):
         self.form.set_estimates({})
         self.figures.hide()
         self.notes.clear()
+        self.legend.clear()
         self.notice.show_message(reason)
 
     def _choose_hdu(self) -> None:
@@ -197,6 +232,13 @@ class ImagePanel(RecipePanel):
         if self._frame is not None and chosen != self._frame.hdu:
             self.hdu.set_value(self._frame.hdu)  # until the other has been read, which may fail
             self.hdu_chosen.emit(chosen)
+
+    def _choose_bayer(self, values: dict[str, Any]) -> None:
+        self.bayer_form.set_values(vars(self.recipe))  # until the frame has been read again
+        self.bayer_chosen.emit(values["bayer"])
+
+    def _read_weights(self) -> None:
+        self._edit(weights=self.weights_file.value())
 
     def _read_colour(self, values: dict[str, Any]) -> None:
         self._edit(**values)

@@ -14,8 +14,9 @@ from deblur_gui.widgets.export_items import Offers
 from deblur_gui.widgets.fields import button, column, order_tabs
 from deblur_gui.widgets.notice import Notice, muted_label
 from deblur_gui.workers.tasks import Task
+from deblur_gui.workspace.beams import beam_in
 from deblur_gui.workspace.psfs import ResolvedPsf, psf_inputs, resolve_psf
-from deblur_gui.workspace.recipe import STARS, Recipe
+from deblur_gui.workspace.recipe import BEAM, STARS, PsfRecipe, Recipe
 
 _NO_STARS = np.empty((0, 2))
 _NONE_YET = "Choose the blur: a model, the frame's own stars, or a file."
@@ -46,6 +47,9 @@ class PsfDesigner(RecipePanel):
         self.model_button = button("Model", "Design the PSF from a preset.")
         self.stars_button = button("Stars", "Measure the PSF from the frame's own stars.")
         self.file_button = button("File", "Read a measured or computed PSF from a file.")
+        self.beam_button = button("Beam", "Take the restoring beam that the header states.")
+        self.beam_button.setCheckable(True)
+        self.beam_button.hide()
         self.notice = Notice()
         self.preview = PsfPreview()
         self.notes = muted_label()
@@ -58,6 +62,7 @@ class PsfDesigner(RecipePanel):
         self._task.done.connect(self._take)
         self._task.failed.connect(self._refuse)
         self._task.failed.connect(self.psf_failed)
+        self.beam_button.clicked.connect(self._use_beam)
         self._sources.idClicked.connect(self._choose_source)
         self.stars_page.pick_button.toggled.connect(self._offer_picking)
         self.stars_page.marks.value_changed.connect(self._mark_stars)
@@ -74,12 +79,14 @@ class PsfDesigner(RecipePanel):
             each.setCheckable(True)
             self._sources.addButton(each, index)
             row.addWidget(each)
+        row.addWidget(self.beam_button)
         column(self, *self._pages, self.notice, self.preview, self.notes).insertLayout(0, row)
         order_tabs(self)
 
     def set_frame(self, frame: Frame | None) -> None:
         if frame is not self._frame:
             self._frame = frame
+            self.beam_button.setVisible(frame is not None and beam_in(frame) is not None)
             self.file_page.path.start_folder = (
                 frame.source.parent if frame and frame.source else None
             )
@@ -115,7 +122,7 @@ class PsfDesigner(RecipePanel):
         elif psf.is_file or (not psf.source and self._page is self.file_page):
             page = self.file_page
         else:
-            page = self.model_page if psf.source else None
+            page = self.model_page if psf.source not in ("", BEAM) else None
         if page is not None:
             page.set_value(psf)
         self._show_page(page)
@@ -124,6 +131,7 @@ class PsfDesigner(RecipePanel):
 
     def _show_page(self, page: PsfPage | None) -> None:
         self._page = page
+        self.beam_button.setChecked(page is None and self.recipe.psf.source == BEAM)
         for index, each in enumerate(self._pages):
             each.setVisible(each is page)
             self._sources.button(index).setChecked(each is page)
@@ -137,6 +145,10 @@ class PsfDesigner(RecipePanel):
         self._read_page()
         if self.psf is None and not self._task.busy:  # try again: a file may have been mended
             self._soon.start()
+
+    def _use_beam(self) -> None:
+        self._edit(psf=PsfRecipe(BEAM))
+        self._show_page(None)
 
     def _read_page(self) -> None:
         if self._page is not None:

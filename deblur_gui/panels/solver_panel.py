@@ -17,7 +17,7 @@ from solvers.methods.contract import NoParameters
 from solvers.parameters import Parameter, describe
 from solvers.settings import Settings
 
-_EVERYDAY = ("stop", "iterations", "target_fwhm", "denoise")
+_EVERYDAY = ("target_fwhm", "denoise", "stop", "iterations")
 _EXPERT = ("subject", "tolerance", "boundary", "extension", "subtract_background", "precision")
 _NEEDS_TRUTH = "Stopping at the best iterate needs a truth, and this image has none."
 

@@ -16,6 +16,12 @@ from solvers.blur.psf import Psf
 Bounds = tuple[float, float, float, float]
 Colour = tuple[int, int, int]
 
+# For the kinds of pixel that are not fitted, after the flagged ones, which have the theme's colour.
+EXCLUSION_COLOURS = (
+    *((255, 70, 70), (255, 170, 0), (255, 240, 60), (0, 220, 220)),
+    *((70, 90, 160), (110, 150, 255), (255, 150, 130), (40, 130, 70)),
+)
+
 
 class Pyramid:
     """An image, as one or three planes, with halved copies that are made when first needed."""
@@ -92,7 +98,8 @@ def render(
     rgb = _paint(planes[:, rows, columns], levels)
     rgb[np.isnan(planes[0, rows, columns])] = masked
     if mask is not None:
-        rgb[mask[rows, columns]] = masked
+        kinds = mask[rows, columns].astype(np.uint8)
+        rgb[kinds > 0] = np.array([masked, *EXCLUSION_COLOURS], np.uint8)[kinds[kinds > 0] - 1]
     if zoom * step < 1 and pyramid.keep_peaks:
         # Left to the screen, the last factor of under two would drop whole rows, stars and all.
         size = [max(1, round(side * zoom * step)) for side in rgb.shape[:2]]
@@ -114,6 +121,13 @@ def _paint(planes: Array, levels: Levels) -> Array:
         return levels.table().take(levels.indices(planes[0]), axis=0)
     greys = Levels(stretch=levels.stretch, bias=levels.bias, contrast=levels.contrast).table()
     return np.stack([greys[:, 0].take(levels.indices(plane)) for plane in planes], axis=-1)
+
+
+# For the kinds of pixel that are not fitted, after the flagged ones, which have the theme's colour.
+EXCLUSION_COLOURS = (
+    *((255, 70, 70), (255, 170, 0), (255, 240, 60), (0, 220, 220)),
+    *((70, 90, 160), (110, 150, 255), (255, 150, 130), (40, 130, 70)),
+)
 
 
 class PyramidCache:

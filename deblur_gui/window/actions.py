@@ -83,7 +83,11 @@ COMMANDS = {
     "wipe": Command("&Wipe", "Ctrl+3", "Two pictures, with a divider to drag across."),
     "difference": Command("&Difference", "Ctrl+4", "One picture minus another."),
     "residuals": Command("&Residuals", "Ctrl+5", "Show each run's residual below it."),
-    "masked": Command("&Masked pixels", "Ctrl+6", "Paint the pixels that are not fitted."),
+    "masked": Command(
+        "&Masked pixels",
+        "Ctrl+6",
+        "Paint the pixels that are not fitted, a colour for each reason.",
+    ),
     "zoom_in": Command("&Zoom in", "Ctrl++; Ctrl+=", "Zoom in.", "magnify-plus-outline"),
     "zoom_out": Command("Zoom &out", "Ctrl+-", "Zoom out.", "magnify-minus-outline"),
     "fit": Command("&Fit", "Ctrl+0", "Show the whole frame.", "fit-to-screen-outline"),

@@ -43,6 +43,7 @@ class Controller(QObject):
         self.autosave = Autosave(self, document, preferences.recovery_folder, self.saver.project)
 
         bench.image.hdu_chosen.connect(self.opener.open_hdu)
+        bench.image.bayer_chosen.connect(self.opener.open_mosaic)
         self.opener.recovered.connect(self.autosave.adopt)
         self._runs.refused.connect(window.complain)
         self.autosave.failed.connect(window.complain)

@@ -28,7 +28,7 @@ class Opened:
     sky: SkyPositions | None
     view: dict[str, Any] = field(default_factory=dict)
     psf_is_a_guess: bool = False
-    excluded: Array | None = None  # the pixels that are not fitted, in the surveyed plane
+    excluded: Array | None = None  # an `Exclusion` for each pixel of the surveyed plane
 
 
 class Document(QObject):

@@ -17,9 +17,10 @@ from deblur_gui.window.recovery import RecoverySlot
 from deblur_gui.window.saving import PROJECT_SUFFIX, Saver
 from deblur_gui.window.shell import Shell
 from deblur_gui.workers.tasks import Task
+from deblur_gui.workspace.beams import beam_in
 from deblur_gui.workspace.coordinates import SkyPositions
-from deblur_gui.workspace.planes import Planes
-from deblur_gui.workspace.recipe import STARS, PsfRecipe, Recipe, load_recipe
+from deblur_gui.workspace.planes import Planes, read_input
+from deblur_gui.workspace.recipe import BEAM, STARS, PsfRecipe, Recipe, load_recipe
 from deblur_gui.workspace.samples import open_sample
 from deblur_gui.workspace.session.project import is_project, load_project
 from deblur_gui.workspace.session.session import Session
@@ -69,8 +70,18 @@ class Opener(QObject):
 
     @Slot(object)
     def open_hdu(self, hdu: int) -> None:
+        self._reopen(hdu=hdu)
+
+    @Slot(object)
+    def open_mosaic(self, bayer: str) -> None:
+        self._reopen(bayer=bayer)
+
+    def _reopen(self, **choice: Any) -> None:
         session = self._document.session
-        self._read(session.frame.name, None, _read_hdu, session.frame.source, hdu, session.recipe)
+        recipe = replace(
+            session.recipe, **{"hdu": session.frame.hdu or None, "plane": None, **choice}
+        )
+        self._read(session.frame.name, None, _read_again, session.frame.source, recipe)
 
     @Slot(object)
     def open_simulation(self, frame: Frame) -> None:
@@ -138,7 +149,8 @@ class Opener(QObject):
     @Slot(object)
     def _take_recipe(self, recipe: Recipe) -> None:
         if self._document.opened is not None:
-            self._document.set_recipe(replace(recipe, hdu=self._document.session.recipe.hdu))
+            read_with = self._document.session.recipe
+            self._document.set_recipe(replace(recipe, hdu=read_with.hdu, bayer=read_with.bayer))
             self._window.statusBar().showMessage("The recipe is loaded.", 5000)
 
 
@@ -174,13 +186,15 @@ def _read_file(path: Path, psf: str | None, before: Session | None) -> Opened:
             recipe = replace(opened.session.recipe, psf=PsfRecipe(psf)).absolute()
             opened.session.recipe, opened.session.psf = recipe, None
         return opened
-    frame = read_frame(path)
+    frame = read_input(path, Recipe())
     if psf:
         return _prepare(Session(frame, Recipe(_FIRST_SETTINGS, PsfRecipe(psf)).absolute()))
+    if beam_in(frame) is not None:
+        return _prepare(Session(frame, Recipe(_FIRST_SETTINGS, PsfRecipe(BEAM))))
     if before is not None and before.frame.source and before.frame.shape == frame.shape:
         # Most likely the next frame from the same instrument.
         kept = before.recipe.psf
-        if kept.source not in ("", STARS) and kept != STAND_IN_PSF:
+        if kept.source not in ("", STARS, BEAM) and kept != STAND_IN_PSF:
             return _prepare(Session(frame, Recipe(_FIRST_SETTINGS, kept)))
     if frame.gamma_encoded or min(frame.shape) == 1:
         return _prepare(Session(frame, Recipe(_FIRST_SETTINGS, STAND_IN_PSF)))
@@ -193,5 +207,5 @@ def _read_truth(path: Path, frame: Frame) -> tuple[Array | None, Path]:
     return Planes(frame, Recipe(), read_frame(path)).frame.truth, path
 
 
-def _read_hdu(path: Path, hdu: int, recipe: Recipe) -> Opened:
-    return _prepare(Session(read_frame(path, hdu), replace(recipe, hdu=hdu, plane=None)))
+def _read_again(path: Path, recipe: Recipe) -> Opened:
+    return _prepare(Session(read_input(path, recipe), recipe))

@@ -68,5 +68,5 @@ class RecipeLinks(QObject):
     @Slot(object)
     def _take_survey(self, survey: Survey) -> None:
         if self._document.opened is not None:
-            self._document.opened.excluded = survey.excluded
+            self._document.opened.excluded = survey.kinds
             self._document.changed.emit()

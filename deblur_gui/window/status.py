@@ -9,6 +9,7 @@ from deblur_gui.widgets.wording import counted, rounded_text
 from deblur_gui.window.document import Document
 from deblur_gui.window.workbench import Workbench
 from deblur_gui.workspace.session.runs import State
+from solvers.exclusions import Exclusion
 
 _GAP = "      "
 _HINT = "Drag to pan · wheel to zoom · right-drag for contrast · click a star to measure it"
@@ -64,7 +65,7 @@ class Status(QObject):
                 sigmas = residual and _value(residual, row, column, digits=2)
                 parts.append(f"{picture.title} {value}" + (f" ({sigmas}σ)" if sigmas else ""))
         if opened.excluded is not None and opened.excluded[row, column]:
-            parts.insert(1, "not fitted")
+            parts.insert(1, f"not fitted: {Exclusion(opened.excluded[row, column]).words}")
         self.readout.setText(_GAP.join(filter(None, parts)))
 
 

@@ -5,7 +5,6 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
-import psutil
 from PySide6.QtCore import QObject, QThread, QTimer, Signal, Slot
 
 from deblur_gui.files.frame import Frame
@@ -13,6 +12,7 @@ from deblur_gui.workers.cores import Cores, SharingControl
 from deblur_gui.workers.tasks import Worker
 from deblur_gui.workspace.pipeline import bytes_needed
 from deblur_gui.workspace.session.runs import Run, State
+from solvers.compute.memory import free_memory
 from solvers.errors import InputError
 
 # With fewer pixels than this for each, more threads do not make one run faster.
@@ -66,7 +66,7 @@ class RunPool(QObject):
         except InputError:
             memory = 0  # the run itself will say what is wrong
         if not self._tickets:
-            self._free = int(_MEMORY_SHARE * psutil.virtual_memory().available)
+            self._free = int(_MEMORY_SHARE * free_memory())
         self._tickets[run] = _Ticket(frame, SharingControl(self.cores, threads), memory)
         self._admit()
         self._timer.start()

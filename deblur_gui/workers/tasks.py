@@ -11,6 +11,7 @@ from solvers.errors import Cancelled, InputError
 
 _log = logging.getLogger(__name__)
 
+_STACK_BYTES = 16 * 2**20  # macOS gives a thread 512 kB, too little for numba's compiler
 # Destroying a running QThread aborts the process, so threads belong here and not to a widget.
 _live: set["Worker"] = set()
 # The last to end is held until the next does, so that none is destroyed inside its own slot.
@@ -45,6 +46,7 @@ class Worker(QThread):
         self._interrupt = interrupt
         self.value: Any = None
         self.error: str | None = None
+        self.setStackSize(_STACK_BYTES)
         self.finished.connect(self._retire)
 
     def launch(self, priority: QThread.Priority = QThread.Priority.InheritPriority) -> None:

@@ -3,8 +3,7 @@
 import re
 from dataclasses import dataclass
 
-import psutil
-
+from solvers.compute.memory import free_memory
 from solvers.errors import InputError
 from solvers.notes import Notes, warning
 from solvers.units import format_size
@@ -23,7 +22,7 @@ class Resources:
     scheduler: str | None = None  # the address of a dask scheduler, for tiles
 
     def memory(self) -> int:
-        free = psutil.virtual_memory().available
+        free = free_memory()
         return min(self.max_memory or free, free)
 
     def room_for_arrays(self) -> int:

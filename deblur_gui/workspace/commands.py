@@ -2,15 +2,15 @@
 
 import os
 import pprint
+import re
 import shlex
-import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.source import stem_of
-from deblur_gui.workspace.recipe import STARS, PsfRecipe, Recipe
+from deblur_gui.workspace.recipe import BEAM, STARS, PsfRecipe, Recipe
 from deblur_gui.workspace.samples import SAMPLE_FORMAT
 from solvers.errors import InputError
 from solvers.parameters import describe
@@ -19,6 +19,7 @@ from solvers.settings import Settings
 
 # Every parameter that these declare has a flag.
 DECLARED: tuple[type, ...] = (PsfRecipe, Settings, Recipe)
+_PLAIN = re.compile(r"--?[a-z-]+|\w[\w.:\\/-]*")
 _RENAMED = {"oversample": "psf_oversample"}
 
 
@@ -35,8 +36,18 @@ def as_command(frame: Frame, recipe: Recipe, truth_file: Path | str | None = Non
         words += ["--truth", str(Path(truth_file).absolute())]
     words += ["--output=" + f"{stem_of(source)}-{recipe.settings.method}.fits"]
     making = ["deblur", "simulate", "--scene", frame.name, "-o", source]
-    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    join = join_for_windows if os.name == "nt" else shlex.join
     return "\n".join(join(line) for line in ([words] if frame.source else [making, words]))
+
+
+def join_for_windows(words: Sequence[str]) -> str:
+    """For cmd and PowerShell alike. No quoting makes some characters mere text in both."""
+    if live := set("".join(words)) & set('$`%!"“”„\n\r'):
+        raise InputError(
+            f"A name here has {min(live)!r} in it, which cmd or PowerShell would act on: "
+            "rename it, or copy the Python script instead."
+        )
+    return " ".join(word if _PLAIN.fullmatch(word) else f'"{word}"' for word in words)
 
 
 def as_python(frame: Frame, recipe: Recipe, truth_file: Path | str | None = None) -> str:
@@ -96,7 +107,7 @@ def _needs_only_solvers(frame: Frame, recipe: Recipe) -> bool:
         and all(each is None for each in extras)
         and not (recipe.files or recipe.linear_light)
         and recipe.psf == PsfRecipe(recipe.psf.source)
-        and recipe.psf.source not in ("", STARS)
+        and recipe.psf.source not in ("", STARS, BEAM)
     )
 
 
@@ -121,10 +132,14 @@ def _application_script(frame: Frame, recipe: Recipe, truth: Path | str | None) 
     yield "# They may change from one version of deblur-gui to the next."
     if frame.source or truth:
         yield "from deblur_gui.files.read import read_frame"
+    if mosaic := frame.source and "mosaic" in frame.tags:
+        yield "from deblur_gui.files.bayer import demosaiced"
     yield "from deblur_gui.workspace.pipeline import Job"
     yield "from deblur_gui.workspace.recipe import Recipe"
     if frame.source:
         yield f"\nframe = read_frame({str(frame.source)!r}, {_hdu(frame, recipe)!r})"
+        if mosaic:
+            yield f"frame = demosaiced(frame, {recipe.bayer!r})"
     else:
         yield "from deblur_gui.workspace.samples import open_sample"
         yield f"\nframe, _ = open_sample({frame.name!r})"

@@ -5,7 +5,8 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
     CancelledError,
@@ -25,14 +26,21 @@ from solvers.run.control import Control
 Value = TypeVar("Value")
 
 _CONNECT_SECONDS = 10
-_FIRST_WORKER_SECONDS = 60
+_WORKER_SECONDS = 60
+_WATCH_SECONDS = 2
+_BEFORE_A_PAUSE = 0.8  # of its memory limit, a dask worker takes no more work
+_LOST = "The connection to the dask scheduler was lost."
 _POLL_SECONDS = 0.1
+_MOST_PROCESSES = 61 if os.name == "nt" else 4096  # Windows cannot wait for more
 
 
-def finished(futures: Any, control: Control) -> set[Future[Any]]:
+def finished(
+    futures: Any, control: Control, watch: Callable[[], None] = lambda: None
+) -> set[Future[Any]]:
     """Wait until at least one is done, or raise `Cancelled`."""
     while True:
         control.checkpoint()
+        watch()
         if done := wait(futures, _POLL_SECONDS, FIRST_COMPLETED).done:
             return done
 
@@ -42,7 +50,9 @@ def local_processes(count: int) -> Iterator[Executor]:
     """The workers end when the block does, in mid-task if need be, or when we are killed."""
     context = multiprocessing.get_context("spawn")  # forking a process with threads can hang
     lifeline, our_end = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(count, context, initializer=_hold, initargs=(lifeline,))
+    pool = ProcessPoolExecutor(
+        min(count, _MOST_PROCESSES), context, initializer=_hold, initargs=(lifeline,)
+    )
     with lifeline, pool, our_end:
         yield pool
 
@@ -58,9 +68,37 @@ def _hold(lifeline: Connection) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+class Cluster:
+    """A running dask scheduler that has workers."""
+
+    def __init__(self, client: Any, address: str, control: Control) -> None:
+        self._client, self._address, self._control = client, address, control
+        self._seen_at = time.monotonic()
+        self.executor: Executor = client.get_executor(pure=False)
+        self.slots: int = sum(client.nthreads().values())  # tasks that can run at once
+        rooms = [each for each in client.run(_room_for_a_task).values() if each]
+        self.memory: int | None = min(rooms, default=None)  # for one task, on any worker
+
+    def finished(self, futures: Any) -> set[Future[Any]]:
+        return finished(futures, self._control, self._watch)
+
+    def _watch(self) -> None:
+        """With no worker left, the scheduler would hold the tasks for ever."""
+        if time.monotonic() - self._seen_at > _WATCH_SECONDS:
+            try:
+                _await_worker(self._client, self._address, self._control)
+            except OSError:
+                raise InputError(_LOST) from None
+            self._seen_at = time.monotonic()
+
+
+def _room_for_a_task(dask_worker: Any) -> int | None:
+    limit = dask_worker.memory_manager.memory_limit
+    return int(_BEFORE_A_PAUSE * limit / dask_worker.state.nthreads) if limit else None
+
+
 @contextmanager
-def cluster(address: str, control: Control) -> Iterator[tuple[Executor, int]]:
-    """An executor on a running scheduler, and how many tasks its workers can run at once."""
+def cluster(address: str, control: Control) -> Iterator[Cluster]:
     try:
         from distributed import Client
     except ImportError:
@@ -75,7 +113,7 @@ def cluster(address: str, control: Control) -> Iterator[tuple[Executor, int]]:
     with client:
         _await_worker(client, address, control)
         _check_versions(client)
-        yield client.get_executor(pure=False), sum(client.nthreads().values())
+        yield Cluster(client, address, control)
 
 
 def cluster_result(future: Future[Value]) -> Value | None:
@@ -87,11 +125,11 @@ def cluster_result(future: Future[Value]) -> Value | None:
     except KilledWorker:
         return None
     except (CancelledError, OSError):
-        raise InputError("The connection to the dask scheduler was lost.") from None
+        raise InputError(_LOST) from None
 
 
 def _await_worker(client: Any, address: str, control: Control) -> None:
-    for _ in range(_FIRST_WORKER_SECONDS):
+    for _ in range(_WORKER_SECONDS):
         control.checkpoint()
         try:
             return client.wait_for_workers(1, timeout=1)

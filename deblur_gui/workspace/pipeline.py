@@ -215,4 +215,11 @@ def survey(frame: Frame, recipe: Recipe, psf: ResolvedPsf) -> Survey:
 
 def restored_frame(source: Frame, pixels: Array) -> Frame:
     """The source's errors, flags and truth do not describe the result."""
-    return replace(source, pixels=pixels, mask=None, sigma_map=None, truth=None, notes=())
+    if "copied" in source.tags and source.mask is not None:
+        from deblur_gui.files.tiff.tags import no_data_value
+
+        if (marker := no_data_value(source.tags)) is not None:
+            pixels = np.where(
+                source.pixels == source.pixels.dtype.type(marker), source.pixels, pixels
+            )
+    return replace(source, pixels=pixels, mask=None, hot=None, sigma_map=None, truth=None, notes=())

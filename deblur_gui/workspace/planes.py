@@ -5,10 +5,12 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from deblur_gui.files.bayer import demosaiced
 from deblur_gui.files.frame import LAYERS, Frame
 from deblur_gui.files.read import read_frame
 from deblur_gui.workspace.colour import (
@@ -44,6 +46,8 @@ class Planes:
         self._white = white_of(frame) if recipe.linear_light else None
         selected = frame if recipe.plane is None else frame.plane(recipe.plane)
         mask, prior = selected.mask, None
+        if selected.hot is not None and recipe.settings.reject_hot_pixels:
+            mask = selected.hot if mask is None else mask | selected.hot
         if recipe.mask:
             flagged = self._lined_up(read(recipe.mask), frame, "mask") != 0
             flagged = np.broadcast_to(flagged, selected.pixels.shape)
@@ -207,6 +211,11 @@ def check_lines_up(role: str, other: Sized, image: Sized, plane: int | None, col
             f"The {role} and the image differ in their number of planes: "
             f"{other.planes} and {image.planes}."
         )
+
+
+def read_input(path: Path | str, recipe: Recipe) -> Frame:
+    """The image that the recipe chooses, in colour if it is a mosaic."""
+    return demosaiced(read_frame(path, recipe.hdu), recipe.bayer)
 
 
 def camera_of(frame: Frame) -> Camera:

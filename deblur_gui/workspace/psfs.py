@@ -2,20 +2,26 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from deblur_gui.files.frame import Frame
-from deblur_gui.files.read import read_psf
+from deblur_gui.files.psf_file import read_psf
+from deblur_gui.workspace.beams import beam_psf
 from deblur_gui.workspace.colour import GREEN
 from deblur_gui.workspace.planes import Planes
-from deblur_gui.workspace.recipe import STARS, PsfRecipe, Recipe
-from solvers.arrays import Array
+from deblur_gui.workspace.psf_files import psfs_in
+from deblur_gui.workspace.recipe import BEAM, STARS, PsfRecipe, Recipe
+from solvers.arrays import Array, sample_region
 from solvers.blur.psf import Psf, as_psf
 from solvers.errors import InputError
 from solvers.notes import Note, Notes, warning
 from solvers.pipeline.source import Plane
 from solvers.psf.presets import parse_model
+
+if TYPE_CHECKING:
+    from solvers.psf.stars.measurement import StarPsf
 
 _LEAST_SHIFT = 0.03  # pixels
 
@@ -47,7 +53,7 @@ def psf_inputs(recipe: Recipe) -> Hashable:
     if recipe.psf.source != STARS:
         return recipe.psf
     seen = recipe.plane, recipe.mask, recipe.weights, recipe.linear_light, recipe.colour
-    return recipe.psf, seen, recipe.settings.saturation
+    return recipe.psf, seen, recipe.settings.saturation, recipe.settings.reject_hot_pixels
 
 
 def resolve_psf(frame: Frame | None, recipe: Recipe) -> ResolvedPsf:
@@ -59,6 +65,9 @@ def resolve_psf(frame: Frame | None, recipe: Recipe) -> ResolvedPsf:
         if frame is None:
             raise InputError("A PSF from stars needs an image to find them in.")
         return _from_stars(frame, recipe)
+    if wanted.source == BEAM:
+        psf = beam_psf(frame)
+        return ResolvedPsf((psf,), psf.notes)
     if wanted.is_file:
         return _from_file(frame, wanted)
     psf = _from_model(wanted)
@@ -97,20 +106,11 @@ def _from_model(wanted: PsfRecipe) -> Psf:
 
 
 def _from_file(frame: Frame | None, wanted: PsfRecipe) -> ResolvedPsf:
-    from solvers.psf.prepare import prepare_measured
-
     file = read_psf(wanted.source)
-    kernels = list(file.values) if file.values.ndim == 3 else [file.values]
-    if frame is not None and len(kernels) not in (1, frame.planes):
-        raise InputError(
-            f"{file.frame.name} holds {len(kernels)} PSFs, but {frame.name} needs "
-            + ("a single one." if frame.planes == 1 else f"one, or {frame.planes}: one a plane.")
-        )
-    center = wanted.center or file.center
-    psfs = [prepare_measured(each, center=center, oversample=wanted.oversample) for each in kernels]
-    # What holds for only some planes is said with each plane's result.
-    notes = [note for note in psfs[0].notes if all(note in psf.notes for psf in psfs)]
-    flipped = frame is not None and file.frame.is_upside_down_to(frame)
+    psfs, said = psfs_in(file, frame, wanted)
+    notes = list(said)
+    # PSFEx knows only the rows as they are stored.
+    flipped = frame is not None and not file.psfex and file.frame.is_upside_down_to(frame)
     if flipped:
         psfs = [_flip(psf) for psf in psfs]
         notes.append(
@@ -127,9 +127,14 @@ def _from_stars(frame: Frame, recipe: Recipe) -> ResolvedPsf:
     planes = Planes(frame, replace(recipe, plane=None, prior=None))
     found: dict[int, ResolvedPsf] = {}
     refusals = []
-    for position in range(len(planes)):
+    in_colour, green = frame.colour and len(planes) > 1, None
+    for position in (GREEN, 0, 2) if in_colour else range(len(planes)):
         try:
-            found[position] = _from_stars_of(planes[position], recipe)
+            stars = _stars_of(planes[position], recipe, green)
+            green = stars if in_colour and position == GREEN else green
+            used = np.reshape(stars.used, (-1, 2))
+            rejected = np.reshape([(each.row, each.col) for each in stars.rejected], (-1, 2))
+            found[position] = ResolvedPsf((stars.psf,), stars.psf.notes, used, rejected, stars.fwhm)
         except InputError as refusal:
             refusals.append(refusal)
     if not found:
@@ -146,7 +151,7 @@ def _from_stars(frame: Frame, recipe: Recipe) -> ResolvedPsf:
             warning(f"Planes with too few stars ({len(refusals)}) took a neighbour's PSF."),
         )
     psfs = [found[each].psfs[0] for each in nearest]
-    if frame.colour and len(planes) > 1:
+    if in_colour:
         psfs, moved = _registered(planes, psfs, nearest[GREEN], found[nearest[GREEN]])
         notes = (*notes, *moved)
     return replace(told, psfs=tuple(psfs), notes=notes)
@@ -170,30 +175,32 @@ def _registered(
     return psfs, (Note(f"The channels were moved by up to {most:.2f} px, to line up their stars."),)
 
 
-def _from_stars_of(plane: Plane, recipe: Recipe) -> ResolvedPsf:
+def _stars_of(plane: Plane, recipe: Recipe, like: "StarPsf | None") -> "StarPsf":
+    from solvers.pipeline.stretched import stretch_of, undone
     from solvers.psf.stars.measurement import psf_from_star, psf_from_stars
 
     wanted, level = recipe.psf, recipe.settings.saturation
     saturation = {"auto": None, "none": np.inf}[level] if isinstance(level, str) else level
+    stretch, _ = stretch_of(plane.cut(sample_region(plane.image.shape)), recipe.settings)
+    if stretch is not None:
+        plane, saturation = undone(plane, stretch), saturation and float(stretch.undo(saturation))
     if wanted.star is None:
-        stars = psf_from_stars(
+        return psf_from_stars(
             plane.image,
             mask=plane.mask,
             saturation=saturation,
             model=wanted.star_model,
             grid=wanted.star_grid,
+            like=like,
         )
     else:
-        stars = psf_from_star(
+        return psf_from_star(
             plane.image,
             *wanted.star,
             mask=plane.mask,
             saturation=saturation,
             model=wanted.star_model,
         )
-    used = np.reshape(stars.used, (-1, 2))
-    rejected = np.reshape([(each.row, each.col) for each in stars.rejected], (-1, 2))
-    return ResolvedPsf((stars.psf,), stars.psf.notes, used, rejected, stars.fwhm)
 
 
 def _flip(psf: Psf) -> Psf:

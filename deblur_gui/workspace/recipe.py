@@ -11,7 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from deblur_gui.files.atomic import atomic_path
+from deblur_gui.files.bayer import PATTERNS
 from deblur_gui.files.frame import Frame
+from deblur_gui.files.source import split_extension
 from solvers.errors import InputError
 from solvers.parameters import Parameter, alternatives, describe, parameter
 from solvers.psf.declarations import LARGEST_GRID, STAR_MODELS
@@ -20,14 +22,14 @@ from solvers.settings import Settings
 
 FORMAT = "deblur-recipe"
 VERSION = 2  # each version only adds entries, so an older recipe needs no migration
-STARS = "stars"
+STARS, BEAM = "stars", "beam"
 COMPANIONS = ("mask", "weights", "prior")  # the entries that name an image of the frame's size
 _LARGEST_FILE = 1 << 20
 
 
 @dataclass(frozen=True)
 class PsfRecipe:
-    source: str = ""  # a file, a model such as "airy:radius=4", or "stars"
+    source: str = ""  # a file, a model such as "airy:radius=4", "stars" or "beam"
     center: tuple[int, int] | None = None  # in the PSF's own array
     oversample: int = parameter(1, "PSF pixels across one pixel of the image.", low=1, high=64)
     star_model: str = parameter(
@@ -42,7 +44,7 @@ class PsfRecipe:
 
     def __post_init__(self) -> None:
         if not _is_file_name(self.source):
-            raise InputError("The PSF's source must be a file name, a model or 'stars'.")
+            raise InputError("The PSF's source must be a file name, a model, 'stars' or 'beam'.")
         _convert_declared(self)
         object.__setattr__(self, "source", os.fspath(self.source))
         object.__setattr__(self, "center", _position(self.center, "The PSF's centre"))
@@ -51,11 +53,11 @@ class PsfRecipe:
     @property
     def default_target(self) -> float | str:
         """Whoever gives a PSF gets the sharpest estimate of the scene."""
-        return "auto" if self.source == STARS else 0.0
+        return "auto" if self.source in (STARS, BEAM) else 0.0
 
     @property
     def is_file(self) -> bool:
-        return self.source not in ("", STARS) and not is_model(self.source)
+        return self.source not in ("", STARS, BEAM) and not is_model(self.source)
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,11 @@ class Recipe:
     )
     linear_light: bool = parameter(
         False, "Undo a photograph's sRGB gamma before restoring, and apply it again afterwards."
+    )
+    bayer: str = parameter(
+        "auto",
+        "A colour camera's pattern, from the first stored pixel. Auto takes the file's own.",
+        choices=("auto", "none", *map(str.lower, PATTERNS)),
     )
     mask: str | None = None  # a file whose non-zero pixels are not fitted
     weights: str | None = None  # a file of inverse variances, up to a factor
@@ -102,7 +109,7 @@ class Recipe:
     def files(self) -> tuple[Path, ...]:
         """The files that this recipe reads."""
         names = (self.psf.source if self.psf.is_file else None, *self.companions.values())
-        return tuple(Path(name) for name in names if name)
+        return tuple(split_extension(name)[0] for name in names if name)
 
     def with_paths(self, change: Callable[[str], str]) -> "Recipe":
         source = change(self.psf.source) if self.psf.is_file else self.psf.source
@@ -212,7 +219,7 @@ def _position(value: Any, what: str) -> tuple[int, int] | None:
         return None
     if isinstance(value, list | tuple) and len(value) == 2:
         row, column = value
-        if all(isinstance(each, numbers.Real) and 0 <= float(each) < 2**31 for each in value):
+        if all(isinstance(each, numbers.Real) and 0 <= each < 2**31 for each in value):
             return round(row), round(column)
     raise InputError(f"{what} must be a row and a column, counted from 0.")
 

@@ -14,8 +14,9 @@ import numpy as np
 from deblur_gui.files.atomic import atomic_path
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.write import write_frame
+from deblur_gui.workspace.beams import beam_note, result_beam, with_beam
 from deblur_gui.workspace.psfs import ResolvedPsf
-from deblur_gui.workspace.recipe import COMPANIONS, Recipe
+from deblur_gui.workspace.recipe import BEAM, COMPANIONS, Recipe
 from solvers.arrays import Array
 from solvers.notes import Note, Notes, Weight, merge_notes, of_weight, weighted
 from solvers.run.result import SUMMED_OVER_PLANES, GroupResult, Result
@@ -68,7 +69,9 @@ def make_report(
     results = [each for group in groups for each in group.planes]
     names = _CHANNELS if source.colour else [f"Plane {n}" for n in range(len(results))]
     own = merge_notes({name: each.notes for name, each in zip(names, results, strict=False)})
-    notes = tuple(dict.fromkeys((*opening, *own, *closing)))
+    given = None if recipe.psf.source == BEAM else psf.psfs[0]
+    beam = result_beam(source, given, results[0].estimates["target_fwhm"])
+    notes = tuple(dict.fromkeys((*opening, *own, *closing, *([beam_note(beam)] if beam else []))))
     longest = max(groups, key=lambda group: group.planes[0].iterations)
     planes = [describe_result(result) for result in results]
     stars = {"psf_fwhm": psf.fwhm, "psf_stars": len(psf.used)} if len(psf.used) else {}
@@ -80,6 +83,7 @@ def make_report(
             "psf": recipe.psf.source,
             "psf_center": psf.center(recipe.plane or 0),
             **stars,
+            **({"beam": beam} if beam else {}),
             "notes": notes,
             "warnings": of_weight(Weight.WARNING, notes),
             "recipe": recipe.to_dict(),
@@ -170,7 +174,7 @@ def save_outcome(
     used = Recipe.from_dict(outcome.report["recipe"]).files
     return write_frame(
         path,
-        outcome.frame,
+        with_beam(outcome.frame, outcome.report.get("beam")),
         history=history_lines(outcome.report),
         overwrite=overwrite,
         inputs=(*inputs, *used),

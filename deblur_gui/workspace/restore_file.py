@@ -11,8 +11,9 @@ from deblur_gui.files.source import stem_of
 from deblur_gui.files.write import check_output, output_format
 from deblur_gui.workspace.budget import PROGRAM_BYTES, Resources
 from deblur_gui.workspace.pipeline import Job, JobProgress
+from deblur_gui.workspace.planes import read_input
 from deblur_gui.workspace.psfs import resolve_psf
-from deblur_gui.workspace.recipe import STARS, Recipe
+from deblur_gui.workspace.recipe import BEAM, STARS, Recipe
 from deblur_gui.workspace.report import Saved, ShowProgress, save_outcome
 from deblur_gui.workspace.tiles.large_frame import ImageFile, LargeFrame
 from solvers.arrays import Shape
@@ -32,7 +33,7 @@ def checked(recipe: Recipe) -> Recipe:
     _psf_shape(recipe)
     for name in recipe.companions.values():
         with ExitStack() as files:
-            ImageFile(name, None, files)
+            ImageFile(name, files)
     return recipe
 
 
@@ -61,7 +62,7 @@ def restore_file(
         progress(title, now.fraction, 1, fit)
 
     with ExitStack() as files:
-        file = ImageFile(source, recipe.hdu, files)
+        file = ImageFile(source, files, recipe)
         if recipe.plane is None:
             output_format(output, bits, file.like)
         needed = _bytes_needed(file, recipe, truth is not None)
@@ -71,7 +72,7 @@ def restore_file(
             large = LargeFrame(file, recipe, truth, files)
             progress("Measuring the sky, the noise and the stop", 0, None, "")
             return restore_large(large, output, bits, resources, control, tell)
-    frame = file.held or read_frame(source, recipe.hdu)
+    frame = file.held or read_input(source, recipe)
 
     outcome = Job(
         frame,
@@ -100,7 +101,7 @@ def frames_that_fit(sources: Sequence[Path], recipe: Recipe, max_memory: int | N
             sizes[source.suffix] = max(sizes.get(source.suffix, size), size)
     for _, source in sizes.values():
         with suppress(InputError), ExitStack() as files:
-            needed = max(needed, _bytes_needed(ImageFile(source, recipe.hdu, files), recipe, False))
+            needed = max(needed, _bytes_needed(ImageFile(source, files, recipe), recipe, False))
     return max(Resources(max_memory=max_memory).memory() // (PROGRAM_BYTES + needed), 1)
 
 
@@ -121,7 +122,9 @@ def _bytes_needed(file: ImageFile, recipe: Recipe, with_truth: bool) -> int:
 
 def _psf_shape(recipe: Recipe) -> Shape:
     return (
-        _USUAL_STAR_PSF if recipe.psf.source == STARS else resolve_psf(None, recipe).psfs[0].shape
+        _USUAL_STAR_PSF
+        if recipe.psf.source in (STARS, BEAM)
+        else resolve_psf(None, recipe).psfs[0].shape
     )
 
 

@@ -117,3 +117,9 @@ def is_diagonal(blur: Blur) -> bool:
         return True
     centred = np.pad(blur.kernel, [(max(m) - m[1], max(m) - m[0]) for m in blur.margins])
     return all(np.abs(centred - np.flip(centred, axis)).sum() < 1e-7 for axis in (0, 1))
+
+
+def transfer_of(kernel: Array, center: tuple[int, int], side: int) -> Array:
+    """The full spectrum of the kernel on a square of this side, which must hold it."""
+    padded = np.pad(kernel, [(0, side - length) for length in kernel.shape])
+    return np.fft.fft2(np.roll(padded, np.negative(center), (0, 1)))

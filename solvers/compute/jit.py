@@ -6,10 +6,12 @@ Kernels are serial and release the GIL; `threads.spread` runs them in parallel. 
 
 import functools
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numba.extending import overload
 
 from solvers.arrays import Field
@@ -30,12 +32,28 @@ _OPTIONS: dict[str, Any] = {
 RUN = 512
 
 
+class _ForgivingCache(FunctionCache):
+    """A full disk or a damaged file costs a compilation, and not the run."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # a damaged file raises all kinds
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*arguments)
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, and keep the code on disk where there is a place for it."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):
+        compiled._cache = _ForgivingCache(function)  # what `cache=True` does, with numba's class
+    return compiled
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -2,8 +2,12 @@
 
 import math
 
+import numpy as np
+
 from solvers.arrays import Array
-from solvers.compute.jit import kernel
+from solvers.compute.jit import inline, kernel
+
+_SHARPEST_STAR = 1.4  # its second difference over its height, at a FWHM of 1.3 pixels
 
 
 @kernel
@@ -40,3 +44,108 @@ def mark_lone_pixels(
             following = max(mean - lowest, (highest - lowest) / 2)
             if apart and sign * value - mean > sharpness * following:
                 lone[i - 2, j - 2] = True
+
+
+@kernel
+def mark_sharp_pixels(
+    padded: Array,
+    sharp: Array,
+    curvature: float,
+    sigmas: float,
+    slope: float,
+    intercept: float,
+    least_variance: float,
+) -> None:
+    """Mark pixels whose second difference is beyond the PSF's. `padded` has a margin of two.
+
+    The PSF may have been guessed too wide, so what is round must be sharper than any star.
+    """
+    for i in range(2, padded.shape[0] - 2):
+        for j in range(2, padded.shape[1] - 2):
+            value = padded[i, j]
+            down = 2 * value - padded[i - 1, j] - padded[i + 1, j]
+            across = 2 * value - padded[i, j - 1] - padded[i, j + 1]
+            most, least = max(down, across), min(down, across)
+            chance = 6 * sigmas**2 * max(slope * (value - most / 3) + intercept, least_variance)
+            if not (most > 0 and most**2 > chance):
+                continue
+            lowest = highest = value
+            for row in range(i - 2, i + 3):
+                for column in range(j - 2, j + 3):
+                    if padded[row, column] < lowest:
+                        lowest = padded[row, column]
+                    if padded[row, column] > highest and max(abs(row - i), abs(column - j)) < 2:
+                        highest = padded[row, column]
+            for step in (-1, 1):
+                least = min(least, 2 * value - padded[i - 1, j + step] - padded[i + 1, j - step])
+            is_ridge = value == highest and most > 3 * least
+            limit = curvature if is_ridge else max(curvature, _SHARPEST_STAR)
+            excess = most - limit * (value - lowest)
+            sharp[i - 2, j - 2] = excess > 0 and excess**2 > chance / 4
+
+
+@inline
+def _stands_out(padded: Array, i: int, j: int, down: int, across: int, least: float) -> int:
+    """±1 if a pixel differs from both sides far more than they do from the pixels beyond."""
+    value = padded[i, j]
+    for before, after in ((1, 1), (1, 2), (2, 1)):
+        near, far = (
+            padded[i - before * down, j - before * across],
+            padded[i + after * down, j + after * across],
+        )
+        sign = 1 if value > near else -1
+        height = min(sign * (value - near), sign * (value - far))
+        if height > 0 and height**2 > least:
+            further = padded[i - (before + 2) * down, j - (before + 2) * across]
+            further += padded[i + (after + 2) * down, j + (after + 2) * across]
+            follows = sign * (near + far - further) / 2
+            # Of two pixels, the other must stand out as well.
+            other = padded[i + (after - before) * down, j + (after - before) * across]
+            # In a colour mosaic every line stands out, but not from the next but one.
+            beyond = padded[i + (after + 1) * down, j + (after + 1) * across]
+            alone = sign * (value - beyond) > height / 2
+            if (
+                alone
+                and sign * (value - other) < height / 2
+                and height > 5 * follows - 3 * math.sqrt(least)
+            ):
+                return sign
+    return 0
+
+
+@kernel
+def mark_lines(
+    padded: Array,
+    lines: Array,
+    columns: bool,
+    length: int,
+    slope: float,
+    intercept: float,
+    least_variance: float,
+) -> None:
+    """Mark stretches in which most pixels stand out the same way. `padded` has a margin of four."""
+    down, across = (0, 1) if columns else (1, 0)
+    count = lines.shape[1] if columns else lines.shape[0]
+    # For each line and sign: the evidence summed, its peak, and how far the line is marked.
+    total, peak = np.zeros((count, 2), np.int32), np.zeros((count, 2), np.int32)
+    last = np.zeros((count, 2), np.int32)
+    for i in range(lines.shape[0]):
+        for j in range(lines.shape[1]):
+            line, place = (j, i) if columns else (i, j)
+            value, near = padded[i + 4, j + 4], padded[i + 4 - down, j + 4 - across]
+            far = padded[i + 4 + down, j + 4 + across]
+            least = 2.25 * max(slope * max(near, far) + intercept, least_variance)
+            sign = 0
+            if (value - near) ** 2 > least or (value - far) ** 2 > least:
+                sign = _stands_out(padded, i + 4, j + 4, down, across, least)
+            for side in range(2):
+                if sign == 2 * side - 1:
+                    if total[line, side] == 0:
+                        last[line, side], peak[line, side] = place, 0
+                    total[line, side] = min(total[line, side] + 1, length)
+                    if total[line, side] >= max(peak[line, side], 3 * length // 4):
+                        for at in range(last[line, side], place + 1):
+                            lines[at if columns else i, j if columns else at] = True
+                        last[line, side], peak[line, side] = place, total[line, side]
+                elif total[line, side] > 0:
+                    total[line, side] -= 1

@@ -1,13 +1,14 @@
 """The noise of a frame, from the detail that the blur cannot have let through."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import ndimage
 
-from solvers.arrays import Array, Shape
+from solvers.arrays import Array, Region, Shape
 from solvers.blur import fft
-from solvers.measure.defects import looks_like_bayer
+from solvers.measure.mosaics import looks_like_bayer
 from solvers.measure.nonnegative import nnls
 from solvers.measure.sampling import SIGMA_PER_MAD, PixelReader, lattice
 from solvers.noise import Noise
@@ -21,16 +22,17 @@ _CLEAR_LEAK = 0.6  # of the brightest bin's variance
 class NoiseCurve:
     """The variance measured in bins of brightness, and straight lines through it."""
 
-    def __init__(self, pixels: PixelReader, kernel: Array, ceiling: float | None) -> None:
+    def __init__(
+        self, pixels: PixelReader, kernel: Array, usable: Callable[[Region], Array]
+    ) -> None:
+        """`usable` gives a window with NaN at the pixels to leave out."""
         taps = _blind_filter(kernel, pixels.shape, looks_like_bayer(pixels.image))
         levels, details = [], []
         self.magnitude = 0.0
         for window in lattice(pixels.shape, 96, 8):
-            values = pixels.read(window)
-            self.magnitude = float(np.fmax(self.magnitude, np.fmax.reduce(abs(values), axis=None)))
-            if ceiling is not None:
-                values[values >= ceiling] = np.nan
-            level, detail = _level_and_detail(values, taps)
+            largest = np.fmax.reduce(abs(pixels.read(window)), axis=None)
+            self.magnitude = float(np.fmax(self.magnitude, largest))
+            level, detail = _level_and_detail(usable(window), taps)
             levels.append(level)
             details.append(detail)
         # Rounding sets the least noise that any frame has.

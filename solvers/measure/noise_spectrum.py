@@ -10,6 +10,7 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.blur import fft
+from solvers.blur.smoothing import smooth
 from solvers.measure.nonnegative import nnls
 from solvers.measure.sampling import in_blocks
 from solvers.noise import Noise, NoiseSpectrum
@@ -23,12 +24,15 @@ _SMOOTHEST = 1.1  # times the PSF's σ
 _STAR_SKEWNESS = 0.25
 _SCATTER = 3.0  # the relative variance of a median of tapered powers, times their number
 _MODEL_ERROR = 0.04
+_ABOVE_DARK_SIDE = 1.4  # small blocks of smooth noise show less than its σ
+_FAR_ABOVE_WHITE, _EVEN, _WHITE_SHARE = 25.0, 0.06, 1e-3
+_MOST_KEPT = 0.2  # of the variance, by a smoothing three times the PSF; such noise keeps 0.1
 _CLEAR_GAIN = 16.0  # in χ²
 _SHARPER = 0.8  # stars may be narrower than the PSF says: their spectrum is then this power of its
 
 
 def measure_noise_spectrum(
-    windows: list[Array], kernel: Array, psf_sigma: float, noise: Noise
+    windows: list[Array], kernel: Array, psf_sigma: float, noise: Noise, clipped: bool = False
 ) -> NoiseSpectrum:
     """In units of `noise`. `windows` are samples of the frame, with NaN at unusable pixels."""
     blocks = np.concatenate([_blocks(window, noise) for window in windows])
@@ -71,10 +75,57 @@ def measure_noise_spectrum(
 
     # Smooth noise can also stand in for a scene, so it is accepted only as far as it is needed.
     fits = [fit(count + 1) for count in range(len(widths))]
+    most = math.inf if clipped else (_ABOVE_DARK_SIDE * _dark_side_sigma(blocks)) ** 2
+    fits = [each for each in fits if _terms(each[0]).variance <= most] or fits[:1]
     least = min(misfit for _, misfit in fits)
     found = next(amplitudes for amplitudes, misfit in fits if misfit <= 2 * least + _CLEAR_GAIN)
-    terms = tuple((width, float(each)) for width, each in zip(_WIDTHS, found, strict=False) if each)
+    return _terms(found)
+
+
+def noise_like_the_psf(
+    windows: list[Array], psf_sigma: float, noise: Noise
+) -> NoiseSpectrum | None:
+    """An interferometer's noise has passed through its beam, so no fine detail gives it away.
+
+    It is known by being even about zero, unlike stars, and no larger in extent than the
+    beam, unlike a nebula.
+    """
+    figures = []
+    for window in windows:
+        if min(window.shape) < 12 * psf_sigma or np.isnan(window).mean() > 0.3:
+            continue
+        low, middle, high = np.nanquantile(window, [0.1, 0.5, 0.9])
+        if abs(middle) > 0.2 * (high - low):
+            return None
+        if not high - low > _FAR_ABOVE_WHITE * math.sqrt(noise.variance(middle)):
+            return None
+        clipped = np.nan_to_num(window.clip(2 * low - middle, 2 * high - middle) - middle)
+        kept = smooth(clipped, 3 * psf_sigma).var() / clipped.var()
+        sigma = (high - low) / 2.563
+        figures.append(
+            [(high + low - 2 * middle) / (high - low), kept, sigma**2 / noise.variance(middle)]
+        )
+    if not figures:
+        return None
+    lopsided, kept, variance = np.median(figures, axis=0)
+    if abs(lopsided) > _EVEN or kept > _MOST_KEPT:
+        return None
+    shape = NoiseSpectrum(((psf_sigma, 1.0),))
+    return NoiseSpectrum(
+        ((0.0, _WHITE_SHARE * variance), *shape.times(variance / shape.variance).terms)
+    )
+
+
+def _terms(amplitudes: Array) -> NoiseSpectrum:
+    pairs = zip(_WIDTHS, amplitudes, strict=False)
+    terms = tuple((width, float(each)) for width, each in pairs if each)
     return NoiseSpectrum(terms) if terms else NoiseSpectrum()
+
+
+def _dark_side_sigma(blocks: Array) -> float:
+    """Stars only add light, so the spread of a block's darkest pixels bounds its noise."""
+    darkest, dark = np.quantile(blocks, [0.023, 0.309], axis=(1, 2))  # at −2σ and −0.5σ
+    return float(np.median(dark - darkest)) / 1.5
 
 
 def _blocks(window: Array, noise: Noise) -> Array:

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from solvers.arrays import Array, Region, Shape
+from solvers.errors import InputError
 
 SIGMA_PER_MAD = 1.4826
+_LARGEST = 1e70  # fourth powers must not overflow
 _BAND_PIXELS = 1 << 20
 
 
@@ -28,10 +30,15 @@ class PixelReader:
         """A copy in double precision, with NaN where a pixel is masked or not finite."""
         if self.checkpoint is not None:
             self.checkpoint()
-        values = np.array(self.image[window], dtype=np.float64, order="C")
+        stored = self.image[window]
+        values = np.array(stored, dtype=np.float64, order="C")
         values[np.isinf(values)] = np.nan
         if self.mask is not None:
             values[np.asarray(self.mask[window], dtype=bool)] = np.nan
+        if stored.dtype.itemsize > 4 and (abs(values) > _LARGEST).any():
+            raise InputError(
+                f"The image has values beyond {_LARGEST:g}: scale it down, or mask them."
+            )
         return values
 
 

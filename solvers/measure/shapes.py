@@ -29,6 +29,12 @@ def fwhm(kernel: Array) -> float:
     return core_shape(kernel).fwhm
 
 
+def has_flat_top(kernel: Array) -> bool:
+    """Seeing falls off gently from its peak; a defocus or a trail does not."""
+    summit = np.count_nonzero(kernel > 0.85 * kernel.max()) - 4
+    return bool(summit > 0.45 * np.count_nonzero(kernel > 0.5 * kernel.max()))
+
+
 def core_shape(kernel: Array, peak: tuple[int, int] | None = None, samples: int = 160) -> Core:
     """Measure the core about `peak`, by default the brightest pixel. The sky must be zero.
 

@@ -17,6 +17,7 @@ from solvers.noise import Noise
 _SMOOTH_DEGREE = 4
 _LEAST_EMPTY = 0.35  # of the cells, for a constant sky
 _LEAST_EMPTY_IF_SMOOTH = 0.5  # a surface could follow a nebula, so it needs more evidence
+_PEAK_OF_NOISE = 4.0  # σ
 _MOST_DARKER = 0.03  # of the cells: dead columns and dark corners
 
 
@@ -59,7 +60,8 @@ def estimate_sky(mesh: Mesh, noise: Noise, kind: str, starry: bool) -> Sky:
     # On a sky, sources stand out upwards. Elsewhere texture could pass for noise, and shading
     # for a smooth sky.
     middle = float(np.median(mesh.level[usable]))
-    has_sources = mesh.highest - middle > 2 * (middle - mesh.lowest)
+    brightest = mesh.highest - _PEAK_OF_NOISE * float(np.sqrt(noise.variance(mesh.highest)))
+    has_sources = brightest - middle > 2 * (middle - mesh.lowest)
     hidden = (mesh.scatter / sigma)[usable]
     if has_sources:
         # Resampling hides noise from the finest detail, but not from the quietest cells' scatter.

@@ -84,24 +84,37 @@ def shows_a_sky(
 
     power = abs(np.fft.fft2(detail_of(impulse))) ** 2
     passed = np.mean(power) * spectrum.passed_by(power, frequency2)
-    moments = []
+    whole, unsaturated = [], []
     for window in _filled(windows):
         detail = detail_of(window) / math.sqrt(noise.least_variance)
-        if saturation is not None:  # a bleed trail has edges, whatever the scene
-            detail[ndimage.maximum_filter(window >= saturation, 2 * math.ceil(4 * sigma) + 1)] = 0
-        squares = detail**2
         of_noise = passed * np.mean(noise.variance(window)) / noise.least_variance
-        moments.append(
-            [np.mean(each) for each in (of_noise, squares, squares * detail, squares * abs(detail))]
-        )
-    of_noise, squares, cubes, sizes = np.mean(moments or [[0.0] * 4], axis=0)
+        whole.append(_moments(detail, of_noise))
+        if saturation is not None:
+            detail[ndimage.maximum_filter(window >= saturation, 2 * math.ceil(4 * sigma) + 1)] = 0
+            unsaturated.append(_moments(detail, of_noise))
+    # A bleed trail has edges, whatever the scene; but saturated stars may be the only ones.
+    axes = sum(length > 1 for length in windows[0].shape)
+    return not whole or any(
+        _starry(np.mean(each, 0), axes) for each in (whole, unsaturated) if each
+    )
+
+
+def _moments(detail: Array, of_noise: float) -> list[float]:
+    squares = detail**2
+    return [
+        of_noise,
+        *(np.mean(each) for each in (squares, squares * detail, squares * abs(detail))),
+    ]
+
+
+def _starry(moments: Array, axes: int) -> bool:
+    of_noise, squares, cubes, sizes = moments
     if squares <= _CLEAR_DETAIL * of_noise:
         return True
     # Noise dilutes the skewness. Only half is taken off, or weak detail would seem very skewed.
     sizes -= math.sqrt(8 / math.pi) * of_noise**1.5
-    return bool(
-        cubes > _SKY_SKEWNESS * (squares - of_noise / 2) ** 1.5 and cubes > _BRIGHTWARD * sizes
-    )
+    least = max(_SKY_SKEWNESS * (squares - of_noise / 2) ** 1.5, _BRIGHTWARD * sizes)
+    return bool(cubes > least * axes / 2)  # along one axis, a peak's dark flanks weigh more
 
 
 def pattern_noise(windows: list[Array], kernel: Array, noise: Noise) -> float:

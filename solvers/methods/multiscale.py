@@ -31,6 +31,7 @@ from solvers.methods.contract import (
     Render,
     never,
 )
+from solvers.methods.shared.hidden_stars import hidden_stars
 from solvers.methods.shared.sky_model import SkyModel, SkyPicture
 from solvers.parameters import parameter
 from solvers.problem.problem import Character, Fit, Problem
@@ -38,8 +39,10 @@ from solvers.problem.problem import Character, Fit, Problem
 CORRECT_PSF_HELP = (
     "Correct the PSF's profile by the bright stars. A given PSF is only ever narrowed."
 )
-_WIDEST_BLOB = 3.0  # its least σ, in PSF widths
-_WIDE_THRESHOLD = 2 / 3  # of the threshold: a false wide blob is faint, and a missed one is seen
+# Factors on the threshold, by a blob's σ in PSF widths. One far narrower than the PSF would only
+# stand in for a star. A false wide one is faint, and a missed one is seen.
+_BLOB_SIZES, _BLOB_THRESHOLDS = (0.1, 0.25, 0.5), (1.6, 1.0, 2 / 3)
+_WELL_SAMPLED = 4.0  # under any narrower PSF, the narrowest blob is still a star's rival
 _CERTAIN = 3.0  # the signal-to-noise ratio in the pixel channel at which half the penalty goes
 _DIFFUSE_WEIGHT = 0.7  # against the points, in their share of the light
 _REWEIGH_EVERY = 10
@@ -69,8 +72,7 @@ class Parameters:
 
 def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
     sky, blur = SkyModel(problem, parameters.psf_error), problem.blur
-    width = problem.character.fwhm
-    blobs = Blobs(blur.scene_shape, problem.scene_origin, _WIDEST_BLOB * width, blur.dtype)
+    width, blobs = problem.character.fwhm, sky.blobs
     ahead = _start(sky, blobs)
     previous, push, pull, penalty = ahead.copy(), blobs.new(), blobs.new(), blobs.new()
     pixels, x, model = blobs.split(ahead)[0], problem.new_scene(), problem.new_frame()
@@ -94,6 +96,8 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
         np.maximum(seen, 0, out=seen)
         seen *= in_sight
         blobs.analyse(pull)
+        if problem.trails is not None:  # a point there would only stand in for spilled charge
+            blur.crop(seen)[problem.trails] = 0
         for each in (pull, penalty):
             _anchor(blobs.split(each), blobs, blur, sky.sigma)
         return weights
@@ -105,7 +109,7 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
         observed = (problem.data, weights, problem.weights, sky.floor, *problem.noise)
         misfit, chi_square = weigh_model(model, *observed, weighted)
         fit = Fit(misfit / 2, chi_square / problem.fitted_pixels)
-        yield Iterate(x, fit=fit, offset=-problem.character.depth, parts=(pixels,))
+        yield Iterate(x, fit=fit, offset=-problem.character.depth, parts=(ahead,))
         pushed = blur.adjoint(weighted, blobs.split(push)[0])
         pushed *= in_sight
         blobs.analyse(push)
@@ -123,7 +127,9 @@ def _anchor(channels: list[Array], blobs: Blobs, blur: Blur, sigma: float) -> No
 
 def _thresholds(sky: SkyModel, blobs: Blobs, threshold: float) -> list[float]:
     """For each channel, λ over the root of the summed weights that its blob sees."""
-    shares = [1.0, 1.0, *[_WIDE_THRESHOLD] * (len(blobs.channels) - 3), 0.0]
+    width = max(sky.problem.character.fwhm, _WELL_SAMPLED)
+    sizes = [each.sigma / width for each in blobs.channels[1:-1]]
+    shares = [1.0, *np.interp(sizes, _BLOB_SIZES, _BLOB_THRESHOLDS), 0.0]
     return [
         threshold * share * math.sqrt(channel.flux * sky.noise_passed(channel.sigma))
         for channel, share in zip(blobs.channels, shares, strict=True)
@@ -151,7 +157,11 @@ def _lift_at_stars(
 def _start(sky: SkyModel, blobs: Blobs) -> Array:
     """The widest channel takes the light between the stars, and the pixels take the peaks."""
     width, sigma = sky.problem.character.fwhm, sky.sigma
-    light, seen = sky.smoothed_light()
+    problem, light = sky.problem, sky.light()
+    if (hidden := hidden_stars(problem, light)) is not None:
+        hidden = problem.blur.embed(hidden)
+        light -= problem.blur.forward(hidden)
+    light, seen = sky.smoothed_light(light)
 
     def means(values: Array, weights: Array) -> Array:
         totals, counts = blobs.new(), blobs.new()
@@ -172,6 +182,8 @@ def _start(sky: SkyModel, blobs: Blobs) -> Array:
     nearest = int(np.argmin([abs(math.log((each.sigma + 0.1) / width)) for each in blobs.channels]))
     np.maximum(light - scene_of(between, nearest), 0.02 * sigma, out=blobs.split(start)[0])
     blobs.split(start)[-1][:] = blobs.split(between)[-1]
+    if hidden is not None:
+        blobs.split(start)[0] += hidden
     return np.maximum(start, _LEAST * sigma, out=start)
 
 

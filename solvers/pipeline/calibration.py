@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.arrays import Array, sample_region
-from solvers.auto.refine import outside_its_range
+from solvers.auto import sky_refinement, surface_refinement
 from solvers.auto.surface import measure_smoothness
 from solvers.blur.operator import Meter
 from solvers.blur.psf import FWHM_PER_SIGMA, Psf
@@ -13,13 +13,15 @@ from solvers.catalogue import find, parameters_of, with_free_edges
 from solvers.measure.psf_correction import measure_correction
 from solvers.measure.psf_error import measure_psf_error
 from solvers.measure.texture import core_sigma
-from solvers.notes import Note
+from solvers.notes import Note, warning
 from solvers.pipeline.source import LazyImage
 from solvers.pipeline.tile import PlanePlan
+from solvers.psf.stars.comparison import compared_widths
 from solvers.run.control import Control
 from solvers.run.setup import build_problem
 from solvers.stops.choice import sample_window
 
+_CHECKED_SIDE, _CLEARLY = 768, 1.25
 _WORTH_CORRECTING = 0.01  # of the light
 
 
@@ -50,12 +52,30 @@ def _with_psf_error(plan: PlanePlan, image: LazyImage, from_stars: bool) -> Plan
                 )
                 psf = Psf(values, psf.center, (*psf.notes, note))
                 character = character._replace(fwhm=FWHM_PER_SIGMA * core_sigma(psf.central))
-    unfamiliar = outside_its_range(psf.central, character.fwhm)
+    unfamiliar = sky_refinement.outside_its_range(psf.central, character.fwhm)
     error = measure_psf_error(sample, kernel_at, character.fwhm, survey.noise)
     survey = replace(
         survey, character=character._replace(psf_error=error, unfamiliar_psf=unfamiliar)
     )
     return replace(plan, psf=psf, survey=survey)
+
+
+def against_the_stars(plan: PlanePlan, image: LazyImage) -> PlanePlan:
+    """With a warning if a PSF that was given is clearly not that of the frame's stars."""
+    survey, (rows, columns) = plan.survey, sample_region(image.shape, _CHECKED_SIDE)
+    if not survey.character.sky or min(plan.psf.shape) == 1:
+        return plan
+    widths = compared_widths(survey.usable(image, (rows, columns)), plan.psf.central)
+    if widths is None or 1 / _CLEARLY < widths[0] / widths[1] < _CLEARLY:
+        return plan
+    own, of_stars = widths
+    effect = "wider than" if own > of_stars else "narrower than"
+    result = "may dig dark rings" if own > of_stars else "leaves some blur"
+    note = warning(
+        f"The PSF, {own:.2g} px wide, is {effect} the frame's stars, {of_stars:.2g} px, which "
+        f"{result}; --psf stars measures it from them."
+    )
+    return replace(plan, survey=replace(survey, remarks=(note, *survey.remarks)))
 
 
 def _with_smoothness(plan: PlanePlan, image: LazyImage, control: Control) -> PlanePlan:
@@ -65,5 +85,6 @@ def _with_smoothness(plan: PlanePlan, image: LazyImage, control: Control) -> Pla
     window, sample = window or survey.window, PlanePlan(psf, settings, survey, survey.window)
     problem = build_problem(sample.observe(image.plane(window), window), Meter(control.checkpoint))
     smoothness = measure_smoothness(problem).rescaled(1 / problem.scale)
-    character = survey.character._replace(smoothness=smoothness)
+    unfamiliar = surface_refinement.outside_its_range(psf.central, smoothness.weight)
+    character = survey.character._replace(smoothness=smoothness, unfamiliar_psf=unfamiliar)
     return replace(plan, survey=replace(survey, character=character))

@@ -11,7 +11,8 @@ import numpy as np
 from solvers.arrays import Array, sample_region
 from solvers.blur.psf import Psf
 from solvers.errors import InputError
-from solvers.measure.defects import find_saturation, looks_like_bayer
+from solvers.measure.mosaics import green_comes_first, looks_like_bayer
+from solvers.measure.saturation import find_saturation
 from solvers.notes import Note, Notes, warning
 from solvers.pipeline.source import Camera, Plane
 from solvers.run.survey import survey_in_parts
@@ -42,10 +43,11 @@ def bayer_notes(camera: Camera, image: Array) -> Notes:
     bayer = camera.bayer
     if not (looks_like_bayer(image[sample_region(image.shape)]) if bayer is None else bayer):
         return ()
+    named = {True: "grbg or gbrg", False: "rggb or bggr", None: "rggb, bggr, grbg or gbrg"}
     return (
         warning(
-            "This looks like a colour camera's Bayer mosaic, which restores to a checkerboard: "
-            "debayer it first."
+            "This looks like a colour camera's Bayer mosaic, which restores to a checkerboard. "
+            f"For a colour result, name its pattern: --bayer {named[green_comes_first(image)]}."
         ),
     )
 

@@ -9,10 +9,14 @@ from solvers.blur.psf import Psf
 from solvers.errors import InputError
 from solvers.notes import warning
 
+_TO_WEIGHTS = {"std": -2, "var": -1, "ivar": 1}
+
 
 def as_real_array(value: Any, name: str) -> Array:
     """Native floats, with NaN for the masked entries of a masked array. Copies only if it must."""
     try:
+        if isinstance(value, list | tuple) and any(map(np.ma.isMaskedArray, value)):
+            value = np.ma.stack(value)
         array = np.asarray(value)
     except (TypeError, ValueError):
         array = np.asarray(None)
@@ -22,6 +26,33 @@ def as_real_array(value: Any, name: str) -> Array:
         raise InputError(f"The {name} is empty.")
     array = array.astype(float_type(array.dtype), copy=False)
     return np.where(np.ma.getmask(value), np.nan, array) if np.ma.is_masked(value) else array
+
+
+def unpacked(image: Any, mask: Any, weights: Any) -> tuple[Any, Any, Any]:
+    """The parts of astropy's `NDData`, which is known by its attributes to save the import."""
+    mask = None if mask is np.ma.nomask else mask
+    if isinstance(image, np.ndarray) or not hasattr(image, "uncertainty"):
+        return image, mask, weights
+    data, stated = np.asarray(image.data), image.uncertainty
+    if weights is None and (power := _TO_WEIGHTS.get(getattr(stated, "uncertainty_type", ""))):
+        with np.errstate(divide="ignore"):
+            weights = np.broadcast_to(abs(np.asarray(stated.array, float)) ** power, data.shape)
+    if image.mask is not None:
+        own = np.broadcast_to(np.not_equal(image.mask, 0), data.shape)
+        if mask is not None and np.shape(mask) != data.shape:
+            return np.ma.array(data, mask=own), mask, weights
+        mask = own if mask is None else own | np.not_equal(mask, 0)
+    return data, mask, weights
+
+
+def in_units_of(image: Any, value: Any, name: str) -> Any:
+    """An astropy `Quantity` as a number. An image without a unit is taken to have that one."""
+    if not hasattr(value, "to_value"):
+        return value
+    try:
+        return value.to_value(getattr(image, "unit", None))
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is in {value.unit}, which is not the image's unit.") from None
 
 
 def as_plane(value: Any) -> Array:
@@ -70,6 +101,8 @@ def fitted_to(psf: Psf, shape: Shape) -> Psf:
     if kept.min() < 1 - 1e-6:
         lost = f"{100 * (1 - kept.min()):.2g}%"
         notes += (
-            warning(f"The PSF was cut to the size of the image, which lost {lost} of its light."),
+            warning(
+                f"The PSF is wider than the frame, and was cut, which lost {lost} of its light."
+            ),
         )
     return Psf(values / kept, (center[0], center[1]), notes)

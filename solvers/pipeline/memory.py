@@ -4,10 +4,9 @@ import bisect
 import math
 from dataclasses import dataclass, replace
 
-import psutil
-
 from solvers.arrays import Shape
 from solvers.catalogue import boundary_of, find, parameters_of
+from solvers.compute.memory import free_memory
 from solvers.errors import InputError
 from solvers.pipeline.layout import Tile, lay_out, least_side
 from solvers.run.setup import working_type
@@ -46,7 +45,7 @@ def memory_needed(shape: Shape, psf_shape: Shape, settings: Settings) -> int:
 
 def check_memory(shape: Shape, psf_shape: Shape, settings: Settings, planes: int) -> None:
     needed = planes * memory_needed(shape, psf_shape, settings)
-    room = psutil.virtual_memory().available
+    room = free_memory()
     if needed > room:
         raise InputError(
             f"Restoring {shape[1]} × {shape[0]} pixels by {find(settings.method).title} needs "

@@ -6,27 +6,27 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-import psutil
-
 from solvers.arrays import Region, Shape, clipped, sample_region, whole, widened
 from solvers.blur.psf import Psf
 from solvers.catalogue import find, objection, parameters_of, with_free_edges
 from solvers.compute.lazy import lazy
+from solvers.compute.memory import free_memory
 from solvers.compute.threads import use_threads
 from solvers.errors import InputError
 from solvers.measure.shapes import fwhm
 from solvers.notes import Note, warning
-from solvers.pipeline.calibration import calibrated
+from solvers.pipeline.calibration import against_the_stars, calibrated
 from solvers.pipeline.hints import with_hints
 from solvers.pipeline.inputs import fitted_to
 from solvers.pipeline.layout import Tile, overlap_for
 from solvers.pipeline.memory import Room, check_memory, largest_tiles
 from solvers.pipeline.restoration import Restoration
 from solvers.pipeline.source import Camera, LazyImage, Source
+from solvers.pipeline.stretched import in_linear_light, stretch_of
 from solvers.pipeline.tile import PlanePlan
 from solvers.run.control import Control
 from solvers.run.result import StopReason
-from solvers.run.setup import typical_weight
+from solvers.run.setup import weighting_of
 from solvers.run.survey import survey_in_parts
 from solvers.settings import Settings
 from solvers.stops.choice import (
@@ -80,7 +80,7 @@ class Plan:
         if side and room is not None:
             room = replace(room, largest_side=min(room.largest_side, side))
         elif side and math.prod(source.shape) > 2 * side**2 and not (region or every_iterate):
-            room = Room(psutil.virtual_memory().available, None, side)
+            room = Room(free_memory(), None, side)
         self.source, self.settings, self.room = source, settings, room
         self.control, self.threads = control or Control(), threads
         self._psfs = [fitted_to(psf, source.shape) for psf in psfs]
@@ -149,14 +149,19 @@ class Plan:
         middle = image.plane(sample_region(image.shape))
         with use_threads(self.threads):
             settings, hints = with_hints(self._camera, middle, psf, settings)
+            stretch, said = stretch_of(middle, settings)
+            if stretch is not None:
+                image, settings = in_linear_light(image, settings, stretch)
             survey = survey_in_parts(image, psf, settings, checkpoint=self.control.checkpoint)
-        survey = replace(survey, remarks=(*hints, *survey.remarks))
+        survey = replace(survey, remarks=(*said, *hints, *survey.remarks), stretch=stretch)
         if middle.sigma_map is not None:
             parts = ((each.image, each.sigma_map) for each in map(image.plane, survey.bands))
-            survey = replace(survey, typical_weight=typical_weight(parts, survey))
+            survey = replace(survey, weighting=weighting_of(parts, survey))
         if self._region is not None:
             settings = with_free_edges(settings)
         plan = PlanePlan(psf, settings, survey, surveyed)
+        if not self._psf_from_stars:
+            plan = against_the_stars(plan, image)
         if not find(settings.method).calibrated:
             return plan
         with use_threads(self.threads):

@@ -136,7 +136,10 @@ class Restoration:
             method=self._method.name,
             seconds=0.0,
             blur_applications=int(run.history["blur_applications"][iteration]),
-            flux_in=sum(float(np.nansum(pixels.read(band))) for band in bands(pixels.shape)),
+            flux_in=sum(
+                float(np.nansum(survey.as_stored(pixels.read(band))))
+                for band in bands(pixels.shape)
+            ),
             flux_out=flux_out,
             relative_error=run.history["error"][iteration] if run.truth else None,
             residual=None if self._final else presenter.residual(iterate),

@@ -5,13 +5,20 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import psutil
 
 from solvers.arrays import Array
 from solvers.blur.psf import Psf, as_psf
+from solvers.compute.memory import free_memory
 from solvers.errors import InputError
 from solvers.parameters import Parameter, describe
-from solvers.pipeline.inputs import alongside, as_plane, as_real_array, noise_of
+from solvers.pipeline.inputs import (
+    alongside,
+    as_plane,
+    as_real_array,
+    in_units_of,
+    noise_of,
+    unpacked,
+)
 from solvers.pipeline.loop import Loop
 from solvers.pipeline.memory import Room, memory_needed
 from solvers.pipeline.plan import Plan
@@ -61,7 +68,8 @@ def restore(
     """Restore a blurred image or 1-D signal. The arguments are left unchanged.
 
     Args:
-        image: The frame. NaN pixels are not fitted.
+        image: The frame. NaN and masked pixels are not fitted. An `NDData` brings its mask and
+            its uncertainty.
         psf: The blur: an array, a 4-D grid of them, or with `channel_axis` one for each channel.
         method: A name from `deblur methods`.
         iterations: The most iterations; None for the method's own limit.
@@ -82,8 +90,8 @@ def restore(
             together as one run. Any other number are restored one by one; the history, the
             iterations and the estimates of the result are then those of the longest run.
         **options: The method's parameters, and `gain`, `read_noise`, `sigma`, `saturation`,
-            `reject_hot_pixels`, `subtract_background`, `target_fwhm`, `tolerance`, `extension`
-            and `precision`.
+            the `reject_…` switches, `undo_stretch`, `subject`, `subtract_background`,
+            `target_fwhm`, `denoise`, `tolerance`, `extension` and `precision`.
 
     Raises:
         ValueError: For bad input, with a sentence that names the cause.
@@ -92,9 +100,13 @@ def restore(
         each.name: options.pop(each.name) for each in describe(Settings) if each.name in options
     }
     general |= {"boundary": boundary, "background": background, "noise": noise}
+    for name in ("background", "sigma", "saturation"):
+        if name in general:
+            general[name] = in_units_of(image, general[name], name)
     settings = Settings(method, options, iterations, stop, **general)
     threads = _THREADS.convert(threads)
 
+    image, mask, weights = unpacked(image, mask, weights)
     given = {"image": image, "psf": psf, "mask": mask, "weights": weights}
     each_plane = _by_plane(given | {"truth": truth, "prior": prior}, channel_axis)
     psfs = [as_psf(each.pop("psf"), psf_center) for each in each_plane]
@@ -162,7 +174,7 @@ def _checked(image: Any, mask: Any, weights: Any, truth: Any, prior: Any) -> Pla
 
 
 def _room_if_short(source: Arrays, psf: Psf, settings: Settings) -> Room | None:
-    free = psutil.virtual_memory().available
+    free = free_memory()
     if len(source.groups[0]) * memory_needed(source.shape, psf.shape, settings) <= free:
         return None
     return Room(free - 2 * sum(plane.image.nbytes for plane in source.planes), free)

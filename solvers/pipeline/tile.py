@@ -14,8 +14,10 @@ from solvers.pipeline.layout import Tile
 from solvers.pipeline.progress import Callback
 from solvers.pipeline.restoration import Restoration
 from solvers.pipeline.source import Plane
+from solvers.pipeline.stretched import undone
 from solvers.run.control import Control
 from solvers.run.history import History
+from solvers.run.presenter import finished
 from solvers.run.result import StopReason
 from solvers.run.setup import Observation
 from solvers.run.survey import Survey
@@ -33,6 +35,7 @@ class PlanePlan:
 
     def observe(self, plane: Plane, region: Region, control: Control | None = None) -> Observation:
         """`plane` holds the pixels of this region of the frame."""
+        plane = undone(plane, self.survey.stretch)
         checkpoint = None if control is None else control.checkpoint
         survey = self.survey.for_window(self.in_survey(region), plane.image, plane.mask, checkpoint)
         truth = self.truth_of(plane, region)
@@ -69,7 +72,7 @@ class Patch:
 
     image: Array
     residual: Array | None
-    excluded: Array | None
+    kinds: Array | None  # of the pixels that were not fitted
     history: History | None  # None if no pixel could be fitted
     total_blur_applications: int = 0
 
@@ -97,12 +100,12 @@ def restore_tile(
         if each.blank:
             patches.append(_sky_alone(each, tile))
             continue
-        result, excluded = next(results), each.survey.excluded
+        result, kinds = next(results), each.survey.kinds
         patches.append(
             Patch(
                 result.image[kept],
                 None if result.residual is None else result.residual[kept],
-                None if excluded is None else excluded[kept],
+                None if kinds is None else kinds[kept],
                 result.history,
                 result.estimates["total_blur_applications"],
             )
@@ -112,8 +115,10 @@ def restore_tile(
 
 def _sky_alone(observation: Observation, tile: Tile) -> Patch:
     sky = 0.0 if observation.settings.subtract_background else observation.survey.sky
-    image = np.full(observation.shape, sky, np.float32)[tile.kept_within_read]
-    return Patch(image, np.full_like(image, np.nan), np.ones(image.shape, bool), None)
+    image, kinds = np.full(observation.shape, sky, np.float32), observation.survey.kinds
+    assert kinds is not None
+    image, kept = finished(image, observation), tile.kept_within_read
+    return Patch(image[kept], np.full_like(image[kept], np.nan), kinds[kept], None)
 
 
 def _with_inner_edges(plane: Plane, tile: Tile, psf: Psf) -> Array:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from solvers.arrays import Array, Field, area
+from solvers.exclusions import Exclusion, tally
 from solvers.pipeline.explain import estimates_of, explain
 from solvers.pipeline.layout import Tile
 from solvers.pipeline.plan import GroupPlan
@@ -13,6 +14,7 @@ from solvers.pipeline.source import Plane
 from solvers.pipeline.tile import Patch, PlanePlan
 from solvers.run.history import History, join_tiles
 from solvers.run.result import GroupResult, Result, StopReason
+from solvers.run.survey import count_kinds
 
 _NO_PIXELS = np.empty((0, 0), np.float32)
 
@@ -40,7 +42,7 @@ class Sums:
 class _PlaneTotals:
     plan: PlanePlan
     sums: Sums = field(default_factory=Sums)
-    excluded: float = 0.0
+    excluded: Array = field(default_factory=lambda: np.zeros(len(Exclusion) + 1))
     total_blur_applications: int = 0
     histories: list[tuple[History, float, float]] = field(default_factory=list)
 
@@ -48,7 +50,7 @@ class _PlaneTotals:
         settings, survey, psf = self.plan.settings, self.plan.survey, self.plan.psf
         history, count = join_tiles(self.histories), settings.iterations or 0
         estimates = estimates_of(settings, survey, psf, {})
-        estimates["excluded_pixels"] = round(self.excluded)
+        estimates["excluded_pixels"] = round(self.excluded.sum())
         estimates["total_blur_applications"] = self.total_blur_applications
         return Result(
             image=_NO_PIXELS,
@@ -62,7 +64,7 @@ class _PlaneTotals:
             flux_out=self.sums.flux_out,
             relative_error=self.sums.relative_error,
             estimates=estimates,
-            notes=explain(settings, survey, psf, reason),
+            notes=(*explain(settings, survey, psf, reason), *tally(self.excluded.tolist())),
         )
 
 
@@ -87,8 +89,8 @@ class Totals:
             totals.sums.add(plane.image, patch.image, truth, weights)
             applications = max(totals.total_blur_applications, patch.total_blur_applications)
             totals.total_blur_applications = applications
-            if patch.excluded is not None:
-                totals.excluded += _total(patch.excluded, weights)
+            if patch.kinds is not None:
+                totals.excluded += count_kinds(patch.kinds, weights)
             if patch.history is not None:
                 totals.histories.append((patch.history, *sizes))
 

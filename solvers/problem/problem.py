@@ -75,6 +75,7 @@ class Problem:
     prior: Array | None = None  # the user's guess at x, the size of the scene
     character: Character = field(default_factory=Character)
     origin: Shape = (0, 0)  # where in the whole frame the data begin
+    trails: Array | None = None  # the frame's pixels in bleed trails
 
     @property
     def scene_origin(self) -> Shape:

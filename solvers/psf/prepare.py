@@ -16,7 +16,7 @@ from solvers.blur.psf import (
     is_point_symmetric,
 )
 from solvers.errors import InputError
-from solvers.measure.stamps import level_and_scatter
+from solvers.measure.stamps import interpolation_matrix, level_and_scatter
 from solvers.notes import Note
 from solvers.psf.wings import quiet_wings
 
@@ -58,6 +58,17 @@ def prepare_measured(array: Any, *, center: Any = None, oversample: float = 1) -
     return Psf(
         down @ psf.values @ across.T, (len(down) // 2, len(across) // 2), tuple(map(Note, notes))
     )
+
+
+def resampled(psf: Psf, step: float) -> Psf:
+    """Interpolated from pixels that are `step` times the size of the image's."""
+    matrices = []
+    for length, centre in zip(psf.shape, psf.center, strict=True):
+        reach = math.floor(min(centre, length - 1 - centre) * step)
+        matrices.append(interpolation_matrix(centre + np.arange(-reach, reach + 1) / step, length))
+    down, across = matrices
+    found = as_psf(np.maximum(down @ psf.values @ across.T, 0), (len(down) // 2, len(across) // 2))
+    return Psf(found.values, found.center, psf.notes)
 
 
 def _mend_blanks(kernels: Array) -> list[str]:

@@ -6,6 +6,7 @@ from solvers.arrays import Array
 from solvers.blur.extension import interior
 from solvers.blur.smoothing import smooth, through_target
 from solvers.catalogue import find, look_of, parameters_of
+from solvers.exclusions import Exclusion
 from solvers.measure.sampling import bands
 from solvers.methods.contract import Iterate
 from solvers.problem.problem import Problem
@@ -53,7 +54,7 @@ class Presenter:
         if not self._settings.subtract_background:
             for band in bands(image.shape):
                 image[band] += survey.sky_model.over(within(band, survey))
-        return image
+        return finished(image, self._plane)
 
     def residual(self, iterate: Iterate) -> Array:
         problem = self._problem
@@ -67,7 +68,9 @@ class Presenter:
         """Deep in a blank area show the sky, and in a saturated one at least what was recorded."""
         survey = self._plane.survey
         recorded = self._plane.image[self._unseen]
+        assert survey.kinds is not None
         saturated = recorded >= (np.inf if survey.saturation is None else survey.saturation)
+        saturated &= survey.kinds[self._unseen] != Exclusion.BLEEDING
         at_least = np.maximum(image[self._unseen], recorded - survey.sky_model.level)
         return np.where(saturated & np.isfinite(recorded), at_least, 0)
 
@@ -81,3 +84,10 @@ class Presenter:
         if least.any():
             least = through_target(least, max(self._look.target_fwhm, _SOFT_EDGE))
             np.maximum(image, least, out=image, where=least > 1e-3 * least.max())
+
+
+def finished(image: Array, plane: Observation) -> Array:
+    """Padding goes back out as it came, and a stretch is applied again."""
+    if plane.survey.kinds is not None:
+        np.copyto(image, plane.image, where=plane.survey.kinds == Exclusion.PADDING)
+    return plane.survey.as_stored(image)

@@ -12,9 +12,10 @@ from solvers.blur.extension import Extension, Margins
 from solvers.blur.operator import Meter, make_blur
 from solvers.blur.psf import Psf
 from solvers.catalogue import boundary_of, find
+from solvers.exclusions import Exclusion
 from solvers.measure.sampling import bands
 from solvers.problem.problem import Problem
-from solvers.run.survey import Survey
+from solvers.run.survey import Survey, Weighting
 from solvers.settings import Settings
 
 _MOST_SAMPLES = 1 << 22
@@ -91,7 +92,14 @@ def build_problem(plane: Observation, meter: Meter) -> Problem:
         character,
         (survey.window[0].start, survey.window[1].start),
     )
-    return Problem(blur, data, background, weights, poisson, noise, *details)
+    trails = None
+    if (
+        survey.kinds is not None
+        and not settings.extension
+        and (survey.kinds == Exclusion.BLEEDING).any()
+    ):
+        trails = survey.kinds == Exclusion.BLEEDING
+    return Problem(blur, data, background, weights, poisson, noise, *details, trails)
 
 
 def fits_poisson(settings: Settings, survey: Survey) -> bool:
@@ -115,23 +123,40 @@ def _poisson_offset(settings: Settings, survey: Survey) -> float:
     return max(-lowest, read_noise if settings.read_noise else min(read_noise, useful), 0.0)
 
 
-def typical_weight(parts: Iterable[tuple[Array, Array | None]], survey: Survey) -> float | None:
+def weighting_of(parts: Iterable[tuple[Array, Array | None]], survey: Survey) -> Weighting | None:
     """From the image and the noise map of each part of a frame."""
     stride = math.ceil(area(survey.window) / _MOST_SAMPLES)
     samples = [
-        _relative_weights(image, sigma_map, survey).ravel()[::stride].copy()
+        [
+            each.ravel()[::stride].copy()
+            for each in (
+                image,
+                *(
+                    _relative_weights(image, sigma_map, survey, photons)
+                    for photons in (False, True)
+                ),
+            )
+        ]
         for image, sigma_map in parts
         if sigma_map is not None
     ]
-    known = np.concatenate([each[~np.isnan(each)] for each in samples])
-    return float(np.median(known)) if known.size else None
+    known = np.concatenate(samples, axis=1)
+    levels, *both = known[:, ~np.isnan(known).any(axis=0)]
+    if not levels.size:
+        return None
+    # The right reading gives the bright sources about the same weight as the sky.
+    typical, bright = np.median(both, axis=1), levels >= np.quantile(levels, 0.998)
+    at_sources = np.median(np.array(both)[:, bright], axis=1)
+    with_photon_noise = int(np.argmin(abs(np.log(at_sources / typical))))
+    return Weighting(float(typical[with_photon_noise]), bool(with_photon_noise))
 
 
-def _relative_weights(image: Array, sigma_map: Array, survey: Survey) -> Array:
+def _relative_weights(image: Array, sigma_map: Array, survey: Survey, photons: bool) -> Array:
+    level = image if photons else np.where(np.isnan(image), image, survey.sky_model.level)
     with np.errstate(all="ignore"):
         # A weight that followed its pixel's own noise would bias the flux, so both are averaged.
         own = np.square(sigma_map)
-        variances = np.stack([survey.noise.variance(image), own])
+        variances = np.stack([survey.noise.variance(level), own])
         known = np.isfinite(variances).all(axis=0)
         modelled, stated = (_local_sum(np.where(known, each, 0)) for each in variances)
         lone = 2 * modelled / (own * _local_sum(known.astype(own.dtype)))  # a pixel far noisier
@@ -148,9 +173,10 @@ def _local_sum(values: Array) -> Array:
 def _weights(plane: Observation, dtype: np.dtype) -> Field:
     survey = plane.survey
     weights = None if survey.excluded is None else (~survey.excluded).astype(dtype)
-    if plane.sigma_map is not None and survey.typical_weight is not None:
+    if plane.sigma_map is not None and survey.weighting is not None:
         # Only the pattern is trusted: the map's units and level often are not right.
-        relative = _relative_weights(plane.image, plane.sigma_map, survey) / survey.typical_weight
+        typical, photons = survey.weighting
+        relative = _relative_weights(plane.image, plane.sigma_map, survey, photons) / typical
         relative = np.nan_to_num(relative, nan=1.0).clip(1e-3, 4)
         weights = np.ascontiguousarray(relative * (1 if weights is None else weights), dtype)
     return 1.0 if weights is None else weights

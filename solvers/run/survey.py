@@ -1,30 +1,46 @@
 """What a restoration must know of a frame before it starts: given by the user, or estimated."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Array, Field, Region, whole
 from solvers.blur.psf import FWHM_PER_SIGMA, Psf
+from solvers.compute.lazy import lazy
 from solvers.errors import InputError
-from solvers.measure.defects import find_saturation, lone_pixels, sharpness_limit
+from solvers.exclusions import Exclusion, tally
+from solvers.measure.black import Black, find_black
+from solvers.measure.defects import curvature_limit, sharpness_limit
 from solvers.measure.mesh import Mesh, measure_mesh
 from solvers.measure.noise import NoiseCurve
-from solvers.measure.noise_spectrum import measure_noise_spectrum
+from solvers.measure.noise_spectrum import measure_noise_spectrum, noise_like_the_psf
+from solvers.measure.padding import find_padding
 from solvers.measure.sampling import PixelReader, bands, lattice
+from solvers.measure.saturation import find_clipping, find_saturation
+from solvers.measure.shapes import has_flat_top
 from solvers.measure.sky import Sky, estimate_sky
+from solvers.measure.stretch import Stretch
 from solvers.measure.texture import core_sigma, pattern_noise, shows_a_sky
 from solvers.noise import Noise, NoiseSpectrum
-from solvers.notes import Note, Notes, warning
+from solvers.notes import Notes, warning
 from solvers.problem.problem import Character
+from solvers.run.screening import Screen
 from solvers.settings import Settings
 
 Checkpoint = Callable[[], None] | None
 _FLOOR_MARGIN = 2.0  # σ
+_CLIPPED_TO_BLACK = warning(
+    "The sky is clipped to black, which has lost the faintest light: a copy from before the black "
+    "point was set would restore better."
+)
+
+
+class Weighting(NamedTuple):
+    typical: float  # relative to the noise that was measured
+    with_photon_noise: bool  # a map of errors has the sources' own, and most maps of weights not
 
 
 @dataclass(frozen=True)
@@ -34,18 +50,29 @@ class Survey:
     sky_model: Sky
     noise: Noise
     character: Character
-    saturation: float | None
-    sharpness: float | None  # beyond which a lone pixel is a defect
+    screen: Screen
     mesh: Mesh
     window: Region
     remarks: Notes  # on the whole frame
-    excluded: Array | None = None
-    exclusions: Notes = ()  # of this window
-    typical_weight: float | None = None  # by a map of each pixel's noise, relative to `noise`
+    kinds: Array | None = None  # an `Exclusion` for each pixel of this window, if any has one
+    stretch: Stretch | None = None  # that was undone
+    weighting: Weighting | None = None  # by a map of each pixel's noise
 
     @property
     def notes(self) -> Notes:
-        return (*self.remarks, *self.exclusions)
+        return (
+            self.remarks
+            if self.kinds is None
+            else (*self.remarks, *tally(count_kinds(self.kinds).tolist()))
+        )
+
+    @property
+    def saturation(self) -> float | None:
+        return self.screen.saturation
+
+    @lazy
+    def excluded(self) -> Array | None:
+        return None if self.kinds is None else self.kinds != 0
 
     @property
     def bands(self) -> Iterator[Region]:
@@ -66,13 +93,19 @@ class Survey:
             "sigma": math.sqrt(self.noise.variance(self.sky_model.level)),
             "subject": "sky" if self.character.sky else "surface",
             "psf_error": self.character.psf_error or None,
-            "saturation": self.saturation,
+            "saturation": self.as_stored(self.saturation),
             "excluded_pixels": 0 if self.excluded is None else int(np.count_nonzero(self.excluded)),
         }
 
+    def as_stored(self, value: Any) -> Any:
+        """From the light that is fitted to the frame's own scale."""
+        if self.stretch is None or value is None:
+            return value
+        return self.stretch.redo(value) if np.ndim(value) else float(self.stretch.redo(value))
+
     def usable(self, image: Any, window: Region) -> Array:
         """A window of the frame, with NaN at every pixel that must not be fitted."""
-        return _usable(PixelReader(image), window, self.noise, self.saturation, self.sharpness)
+        return self.screen.usable(PixelReader(image), window)
 
     def for_window(
         self,
@@ -83,23 +116,17 @@ class Survey:
     ) -> "Survey":
         """The survey of a window of the frame; `image` and `mask` hold that window alone."""
         pixels = PixelReader(image, mask, checkpoint)
-        excluded = np.empty(pixels.shape, dtype=bool)
-        blank = saturated = 0
+        kinds = np.empty(pixels.shape, np.uint8)
         for band in bands(pixels.shape):
-            values = pixels.read(band)
-            blank += int(np.count_nonzero(np.isnan(values)))
-            if self.saturation is not None:
-                saturated += int(np.count_nonzero(values >= self.saturation))
-            usable = _usable(pixels, band, self.noise, self.saturation, self.sharpness)
-            excluded[band] = np.isnan(usable)
-        total = int(np.count_nonzero(excluded))
-        counts = {"blank or flagged": blank, "saturated": saturated}
-        counts["hot or dead"] = total - blank - saturated
-        listed = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
-        notes = (Note(f"Pixels that are not fitted: {listed}."),) if total else ()
-        return dataclasses.replace(
-            self, window=window, excluded=excluded if total else None, exclusions=notes
-        )
+            kinds[band] = self.screen.kinds(pixels, band)
+        return replace(self, window=window, kinds=kinds if kinds.any() else None)
+
+
+def count_kinds(kinds: Array, weights: Array | None = None) -> Array:
+    chosen = kinds != 0
+    return np.bincount(
+        kinds[chosen], None if weights is None else weights[chosen], len(Exclusion) + 1
+    )
 
 
 def survey_in_parts(
@@ -107,30 +134,35 @@ def survey_in_parts(
 ) -> Survey:
     """Reads only rectangles, and leaves the excluded pixels to `Survey.for_window`."""
     pixels = PixelReader(image, mask, checkpoint)
-    saturation = find_saturation(pixels) if settings.saturation == "auto" else None
-    if not isinstance(settings.saturation, str):
-        saturation = settings.saturation
-    noise = _noise(NoiseCurve(pixels, psf.central, saturation), settings)
-    sharpness = sharpness_limit(psf.central) if settings.reject_hot_pixels else None
-    mesh = measure_mesh(
-        lambda window: _usable(pixels, window, noise, saturation, sharpness), pixels.shape
-    )
+    screen = _screen(pixels, psf, settings)
+    assert screen.noise is not None
+    noise, saturation = screen.noise, screen.saturation
+    mesh = measure_mesh(lambda window: screen.usable(pixels, window), pixels.shape)
     if mesh is None:
         raise InputError("No pixel can be fitted: all are blank, masked or saturated.")
 
-    windows = lattice(pixels.shape, 160, 4)
-    samples = [_usable(pixels, window, noise, None, sharpness) for window in windows]
+    with_peaks = replace(screen, saturation=None)
+    samples = [with_peaks.usable(pixels, window) for window in lattice(pixels.shape, 160, 4)]
     sigma = core_sigma(psf.central)
-    spectrum = measure_noise_spectrum(samples, psf.central, sigma, noise)
-    is_sky = shows_a_sky(samples, sigma, noise, spectrum, saturation)
+    black = find_black(samples) if settings.reject_black else None
+    of_a_beam = noise_like_the_psf(samples, sigma, noise)
+    spectrum = of_a_beam or measure_noise_spectrum(samples, psf.central, sigma, noise, bool(black))
+    is_sky = bool(of_a_beam) or shows_a_sky(samples, sigma, noise, spectrum, saturation)
     is_sky = is_sky if settings.subject == "auto" else settings.subject == "sky"
     if not is_sky:  # fine texture could pass for noise
         spectrum = NoiseSpectrum()
     elif settings.sigma is None and settings.gain is None and settings.read_noise is None:
         # The finest detail, from which the noise was measured, is what resampling smooths away.
         hidden = spectrum.variance if spectrum.is_correlated else 1.0
+        noise = Noise.gaussian(math.sqrt(noise.variance(0.0))) if of_a_beam else noise
         noise = Noise(*(max(hidden, 1.0) * term for term in noise))
     spectrum = spectrum.times(1 / spectrum.variance)
+    remarks = tuple(map(warning, _overruled(settings, noise)))
+    if is_sky:
+        if black is not None:
+            noise, remarks = _unclipped(noise, black, settings), (*remarks, _CLIPPED_TO_BLACK)
+        screen = _for_a_sky(replace(screen, noise=noise), pixels, mesh, psf, settings)
+        screen = replace(screen, black=black and black.level)
     if isinstance(settings.background, str):
         sky = estimate_sky(mesh, noise, settings.background, is_sky)
     else:
@@ -141,10 +173,46 @@ def survey_in_parts(
     fwhm, sky_noise = FWHM_PER_SIGMA * sigma, math.sqrt(noise.variance(sky.level))
     depth = _darkest_dip(mesh, sky) + _FLOOR_MARGIN * correlation * sky_noise
     character = Character(is_sky, fwhm, sky_noise, depth, correlation, spectrum)
-    overruled = tuple(map(warning, _overruled(settings, noise)))
-    return Survey(
-        sky, noise, character, saturation, sharpness, mesh, whole(pixels.shape), overruled
+    return Survey(sky, noise, character, screen, mesh, whole(pixels.shape), remarks)
+
+
+def _screen(pixels: PixelReader, psf: Psf, settings: Settings) -> Screen:
+    """For what can be told on any subject."""
+    saturation = find_saturation(pixels) if settings.saturation == "auto" else None
+    if not isinstance(settings.saturation, str):
+        saturation = settings.saturation
+    padding = find_padding(pixels, saturation) if settings.reject_padding else None
+    screen = Screen(saturation=saturation, padding=padding)
+    curve = NoiseCurve(pixels, psf.central, lambda window: screen.usable(pixels, window))
+    return replace(
+        screen,
+        noise=_noise(curve, settings),
+        sharpness=sharpness_limit(psf.central) if settings.reject_hot_pixels else None,
+        # Under a PSF that passes them, thin lines may be the scene's.
+        lines=settings.reject_bad_lines and curvature_limit(psf.central) < 2,
     )
+
+
+def _for_a_sky(
+    screen: Screen, pixels: PixelReader, mesh: Mesh, psf: Psf, settings: Settings
+) -> Screen:
+    # A flat-topped PSF makes stars that look clipped.
+    if (
+        settings.saturation == "auto"
+        and screen.saturation is None
+        and not has_flat_top(psf.central)
+    ):
+        level = find_clipping(pixels, float(np.nanmedian(mesh.level)), mesh.highest)
+        screen = replace(screen, saturation=level)
+    curvature = curvature_limit(psf.central) if settings.reject_cosmic_rays else None
+    return replace(screen, curvature=curvature, bleeding=settings.reject_bleeding)
+
+
+def _unclipped(noise: Noise, black: Black, settings: Settings) -> Noise:
+    if settings.sigma is not None:
+        return noise
+    missing = max(black.sigma**2 - noise.variance(black.level), 0)
+    return Noise(noise.slope, noise.intercept + missing, max(noise.least_variance, black.sigma**2))
 
 
 def _darkest_dip(mesh: Mesh, sky: Sky) -> float:
@@ -179,21 +247,3 @@ def _overruled(settings: Settings, noise: Noise) -> Iterator[str]:
             f"The read noise was raised to {noise.read_noise:.3g} e⁻, since the frame is noisier "
             "than its level explains, as it is after the sky has been subtracted."
         )
-
-
-def _usable(
-    pixels: PixelReader,
-    band: Region,
-    noise: Noise,
-    saturation: float | None,
-    sharpness: float | None,
-) -> Array:
-    """A window, with NaN at every pixel that must not be fitted."""
-    rows, columns = band
-    top = max(rows.start - 2, 0)
-    values = pixels.read((slice(top, min(rows.stop + 2, pixels.shape[0])), columns))
-    if sharpness is not None:
-        values[lone_pixels(values, noise, sharpness)] = np.nan
-    if saturation is not None:
-        values[values >= saturation] = np.nan
-    return values[rows.start - top : rows.stop - top]

@@ -100,7 +100,7 @@ def _window_of(plane: Observation, window: Region) -> Observation:
     def cut(array: Any) -> Any:
         return None if array is None else array[window]
 
-    survey = replace(plane.survey, window=window, excluded=cut(plane.survey.excluded))
+    survey = replace(plane.survey, window=window, kinds=cut(plane.survey.kinds))
     arrays = {name: cut(getattr(plane, name)) for name in ("image", "sigma_map", "prior")}
     return replace(plane, survey=survey, **arrays)
 

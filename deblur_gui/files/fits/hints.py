@@ -6,9 +6,10 @@ from typing import Any
 
 from astropy.io.fits import Header
 
+from deblur_gui.files.bayer import PATTERNS, shifted
+
 _COUNTS = re.compile(r"|adus?|dns?|cts?|counts?|data ?(numbers?|values?)")
 _ELECTRONS = re.compile(r"e-?|electrons?|photons?|ph")
-_BAYER = re.compile(r"RGGB|BGGR|GRBG|GBRG")
 _GAIN = ("GAIN", "ATODGAIN", "ADCGAIN", "CCDGAIN", "EPADU")
 _READ_NOISE = ("RDNOISE", "READNOIS", "READNSE", "RON", "RNOISE", "ENOISE")
 _SATURATION = ("SATURATE", "SATLEVEL", "SATURLEV", "SATLEV")
@@ -19,12 +20,10 @@ _CAPTURE_PROGRAM = ("SWCREATE", "XPIXSZ", "OFFSET", "BLKLEVEL")
 def hints(header: Header) -> dict[str, Any]:
     """Keyword arguments for `Frame`."""
     row, column = number(header, "CENTROW"), number(header, "CENTCOL")
-    patterns = (text(header, key) for key in ("BAYERPAT", "COLORTYP", "FILTER"))
-    mosaic = header.get("NAXIS", 2) == 2
     return {
         "top_down": is_top_down(header),
         "psf_center": None if row is None or column is None else (round(row), round(column)),
-        "bayer": next((each for each in patterns if mosaic and _BAYER.fullmatch(each)), None),
+        "bayer": _bayer_pattern(header),
         **_detector(header),
     }
 
@@ -45,6 +44,21 @@ def number(header: Header, key: str) -> float | None:
         return float(value) if math.isfinite(float(value)) and value is not True else None
     except (TypeError, ValueError):
         return None
+
+
+def _bayer_pattern(header: Header) -> str | None:
+    """Cameras name it from the top, and store the top first unless they say otherwise."""
+    named = (text(header, key) for key in ("BAYERPAT", "COLORTYP", "FILTER"))
+    pattern = next((each for each in named if each in PATTERNS), None)
+    if pattern is None or header.get("NAXIS", 2) != 2:
+        return None
+    rows, columns = (
+        round(number(header, f"{axis}BAYROFF") or number(header, f"BAYOFF{axis}") or 0)
+        for axis in "YX"
+    )
+    if text(header, "ROWORDER").startswith("BOTTOM"):
+        rows += header.get("NAXIS2", 0) - 1
+    return shifted(pattern, rows, columns)
 
 
 def _first_positive(header: Header, keys: tuple[str, ...]) -> float | None:

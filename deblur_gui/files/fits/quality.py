@@ -1,4 +1,4 @@
-"""The extensions that tell how good each pixel is: flags, and errors in their several forms."""
+"""The extensions that tell how good each pixel is: flags, and errors or weights."""
 
 import numpy as np
 from astropy.io.fits import Header
@@ -6,12 +6,12 @@ from astropy.io.fits import Header
 from deblur_gui.files.fits.hints import number, text
 from solvers.arrays import Array
 
-FLAG_NAMES = ("DQ", "MASK", "BPM", "FLAGS", "QUALITY")
+FLAG_NAMES = ("DQ", "MASK", "MSK", "BPM", "FLAGS", "QUALITY")
 # The power that turns each kind of extension into a standard deviation.
 ERROR_POWERS = {
     **dict.fromkeys(("ERR", "ERROR", "SIGMA", "UNCERT"), 1.0),
     **dict.fromkeys(("VAR", "VARIANCE", "STAT"), 0.5),
-    **dict.fromkeys(("IVAR", "INVVAR"), -0.5),
+    **dict.fromkeys(("IVAR", "INVVAR", "WHT", "WGT", "WEIGHT", "WEIGHTS"), -0.5),
 }
 _CCDDATA_POWERS = {"VARIANCEUNCERTAINTY": 0.5, "INVERSEVARIANCE": -0.5}
 # Some flags only inform: "a source is here", "signal in the first read", "mended on the ramp".
@@ -37,15 +37,14 @@ def standard_deviation(errors: Array, name: str, error_header: Header) -> Array:
 
 
 def _serious_bits(flag_header: Header, header: Header) -> int | None:
+    instrument = text(header, "INSTRUME")
+    keys = (instrument, f"{instrument}/{text(header, 'DETECTOR')}")
+    harmless = next((_HARMLESS_BITS[key] for key in keys if key in _HARMLESS_BITS), 0)
     if serious := number(header, "SDQFLAGS"):
-        return int(serious)
+        return int(serious) & ~harmless
     if text(header, "TELESCOP") in ("JWST", "ROMAN"):
         return 1  # DO_NOT_USE
     bits = [number(flag_header, f"MP_{plane}") for plane in _RUBIN_BAD_PLANES]
     if any(bit is not None for bit in bits):
         return sum({1 << int(bit) for bit in bits if bit is not None and 0 <= bit < 62})
-    instrument = text(header, "INSTRUME")
-    for key in (instrument, f"{instrument}/{text(header, 'DETECTOR')}"):
-        if key in _HARMLESS_BITS:
-            return ~_HARMLESS_BITS[key]
-    return None
+    return ~harmless if harmless else None

@@ -10,7 +10,7 @@ import numpy as np
 from astropy.io import fits
 
 from deblur_gui.files.contents import ImageEntry
-from deblur_gui.files.fits import quality
+from deblur_gui.files.fits import checksums, quality
 from deblur_gui.files.fits.headers import BLOCK, inherit, mended
 from deblur_gui.files.fits.hints import hints, text
 from deblur_gui.files.fits.pixels import Pixels, stored_dtype
@@ -20,14 +20,14 @@ from deblur_gui.files.source import Source, damaged
 from deblur_gui.files.wcs import silence_astropy
 from solvers.arrays import Array
 from solvers.errors import InputError
-from solvers.notes import Note
+from solvers.notes import Note, Notes
 
 _WCS_TABLES = ("D2IMARR", "WCSDVARR")
 _AUXILIARY = (
     *quality.FLAG_NAMES,
     *quality.ERROR_POWERS,
     *_WCS_TABLES,
-    *("TRUTH", "SAMP", "TIME", "WHT", "WEIGHT", "CTX", "CON", "THUMBNAIL", "ICCPROFILE"),
+    *("TRUTH", "SAMP", "TIME", "CTX", "CON", "THUMBNAIL", "ICCPROFILE"),
 )
 
 
@@ -38,7 +38,9 @@ def list_images(source: Source) -> list[ImageEntry]:
 
 def read(source: Source, index: int) -> Frame:
     with open_fits(source) as file:
-        return with_channels(FitsImage(file, index).frame(Pixels.read_all))
+        image = FitsImage(file, index)
+        frame = with_channels(image.frame(Pixels.read_all))
+        return replace(frame, notes=(*image.verify(), *frame.notes))
 
 
 class FitsFile:
@@ -62,10 +64,11 @@ class FitsFile:
 
 
 @contextmanager
-def open_fits(source: Source) -> Iterator[FitsFile]:
+def open_hdus(source: Source) -> Iterator[tuple[fits.HDUList, BinaryIO]]:
+    """With a second stream, for the pixels."""
     silence_astropy()
     with source.path.open("rb") as for_headers, source.path.open("rb") as for_pixels:
-        try:
+        with _header_explained(source.name):
             _check_layout(for_pixels, source.name)
             hdus = fits.open(
                 for_headers,
@@ -74,13 +77,26 @@ def open_fits(source: Source) -> Iterator[FitsFile]:
                 do_not_scale_image_data=True,
                 ignore_missing_simple=True,
             )
-            file = FitsFile(hdus, for_pixels, source.name)
-        except InputError:
-            raise
-        except Exception as error:
-            raise damaged(source.name, "its FITS header is incomplete or invalid") from error
         with hdus:
-            yield file
+            yield hdus, for_pixels
+
+
+@contextmanager
+def open_fits(source: Source) -> Iterator[FitsFile]:
+    with open_hdus(source) as (hdus, stream):
+        with _header_explained(source.name):
+            file = FitsFile(hdus, stream, source.name)
+        yield file
+
+
+@contextmanager
+def _header_explained(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise damaged(name, "its FITS header is incomplete or invalid") from error
 
 
 class FitsImage:
@@ -90,7 +106,7 @@ class FitsImage:
         self._file, self._hdu = file, file.hdus[index]
         self.pixels = Pixels(self._hdu, file.stream, file.name)
         self.header, self._notes = mended(self._hdu.header.cards)
-        if index > 0 and not _is_image(file.hdus[0]):
+        if index > 0 and not _is_image(file.hdus[0]) and _inherits(self.header, file.hdus[0]):
             primary, notes = mended(file.hdus[0].header.cards)
             inherit(self.header, primary)
             self._notes += notes
@@ -131,6 +147,13 @@ class FitsImage:
             white=self.pixels.white,
             notes=tuple(map(Note, notes)),
             **hints(self.header),
+        )
+
+    def verify(self) -> Notes:
+        """Reads the whole HDU, if it has a checksum."""
+        place = self._hdu.fileinfo()
+        return checksums.verify(
+            self._file.stream, place["hdrLoc"], place["datLoc"], place["datSpan"]
         )
 
     def _deviations(self, errors: Array) -> tuple[Array, Array]:
@@ -174,7 +197,8 @@ class FitsImage:
         candidates = list(takewhile(lambda hdu: hdu.name.removeprefix(prefix) in _AUXILIARY, after))
         if own.name == "SCI":
             candidates += filter(_is_image, hdus)
-        for hdu in candidates:
+        # Errors say more than weights, which leave out the sources' own noise.
+        for hdu in sorted(candidates, key=lambda hdu: hdu.name.removeprefix(prefix)[:1] == "W"):
             matches = (hdu.ver, hdu.shape) == (own.ver, own.shape)
             if matches and hdu.name.removeprefix(prefix) in names:
                 return hdu, Pixels(hdu, self._file.stream, self._file.name)
@@ -204,6 +228,11 @@ def _check_layout(stream: BinaryIO, name: str) -> None:
         if not following or not b"XTENSION".startswith(following):
             return
         stream.seek(end)
+
+
+def _inherits(header: fits.Header, primary: Any) -> bool:
+    """Hubble's files say INHERIT = F, and yet keep the instrument only in the primary header."""
+    return header.get("INHERIT") is not False or str(primary.header.get("TELESCOP")) == "HST"
 
 
 def _is_image(hdu: Any) -> bool:

@@ -1,12 +1,13 @@
 """Writing float FITS, a band of rows at a time so that no copy of the image is made."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from io import BytesIO
 from typing import Any, BinaryIO
 
 import numpy as np
 from astropy.io import fits
 
+from deblur_gui.files.fits.checksums import signed, word_sum
 from deblur_gui.files.fits.headers import BLOCK, STORAGE, printable
 from deblur_gui.files.fits.hints import is_top_down
 from deblur_gui.files.fits.pixels import bands
@@ -22,15 +23,14 @@ def write(stream: BinaryIO, frame: Frame, history: Sequence[str], bits: int | No
     flip = frame.top_down and not (frame.header is not None and is_top_down(frame.header))
     alpha = [] if frame.alpha is None else [frame.alpha * (frame.white or 1)]
     shape = (frame.planes + 1, *frame.shape) if alpha else frame.file_shape
-    stream.write(as_bytes(primary_header(frame, shape, dtype, history, flip)))
-    _write_planes(stream, [*frame.pixels, *alpha], dtype, flip)
+    header = primary_header(frame, shape, dtype, history, flip)
+    _write_hdu(stream, header, [*frame.pixels, *alpha], dtype, flip)
     if frame.truth is not None:
         cards = [("XTENSION", "IMAGE"), *_layout(shape, dtype), ("PCOUNT", 0), ("GCOUNT", 1)]
         cards.append(("EXTNAME", "TRUTH"))
         if frame.top_down and not flip:
             cards.append(("ROWORDER", "TOP-DOWN"))
-        stream.write(as_bytes(fits.Header(cards)))
-        _write_planes(stream, [*frame.truth, *alpha], dtype, flip)
+        _write_hdu(stream, fits.Header(cards), [*frame.truth, *alpha], dtype, flip)
     stream.write(wcs_tables(frame))
     return []
 
@@ -68,16 +68,14 @@ def primary_header(
     return header
 
 
-def as_bytes(header: fits.Header) -> bytes:
-    return header.tostring().encode("ascii")
-
-
 def wcs_tables(frame: Frame) -> bytes:
     """The distortion tables as extensions, ready to be appended."""
     if not frame.wcs_tables:
         return b""
     buffer = BytesIO()
     tables = [table.copy() for table in frame.wcs_tables]
+    for table in tables:
+        table.add_checksum(when="of the table")
     fits.HDUList([fits.PrimaryHDU(), *tables]).writeto(buffer, output_verify="ignore")
     return buffer.getvalue()[BLOCK:]
 
@@ -87,9 +85,15 @@ def _layout(shape: tuple[int, ...], dtype: np.dtype[Any]) -> list[tuple[str, Any
     return [("BITPIX", -8 * dtype.itemsize), ("NAXIS", len(shape)), *axes]
 
 
-def _write_planes(stream: BinaryIO, planes: list[Array], dtype: np.dtype[Any], flip: bool) -> None:
-    for plane in planes:
-        ordered = plane[::-1] if flip else plane
-        for band in bands(*plane.shape):
-            stream.write(np.ascontiguousarray(ordered[band], dtype).data)
+def _write_hdu(
+    stream: BinaryIO, header: fits.Header, planes: list[Array], dtype: np.dtype[Any], flip: bool
+) -> None:
+    def chunks() -> Iterator[memoryview]:
+        for plane in planes:
+            ordered = plane[::-1] if flip else plane
+            for band in bands(*plane.shape):
+                yield np.ascontiguousarray(ordered[band], dtype).data
+
+    stream.write(signed(header, word_sum(chunks())))
+    stream.writelines(chunks())
     stream.write(bytes(-len(planes) * planes[0].size * dtype.itemsize % BLOCK))

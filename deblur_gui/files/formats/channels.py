@@ -52,6 +52,13 @@ def top_first(frame: Frame) -> tuple[Array, Array | None]:
     return frame.pixels[:, ::-1], None if frame.alpha is None else frame.alpha[::-1]
 
 
+def profile_of(frame: Frame, rgb: bool | None = None) -> bytes | None:
+    """The colour profile, if it is of the picture's kind: one plane of an RGB picture is grey."""
+    rgb = frame.colour if rgb is None else rgb
+    profile = frame.icc_profile
+    return profile if profile and (profile[16:19] == b"RGB") == rgb else None
+
+
 def upright(samples: Array, orientation: object, row_axis: int = 0) -> Array:
     """Turn a picture as its EXIF or TIFF orientation, from 1 to 8, asks."""
     if orientation in (5, 6, 7, 8):

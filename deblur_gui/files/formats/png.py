@@ -13,6 +13,7 @@ from PIL.PngImagePlugin import PngImageFile
 from deblur_gui.files.formats.channels import (
     EXIF_ORIENTATION,
     from_samples,
+    profile_of,
     to_samples,
     top_first,
     upright,
@@ -47,17 +48,24 @@ def read(source: Source) -> Frame:
         channels_last=True,
         gamma_encoded=gamma_encoded,
         icc_profile=tags.get("icc_profile"),
+        tags={"gamma": tags["gamma"]} if "gamma" in tags and "srgb" not in tags else {},
     )
 
 
 def write(stream: BinaryIO, frame: Frame, history: Sequence[str], bits: int | None) -> list[str]:
     bits = bits or (8 if frame.white == 255 else 16)
     pixels, alpha = top_first(frame)
+    if alpha is not None and frame.tags.get("associated_alpha"):  # PNG has no such kind
+        pixels = np.divide(pixels, alpha, out=np.zeros_like(pixels), where=alpha > 0)
     planes, warnings = quantise(pixels, frame.white, bits)
+    if frame.tags.get("min_is_white"):
+        np.invert(planes, out=planes)
     encoded = imagecodecs.png_encode(to_samples(planes, alpha, 2**bits - 1), level=4)
     stream.write(encoded[:_HEADER_END])
-    if frame.icc_profile and (frame.icc_profile[16:19] == b"RGB") == frame.colour:
-        stream.write(_chunk(b"iCCP", b"profile\0\0" + zlib.compress(frame.icc_profile)))
+    if profile := profile_of(frame):
+        stream.write(_chunk(b"iCCP", b"profile\0\0" + zlib.compress(profile)))
+    elif gamma := frame.tags.get("gamma"):
+        stream.write(_chunk(b"gAMA", struct.pack(">I", round(1e5 * gamma))))
     elif frame.gamma_encoded:
         stream.write(_chunk(b"sRGB", b"\0"))
     if comment := "\n".join([*history, *warnings]):

@@ -1,22 +1,22 @@
-"""TIFF, with its ImageJ and OME stacks."""
+"""Reading one image of a TIFF file."""
 
 import logging
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 import tifffile
-from tifffile import PHOTOMETRIC
+from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from deblur_gui.files.contents import ImageEntry
-from deblur_gui.files.formats.channels import from_samples, to_samples, top_first, upright
-from deblur_gui.files.formats.quantise import quantise
+from deblur_gui.files.formats.channels import from_samples, upright
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.limits import check_room, check_shape
 from deblur_gui.files.source import Source, damaged
+from deblur_gui.files.tiff.tags import no_data_value, tags_of
 from solvers.arrays import Array
 from solvers.errors import InputError
 from solvers.notes import Note, Notes
@@ -55,34 +55,7 @@ def read(source: Source, index: int) -> Frame:
         if page.photometric == PHOTOMETRIC.PALETTE and not file.is_imagej:
             samples = _through_palette(samples[..., 0], np.asarray(page.colormap))
         samples = upright(samples, page.tags.valueof("Orientation"), samples.ndim - 3)
-        return _frame(samples, page)
-
-
-def write(stream: BinaryIO, frame: Frame, history: Sequence[str], bits: int | None) -> list[str]:
-    planes, alpha = top_first(frame)
-    opaque = frame.white or 1.0
-    warnings: list[str] = []
-    if bits in (8, 16):
-        planes, warnings = quantise(planes, frame.white, bits)
-        opaque = 2**bits - 1
-    else:
-        # Few programs open 64-bit TIFF, so that has to be asked for.
-        planes = planes.astype(np.float64 if bits == 64 else np.float32, copy=False)
-    channels = frame.colour or alpha is not None
-    description = "\n".join([*history, *warnings]).encode("ascii", "backslashreplace").decode()
-    tifffile.imwrite(
-        stream,
-        to_samples(planes, alpha, opaque)
-        if channels
-        else planes.reshape(*frame.file_shape[:-2], *frame.shape),
-        photometric="rgb" if frame.colour else "minisblack",
-        planarconfig="contig" if channels else None,
-        extrasamples=None if alpha is None else ["unassalpha"],
-        iccprofile=frame.icc_profile,
-        metadata={"history": description},
-        software="deblur-gui",
-    )
-    return warnings
+        return _without_no_data(_frame(samples, page, tags_of(file, index)))
 
 
 class _Complaints(logging.Handler):
@@ -148,16 +121,35 @@ def _through_palette(indices: Array, palette: Array) -> Array:
     return (palette[:1] if grey else palette).T[indices.astype(np.uint16)]
 
 
-def _frame(samples: Array, page: Any) -> Frame:
-    count = samples.shape[-1]
-    rgb = page.photometric in (*_RGB, PHOTOMETRIC.PALETTE) and count in (3, 4)
-    grey_with_alpha = count == 2 and any(page.extrasamples)
-    if samples.ndim == 3 and (rgb or grey_with_alpha):
-        frame = from_samples(samples, channels_last=True, icc_profile=page.iccprofile)
+def _frame(samples: Array, page: Any, tags: dict[str, Any]) -> Frame:
+    count, rgb = samples.shape[-1], page.photometric in (*_RGB, PHOTOMETRIC.PALETTE)
+    # A fourth band may also be infrared, say.
+    has_alpha = set(page.extrasamples) - {EXTRASAMPLE.UNSPECIFIED} or not page.extrasamples
+    picture = (
+        count == 3 or (count == 4 and has_alpha) if rgb else count == 2 and any(page.extrasamples)
+    )
+    about = {"icc_profile": page.iccprofile, "tags": tags | {"rgb": rgb and count >= 3}}
+    if samples.ndim == 3 and picture:
+        frame = from_samples(samples, channels_last=True, **about)
         return replace(frame, gamma_encoded=frame.colour and frame.white == 255)
     planes = samples[..., 0] if count == 1 else np.moveaxis(samples, -1, -3)
     notes: Notes = ()
-    if page.photometric == PHOTOMETRIC.MINISWHITE:
+    if tags["min_is_white"]:
         notes = (Note("The file asks for 0 to be shown as white; its values are used as stored."),)
-    bayer = "CFA" if page.photometric == PHOTOMETRIC.CFA else None
-    return from_samples(planes, channels_last=False, bayer=bayer, notes=notes)
+    bayer = _bayer_pattern(page) if page.photometric == PHOTOMETRIC.CFA else None
+    return from_samples(planes, channels_last=False, bayer=bayer, notes=notes, **about)
+
+
+def _bayer_pattern(page: Any) -> str:
+    colours = page.tags.valueof("CFAPattern", ())
+    return "".join("RGB"[each] for each in colours if each < 3) or "CFA"
+
+
+def _without_no_data(frame: Frame) -> Frame:
+    marker = no_data_value(frame.tags)
+    with np.errstate(over="ignore"):
+        mask = None if marker is None else frame.pixels == frame.pixels.dtype.type(marker)
+    if mask is None or not mask.any():
+        return frame
+    note = Note(f"The file marks {np.count_nonzero(mask):,} pixels as having no data.")
+    return replace(frame, mask=mask, notes=(*frame.notes, note))

@@ -9,17 +9,21 @@ import json
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock, Timeout
+
 from deblur_gui.files.atomic import atomic_path, remove_leftovers
+from deblur_gui.files.source import split_extension
 from deblur_gui.workspace.recipe import Recipe
 from solvers.errors import InputError
-from solvers.settings import Settings
+from solvers.settings import DETECTIONS, Settings
 
 _FOLDER = ".deblur-batch"
 _STAGING = "staging-"
+_LOCK = "lock"  # the system lets go of it when its holder dies
 
 
 class Ledger:
@@ -47,17 +51,25 @@ class Ledger:
         """An empty folder on the same disk. What a killed batch left behind is cleared first."""
         try:
             self._records.mkdir(parents=True, exist_ok=True)
-            for old in self._records.glob(f"{_STAGING}*"):
-                shutil.rmtree(old, ignore_errors=True)
-            staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=self._records))
+            with self.alone():
+                if not [each for each in self._records.glob(f"{_STAGING}*") if _kept(each)]:
+                    remove_leftovers(self._records)
+                staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=self._records))
+                in_use = FileLock(staging / _LOCK, thread_local=False)
+                in_use.acquire()
             shutil.copymode(self._records, staging)  # workers may run as another user
         except OSError as error:
             raise InputError(f"Cannot write in {self._folder}: {error.strerror}.") from error
-        remove_leftovers(self._records)
         try:
             yield staging.absolute()
         finally:
-            shutil.rmtree(staging, ignore_errors=True)
+            with self.alone():
+                in_use.release()
+                shutil.rmtree(staging, ignore_errors=True)
+
+    def alone(self) -> AbstractContextManager[Any]:
+        """While no other batch in this folder does such a step."""
+        return FileLock(self._records / _LOCK)
 
     def publish(
         self, staged: Path, output: Path, source: Path, origin: str, figures: dict[str, Any]
@@ -82,14 +94,25 @@ class Ledger:
         return record if whole else None
 
 
+def _kept(staging: Path) -> bool:
+    """Deletes it unless a living batch holds its lock."""
+    try:
+        FileLock(staging / _LOCK, timeout=0).acquire().lock.release()
+    except Timeout:
+        return True
+    shutil.rmtree(staging, ignore_errors=True)
+    return False
+
+
 def recipe_digest(recipe: Recipe) -> str:
     """Changes with any setting and with the content of any file that the recipe reads."""
-    stored = recipe.with_paths(lambda name: _digest(Path(name))).to_dict()
+    stored = recipe.with_paths(_digest_with_extension).to_dict()
     # Entries that are new and unused are left out, so that a folder resumes after an update.
     stored["version"] = 1
-    if recipe.weights is None:
-        del stored["weights"]
-    for name in ("subject", "denoise"):
+    for name in ("weights", "bayer"):
+        if getattr(recipe, name) == getattr(Recipe, name):
+            del stored[name]
+    for name in ("subject", "denoise", *DETECTIONS):
         if getattr(recipe.settings, name) == getattr(Settings, name):
             del stored["settings"][name]
     return hashlib.sha256(json.dumps(stored, sort_keys=True).encode()).hexdigest()
@@ -98,10 +121,15 @@ def recipe_digest(recipe: Recipe) -> str:
 def origin_of(source: Path, recipe_digest: str) -> str:
     """Changes when the input or the recipe does."""
     try:
-        status = source.stat()
+        status = split_extension(source)[0].stat()
     except OSError:
         return ""
     return f"{recipe_digest} {status.st_size} {status.st_mtime_ns}"
+
+
+def _digest_with_extension(name: str) -> str:
+    path, extension = split_extension(name, "")
+    return _digest(path) + extension
 
 
 def _digest(path: Path) -> str:

@@ -1,5 +1,6 @@
 """Applying one recipe to many files, for the command and the window alike."""
 
+import csv
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
@@ -84,9 +85,9 @@ def run_batch(
                     tell(BatchProgress(len(rows), len(items), left, rows[item]))
         except InputError:
             with suppress(InputError):
-                _write_summary(folder, items, rows)
+                _write_summary(folder, items, rows, ledger)
             raise
-    _write_summary(folder, items, rows)
+    _write_summary(folder, items, rows, ledger)
     return [rows[item] for item in items if item in rows]
 
 
@@ -125,7 +126,9 @@ def _is_summary(path: Path) -> bool:
     return False
 
 
-def _write_summary(folder: Path, items: Sequence[Item], rows: dict[Item, Row]) -> None:
+def _write_summary(
+    folder: Path, items: Sequence[Item], rows: dict[Item, Row], ledger: Ledger
+) -> None:
     def cells(item: Item) -> Iterator[Any]:
         row = rows.get(item, Row(item.source, item.output, "waiting"))
         # The table says the same whether or not the batch was interrupted on the way.
@@ -133,4 +136,15 @@ def _write_summary(folder: Path, items: Sequence[Item], rows: dict[Item, Row]) -
         yield from (row.source, row.output.name if status == "done" else "", status, row.message)
         yield from map(row.figures.get, FIGURES)
 
-    write_csv(folder / SUMMARY, _COLUMNS, map(cells, items))
+    with ledger.alone():
+        ours = {str(item.source) for item in items}
+        others = [row for row in _rows_of(folder / SUMMARY) if row[0] not in ours]
+        write_csv(folder / SUMMARY, _COLUMNS, [*others, *map(cells, items)])
+
+
+def _rows_of(summary: Path) -> list[list[str]]:
+    """Those that other batches into this folder left."""
+    if not _is_summary(summary):
+        return []
+    with summary.open(encoding="utf-8", errors="replace", newline="") as stream:
+        return [[row.get(name) or "" for name in _COLUMNS] for row in csv.DictReader(stream)]

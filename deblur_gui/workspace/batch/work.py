@@ -49,10 +49,14 @@ class Work:
         """The scheduler gives a dead worker's frames to another."""
         if not items:
             return
-        with cluster(address, self.control) as (executor, _):
-            running = {self._submit(executor, item, threads=1): item for item in items}
+        with cluster(address, self.control) as workers:
+            caps = filter(None, (self.resources.max_memory, workers.memory))
+            work = replace(
+                self, resources=replace(self.resources, max_memory=min(caps, default=None))
+            )
+            running = {work._submit(workers.executor, item, threads=1): item for item in items}
             while running:
-                for future in finished(running, self.control):
+                for future in workers.finished(running):
                     yield running.pop(future), _from_cluster(future)
 
     def _in_processes(self, waiting: deque[Item], jobs: int, threads: int) -> Attempts:

@@ -27,7 +27,7 @@ from solvers.run.history import HISTORY_COLUMNS
 from solvers.run.result import Snapshot
 
 FORMAT = "deblur-project"
-VERSION = 2  # version 1 has no weights for its notes, which then count as details
+VERSION = 2  # version 1 has no tags, and no weights for its notes, which count as details
 
 Stored = dict[str, Any]
 
@@ -47,6 +47,7 @@ _FRAME_FIELDS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("gain", "read_noise", "saturation", "white"), float),
     **dict.fromkeys(("psf_center", "stored_shape"), _whole_numbers),
     "hdu": int,
+    "tags": dict,
 }
 
 
@@ -126,7 +127,7 @@ def _store_frame(out: ArchiveWriter, frame: Frame) -> Stored:
     if frame.wcs_tables:
         copies = [table.copy() for table in frame.wcs_tables]
         fits.HDUList([fits.PrimaryHDU(), *copies]).writeto(tables, output_verify="ignore")
-    layers = ("pixels", "mask", "sigma_map", "truth", "alpha")
+    layers = ("pixels", "mask", "hot", "sigma_map", "truth", "alpha")
     return {
         **{name: plain(getattr(frame, name)) for name in _FRAME_FIELDS},
         **{name: out.array(getattr(frame, name)) for name in layers},
@@ -143,15 +144,18 @@ def _load_frame(source: ArchiveReader, stored: Stored) -> Frame:
     if pixels.ndim != 3 or not pixels.size or (stored["colour"] and len(pixels) != 3):
         raise ValueError("its frame has the wrong shape")
     fields = {
-        name: make(stored[name]) for name, make in _FRAME_FIELDS.items() if stored[name] is not None
+        name: make(stored[name])
+        for name, make in _FRAME_FIELDS.items()
+        if stored.get(name) is not None
     }
     for name, shape, kinds in (
         ("mask", pixels.shape, "b"),
+        ("hot", pixels.shape, "b"),
         ("sigma_map", pixels.shape, "f"),
         ("truth", pixels.shape, "f"),
         ("alpha", pixels.shape[1:], "f"),
     ):
-        fields[name] = stored[name] and source.array(stored[name], shape, kinds)
+        fields[name] = stored.get(name) and source.array(stored[name], shape, kinds)
     if tables := source.data(stored["wcs_tables"]):
         fields["wcs_tables"] = tuple(fits.HDUList.fromstring(tables)[1:])
     return Frame(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -15,7 +16,7 @@ from deblur_gui.files.frame import LAYERS, Frame
 from deblur_gui.files.large import is_fits, open_large
 from deblur_gui.files.read import read_frame
 from deblur_gui.workspace.colour import Colouring
-from deblur_gui.workspace.planes import Planes, check_lines_up, cut, white_of
+from deblur_gui.workspace.planes import Planes, check_lines_up, cut, read_input, white_of
 from deblur_gui.workspace.recipe import Recipe
 from solvers.arrays import Array, Region, relative_to, sample_region, widened
 from solvers.notes import Notes
@@ -28,21 +29,34 @@ _CORNER = (slice(0, 1), slice(0, 1))
 
 
 class ImageFile:
-    """A FITS image stays on disk. Other formats, and pictures with alpha, are held whole."""
+    """A FITS image stays on disk. Other formats, mosaics and pictures with alpha are held whole."""
 
-    def __init__(self, path: Path | str, hdu: int | str | None, files: ExitStack) -> None:
+    def __init__(self, path: Path | str, files: ExitStack, recipe: Recipe | None = None) -> None:
+        """The image to restore has a recipe, and its companions none."""
         self.held: Frame | None = None
         if is_fits(path):
-            self._on_disk = image = files.enter_context(open_large(path, hdu))
+            self._on_disk = image = files.enter_context(open_large(path, recipe and recipe.hdu))
             self.shape, self.planes = (image.shape[0], image.shape[1]), image.planes
             # One pixel of each plane, with all that the file says about the image.
             corner = image.read(*_CORNER)
             layers = {name: _repeated(getattr(corner, name), image.planes) for name in LAYERS}
             self.like = with_channels(replace(corner, **layers))
-            if self.like.alpha is None:
+            pattern = recipe and {"auto": corner.bayer, "none": None}.get(recipe.bayer, True)
+            if self.like.alpha is None and not pattern:
                 return
-        self.held = frame = read_frame(path, hdu)
+        self.held = frame = read_frame(path) if recipe is None else read_input(path, recipe)
         self.shape, self.planes, self.like = frame.shape, frame.planes, cut(frame, _CORNER)
+
+    def verify(self) -> Notes:
+        """What reading the whole file would have said of it."""
+        return self._on_disk.verify() if self.held is None else self.held.notes
+
+    def outline(self) -> Frame:
+        """Of the image's size, for what needs only that and the header."""
+        blank = np.broadcast_to(np.float32(0), (self.planes, *self.shape))
+        outline = copy.copy(self.like)
+        object.__setattr__(outline, "pixels", blank)  # a new frame would fill it in
+        return outline
 
     def read(self, region: Region, planes: Sequence[int]) -> Frame:
         if self.held is None:
@@ -79,7 +93,7 @@ class LargeFrame:
         self._others: dict[str, ImageFile] = {}
         for role, name in (recipe.companions | {"truth": self._truth}).items():
             if name:
-                other = self._others[name] = ImageFile(name, None, files)
+                other = self._others[name] = ImageFile(name, files)
                 check_lines_up(role, other, file, recipe.plane, other.like.colour)
         # For each plane that the solver sees, the file's planes that it is made of.
         self.parts = [[plane] for plane in range(file.planes)]

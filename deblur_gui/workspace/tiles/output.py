@@ -1,7 +1,7 @@
 """Where tiles are added up: in the output file if it is plain FITS, and otherwise in memory."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +10,9 @@ import numpy as np
 
 from deblur_gui.files.large import create_large
 from deblur_gui.files.write import output_format, write_frame
+from deblur_gui.workspace.beams import with_beam
 from deblur_gui.workspace.pipeline import restored_frame
+from deblur_gui.workspace.report import Report, history_lines
 from deblur_gui.workspace.tiles.large_frame import LargeFrame
 from solvers.arrays import Array, Region
 
@@ -35,18 +37,19 @@ def held_bytes(large: LargeFrame, output: Path) -> int:
 
 @contextmanager
 def open_output(
-    large: LargeFrame, output: Path, history: Sequence[str], bits: int | None
+    large: LargeFrame, output: Path, report: Report, bits: int | None
 ) -> Iterator[Output]:
     """The output appears only if the block succeeds. The caller has checked that it may."""
     shape = (sum(map(len, large.parts)), *large.shape)
-    like = large.like()
+    like, history, beam = large.like(), history_lines(report), report.get("beam")
+    factor = beam["factor"] if beam else 1.0
     if _goes_straight_to_disk(large, output):
         axes = (*like.file_shape[:-2], *large.shape)
         bits = bits or 8 * _dtype(large).itemsize
-        with create_large(output, like, axes, history=history, bits=bits) as file:
+        with create_large(output, with_beam(like, beam), axes, history=history, bits=bits) as file:
 
             def add_to_file(values: Array, region: Region, plane: int) -> None:
-                total = file.read(*region, plane) + values
+                total = file.read(*region, plane) + factor * values
                 file.write(total, region[0].start, region[1].start, plane)
 
             yield Output(add_to_file)
@@ -58,7 +61,7 @@ def open_output(
 
     joined = Output(add_in_memory)
     yield joined
-    frame = restored_frame(like, pixels)
+    frame = with_beam(restored_frame(like, pixels), beam)
     joined.warnings += write_frame(output, frame, history=history, overwrite=True, bits=bits)
 
 

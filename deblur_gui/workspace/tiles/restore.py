@@ -3,19 +3,19 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Future
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from deblur_gui.workspace.budget import Resources
-from deblur_gui.workspace.executors import cluster, cluster_result, finished
+from deblur_gui.workspace.executors import Cluster, cluster, cluster_result
 from deblur_gui.workspace.pipeline import Callback, JobProgress
 from deblur_gui.workspace.planes import camera_of
 from deblur_gui.workspace.psfs import ResolvedPsf, resolve_psf
 from deblur_gui.workspace.recipe import STARS
-from deblur_gui.workspace.report import Report, Saved, history_lines, make_report, tiles_note
+from deblur_gui.workspace.report import Report, Saved, make_report, tiles_note
 from deblur_gui.workspace.tiles.large_frame import LargeFrame
 from deblur_gui.workspace.tiles.output import held_bytes, open_output
 from solvers.arrays import area, sample_region
@@ -43,35 +43,51 @@ def restore_large(
     control: Control,
     callback: Callback,
 ) -> Saved:
+    with ExitStack() as stack:
+        workers = None
+        if resources.scheduler:
+            workers = stack.enter_context(cluster(resources.scheduler, control))
+        return _restore(frame, path, bits, resources, control, callback, workers)
+
+
+def _restore(
+    frame: LargeFrame,
+    path: Path,
+    bits: int | None,
+    resources: Resources,
+    control: Control,
+    callback: Callback,
+    workers: Cluster | None,
+) -> Saved:
     spare = resources.room_for_arrays() - held_bytes(frame, path)
     room = Room(spare, None if resources.notes else resources.memory())
     room = replace(room, planes_read=len(frame.parts[0]))
-    if resources.scheduler:
-        room = replace(room, largest_side=_LARGEST_SIDE_ON_CLUSTER)
+    if workers:
+        there = Resources(max_memory=workers.memory).room_for_arrays()
+        room = replace(room, for_tiles=min(spare, there), largest_side=_LARGEST_SIDE_ON_CLUSTER)
     psf, recipe, like = _psf_of(frame, max(spare, 0)), frame.recipe, frame.file.like
     psfs = [psf.for_plane(part[len(part) // 2]) for part in frame.parts]
     shared: dict[str, Any] = {"control": control, "threads": resources.threads}
     shared["psf_from_stars"] = len(psf.used) > 0
     plan = Plan(frame, psfs, recipe.settings, camera=camera_of(like), room=room, **shared)
 
+    of_file = frame.file.verify()
+
     def report(groups: list[GroupResult], entries: Report) -> Report:
-        opening, count = (*psf.notes, *frame.notes), len(plan.tiles)
+        opening, count = (*of_file, *psf.notes, *frame.notes), len(plan.tiles)
         closing = (tiles_note(count), *resources.notes)
         return make_report(like, recipe, psf, groups, opening, closing, entries | {"tiles": count})
 
     written = Sums()
     with ExitStack() as stack:
         remote = None
-        if resources.scheduler:
-            executor, slots = stack.enter_context(cluster(resources.scheduler, control))
+        if workers:
             largest = max(area(tile.read) for tile in plan.tiles) * len(frame.groups[0])
-            in_flight = min(2 * slots, spare // (largest * TILE_BYTES_PER_PIXEL))
-            remote = _Cluster(executor, max(in_flight, 1), control)
+            in_flight = min(2 * workers.slots, spare // (largest * TILE_BYTES_PER_PIXEL))
+            remote = _Remote(workers, max(in_flight, 1))
         # The header is written before the first tile.
         planned = [Totals(plan.group(at)).result() for at in range(len(frame.groups))]
-        output = stack.enter_context(
-            open_output(frame, path, history_lines(report(planned, {})), bits)
-        )
+        output = stack.enter_context(open_output(frame, path, report(planned, {}), bits))
 
         def write(position: int, tile: Tile, patch: Patch) -> None:
             survey = plan.group(0).planes[0].survey
@@ -94,7 +110,7 @@ def _psf_of(frame: LargeFrame, room: int) -> ResolvedPsf:
     """Stars are measured in as large a part of the image as the memory allows."""
     recipe = frame.recipe
     if recipe.psf.source != STARS:
-        return resolve_psf(frame.file.like, recipe)
+        return resolve_psf(frame.file.outline(), recipe)
     side = max(
         math.isqrt(room // (_STAR_BYTES_PER_PIXEL + 8 * len(frame.groups[0]))),
         _LEAST_SIDE_FOR_STARS,
@@ -120,22 +136,21 @@ def _psf_of(frame: LargeFrame, room: int) -> ResolvedPsf:
 
 
 @dataclass(frozen=True)
-class _Cluster:
-    executor: Executor
+class _Remote:
+    workers: Cluster
     in_flight: int
-    control: Control
 
     def __call__(self, work: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
         sent: deque[Future[Any]] = deque()
         for task in tasks:
-            sent.append(self.executor.submit(work, *task))
+            sent.append(self.workers.executor.submit(work, *task))
             if len(sent) == self.in_flight:
                 yield self._awaited(sent.popleft())
         while sent:
             yield self._awaited(sent.popleft())
 
     def _awaited(self, future: Future[Any]) -> Any:
-        finished([future], self.control)
+        self.workers.finished([future])
         if (result := cluster_result(future)) is None:
             raise InputError("Every worker that took one tile died; lower --max-memory.")
         return result

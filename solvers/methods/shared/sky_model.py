@@ -6,6 +6,7 @@ import numpy as np
 
 from solvers.arrays import Array, Field
 from solvers.blur.bases import mean_kernel
+from solvers.blur.blobs import Blobs
 from solvers.blur.operator import Blur
 from solvers.blur.smoothing import smooth, through_target
 from solvers.compute.lazy import lazy
@@ -18,6 +19,9 @@ _ERROR_MARGIN = 3.0
 # In the thresholds it counts at under its own size, or faint neighbours would stay hidden.
 _ERROR_SHARE = 0.04
 _MOST_ERROR = 0.35  # beyond it bright stars would hide each other's surroundings
+_LEAST_SEEN = 0.25  # of a star's light
+_SURE = 1.5  # σ over the threshold
+_WIDEST_BLOB = 3.0  # its least σ, in PSF widths
 _RESIDUAL_SMOOTHING = 0.5  # σ, in PSF widths
 
 
@@ -34,6 +38,11 @@ class SkyModel:
         # Correlated noise counts as white noise that is as strong at the PSF's scale.
         self._excess = problem.character.noise_spectrum.passed_by(self._power, self._frequency2)
         self.sigma = problem.character.sigma * math.sqrt(self._excess)
+
+    @lazy
+    def blobs(self) -> Blobs:
+        problem, widest = self.problem, _WIDEST_BLOB * self.problem.character.fwhm
+        return Blobs(problem.blur.scene_shape, problem.scene_origin, widest, problem.blur.dtype)
 
     @lazy
     def psf_error(self) -> Blur:
@@ -67,10 +76,20 @@ class SkyModel:
         own = self.problem.character.noise_spectrum.passed_by(power, self._frequency2)
         return float(np.mean(power)) * own / self._excess
 
-    def smoothed_light(self) -> tuple[Array, Array]:
+    def doubtful(self, pixels: Array) -> Array:
+        """The light of points that have only just passed the threshold, as peaks of noise do."""
+        reach = 0.4 * self.problem.character.fwhm
+        near = smooth(pixels, reach)
+        per_sigma = self.sigma / math.sqrt(np.mean(self._power)) / (2 * math.pi * reach**2)
+        if isinstance(weights := self.problem.weights, np.ndarray):
+            near *= np.sqrt(self.problem.blur.embed(np.where(weights > 0, weights, 1)))
+        np.minimum(near / (_SURE * per_sigma), 1e3, out=near)
+        return np.divide(pixels, 1 + np.square(np.square(near)), out=near)
+
+    def smoothed_light(self, light: Array) -> tuple[Array, Array]:
         """Over the scene, positive, with gaps filled; and how much of each pixel was seen."""
         problem, blur, width = self.problem, self.problem.blur, self.problem.character.fwhm
-        light = blur.embed(self.light())
+        light = blur.embed(light)
         if not isinstance(problem.weights, np.ndarray):
             filled, seen = smooth(light, 0.3 * width, out=light), np.ones_like(light)
         else:
@@ -92,9 +111,13 @@ class SkyPicture:
     """
 
     def __init__(self, sky: SkyModel, iterate: Iterate, target: float) -> None:
-        problem, blur, (pixels,) = sky.problem, sky.problem.blur, iterate.parts
+        problem, blur, (coefficients,) = sky.problem, sky.problem.blur, iterate.parts
+        pixels = sky.blobs.split(coefficients)[0]
+        doubtful = sky.doubtful(pixels)
+        pixels, scene = pixels - doubtful, iterate.x - doubtful
+        del doubtful
         self.sky, self.target = sky, target
-        self.model = blur.forward(iterate.x)
+        self.model = blur.forward(scene)
         seen = np.not_equal(problem.weights, 0)
         self.variance = sky.variance(self.model)
         self.variance /= np.where(seen, problem.weights, 1)
@@ -105,18 +128,29 @@ class SkyPicture:
         total = self.variance + np.square(error)
         self.share = seen * self.variance / total
         error *= residual / total * seen
-        returned = pixels * np.clip(sky.psf_error.adjoint(error), -0.5, 0.5)
+        returned = sky.psf_error.adjoint(error)
+        if np.ndim(seen):  # a star lacks as much under a mask as beside it
+            returned /= np.maximum(blur.adjoint(seen.astype(error.dtype)), _LEAST_SEEN)
+        np.clip(returned, -0.5, 0.5, out=returned)
+        returned *= pixels
         del error, total
         self.residual = np.multiply(residual, self.share, out=residual)
         self._faint = smooth(self.residual, _RESIDUAL_SMOOTHING * problem.character.fwhm)
-        returned += iterate.x
+        returned += scene
         self.picture = self._faint + self.seen_through_target(returned)
         self.picture += iterate.offset
-        self._pixels = pixels
+        self._pixels, self._coefficients = pixels, coefficients
 
     @lazy
     def points(self) -> Array:
         return self.seen_through_target(self._pixels)
+
+    @lazy
+    def background(self) -> Array:
+        """The picture without the points and the narrowest blobs."""
+        problem = self.sky.problem
+        wide = self.sky.blobs.synthesise(self._coefficients, problem.new_scene(), wide_only=True)
+        return problem.blur.crop(wide) + self._faint - problem.character.depth
 
     def seen_through_target(self, scene: Array) -> Array:
         return np.ascontiguousarray(self.sky.problem.blur.crop(through_target(scene, self.target)))

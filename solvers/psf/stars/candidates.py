@@ -17,22 +17,29 @@ from solvers.measure.stamps import (
     surroundings,
     windowed_moments,
 )
+from solvers.psf.stars.core_fit import fit_cores
 
 HOT, SATURATED, EDGE, MASKED = "hot pixel", "saturated", "at the edge", "masked"
 BLENDED, CLUTTERED, EXTENDED, SHARP = "blended", "in clutter", "extended", "too sharp"
 
 _LINEAR_RANGE = 0.9  # of the way from the sky to saturation
-_LEAST_CONTRAST = 12  # of a peak over the structure around it
+_LEAST_CONTRAST = 8  # of a peak over the structure around it
 _FAINTEST = 0.003  # of the brightest candidate
 _LEAST_USEFUL = 0.02  # of the best star's contrast
-_LIKENESS = 0.1  # the spread of sizes among true stars, noise apart
+_LIKENESS = 0.025  # the spread of sizes and shapes among true stars, noise apart
+_SHAPE_WEIGHT = 0.7
+_WIDER_WEIGHT = 1.3  # knots begin just above the stars' size, and must not draw the group to them
+_ENOUGH_FOR_A_PLANE = 7
+_CLEAR_FIT = 0.06  # the error of a width that the clutter has not spoiled
 
 
 @dataclass(frozen=True)
 class Candidates:
     row: Array  # centroids
     col: Array
-    size: Array  # σ of the Gaussian that each resembles
+    size: Array  # the FWHM
+    stretch: Array  # complex: its ellipticity, at twice the angle of its long axis
+    error: Array  # of either, relative
     height: Array
     snr: Array
     contrast: Array  # the peak, over the scatter of its surroundings
@@ -51,7 +58,8 @@ def examine(
     radius = math.ceil(3 * width) + 3
     core = distances(radius) <= max(width, 1.5)
     offsets = np.zeros((len(peaks), 2))
-    size, contrast = np.zeros((2, len(peaks)))
+    size, contrast, error = np.zeros((3, len(peaks)))
+    stretch = np.zeros(len(peaks), complex)
     saturated, masked, cluttered = np.zeros((3, len(peaks)), bool)
     for batch in batches(len(peaks), radius):
         rows, cols = peaks.row[batch], peaks.col[batch]
@@ -64,8 +72,8 @@ def examine(
         masked[batch] = (np.isnan(stamps[:, core]).mean(axis=1) > 0.05) | np.isnan(sky)
         contrast[batch] = top / np.fmax(scatter, 1e-6 * abs(top) + 1e-300)
         cluttered[batch] = (contrast[batch] < _LEAST_CONTRAST) & (scatter > 1.5 * _grain(stamps))
-        light = stamps - sky[:, None, None]
-        offsets[batch], size[batch] = windowed_moments(light, window_for(width))
+        offsets[batch], _ = windowed_moments(stamps - sky[:, None, None], window_for(width))
+        size[batch], stretch[batch], error[batch] = fit_cores(stamps, offsets[batch], width)
 
     row, col = peaks.row + offsets[:, 0], peaks.col + offsets[:, 1]
     places = np.array([peaks.row, peaks.col]).T
@@ -76,10 +84,10 @@ def examine(
         EDGE: from_edge < 1.5 * width + 1,
         MASKED: masked,
         BLENDED: _have_neighbours(peaks, neighbours, width) | (np.hypot(*offsets.T) > width),
-        CLUTTERED: cluttered,
+        CLUTTERED: cluttered & (error > _CLEAR_FIT),
     }
     flaw = np.select(list(flaws.values()), list(flaws), "").astype(object)
-    return Candidates(row, col, size, peaks.height, peaks.snr, contrast, flaw)
+    return Candidates(row, col, size, stretch, error, peaks.height, peaks.snr, contrast, flaw)
 
 
 def window_for(width: float) -> float:
@@ -90,23 +98,43 @@ def window_for(width: float) -> float:
 def keep_stellar(candidates: Candidates, chosen: Array) -> Array:
     """Those of `chosen` that belong to the narrowest group of like size; the rest get a flaw.
 
-    Stars all have one size. Galaxies and blends are larger, cosmic rays smaller, and both vary.
+    Stars all have one size and shape. Galaxies and knots are larger, cosmic rays smaller, and
+    both vary.
     """
     chosen = chosen[candidates.flaw[chosen] == ""]
     if not chosen.size:
         return chosen
     # Beside a dazzling star, the faint peaks are as likely knots in its spikes.
     chosen = chosen[candidates.height[chosen] > _FAINTEST * candidates.height[chosen].max()]
-    size, snr = np.log(candidates.size[chosen]), candidates.snr[chosen]
-    tolerance = np.hypot(_LIKENESS, 2 / snr)
+    size, stretch = np.log(candidates.size[chosen]), candidates.stretch[chosen]
+    tolerance = np.hypot(_LIKENESS, candidates.error[chosen])
     # A faint source fits any group, and so has little say.
-    say = (_LIKENESS / tolerance) ** 4
-    support = (say * (abs(size - size[:, None]) <= tolerance)).sum(axis=1)
-    typical = size[support >= 0.4 * support.max()].min()
+    say = (_LIKENESS / tolerance) ** 2
+    gaps = np.hypot(size - size[:, None], _SHAPE_WEIGHT * abs(stretch - stretch[:, None]))
+    peers = gaps <= 1.3 * np.hypot(tolerance, tolerance[:, None])
+    support = say * (np.sum(say * peers, axis=1) - say)
+    grouped = np.flatnonzero(support >= min(0.15 * support.max(), 1))
+    first = grouped[np.argmin((size + tolerance)[grouped])]
+    typical, shape, alike = size[first], stretch[first], np.arange(len(size)) == first
     for _ in range(5):
-        alike = abs(size - typical) <= 1.5 * tolerance
-        typical = np.average(size[alike], weights=say[alike])
-    candidates.flaw[chosen[~alike]] = np.where(size[~alike] > typical, EXTENDED, SHARP).tolist()
+        wider = (size - typical) * np.where(size > typical, _WIDER_WEIGHT, 1)
+        near = np.hypot(wider, _SHAPE_WEIGHT * abs(stretch - shape)) <= 1.8 * tolerance
+        alike = near if near.any() else alike
+        typical, shape = (np.average(a[alike], weights=say[alike] ** 2) for a in (size, stretch))
+    # The seeing changes over the frame, so with enough stars their size may follow a plane.
+    places = np.column_stack([candidates.row[chosen], candidates.col[chosen]])
+    design = np.column_stack([np.ones(len(size)), (places - places.mean(0)) / (np.ptp(places) + 1)])
+    for _ in range(3 * (say[alike].sum() >= _ENOUGH_FOR_A_PLANE)):
+        weighted = design.T * say * alike
+        typical = design @ np.linalg.solve(
+            weighted @ design + np.diag([0, 0.05, 0.05]), weighted @ size
+        )
+        alike = np.hypot(size - typical, _SHAPE_WEIGHT * abs(stretch - shape)) <= 1.8 * tolerance
+        if not alike.any():
+            return chosen[alike]
+    sharp = size < typical - 2 * tolerance
+    kinds = np.select([sharp, size > typical + tolerance], [SHARP, EXTENDED], BLENDED)
+    candidates.flaw[chosen[~alike]] = kinds[~alike].tolist()
     contrast = candidates.contrast[chosen] * alike
     return chosen[alike & (contrast >= _LEAST_USEFUL * contrast.max())]
 

@@ -2,18 +2,21 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from solvers.arrays import Array
 from solvers.blur.psf import Psf, as_psf
 from solvers.errors import InputError
-from solvers.measure.defects import find_saturation
+from solvers.measure.padding import find_padding
 from solvers.measure.peaks import Peaks, are_lone_pixels, are_rings, find_peaks, typical_width
 from solvers.measure.photometry import locate_star
-from solvers.measure.shapes import fwhm
+from solvers.measure.sampling import PixelReader, bands
+from solvers.measure.saturation import find_clipping, find_saturation
+from solvers.measure.shapes import core_shape, fwhm
 from solvers.measure.stamps import checked_frame, cut_stamps, distances, level_and_scatter
 from solvers.notes import Note, warning
 from solvers.psf.declarations import LARGEST_GRID, STAR_MODELS
@@ -23,9 +26,11 @@ from solvers.psf.stars import candidates as flaws
 from solvers.psf.stars.candidates import Candidates, examine, keep_stellar
 from solvers.psf.stars.moffat_fit import fit_moffat
 from solvers.psf.stars.stacking import QUORUM, Stack, outskirts, stack_stars
-from solvers.psf.wings import quiet_wings
+from solvers.psf.wings import quiet_wings, with_far_wings
 
 _THRESHOLD = 5.0
+_PRECISE = 0.04  # two widths this well known do not agree by chance
+_SAME_WIDTH = 0.85
 _MOST_PEAKS = 30_000
 _EXAMINED, _STACKED = 400, 100  # in the whole frame; a tile of a grid gets a share
 _STACK_PIXELS = 2**21
@@ -56,6 +61,7 @@ class _Field:
     image: Array
     mask: Array | None
     width: float  # the rough length of a star's core
+    among: Array | None = None  # the only places where stars may be
 
 
 def psf_from_stars(
@@ -65,36 +71,38 @@ def psf_from_stars(
     saturation: float | None = None,
     model: str = "empirical",
     grid: int = 1,
+    like: StarPsf | None = None,
 ) -> StarPsf:
     """Stack the clear, unsaturated stars, or fit a Moffat profile to that stack.
 
     `grid` above 1 gives a PSF for each of grid × grid tiles. Without a `saturation` level, one is
-    sought in the data. A frame with no convincing stars is refused.
+    sought in the data. A frame with no convincing stars is refused. `like` is what another colour
+    channel gave: a star shows in both, and a warm pixel does not.
     """
     image = checked_frame(image, mask)
     _check_model(model)
     if grid not in range(1, LARGEST_GRID + 1):
         raise InputError(f"A PSF grid has 1 to {LARGEST_GRID} tiles per side, not {grid}.")
-    width = typical_width(image, mask)
+    mask = _with_padding(image, mask)
+    width = (
+        typical_width(image, mask) if like is None else max(core_shape(like.psf.central).major, 1)
+    )
     if width is None:
         raise InputError("No stars were found to measure the PSF from; use a PSF model or file.")
-    field, peaks = _Field(image, mask, width), _sources(image, mask, width)
-    tiles = _tile_numbers(peaks.row, peaks.col, image.shape, grid)
-    share = max(_EXAMINED // grid**2, 60)
-    examined = np.concatenate([np.flatnonzero(tiles == each)[:share] for each in range(grid**2)])
-    examined.sort()
-    saturation = find_saturation(image) if saturation is None else saturation
-    stars = examine(image, mask, peaks[examined], peaks, width, saturation)
-    unflawed = stars.flaw.copy()
-
-    chosen = keep_stellar(stars, np.arange(min(len(examined), 2 * _EXAMINED)))
+    saturation = _clipping_level(image, mask) if saturation is None else saturation
+    field = _Field(image, mask, width, like and _places_of_stars(like))
+    stars, unflawed, chosen = _candidates(field, saturation, grid)
+    # Where knots outnumber the stars, the first guess at the width is theirs.
+    if chosen.size and (own := _core_length(stars, chosen)) < _SAME_WIDTH * width:
+        field = replace(field, width=max(own, 1.0))
+        stars, unflawed, chosen = _candidates(field, saturation, grid)
     _check_convincing(stars, chosen)
     radius = _stamp_radius(field, stars.contrast[chosen])
     stack, used = _stack(field, stars, chosen, radius)
     _check_convincing(stars, used, stack.misfit)
     kernel, description = _finish(stack.image, model)
     if grid == 1:
-        caution = "So few sources could be galaxies, which would make the PSF too wide."
+        caution = "The PSF rests on fewer than five sources. If they are galaxies, it is too wide."
         return _outcome(
             kernel, stars, used, [Note(description), warning(caution * (len(used) < QUORUM))]
         )
@@ -135,6 +143,54 @@ def _check_model(model: str) -> None:
         raise InputError(f"A PSF from stars is {' or '.join(STAR_MODELS)}, not {model!r}.")
 
 
+def _candidates(
+    field: _Field, saturation: float | None, grid: int
+) -> tuple[Candidates, Array, Array]:
+    """Also their flaws before they were compared, and which of them are stars."""
+    peaks = _sources(field.image, field.mask, field.width)
+    tiles = _tile_numbers(peaks.row, peaks.col, field.image.shape, grid)
+    share = max(_EXAMINED // grid**2, 60)
+    examined = np.concatenate([np.flatnonzero(tiles == each)[:share] for each in range(grid**2)])
+    if field.among is not None:
+        gaps = KDTree(field.among).query(np.column_stack([peaks.row, peaks.col]))[0]
+        examined = np.flatnonzero(gaps < field.width + 1)
+    examined.sort()
+    stars = examine(field.image, field.mask, peaks[examined], peaks, field.width, saturation)
+    unflawed = stars.flaw.copy()
+    return stars, unflawed, keep_stellar(stars, np.arange(min(len(examined), 2 * _EXAMINED)))
+
+
+def _places_of_stars(found: StarPsf) -> Array:
+    wider = [each[:2] for each in found.rejected if each.reason in (flaws.EXTENDED, flaws.BLENDED)]
+    return np.array([*found.used, *wider])
+
+
+def _core_length(stars: Candidates, chosen: Array) -> float:
+    longer = 1 + 1.5 * abs(
+        np.median(stars.stretch[chosen].real) + 1j * np.median(stars.stretch[chosen].imag)
+    )
+    return float(np.median(stars.size[chosen]) * longer)
+
+
+def _with_padding(image: Array, mask: Array | None) -> Array | None:
+    for padding in find_padding(PixelReader(image, mask)):
+        mask = padding.areas(image)[1] | (False if mask is None else mask != 0)
+    return mask
+
+
+def _clipping_level(image: Array, mask: Array | None) -> float | None:
+    if (level := find_saturation(image)) is not None:
+        return level
+    pixels = PixelReader(image, mask)
+    some = pixels.read((slice(0, None, 8), slice(0, None, 8)))
+    if np.isnan(some).all():
+        return None
+    highest = max(
+        np.fmax.reduce(pixels.read(band), None, initial=-np.inf) for band in bands(image.shape)
+    )
+    return find_clipping(pixels, float(np.nanmedian(some)), highest)
+
+
 def _sources(image: Array, mask: Array | None, width: float) -> Peaks:
     peaks = find_peaks(image, mask, width, _THRESHOLD, _MOST_PEAKS)
     # A few hot pixels are kept, to be shown as rejected; a swarm must not crowd out the stars.
@@ -165,6 +221,7 @@ def _check_convincing(stars: Candidates, chosen: Array, misfit: float = 0.0) -> 
     outstanding = stars.contrast[chosen].max() >= _LONE_STAR_CONTRAST
     outstanding &= stars.height[chosen].max() >= rivals.max()
     enough = outstanding or len(chosen) >= (3 if cluttered else 2)
+    enough |= bool(np.count_nonzero(stars.error[chosen] < _PRECISE) >= 2)
     # Nothing in the sky is narrower than a star.
     undercut = cluttered and counts[flaws.SHARP] > max(2, len(chosen) / 6)
     if undercut or not enough or misfit > (_WORST_DOUBTFUL_MISFIT if doubtful else _WORST_MISFIT):
@@ -210,6 +267,8 @@ def _finish(stack: Array, model: str) -> tuple[Array, str]:
     kernel = quiet_wings(stack, (radius, radius), outskirts(radius)) * (
         distances(radius) <= radius + 0.5
     )
+    kernel = with_far_wings(kernel, stack, fwhm(kernel), outskirts(radius))
+    radius = len(kernel) // 2
     reach = max(int(abs(np.argwhere(kernel > 0) - radius).max()), 1)
     near = slice(radius - reach, radius + reach + 1)
     return kernel[near, near] / kernel.sum(), ""

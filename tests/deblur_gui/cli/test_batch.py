@@ -13,7 +13,8 @@ from astropy.io import fits
 from deblur_gui.files.fits import write as fits_writer
 from deblur_gui.workspace.batch import work as batch_work
 from deblur_gui.workspace.batch.run import plan_batch, run_batch
-from deblur_gui.workspace.recipe import load_recipe
+from deblur_gui.workspace.recipe import PsfRecipe, Recipe, load_recipe
+from solvers.settings import Settings
 
 RECIPE = "--psf gaussian:fwhm=3 --method lr --iterations 3 --stop iterations"
 ONE_JOB = f"{RECIPE} --jobs 1 -o out"
@@ -78,7 +79,7 @@ def test_a_killed_batch_resumes_and_names_its_broken_frames(
     assert [row["output"] for row in summary() if row["status"] == "done"] == good
     assert all(row["message"] for row in summary() if row["status"] == "failed")
     left = {path.name for path in Path("out").rglob("*") if path.suffix not in (".fits", ".json")}
-    assert left == {"summary.csv", ".deblur-batch"}
+    assert left == {"summary.csv", ".deblur-batch", "lock"}
 
 
 def alive(process):
@@ -222,3 +223,17 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(
     assert workers[0].wait() != 0 and len(results()) == 12 and results() == results("here")
     deblur(f"restore large.fits {RECIPE} --max-memory 1MB -o there.fits --scheduler {address}")
     np.testing.assert_array_equal(fits.getdata("there.fits"), fits.getdata("here.fits"))
+
+
+def test_batches_in_one_folder_keep_each_other_s_work_and_rows(deblur, night):
+    night(3)
+    recipe = Recipe(Settings("lr", iterations=3, stop="iterations"), PsfRecipe("gaussian:fwhm=3"))
+
+    def meanwhile(now):
+        if now.done == 1:
+            deblur(f"batch night/002.fits {ONE_JOB}")
+
+    items = plan_batch(["night/000.fits", "night/001.fits"], "out")
+    rows = run_batch(items, recipe, "out", jobs=1, progress=meanwhile)
+    assert [row.status for row in rows] == ["done", "done"]
+    assert sorted(row["output"] for row in summary()) == sorted(results()) and len(results()) == 3

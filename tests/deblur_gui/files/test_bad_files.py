@@ -3,7 +3,6 @@ import struct
 import subprocess
 import sys
 import zlib
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,7 +14,8 @@ from xisf import XISF
 
 from deblur_gui.files import limits
 from deblur_gui.files.frame import Frame
-from deblur_gui.files.read import read_frame, read_psf
+from deblur_gui.files.psf_file import read_psf
+from deblur_gui.files.read import read_frame
 from deblur_gui.files.write import write_frame
 from solvers.errors import InputError
 
@@ -131,7 +131,7 @@ def test_a_header_that_claims_too_many_planes_or_more_than_is_there(tmp_path, na
 @pytest.mark.parametrize("name", MAKERS)
 def test_a_file_beyond_the_free_memory(tmp_path, monkeypatch, name):
     MAKERS[name](tmp_path / name)
-    monkeypatch.setattr(limits.psutil, "virtual_memory", lambda: SimpleNamespace(available=999))
+    monkeypatch.setattr(limits, "free_memory", lambda: 999)
     assert "of memory" in refusal(tmp_path / name)
 
 

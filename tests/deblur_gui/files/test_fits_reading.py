@@ -10,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from deblur_gui.files.read import list_images, read_frame, read_psf
+from deblur_gui.files.psf_file import read_psf
+from deblur_gui.files.read import list_images, read_frame
 from solvers.errors import InputError
 
 RAMP = np.arange(35, dtype=np.float32).reshape(5, 7)

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageOps
 from xisf import XISF
 
-from deblur_gui.files.read import list_images, read_frame, read_psf
+from deblur_gui.files.psf_file import read_psf
+from deblur_gui.files.read import list_images, read_frame
 from solvers.errors import InputError
 
 

@@ -49,7 +49,7 @@ def test_fits_keeps_the_header_and_drops_what_described_the_integers(tmp_path):
         saved.verify("exception")
         header = saved[0].header
         assert_array_equal(saved[0].data, RAMP)
-    assert not {"BZERO", "BSCALE", "BLANK", "CHECKSUM", "DATASUM", "DATAMAX"} & set(header)
+    assert not {"BZERO", "BSCALE", "BLANK", "DATAMAX"} & set(header)
     assert (header["BITPIX"], header["ESO DET NAME"]) == (-32, "chip")
     assert header["OBJECT"] == hdu.header["OBJECT"]
     assert list(header["HISTORY"]) == ["flat-fielded", r"psf=\xe9.fits\nEND", "x" * 72, "x" * 28]

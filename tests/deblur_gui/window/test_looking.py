@@ -205,3 +205,19 @@ def test_every_command_is_in_a_menu_and_no_keys_clash(user):
         assert len(letters) == len(set(letters)), menu.title()
     user.press("guide")
     assert "Compare" in user.dialog().tabs.widget(0).toPlainText()
+
+
+def test_a_mosaic_s_pattern_can_be_named_and_each_bad_pixel_says_why(user, tmp_path, rng):
+    from astropy.io import fits
+
+    mosaic = rng.normal(np.tile([[900.0, 500], [500, 200]], (24, 32)), 5)
+    mosaic[:, :12] = 0
+    fits.writeto(tmp_path / "mosaic.fits", mosaic)
+    user.open(tmp_path / "mosaic.fits")
+    assert "in padding" in user.bench.image.legend.text()
+    field = user.bench.image.bayer_form.field("bayer")
+    field.set_value("rggb")
+    field.value_changed.emit()
+    user.settle()
+    session = user.document.session
+    assert session.frame.colour and session.recipe.bayer == "rggb" == field.value()

@@ -3,6 +3,7 @@ import pytest
 from scipy import ndimage
 
 import solvers
+from solvers.settings import DETECTIONS
 
 CORE = ["auto", "lr", "ip", "sgp"]
 
@@ -166,6 +167,7 @@ def test_the_double_size_extension_solves_the_padded_frame_as_periodic(boundary,
     image = blobs.observed + 5000
     padded = np.pad(image, [(28, 28), (36, 36)], **how)
     common = {"background": 0, "reject_hot_pixels": False, "precision": "double"}
+    common |= dict.fromkeys(DETECTIONS, False)  # they would find the padding
     expected = solvers.restore(padded, blobs.psf, "lr", 6, "iterations", "periodic", **common)
     result = solvers.restore(
         image, blobs.psf, "lr", 6, "iterations", boundary, extension=True, **common
@@ -201,9 +203,19 @@ def test_bad_input_is_refused_with_its_cause(arguments, message):
 @pytest.mark.parametrize("method", ["auto", "lr"])
 def test_even_weights_do_not_bias_the_flux(method, rng):
     image = rng.poisson(5 + 20 * np.outer(np.hanning(90), np.hanning(90)))
-    result = solvers.restore(image, solvers.psf.gaussian(3), method, 20, weights=np.ones((90, 90)))
+    # LR keeps the flux only without a sky: above one, it rectifies the noise of few counts.
+    arguments = (
+        image,
+        solvers.psf.gaussian(3),
+        method,
+        20,
+        "auto",
+        None,
+        0 if method == "lr" else "auto",
+    )
+    result = solvers.restore(*arguments, weights=np.ones((90, 90)))
     assert result.flux_out == pytest.approx(result.flux_in, rel=0.004)
-    plain = solvers.restore(image, solvers.psf.gaussian(3), method, 20)
+    plain = solvers.restore(*arguments)
     assert result.flux_out == pytest.approx(plain.flux_out, rel=0.004)
 
 
@@ -214,3 +226,25 @@ def test_lines_under_a_wide_profile_are_sharpened_without_ringing(rng):
     signal = rng.poisson(np.convolve(lines, kernel / kernel.sum(), "same") + 20)
     restored = solvers.restore(signal, kernel).image
     assert restored.max() > 4 * signal.max() and restored.min() > 20 - 3 * np.sqrt(20)
+
+
+def test_astropy_s_and_numpy_s_containers_mean_what_plain_arrays_do(rng):
+    from astropy import units
+    from astropy.nddata import CCDData, StdDevUncertainty
+
+    image, errors = rng.normal(50, 2, (30, 40)), rng.uniform(1.5, 3, (30, 40))
+    mask = rng.random(image.shape) < 0.05
+
+    def run(image, **options):
+        return solvers.restore(
+            image, solvers.psf.gaussian(3), "lr", 3, "iterations", **options
+        ).image
+
+    data = CCDData(image, StdDevUncertainty(errors), mask, unit="Jy")
+    plain = run(image, mask=mask, weights=errors**-2, background=40)
+    np.testing.assert_allclose(run(data, background=4e4 * units.mJy), plain, rtol=1e-5)
+    np.testing.assert_array_equal(run(image, mask=np.ma.nomask), run(image))
+    planes = run([np.ma.array(image + 1e4 * mask, mask=mask)] * 2, channel_axis=0)
+    np.testing.assert_allclose(planes[1], run(image, mask=mask), rtol=1e-5)
+    with pytest.raises(ValueError, match="unit"):
+        run(data, background=3 * units.m)

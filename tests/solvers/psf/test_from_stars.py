@@ -171,3 +171,11 @@ def test_a_real_field_gives_the_width_of_its_known_psf(shared_data):
     assert stars.fwhm == pytest.approx(
         fwhm(fits.getdata(classic / "starcluster_psf.fits")), rel=0.05
     )
+
+
+@pytest.mark.parametrize("count", [4, pytest.param(40, marks=pytest.mark.slow)])
+def test_a_few_stars_are_told_from_the_knots_of_a_galaxy_or_nebula(count):
+    from benchmarks.star_psf import errors_among_knots
+
+    errors = errors_among_knots(range(1000, 1000 + count))
+    assert np.isnan(errors).sum() <= count // 20 and np.mean(abs(errors) < 0.07) >= 0.9

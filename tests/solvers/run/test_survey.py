@@ -5,7 +5,8 @@ from scipy.signal import fftconvolve
 
 import solvers
 from solvers.blur.psf import as_psf
-from solvers.measure.defects import find_saturation, looks_like_bayer
+from solvers.measure.mosaics import looks_like_bayer
+from solvers.measure.saturation import find_saturation
 from solvers.run.survey import survey_in_parts
 from solvers.settings import Settings
 

@@ -1,0 +1,88 @@
+"""From a colour camera's mosaic to three channels."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from deblur_gui.files.frame import Frame
+from solvers.arrays import Array
+from solvers.errors import InputError
+from solvers.notes import Note, warning
+
+PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")
+_PATTERN_CARDS = ("BAYERPAT", "COLORTYP", "XBAYROFF", "YBAYROFF", "BAYOFFX", "BAYOFFY")
+_SPREAD = {
+    "R": np.outer([1, 2, 1], [1, 2, 1]) / 4,
+    "G": np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]]) / 4,
+}
+
+
+def shifted(pattern: str, rows: int, columns: int) -> str:
+    """The pattern as it reads from this pixel on."""
+    return "".join(pattern[(at // 2 + rows) % 2 * 2 + (at + columns) % 2] for at in range(4))
+
+
+def demosaiced(frame: Frame, named: str = "auto") -> Frame:
+    """`named` is "auto" for the file's own pattern, "none", or one from the first stored pixel.
+
+    Each channel is interpolated on its own, which is just a little more blur for its PSF.
+    """
+    pattern = {"auto": frame.bayer, "none": None}.get(named, named.upper())
+    if pattern not in PATTERNS:
+        return frame
+    if frame.planes > 1 or min(frame.shape) < 2:
+        if named == "auto":
+            return frame
+        raise InputError(f"A Bayer mosaic is one plane of pixels, and {frame.name} is not.")
+    from solvers.measure.mosaics import green_comes_first
+
+    mosaic, notes = frame.pixels[0], list(frame.notes)
+    if green_comes_first(mosaic) is (pattern[0] != "G"):
+        turned = shifted(pattern, 1, 0)
+        said = f"The green pixels do not lie as in {pattern}"
+        if named == "auto":
+            pattern, said = turned, f"{said}, so the header's pattern was turned upside down."
+        else:
+            said = f"{said}; upside down it would be {turned}."
+        notes.append(warning(said))
+    notes.append(Note(f"The {pattern} mosaic was interpolated to colour; --bayer none keeps it."))
+    header = None if frame.header is None else frame.header.copy()
+    for key in (*_PATTERN_CARDS, "FILTER"):
+        if header is not None and (key != "FILTER" or header.get(key) in PATTERNS):
+            header.remove(key, ignore_missing=True, remove_all=True)
+    return replace(
+        frame,
+        pixels=channels_of(mosaic, pattern),
+        mask=None if frame.mask is None else channels_of(frame.mask[0], pattern) > 0,
+        hot=hot_footprints(mosaic, pattern),
+        sigma_map=None if frame.sigma_map is None else channels_of(frame.sigma_map[0], pattern),
+        truth=None if frame.truth is None else channels_of(frame.truth[0], pattern),
+        colour=True,
+        header=header,
+        gain=None,
+        read_noise=None,
+        bayer=None,
+        stored_shape=(3, *frame.shape),
+        tags={"mosaic": pattern},
+        notes=tuple(notes),
+    )
+
+
+def hot_footprints(mosaic: Array, pattern: str) -> Array | None:
+    """Interpolation would make coloured stars of hot pixels, so they are found before it."""
+    from solvers.measure.mosaics import hot_sites
+
+    hot = hot_sites(mosaic)
+    return channels_of(hot, pattern) > 0 if hot.any() else None
+
+
+def channels_of(mosaic: Array, pattern: str) -> Array:
+    from scipy import ndimage
+
+    channels = np.zeros((3, *mosaic.shape), np.result_type(mosaic, np.float32))
+    for channel, colour in zip(channels, "RGB", strict=True):
+        for at in (at for at, each in enumerate(pattern) if each == colour):
+            sites = np.s_[at // 2 :: 2, at % 2 :: 2]
+            channel[sites] = mosaic[sites]
+        channel[:] = ndimage.correlate(channel, _SPREAD.get(colour, _SPREAD["R"]), mode="mirror")
+    return channels

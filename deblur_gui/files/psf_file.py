@@ -1,0 +1,84 @@
+"""Reading a PSF's file, with what its header says of the size of its pixels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from deblur_gui.files.frame import Frame
+from deblur_gui.files.limits import MAX_PSF_SIDE
+from deblur_gui.files.read import read_frame
+from deblur_gui.files.source import explained, open_source, split_extension
+from solvers.arrays import Array
+from solvers.errors import InputError
+
+if TYPE_CHECKING:
+    from deblur_gui.files.fits.psfex import PsfexModel
+
+# Of STPSF, Tiny Tim and Spitzer, in arcseconds; and PSF pixels across one of the detector's.
+_PIXEL_SIZES = ("PIXELSCL", "PIXSCALE", "SECPIX")
+_FACTORS = ("DET_SAMP", "OVERSAMP", "SUBSAMP")
+_SAME_SIZE = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class PsfFile:
+    values: Array  # 2-D, a plane each (3-D), or a grid over the field (4-D)
+    center: tuple[int, int] | None
+    frame: Frame  # for its row order and its header
+    psfex: PsfexModel | None = None  # `values` is then that of its middle
+
+    def oversampling(self, image: Frame | None) -> tuple[float, str]:
+        """The PSF's pixels across one of the image's, and the card that says so."""
+        if self.frame.header is None:
+            return 1.0, ""
+        from deblur_gui.files.fits.hints import number
+
+        for card in _PIXEL_SIZES:
+            own = number(self.frame.header, card)
+            if own and own > 0 and (theirs := _pixel_size(image, card)):
+                near = max(round(theirs / own), 1)
+                return (near if abs(theirs / own / near - 1) < _SAME_SIZE else theirs / own), card
+        stated = ((number(self.frame.header, card), card) for card in _FACTORS)
+        return next(((factor, card) for factor, card in stated if factor and factor > 0), (1.0, ""))
+
+
+def read_psf(path: Path | str) -> PsfFile:
+    if model := _psfex_model(path):
+        return PsfFile(model.at(), None, Frame(model.at(), Path(path).name), model)
+    frame = read_frame(path)
+    values = frame.pixels
+    if max(frame.shape) > MAX_PSF_SIDE:
+        raise InputError(
+            f"The PSF in {frame.name} is {max(frame.shape)} pixels across, "
+            f"and the limit is {MAX_PSF_SIDE}."
+        )
+    if frame.planes == 1 or (frame.colour and np.all(values == values[0])):
+        values = values[0]
+    elif len(frame.file_shape) == 4:
+        values = values.reshape(frame.file_shape)
+    return PsfFile(values, frame.psf_center, frame)
+
+
+def _psfex_model(named: Path | str) -> PsfexModel | None:
+    path, extension = split_extension(named)
+    with open_source(path) as source, explained(source.name):
+        if source.format != "FITS":
+            return None
+        from deblur_gui.files.fits.psfex import read_psfex
+
+        return read_psfex(source, extension)
+
+
+def _pixel_size(image: Frame | None, card: str) -> float | None:
+    from deblur_gui.files.fits.hints import number
+
+    if image is None or image.header is None:
+        return None
+    if stated := number(image.header, card):  # the PSF may have been cut from such a frame
+        return abs(stated)
+    wcs = image.wcs()
+    return None if wcs is None else 3600 * abs(np.linalg.det(wcs.pixel_scale_matrix)) ** 0.5

@@ -1,0 +1,1 @@
+"""TIFF, with its ImageJ and OME stacks."""

@@ -1,0 +1,1 @@
+"""PixInsight's XISF, as single files."""

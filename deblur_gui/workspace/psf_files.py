@@ -1,0 +1,59 @@
+"""A PSF's file, brought to the pixels and the row order of a frame."""
+
+import numpy as np
+
+from deblur_gui.files.frame import Frame
+from deblur_gui.files.psf_file import PsfFile
+from deblur_gui.workspace.recipe import PsfRecipe
+from solvers.blur.psf import Psf
+from solvers.errors import InputError
+from solvers.notes import Note, Notes, warning
+
+_GRID = 3
+_WORTH_VARYING = 0.02  # of the light
+
+
+def psfs_in(file: PsfFile, frame: Frame | None, wanted: PsfRecipe) -> tuple[list[Psf], Notes]:
+    """In the file's row order."""
+    from solvers.psf.prepare import prepare_measured, resampled
+
+    if file.psfex is not None:
+        return _from_psfex(file, frame)
+    kernels = list(file.values) if file.values.ndim == 3 else [file.values]
+    if frame is not None and len(kernels) not in (1, frame.planes):
+        raise InputError(
+            f"{file.frame.name} holds {len(kernels)} PSFs, but {frame.name} needs "
+            + ("a single one." if frame.planes == 1 else f"one, or {frame.planes}: one a plane.")
+        )
+    center = wanted.center or file.center
+    factor, card = (wanted.oversample, "") if wanted.oversample > 1 else file.oversampling(frame)
+    said = [Note(f"By its {card} card, the PSF has {factor:.3g} pixels across one of the image's.")]
+    if not 1 / 8 <= factor <= max(file.frame.shape) and card:
+        said, factor = [warning(f"{said[0]} That cannot be right, so the card was not used.")], 1
+    elif factor == 1 or not card:
+        said = []
+    psfs = [prepare_measured(each, center=center, oversample=max(factor, 1)) for each in kernels]
+    psfs = [resampled(psf, 1 / factor) for psf in psfs] if factor < 1 else psfs
+    # What holds for only some planes is said with each plane's result.
+    shared = [note for note in psfs[0].notes if all(note in psf.notes for psf in psfs)]
+    return psfs, (*said, *shared)
+
+
+def _from_psfex(file: PsfFile, frame: Frame | None) -> tuple[list[Psf], Notes]:
+    """The model includes the blur of the pixels, so it is interpolated and not rebinned."""
+    from solvers.psf.prepare import prepare_measured, resampled
+
+    model = file.psfex
+    assert model is not None
+    values, text = file.values, "at the middle of its field"
+    if frame is not None:
+        rows, columns = ((np.arange(_GRID) + 0.5) * n / _GRID - 0.5 for n in frame.shape)
+        grid = np.array([[model.at(row, column) for column in columns] for row in rows])
+        values, text = grid[_GRID // 2, _GRID // 2], "at the middle of the frame"
+        if abs(grid - values).sum(axis=(2, 3)).max() / 2 > _WORTH_VARYING * values.sum():
+            values, text = grid, f"on a {_GRID}×{_GRID} grid over the frame"
+    psf = prepare_measured(values, center=[side // 2 for side in values.shape[-2:]])
+    notes = [Note(f"The PSFEx model was evaluated {text}.")]
+    if model.others:
+        notes.append(Note(f"The file has {model.others + 1} models; FILE[N] chooses among them."))
+    return [psf if model.step == 1 else resampled(psf, model.step)], (*notes, *psf.notes)

@@ -1,0 +1,40 @@
+"""How much memory this process may still take."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+# For both versions of Linux's control groups: the limit, the use, and what of it is mere cache.
+_FILES = {
+    "": ("memory.max", "memory.current", "inactive_file"),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+}
+
+
+def free_memory() -> int:
+    """psutil sees the whole host, even from inside a container or a Slurm job."""
+    return min([psutil.virtual_memory().available, *room_in_control_groups(Path("/"))])
+
+
+def room_in_control_groups(root: Path) -> list[int]:
+    rooms = []
+    with suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controller, name = line.split(":", 2)
+            if controller in _FILES:
+                own = Path(name.lstrip("/"))
+                folders = (
+                    root / "sys/fs/cgroup" / controller / each for each in (own, *own.parents)
+                )
+                rooms += [_room(folder, *_FILES[controller]) for folder in folders]
+    return [each for each in rooms if each is not None]
+
+
+def _room(folder: Path, limit: str, use: str, cache: str) -> int | None:
+    try:
+        room = int((folder / limit).read_text()) - int((folder / use).read_text())
+        counts = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+        return max(room + int(counts.get(cache, 0)), 0)
+    except (OSError, ValueError):  # no such group, or no limit
+        return None

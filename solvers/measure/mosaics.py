@@ -1,0 +1,69 @@
+"""What the pixels of a colour camera's Bayer mosaic tell of it."""
+
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from solvers.arrays import Array, sample_region
+from solvers.measure.sampling import SIGMA_PER_MAD, PixelReader, bands, in_blocks
+
+_SITES = [np.s_[row::2, column::2] for row in (0, 1) for column in (0, 1)]
+_HOT_SIGMAS, _HOT_SHARPNESS = 4.5, 7.0
+_CLEARLY_CLOSER = 4.0
+
+
+def green_comes_first(mosaic: Array) -> bool | None:
+    """The two greens of a cell agree, and red and blue seldom do. None if that is not clear."""
+    cells = in_blocks(mosaic[sample_region(mosaic.shape)], (2, 2)).reshape(-1, 4)
+    cells = cells[np.isfinite(cells).all(axis=1)]
+    if len(cells) < 64:
+        return None
+    gaps = cells[:, :2] - cells[:, :1:-1]
+    limits = np.quantile(gaps, [0.1, 0.9], axis=0)
+    gaps = np.clip(gaps, *limits)
+    first, second = abs(gaps.mean(axis=0)) + 3 * gaps.std(axis=0) / np.sqrt(len(gaps))
+    if max(first, second) <= _CLEARLY_CLOSER * min(first, second):
+        return None
+    return bool(first < second)
+
+
+def hot_sites(mosaic: Array) -> Array:
+    """A star lights the other colours beside it, and a hot pixel does not."""
+    hot = np.zeros(mosaic.shape, bool)
+    if min(mosaic.shape) < 8:
+        return hot
+    around = np.pad([[0.0]], 1, constant_values=1 / 8)
+    for rows, _ in bands(mosaic.shape, multiple_of=2):
+        top = max(rows.start - 2, 0)
+        light = mosaic[top : rows.stop + 2].astype(np.float32)
+        sigma = np.empty_like(light)
+        for sites in _SITES:
+            own = np.nan_to_num(light[sites])
+            sigma[sites] = SIGMA_PER_MAD * np.median(abs(np.diff(own[::3]))) / 2**0.5
+            light[sites] -= ndimage.uniform_filter(own, 5)
+        beside = ndimage.correlate(light, around, mode="mirror")
+        lone = (light > _HOT_SIGMAS * sigma) & (sigma > 0) & (light > _HOT_SHARPNESS * beside)
+        lone &= light > 2 * ndimage.maximum_filter(light, footprint=around > 0, mode="mirror")
+        hot[rows] = lone[rows.start - top : rows.stop - top]
+    return hot
+
+
+def looks_like_bayer(image: Any) -> bool:
+    """Whether the four pixels of each 2 × 2 cell differ steadily, as under a colour mosaic."""
+    if len(image.shape) != 2 or min(image.shape) < 16:
+        return False
+    rows, columns = (slice(max(n // 2 - 256, 0), min(n // 2 + 256, n)) for n in image.shape)
+    cells = in_blocks(PixelReader(image).read((rows, columns)), (2, 2))
+    evidence = []
+    for lines in (cells[..., 0, :], cells[..., 1, :], cells[..., 0].swapaxes(0, 1)):
+        # Compare each odd pixel with the even ones on both sides, so that a gradient cancels.
+        gaps = lines[:, :-1, 1] - (lines[:, :-1, 0] + lines[:, 1:, 0]) / 2
+        gaps = gaps[np.isfinite(gaps)]
+        if gaps.size < 50:
+            return False
+        step = np.median(gaps)
+        scatter = np.median(np.abs(gaps - step))
+        contrast = np.nanmedian(np.abs(cells - np.nanmedian(cells)))
+        evidence.append(abs(step) > max(0.7 * scatter, 0.2 * contrast))
+    return sum(evidence) >= 2

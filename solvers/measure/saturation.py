@@ -1,0 +1,107 @@
+"""Saturation: a plateau of equal values, stars clipped before flat-fielding, and bleed trails."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from solvers.arrays import Array
+from solvers.measure.sampling import PixelReader, bands, lattice
+
+_LEAST_PLATEAU = 4
+_MOST_SATURATED = 0.3  # of the frame; beyond it the plateau is the scene, such as white paper
+_FLAT_WITHIN = 0.05  # of a star's height: a flat field's roughness
+_DIMMEST_PLATEAU = 0.5  # of the highest: a flat field's vignetting
+_UNDER_THE_PLATEAU = 0.9
+_MOST_STARS = 200
+_SHORTEST_TRAIL, _TRAIL_RATIO = 6, 1.6
+
+
+def find_saturation(image: Any) -> float | None:
+    """The level of a plateau of equal values among the brightest pixels, if there is one."""
+    pixels = image if isinstance(image, PixelReader) else PixelReader(np.atleast_2d(image))
+    pairs: Counter[float] = Counter()
+    highest = -np.inf
+    for band in bands(pixels.shape):
+        values = pixels.read(band)
+        highest = np.fmax(highest, np.fmax.reduce(values, axis=None))
+        # A few hot pixels may lie above the plateau.
+        level = (values[:, 1:] == values[:, :-1]) & (values[:, 1:] >= 0.8 * highest)
+        levels, counts = np.unique(values[:, 1:][level], return_counts=True)
+        pairs.update(dict(zip(levels.tolist(), counts.tolist(), strict=True)))
+    ranked = [(level, count) for level, count in pairs.most_common() if level >= 0.8 * highest]
+    if not ranked:
+        return None
+    level, count = ranked[0]
+    runner_up = ranked[1][1] if len(ranked) > 1 else 0
+    if not max(_LEAST_PLATEAU, 4 * runner_up) <= count <= _MOST_SATURATED * np.prod(pixels.shape):
+        return None
+    above = sum(np.count_nonzero(pixels.read(band) > level) for band in bands(pixels.shape))
+    return level if above < count / 2 and _is_noisy(pixels, highest) else None
+
+
+def _is_noisy(pixels: PixelReader, highest: float) -> bool:
+    """Without noise, equal values are no sign of clipping. Noise makes the curvature zigzag."""
+    if pixels.shape[1] < 4:  # too narrow to show a zigzag
+        return False
+    zigzags = []
+    for window in lattice(pixels.shape, 64, 4):
+        curvature = np.diff(pixels.read(window), 2, axis=1)
+        zigzags.append(np.mean(curvature[:, 1:] * curvature[:, :-1] < -((1e-6 * highest) ** 2)))
+    return bool(np.mean(zigzags) > 0.15)
+
+
+def find_clipping(pixels: PixelReader, sky: float, highest: float) -> float | None:
+    """A level just under the flat tops of stars, which flat-fielding has left unequal."""
+    plateaus: list[tuple[float, int]] = []
+    least = _DIMMEST_PLATEAU * (highest - sky)
+    for band in bands(pixels.shape):
+        light = pixels.read(band) - sky
+        bright = light > least
+        if np.count_nonzero(bright) <= _LEAST_PLATEAU:
+            continue
+        labels = ndimage.label(bright)[0]
+        for label, box in enumerate(ndimage.find_objects(labels)[:_MOST_STARS], 1):
+            around = tuple(slice(max(part.start - 3, 0), part.stop + 3) for part in box)
+            plateaus += _flat_top(light[around], labels[around] == label)
+    if sum(size for _, size in plateaus) < 3 * _LEAST_PLATEAU:
+        return None
+    return sky + _UNDER_THE_PLATEAU * min(height for height, _ in plateaus)
+
+
+def _flat_top(light: Array, own: Array) -> list[tuple[float, int]]:
+    """Its height and size, if it ends in a corner. Blur rounds the rim of any real disk."""
+    if np.count_nonzero(own) <= _LEAST_PLATEAU:
+        return []
+    height = float(np.sort(light[own])[-3])
+    top = own & (light > (1 - _FLAT_WITHIN) * height)
+    size = int(np.count_nonzero(top))
+    if size <= _LEAST_PLATEAU + 0.15 * np.count_nonzero(light > height / 2):
+        return []
+    if ndimage.distance_transform_cdt(top, "taxicab").max() < 2 and size > 4 * _LEAST_PLATEAU:
+        return []  # a bad line
+    steps = ndimage.distance_transform_cdt(~top, "taxicab")
+    rings = [light[(steps == each) & np.isfinite(light)] for each in (1, 2)]
+    if not all(map(len, rings)):
+        return []
+    first, second = -np.diff([np.median(light[top]), *map(np.median, rings)])
+    return [(height, size)] if first > max(0.15 * height, 0.6 * second) else []
+
+
+def bleed_trails(saturated: Array) -> Array:
+    """The charge that has run along a column, and the pixels beside it, which got some too."""
+    trails = np.zeros(saturated.shape, bool)
+    labels = ndimage.label(saturated)[0]
+    for label, box in enumerate(ndimage.find_objects(labels), 1):
+        short, long = sorted(part.stop - part.start for part in box)
+        if long < max(_SHORTEST_TRAIL, _TRAIL_RATIO * short):
+            continue
+        around = tuple(slice(max(part.start - 2, 0), part.stop + 2) for part in box)
+        own = labels[around] == label
+        depth = ndimage.distance_transform_edt(np.pad(own, 1))[1:-1, 1:-1]
+        centre = np.mean(np.nonzero(depth == depth.max()), axis=1)
+        star = np.hypot(*(np.indices(own.shape) - centre[:, None, None])) < depth.max()
+        reach = [5 if part.stop - part.start == long else 3 for part in box]
+        trails[around] |= ndimage.maximum_filter(own, reach) & ~(star & own)
+    return trails
