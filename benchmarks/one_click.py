@@ -5,6 +5,7 @@ python -m benchmarks.one_click DATA_FOLDER
 Needs `siril-cli` 1.0, as Debian 12 has it.
 """
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -15,6 +16,8 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 
+import deblur_gui
+import solvers
 from benchmarks.command import run_deblur
 from benchmarks.report import print_table
 
@@ -28,6 +31,8 @@ def seconds_of(command: Sequence[object]) -> float:
 
 
 def main(data: Path, folder: Path) -> None:
+    for package in (solvers, deblur_gui):  # as pip does, and has done for the libraries
+        compileall.compile_dir(package.__path__[0], quiet=1)
     field = fits.getdata(data / "real" / "faulkes_starfield.fits")[:1000, :1000].astype("f4")
     (folder / "rl.ssf").write_text(SCRIPT)
     siril = ["siril-cli", "-d", folder, "-s", folder / "rl.ssf"]

@@ -10,7 +10,7 @@ import numpy as np
 from solvers.arrays import Array, relative_to
 from solvers.compute.threads import spread
 
-_REACH = 40  # pixels that one value of the output depends on, to each side
+_REACH = 28  # pixels to each side, beyond which the input hardly moves a value of the output
 _BLOCK = 512
 _STRIDE = 4  # of the coarsest level, whose grid is counted from the frame's corner
 

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from solvers.arrays import Array
 from solvers.compute.jit import inline, kernel
 
@@ -85,67 +83,40 @@ def mark_sharp_pixels(
 
 
 @inline
-def _stands_out(padded: Array, i: int, j: int, down: int, across: int, least: float) -> int:
+def _stands_out(across: Array, j: int, least: float) -> int:
     """±1 if a pixel differs from both sides far more than they do from the pixels beyond."""
-    value = padded[i, j]
+    value = across[j]
     for before, after in ((1, 1), (1, 2), (2, 1)):
-        near, far = (
-            padded[i - before * down, j - before * across],
-            padded[i + after * down, j + after * across],
-        )
+        near, far = across[j - before], across[j + after]
         sign = 1 if value > near else -1
         height = min(sign * (value - near), sign * (value - far))
         if height > 0 and height**2 > least:
-            further = padded[i - (before + 2) * down, j - (before + 2) * across]
-            further += padded[i + (after + 2) * down, j + (after + 2) * across]
-            follows = sign * (near + far - further) / 2
+            follows = sign * (near + far - across[j - before - 2] - across[j + after + 2]) / 2
             # Of two pixels, the other must stand out as well.
-            other = padded[i + (after - before) * down, j + (after - before) * across]
+            alike = sign * (value - across[j + after - before]) < height / 2
             # In a colour mosaic every line stands out, but not from the next but one.
-            beyond = padded[i + (after + 1) * down, j + (after + 1) * across]
-            alone = sign * (value - beyond) > height / 2
-            if (
-                alone
-                and sign * (value - other) < height / 2
-                and height > 5 * follows - 3 * math.sqrt(least)
-            ):
+            alone = sign * (value - across[j + after + 1]) > height / 2
+            if alike and alone and height > 5 * follows - 3 * math.sqrt(least):
                 return sign
     return 0
 
 
 @kernel
-def mark_lines(
-    padded: Array,
-    lines: Array,
-    columns: bool,
-    length: int,
-    slope: float,
-    intercept: float,
-    least_variance: float,
+def mark_line(
+    strip: Array, bad: Array, length: int, slope: float, intercept: float, least_variance: float
 ) -> None:
-    """Mark stretches in which most pixels stand out the same way. `padded` has a margin of four."""
-    down, across = (0, 1) if columns else (1, 0)
-    count = lines.shape[1] if columns else lines.shape[0]
-    # For each line and sign: the evidence summed, its peak, and how far the line is marked.
-    total, peak = np.zeros((count, 2), np.int32), np.zeros((count, 2), np.int32)
-    last = np.zeros((count, 2), np.int32)
-    for i in range(lines.shape[0]):
-        for j in range(lines.shape[1]):
-            line, place = (j, i) if columns else (i, j)
-            value, near = padded[i + 4, j + 4], padded[i + 4 - down, j + 4 - across]
-            far = padded[i + 4 + down, j + 4 + across]
-            least = 2.25 * max(slope * max(near, far) + intercept, least_variance)
-            sign = 0
-            if (value - near) ** 2 > least or (value - far) ** 2 > least:
-                sign = _stands_out(padded, i + 4, j + 4, down, across, least)
-            for side in range(2):
-                if sign == 2 * side - 1:
-                    if total[line, side] == 0:
-                        last[line, side], peak[line, side] = place, 0
-                    total[line, side] = min(total[line, side] + 1, length)
-                    if total[line, side] >= max(peak[line, side], 3 * length // 4):
-                        for at in range(last[line, side], place + 1):
-                            lines[at if columns else i, j if columns else at] = True
-                        last[line, side], peak[line, side] = place, total[line, side]
-                elif total[line, side] > 0:
-                    total[line, side] -= 1
+    """Mark where most pixels of the middle one of nine columns stand out the same way."""
+    for sign in (-1, 1):
+        total = peak = marked = 0  # the evidence, summed
+        for i in range(len(strip)):
+            level = max(strip[i, 3], strip[i, 5])
+            least = 2.25 * max(slope * level + intercept, least_variance)
+            if _stands_out(strip[i], 4, least) != sign:
+                total = max(total - 1, 0)
+                continue
+            if total == 0:
+                marked, peak = i, 0
+            total = min(total + 1, length)
+            if total >= max(peak, 3 * length // 4):
+                bad[marked : i + 1] = True
+                marked, peak = i, total

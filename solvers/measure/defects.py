@@ -4,13 +4,14 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
-from solvers.kernels.defects import mark_lines, mark_lone_pixels
+from solvers.kernels.defects import mark_line, mark_lone_pixels
 from solvers.noise import Noise
 
 _LONE_SIGMAS = 6.0
 # A star 1.5 pixels wide is this sharp, so a PSF that was guessed too wide costs no stars.
 _LEAST_SHARPNESS = 5.0
 LINE_LENGTH = 24  # the shortest
+_STRETCH, _SUSPECT = 6, 0.9  # pixels, and σ
 _CURVATURE_MARGIN = 1.5
 
 
@@ -44,7 +45,20 @@ def bad_lines(values: Array, noise: Noise) -> Array:
     """Parts of rows and columns, one or two pixels wide, that their neighbours do not follow."""
     lines = np.zeros(values.shape, bool)
     if min(values.shape) >= LINE_LENGTH:
-        padded = np.pad(values, 4, constant_values=np.nan)
-        for columns in (True, False):
-            mark_lines(padded, lines, columns, LINE_LENGTH, *noise)
+        for image, marks in ((values, lines), (values.T, lines.T)):
+            for column in _suspect_columns(image, noise):
+                strip = image[:, np.clip(np.arange(column - 4, column + 5), 0, image.shape[1] - 1)]
+                bad = np.zeros(len(image), bool)
+                mark_line(np.ascontiguousarray(strip), bad, LINE_LENGTH, *noise)
+                marks[:, column] |= bad
     return lines
+
+
+def _suspect_columns(image: Array, noise: Noise) -> Array:
+    """Those whose means stand out the same way in three short stretches in a row."""
+    count = len(image) // _STRETCH * _STRETCH
+    means = image[:count].reshape(-1, _STRETCH, image.shape[1]).mean(axis=1)
+    sides = (means[:, :-2] + means[:, 2:]) / 2
+    gaps = (means[:, 1:-1] - sides) / np.sqrt(noise.variance(sides))
+    signs = (gaps > _SUSPECT).view(np.int8) - (gaps < -_SUSPECT).view(np.int8)
+    return 1 + np.flatnonzero((abs(signs[:-2] + signs[1:-1] + signs[2:]) == 3).any(axis=0))

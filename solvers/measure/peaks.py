@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial import KDTree
 
 from solvers.arrays import Array, Region
 from solvers.blur.psf import FWHM_PER_SIGMA
@@ -113,6 +112,8 @@ def width_at(image: Array, mask: Array | None, row: int, col: int, blur: float =
 
 def are_rings(image: Array, peaks: Peaks, width: float) -> Array:
     """True for peaks that are only part of a diffraction ring or the halo of a brighter star."""
+    from scipy.spatial import KDTree  # slow to import, and only a PSF from stars needs it
+
     places = np.column_stack([peaks.row, peaks.col])
     tree, rings = KDTree(places), np.zeros(len(peaks), bool)
     turns = np.exp(1j * np.radians(np.arange(15, 360, 15)))

@@ -13,6 +13,9 @@ _LEAST_PLATEAU = 4
 _MOST_SATURATED = 0.3  # of the frame; beyond it the plateau is the scene, such as white paper
 _FLAT_WITHIN = 0.05  # of a star's height: a flat field's roughness
 _DIMMEST_PLATEAU = 0.5  # of the highest: a flat field's vignetting
+_LOWEST_PLATEAU = 0.75  # of the typical one
+_STEEP = 0.3  # of its height, that a star falls within two pixels
+_LONGEST_TAIL = 12
 _UNDER_THE_PLATEAU = 0.9
 _MOST_STARS = 200
 _SHORTEST_TRAIL, _TRAIL_RATIO = 6, 1.6
@@ -67,7 +70,8 @@ def find_clipping(pixels: PixelReader, sky: float, highest: float) -> float | No
             plateaus += _flat_top(light[around], labels[around] == label)
     if sum(size for _, size in plateaus) < 3 * _LEAST_PLATEAU:
         return None
-    return sky + _UNDER_THE_PLATEAU * min(height for height, _ in plateaus)
+    heights = np.array([height for height, _ in plateaus])
+    return sky + _UNDER_THE_PLATEAU * heights[heights > _LOWEST_PLATEAU * np.median(heights)].min()
 
 
 def _flat_top(light: Array, own: Array) -> list[tuple[float, int]]:
@@ -89,19 +93,38 @@ def _flat_top(light: Array, own: Array) -> list[tuple[float, int]]:
     return [(height, size)] if first > max(0.15 * height, 0.6 * second) else []
 
 
-def bleed_trails(saturated: Array) -> Array:
-    """The charge that has run along a column, and the pixels beside it, which got some too."""
+def steep_patches(bright: Array, light: Array) -> Array:
+    """Stars, that is. A galaxy's core may be as bright without being clipped."""
+    labels, steep = ndimage.label(bright)[0], np.zeros(bright.shape, bool)
+    for label, box in enumerate(ndimage.find_objects(labels), 1):
+        around = tuple(slice(max(part.start - 2, 0), part.stop + 2) for part in box)
+        own = labels[around] == label
+        ring = light[around][ndimage.distance_transform_cdt(~own, "taxicab") == 2]
+        ring = ring[np.isfinite(ring)]
+        if ring.size and np.median(ring) < (1 - _STEEP) * light[around][own].min():
+            steep[around] |= own
+    return steep
+
+
+def bleed_trails(saturated: Array, nearly: Array) -> Array:
+    """The charge that has run along a column, and the pixels beside it, which got some too.
+
+    `nearly` marks the pixels that are nearly saturated, as the end of a trail is.
+    """
     trails = np.zeros(saturated.shape, bool)
     labels = ndimage.label(saturated)[0]
     for label, box in enumerate(ndimage.find_objects(labels), 1):
         short, long = sorted(part.stop - part.start for part in box)
         if long < max(_SHORTEST_TRAIL, _TRAIL_RATIO * short):
             continue
-        around = tuple(slice(max(part.start - 2, 0), part.stop + 2) for part in box)
+        around = tuple(
+            slice(max(at.start - _LONGEST_TAIL, 0), at.stop + _LONGEST_TAIL) for at in box
+        )
         own = labels[around] == label
         depth = ndimage.distance_transform_edt(np.pad(own, 1))[1:-1, 1:-1]
         centre = np.mean(np.nonzero(depth == depth.max()), axis=1)
         star = np.hypot(*(np.indices(own.shape) - centre[:, None, None])) < depth.max()
-        reach = [5 if part.stop - part.start == long else 3 for part in box]
-        trails[around] |= ndimage.maximum_filter(own, reach) & ~(star & own)
+        along = np.ones([3 if part.stop - part.start == long else 1 for part in box])
+        tail = ndimage.binary_propagation(own, along, nearly[around] | own)
+        trails[around] |= ndimage.maximum_filter(tail, 3) & ~(star & own)
     return trails

@@ -15,6 +15,7 @@ from solvers.noise import Noise, NoiseSpectrum
 _LEAST_MODES = 40  # in a ring of the spectrum
 _RING_RATIO = 1.25
 _CLEAR_DETAIL = 1.3  # times the power of the noise
+_CLEAR_COARSE_DETAIL = 10.0  # the noise is less well known at such scales
 _SKY_SKEWNESS = 3.2  # photographs and nebulae stay below 3; star fields reach 5 to 100
 # A small planet is skewed too, but its edge is as much dark detail as bright. Stars give 0.9.
 _BRIGHTWARD = 0.7
@@ -74,7 +75,28 @@ def shows_a_sky(
 
     `windows` are samples of the frame, with NaN at unusable pixels.
     """
-    narrow = min(sigma, 2) / 2
+    filled = list(_filled(windows))
+    # Where the finest detail is only noise, a soft photograph still has edges at a coarser scale.
+    for narrow, wide, clear in (
+        (min(sigma, 2) / 2, sigma, _CLEAR_DETAIL),
+        (1.5 * sigma, 3 * sigma, _CLEAR_COARSE_DETAIL),
+    ):
+        readings = _readings(filled, narrow, wide, noise, spectrum, saturation) if filled else []
+        if any(each[1] > clear * each[0] for each in readings):
+            axes = sum(length > 1 for length in windows[0].shape)
+            return any(each[1] <= clear * each[0] or _starry(each, axes) for each in readings)
+    return True
+
+
+def _readings(
+    windows: list[Array],
+    narrow: float,
+    sigma: float,
+    noise: Noise,
+    spectrum: NoiseSpectrum,
+    saturation: float | None,
+) -> list[Array]:
+    """Moments of the detail between two scales: of all, and without what is saturated."""
     impulse = np.pad([[1.0]], math.ceil(6 * sigma))
     frequency2 = np.add.outer(*[np.fft.fftfreq(len(impulse)) ** 2] * 2)
 
@@ -85,7 +107,7 @@ def shows_a_sky(
     power = abs(np.fft.fft2(detail_of(impulse))) ** 2
     passed = np.mean(power) * spectrum.passed_by(power, frequency2)
     whole, unsaturated = [], []
-    for window in _filled(windows):
+    for window in windows:
         detail = detail_of(window) / math.sqrt(noise.least_variance)
         of_noise = passed * np.mean(noise.variance(window)) / noise.least_variance
         whole.append(_moments(detail, of_noise))
@@ -93,10 +115,7 @@ def shows_a_sky(
             detail[ndimage.maximum_filter(window >= saturation, 2 * math.ceil(4 * sigma) + 1)] = 0
             unsaturated.append(_moments(detail, of_noise))
     # A bleed trail has edges, whatever the scene; but saturated stars may be the only ones.
-    axes = sum(length > 1 for length in windows[0].shape)
-    return not whole or any(
-        _starry(np.mean(each, 0), axes) for each in (whole, unsaturated) if each
-    )
+    return [np.mean(each, axis=0) for each in (whole, unsaturated) if each]
 
 
 def _moments(detail: Array, of_noise: float) -> list[float]:
@@ -109,8 +128,6 @@ def _moments(detail: Array, of_noise: float) -> list[float]:
 
 def _starry(moments: Array, axes: int) -> bool:
     of_noise, squares, cubes, sizes = moments
-    if squares <= _CLEAR_DETAIL * of_noise:
-        return True
     # Noise dilutes the skewness. Only half is taken off, or weak detail would seem very skewed.
     sizes -= math.sqrt(8 / math.pi) * of_noise**1.5
     least = max(_SKY_SKEWNESS * (squares - of_noise / 2) ** 1.5, _BRIGHTWARD * sizes)

@@ -11,10 +11,11 @@ from solvers.measure.cosmic_rays import cosmic_rays
 from solvers.measure.defects import LINE_LENGTH, bad_lines, lone_pixels
 from solvers.measure.padding import Padding, constant_areas
 from solvers.measure.sampling import PixelReader
-from solvers.measure.saturation import bleed_trails
+from solvers.measure.saturation import bleed_trails, steep_patches
 from solvers.noise import Noise
 
 _WIDEST_HOLE = 25
+_NEARLY = 0.7
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Screen:
 
     noise: Noise | None = None
     saturation: float | None = None
+    sky_under_clipping: float | None = None  # if that level is only one under the flat tops
     padding: tuple[Padding, ...] | None = None
     sharpness: float | None = None  # beyond which a lone pixel is a defect
     curvature: float | None = None  # beyond which a peak is a cosmic ray
@@ -60,8 +62,12 @@ class Screen:
         if self.noise is not None and self.sharpness is not None:
             mark(lone_pixels(values, self.noise, self.sharpness), Exclusion.HOT)
         if self.saturation is not None and (saturated := values >= self.saturation).any():
+            if self.sky_under_clipping is not None:
+                saturated = steep_patches(saturated, values - self.sky_under_clipping)
             if self.bleeding:
-                mark(bleed_trails(saturated), Exclusion.BLEEDING)
+                mark(
+                    bleed_trails(saturated, values >= _NEARLY * self.saturation), Exclusion.BLEEDING
+                )
             mark(saturated, Exclusion.SATURATED)
         if self.noise is not None and self.lines:
             mark(bad_lines(values, self.noise), Exclusion.LINE)

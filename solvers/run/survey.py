@@ -202,8 +202,9 @@ def _for_a_sky(
         and screen.saturation is None
         and not has_flat_top(psf.central)
     ):
-        level = find_clipping(pixels, float(np.nanmedian(mesh.level)), mesh.highest)
-        screen = replace(screen, saturation=level)
+        sky = float(np.nanmedian(mesh.level))
+        level = find_clipping(pixels, sky, mesh.highest)
+        screen = replace(screen, saturation=level, sky_under_clipping=sky)
     curvature = curvature_limit(psf.central) if settings.reject_cosmic_rays else None
     return replace(screen, curvature=curvature, bleeding=settings.reject_bleeding)
 

@@ -68,7 +68,10 @@ class SkyModel:
         """Of weights · residual. The PSF's error counts for less here than in the weights."""
         noise = self.variance(model)
         noise *= weights
-        return weights * (_ERROR_SHARE + (1 - _ERROR_SHARE) * np.minimum(noise, 1))
+        np.minimum(noise, 1, out=noise)
+        noise *= 1 - _ERROR_SHARE
+        noise += _ERROR_SHARE
+        return np.multiply(noise, weights, out=noise)
 
     def noise_passed(self, blob_sigma: float) -> float:
         """The variance of a blurred blob's product with the noise, if that is 1 at a star."""

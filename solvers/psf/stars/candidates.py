@@ -27,6 +27,7 @@ _LEAST_CONTRAST = 8  # of a peak over the structure around it
 _FAINTEST = 0.003  # of the brightest candidate
 _LEAST_USEFUL = 0.02  # of the best star's contrast
 _LIKENESS = 0.025  # the spread of sizes and shapes among true stars, noise apart
+_SAMPLING = 0.3  # over the cube of the width: a narrow star's depends on its place in a pixel
 _SHAPE_WEIGHT = 0.7
 _WIDER_WEIGHT = 1.3  # knots begin just above the stars' size, and must not draw the group to them
 _ENOUGH_FOR_A_PLANE = 7
@@ -107,9 +108,10 @@ def keep_stellar(candidates: Candidates, chosen: Array) -> Array:
     # Beside a dazzling star, the faint peaks are as likely knots in its spikes.
     chosen = chosen[candidates.height[chosen] > _FAINTEST * candidates.height[chosen].max()]
     size, stretch = np.log(candidates.size[chosen]), candidates.stretch[chosen]
-    tolerance = np.hypot(_LIKENESS, candidates.error[chosen])
+    likeness = np.hypot(_LIKENESS, _SAMPLING / max(np.quantile(np.exp(size), 0.2), 1.2) ** 3)
+    tolerance = np.hypot(likeness, candidates.error[chosen])
     # A faint source fits any group, and so has little say.
-    say = (_LIKENESS / tolerance) ** 2
+    say = (likeness / tolerance) ** 2
     gaps = np.hypot(size - size[:, None], _SHAPE_WEIGHT * abs(stretch - stretch[:, None]))
     peers = gaps <= 1.3 * np.hypot(tolerance, tolerance[:, None])
     support = say * (np.sum(say * peers, axis=1) - say)
