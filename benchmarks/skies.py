@@ -109,14 +109,16 @@ def by_auto(trial: Trial, refine: bool = True) -> Array:
 
 
 def by_scikit_image(trial: Trial) -> Array:
-    """Lucy–Richardson and a Gaussian, with the count and the width that suit the truth best."""
-    padded = np.pad(np.maximum(trial.observed - SKY + 4 * NOISE, 1), 2 * RADIUS, "reflect")
+    """Lucy–Richardson and a Gaussian, with the sky, count and width that suit the truth best."""
     inside, candidates = np.s_[2 * RADIUS : -2 * RADIUS], []
-    for count in (5, 10, 20, 40, 80, 160):
+    for floor, count in itertools.product(
+        SKY - NOISE * np.array([0, 2, 4]), (5, 10, 20, 40, 80, 160)
+    ):
+        padded = np.pad(np.maximum(trial.observed - floor, 0.01), 2 * RADIUS, "reflect")
         sharp = richardson_lucy(padded, trial.psf.psfs[0].values, count, clip=False)
         for share in (0.4, 0.7, 1.0, 1.3):
             smoothed = ndimage.gaussian_filter(sharp, share * trial.target / FWHM_PER_SIGMA)
-            candidates.append(smoothed[inside, inside] + SKY - 4 * NOISE)
+            candidates.append(smoothed[inside, inside] + floor)
     return min(candidates, key=trial.error)
 
 

@@ -74,7 +74,12 @@ def examine(
         contrast[batch] = top / np.fmax(scatter, 1e-6 * abs(top) + 1e-300)
         cluttered[batch] = (contrast[batch] < _LEAST_CONTRAST) & (scatter > 1.5 * _grain(stamps))
         offsets[batch], _ = windowed_moments(stamps - sky[:, None, None], window_for(width))
-        size[batch], stretch[batch], error[batch] = fit_cores(stamps, offsets[batch], width)
+        size[batch], stretch[batch], error[batch], fitted = fit_cores(stamps, offsets[batch], width)
+        # A sloping background drags a centroid away from the core.
+        dragged = (np.hypot(*(fitted - offsets[batch]).T) > width / 6) & (
+            error[batch] < 2 * _CLEAR_FIT
+        )
+        offsets[batch][dragged] = fitted[dragged]
 
     row, col = peaks.row + offsets[:, 0], peaks.col + offsets[:, 1]
     places = np.array([peaks.row, peaks.col]).T
@@ -120,7 +125,10 @@ def keep_stellar(candidates: Candidates, chosen: Array) -> Array:
     typical, shape, alike = size[first], stretch[first], np.arange(len(size)) == first
     for _ in range(5):
         wider = (size - typical) * np.where(size > typical, _WIDER_WEIGHT, 1)
-        near = np.hypot(wider, _SHAPE_WEIGHT * abs(stretch - shape)) <= 1.8 * tolerance
+        doubt = np.sum(candidates.error[chosen][alike].clip(1e-3) ** -2) ** -0.5
+        near = np.hypot(wider, _SHAPE_WEIGHT * abs(stretch - shape)) <= 1.8 * np.hypot(
+            tolerance, 1.5 * doubt
+        )
         alike = near if near.any() else alike
         typical, shape = (np.average(a[alike], weights=say[alike] ** 2) for a in (size, stretch))
     # The seeing changes over the frame, so with enough stars their size may follow a plane.

@@ -17,6 +17,7 @@ class Cores(NamedTuple):
     fwhm: Array
     stretch: Array  # complex: the logarithm of the axes' ratio, halved, at twice the angle
     error: Array  # of either, relative
+    centres: Array
 
 
 def fit_cores(stamps: Array, centres: Array, width: float) -> Cores:
@@ -56,4 +57,4 @@ def fit_cores(stamps: Array, centres: Array, width: float) -> Cores:
     fwhm = width * np.exp(values[3, :, 0]) / (1 - 4 * abs(stretch) ** 2) ** 0.25
     # What is left is mostly structure, whose pixels count as fewer.
     variance = np.mean(residual**2, axis=1) * max((width / stride) ** 2 / 2, 1)
-    return Cores(fwhm, stretch, np.sqrt(variance * inverse[:, 3, 3]))
+    return Cores(fwhm, stretch, np.sqrt(variance * inverse[:, 3, 3]), width * values[1:3, :, 0].T)
