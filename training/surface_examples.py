@@ -67,7 +67,7 @@ def _shake(random: Random, extent: float) -> Array:
 
 def _slightly_other(random: Random, psf: Array) -> Array:
     middle, zoom = (np.array(psf.shape) - 1) / 2, 1 + random.normal(0, 0.025, 2)
-    other = ndimage.affine_transform(psf, zoom, middle * (1 - zoom), mode="grid-constant")
+    other = ndimage.affine_transform(psf, np.diag(zoom), middle * (1 - zoom), mode="grid-constant")
     other = np.maximum(other, 0) * np.exp(random.normal(0, random.uniform(0, 0.15), psf.shape))
     return other / other.sum()
 

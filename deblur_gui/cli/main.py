@@ -16,7 +16,7 @@ from solvers.errors import Cancelled, InputError
 BAD_INPUT = 2
 FAILURE = 1
 _INTERRUPTED = 130  # what typer makes of Ctrl+C
-# Older typers take this class from click, and newer ones keep it in a private module.
+# Typer keeps this class in a private module.
 _UsageError: type[typer.BadParameter] = typer.BadParameter.__bases__[0]
 
 app = typer.Typer(

@@ -21,6 +21,7 @@ from solvers.notes import Note
 from solvers.psf.wings import quiet_wings
 
 _SMALLEST_WITH_SKY = 7  # pixels across; anything smaller is all PSF
+_ROUNDING = 1e-9
 _HARMLESS = 0.003  # of the light: a sky or negatives that add up to less are not worth a change
 
 
@@ -115,7 +116,7 @@ def _sky_level(kernel: Array, wings: Array, outskirts: Array) -> float:
         return 0.0
     floor, scatter = map(float, level_and_scatter(kernel[outskirts]))
     height, error = kernel.max() - floor, scatter / math.sqrt(outskirts.sum())
-    if height <= 5 * scatter or abs(floor) <= 2 * error:
+    if height <= 5 * scatter + _ROUNDING * abs(floor) or abs(floor) <= 2 * error:
         return 0.0
     if abs(floor) * kernel.size < _HARMLESS * abs(kernel.sum()):
         return 0.0
