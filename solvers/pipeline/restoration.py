@@ -80,7 +80,9 @@ class Restoration:
         presenter = Presenter(observation, problem)
         degree = self._method.objective_degree(parameters_of(settings))
         unit = problem.scale ** ((1 if problem.poisson else 2) if degree is None else degree)
-        truth = None if observation.truth is None else _compared(observation.truth, presenter)
+        truth = None
+        if observation.truth is not None:  # of every iterate, so without the slow finish
+            truth = _compared(observation.truth, Presenter(observation, problem, quick=True))
         return PlaneRun(problem, lambda: start_method(problem, settings), unit, truth), presenter
 
     def _drive(
@@ -127,12 +129,14 @@ class Restoration:
             raise self._divergence()
         estimates = estimates_of(settings, survey, observation.psf, iterate.chosen)
         estimates["total_blur_applications"] = run.problem.blur.meter.applications
-        pixels = PixelReader(observation.image)
+        pixels, history = PixelReader(observation.image), copy_of(run.history)
+        if run.truth and observation.truth is not None:
+            history["error"][iteration] = _error_of(image, observation.truth)
         return Result(
             image=image,
             iterations=iteration,
             stop_reason=reason,
-            history=copy_of(run.history),
+            history=history,
             method=self._method.name,
             seconds=0.0,
             blur_applications=int(run.history["blur_applications"][iteration]),
@@ -141,7 +145,7 @@ class Restoration:
                 for band in bands(pixels.shape)
             ),
             flux_out=flux_out,
-            relative_error=run.history["error"][iteration] if run.truth else None,
+            relative_error=history["error"][iteration] if run.truth else None,
             residual=None if self._final else presenter.residual(iterate),
             estimates=estimates,
             notes=explain(settings, survey, observation.psf, reason),
@@ -156,6 +160,9 @@ def _compared(truth: Array, presenter: Presenter) -> Truth:
     size = squared_distance(truth, 0.0)
     if not size:
         raise InputError("The truth is zero everywhere, so no relative error can be measured.")
-    return Truth(
-        lambda each: math.sqrt(squared_distance(presenter.image(each), truth) / size), size
-    )
+    return Truth(lambda each: _error_of(presenter.image(each), truth, size), size)
+
+
+def _error_of(image: Array, truth: Array, size: float | None = None) -> float:
+    truth = np.ascontiguousarray(truth)
+    return math.sqrt(squared_distance(image, truth) / (size or squared_distance(truth, 0.0)))
