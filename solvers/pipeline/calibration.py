@@ -19,6 +19,7 @@ from solvers.pipeline.tile import PlanePlan
 from solvers.psf.stars.comparison import compared_widths
 from solvers.run.control import Control
 from solvers.run.setup import build_problem
+from solvers.run.survey import Survey
 from solvers.stops.choice import sample_window
 
 _CHECKED_SIDE, _CLEARLY = 768, 1.25
@@ -60,12 +61,22 @@ def _with_psf_error(plan: PlanePlan, image: LazyImage, from_stars: bool) -> Plan
     return replace(plan, psf=psf, survey=survey)
 
 
+def _widths(psf: Psf, survey: Survey, image: LazyImage) -> tuple[float, float] | None:
+    if min(psf.shape) == 1:
+        return None
+    sample = survey.usable(image, sample_region(image.shape, _CHECKED_SIDE))
+    return compared_widths(sample, psf.central)
+
+
+def has_stars_like(psf: Psf, survey: Survey, image: LazyImage) -> bool:
+    widths = _widths(psf, survey, image)
+    return widths is not None and 1 / _CLEARLY < widths[0] / widths[1] < _CLEARLY
+
+
 def against_the_stars(plan: PlanePlan, image: LazyImage) -> PlanePlan:
     """With a warning if a PSF that was given is clearly not that of the frame's stars."""
-    survey, (rows, columns) = plan.survey, sample_region(image.shape, _CHECKED_SIDE)
-    if not survey.character.sky or min(plan.psf.shape) == 1:
-        return plan
-    widths = compared_widths(survey.usable(image, (rows, columns)), plan.psf.central)
+    survey = plan.survey
+    widths = _widths(plan.psf, survey, image) if survey.character.sky else None
     if widths is None or 1 / _CLEARLY < widths[0] / widths[1] < _CLEARLY:
         return plan
     own, of_stars = widths

@@ -15,7 +15,7 @@ from solvers.compute.threads import use_threads
 from solvers.errors import InputError
 from solvers.measure.shapes import fwhm
 from solvers.notes import Note, warning
-from solvers.pipeline.calibration import against_the_stars, calibrated
+from solvers.pipeline.calibration import against_the_stars, calibrated, has_stars_like
 from solvers.pipeline.hints import with_hints
 from solvers.pipeline.inputs import fitted_to
 from solvers.pipeline.layout import Tile, overlap_for
@@ -153,6 +153,11 @@ class Plan:
             if stretch is not None:
                 image, settings = in_linear_light(image, settings, stretch)
             survey = survey_in_parts(image, psf, settings, checkpoint=self.control.checkpoint)
+            # A bright galaxy's detail can outweigh that of the stars, which would then ring.
+            guessed = settings.subject == "auto" and not survey.character.sky
+            if guessed and (self._psf_from_stars or has_stars_like(psf, survey, image)):
+                as_sky = replace(settings, subject="sky")
+                survey = survey_in_parts(image, psf, as_sky, checkpoint=self.control.checkpoint)
         survey = replace(survey, remarks=(*said, *hints, *survey.remarks), stretch=stretch)
         if middle.sigma_map is not None:
             parts = ((each.image, each.sigma_map) for each in map(image.plane, survey.bands))

@@ -170,3 +170,15 @@ def test_a_star_whose_core_is_masked_keeps_its_flux(rng):
     mask = distance((150, 170), stars[4]) < 2.5
     restored = solvers.restore(rng.poisson(field(stars)), PSF, mask=mask).image - SKY
     assert restored[distance(mask.shape, stars[4]) < 8].sum() == pytest.approx(3e5, rel=0.1)
+
+
+def test_a_galaxy_that_outshines_its_stars_is_still_a_sky(rng):
+    radius = distance((150, 170), (75, 85))
+    arms = 3e4 * np.exp(-radius / 14) * (1 + np.sin(radius / 1.5)) * (radius < 40)
+    stars = [
+        star
+        for star in lattice(rng, (150, 170), 25, 2e4)
+        if np.hypot(star[0] - 75, star[1] - 85) > 55
+    ]
+    result = solvers.restore(rng.poisson(field(stars, diffuse=arms)), PSF, iterations=1)
+    assert result.estimates["subject"] == "sky"
