@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,7 @@ from deblur_gui.window.start_up import settle_in
 from deblur_gui.workers.tasks import working
 from deblur_gui.workspace.pipeline import Job
 from deblur_gui.workspace.session.runs import with_iterations, with_method
+from solvers.settings import Settings
 
 _TICK_MILLISECONDS = 10
 
@@ -128,6 +130,27 @@ class Bench:
         halted = timed(lambda: wait_until(lambda: not self.document.pool.cores.busy))
         return delays, halted, halted + timed(self.finish)
 
+    def slider_seconds(self) -> tuple[float, list[float]]:
+        """The longest wait for a slider's picture, at several zooms; and the event loop's delays."""
+        self.window.commands["remove_all"].trigger()
+        settings = Settings(target_fwhm="auto").with_count(5)
+        self.document.set_recipe(replace(self.document.session.recipe, settings=settings))
+        self.window.commands["run"].trigger()
+        wait_until(lambda: not (self.document.pool.runs or working()))
+        bar, camera, waits, delays = self.panels.strength, self.panels.camera, [], []
+        for step, zoom in enumerate((None, 0.26, 0.51, 1, 3)):
+            camera.look_at(camera.centre, zoom)
+            wait_until(lambda: not working())
+            for slider in (bar.sharpness, bar.denoise):
+                slider.setSliderDown(True)
+                slider.setValue(10 + 5 * step)
+                began = time.perf_counter()
+                delays += wait_until(lambda: not working())
+                waits.append(time.perf_counter() - began)
+        for slider in (bar.sharpness, bar.denoise):
+            slider.setSliderDown(False)
+        return max(waits), delays + wait_until(lambda: not self.document.pool.runs)
+
     def display_cost(self, iterations: int, repeats: int) -> float:
         """One LR run from start to result in the window, over the same run with no window."""
         session, shown, bare = self.document.session, [], []
@@ -158,6 +181,7 @@ def main() -> None:
         bench.finish()
         delays, halted, stop = bench.race(options.seconds)
         cost = bench.display_cost(options.iterations, options.repeats)
+        slider, while_adjusting = bench.slider_seconds()
         bench.window.quit()
     ours, bare = starts["ours"], starts["bare"]
     typical, rare, worst = 1000 * np.percentile(delays, (50, 99, 100))
@@ -170,6 +194,11 @@ def main() -> None:
             ("The same, worst", f"{worst:.0f} ms"),
             ("From Stop until no run is iterating", f"{halted:.2f} s"),
             ("From Stop until all three runs have their results", f"{stop:.2f} s"),
+            ("From moving a slider to its picture, worst", f"{slider:.2f} s"),
+            (
+                "Event-loop delay meanwhile, 99th percentile",
+                f"{1000 * np.percentile(while_adjusting, 99):.0f} ms",
+            ),
             ("Cost of live display to an LR run", f"{cost:.1%}"),
         ],
     )

@@ -83,6 +83,12 @@ def look_of(settings: Settings) -> Look:
     return Look(float(settings.target_fwhm), settings.denoise)
 
 
+def quickly_drawn(settings: Settings) -> Settings:
+    """Those of a run's live pictures and earlier iterates."""
+    quick = find(settings.method).quick_parameters
+    return replace(settings, parameters={**settings.parameters, **quick})
+
+
 def start_method(problem: Problem, settings: Settings) -> Iterator[Iterate]:
     return find(settings.method).iterate(problem, parameters_of(settings))
 

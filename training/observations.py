@@ -70,8 +70,7 @@ def observe(random: Random, sky: Sky, seeing: Seeing) -> Observation:
     # The seeing changes over the frame.
     change = max(random.exponential(0.024) - 0.005, 0)
     narrow, wide = (
-        _under(sky, replace(seeing, fwhm=seeing.fwhm * (1 + each)).sampled(seeing.radius, _FINE))
-        for each in (-change, change)
+        under(sky, replace(seeing, fwhm=seeing.fwhm * (1 + each))) for each in (-change, change)
     )
     light = narrow + (wide - narrow) * np.linspace(0, 1, len(wide))
     level = log_uniform(random, 5, 100)
@@ -90,6 +89,11 @@ def observe(random: Random, sky: Sky, seeing: Seeing) -> Observation:
     if random.random() < 0.15:
         image[image > level + log_uniform(random, 500, 5000)] = np.nan
     return Observation(image.astype(np.float32), _as_known(random, seeing).kernel(), level)
+
+
+def under(sky: Sky, seeing: Seeing) -> Array:
+    """Without noise."""
+    return _under(sky, seeing.sampled(seeing.radius, _FINE))
 
 
 def ideal(sky: Sky, target: float) -> Array:

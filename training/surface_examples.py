@@ -60,7 +60,7 @@ def _shake(random: Random, extent: float) -> Array:
     path *= min(extent / np.ptp(path, axis=1).max(), (_MARGIN - 2) / abs(path).max())
     edges = np.arange(-_MARGIN - 0.5, _MARGIN + 1)
     kernel = ndimage.gaussian_filter(
-        np.histogram2d(*path, (edges, edges))[0], random.uniform(0.3, 1)
+        np.histogram2d(path[0], path[1], (edges, edges))[0], random.uniform(0.3, 1)
     )
     return kernel / kernel.sum()
 

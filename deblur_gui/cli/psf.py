@@ -44,6 +44,8 @@ def psf(
     warn(write_frame(output, written, history=history, overwrite=overwrite, bits=bits))
     for note in resolved.notes:
         show(note)
+    if resolved.model:
+        show(f"As an option: --psf {resolved.model}")
     rows, columns = written.shape
     width = fwhm(resolved.psfs[0].central)
     show(f"Wrote {output}: {columns} × {rows} pixels, FWHM {width:.2f} px.")

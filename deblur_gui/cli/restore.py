@@ -8,11 +8,10 @@ import typer
 from deblur_gui.cli import options as shared
 from deblur_gui.cli.console import cancel_on_interrupt, progress_bar, say, show, warn
 from deblur_gui.files.write import check_distinct, check_output
+from deblur_gui.workspace.account import account_of
 from deblur_gui.workspace.budget import Resources, parse_size
 from deblur_gui.workspace.recipe import save_recipe
-from deblur_gui.workspace.report import Report, notes_in, save_report
-from solvers.notes import Weight, of_weight
-from solvers.run.result import StopReason
+from deblur_gui.workspace.report import Report, save_report
 
 
 def _file(flag: str, help: str) -> Any:
@@ -34,6 +33,9 @@ def restore(
     scheduler: shared.Scheduler = None,
     overwrite: shared.Overwrite = False,
     quiet: shared.Quiet = False,
+    verbose: Annotated[
+        bool, typer.Option("-v", "--verbose", help="Also print what was estimated and chosen.")
+    ] = False,
     **options: Any,
 ) -> None:
     """Restore one image."""
@@ -69,24 +71,22 @@ def restore(
         save_report(report, saved.report)
     if recipe_file:
         save_recipe(recipe_file, recipe)
-    warnings, details = (of_weight(weight, notes_in(saved.report)) for weight in Weight)
     if quiet:
-        warn(warnings)
+        warn(account_of(saved.report).warnings)
         return
-    leading = [f"Warning: {each}" for each in warnings]
-    for line in (*leading, *details, *_summary(saved.report), f"Wrote {output}."):
+    for line in (*_summary(saved.report, verbose), f"Wrote {output}."):
         show(line)
 
 
-def _summary(report: Report) -> list[str]:
-    row, column = report["psf_center"]
-    reason = StopReason(report["stop_reason"]).explanation
-    rebinned = " of the rebinned array" if report["recipe"]["psf"]["oversample"] > 1 else ""
-    lines = [
-        f"PSF centre: row {row}, column {column}{rebinned}.",
-        f"{report['method']}: {report['iterations']} iterations "
-        f"in {report['seconds']:.2f} s ({reason}).",
-    ]
+def _summary(report: Report, verbose: bool) -> list[str]:
+    headline, warnings, details = account_of(report)
+    lines = [headline, *(f"Warning: {each}" for each in warnings)]
     if (error := report.get("relative_error")) is not None:
         lines.append(f"Relative error against the truth: {error:.4f}.")
-    return lines
+    row, column = report["psf_center"]
+    rebinned = report["recipe"]["psf"]["oversample"] > 1
+    remark = "in the rebinned array" if rebinned else f"--psf-center {row},{column}"
+    details = (*details, f"PSF centre: x {column + 1}, y {row + 1} ({remark}).")
+    if verbose:
+        return [*lines, *(f"  {each}" for each in details)]
+    return [*lines, f"--verbose shows {len(details)} details: the PSF, the noise and the stop."]

@@ -18,6 +18,7 @@ from deblur_gui.widgets.notice import Notice, muted_label
 from deblur_gui.widgets.parameter_form import ParameterForm
 from deblur_gui.widgets.wording import duration_text, rounded_text
 from deblur_gui.workers.tasks import Worker
+from deblur_gui.workspace.account import psf_in_words
 from deblur_gui.workspace.batch.run import SUMMARY, BatchProgress, Row, plan_batch, run_batch
 from deblur_gui.workspace.recipe import STARS, Recipe
 from solvers.catalogue import METHODS
@@ -45,7 +46,7 @@ _POLL_MS = 200
 def _describe(recipe: Recipe) -> str:
     settings, psf = recipe.settings, recipe.psf
     method = METHODS[settings.method].title if settings.method in METHODS else settings.method
-    source = Path(psf.source).name if psf.is_file else psf.source or "none yet"
+    source = psf_in_words(psf)
     if psf.source == STARS:
         source = "from each frame's " + (
             "stars" if psf.star is None else "star at the place clicked"
@@ -186,7 +187,8 @@ class BatchPanel(QWidget):
         news = [self._news.popleft() for _ in range(len(self._news))]
         if not news:
             return
-        self.queue.record(each.row for each in news if each.row is not None)
+        begun = (each.started for each in news if each.started is not None)
+        self.queue.record((each.row for each in news if each.row is not None), begun)
         latest = news[-1]
         self.bar.setValue(latest.done)
         if not self._control.cancelled:

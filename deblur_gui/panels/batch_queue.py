@@ -23,7 +23,13 @@ _COLUMNS = (
     Column("Iterations"),
     Column("Time (s)", decimals=1),
 )
-_TINTS = {"waiting": "disabled", "done": "good", "kept": "good", "failed": "error"}
+_TINTS = {
+    "waiting": "disabled",
+    "restoring": "accent",
+    "done": "good",
+    "kept": "good",
+    "failed": "error",
+}
 
 
 class BatchQueue(QWidget):
@@ -34,6 +40,7 @@ class BatchQueue(QWidget):
         super().__init__()
         self.sources: list[Path] = []
         self._outcomes: dict[Path, Row] = {}
+        self._begun: set[Path] = set()
         self._to_find: list[Path] = []
         self._locked = False
         self.files_button = button("Add &files…", "Add frames to the batch.")
@@ -73,13 +80,14 @@ class BatchQueue(QWidget):
             self._finder.request(find_frames, list(self._to_find))
 
     def set_locked(self, locked: bool) -> None:
-        self._locked = locked
+        self._locked, self._begun = locked, set()
         if locked:
             self._finder.cancel()
             self._to_find, self._outcomes = [], {}
         self._show()
 
-    def record(self, rows: Iterable[Row]) -> None:
+    def record(self, rows: Iterable[Row], begun: Iterable[Path] = ()) -> None:
+        self._begun.update(begun)
         self._outcomes |= {row.source: row for row in rows}
         self._show()
 
@@ -97,7 +105,7 @@ class BatchQueue(QWidget):
         name = f"{source.parent.name}/{source.name}" if with_folder else source.name
         row = self._outcomes.get(source)
         if row is None:
-            return [name, "waiting", "", None, None]
+            return [name, "restoring" if source in self._begun else "waiting", "", None, None]
         result = row.message if row.status == "failed" else row.output.name
         return [name, row.status, result, row.iterations, row.seconds]
 

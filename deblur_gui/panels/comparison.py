@@ -8,6 +8,7 @@ from PySide6.QtCore import QTimer, Signal, Slot
 from PySide6.QtWidgets import QWidget
 
 from deblur_gui.panels.comparison_bar import ComparisonBar
+from deblur_gui.panels.grid_pages import Page, page_with
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.colour_bar import ColourBar
 from deblur_gui.widgets.controls import bar
@@ -29,7 +30,6 @@ class Exhibit:
     psf: View = field(default_factory=lambda: View("PSF"))
     runs: tuple[tuple[View, View], ...] = ()
     unit: str = "value"
-    psf_is_untried: bool = True  # its stars are marked only until a run has used it
 
     @property
     def given(self) -> list[View]:
@@ -43,7 +43,7 @@ class Exhibit:
 class ComparisonPanel(QWidget):
     shown = Signal()
 
-    def __init__(self, camera: Camera, marks: Marks) -> None:
+    def __init__(self, camera: Camera, marks: Marks, link: QWidget) -> None:
         super().__init__()
         self.mode = "grid"
         self.residuals_shown = True
@@ -54,7 +54,7 @@ class ComparisonPanel(QWidget):
         self._difference: tuple[Pyramid, float] | None = None
         self._psf_tile = Tile(Camera(self), Marks(self), Task)
         self.grid = TileGrid(camera, marks, Task, self._psf_tile)
-        self.bar = ComparisonBar()
+        self.bar = ComparisonBar(link)
         self.colour_bar, self.residual_bar = ColourBar(), ColourBar()
         bars = bar(self.colour_bar, self.residual_bar)
         bars.setSpacing(24)
@@ -69,6 +69,8 @@ class ComparisonPanel(QWidget):
         self._subtraction = Task(self, keep_overtaken=True)
         self._subtraction.done.connect(self._take_difference)
         self.bar.changed.connect(self._arrange)
+        self.bar.paged.connect(self._turn_page)
+        self.grid.room_changed.connect(self._arrange)
         self.bar.stepped.connect(self.blink)
         self.grid.first_viewer.wiped.connect(self.bar.set_wipe)
 
@@ -114,6 +116,21 @@ class ComparisonPanel(QWidget):
         self._blink_index += 1
         self._arrange()
 
+    def _page(self) -> Page:
+        runs = self._exhibit.runs
+        selected = next((at for at, (view, _) in enumerate(runs) if view.selected), 0)
+        return page_with(
+            self._exhibit.given, runs, selected, self.residuals_shown, self.grid.picture_side
+        )
+
+    @Slot(int)
+    def _turn_page(self, step: int) -> None:
+        """The page follows the selection."""
+        shown, runs = self._page().runs, self._exhibit.runs
+        if runs:
+            beyond = shown.stop if step > 0 else shown.start - 1
+            self.grid.chosen.emit(runs[beyond % len(runs)][0].key)
+
     def _pair(self) -> tuple[View, View]:
         by_key = {view.key: view for view in self._exhibit.pictures}
         first, second = (by_key.get(key, self._exhibit.observed) for key in self.bar.pair())
@@ -122,29 +139,28 @@ class ComparisonPanel(QWidget):
     @Slot()
     def _arrange(self) -> None:
         exhibit = self._exhibit
-        with_residuals = self.mode == "grid" and self.residuals_shown and bool(exhibit.runs)
+        page = self._page() if self.mode == "grid" else None
+        with_residuals = page is not None and page.has_residuals
         if self.mode != "difference":
             self._subtraction.cancel()
             self._subtracted, self._difference = (None, None), None
-        if with_residuals:
-            self.stacks = [exhibit.given, *map(list, exhibit.runs)]
-            if len(exhibit.runs) == 1:  # in one row they are larger than in two
-                self.stacks = [[view] for view in (*exhibit.pictures, exhibit.runs[0][1])]
-            self.residual_bar.set_levels(exhibit.runs[0][1].levels, "residual (σ)")
-        elif self.mode == "grid":
-            self.stacks = [[view] for view in exhibit.pictures]
+        if page is not None:
+            self.stacks = page.stacks
+            if with_residuals:
+                self.residual_bar.set_levels(exhibit.runs[0][1].levels, "residual (σ)")
         elif self.mode == "blink":
             view = exhibit.pictures[self._blink_index % len(exhibit.pictures)]
             self.stacks = [[replace(view, selected=False)]]
         else:
             self.stacks = [[self._pair()[0] if self.mode == "wipe" else self._difference_view()]]
-        self.grid.first_viewer.show_psf_stars(self.mode == "grid" and exhibit.psf_is_untried)
+        self.grid.first_viewer.show_psf_stars(self.mode == "grid")
         wipe = (self._pair()[1], self.bar.wipe()) if self.mode == "wipe" else None
         self.grid.show_stacks(self.stacks, wipe)
         caption = "difference" if self.mode == "difference" else exhibit.unit
         self.colour_bar.set_levels(self.stacks[0][0].levels, caption)
         self.residual_bar.setVisible(with_residuals)
-        self.bar.set_mode(self.mode)
+        crowded = page is not None and self.residuals_shown and not with_residuals
+        self.bar.set_mode(self.mode, page and page.runs, len(exhibit.runs), crowded)
         interval = self.bar.blink_milliseconds() if self.mode == "blink" else None
         if interval is None:
             self._blinker.stop()

@@ -3,7 +3,7 @@
 from typing import Any
 
 from PySide6.QtCore import Qt, Signal, Slot
-from PySide6.QtWidgets import QSlider, QWidget
+from PySide6.QtWidgets import QSizePolicy, QSlider, QWidget
 
 from deblur_gui.widgets.controls import bar, choice, explained, toggle
 from deblur_gui.widgets.fields import button
@@ -17,14 +17,21 @@ _BLINKS = (("Every 0.25 s", 250), ("Every 0.5 s", 500), ("Every second", 1000), 
 class ComparisonBar(QWidget):
     changed = Signal()
     stepped = Signal()
+    paged = Signal(int)  # forwards or back
 
-    def __init__(self) -> None:
+    def __init__(self, link: QWidget) -> None:
+        """`link` is the switch that links the colour channels' levels."""
         super().__init__()
+        self._link, self._in_colour = link, False
+        self.back, self.forward = (
+            button(sign, f"Show the {which} runs.")
+            for sign, which in (("‹", "earlier"), ("›", "later"))
+        )
+        self.remark = muted_label(wrap=False)
+        self.remark.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self._pictures: list[tuple[str, object]] = []
         self._chosen_by_user = False
-        self.plane = choice(
-            [("Plane 0", 0)], "Plane", "The plane to show. In colour, green is the one measured."
-        )
+        self.plane = choice([("Plane 1", 0)], "Plane", "The plane or the colour channel to show.")
         self.first = choice((), "First picture", "The picture on the left, or to subtract.")
         self.second = choice((), "Second picture", "The other picture.")
         self._between = muted_label(wrap=False)
@@ -38,7 +45,11 @@ class ComparisonBar(QWidget):
         self.hold = toggle("Hold", "Stay on this picture.")
         self.next = button("Next", "Show the next picture.")
         controls = (self.first, self._between, self.second, self.slider)
-        layout = bar(*controls, self.interval, self.hold, self.next, None, self.plane, parent=self)
+        blinking, paging = (self.interval, self.hold, self.next), (self.back, self.forward)
+        layout = bar(*controls, *blinking, *paging, self.remark, link, self.plane, parent=self)
+        layout.setStretchFactor(self.remark, 1)
+        self.back.clicked.connect(lambda: self.paged.emit(-1))
+        self.forward.clicked.connect(lambda: self.paged.emit(1))
         layout.setContentsMargins(8, 4, 8, 4)
         layout.setStretchFactor(self.slider, 100)
         for chooser in (self.first, self.second):
@@ -49,8 +60,9 @@ class ComparisonBar(QWidget):
         self.next.clicked.connect(self.stepped)
 
     def set_planes(self, planes: int, colour: bool) -> None:
-        self.plane.set_options(_CHANNELS if colour else ((f"Plane {n}", n) for n in range(planes)))
-        self._chosen_by_user = False
+        numbered = ((f"Plane {index + 1}", index) for index in range(planes))
+        self.plane.set_options(_CHANNELS if colour else numbered)
+        self._chosen_by_user, self._in_colour = False, colour
 
     def set_pictures(self, pictures: list[tuple[str, object]]) -> None:
         """Until the user chooses, the pair is the observed frame and the newest run."""
@@ -63,7 +75,17 @@ class ComparisonBar(QWidget):
             chooser.set_options(pictures)
             chooser.set_value(kept if self._chosen_by_user and kept in keys else other)
 
-    def set_mode(self, mode: str) -> None:
+    def set_mode(self, mode: str, shown: range | None, runs: int, crowded: bool) -> None:
+        """`shown` are the runs on the grid's page, which may be too `crowded` for residuals."""
+        paged = shown is not None and len(shown) < runs
+        remarks = [f"Runs {shown.start + 1} to {shown.stop} of {runs}"] if shown and paged else []
+        remarks += ["Hide some runs to see residuals"] if crowded and runs else []
+        if mode == "grid" and self._in_colour and self.plane.value() is None:
+            remarks.append("Profiles and stars are measured in green")
+        self.remark.setText(" · ".join(remarks))
+        self.back.setVisible(paged)
+        self.forward.setVisible(paged)
+        self._link.setVisible(self._in_colour)
         self._between.setText("subtracted from" if mode == "difference" else "beside")
         control: QWidget
         for control in (self.first, self._between, self.second):
@@ -72,7 +94,7 @@ class ComparisonBar(QWidget):
             control.setVisible(mode == "blink")
         self.slider.setVisible(mode == "wipe")
         self.plane.setVisible(self.plane.count() > 1)
-        self.setVisible(mode != "grid" or self.plane.count() > 1)
+        self.setVisible(mode != "grid" or self.plane.count() > 1 or bool(remarks))
 
     def pair(self) -> tuple[object, object]:
         return self.first.value(), self.second.value()

@@ -1,8 +1,10 @@
 """Which pixels are restored, and what is known or estimated about their sky and noise."""
 
 import dataclasses
+import functools
 from typing import Any
 
+import numpy as np
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QWidget
 
@@ -18,11 +20,12 @@ from deblur_gui.widgets.parameter_form import ParameterForm, parameters_named
 from deblur_gui.widgets.pictures import EXCLUSION_COLOURS
 from deblur_gui.widgets.wording import counted, rounded_text
 from deblur_gui.workers.tasks import Task
-from deblur_gui.workspace.pipeline import survey
+from deblur_gui.workspace.pipeline import surveys
 from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import Recipe
+from solvers.arrays import Array
 from solvers.exclusions import Exclusion
-from solvers.notes import Weight, of_weight
+from solvers.notes import Weight, merge_notes, of_weight
 from solvers.run.survey import Survey, count_kinds
 from solvers.settings import DETECTIONS, Settings
 
@@ -39,30 +42,36 @@ def _summary(frame: Frame) -> str:
     return " · ".join(filter(None, (f"{columns} × {rows} px", depth, stored, truth)))
 
 
-def _figures(estimates: dict[str, Any]) -> str:
+def _figures(channels: list[dict[str, Any]]) -> str:
     phrases = {
+        **({"background": "sky {}"} if len(channels) > 1 else {}),
         "sigma": "σ {}",
         "gain": "gain {}",
         "read_noise": "read noise {} e⁻",
         "saturation": "saturation {}",
         "excluded_pixels": "{} px not fitted",
     }
-    parts = [
-        phrase.format(rounded_text(estimates[name], 3)).replace(" ", "\N{NO-BREAK SPACE}")
+    parts = ["In R, G, B:"] if len(channels) > 1 else []
+    parts += ["smooth sky ·"] if channels[0]["background_model"] == "smooth" else []
+    figures = [
+        phrase.format(_listed(channels, name)).replace(" ", "\N{NO-BREAK SPACE}")
         for name, phrase in phrases.items()
-        if estimates.get(name)
+        if any(each[name] for each in channels)
     ]
-    if estimates.get("background_model") == "smooth":
-        parts.insert(0, "smooth sky")
-    return " · ".join(parts)
+    return " ".join([*parts, " · ".join(figures)])
 
 
-def _legend(found: Survey) -> str:
+def _listed(channels: list[dict[str, Any]], name: str, digits: int = 3) -> str:
+    texts = [rounded_text(each[name], digits) for each in channels]
+    return texts[0] if len(set(texts)) == 1 else ", ".join(texts)
+
+
+def _legend(kinds: Array | None) -> str:
     """The colours in which the viewer paints the pixels that are not fitted."""
-    if found.kinds is None:
+    if kinds is None:
         return ""
     counts, colours = (
-        count_kinds(found.kinds),
+        count_kinds(kinds),
         (theme.colour("masked").getRgb(), *EXCLUSION_COLOURS),
     )
     return "<br>".join(
@@ -75,7 +84,7 @@ def _legend(found: Survey) -> str:
 class ImagePanel(RecipePanel):
     hdu_chosen = Signal(object)
     bayer_chosen = Signal(object)
-    surveyed = Signal(object)  # the Survey of the first plane that is restored
+    surveyed = Signal(object)  # the excluded pixels of the first plane, or of any channel
 
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
@@ -150,7 +159,7 @@ class ImagePanel(RecipePanel):
         self.setEnabled(frame is not None)
         self.summary.setText(_summary(frame) if frame else "No image is open.")
         planes = range(frame.planes if frame else 0)
-        titles = _CHANNELS if frame and frame.colour else [f"Plane {index}" for index in planes]
+        titles = _CHANNELS if frame and frame.colour else [f"Plane {index + 1}" for index in planes]
         self.plane.set_options([("All planes", None), *zip(titles, planes, strict=True)])
         self._listing.cancel()
         self._show_images([])
@@ -207,18 +216,27 @@ class ImagePanel(RecipePanel):
 
     def _request_survey(self) -> None:
         if self._frame is not None and self._psf is not None:
-            self._surveying.request(survey, self._frame, self.recipe, self._psf)
+            self._surveying.request(surveys, self._frame, self.recipe, self._psf)
 
-    def _show_survey(self, found: Survey) -> None:
-        unused = {"gain": "unused", "read_noise": "unused", "saturation": "none"}
-        known = {name: value for name, value in found.estimates.items() if value is not None}
-        self.form.set_estimates(unused | known)
-        self.notes.setText("\n".join(of_weight(Weight.DETAIL, found.notes)))
-        self.legend.setText(_legend(found))
-        self.figures.setText(_figures(known))
+    def _show_survey(self, found: list[Survey]) -> None:
+        channels = [each.estimates for each in found]
+        shown: dict[str, Any] = {"gain": "unused", "read_noise": "unused", "saturation": "none"}
+        for name in (*_IN_VIEW, "gain", "read_noise", "sigma", "saturation"):
+            if any(each[name] is not None for each in channels):
+                alike = len(channels) == 1 or name == "noise"
+                shown[name] = channels[0][name] if alike else _listed(channels, name)
+        self.form.set_estimates(shown)
+        notes = merge_notes(
+            {name: each.notes for name, each in zip(_CHANNELS, found, strict=False)}
+        )
+        kinds = [each.kinds for each in found if each.kinds is not None]
+        excluded = functools.reduce(np.maximum, kinds) if kinds else None
+        self.notes.setText("\n".join(of_weight(Weight.DETAIL, notes)))
+        self.legend.setText(_legend(excluded))
+        self.figures.setText(_figures(channels))
         self.figures.show()
-        self.notice.show_message("\n".join(of_weight(Weight.WARNING, found.notes)), "warning")
-        self.surveyed.emit(found)
+        self.notice.show_message("\n".join(of_weight(Weight.WARNING, notes)), "warning")
+        self.surveyed.emit(excluded)
 
     def _show_failure(self, reason: str) -> None:
         self.form.set_estimates({})

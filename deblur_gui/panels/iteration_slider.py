@@ -7,8 +7,14 @@ from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QSlider, QWidget
 
 from deblur_gui.widgets.controls import action_button, bar, explained
-from deblur_gui.widgets.notice import muted_label, plain_label
+from deblur_gui.widgets.notice import muted_label, plain_label, plain_tooltip
 from solvers.run.result import Snapshot
+
+_HELP = "Go back through the selected run's iterates, to see detail and then noise come in."
+_WHY_NOT = (
+    "There are no earlier iterates. They are not kept in projects, for a frame restored in tiles, "
+    "or beyond the memory for snapshots that Preferences sets."
+)
 
 
 class IterationSlider(QWidget):
@@ -18,14 +24,12 @@ class IterationSlider(QWidget):
         super().__init__()
         self._stops: list[Snapshot] = []
         self._latest: Snapshot | None = None
-        self._name, self.reading = plain_label(), muted_label(wrap=False)
-        self.reading.setMinimumWidth(
-            self.fontMetrics().horizontalAdvance("iteration 0000 (result)")
-        )
+        self._name, self.reading = plain_label("Iteration"), muted_label(wrap=False)
+        self.reading.setMinimumWidth(self.fontMetrics().horizontalAdvance("0000 (result)"))
         self.slider = explained(
             QSlider(Qt.Orientation.Horizontal),
             "Iteration",
-            "Go back through the selected run's iterates, to see detail and then noise come in.",
+            _HELP,
         )
         self.slider.setRange(0, 0)
         self.slider.setPageStep(5)
@@ -39,16 +43,14 @@ class IterationSlider(QWidget):
 
     def show_run(
         self,
-        name: str,
         snapshots: Sequence[Snapshot],
         latest: Snapshot | None,
         viewed: Snapshot | None,
         ended: bool,
     ) -> None:
         shown = viewed or latest
-        self._name.setText(self.fontMetrics().elidedText(name, Qt.TextElideMode.ElideRight, 130))
         result = " (result)" if ended and viewed is None else ""
-        self.reading.setText(f"iteration {shown.iteration}{result}" if shown else "")
+        self.reading.setText(f"{shown.iteration}{result}" if shown else "")
         if self.slider.isSliderDown():
             return  # new snapshots would move the scale under the pointer
         stops = {each.iteration: each for each in (*snapshots, viewed, latest) if each is not None}
@@ -57,6 +59,9 @@ class IterationSlider(QWidget):
             self.slider.setRange(0, max(len(stops) - 1, 0))
             self.slider.setValue(sorted(stops).index(shown.iteration) if shown else 0)
         self.slider.setEnabled(len(stops) > 1)
+        if len(stops) == 1 and ended:
+            self.reading.setText(f"{shown.iteration if shown else 0}; no earlier one was kept")
+        self.slider.setToolTip(plain_tooltip(_HELP if len(stops) > 1 else _WHY_NOT))
 
     @Slot(int)
     def _scrub(self, index: int) -> None:

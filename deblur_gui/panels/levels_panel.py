@@ -9,7 +9,7 @@ from PySide6.QtCore import QSignalBlocker, Signal, Slot
 from PySide6.QtWidgets import QGridLayout, QWidget
 
 from deblur_gui.widgets import theme
-from deblur_gui.widgets.controls import explained
+from deblur_gui.widgets.controls import explained, toggle
 from deblur_gui.widgets.fields import Choice, button, column
 from deblur_gui.widgets.levels import COLOUR_MAPS, LIMITS, STRETCHES, Distribution, Levels
 from deblur_gui.widgets.notice import Notice, plain_label
@@ -28,7 +28,16 @@ class LevelsPanel(QWidget):
         super().__init__()
         self.levels = Levels()
         self._distribution: Distribution | None = None
-        self.stretch = Choice((name.title(), name) for name in STRETCHES)
+        self._linked: Distribution | None = None
+        self._unlinked: Distribution | None = None
+        self.link = toggle(
+            "Link channels",
+            "Stretch red, green and blue alike, which shows any colour cast. "
+            "Unlinked, each is stretched to the same sky.",
+        )
+        self.stretch = Choice(
+            ("Autostretch" if name == "midtones" else name.title(), name) for name in STRETCHES
+        )
         self.limits = Choice((name.capitalize(), name) for name in LIMITS)
         self.colour_map = Choice((name.capitalize(), name) for name in COLOUR_MAPS)
         self.low = NumberField(Parameter("low", float, 0.0, ""))
@@ -57,6 +66,7 @@ class LevelsPanel(QWidget):
         self.residual.value_changed.connect(self.changed)
         self.band.sigRegionChanged.connect(self._drag_limits)
         self.band.sigRegionChangeFinished.connect(self._draw_histogram)
+        self.link.clicked.connect(self.set_linked)
         self.reset.clicked.connect(self._reset_contrast)
         theme.events.changed.connect(self._draw_histogram)
 
@@ -67,7 +77,7 @@ class LevelsPanel(QWidget):
             ("Low", self.low, "The value shown at the dark end of the colour bar."),
             ("High", self.high, "The value shown at the bright end of the colour bar."),
             ("Limits", self.limits, "How the limits are found. Auto suits them to the stretch."),
-            ("Stretch", self.stretch, "Log and asinh show faint and bright parts together."),
+            ("Stretch", self.stretch, "All but linear show faint and bright parts together."),
             ("Colours", self.colour_map, "The colour map for single planes."),
             ("Residual", self.residual, "Residual maps run from minus this to plus this."),
         ]
@@ -79,9 +89,23 @@ class LevelsPanel(QWidget):
             grid.setColumnStretch(2 * side + 1, 1)
         return grid
 
-    def set_distribution(self, distribution: Distribution, levels: Levels) -> None:
-        self._distribution = distribution
+    def start(
+        self, linked: Distribution, unlinked: Distribution | None, display_ready: bool
+    ) -> None:
+        """For a new frame, which is in colour if it has an `unlinked` distribution."""
+        self._linked, self._unlinked = linked, unlinked
+        self._distribution = linked if display_ready else unlinked or linked
+        levels = self._distribution.opening_levels(display_ready)
+        if levels.stretch != "midtones":  # a planet's colours do not follow from its black sky
+            self._distribution, levels = linked, linked.opening_levels(display_ready)
+        self.link.setChecked(self._distribution is linked)
         self.adjust(**vars(levels))
+
+    @Slot(bool)
+    def set_linked(self, linked: bool) -> None:
+        self.link.setChecked(linked)
+        self._distribution = self._linked if linked else self._unlinked or self._linked
+        self.adjust()
 
     def adjust(self, **changes: Any) -> None:
         """Change fields of the levels; the limits then follow their rule."""

@@ -42,8 +42,7 @@ class PreviewPanel(TrialPanel):
             return [[View("Preview", message="The preview needs a PSF.")]]
         run, residual = self.runs[0], View("Residual")
         if run.latest is not None:
-            maps = run.latest.residual
-            pyramid = self.pyramids.get(maps, len(maps) // 2, noise=True)
+            pyramid = self.pyramids.get(run.latest.residual, None, noise=True)
             residual = View("Residual", pyramid, self.residual_levels)
         observed = View("Observed", self.pyramids.get(self._observed, None), self.levels)
         return [[observed], [self.view_of(run, "Restored")], [residual]]

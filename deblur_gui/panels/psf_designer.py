@@ -1,7 +1,5 @@
 """Choose a PSF, from a model, the frame's stars or a file, and see it at once."""
 
-import re
-
 import numpy as np
 from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QButtonGroup, QHBoxLayout, QWidget
@@ -11,12 +9,14 @@ from deblur_gui.panels.psf_pages import FilePage, ModelPage, PsfPage, StarsPage
 from deblur_gui.panels.psf_preview import Portrait, PsfPreview, portray
 from deblur_gui.panels.recipe_panel import RecipePanel
 from deblur_gui.widgets.export_items import Offers
-from deblur_gui.widgets.fields import button, column, order_tabs
+from deblur_gui.widgets.fields import Fold, button, column, order_tabs
 from deblur_gui.widgets.notice import Notice, muted_label
 from deblur_gui.workers.tasks import Task
 from deblur_gui.workspace.beams import beam_in
 from deblur_gui.workspace.psfs import ResolvedPsf, psf_inputs, resolve_psf
 from deblur_gui.workspace.recipe import BEAM, STARS, PsfRecipe, Recipe
+from solvers.notes import Weight, of_weight
+from solvers.psf.presets import is_model
 
 _NO_STARS = np.empty((0, 2))
 _NONE_YET = "Choose the blur: a model, the frame's own stars, or a file."
@@ -52,7 +52,8 @@ class PsfDesigner(RecipePanel):
         self.beam_button.hide()
         self.notice = Notice()
         self.preview = PsfPreview()
-        self.notes = muted_label()
+        self.warnings, self.notes = Notice(), muted_label()
+        self.fold = Fold("Details: how it was made", self.notes)
         self._task = Task(self)
         # A new frame and a new recipe often come together: make the PSF once, for both.
         self._soon = QTimer(self, singleShot=True, interval=0)
@@ -80,7 +81,9 @@ class PsfDesigner(RecipePanel):
             self._sources.addButton(each, index)
             row.addWidget(each)
         row.addWidget(self.beam_button)
-        column(self, *self._pages, self.notice, self.preview, self.notes).insertLayout(0, row)
+        column(
+            self, *self._pages, self.notice, self.preview, self.warnings, self.fold
+        ).insertLayout(0, row)
         order_tabs(self)
 
     def set_frame(self, frame: Frame | None) -> None:
@@ -93,7 +96,20 @@ class PsfDesigner(RecipePanel):
             self.stars_page.pick_button.setChecked(False)
             if self._page is not self.stars_page:
                 self.stars_page.use_star(None)
+            self._forget_the_last_frame()
             self._start_afresh()
+
+    def _forget_the_last_frame(self) -> None:
+        self.file_page.set_value(PsfRecipe())
+        self.stars_page.marks.setChecked(False)
+        self._hide_psf()
+        self.recipe = Recipe()  # the frame's own comes next, and is shown whatever it is
+        self._show_page(None)
+
+    def _hide_psf(self) -> None:
+        self.preview.show_portrait(None)
+        self.warnings.clear()
+        self.fold.hide()
 
     def set_psf(self, psf: ResolvedPsf) -> None:
         """Show a stored PSF as that of the present frame and recipe, whose file may be gone."""
@@ -167,6 +183,8 @@ class PsfDesigner(RecipePanel):
         if not self.recipe.psf.source:
             self._refuse(_NONE_YET)
             return
+        if not is_model(self.recipe.psf.source):  # a model follows each key without a flicker
+            self._hide_psf()
         if self.recipe.psf.source == STARS:
             self.notice.show_message("Measuring the stars…", "info")
         self._task.request(_make, self._frame, self.recipe, None)
@@ -177,17 +195,17 @@ class PsfDesigner(RecipePanel):
         self.preview.show_portrait(portrait)
         self.model_page.form.set_estimates({"size": portrait.psf.shape[0]})
         notes = () if self._page is self.model_page else self.psf.notes
-        # A model's text has no spaces, so let it break after its commas.
-        self.notes.setText(re.sub(r",(?=[a-z])", ",\u200b", " ".join(notes)))
-        self.notes.setVisible(bool(notes))
+        warnings, details = (" ".join(of_weight(weight, notes)) for weight in Weight)
+        self.warnings.show_message(warnings, "warning")
+        self.notes.setText(details)
+        self.fold.setVisible(bool(details))
         self._mark_stars()
         if self.psf is not stored:
             self.psf_changed.emit(self.psf)
 
     def _refuse(self, reason: str) -> None:
         self.notice.show_message(reason, "info" if reason == _NONE_YET else "error")
-        self.preview.show_portrait(None)
-        self.notes.hide()
+        self._hide_psf()
         self.psf_changed.emit(self.psf)
 
     def _offer_picking(self, picking: bool) -> None:

@@ -15,7 +15,7 @@ from solvers.parameters import Parameter, describe
 from solvers.psf.presets import PRESETS, format_model, read_model
 
 _CENTRE_HELP = (
-    "The {} of the file's pixel that lies on the source, counted from 0. "
+    "The {} of the file's pixel that lies on the source, counted from 1. "
     "By default it is the peak, or the middle if there is no clear core."
 )
 
@@ -82,15 +82,14 @@ class StarsPage(PsfPage):
         self.all_button.setCheckable(True)
         self.pick_button.setCheckable(True)
         self.marks = Switch("Mark the stars in the image")
-        self.marks.setChecked(True)
-        self.marks.setToolTip("Solid rings mark the stars that were used, dotted ones the rest.")
+        self.marks.setToolTip("Ring the stars that were used, and those that were left out.")
         buttons = QHBoxLayout()
         buttons.addWidget(self.all_button)
         buttons.addWidget(self.pick_button)
         buttons.setSpacing(4)
         self.hint = Notice()
-        self.fold = Fold("Options: fit, grid and marks", self.form, self.marks)
-        layout = column(self, self.hint, self.fold)
+        self.fold = Fold("Options: fit and grid", self.form)
+        layout = column(self, self.hint, self.marks, self.fold)
         layout.insertLayout(0, buttons)
         layout.setSpacing(4)
         self.form.changed.connect(self.changed)
@@ -123,7 +122,7 @@ class FilePage(PsfPage):
         self.path = PathField("Choose a PSF file", placeholder="the PSF's file")
         centre = [
             Parameter(
-                f"centre_{axis}", int, None, _CENTRE_HELP.format(axis), True, 0, 1e6, unit="px"
+                f"centre_{axis}", int, None, _CENTRE_HELP.format(axis), True, 1, 1e6, unit="px"
             )
             for axis in ("row", "column")
         ]
@@ -154,10 +153,10 @@ class FilePage(PsfPage):
 
     def _centre(self) -> tuple[int, int] | None:
         row, column = self._typed_centre()
-        return None if row is None or column is None else (row, column)
+        return None if row is None or column is None else (row - 1, column - 1)
 
     def _set_centre(self, centre: tuple[int, int] | None) -> None:
-        row, column = centre or (None, None)
+        row, column = (None, None) if centre is None else (centre[0] + 1, centre[1] + 1)
         self.form.set_values({"centre_row": row, "centre_column": column})
         self.notice.clear()
 

@@ -1,33 +1,43 @@
 """The histogram of a run's residual against the unit Gaussian, and what it means."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
-from deblur_gui.panels.layer import Layer, same_pixels
+from deblur_gui.panels.layer import Layer
 from deblur_gui.panels.lazy_task import LazyTask
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.export_items import Curve, Offers, Plot
-from deblur_gui.widgets.fields import column
+from deblur_gui.widgets.fields import button, column
 from deblur_gui.widgets.notice import Kind, Notice, muted_label
 from deblur_gui.widgets.small_plot import SmallPlot
 from deblur_gui.widgets.wording import rounded_text
-from solvers.measure.residuals import Histogram, Verdict, histogram, verdict
+from solvers.measure.residuals import Histogram, histogram
+from solvers.measure.verdict import Kind as Judged
+from solvers.measure.verdict import Verdict
 
-_KINDS: dict[str, Kind] = {"noise": "good", "structure": "warning", "overfitted": "warning"}
+_TINTS: dict[Judged, Kind] = {
+    **dict.fromkeys((Judged.NOISE, Judged.SETTLED), "good"),
+    **dict.fromkeys((Judged.UNFINISHED, Judged.OVERFITTED), "warning"),
+}
 _INVITATION = "Run a method to see whether what it leaves over looks like noise."
+
+Judging = Callable[[], Verdict] | None
 
 
 @dataclass(frozen=True)
 class _Measured:
     residual: Layer
+    iteration: int
     histogram: Histogram
-    verdict: Verdict
+    verdict: Verdict | None
 
 
-def _measure(residual: Layer) -> _Measured:
-    return _Measured(residual, histogram(residual.image), verdict(residual.image))
+def _measure(residual: Layer, judging: Judging, iteration: int) -> _Measured:
+    return _Measured(residual, iteration, histogram(residual.image), judging() if judging else None)
 
 
 def _plot(residual: Layer, counts: Histogram | None = None) -> Plot:
@@ -41,6 +51,8 @@ def _plot(residual: Layer, counts: Histogram | None = None) -> Plot:
 
 
 class ResidualPanel(QWidget):
+    advice_taken = Signal(int)  # the iteration to end at
+
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self._residual: Layer | None = None
@@ -48,7 +60,11 @@ class ResidualPanel(QWidget):
         self.plot = SmallPlot("Histogram of the residual")
         self.plot.setToolTip("Data minus model, in σ. A good fit follows the dashed unit Gaussian.")
         self.verdict = Notice()
-        layout = column(self, self.caption, self.plot, self.verdict, margin=6)
+        self._advice = 0
+        self.follow = button("", "Follow this advice. It can be undone.")
+        self.follow.hide()
+        self.follow.clicked.connect(lambda: self.advice_taken.emit(self._advice))
+        layout = column(self, self.verdict, self.follow, self.caption, self.plot, margin=6)
         layout.setStretchFactor(self.plot, 100)
         layout.addStretch(1)
         self.plot.hide()
@@ -56,17 +72,20 @@ class ResidualPanel(QWidget):
         self._task.done.connect(self._show)
         self._task.failed.connect(self.verdict.show_message)
 
-    def set_residual(self, residual: Layer | None) -> None:
+    def set_residual(
+        self, residual: Layer | None, judging: Judging = None, iteration: int = 0
+    ) -> None:
+        """There is no `judging` until the run has ended."""
         before, self._residual = self._residual, residual
+        self.follow.hide()
         if residual is None:
             self._task.cancel()
             self.plot.hide()
             self.verdict.clear()
             self.caption.setText(_INVITATION)
-        elif before is None or (before.name, before.colour) != (residual.name, residual.colour):
-            self._task.request(_measure, residual, at_once=True)
-        elif not same_pixels(before.image, residual.image):
-            self._task.request(_measure, residual)
+        else:
+            at_once = before is None or before.name != residual.name
+            self._task.request(_measure, residual, judging, iteration, at_once=at_once)
 
     def exports(self) -> Offers:
         if self._residual is None:
@@ -74,10 +93,17 @@ class ResidualPanel(QWidget):
         return {"Residual histogram": partial(_plot, self._residual)}
 
     def _show(self, measured: _Measured) -> None:
-        found = measured.verdict
-        chi_squared = rounded_text(found.chi_squared, 3)
+        found, chi_squared = measured.verdict, rounded_text(measured.histogram.chi_squared, 3)
         self.caption.setText(f"{measured.residual.name}: reduced χ² is {chi_squared}")
         self.plot.show_plot(_plot(measured.residual, measured.histogram))
         self.plot.show()
-        text = f"{found.title}\n{found.explanation}"
-        self.verdict.show_message(text, _KINDS.get(found.kind, "info"))
+        if found is None:
+            self.verdict.show_message("The verdict comes when the run has ended.", "info")
+            return
+        self.verdict.show_message(
+            f"{found.title}\n{found.explanation}", _TINTS.get(found.kind, "info")
+        )
+        if found.advice and measured.residual is self._residual:
+            self._advice, way = found.advice, "on" if found.advice > measured.iteration else "back"
+            self.follow.setText(f"Go {way} to iteration {found.advice}")
+            self.follow.show()

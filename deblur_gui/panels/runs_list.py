@@ -1,8 +1,6 @@
 """The short list of runs, with what can be done to them and why the selected one stopped."""
 
-import html
 from collections.abc import Sequence
-from pathlib import Path
 
 from PySide6.QtCore import QSignalBlocker, QSize, Qt, Signal, Slot
 from PySide6.QtGui import QAction, QPainter
@@ -11,21 +9,18 @@ from PySide6.QtWidgets import (
     QListWidgetItem,
     QStyledItemDelegate,
     QStyleOptionViewItem,
-    QTextBrowser,
     QWidget,
 )
 
+from deblur_gui.panels.account_view import AccountView
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.controls import action_button, bar
 from deblur_gui.widgets.data_table import Index
 from deblur_gui.widgets.fields import column
 from deblur_gui.widgets.notice import Notice, plain_label, plain_tooltip
-from deblur_gui.widgets.wording import title_of
-from deblur_gui.workspace.recipe import Recipe
+from deblur_gui.workspace.account import Account, account_of, psf_in_words
 from deblur_gui.workspace.session.runs import Run, State
 from deblur_gui.workspace.session.session import Entry
-from solvers.notes import Weight, of_weight
-from solvers.settings import Settings
 
 _FIGURES, _PROGRESS, _COLOUR = (Qt.ItemDataRole.UserRole + n for n in range(3))
 _ROW_HEIGHT = 24
@@ -62,7 +57,7 @@ class RunsList(QWidget):
         super().__init__()
         self._entries: Sequence[Entry] = ()
         self._look = ""
-        self._sentences: list[str] = []
+        self._told: object = None
         self.list = QListWidget()
         self.list.setAccessibleName("Runs")
         self.list.setItemDelegate(_Delegate(self.list))
@@ -73,17 +68,15 @@ class RunsList(QWidget):
         self.list.currentRowChanged.connect(self._select)
         self.list.itemChanged.connect(self._edit)
         self.problem = Notice()
-        self.account = QTextBrowser()
-        self.account.setAccessibleName("About the selected run")
-        self.account.setMinimumHeight(40)
-        self.account.document().setDocumentMargin(8)
-        theme.set_role(self.account, "muted")
+        self.account = AccountView()
         heading = theme.set_role(plain_label("Runs"), "heading")
         top = bar(heading, None, *map(action_button, buttons))
         top.setSpacing(0)
         layout = column(self, self.list, self.problem, self.account)
         layout.setSpacing(0)
         layout.insertLayout(0, top)
+        layout.setStretchFactor(self.list, 10)
+        layout.setStretchFactor(self.account, 1)
 
     def show_entries(self, entries: Sequence[Entry], selected: Entry | None) -> None:
         with QSignalBlocker(self.list):
@@ -97,11 +90,10 @@ class RunsList(QWidget):
             self.list.setCurrentRow(entries.index(selected) if selected else -1)
         self.list.setVisible(bool(entries))
         self.problem.show_message((selected and selected.run.error) or "")
-        sentences = [_HINT] if selected is None else _account(selected.run)
-        if sentences != self._sentences:
-            self._sentences = sentences
-            paragraphs = (f'<p style="margin: 0 0 6px">{html.escape(s)}</p>' for s in sentences)
-            self.account.setHtml("".join(paragraphs))
+        report = selected and selected.run.report
+        if report is None or report is not self._told:
+            self._told = report
+            self.account.tell(Account(_HINT) if selected is None else _account(selected.run))
 
     def rename_selected(self) -> None:
         self.list.setFocus()
@@ -122,7 +114,8 @@ class RunsList(QWidget):
             item.setCheckState(Qt.CheckState.Checked if entry.visible else Qt.CheckState.Unchecked)
             item.setData(_COLOUR, theme.run_colour(entry.colour))
         rows = min(len(entries), _MOST_ROWS)
-        self.list.setFixedHeight(rows * _ROW_HEIGHT + 2)
+        self.list.setMaximumHeight(rows * _ROW_HEIGHT + 2)
+        self.list.setMinimumHeight(min(rows, 3) * _ROW_HEIGHT + 2)
 
     @Slot(int)
     def _select(self, row: int) -> None:
@@ -145,6 +138,8 @@ class RunsList(QWidget):
 def _figures(run: Run) -> str:
     if run.error is not None:
         return "failed"
+    if run.previous is not None:
+        return "drawing…"
     if run.state not in (State.RUNNING, State.ENDED):
         return f"{run.state} · {run.iterations} it"
     if not run.active and run.summary is None:
@@ -156,21 +151,9 @@ def _figures(run: Run) -> str:
     return f"{run.iterations} it · {run.seconds:.{2 if run.seconds < 10 else 0}f} s"
 
 
-def _account(run: Run) -> list[str]:
-    if run.summary is None:
-        interrupted = not run.active and run.error is None
-        advice = ["This run has no result yet. Continue it, or remove it."] if interrupted else []
-        return [_settings(run.recipe), *advice]
-    warnings, details = (of_weight(weight, run.summary.notes) for weight in Weight)
-    stop = f"Ended at iteration {run.iterations}: {run.status}."
-    return [_settings(run.recipe), *(f"Warning: {each}" for each in warnings), stop, *details]
-
-
-def _settings(recipe: Recipe) -> str:
-    """The PSF and whatever differs from the defaults, to tell runs of one method apart."""
-    psf = Path(recipe.psf.source).name if recipe.psf.is_file else recipe.psf.source
-    usual, given = vars(Settings()), vars(recipe.settings)
-    changed = {name: value for name, value in given.items() if value != usual[name]}
-    changed |= changed.pop("parameters", {})
-    words = (f"{title_of(name)}: {value}" for name, value in changed.items())
-    return " · ".join([f"PSF: {psf}", *words])
+def _account(run: Run) -> Account:
+    if run.report is not None:
+        return account_of(run.report)
+    if not run.active and run.error is None:
+        return Account("This run has no result yet. Continue it, or remove it.")
+    return Account(f"PSF: {psf_in_words(run.recipe.psf)}.")

@@ -38,7 +38,7 @@ class SolverPanel(RecipePanel):
         self._parameters_by_method: dict[str, dict[str, Any]] = {}
 
         self.picker = MethodPicker(METHODS.values())
-        self.good_for = muted_label()
+        self.good_for, self.cap = muted_label(), muted_label()
         self.notice = Notice()
         expert = parameters_named(Settings, *_EXPERT)
         self._declared = parameters_named(Settings, *_EVERYDAY)
@@ -58,7 +58,7 @@ class SolverPanel(RecipePanel):
         self._column = column(
             self,
             *(self.picker, self.good_for, self.notice, self.method_form),
-            *(self._prior_row, self.settings_form, self.fold),
+            *(self._prior_row, self.settings_form, self.cap, self.fold),
         )
         self._column.setSpacing(4)
 
@@ -78,10 +78,20 @@ class SolverPanel(RecipePanel):
         self._parameters_by_method[settings.method] = dict(settings.parameters)
         self.method_form.set_values({each.name: self._value_of(each) for each in self._parameters})
         self.settings_form.set_values(vars(settings))
+        self._show_defaults(settings)
         self.prior.set_value(self.recipe.prior)
         penalised = self.method_form.values().get("penalty", "none") != "none"
         self._prior_row.setVisible(penalised or self.recipe.prior is not None)
         self._show_objections()
+
+    def _show_defaults(self, settings: Settings) -> None:
+        method, counted = METHODS.get(settings.method), settings.stop == "iterations"
+        defaults = {"boundary": method.boundaries[0]} if method else {}
+        limit = {"iterations": method.iterations} if method and counted else {}
+        self.settings_form.set_estimates(defaults | limit)
+        capped = settings.iterations and not counted
+        self.cap.setText(f"It may stop before {settings.iterations}: Stop is not Iterations.")
+        self.cap.setVisible(bool(capped))
 
     def _value_of(self, parameter: Parameter) -> Any:
         given = self.recipe.settings.parameters.get(parameter.name, parameter.default)
@@ -96,10 +106,6 @@ class SolverPanel(RecipePanel):
         self._parameters = describe(method.parameters if method else NoParameters)
         self.picker.set_value(name)
         self.good_for.setText(method.good_for if method else "")
-        defaults = (
-            {"boundary": method.boundaries[0], "iterations": method.iterations} if method else {}
-        )
-        self.settings_form.set_estimates(defaults)
         precision, fixed = (
             self.settings_form.field("precision"),
             bool(method and method.needs_double),
@@ -168,6 +174,10 @@ class SolverPanel(RecipePanel):
             self._edit(settings=self._with_method(name))
 
     def _read_settings(self, values: dict[str, Any]) -> None:
+        settings = self.recipe.settings
+        # A count that is typed is meant, and clearing it hands the choice back.
+        if values["iterations"] != settings.iterations and settings.stop in ("auto", "iterations"):
+            values = values | {"stop": "iterations" if values["iterations"] else "auto"}
         self._edit_settings(values | _dormant(self._declared, values))
 
     def _read_parameters(self) -> None:

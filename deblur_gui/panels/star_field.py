@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,11 @@ from deblur_gui.widgets.export_items import Curve, Plot, Table
 from solvers.arrays import Array
 from solvers.errors import InputError
 from solvers.measure.matching import Matching, match_stars, true_stars
-from solvers.measure.photometry import StarMeasurement, measure_star
+from solvers.measure.photometry import StarMeasurement, aperture_fluxes, measure_star
 from solvers.measure.stars import StarTable, detect_stars
 
 _GUIDE = "#888888"
+_SAME_STAR = 1.0  # pixels
 
 
 class Detections:
@@ -59,6 +60,7 @@ class StarField:
     truth: Layer | None
     detections: Detections
     wcs: Any = None
+    aperture: float | None = None  # None: the usual one for the observed stars
 
     @property
     def layers(self) -> list[Layer]:
@@ -68,22 +70,41 @@ class StarField:
         self.detections.keep_only([each.image for each in self.layers])
         return self.detections.of(layer.image)
 
+    @property
+    def radius(self) -> float:
+        """Of the one aperture for all images, in which their fluxes can be compared."""
+        return self.aperture or self.stars_of(self.observed).aperture
+
+    def mask_of(self, layer: Layer) -> Array | None:
+        return self.detections.mask if layer is self.observed else None
+
+    def fluxes(self, layer: Layer, rows: Any, columns: Any) -> Array:
+        return aperture_fluxes(layer.image, rows, columns, self.radius, self.mask_of(layer))[0]
+
 
 Inspection = list[tuple[Layer, StarMeasurement | None]]
 Matchings = list[tuple[Layer, Matching]]
 
 
-def inspect(field: StarField, row: float, column: float, aperture: float | None) -> Inspection:
-    """One star in every image, through one aperture, so that the fluxes can be compared."""
+def inspect(field: StarField, row: float, column: float) -> Inspection:
+    """One star in every image."""
     # The last run tells close stars apart, so it says best which one was meant.
     guide = _first_found([*field.runs[::-1], field.observed], row, column)
-    if aperture is None:
-        seen = _star_or_none(field.observed, guide.row, guide.col, search=1)
-        aperture = (seen or guide).aperture
-    return [
-        (layer, _star_or_none(layer, guide.row, guide.col, search=1, aperture=aperture))
-        for layer in field.layers
-    ]
+    return [(layer, _as_listed(field, layer, guide)) for layer in field.layers]
+
+
+def _as_listed(field: StarField, layer: Layer, guide: StarMeasurement) -> StarMeasurement | None:
+    """A star that is in the table has the table's figures."""
+    star = _star_or_none(layer, guide.row, guide.col, search=1, aperture=field.radius)
+    listed = field.stars_of(layer)
+    if star is None or not len(listed):
+        return star
+    gaps = np.hypot(listed.row - star.row, listed.col - star.col)
+    if gaps[at := int(gaps.argmin())] > _SAME_STAR:
+        return star
+    figures = {name: float(getattr(listed, name)[at]) for name in ("row", "col", "peak", "fwhm")}
+    (flux,) = field.fluxes(layer, [figures["row"]], [figures["col"]])
+    return replace(star, flux=float(flux), **figures)  # type: ignore[arg-type]
 
 
 def _first_found(layers: Sequence[Layer], row: float, column: float) -> StarMeasurement:
@@ -124,8 +145,10 @@ def profile_plot(inspection: Inspection, log: bool) -> Plot:
 def star_table(field: StarField, layer: Layer) -> Table:
     """x and y count from 1, as in the viewers and in FITS."""
     stars = field.stars_of(layer)
-    columns = {"x": stars.col + 1, "y": stars.row + 1, "magnitude": stars.magnitude}
-    columns |= {"flux": stars.flux, "fwhm": stars.fwhm, "peak": stars.peak, "snr": stars.snr}
+    flux = field.fluxes(layer, stars.row, stars.col)
+    magnitude = -2.5 * np.log10(np.where(flux > 0, flux, np.nan))
+    columns = {"x": stars.col + 1, "y": stars.row + 1, "magnitude": magnitude}
+    columns |= {"flux": flux, "fwhm": stars.fwhm, "peak": stars.peak, "snr": stars.snr}
     if field.truth is not None and layer is not field.truth:
         matching = match_stars(stars, field.stars_of(field.truth))
         columns["true_magnitude"] = np.full(len(stars), np.nan)
@@ -133,6 +156,7 @@ def star_table(field: StarField, layer: Layer) -> Table:
     if field.wcs is not None and len(stars):
         sky = field.wcs.pixel_to_world(stars.col, stars.row).icrs
         columns |= {"ra": sky.ra.deg, "dec": sky.dec.deg}
+    columns["aperture"] = np.full(len(stars), field.radius)
     rows = np.column_stack(list(columns.values())).tolist()
     return Table(list(columns), [[None if math.isnan(v) else v for v in row] for row in rows])
 

@@ -31,6 +31,7 @@ class StarPanel(QTabWidget):
         self.stars.star_chosen.connect(self.star.inspect)
         self.stars.star_chosen.connect(self.star_chosen)
         self.stars.form.changed.connect(self._refresh)
+        self.star.form.changed.connect(self._refresh)
         theme.events.changed.connect(self._refresh)
 
     def set_images(
@@ -53,6 +54,7 @@ class StarPanel(QTabWidget):
                 None if truth is None else Layer("Truth", theme.colour("truth").name(), truth),
                 self._detections(before, observed, truth, mask),
                 wcs,
+                self.star.form.values()["aperture"],
             )
         if not _alike(before, self._field):
             for tab in self._tabs:
@@ -85,6 +87,8 @@ def _alike(first: StarField | None, second: StarField | None) -> bool:
     if first is None or second is None:
         return first is second
     if first.detections is not second.detections or len(first.runs) != len(second.runs):
+        return False
+    if first.aperture != second.aperture:
         return False
     return (first.wcs is None) == (second.wcs is None) and all(
         (one.name, one.colour) == (other.name, other.colour) and same_pixels(one.image, other.image)

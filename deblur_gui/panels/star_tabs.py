@@ -41,7 +41,8 @@ _APERTURE = Parameter(
     "aperture",
     float,
     None,
-    "The radius within which the flux is summed; by default 1.5 times the observed FWHM.",
+    "The radius within which the flux is summed; by default 1.5 times the observed stars' FWHM. "
+    "The table uses it too.",
     optional=True,
     low=0.5,
     high=200,
@@ -69,7 +70,10 @@ class _Tab(QWidget):
         before, self.field = self.field, field
         if field is None:
             self._invite("Open an image to measure its stars.")
-        elif before is None or before.detections is not field.detections:
+        elif before is None or (before.detections, before.aperture) != (
+            field.detections,
+            field.aperture,
+        ):
             self._invite("Measuring…")
             self._measure(field, at_once=True)
         else:
@@ -132,7 +136,6 @@ class OneStar(_Tab):
         row.addWidget(self.log)
         column(self._results, self.plot, self.table, self.centroid).setStretchFactor(self.plot, 1)
         self._arrange(controls)
-        self.form.changed.connect(self._measure_now)
         self.log.value_changed.connect(self._draw)
         self.table.row_chosen.connect(self._show_centroid)
 
@@ -152,8 +155,7 @@ class OneStar(_Tab):
         if self.place is None:
             self._invite("Click a star in any image, or choose one from the table.")
         else:
-            aperture = self.form.values()["aperture"]
-            self._task.request(star_field.inspect, field, *self.place, aperture, at_once=at_once)
+            self._task.request(star_field.inspect, field, *self.place, at_once=at_once)
 
     def _show(self, measured: Inspection) -> None:
         self._inspection = measured
@@ -216,9 +218,10 @@ class AllStars(_Tab):
         if len(measured.rows) != len(self._stars.rows):
             self.table.choose(None)  # the same line is now another star
         self._stars = measured
-        self._fill(measured, [])
+        self._fill(measured, [], spare=("aperture",))
+        within = "".join(f", with fluxes within {row[-1]:g} px" for row in measured.rows[:1])
         hint = "Choose one to go to it." if measured.rows else "Try a lower threshold."
-        self.count.setText(f"{counted(len(measured.rows), 'star')}. {hint}")
+        self.count.setText(f"{counted(len(measured.rows), 'star')}{within}. {hint}")
 
     def _announce(self, index: int) -> None:
         x, y = self._stars.rows[index][:2]

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from PySide6.QtCore import QMimeData, Qt, Signal
 from PySide6.QtGui import QDragEnterEvent, QDragLeaveEvent, QDropEvent
-from PySide6.QtWidgets import QHBoxLayout, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QScrollArea, QWidget
 
 from deblur_gui.panels.start_cards import DropZone, RecentFile, SampleCard
 from deblur_gui.widgets import theme
@@ -78,7 +78,7 @@ class StartPage(QWidget):
         sheet = QWidget()
         sheet.setMaximumWidth(940)
         title = theme.set_role(plain_label("Restore a blurred image"), "title")
-        steps = muted_label("Open a frame, choose its point-spread function (PSF), and press Run.")
+        steps = muted_label("Open a frame, press Run, set the two sliders to taste, and save.")
         layout = column(sheet, title, steps)
         layout.addSpacing(8)
         layout.addLayout(top)
@@ -89,7 +89,14 @@ class StartPage(QWidget):
         middle.addStretch()
         middle.addWidget(sheet, 100)
         middle.addStretch()
-        page = column(self, margin=16)
+        # It scrolls, so that neither a small screen nor a banner can push the window off screen.
+        scroller = theme.set_role(QScrollArea(widgetResizable=True), "bare")
+        scroller.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self._page = QWidget()
+        scroller.setWidget(self._page)
+        self._page.setAutoFillBackground(False)
+        column(self, scroller)
+        page = column(self._page, margin=16)
         page.addStretch(2)
         page.addLayout(middle)
         page.addStretch(3)
@@ -103,7 +110,7 @@ class StartPage(QWidget):
             entry.chosen.connect(self.file_chosen)
             self._recent_list.insertWidget(self._recent_list.count() - 1, entry)
         self._recent_box.setVisible(bool(self.recent))
-        order_tabs(self)
+        order_tabs(self._page)
 
     def load_pictures(self) -> None:
         self._pictures.request(_thumbnails)

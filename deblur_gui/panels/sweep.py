@@ -1,6 +1,7 @@
 """One parameter at several values, as a strip of results on the marked region."""
 
 from dataclasses import replace
+from typing import Any
 
 from PySide6.QtCore import Signal, Slot
 from PySide6.QtGui import QShowEvent
@@ -20,6 +21,8 @@ from solvers.errors import InputError
 from solvers.parameters import Parameter
 
 _HINT = "Choose a parameter and press Sweep to see the yellow box restored at each value."
+_STALE = "Out of date: the PSF, a setting or the box has changed. Press Sweep again."
+_FADED: dict[str, Any] = {"contrast": 0.35, "bias": 0.9}
 
 
 class SweepPanel(TrialPanel):
@@ -30,6 +33,7 @@ class SweepPanel(TrialPanel):
         self._knobs: list[Knob] = []
         self._swept: Knob | None = None
         self._values: list[float] = []
+        self._tried_on: object = None
         self.knob = choice((), "Parameter", "The setting to vary. All others stay as they are.")
         self.first = NumberField(Parameter("first", float, 1.0, ""))
         self.last = NumberField(Parameter("last", float, 1.0, ""))
@@ -40,14 +44,17 @@ class SweepPanel(TrialPanel):
         self.start = theme.set_role(button("Sweep", "Restore the region at each value."), "primary")
         self.best = choice((), "Value to use", "The result that you prefer. Or click its title.")
         self.use = button("Use value", "Put this value into the settings on the left.")
-        self.notice = Notice()
+        self.notice, self.stale = Notice(), Notice()
+        self.stale.show_message(_STALE, "warning")
+        self.stale.hide()
+        marks.region_changed.connect(self.redraw)
         span = (muted_label("from", False), self.first, muted_label("to", False), self.last)
-        layout = column(self, self.notice, self.grid)
+        layout = column(self, self.notice, self.stale, self.grid)
         layout.setSpacing(2)
         layout.insertLayout(
             0, bar(self.knob, *span, self.count, self.start, None, self.best, self.use)
         )
-        layout.setStretch(2, 1)
+        layout.setStretch(3, 1)
         self.knob.value_changed.connect(self._suggest_range)
         self.start.clicked.connect(self._sweep)
         self.use.clicked.connect(self._use)
@@ -66,18 +73,34 @@ class SweepPanel(TrialPanel):
             self.knob.set_value(chosen)
             if self.knob.value() != chosen:
                 self._suggest_range()
-            self.redraw()
+        self.redraw()
+
+    def _conditions(self) -> object:
+        """All that the results depend on, but for the value that was swept."""
+        if self.subject is None or self._swept not in self._knobs:
+            return None
+        recipe = self._swept.turned(self.subject.recipe, self._values[0])
+        return recipe, self.subject.plane, self.region
+
+    def _is_stale(self) -> bool:
+        try:
+            return self._conditions() != self._tried_on
+        except InputError:
+            return True
 
     def stacks(self) -> list[list[View]]:
         self.best.setVisible(bool(self.runs))
         self.use.setVisible(bool(self.runs))
         self.use.setEnabled(self._swept in self._knobs)
+        self.stale.setVisible(bool(self.runs) and self._is_stale())
         if not self.runs or self._swept is None:
             return [[View("Sweep", message=_HINT)]]
         views = [
             self.view_of(run, f"{_title(self._swept)} {rounded_text(value)}")
             for run, value in zip(self.runs, self._values, strict=True)
         ]
+        if not self.stale.isHidden():
+            views = [replace(view, levels=replace(view.levels, **_FADED)) for view in views]
         chosen = self.best.currentIndex()
         return [[replace(view, key=at, selected=at == chosen)] for at, view in enumerate(views)]
 
@@ -107,6 +130,7 @@ class SweepPanel(TrialPanel):
             return
         self.notice.clear()
         self._swept, self._values = knob, values
+        self._tried_on = self._conditions()
         self.best.set_options((rounded_text(value), value) for value in values)
         self.best.setCurrentIndex(len(values) // 2)
         self.try_recipes(recipes)

@@ -6,7 +6,7 @@ from PySide6.QtGui import QImage, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
 from deblur_gui.widgets import theme
-from deblur_gui.widgets.levels import STRETCHES, Levels, colours_of
+from deblur_gui.widgets.levels import Levels, colours_of
 from deblur_gui.widgets.plots import short
 
 _THICKNESS = 6
@@ -30,7 +30,7 @@ class ColourBar(QWidget):
     def paintEvent(self, event: QPaintEvent) -> None:
         levels, metrics = self.levels, self.fontMetrics()
         # Equal steps along the bar are equal steps of the stretch, so its labels are uneven.
-        unstretch = STRETCHES[levels.stretch].inverse
+        unstretch = levels.unstretched
         shades = levels.shade(unstretch(np.linspace(0, 1, 256)))
         rgb = colours_of(levels.colour_map)[np.rint(shades * 255).astype(int)].tobytes()
         left = metrics.horizontalAdvance(self._caption) + 8

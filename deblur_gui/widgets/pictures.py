@@ -2,19 +2,21 @@
 
 import math
 import threading
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from PIL import Image
 
 from deblur_gui.widgets.levels import Levels
-from solvers.arrays import Array
+from solvers.arrays import Array, Region, Shape, relative_to, widened
 from solvers.blur.psf import Psf
+from solvers.blur.smoothing import through_target
 
 # Left, bottom, right and top in pixels of the image, whose centres are whole numbers.
 Bounds = tuple[float, float, float, float]
 Colour = tuple[int, int, int]
+_FINEST_SEEN = 1.0  # a FWHM, in the pixels of a reduced copy
 
 # For the kinds of pixel that are not fitted, after the flagged ones, which have the theme's colour.
 EXCLUSION_COLOURS = (
@@ -42,6 +44,34 @@ class Pyramid:
                 self._levels.append((half, None if mask is None else mask[::2, ::2]))
             return self._levels[halvings]
 
+    def window(self, halvings: int, region: Region) -> Array:
+        return self.level(halvings)[0][:, *region]
+
+
+class Blend(Pyramid):
+    """A picture plus others, each smoothed and scaled. Only what is on show is worked out."""
+
+    def __init__(self, base: Pyramid, terms: Sequence[tuple[Pyramid, float, float]]) -> None:
+        """Each term has a gain, and the FWHM of its smoothing."""
+        self.planes, self.keep_peaks, self._base, self._terms = base.planes, True, base, terms
+
+    def level(self, halvings: int) -> tuple[Array, Array | None]:
+        return self._base.level(halvings)
+
+    def window(self, halvings: int, region: Region) -> Array:
+        step, total = 1 << halvings, self._base.window(halvings, region).copy()
+        shape = self.level(halvings)[0].shape[1:]
+        is_seen = max((fwhm for *_, fwhm in self._terms), default=0) >= _FINEST_SEEN * step
+        for layer, gain, fwhm in self._terms:
+            if not layer.keep_peaks:  # samples of noise, which the base has averaged
+                total += gain / step * layer.window(halvings, region)
+            elif is_seen:
+                around = widened(region, math.ceil(2 * fwhm / step), (shape[0], shape[1]))
+                for out, plane in zip(total, layer.window(halvings, around), strict=True):
+                    smoothed = through_target(np.nan_to_num(plane), fwhm / step)
+                    out += gain * smoothed[relative_to(region, around)]
+        return total
+
 
 def _halve_keeping_peaks(planes: Array) -> Array:
     """The mean of each four pixels, raised towards their peak where that stands alone.
@@ -52,6 +82,12 @@ def _halve_keeping_peaks(planes: Array) -> Array:
         peak, mean = _pooled(planes, np.fmax), _pooled(planes, np.add)
         mean *= 0.25
         np.copyto(mean, peak, where=np.isnan(mean))
+    return _with_lone_peaks(mean, peak)
+
+
+def _with_lone_peaks(mean: Array, peak: Array) -> Array:
+    """Both are overwritten."""
+    with np.errstate(invalid="ignore", over="ignore"):
         excess = np.subtract(peak, mean, out=peak)
         np.fmax(excess, 0, out=excess)
         # Twice the neighbours' mean excess: noise rarely reaches that, and a star far exceeds it.
@@ -63,6 +99,19 @@ def _halve_keeping_peaks(planes: Array) -> Array:
         excess -= around[:, 1:-1, 2:]
         mean += np.fmax(excess, 0, out=excess)
     return mean
+
+
+def _shrunk(planes: Array, shape: Shape) -> Array:
+    """By a factor of under two. Shrinking colours instead would dim a star by where it falls."""
+    peak = planes
+    for axis, length in enumerate(shape, 1):
+        starts = np.ceil(np.arange(length) * peak.shape[axis] / length - 0.5).astype(int)
+        ends = np.append(starts[1:], peak.shape[axis]) - 1
+        peak = np.fmax(peak.take(starts, axis), peak.take(ends, axis))
+    pictures = (Image.fromarray(plane.astype(np.float32)) for plane in planes)
+    mean = np.array([each.resize(shape[::-1], Image.Resampling.HAMMING) for each in pictures])
+    np.copyto(mean, peak, where=~np.isfinite(mean), casting="same_kind")
+    return _with_lone_peaks(mean, peak)
 
 
 def _pooled(planes: Array, combine: np.ufunc) -> Array:
@@ -95,15 +144,23 @@ def render(
     columns = slice(max(0, math.floor(left)), min(planes.shape[2], math.ceil(right)))
     if rows.start >= rows.stop or columns.start >= columns.stop:
         return None
-    rgb = _paint(planes[:, rows, columns], levels)
-    rgb[np.isnan(planes[0, rows, columns])] = masked
-    if mask is not None:
-        kinds = mask[rows, columns].astype(np.uint8)
-        rgb[kinds > 0] = np.array([masked, *EXCLUSION_COLOURS], np.uint8)[kinds[kinds > 0] - 1]
+    shown = pyramid.window(halvings, (rows, columns))
+    kinds = None if mask is None else mask[rows, columns].astype(np.uint8)
     if zoom * step < 1 and pyramid.keep_peaks:
         # Left to the screen, the last factor of under two would drop whole rows, stars and all.
-        size = [max(1, round(side * zoom * step)) for side in rgb.shape[:2]]
-        rgb = np.asarray(Image.fromarray(rgb).resize((size[1], size[0]), Image.Resampling.HAMMING))
+        size = [max(math.floor(side * zoom * step), (side + 1) // 2) for side in shown.shape[1:]]
+        with np.errstate(over="ignore", invalid="ignore"):
+            span = levels.high - levels.low  # in these units, any data fit single precision
+            shown = _shrunk((shown - levels.low) / span, (size[0], size[1])).astype(shown.dtype)
+            shown = shown * span + levels.low
+        if kinds is not None:
+            kinds = np.asarray(
+                Image.fromarray(kinds).resize((size[1], size[0]), Image.Resampling.NEAREST)
+            )
+    rgb = _paint(shown, levels)
+    rgb[np.isnan(shown).all(axis=0)] = masked
+    if kinds is not None:
+        rgb[kinds > 0] = np.array([masked, *EXCLUSION_COLOURS], np.uint8)[kinds[kinds > 0] - 1]
     height, width = pyramid.planes.shape[1:]
     return Rendering(
         rgb,
@@ -117,17 +174,18 @@ def render(
 
 
 def _paint(planes: Array, levels: Levels) -> Array:
-    if len(planes) == 1:
-        return levels.table().take(levels.indices(planes[0]), axis=0)
-    greys = Levels(stretch=levels.stretch, bias=levels.bias, contrast=levels.contrast).table()
-    return np.stack([greys[:, 0].take(levels.indices(plane)) for plane in planes], axis=-1)
+    if len(planes) == 1 or levels.is_diverging:
+        plane = planes[0] if len(planes) == 1 else mean_of_channels(planes)
+        return levels.table().take(levels.indices(plane), axis=0)
+    greys = replace(levels, colour_map="grey").table()[:, 0]
+    channels = (levels.of_channel(at).indices(plane) for at, plane in enumerate(planes))
+    return np.stack([greys.take(each) for each in channels], axis=-1)
 
 
-# For the kinds of pixel that are not fitted, after the flagged ones, which have the theme's colour.
-EXCLUSION_COLOURS = (
-    *((255, 70, 70), (255, 170, 0), (255, 240, 60), (0, 220, 220)),
-    *((70, 90, 160), (110, 150, 255), (255, 150, 130), (40, 130, 70)),
-)
+def mean_of_channels(planes: Array) -> Array:
+    """Over those that have a value at each pixel."""
+    with np.errstate(invalid="ignore"):
+        return np.nansum(planes, axis=0) / np.count_nonzero(~np.isnan(planes), axis=0)
 
 
 class PyramidCache:
@@ -145,6 +203,9 @@ class PyramidCache:
         planes = pixels if plane is None else pixels[plane : plane + 1]
         fresh = Pyramid(planes, keep_peaks=not noise, mask=mask)
         return self._kept((id(pixels), plane, id(mask)), fresh, pixels)
+
+    def blend(self, base: Pyramid, terms: Sequence[tuple[Pyramid, float, float]]) -> Pyramid:
+        return self._kept((base, *terms), Blend(base, terms), None)
 
     def of_psf(self, psf: Psf) -> Pyramid:
         return self._kept(id(psf), Pyramid(psf.central[np.newaxis]), psf)

@@ -16,7 +16,9 @@ class _Axis(pg.AxisItem):
     def logTickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
         """Label only decades once there are a few, in figures short enough for a small plot."""
         span = abs(self.range[1] - self.range[0])
-        leading = "1" if span > 2.2 else "125" if span > 0.9 else "123456789"
+        length = self.size().width() if self.orientation == "bottom" else self.size().height()
+        decade = length / max(span, 1e-9)  # in pixels
+        leading = "123456789" if decade > 300 else "125" if decade > 48 and span < 2.2 else "1"
         numbers = [10.0 ** min(value, 300) for value in values]
         return [short(n) if f"{n:e}"[0] in leading else "" for n in numbers]
 

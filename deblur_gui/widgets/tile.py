@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field
 
 from PySide6.QtCore import QEvent, QObject, QPointF, QRect, Qt, Signal
-from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent
+from PySide6.QtGui import QColor, QHelpEvent, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.levels import Levels
+from deblur_gui.widgets.notice import plain_tooltip
 from deblur_gui.widgets.pictures import Pyramid
 from deblur_gui.widgets.viewer import MakeTask, Viewer
 from deblur_gui.widgets.viewer_state import Camera, Marks
@@ -89,6 +90,13 @@ class Tile(QWidget):
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self.viewer.setFocus()
         self.chosen.emit(self.view.key)
+
+    def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.ToolTip:  # a narrow tile cuts its title
+            on_title = isinstance(event, QHelpEvent) and event.y() < self.title_height
+            text = f"{self.view.title}  {self.view.detail}".strip()
+            self.setToolTip(plain_tooltip(text * on_title))
+        return super().event(event)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() in (QEvent.Type.FocusIn, QEvent.Type.FocusOut):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 from PySide6.QtCore import QRect, Signal
 from PySide6.QtGui import QResizeEvent
@@ -18,7 +19,8 @@ class TileGrid(QWidget):
     """Stacks of views, one above another, side by side; stacks wrap on to further lines."""
 
     chosen = Signal(object)
-    resized = Signal()
+    resized = Signal()  # the viewers
+    room_changed = Signal()
 
     def __init__(
         self, camera: Camera, marks: Marks, make_task: MakeTask, filler: QWidget | None = None
@@ -60,6 +62,7 @@ class TileGrid(QWidget):
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._place()
+        self.room_changed.emit()
 
     def _add_tile(self) -> None:
         tile = Tile(self.camera, self.marks, self._make_task, self)
@@ -69,19 +72,25 @@ class TileGrid(QWidget):
             QWidget.setTabOrder(self.tiles[-1].viewer, tile.viewer)
         self.tiles.append(tile)
 
-    def _cell(self, across: int) -> tuple[int, int]:
-        down = math.ceil(len(self._heights) / across) * max(self._heights)
+    def picture_side(self, heights: Sequence[int]) -> float:
+        """How long the frame's longer side would be on screen, in stacks of these heights."""
+        scale = max(self._picture_scale(heights, across + 1) for across in range(len(heights)))
+        return scale * max(self.camera.shape)
+
+    def _cell(self, heights: Sequence[int], across: int) -> tuple[int, int]:
+        down = math.ceil(len(heights) / across) * max(heights)
         return (self.width() + _GAP) // across - _GAP, (self.height() + _GAP) // down - _GAP
 
-    def _picture_scale(self, across: int) -> float:
-        (width, height), (rows, columns) = self._cell(across), self.camera.shape
+    def _picture_scale(self, heights: Sequence[int], across: int) -> float:
+        (width, height), (rows, columns) = self._cell(heights, across), self.camera.shape
         return min(width / columns, (height - self.tiles[0].title_height) / rows)
 
     def _place(self) -> None:
         if not self._heights:
             return
-        across = max(range(len(self._heights), 0, -1), key=self._picture_scale)
-        (width, height), tiles = self._cell(across), iter(self.tiles)
+        scale = partial(self._picture_scale, self._heights)
+        across = max(range(len(self._heights), 0, -1), key=scale)
+        (width, height), tiles = self._cell(self._heights, across), iter(self.tiles)
         if self._filler is not None:
             self._filler.setGeometry(QRect(0, height + _GAP, width, height))
             self._filler.setVisible(self._heights[0] < max(self._heights))

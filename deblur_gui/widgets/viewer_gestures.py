@@ -134,6 +134,9 @@ class Gestures:
             if QLineF(start, view.map(corner)).length() <= REACH:
                 opposite = corners[index - 2]
                 return self._resize_region((opposite.x(), opposite.y()))
+        for index, edge in enumerate(map(QLineF, corners, corners[1:] + corners[:1])):
+            if _distance(start, view.map(edge)) <= REACH:
+                return self._move_edge((0, 3, 1, 2)[index])
         if not view.mapRect(box).contains(start):
             return None
         (x0, y0), (row0, row1, column0, column1) = self._pixel(start), self.marks.region
@@ -144,6 +147,17 @@ class Gestures:
             self.marks.set_region((row0 + dy, row1 + dy, column0 + dx, column1 + dx))
 
         return Drag(move, _Cursor.SizeAllCursor)
+
+    def _move_edge(self, index: int) -> Drag:
+        """`index` is the edge's place in the region."""
+        before, is_row = self.marks.region, index < 2
+
+        def move(at: QPointF) -> None:
+            edges, limit = list(before), self.marks.shape[not is_row]
+            edges[index] = min(max(round(self._at(at)[is_row] + 0.5), 0), limit)
+            self.marks.set_region((edges[0], edges[1], edges[2], edges[3]))
+
+        return Drag(move, _Cursor.SizeVerCursor if is_row else _Cursor.SizeHorCursor)
 
     def _resize_region(self, fixed: Point) -> Drag:
         def edges(a: float, b: float, limit: int) -> tuple[int, int]:

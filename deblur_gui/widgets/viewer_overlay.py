@@ -21,14 +21,7 @@ def paint_marks(painter: QPainter, marks: Marks, view: QTransform, *, psf_stars:
         for corner in (box.topLeft(), box.topRight(), box.bottomLeft(), box.bottomRight()):
             _paint_handle(painter, corner, _ink("warning"))
     if psf_stars:
-        used, rejected = marks.psf_stars
-        for stars, pen in (
-            (rejected, QPen(_ink("error", 170), 1, Qt.PenStyle.DotLine)),
-            (used, QPen(_ink("good"), 1.2)),
-        ):
-            painter.setPen(pen)
-            for row, column in stars[:300].tolist():
-                painter.drawEllipse(view.map(QPointF(column, row)), _RING, _RING)
+        _paint_psf_stars(painter, marks, view)
     if marks.star is not None:
         radius = max(_RING, 4 * view.m11())
         painter.setPen(QPen(_ink("warning"), 1.2))
@@ -62,6 +55,23 @@ def region_box(region: Region) -> QRectF:
 def cut_line(marks: Marks, view: QTransform) -> QLineF:
     start, end = marks.cut.ends(marks.shape)
     return view.map(QLineF(QPointF(*start), QPointF(*end)))
+
+
+def _paint_psf_stars(painter: QPainter, marks: Marks, view: QTransform) -> None:
+    pens = QPen(_ink("good"), 1.2), QPen(_ink("error", 220), 1.2, Qt.PenStyle.DotLine)
+    for stars, pen in zip(marks.psf_stars, pens, strict=True):
+        painter.setPen(pen)
+        for row, column in stars[:300].tolist():
+            painter.drawEllipse(view.map(QPointF(column, row)), _RING, _RING)
+    legend, metrics = marks.psf_legend, painter.fontMetrics()
+    if legend:
+        line, width = metrics.height() + 2, max(map(metrics.horizontalAdvance, legend))
+        painter.fillRect(QRectF(4, 4, width + 34, len(legend) * line + 6), _ink("panel", 215))
+        for index, (text, pen) in enumerate(zip(legend, pens, strict=False)):
+            painter.setPen(pen)
+            painter.drawEllipse(QPointF(17, 7 + (index + 0.5) * line), 5.5, 5.5)
+            painter.setPen(_ink("text"))
+            painter.drawText(QPointF(30, 8 + index * line + metrics.ascent()), text)
 
 
 def _paint_cut(painter: QPainter, marks: Marks, view: QTransform) -> None:

@@ -128,6 +128,12 @@ class Marks(QObject):
         self.star: Point | None = None
         self.psf_stars: tuple[Array, Array] = (np.empty((0, 2)), np.empty((0, 2)))
 
+    @property
+    def psf_legend(self) -> list[str]:
+        used, rejected = map(len, self.psf_stars)
+        lines = [f"{used} used for the PSF", f"{rejected} left out"]
+        return lines[: 2 if rejected else min(used, 1)]
+
     def set_frame(self, shape: Shape) -> None:
         rows, columns = self.shape = shape
         self.cursor = self.star = None

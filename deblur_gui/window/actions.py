@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QMainWindow, QMenu, QSizePolicy, QToolBar, QToolBu
 
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.notice import plain_tooltip
+from deblur_gui.workspace.sky_frames import SKY_FRAMES
 
 
 class Command(NamedTuple):
@@ -27,7 +28,11 @@ COMMANDS = {
     ),
     "save_project_as": Command("Save project &as…"),
     "save_result": Command(
-        "Save res&ult…", "Ctrl+Shift+S", "Save the selected run's image.", "content-save-outline"
+        "Save res&ult…",
+        "Ctrl+Shift+S",
+        "Save the selected run's image, as it is on show.",
+        "content-save-outline",
+        "Save",
     ),
     "save_frame": Command("Save observed &frame…", "", "Save a sample or a simulated frame."),
     "export": Command(
@@ -78,6 +83,12 @@ COMMANDS = {
     "log": Command("Lo&g", "Alt+2", "A logarithmic scale, for the faintest parts."),
     "asinh": Command("&Asinh", "Alt+3", "Linear in the sky and logarithmic in the stars."),
     "sqrt": Command("S&quare root", "Alt+4", "A square-root scale.", short="Sqrt"),
+    "midtones": Command(
+        "A&utostretch",
+        "Ctrl+Shift+A",
+        "Lift the sky to a dark grey, and keep the brightest star under white.",
+        short="Autostretch",
+    ),
     "grid": Command("Gr&id", "Ctrl+1", "All pictures side by side."),
     "blink": Command("&Blink", "Ctrl+2", "One picture after another, in the same place."),
     "wipe": Command("&Wipe", "Ctrl+3", "Two pictures, with a divider to drag across."),
@@ -87,7 +98,11 @@ COMMANDS = {
         "&Masked pixels",
         "Ctrl+6",
         "Paint the pixels that are not fitted, a colour for each reason.",
+        short="Paint the pixels that are not fitted",
     ),
+    "header": Command("&Header…", "Ctrl+I", "Show and search the file's header."),
+    **{name: Command(each.title) for name, each in SKY_FRAMES.items()},
+    "degrees": Command("RA and Dec in &degrees"),
     "zoom_in": Command("&Zoom in", "Ctrl++; Ctrl+=", "Zoom in.", "magnify-plus-outline"),
     "zoom_out": Command("Zoom &out", "Ctrl+-", "Zoom out.", "magnify-minus-outline"),
     "fit": Command("&Fit", "Ctrl+0", "Show the whole frame.", "fit-to-screen-outline"),
@@ -101,6 +116,7 @@ COMMANDS = {
     "show_residual": Command("&Residual histogram"),
     "show_levels": Command("&Levels", "Alt+9"),
     "show_stars": Command("St&ars", "Alt+0"),
+    "show_pixels": Command("Magnifier and pi&xel table", "Ctrl+7"),
     "left_column": Command("&Settings column", "F9"),
     "right_column": Command("R&uns column", "F10"),
     "bottom_row": Command("Pl&ots row", "F8"),
@@ -110,31 +126,32 @@ COMMANDS = {
     "guide": Command("&Guide", "F1"),
     "about": Command("&About"),
 }
-STRETCH_NAMES = ("linear", "log", "asinh", "sqrt")
+STRETCH_NAMES = ("linear", "log", "asinh", "sqrt", "midtones")
 MODE_NAMES = ("grid", "blink", "wipe", "difference")
 PANE_NAMES = ("left_column", "right_column", "bottom_row")
 RUN_MENU = ("stop_one", "continue", "duplicate", "rename", "hide", "reuse", "remove")
 
-# "-" is a separator, and "recent" and "samples" are submenus.
+# "-" is a separator, and "recent", "samples" and "sky" are submenus.
 _MENUS = {
     "&File": "open recent samples attach_truth close - save_result save_project save_project_as "
     "save_frame export - load_recipe save_recipe - quit",
     "&Edit": "undo redo - copy_command copy_python - preferences",
     "&Run": f"run compare pause stop - keep {' '.join(RUN_MENU)} remove_all - "
     "next_run previous_run",
-    "&View": "linear log asinh sqrt - grid blink wipe difference residuals masked - "
-    "zoom_in zoom_out fit actual_size - light",
+    "&View": "linear log asinh sqrt midtones - grid blink wipe difference - "
+    "residuals masked - zoom_in zoom_out fit actual_size - header sky - light",
     "&Tools": "simulate batch",
     "&Window": "focus_viewer - show_plots show_table show_preview show_sweep - show_residual "
-    "show_levels show_stars - left_column right_column bottom_row reset_layout",
+    "show_levels show_stars show_pixels - "
+    "left_column right_column bottom_row reset_layout",
     "&Help": "guide about",
 }
 _TOOLBAR = (
-    "open samples - run compare pause stop - linear log asinh - grid blink wipe difference - "
-    "zoom_out zoom_in fit ~ save_result export"
+    "open samples - run compare pause stop - linear log asinh midtones - "
+    "grid blink wipe difference residuals - zoom_out zoom_in fit ~ save_result export"
 )
 _ALWAYS_ENABLED = ("open", "quit", "light", "guide", "about")
-_SWITCHES = ("pause", "residuals", "masked", "light", *PANE_NAMES)
+_SWITCHES = ("pause", "residuals", "masked", "degrees", "light", *PANE_NAMES)
 
 
 class Actions(dict[str, QAction]):
@@ -143,12 +160,18 @@ class Actions(dict[str, QAction]):
         self.submenus = {
             "recent": QMenu("Open &recent", window),
             "samples": QMenu("Open sa&mple", window),
+            "sky": QMenu("&Coordinates", window.menuBar()),
         }
         self.stretches, self.modes = QActionGroup(window), QActionGroup(window)
-        for group, names in ((self.stretches, STRETCH_NAMES), (self.modes, MODE_NAMES)):
+        self.sky_frames = QActionGroup(window)
+        self.submenus["sky"].addActions([self[name] for name in SKY_FRAMES])
+        self.submenus["sky"].addSeparator()
+        self.submenus["sky"].addAction(self["degrees"])
+        groups = (self.stretches, self.modes, self.sky_frames)
+        for group, names in zip(groups, (STRETCH_NAMES, MODE_NAMES, SKY_FRAMES), strict=True):
             for name in names:
                 group.addAction(self[name]).setCheckable(True)
-        for name in ("grid", "residuals", "masked", *PANE_NAMES):
+        for name in ("grid", "residuals", *PANE_NAMES):
             self[name].setChecked(True)
         for title, names_in_menu in _MENUS.items():
             menu = window.menuBar().addMenu(title)
@@ -212,8 +235,8 @@ def plain_text(command: Command) -> str:
 
 def _style_button(button: QWidget | None, name: str) -> None:
     assert isinstance(button, QToolButton)
-    if name in (*STRETCH_NAMES, *MODE_NAMES):
+    if name in (*STRETCH_NAMES, *MODE_NAMES, "residuals"):
         button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextOnly)
-    elif name not in ("zoom_in", "zoom_out", "fit"):
+    elif name not in ("pause", "stop", "zoom_in", "zoom_out", "fit", "export"):
         button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
     button.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)

@@ -35,7 +35,9 @@ class Autosave(QObject):
         self._timer = QTimer(self, interval=_LOOK_MILLISECONDS)
         self._timer.timeout.connect(self.look)
         self._timer.start()
+        self._urgent = False
         document.opened_changed.connect(self._forget)
+        document.run_ended.connect(self._hurry)
 
     @property
     def up_to_date(self) -> bool:
@@ -53,7 +55,8 @@ class Autosave(QObject):
             return
         if not self._document.unsaved:
             self.discard()
-        elif not self.up_to_date and now >= self._rest_until:
+        elif not self.up_to_date and (self._urgent or now >= self._rest_until):
+            self._urgent = False
             self.slot = self.slot or RecoverySlot.new(self._root)
             self.slot.claim()
             self._copied, self._began = self._version(), now
@@ -73,6 +76,12 @@ class Autosave(QObject):
         self._forget()
 
     @Slot()
+    def _hurry(self) -> None:
+        """A result is worth a copy at once, however recent the last one is."""
+        self._urgent = True
+        self.look()
+
+    @Slot()
     def _forget(self) -> None:
         self._copied, self._rest_until = None, 0.0
 
@@ -80,6 +89,8 @@ class Autosave(QObject):
     def _rest(self) -> None:
         now = time.monotonic()
         self._rest_until = now + _REST_FACTOR * (now - self._began)
+        if self._urgent:
+            self.look()
 
     @Slot(str)
     def _warn(self, reason: str) -> None:

@@ -3,6 +3,7 @@
 from PySide6.QtCore import QObject, Slot
 
 from deblur_gui.window.actions import PANE_NAMES
+from deblur_gui.window.adjusting import Adjuster
 from deblur_gui.window.autosave import Autosave
 from deblur_gui.window.dialogs import ask_to_confirm
 from deblur_gui.window.display import Display
@@ -30,16 +31,19 @@ class Controller(QObject):
         document = self.document = Document(self, preferences)
         bench = self.bench = Workbench(commands, document.pool)
         window.pages.addWidget(bench)
+        for action in commands.values():  # connected first, so called first
+            action.triggered.connect(document.keep_strength)
         document.opened_changed.connect(self._turn_page)
         self.display = Display(self, document, bench)
         self.view = ViewCommands(self, document, bench, commands, self.display)
+        Adjuster(self, document, bench, self.display)
         links = RecipeLinks(self, document, bench)
         self._runs = RunCommands(self, document, bench, commands)
         self.saver = Saver(self, window, document, self.view.state)
         self.opener = Opener(self, window, document, self.saver)
         self.exporter = Exporter(self, window, document, bench, self.saver.suggestion)
         self.tools = Tools(self, window, document, self.opener)
-        self.status = Status(window.statusBar(), document, bench)
+        self.status = Status(window, document, bench)
         self.autosave = Autosave(self, document, preferences.recovery_folder, self.saver.project)
 
         bench.image.hdu_chosen.connect(self.opener.open_hdu)
@@ -54,12 +58,14 @@ class Controller(QObject):
         self.display.refreshed.connect(self.status.refresh)
         self.saver.queue.finished.connect(self._quit_if_waiting)
         self.saver.queue.failed.connect(self._stay)
+        self.saver.gave_up.connect(self._stay)
         self._offer_commands()
 
     def may_close(self) -> bool:
         """If not, the user is asked, and the window closes later if the answer allows it."""
         batch = self.tools.batch
-        if self.saver.queue.busy:
+        self.document.keep_strength()
+        if self.saver.busy:
             self._quitting = True
         elif batch is not None and batch.running:
             question = "Stop the batch and quit? It can be resumed later."

@@ -1,10 +1,12 @@
 """Brings every picture, plot and table up to date with the session."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import cycle
 
 from PySide6.QtCore import QObject, QTimer, Signal, Slot
 
+from deblur_gui.panels.comparison import Exhibit
 from deblur_gui.panels.convergence import Course
 from deblur_gui.panels.layer import Layer
 from deblur_gui.panels.profile import Trace
@@ -13,11 +15,15 @@ from deblur_gui.panels.trials import Subject
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.levels import diverging
 from deblur_gui.widgets.pictures import PyramidCache
+from deblur_gui.widgets.tile import View
 from deblur_gui.window.document import Document
 from deblur_gui.window.gallery import Gallery
 from deblur_gui.window.workbench import Workbench
+from deblur_gui.workspace.judging import judge
 from deblur_gui.workspace.session.session import Entry
 from solvers.run.result import Snapshot
+
+_CHANNELS = {None: "all channels", 0: "red", 1: "green", 2: "blue"}
 
 
 class Display(QObject):
@@ -29,7 +35,7 @@ class Display(QObject):
         self._pyramids = PyramidCache()
         self._drawn: dict[str, object] = {}
         self._plots_in_turn = cycle((self._show_courses, self._show_measurements))
-        self._paints_mask = True
+        self._paints_mask, self._shows_original = False, False
         self._soon = QTimer(self, singleShot=True, interval=0)
         self._soon.timeout.connect(self.refresh)
         for signal in (
@@ -54,9 +60,9 @@ class Display(QObject):
         panel = self._bench.levels
         residual = diverging(panel.residual.value(), theme.current())
         plane = self._bench.comparison.bar.plane.value()
-        return Gallery(
-            self._document, self._pyramids, plane, panel.levels, residual, self._paints_mask
-        )
+        switches = self._paints_mask, self._shows_original
+        levels = panel.levels.of_channel(plane)
+        return Gallery(self._document, self._pyramids, plane, levels, residual, *switches)
 
     @Slot()
     def refresh(self) -> None:
@@ -68,8 +74,9 @@ class Display(QObject):
             self._show_nothing()
         else:
             gallery = self.gallery()
-            self._bench.comparison.set_exhibit(gallery.exhibit())
+            self._bench.comparison.set_exhibit(exhibit := gallery.exhibit())
             self._show_runs(gallery)
+            self._bench.pixels.set_views(_compared(exhibit))
             for show in parts:
                 show(gallery)
         self._pyramids.forget_unused()
@@ -78,6 +85,10 @@ class Display(QObject):
     @Slot(bool)
     def paint_mask(self, wanted: bool) -> None:
         self._paints_mask = wanted
+        self._schedule()
+
+    def show_original(self, wanted: bool) -> None:
+        self._shows_original = wanted
         self._schedule()
 
     @Slot()
@@ -113,12 +124,13 @@ class Display(QObject):
         bench, self._pyramids = self._bench, PyramidCache()
         bench.comparison.clear()
         bench.runs.show_entries((), None)
-        bench.iterations.show_run("", (), None, None, ended=True)
+        bench.iterations.show_run((), None, None, ended=True)
         bench.table.set_rows(())
         bench.table.set_truth(None)
         bench.profile.set_traces(())
         bench.residual.set_residual(None)
         bench.stars.set_images(None, ())
+        bench.pixels.set_views([])
         bench.preview.set_subject(None)
         bench.sweep.set_subject(None)
 
@@ -130,7 +142,7 @@ class Display(QObject):
             run = self._drawn["slider"] = entry.run
             snapshots = run.album.snapshots(run.position(gallery.measured))
             viewed = self._document.viewed.get(run)
-            bench.iterations.show_run(entry.name, snapshots, run.latest, viewed, not run.active)
+            bench.iterations.show_run(snapshots, run.latest, viewed, run.has_result)
 
     def _show_courses(self, gallery: Gallery) -> None:
         bench, session = self._bench, self._document.session
@@ -184,13 +196,29 @@ class Display(QObject):
             layers = [Layer(e.name, theme.ink(e.colour), image) for e, image in runs]
             bench.stars.set_images(observed, layers, truth, mask=gallery.mask, wcs=opened.wcs)
         snapshot = None if selected is None else gallery.snapshot(selected.run)
-        version = id(snapshot), snapshot and snapshot.iteration
+        version = (
+            id(snapshot),
+            snapshot and snapshot.iteration,
+            selected and id(selected.run.report),
+        )
         if self._is_new("residual", selected, version, gallery.plane):
-            layer = None
-            if selected is not None and snapshot is not None:
-                residual = gallery.plane_of(snapshot.residual)
-                layer = Layer(selected.name, theme.ink(selected.colour), residual)
-            bench.residual.set_residual(layer)
+            if selected is None or snapshot is None:
+                bench.residual.set_residual(None)
+            else:
+                self._show_residual(selected, snapshot, gallery)
+
+    def _show_residual(self, entry: Entry, snapshot: Snapshot, gallery: Gallery) -> None:
+        run, planes = entry.run, gallery.judged(entry.run)
+        frame, name = self._document.session.frame, entry.name
+        if frame.colour:
+            name += f" ({_CHANNELS[gallery.plane]})"
+        residual = snapshot.residual[planes[0] : planes[-1] + 1]
+        observed = (
+            frame.pixels if run.recipe.plane is None else frame.pixels[run.recipe.plane, None]
+        )
+        judging = run.report and partial(judge, run.report, observed, snapshot, planes)
+        layer = Layer(name, theme.ink(entry.colour), residual)
+        self._bench.residual.set_residual(layer, judging or None, snapshot.iteration)
 
     def _show_trials(self, gallery: Gallery) -> None:
         session = self._document.session
@@ -199,3 +227,7 @@ class Display(QObject):
             for panel in (self._bench.preview, self._bench.sweep):
                 panel.set_subject(subject)
                 panel.set_levels(gallery.levels, gallery.residual_levels)
+
+
+def _compared(exhibit: Exhibit) -> list[View]:
+    return [exhibit.observed, *(view for view, _ in exhibit.runs if view.selected and view.pyramid)]

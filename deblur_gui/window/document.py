@@ -1,5 +1,6 @@
 """What is open, as the parts of the window share it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,10 @@ from deblur_gui.widgets.levels import Distribution
 from deblur_gui.window.preferences import Preferences
 from deblur_gui.workers.pool import RunPool
 from deblur_gui.workspace.coordinates import SkyPositions
-from deblur_gui.workspace.recipe import Recipe
-from deblur_gui.workspace.session.runs import Run
+from deblur_gui.workspace.recipe import PsfRecipe, Recipe
+from deblur_gui.workspace.session.runs import Run, State
 from deblur_gui.workspace.session.session import Entry, Session
+from deblur_gui.workspace.session.strength import Strength
 from solvers.arrays import Array
 from solvers.run.result import Snapshot
 
@@ -29,12 +31,15 @@ class Opened:
     view: dict[str, Any] = field(default_factory=dict)
     psf_is_a_guess: bool = False
     excluded: Array | None = None  # an `Exclusion` for each pixel of the surveyed plane
+    unlinked: Distribution | None = None  # of a colour frame
+    earlier_psf: PsfRecipe | None = None  # the last frame's, if it may suit this one
 
 
 class Document(QObject):
     opened_changed = Signal()
     recipe_changed = Signal()
     truth_attached = Signal()
+    run_ended = Signal()
     changed = Signal()  # anything that is on show
 
     def __init__(self, parent: QObject, preferences: Preferences) -> None:
@@ -42,6 +47,7 @@ class Document(QObject):
         self.opened: Opened | None = None
         self.pool = RunPool(self, preferences.cores, preferences.run_memory)
         self.viewed: dict[Run, Snapshot] = {}  # earlier iterates that the slider has chosen
+        self._tried: tuple[int, Strength] | None = None  # by a slider that is still moving
         self._preferences = preferences
         self._started: set[Run] = set()
         self.pool.ended.connect(self._take_ended)
@@ -62,10 +68,38 @@ class Document(QObject):
     def shown(self, run: Run) -> Snapshot | None:
         return self.viewed.get(run, run.latest)
 
+    def strength_of(self, entry: Entry) -> Strength:
+        return self._tried[1] if self._tried and self._tried[0] == entry.key else entry.run.strength
+
+    @Slot(object)
+    def try_strength(self, strength: Strength) -> None:
+        if (entry := self.selected) is not None and entry.run.has_result:
+            if self._tried is not None and self._tried[0] != entry.key:
+                self.keep_strength()
+            self._tried = entry.key, strength
+            self.changed.emit()
+
+    @Slot()
+    def keep_strength(self) -> None:
+        """Whatever saves, copies or undoes calls this first, so that it goes by what is on show."""
+        tried, self._tried = self._tried, None
+        entry = tried and self.session.find(tried[0])
+        if tried and entry and entry.run.has_result:
+            self.edit(lambda: self.session.adjust(*tried))
+
+    def edit(self, change: Callable[[], object]) -> None:
+        """For a change to the list of runs that may change the recipe too."""
+        before = self.session.recipe
+        change()
+        if self.session.recipe != before:
+            self.recipe_changed.emit()
+        self.settle_runs()
+
     def open(self, opened: Opened | None) -> None:
         for run in self.pool.runs:
             self.pool.stop(run)
         self.opened, self.viewed, self._started = opened, {}, set()
+        self._tried = None
         self.opened_changed.emit()
         self.changed.emit()
 
@@ -100,6 +134,8 @@ class Document(QObject):
         for run in self._started.difference(listed):
             self.pool.stop(run)
         for run in listed:
+            if run.previous and not (run.active or run.error or run in self._started):
+                run.state = State.WAITING  # an undo brought it back before it had been drawn
             if run.active and run not in self._started:
                 self._started.add(run)
                 self.pool.start(run, self.session.frame)
@@ -111,4 +147,7 @@ class Document(QObject):
         if run in self._started:
             self._started.discard(run)
             self.session.touch()
+            if run.previous is not None:
+                self.settle_runs()
+            self.run_ended.emit()
         self.changed.emit()

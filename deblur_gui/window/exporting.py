@@ -11,6 +11,7 @@ from PySide6.QtGui import QGuiApplication
 from deblur_gui.panels.export_dialog import ExportDialog
 from deblur_gui.widgets.export_items import Comparison, Offers, Picture, Scale, history_table
 from deblur_gui.widgets.levels import colours_of
+from deblur_gui.widgets.pictures import mean_of_channels
 from deblur_gui.widgets.tile import View
 from deblur_gui.window.dialogs import present
 from deblur_gui.window.document import Document
@@ -51,7 +52,7 @@ class Exporter(QObject):
         rows = [self._pictures(row) for row in bench.comparison.paper_rows()]
         offers: Offers = {"Comparison": Comparison([row for row in rows if any(row)], region)}
         histories = {
-            entry.name + (f", plane {plane}" if len(entry.run.histories) > 1 else ""): history
+            entry.name + (f", plane {plane + 1}" if len(entry.run.histories) > 1 else ""): history
             for entry in session.entries
             for plane, history in enumerate(entry.run.histories)
         }
@@ -77,6 +78,11 @@ class Exporter(QObject):
             name = f"diverging {_PAPER}"
             label = "difference" if view.key == "difference" else "residual (σ)"
         scale = Scale(levels.low, levels.high, colours_of(name), levels.shade, label)
+        if len(planes) > 1 and levels.is_diverging:
+            planes = mean_of_channels(planes)[np.newaxis]
+        elif len(planes) > 1 and levels.balance:
+            gains, offsets = np.array(levels.balance, planes.dtype).T[..., None, None]
+            planes = planes * gains + offsets
         pixels = planes[0] if len(planes) == 1 else np.moveaxis(planes, 0, -1)
         return Picture(view.title, pixels, scale, self._document.session.frame.top_down)
 
@@ -98,7 +104,7 @@ class Exporter(QObject):
             recipe = session.recipe
             if entry is not None:
                 viewed = self._document.viewed.get(entry.run)
-                recipe = (entry.run.rewound(viewed) if viewed else entry.run).exact_recipe()
+                recipe = (entry.run.as_shown(viewed) if viewed else entry.run).exact_recipe()
             truth = session.truth_file if recipe.settings.stop == "best" else None
             text = express(session.frame, recipe, truth)
         except InputError as error:

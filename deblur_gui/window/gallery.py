@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from deblur_gui.panels.comparison import Exhibit
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.levels import Levels
-from deblur_gui.widgets.pictures import PyramidCache
+from deblur_gui.widgets.pictures import Pyramid, PyramidCache
 from deblur_gui.widgets.tile import View
 from deblur_gui.window.document import Document
 from deblur_gui.workspace.session.runs import Run
 from deblur_gui.workspace.session.session import Entry
+from deblur_gui.workspace.session.strength import Basis
 from solvers.arrays import Array
 from solvers.run.result import Snapshot
 
@@ -24,19 +25,27 @@ class Gallery:
     levels: Levels
     residual_levels: Levels
     paints_mask: bool
+    shows_original: bool  # in the place of every run
 
     @property
     def measured(self) -> int:
-        """The plane that profiles, stars and residuals are taken from."""
+        """The plane that profiles and stars are taken from."""
         return _GREEN if self.plane is None else self.plane
+
+    def judged(self, run: Run) -> list[int]:
+        """The planes of a run's snapshots that its verdict is on: all that are on show."""
+        if run.recipe.plane is not None:
+            return [0]
+        return [self.plane] if self.plane is not None else [0, 1, 2]
 
     @property
     def mask(self) -> Array | None:
-        """The survey is of one plane only. The others show just their blanks."""
+        """Of a stack, only one plane is surveyed. The others show just their blanks."""
         opened = self.document.opened
         assert opened is not None
         surveyed = opened.session.recipe.plane or 0
-        return opened.excluded if self.plane in (None, surveyed) else None
+        all_channels = opened.session.frame.colour and opened.session.recipe.plane is None
+        return opened.excluded if all_channels or self.plane in (None, surveyed) else None
 
     def snapshot(self, run: Run) -> Snapshot | None:
         return self.document.shown(run) if run.recipe.plane in (None, self.plane) else None
@@ -52,19 +61,42 @@ class Gallery:
         runs = tuple(self._run_views(entry) for entry in self.document.session.visible)
         unit = frame.header.get("BUNIT") if frame.header is not None else None
         caption = f"value ({unit.strip()[:16]})" if isinstance(unit, str) and unit else "value"
-        session = self.document.session
-        untried = all(entry.run.recipe.psf != session.recipe.psf for entry in session.visible)
-        return Exhibit(observed, truth, self._psf_view(), runs, caption, untried)
+        return Exhibit(observed, truth, self._psf_view(), runs, caption)
 
     def _view(self, title: str, planes: Array, ink: theme.Ink, mask: Array | None = None) -> View:
-        pyramid = self.pyramids.get(planes, self.plane if len(planes) > 1 else None, mask=mask)
-        return View(title, pyramid, self.levels, theme.ink(ink), key=ink)
+        return View(title, self._pyramid(planes, mask=mask), self.levels, theme.ink(ink), key=ink)
+
+    def _pyramid(self, planes: Array, noise: bool = False, mask: Array | None = None) -> Pyramid:
+        return self.pyramids.get(
+            planes, self.plane if len(planes) > 1 else None, noise=noise, mask=mask
+        )
+
+    def _picture(self, entry: Entry, snapshot: Snapshot) -> Pyramid:
+        """A draft stands in while a slider moves, and until the result has been drawn again."""
+        run = entry.run
+        if snapshot is not run.latest or run.report is None:
+            return self._pyramid(snapshot.image)
+        wanted = self.document.strength_of(entry)
+        if run.previous is None and wanted == run.strength:
+            return self._pyramid(snapshot.image)
+        basis = run.basis or Basis(snapshot.image, run.strength)
+        terms = [
+            (self._pyramid(term.pixels, term.is_noise), term.gain, term.fwhm)
+            for term in basis.draft(wanted)
+        ]
+        return self.pyramids.blend(self._pyramid(basis.picture), terms)
 
     def _run_views(self, entry: Entry) -> tuple[View, View]:
         run, snapshot = entry.run, self.snapshot(entry.run)
         selected = entry.key == self.document.session.selected_key
         picture = View(entry.name, None, self.levels, theme.ink(entry.colour), key=entry.key)
-        residual = View(f"{entry.name} residual", None, self.residual_levels, key=entry.key)
+        in_colour = self.plane is None and run.recipe.together(self.document.session.frame) > 1
+        residual = View(
+            f"Residual of {entry.name}",
+            levels=self.residual_levels,
+            detail="mean of R, G and B" if in_colour else "",
+            key=entry.key,
+        )
         if snapshot is None:
             return replace(picture, message=self._excuse(run), selected=selected), residual
         levels = self.levels
@@ -73,21 +105,18 @@ class Gallery:
             sky = run.report.get("background")
             if isinstance(sky, float):
                 levels = replace(levels, low=levels.low - sky, high=levels.high - sky)
-        plane = self.measured if len(snapshot.residual) > 1 else 0
-        return (
-            replace(
-                picture,
-                pyramid=self._view("", snapshot.image, entry.colour).pyramid,
-                levels=levels,
-                detail=_detail(run, snapshot),
-                selected=selected,
-            ),
-            replace(residual, pyramid=self.pyramids.get(snapshot.residual, plane, noise=True)),
-        )
+        pyramid, detail = self._picture(entry, snapshot), _detail(run, snapshot)
+        picture = replace(picture, pyramid=pyramid, levels=levels, detail=detail, selected=selected)
+        if self.shows_original:
+            observed = self._pyramid(self.document.session.frame.pixels)
+            picture = replace(
+                picture, pyramid=observed, levels=self.levels, title="Original", detail=""
+            )
+        return picture, replace(residual, pyramid=self._pyramid(snapshot.residual, noise=True))
 
     def _excuse(self, run: Run) -> str:
         if run.recipe.plane not in (None, self.plane):
-            return f"This run restores plane {run.recipe.plane} only."
+            return f"This run restores plane {run.recipe.plane + 1} only."
         if run.error is not None:
             return run.error
         return "Starting…" if run.active else "Stopped before its first iterate."
@@ -102,6 +131,8 @@ class Gallery:
 
 
 def _detail(run: Run, snapshot: Snapshot) -> str:
+    if run.previous is not None:
+        return "draft"
     if run.tiles is not None and run.summary is None:
         return "tile {} of {}".format(*run.tiles)
     return f"iteration {snapshot.iteration}"

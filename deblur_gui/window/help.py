@@ -30,7 +30,8 @@ def _keys() -> str:
         for command in COMMANDS.values()
         if command.keys
     )
-    return f'<table cellpadding="3">{"".join(rows)}</table>'
+    original = "<tr><td>Show the original, while held</td><td><b>O</b></td></tr>"
+    return f'<table cellpadding="3">{original}{"".join(rows)}</table>'
 
 
 def about_box(parent: QWidget) -> QMessageBox:

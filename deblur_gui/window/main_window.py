@@ -27,6 +27,9 @@ from solvers.simulate.scenes import SAMPLES
 if TYPE_CHECKING:
     from deblur_gui.window.controller import Controller
 
+_USUAL_SIZE = QSize(1720, 1000)
+_DECORATION = QSize(8, 40)  # the title bar and borders, which are known only once they are drawn
+
 
 class MainWindow(Shell):
     ready = Signal()
@@ -45,7 +48,10 @@ class MainWindow(Shell):
         self._connect()
         self.show_recent()
         if not self.restoreGeometry(self.preferences.layout("window")):
-            self.resize(self.screen().availableSize().boundedTo(QSize(1720, 1000)))
+            self.resize(_USUAL_SIZE)
+        if not self.isMaximized():
+            self.resize(self.size().boundedTo(self.screen().availableSize() - _DECORATION))
+        self._first_size = self.size()  # whoever sets another knows better
 
     def _connect(self) -> None:
         commands, page = self.commands, self.start_page
@@ -104,9 +110,21 @@ class MainWindow(Shell):
     @Slot()
     def _load(self) -> None:
         if not self._closed:
+            self._stay_on_screen()
             self._offer_recovery()
             self.start_page.load_pictures()
             self._loading.request(load_libraries)
+
+    def _stay_on_screen(self) -> None:
+        room, frame = self.screen().availableGeometry(), self.frameGeometry()
+        if self.size() == self._first_size and not (self.isMaximized() or room.contains(frame)):
+            excess = (frame.size() - room.size()).expandedTo(QSize(0, 0))
+            self.resize(self.size() - excess)
+            frame.setSize(frame.size() - excess)
+            self.move(
+                max(min(frame.left(), room.right() + 1 - frame.width()), room.left()),
+                max(min(frame.top(), room.bottom() + 1 - frame.height()), room.top()),
+            )
 
     @Slot()
     def _build_workbench(self) -> None:

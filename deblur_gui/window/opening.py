@@ -17,6 +17,7 @@ from deblur_gui.window.recovery import RecoverySlot
 from deblur_gui.window.saving import PROJECT_SUFFIX, Saver
 from deblur_gui.window.shell import Shell
 from deblur_gui.workers.tasks import Task
+from deblur_gui.workspace.account import psf_in_words
 from deblur_gui.workspace.beams import beam_in
 from deblur_gui.workspace.coordinates import SkyPositions
 from deblur_gui.workspace.planes import Planes, read_input
@@ -113,10 +114,19 @@ class Opener(QObject):
             elif source is not None:
                 self._window.preferences.add_recent(source)
                 self._window.show_recent()
-            if opened.session.recipe.psf is STAND_IN_PSF:
+            if opened.earlier_psf is not None:
+                self._offer(opened.earlier_psf)
+            elif opened.session.recipe.psf is STAND_IN_PSF:
                 self._window.banner.tell(STAND_IN_ADVICE, "info")
 
         self._saver.when_nothing_is_lost(show)
+
+    def _offer(self, psf: PsfRecipe) -> None:
+        def use() -> None:
+            self._document.set_recipe(replace(self._document.session.recipe, psf=psf))
+
+        offers = {"Use it again": use, "Dismiss": lambda: None}
+        self._window.banner.tell(f"The last frame's PSF was {psf_in_words(psf)}.", "info", offers)
 
     @Slot()
     def _close(self) -> None:
@@ -162,7 +172,9 @@ def _prepare(session: Session) -> Opened:
     wcs = session.frame.wcs()
     # The star table uses its copy on a worker, and wcslib is not safe across threads.
     sky = None if wcs is None else SkyPositions(wcs.deepcopy())
-    return Opened(session, Distribution(session.frame.pixels), wcs, sky)
+    pixels = session.frame.pixels
+    unlinked = Distribution(pixels, unlinked=True) if session.frame.colour else None
+    return Opened(session, Distribution(pixels), wcs, sky, unlinked=unlinked)
 
 
 def _read_project(path: Path) -> Opened:
@@ -191,16 +203,15 @@ def _read_file(path: Path, psf: str | None, before: Session | None) -> Opened:
         return _prepare(Session(frame, Recipe(_FIRST_SETTINGS, PsfRecipe(psf)).absolute()))
     if beam_in(frame) is not None:
         return _prepare(Session(frame, Recipe(_FIRST_SETTINGS, PsfRecipe(BEAM))))
+    starless = frame.gamma_encoded or min(frame.shape) == 1
+    first = STAND_IN_PSF if starless else PsfRecipe(STARS)
+    opened = _prepare(Session(frame, Recipe(_FIRST_SETTINGS, first)))
+    opened.psf_is_a_guess = not starless
     if before is not None and before.frame.source and before.frame.shape == frame.shape:
-        # Most likely the next frame from the same instrument.
-        kept = before.recipe.psf
+        kept = before.recipe.psf  # most likely this is the next frame from the same instrument
         if kept.source not in ("", STARS, BEAM) and kept != STAND_IN_PSF:
-            return _prepare(Session(frame, Recipe(_FIRST_SETTINGS, kept)))
-    if frame.gamma_encoded or min(frame.shape) == 1:
-        return _prepare(Session(frame, Recipe(_FIRST_SETTINGS, STAND_IN_PSF)))
-    return replace(
-        _prepare(Session(frame, Recipe(_FIRST_SETTINGS, PsfRecipe(STARS)))), psf_is_a_guess=True
-    )
+            opened.earlier_psf = kept
+    return opened
 
 
 def _read_truth(path: Path, frame: Frame) -> tuple[Array | None, Path]:

@@ -7,6 +7,7 @@ from platformdirs import user_config_path, user_state_path
 from PySide6.QtCore import QByteArray, QSettings
 
 from deblur_gui.widgets.theme import THEMES
+from deblur_gui.workspace.sky_frames import SKY_FRAMES
 from solvers.compute.threads import available_cores
 
 _HOME_VARIABLE = "DEBLUR_GUI_HOME"
@@ -31,6 +32,15 @@ class Preferences:
     def theme(self) -> str:
         theme = str(self._stored.value("theme"))
         return theme if theme in THEMES else THEMES[0]
+
+    @property
+    def sky_frame(self) -> str:
+        name = str(self._stored.value("sky_frame"))
+        return name if name in SKY_FRAMES else "icrs"
+
+    @property
+    def in_degrees(self) -> bool:
+        return bool(self._whole_number("in_degrees", 0))
 
     @property
     def snapshot_megabytes(self) -> int:

@@ -8,7 +8,7 @@ from deblur_gui.window.document import Document
 from deblur_gui.window.workbench import Workbench
 from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import PsfRecipe
-from solvers.run.survey import Survey
+from solvers.arrays import Array
 
 STAND_IN_PSF = PsfRecipe("gaussian:fwhm=3")
 STAND_IN_ADVICE = "The PSF is only a stand-in: set its shape and width to match the blur."
@@ -66,7 +66,7 @@ class RecipeLinks(QObject):
             self.advised.emit(f"This frame has too few stars to measure. {STAND_IN_ADVICE}")
 
     @Slot(object)
-    def _take_survey(self, survey: Survey) -> None:
+    def _take_survey(self, excluded: Array | None) -> None:
         if self._document.opened is not None:
-            self._document.opened.excluded = survey.kinds
+            self._document.opened.excluded = excluded
             self._document.changed.emit()

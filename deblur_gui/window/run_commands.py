@@ -8,12 +8,8 @@ from deblur_gui.window.actions import Actions
 from deblur_gui.window.dialogs import ask_for_iterations
 from deblur_gui.window.document import Document
 from deblur_gui.window.workbench import Workbench
+from deblur_gui.workspace.session.names import COMPARED
 from deblur_gui.workspace.session.runs import Run, State, with_method
-from solvers.catalogue import find
-from solvers.errors import InputError
-
-COMPARED = ("lr", "ip", "sgp")
-_SHORT_TITLE = 14
 
 
 class RunCommands(QObject):
@@ -44,13 +40,14 @@ class RunCommands(QObject):
             "previous_run": partial(self._select, -1),
         }.items():
             commands[name].triggered.connect(respond)
+        bench.residual.advice_taken.connect(self._take_advice)
         bench.runs.renamed.connect(self._rename)
         bench.runs.shown.connect(self._set_visible)
 
     def availability(self) -> dict[str, bool]:
         """Which commands make sense now. It also brings their wording up to date."""
         document, session, entry = self._document, self._document.session, self._document.selected
-        going = [run for run in document.pool.runs if run.state is not State.STOPPING]
+        going = [run for run in self._solving() if run.state is not State.STOPPING]
         self._commands["pause"].setChecked(any(run.state is State.PAUSED for run in going))
         for name, title in (("undo", session.undo_title), ("redo", session.redo_title)):
             self._commands[name].setText(f"&{name.title()} {title or ''}".strip())
@@ -65,12 +62,16 @@ class RunCommands(QObject):
             "keep": entry is not None and entry.run in document.viewed,
         }
 
+    def _solving(self) -> list[Run]:
+        """A change of strength is undone, not stopped."""
+        return [run for run in self._document.pool.runs if run.previous is None]
+
     def _start(self, methods: tuple[str, ...]) -> None:
         session = self._document.session
         if not session.recipe.psf.source:
             self.refused.emit("Choose a PSF first, on the left: a model, the stars or a file.")
             return
-        runs = [(_name(m), Run(with_method(session.recipe, m), session.psf)) for m in methods]
+        runs = [Run(with_method(session.recipe, each), session.psf) for each in methods]
         session.add(runs, "run" if len(runs) == 1 else "compare")
         if session.recipe.plane is not None:
             self._bench.comparison.bar.plane.set_value(session.recipe.plane)
@@ -82,18 +83,19 @@ class RunCommands(QObject):
 
     @Slot()
     def _compare(self) -> None:
+        self._commands["residuals"].setChecked(True)
         self._start(COMPARED)
 
     @Slot(bool)
     def _pause(self, paused: bool) -> None:
         pool = self._document.pool
-        for run in pool.runs:
+        for run in self._solving():
             (pool.pause if paused else pool.resume)(run)
         self._document.changed.emit()
 
     @Slot()
     def _stop(self) -> None:
-        for run in self._document.pool.runs:
+        for run in self._solving():
             self._document.pool.stop(run)
         self._document.changed.emit()
 
@@ -115,18 +117,28 @@ class RunCommands(QObject):
             self._document.session.change(key, "continue", run=entry.run.continued(more))
             self._document.settle_runs()
 
+    @Slot(int)
+    def _take_advice(self, count: int) -> None:
+        entry = self._document.selected
+        if entry is not None and not entry.run.active:
+            self._document.viewed.pop(entry.run, None)
+            more = count - entry.run.iterations
+            run = entry.run.continued(more) if more > 0 else entry.run.cut_short(count)
+            self._document.session.change(entry.key, "advice", run=run)
+            self._document.settle_runs()
+
     @Slot()
     def _keep(self) -> None:
         entry = self._document.selected
         if entry is not None and (snapshot := self._document.viewed.pop(entry.run, None)):
             name = f"{entry.name} at {snapshot.iteration}"
-            self._document.session.add([(name, entry.run.rewound(snapshot))], "keep")
+            self._document.session.add([entry.run.rewound(snapshot)], "keep", name)
             self._document.settle_runs()
 
     @Slot()
     def _duplicate(self) -> None:
         if entry := self._document.selected:
-            self._document.session.add([(entry.name, entry.run)], "duplicate")
+            self._document.session.add([entry.run], "duplicate", f"{entry.name}, copy")
             self._document.settle_runs()
 
     @Slot()
@@ -136,7 +148,7 @@ class RunCommands(QObject):
 
     @Slot(int, str)
     def _rename(self, key: int, name: str) -> None:
-        self._document.session.change(key, "rename", name=name)
+        self._document.session.change(key, "rename", name=name, name_is_own=True)
         self._document.settle_runs()
 
     @Slot(int, bool)
@@ -170,23 +182,13 @@ class RunCommands(QObject):
 
     @Slot()
     def _undo(self) -> None:
-        self._document.session.undo()
-        self._document.settle_runs()
+        self._document.edit(self._document.session.undo)
 
     @Slot()
     def _redo(self) -> None:
-        self._document.session.redo()
-        self._document.settle_runs()
+        self._document.edit(self._document.session.redo)
 
     def _select(self, step: int) -> None:
         entries, entry = self._document.session.entries, self._document.selected
         if entry is not None:
             self._document.select(entries[(entries.index(entry) + step) % len(entries)].key)
-
-
-def _name(method: str) -> str:
-    try:
-        title = find(method).title
-    except InputError:
-        return method  # from a recipe file; the run will say what is wrong with it
-    return title if len(title) <= _SHORT_TITLE and method not in COMPARED else method.upper()

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QObject, Slot
+from PySide6.QtCore import QObject, Signal, Slot
 
 from deblur_gui.files.source import stem_of
 from deblur_gui.files.write import OUTPUT_FORMATS, check_output, write_frame
@@ -17,6 +17,7 @@ from deblur_gui.workers.task_queue import TaskQueue
 from deblur_gui.workspace.recipe import save_recipe
 from deblur_gui.workspace.report import save_outcome
 from deblur_gui.workspace.session.project import Project, save_project
+from deblur_gui.workspace.session.runs import Run
 
 PROJECT_SUFFIX = ".deblur"
 
@@ -28,12 +29,16 @@ _IMAGE_KINDS = {
 
 
 class Saver(QObject):
+    gave_up = Signal()
+
     def __init__(
         self, parent: QObject, window: Shell, document: Document, view: Callable[[], dict[str, Any]]
     ) -> None:
         super().__init__(parent)
         self._window, self._document, self._view = window, document, view
         self.queue = TaskQueue(self)
+        self._awaited: dict[Run, Callable[[], None]] = {}  # pictures to save once they are made
+        document.pool.ended.connect(self._write_awaited)
         self.queue.failed.connect(window.complain)
         for name, respond in {
             "save_project": self._save_project,
@@ -44,9 +49,13 @@ class Saver(QObject):
         }.items():
             window.commands[name].triggered.connect(respond)
 
+    @property
+    def busy(self) -> bool:
+        return self.queue.busy or bool(self._awaited)
+
     def availability(self) -> dict[str, bool]:
-        entry = self._document.selected
-        return {"save_result": entry is not None and entry.run.report is not None}
+        run = entry.run if (entry := self._document.selected) else None
+        return {"save_result": run is not None and (run.has_result or run in self._document.viewed)}
 
     def project(self) -> Project:
         return Project.of(self._document.session, self._view())
@@ -111,32 +120,58 @@ class Saver(QObject):
     @Slot()
     def _save_result(self) -> None:
         entry, session = self._document.selected, self._document.session
-        if entry is None or entry.run.report is None:
+        if entry is None:
             return
-        if (viewed := self._document.viewed.get(entry.run)) is not None:
-            self._window.banner.tell(
-                f"Iteration {viewed.iteration} is on show, and is not this run's result. "
-                "Press Keep to save it, or move the slider back to the result.",
-                "info",
-            )
+        viewed, run, name = self._document.viewed.get(entry.run), entry.run, entry.name
+        if viewed is not None:
+            # Only a run has a true report, so the iterate is made again.
+            run, name = run.as_shown(viewed), f"{name} at {viewed.iteration}"
+        elif run.previous is not None:
+            run = run.adjusted(run.strength)  # the list's own may be undone meanwhile
+
+        def write(path: Path, bits: int | None) -> None:
+            def save() -> list[str]:
+                outcome = run.outcome(session.frame)
+                return save_outcome(path, outcome, overwrite=True, inputs=inputs, bits=bits)
+
+            inputs = session.inputs
+            if run.active:
+                self._window.statusBar().showMessage(f"Preparing {path.name}…")
+                self._awaited[run] = partial(self._write, path, save)
+                self._document.pool.start(run, session.frame)
+            else:
+                self._write(path, save)
+
+        self._ask_where(f"Save the result of {name}", f"-{name}", write)
+
+    @Slot(object)
+    def _write_awaited(self, run: Run) -> None:
+        if (write := self._awaited.pop(run, None)) is None:
             return
-        outcome = entry.run.outcome(session.frame)
-        save = partial(save_outcome, outcome=outcome, inputs=session.inputs)
-        self._save_image(f"Save the result of {entry.name}", f"-{entry.name}", save)
+        if run.has_result and run.previous is None and not run.was_stopped:
+            write()
+        else:
+            self._window.complain(run.error or "The picture was not saved: it was stopped first.")
+            self.gave_up.emit()
 
     @Slot()
     def _save_frame(self) -> None:
         session = self._document.session
-        save = partial(write_frame, frame=session.frame, inputs=session.inputs)
-        self._save_image("Save the observed frame", "-observed", save)
+        save = partial(write_frame, frame=session.frame, inputs=session.inputs, overwrite=True)
+        self._ask_where(
+            "Save the observed frame",
+            "-observed",
+            lambda path, bits: self._write(path, partial(save, path, bits=bits)),
+        )
 
-    def _save_image(self, title: str, ending: str, save: Callable[..., list[str]]) -> None:
-        def write(path: Path, kind: str) -> None:
+    def _ask_where(self, title: str, ending: str, then: Callable[[Path, int | None], None]) -> None:
+        """The dialog asks before a file is replaced."""
+
+        def chosen(path: Path, kind: str) -> None:
             sixteen = kind == _TIFF_16 and path.suffix.lower() in (".tif", ".tiff")
-            # The dialog has already asked before replacing a file.
-            self._write(path, partial(save, path, overwrite=True, bits=16 if sixteen else None))
+            then(path, 16 if sixteen else None)
 
-        ask_to_save(self._window, title, self.suggestion(f"{ending}.fits"), _IMAGE_KINDS, write)
+        ask_to_save(self._window, title, self.suggestion(f"{ending}.fits"), _IMAGE_KINDS, chosen)
 
     @Slot()
     def _save_recipe(self) -> None:

@@ -1,12 +1,13 @@
 """The status bar: the position and the values under the pointer, and the runs' progress."""
 
 from PySide6.QtCore import QObject, Slot
-from PySide6.QtWidgets import QProgressBar, QSizePolicy, QStatusBar
+from PySide6.QtWidgets import QProgressBar, QSizePolicy
 
 from deblur_gui.widgets.notice import muted_label
 from deblur_gui.widgets.tile import View
 from deblur_gui.widgets.wording import counted, rounded_text
 from deblur_gui.window.document import Document
+from deblur_gui.window.shell import Shell
 from deblur_gui.window.workbench import Workbench
 from deblur_gui.workspace.session.runs import State
 from solvers.exclusions import Exclusion
@@ -16,8 +17,12 @@ _HINT = "Drag to pan · wheel to zoom · right-drag for contrast · click a star
 
 
 class Status(QObject):
-    def __init__(self, bar: QStatusBar, document: Document, bench: Workbench) -> None:
-        super().__init__(bar)
+    def __init__(self, window: Shell, document: Document, bench: Workbench) -> None:
+        super().__init__(bar := window.statusBar())
+        self._commands, self._preferences = window.commands, window.preferences
+        self._commands[window.preferences.sky_frame].setChecked(True)
+        self._commands["degrees"].setChecked(window.preferences.in_degrees)
+        self._commands.submenus["sky"].triggered.connect(self._keep_coordinates)
         self._document, self._bench = document, bench
         self.readout, self._activity, self._zoom = (muted_label(wrap=False) for _ in range(3))
         self.readout.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
@@ -44,6 +49,18 @@ class Status(QObject):
             self._progress.setValue(round(1000 * sum(run.fraction for run in runs) / len(runs)))
         self._show_zoom()
 
+    def _coordinates(self) -> tuple[str, bool]:
+        return self._commands.sky_frames.checkedAction().data(), self._commands[
+            "degrees"
+        ].isChecked()
+
+    @Slot()
+    def _keep_coordinates(self) -> None:
+        frame, in_degrees = self._coordinates()
+        self._preferences.store("sky_frame", frame)
+        self._preferences.store("in_degrees", int(in_degrees))
+        self._show_readout()
+
     @Slot()
     def _show_zoom(self) -> None:
         viewer = self._bench.comparison.grid.first_viewer
@@ -59,7 +76,7 @@ class Status(QObject):
         column, row = round(cursor[0]), round(cursor[1])
         parts = [f"x {column + 1}  y {row + 1}"]
         if opened.sky is not None:
-            parts.append(opened.sky.text(*cursor))
+            parts.append(opened.sky.text(*cursor, *self._coordinates()))
         for picture, residual in self._bench.comparison.readable():
             if value := _value(picture, row, column):
                 sigmas = residual and _value(residual, row, column, digits=2)

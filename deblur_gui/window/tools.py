@@ -1,9 +1,10 @@
-"""The dialogs for simulation, batches and preferences."""
+"""The dialogs for the header, simulation, batches and preferences."""
 
 from PySide6.QtCore import QObject, Slot
 from PySide6.QtWidgets import QDialog
 
 from deblur_gui.panels.batch_panel import BatchPanel
+from deblur_gui.panels.header_viewer import HeaderViewer
 from deblur_gui.panels.simulate_dialog import SimulateDialog
 from deblur_gui.widgets.fields import column
 from deblur_gui.window.dialogs import PreferencesDialog, present
@@ -17,11 +18,29 @@ class Tools(QObject):
         super().__init__(parent)
         self._window, self._document, self._opener = window, document, opener
         self.batch: BatchPanel | None = None
+        self.header: HeaderViewer | None = None
+        window.commands["header"].triggered.connect(self._show_header)
+        document.opened_changed.connect(self._follow_frame)
         window.commands["simulate"].triggered.connect(self._simulate)
         window.commands["batch"].triggered.connect(self._show_batch)
         window.commands["preferences"].triggered.connect(self._edit_preferences)
         document.recipe_changed.connect(self._share_recipe)
         document.opened_changed.connect(self._share_recipe)
+
+    @Slot()
+    def _show_header(self) -> None:
+        self.header = self.header or HeaderViewer(self._window)
+        self.header.show()
+        self._follow_frame()
+        self.header.raise_()
+        self.header.search.setFocus()
+
+    @Slot()
+    def _follow_frame(self) -> None:
+        if self.header is not None and self._document.opened is None:
+            self.header.hide()
+        elif self.header is not None and self.header.isVisible():
+            self.header.set_frame(self._document.session.frame)
 
     @Slot()
     def _simulate(self) -> None:

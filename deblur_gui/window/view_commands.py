@@ -53,7 +53,7 @@ class ViewCommands(QObject):
         for name, panel in (
             *(("plots", bench.plots), ("table", bench.table), ("preview", bench.preview)),
             *(("sweep", bench.sweep), ("residual", bench.residual), ("levels", bench.levels)),
-            ("stars", bench.stars),
+            *(("stars", bench.stars), ("pixels", bench.pixels)),
         ):
             commands[f"show_{name}"].triggered.connect(partial(self._go_to, panel))
         document.opened_changed.connect(self._start_view)
@@ -99,11 +99,13 @@ class ViewCommands(QObject):
         bench.camera.fit()
         bench.marks.set_frame(frame.shape)
         display_ready = frame.gamma_encoded or frame.white == 255
-        levels = opened.distribution.opening_levels(display_ready)
-        bench.levels.set_distribution(opened.distribution, levels)
+        bench.levels.start(opened.distribution, opened.unlinked, display_ready)
+        levels = bench.levels.levels
         bench.profile.log.setChecked(levels.stretch == "log" and levels.low > 0)
         bench.convergence.set_has_truth(frame.truth is not None)
         self._commands["grid"].setChecked(True)
+        # A user's own frame gets the room for a large before and after.
+        self._commands["residuals"].setChecked(frame.truth is not None)
         self._set_mode()
         self._show_tools()
         if opened.view:
@@ -116,6 +118,7 @@ class ViewCommands(QObject):
         bench, session = self._bench, self._document.session
         x, y = map(_finite, view["centre"])
         bench.camera.look_at((x, y), None if view["zoom"] is None else _finite(view["zoom"]))
+        bench.levels.set_linked(not view["levels"].get("balance"))
         bench.levels.adjust(**asdict(_levels_from(view["levels"])))
         bench.levels.residual.set_value(max(_finite(view["residual_sigmas"]), 0.1))
         bench.marks.set_cut(_cut_from(view["cut"]))

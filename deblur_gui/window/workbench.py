@@ -8,6 +8,7 @@ from deblur_gui.panels.convergence import ConvergencePanel
 from deblur_gui.panels.image_panel import ImagePanel
 from deblur_gui.panels.iteration_slider import IterationSlider
 from deblur_gui.panels.levels_panel import LevelsPanel
+from deblur_gui.panels.pixels_panel import PixelsPanel
 from deblur_gui.panels.preview import PreviewPanel
 from deblur_gui.panels.profile import ProfilePanel
 from deblur_gui.panels.psf_designer import PsfDesigner
@@ -16,8 +17,10 @@ from deblur_gui.panels.runs_list import RunsList
 from deblur_gui.panels.runs_table import RunsTable
 from deblur_gui.panels.solver_panel import SolverPanel
 from deblur_gui.panels.star_panel import StarPanel
+from deblur_gui.panels.strength_bar import StrengthBar
 from deblur_gui.panels.sweep import SweepPanel
 from deblur_gui.widgets import theme
+from deblur_gui.widgets.controls import action_button
 from deblur_gui.widgets.fields import Fold, column
 from deblur_gui.widgets.viewer_state import Camera, Marks
 from deblur_gui.window.actions import RUN_MENU, Actions
@@ -34,15 +37,18 @@ class Workbench(QWidget):
         super().__init__()
         self.camera, self.marks = Camera(self), Marks(self)
         self.image, self.psf, self.solver = ImagePanel(), PsfDesigner(), SolverPanel()
-        self.comparison = ComparisonPanel(self.camera, self.marks)
+        self.residual, self.levels, self.stars = ResidualPanel(), LevelsPanel(), StarPanel()
+        self.pixels = PixelsPanel(self.camera, self.marks)
+        self.comparison = ComparisonPanel(self.camera, self.marks, self.levels.link)
+        self.strength = StrengthBar()
         self.iterations = IterationSlider(commands["keep"])
         self.convergence, self.profile = ConvergencePanel(), ProfilePanel(self.marks)
         self.table = RunsTable()
         self.preview, self.sweep = PreviewPanel(pool, self.marks), SweepPanel(pool, self.marks)
         menu = (*RUN_MENU, "save_result", "copy_command", "copy_python")
         self.runs = RunsList([commands[n] for n in _RUN_BUTTONS], [commands[n] for n in menu])
-        self.residual, self.levels, self.stars = ResidualPanel(), LevelsPanel(), StarPanel()
 
+        self.image.fold.body.addWidget(action_button(commands["masked"]))
         self.plots = _splitter(_ACROSS, self.convergence, self.profile)
         self.lower_tabs = _tabs(
             ("Convergence and profile", self.plots),
@@ -51,10 +57,16 @@ class Workbench(QWidget):
             ("Sweep", self.sweep),
         )
         self.side_tabs = _tabs(
-            ("Residual", self.residual), ("Levels", self.levels), ("Stars", self.stars)
+            ("Residual", self.residual),
+            ("Levels", self.levels),
+            ("Stars", self.stars),
+            ("Pixels", self.pixels),
         )
         self.settings = self._settings_column()
-        stage, lower = _panel(self.comparison, self.iterations), _panel(self.lower_tabs)
+        stage, lower = (
+            _panel(self.comparison, self.strength, self.iterations),
+            _panel(self.lower_tabs),
+        )
         self._middle = _splitter(_DOWN, stage, lower)
         self._right = _splitter(_DOWN, _panel(self.runs), _panel(self.side_tabs))
         self._columns = _splitter(_ACROSS, self.settings, self._middle, self._right)
@@ -105,7 +117,7 @@ class Workbench(QWidget):
         width, height = self.window().width(), self.window().height()
         side = self._side_width() + max(0, width - 1366) // 12
         self._columns.setSizes([side, width - 2 * side, side])
-        lower = 215 + max(0, height - 768) // 4
+        lower = 185 + max(0, height - 720) // 3
         self._middle.setSizes([height - 90 - lower, lower])
         self._right.setSizes([height * 2 // 5, height * 3 // 5])
         self.plots.setSizes([width, width])

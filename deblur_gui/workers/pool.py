@@ -108,7 +108,8 @@ class RunPool(QObject):
     def _retire(self, worker: Worker) -> None:
         run = next(run for run, ticket in self._tickets.items() if ticket.worker is worker)
         ticket = self._tickets.pop(run)
-        run.error, run.state = None if ticket.control.cancelled else worker.error, State.ENDED
+        run.was_stopped = ticket.control.cancelled
+        run.error, run.state = None if run.was_stopped else worker.error, State.ENDED
         if ticket.memory > _WORTH_COLLECTING:
             gc.collect()  # cycles may hold the solver's arrays, and the next run needs the room
         self._admit()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
     from solvers.run.survey import Survey
 
 _COPIES_OF_THE_RESULT = 6  # the image and the residual: as joined, as assembled and as on show
+_COPIES_TO_ADJUST = 8  # the solution, and the sharpest pictures as joined and as assembled
+_ROOMY = 32  # frames in the memory allowed; with less, the tiles need all the room
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,8 @@ class Job:
 
     A `region` restores only that rectangle, for a preview. A job that needs more than `memory`
     bytes is restored in tiles. Without `extendable`, the solver's arrays are let go as soon as
-    they can be; without `residuals` as well, the peak is lower still.
+    they can be; without `residuals` as well, the peak is lower still. An `adjustable` job keeps
+    its solution for `redraw`, if the memory allows.
     """
 
     def __init__(
@@ -76,12 +80,14 @@ class Job:
         memory: int | None = None,
         extendable: bool = True,
         residuals: bool = True,
+        adjustable: bool = False,
     ) -> None:
         self.frame, self.recipe, self.psf = frame, recipe, psf
         self._truth, self._threads, self._memory = truth, threads, memory
         self._region = region and clipped(region, frame.shape)
         self._control = control or Control()
         self._extendable, self._residuals = extendable, residuals or extendable
+        self.adjustable = adjustable and (memory is None or memory >= _ROOMY * frame.pixels.nbytes)
         self._loop: Loop | None = None
 
     def run(self, callback: Callback | None = None) -> Outcome:
@@ -89,7 +95,9 @@ class Job:
         from solvers.pipeline.loop import Loop
 
         plan = self._plan()
-        self._loop = Loop(plan, extendable=self._extendable, residuals=self._residuals)
+        self._loop = Loop(
+            plan, extendable=self._extendable, residuals=self._residuals, adjustable=self.adjustable
+        )
         self._loop.run(self._relay(self._loop, callback))
         return self._outcome(self._loop)
 
@@ -106,10 +114,37 @@ class Job:
         self._loop.extend(more, self._relay(self._loop, callback), self._control)
         return self._outcome(self._loop)
 
-    def survey(self) -> Survey:
-        """The sky, noise and excluded pixels that the job uses for its first plane."""
-        plan = self._plan().plane(0)
-        return plan.observe(self._planes[0], whole(self.frame.shape)).survey
+    def solved(self) -> Job:
+        """A copy that holds no more than `redraw` needs."""
+        assert self._loop is not None and self.adjustable
+        job = copy.copy(self)
+        job._loop = self._loop.solved(self._loop.plan)
+        return job
+
+    def redraw(self, recipe: Recipe, control: Control) -> Outcome:
+        """The result of a recipe that differs in its target and denoise, without solving again."""
+        assert self._loop is not None
+        job = copy.copy(self)
+        job.recipe = recipe
+        plan = self._loop.plan.with_look(recipe.settings, control)
+        loop = self._loop.solved(plan)
+        loop.run()
+        control.checkpoint()
+        return job._outcome(loop)
+
+    def sharpest(self) -> list[Array]:
+        """The pictures of that name in a `GroupResult`, shaped like the frame's pixels."""
+        assert self._loop is not None
+        planes = [each for group in self._loop.results for each in group.sharpest]
+        return [self._assembled(self._loop, list(each)) for each in zip(*planes, strict=True)]
+
+    def surveys(self) -> list[Survey]:
+        """The sky, noise and excluded pixels of the first plane, or of each colour channel."""
+        plan, everything = self._plan(), whole(self.frame.shape)
+        return [
+            plan.plane(index).observe(self._planes[index], everything).survey
+            for index in self._planes.groups[0]
+        ]
 
     def _plan(self) -> Plan:
         from solvers.pipeline.plan import Plan
@@ -134,7 +169,8 @@ class Job:
 
         if self._memory is None or bytes_needed(planes.frame, self.recipe, psf) <= self._memory:
             return None
-        return Room(self._memory - _COPIES_OF_THE_RESULT * planes.frame.pixels.nbytes, None)
+        copies = _COPIES_OF_THE_RESULT + self.adjustable * _COPIES_TO_ADJUST
+        return Room(self._memory - copies * planes.frame.pixels.nbytes, None)
 
     def _relay(self, loop: Loop, callback: Callback | None) -> Callable[[Progress], Any] | None:
         def relay(now: Progress) -> Any:
@@ -206,11 +242,11 @@ def bytes_needed(frame: Frame, recipe: Recipe, psf: ResolvedPsf | None) -> int:
     return recipe.together(frame) * memory_needed(frame.shape, psf_shape, recipe.settings)
 
 
-def survey(frame: Frame, recipe: Recipe, psf: ResolvedPsf) -> Survey:
+def surveys(frame: Frame, recipe: Recipe, psf: ResolvedPsf) -> list[Survey]:
     """The estimates serve every method, so a method that cannot run does not hold them up."""
     settings = replace(recipe.settings, method="sgp", parameters={}, stop="iterations")
     settings = replace(settings, boundary=None, extension=False)
-    return Job(frame, replace(recipe, settings=settings), psf=psf).survey()
+    return Job(frame, replace(recipe, settings=settings), psf=psf).surveys()
 
 
 def restored_frame(source: Frame, pixels: Array) -> Frame:

@@ -38,6 +38,7 @@ class ResolvedPsf:
     rejected: Array = field(default_factory=_no_stars)
     fwhm: float | None = None  # of the stars
     flipped: bool = False  # the rows are in the opposite order to those of the file or model
+    model: str | None = None  # as `--psf` takes it, if one was fitted to the frame
 
     def for_plane(self, index: int) -> Psf:
         return self.psfs[index if len(self.psfs) > 1 else 0]
@@ -134,7 +135,9 @@ def _from_stars(frame: Frame, recipe: Recipe) -> ResolvedPsf:
             green = stars if in_colour and position == GREEN else green
             used = np.reshape(stars.used, (-1, 2))
             rejected = np.reshape([(each.row, each.col) for each in stars.rejected], (-1, 2))
-            found[position] = ResolvedPsf((stars.psf,), stars.psf.notes, used, rejected, stars.fwhm)
+            found[position] = ResolvedPsf(
+                (stars.psf,), stars.psf.notes, used, rejected, stars.fwhm, model=stars.model
+            )
         except InputError as refusal:
             refusals.append(refusal)
     if not found:

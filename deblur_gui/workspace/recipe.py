@@ -219,7 +219,9 @@ def _position(value: Any, what: str) -> tuple[int, int] | None:
         return None
     if isinstance(value, list | tuple) and len(value) == 2:
         row, column = value
-        if all(isinstance(each, numbers.Real) and 0 <= each < 2**31 for each in value):
+        if all(
+            isinstance(each, numbers.Real) and not (each < 0) and each < 2**31 for each in value
+        ):
             return round(row), round(column)
     raise InputError(f"{what} must be a row and a column, counted from 0.")
 

@@ -23,7 +23,9 @@ from solvers.run.result import SUMMED_OVER_PLANES, GroupResult, Result
 
 _CHANNELS = ("Red", "Green", "Blue")
 _CARD_TEXT = 72  # characters, and only ASCII ones
-_AS_ASCII = str.maketrans({"–": "-", "×": "x", "σ": "sigma", "χ": "chi", "²": "^2", "⁻": "-"})
+_AS_ASCII = str.maketrans(
+    {"–": "-", "×": "x", "σ": "sigma", "χ": "chi", "²": "^2", "⁻": "-", "β": "beta", "°": " deg"}
+)
 
 Report = dict[str, Any]
 # (what is being done, how much of it is done, out of how much or None, a remark)
@@ -67,7 +69,7 @@ def make_report(
     The planes' own notes stand between `opening` and `closing`, and `entries` overrule the rest.
     """
     results = [each for group in groups for each in group.planes]
-    names = _CHANNELS if source.colour else [f"Plane {n}" for n in range(len(results))]
+    names = _CHANNELS if source.colour else [f"Plane {n + 1}" for n in range(len(results))]
     own = merge_notes({name: each.notes for name, each in zip(names, results, strict=False)})
     given = None if recipe.psf.source == BEAM else psf.psfs[0]
     beam = result_beam(source, given, results[0].estimates["target_fwhm"])
@@ -83,6 +85,7 @@ def make_report(
             "psf": recipe.psf.source,
             "psf_center": psf.center(recipe.plane or 0),
             **stars,
+            **({"psf_model": psf.model} if psf.model else {}),
             **({"beam": beam} if beam else {}),
             "notes": notes,
             "warnings": of_weight(Weight.WARNING, notes),

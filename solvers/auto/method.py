@@ -46,7 +46,7 @@ def reach(parameters: Parameters, character: Character, count: int) -> Reach:
 
 def render(problem: Problem, parameters: Parameters, look: Look) -> Render:
     look = look if parameters.smooth_noise else look._replace(denoise=0.0)
-    refine = parameters.refine and not (look.quick or _reason_to_skip(problem.character, look))
+    refine = parameters.refine and not _reason_to_skip(problem.character, look)
 
     def picture_of_surface(iterate: Iterate) -> Array:
         scene, residual = surface.scene_and_residual(problem, iterate)
@@ -102,4 +102,5 @@ METHOD = replace(
     explain=explain,
     models_surfaces=True,
     render=render,
+    quick_parameters={"refine": False},
 )

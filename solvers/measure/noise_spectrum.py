@@ -22,6 +22,7 @@ _WIDTHS = (0.0, 0.4, 0.55, 0.75, 1.0, 1.3, 1.7, 2.2, 3.0)  # of the Gaussians, i
 _SMOOTHEST = 1.1  # times the PSF's σ
 # Noise as smooth as the PSF has the spectrum of faint stars. Only their skewness tells them apart.
 _STAR_SKEWNESS = 0.25
+_STARS_DOMINATE = 1.6  # in lopsidedness; blocks that are mostly stars have 2 or more
 _SCATTER = 3.0  # the relative variance of a median of tapered powers, times their number
 _MODEL_ERROR = 0.04
 _ABOVE_DARK_SIDE = 1.4  # small blocks of smooth noise show less than its σ
@@ -56,30 +57,40 @@ def measure_noise_spectrum(
         spread = np.fft.irfft2(model, taper.shape) * np.fft.ifft2(leakage).real / np.sum(taper**2)
         return np.fft.rfft2(spread).real.ravel() @ in_rings
 
-    starry = _skewness(blocks, frequency, psf_sigma) > _STAR_SKEWNESS
-    scenes = [
-        as_measured(each / np.maximum(frequency, 1 / _SIDE) ** slope)
-        for each in (passed, passed**_SHARPER)
-        for slope in range(0 if starry else 2, 4)
-    ]
+    def scenes(slopes: range) -> list[Array]:
+        return [
+            as_measured(each / np.maximum(frequency, 1 / _SIDE) ** slope)
+            for each in (passed, passed**_SHARPER)
+            for slope in slopes
+        ]
+
     widest = max(_SMOOTHEST * psf_sigma, _WIDTHS[2])
     widths = [width for width in _WIDTHS if width <= widest]
     noises = [as_measured(np.exp(-((2 * math.pi * each * frequency) ** 2))) for each in widths]
     trust = 1 / np.sqrt(_SCATTER / (modes * len(blocks)) + _MODEL_ERROR**2)
 
-    def fit(count: int) -> tuple[Array, float]:
-        design = np.transpose([*noises[:count], *scenes]) * (trust / typical)[:, None]
+    dark = _dark_side_sigma(blocks) ** 2
+    most = math.inf if clipped else _ABOVE_DARK_SIDE**2 * dark
+
+    def fit(count: int, others: list[Array]) -> tuple[NoiseSpectrum, float]:
+        design = np.transpose([*noises[:count], *others]) * (trust / typical)[:, None]
         sizes = np.linalg.norm(design, axis=0) + 1e-300
         amplitudes, misfit = nnls(design / sizes, trust)
-        return (amplitudes / sizes)[:count], misfit**2
+        return _terms((amplitudes / sizes)[:count]), misfit**2
 
-    # Smooth noise can also stand in for a scene, so it is accepted only as far as it is needed.
-    fits = [fit(count + 1) for count in range(len(widths))]
-    most = math.inf if clipped else (_ABOVE_DARK_SIDE * _dark_side_sigma(blocks)) ** 2
-    fits = [each for each in fits if _terms(each[0]).variance <= most] or fits[:1]
-    least = min(misfit for _, misfit in fits)
-    found = next(amplitudes for amplitudes, misfit in fits if misfit <= 2 * least + _CLEAR_GAIN)
-    return _terms(found)
+    def beside(others: list[Array]) -> NoiseSpectrum:
+        # Smooth noise can also stand in for a scene, so it is accepted only as far as it is needed.
+        fits = [fit(count + 1, others) for count in range(len(widths))]
+        fits = [each for each in fits if each[0].variance <= most] or fits[:1]
+        least = min(misfit for _, misfit in fits)
+        return next(found for found, misfit in fits if misfit <= 2 * least + _CLEAR_GAIN)
+
+    if _skewness(blocks, frequency, psf_sigma) > _STAR_SKEWNESS:
+        found = beside(scenes(range(4)))
+        # Stars only add light, so they cannot be most of a spread that is about even.
+        if found.variance > dark / 4 or _lopsidedness(blocks) > _STARS_DOMINATE:
+            return found
+    return beside(scenes(range(2, 4)))
 
 
 def noise_like_the_psf(
@@ -126,6 +137,13 @@ def _dark_side_sigma(blocks: Array) -> float:
     """Stars only add light, so the spread of a block's darkest pixels bounds its noise."""
     darkest, dark = np.quantile(blocks, [0.023, 0.309], axis=(1, 2))  # at −2σ and −0.5σ
     return float(np.median(dark - darkest)) / 1.5
+
+
+def _lopsidedness(blocks: Array) -> float:
+    """How much further a typical block reaches above its middle than below, at 2σ."""
+    flat = blocks - _planes_through(blocks, np.ones(blocks.shape[1:]))
+    low, middle, high = np.quantile(flat, [0.023, 0.5, 0.977], axis=(1, 2))
+    return float(np.median((high - middle) / (middle - low + 1e-30)))
 
 
 def _blocks(window: Array, noise: Noise) -> Array:

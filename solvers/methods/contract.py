@@ -6,7 +6,7 @@ each iterate. It never prints, times or counts, and it returns only when it cann
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -55,7 +55,6 @@ class Look(NamedTuple):
 
     target_fwhm: float
     denoise: float
-    quick: bool = False  # for a live display: leave out what takes as long as many iterations
 
 
 # Makes a new picture of the object in the frame, in the problem's units.
@@ -135,5 +134,12 @@ class Method:
     models_surfaces: bool = False  # for which it needs their smoothness instead
     # None: the picture is the iterate, seen through the target.
     render: Callable[[Problem, Any, Look], Render] | None = None
+    # For a live display, these leave out of `render` what takes as long as many iterations.
+    quick_parameters: Mapping[str, Any] = field(default_factory=dict)
     # The reason why these parameters, boundary and noise model (None: unknown) do not go together.
     objection: Callable[[Any, str, str | None], str | None] = no_objection
+
+    @property
+    def removes_noise(self) -> bool:
+        """Whether `denoise` has any effect."""
+        return self.render is not None

@@ -1,6 +1,7 @@
 """Joining a group's tiles in memory."""
 
 from dataclasses import replace
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -12,19 +13,26 @@ from solvers.run.result import GroupResult
 
 
 class Canvas:
-    def __init__(self, plan: Plan, group: int, residuals: bool) -> None:
+    def __init__(self, plan: Plan, group: int, residuals: bool, sharpest: int) -> None:
+        """`sharpest` is the number of such pictures that a plane has."""
         self._source, members = plan.source, plan.source.groups[group]
         dtype = np.float64 if plan.settings.precision == "double" else np.float32
         self._images = {at: np.zeros(plan.source.shape, dtype) for at in members}
         self._residuals = {
             at: np.zeros(plan.source.shape, np.float32) for at in members if residuals
         }
+        self._sharpest = {at: np.zeros((sharpest, *plan.source.shape), dtype) for at in members}
 
     def add(self, plane: int, tile: Tile, patch: Patch) -> None:
         weights = tile.weights()
         self._images[plane][tile.kept] += patch.image * weights
         if self._residuals and patch.residual is not None:
             self._residuals[plane][tile.kept] += patch.residual * weights
+        # A blank tile looks the same at any sharpness.
+        for joined, own in zip(
+            self._sharpest[plane], chain(patch.sharpest, repeat(patch.image)), strict=False
+        ):
+            joined[tile.kept] += own * weights
 
     def images(self, left: list[Tile], quick: bool) -> list[Array]:
         """Copies, with the input in the place of the tiles that are left."""
@@ -46,4 +54,5 @@ class Canvas:
             replace(each, image=image, residual=self._residuals.get(at))
             for each, (at, image) in zip(result.planes, self._images.items(), strict=True)
         )
-        return replace(result, planes=tuple(planes))
+        sharpest = tuple(tuple(each) for each in self._sharpest.values() if len(each))
+        return replace(result, planes=tuple(planes), sharpest=sharpest)

@@ -11,6 +11,7 @@ from solvers.run.result import StopReason
 from solvers.run.setup import fits_poisson
 from solvers.run.survey import Survey
 from solvers.settings import Settings
+from solvers.stops.choice import planned_count
 
 
 def estimates_of(
@@ -20,6 +21,8 @@ def estimates_of(
         "boundary": boundary_of(settings),
         "fitted_noise": "poisson" if fits_poisson(settings, survey) else "gaussian",
         "target_fwhm": settings.target_fwhm,
+        "planned_iterations": planned_count(dataclasses.replace(settings, stop="auto"), survey),
+        "psf_width": survey.character.fwhm,
         "psf_center": list(psf.center),
         "parameters": dataclasses.asdict(parameters_of(settings)) | dict(chosen),
     }

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from solvers.catalogue import find
 from solvers.compute.threads import use_threads
 from solvers.errors import Cancelled, InputError
 from solvers.pipeline.canvas import Canvas
@@ -16,17 +17,19 @@ from solvers.pipeline.source import Plane, read_wrapped
 from solvers.pipeline.tile import Patch, PlanePlan, restore_tile
 from solvers.pipeline.totals import Totals
 from solvers.run.control import Control
-from solvers.run.result import GroupResult, StopReason
+from solvers.run.result import GroupResult, Solution, StopReason
 
 # Takes a plane's number, a tile and its patch, if the tiles are not to be joined in memory.
 Sink = Callable[[int, Tile, Patch], None]
 # Calls a function on each tuple of arguments somewhere else, and gives the results in order.
 Remote = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], Iterator[Any]]
+# By group and tile. A blank tile has none.
+Solutions = dict[tuple[int, int], Solution | None]
 
 
 class Loop:
     """Without `extendable`, the solver's arrays are let go after each group. Without `residuals`
-    as well, the peak is lower still."""
+    as well, the peak is lower still. An `adjustable` loop keeps what `solved` needs."""
 
     def __init__(
         self,
@@ -34,6 +37,7 @@ class Loop:
         *,
         extendable: bool = False,
         residuals: bool = False,
+        adjustable: bool = False,
         sink: Sink | None = None,
         remote: Remote | None = None,
     ) -> None:
@@ -43,6 +47,15 @@ class Loop:
         self._extendable, self._residuals = extendable, residuals
         self._sink, self._remote = sink, remote
         self._restorations: dict[int, Restoration] = {}
+        self._adjustable = adjustable
+        self._solutions: Solutions = {}
+        self._solved = False
+
+    def solved(self, plan: Plan) -> "Loop":
+        """A loop that only draws this one's solutions again, by a plan that differs in its look."""
+        loop = Loop(plan, residuals=self._residuals)
+        loop._solutions, loop._solved = dict(self._solutions), True
+        return loop
 
     def run(self, callback: Callback | None = None) -> list[GroupResult]:
         """A cancel gives what there is so far, or raises `Cancelled` if that is no whole plane."""
@@ -58,6 +71,9 @@ class Loop:
             return callback and callback(replace(now, **where))  # type: ignore[arg-type]
 
         for group in range(groups):
+            if self._solved and (group, tiles - 1) not in self._solutions:
+                self.cancelled = True
+                break
             try:
                 if not self.plan.tiled:
                     result = self._in_one_tile(group, more, partial(tell, group, 0))
@@ -68,6 +84,8 @@ class Loop:
                     raise
                 self.cancelled = True
                 break
+            if not (self.plan.tiled or self._solved):
+                self._solutions[group, 0] = result.solution
             self.results[group : group + 1] = [result.taking(self.plan.group(group).seconds)]
             if result.planes[0].stop_reason is StopReason.CANCELLED:
                 self.cancelled = True
@@ -87,7 +105,10 @@ class Loop:
             ]
             if any(each.blank for each in seen):
                 raise InputError("No pixel can be fitted: all are blank, masked or saturated.")
-            restoration = Restoration(seen, control, not (self._extendable or self._residuals))
+            final = not (self._extendable or self._residuals)
+            restoration = Restoration(seen, control, final, self._adjustable)
+            if solution := self._solutions.get((group, 0)):
+                return restoration.redraw(solution)
             result = restoration.run(callback)
         if self._extendable:
             self._restorations[group] = restoration
@@ -96,9 +117,11 @@ class Loop:
     def _in_tiles(self, group: int, tell: Callable[[int, Progress], object]) -> GroupResult:
         plan, members = self.plan, self.plan.source.groups[group]
         began, totals = plan.control.clock(), Totals(plan.group(group))
-        canvas = None if self._sink else Canvas(plan, group, self._residuals)
-        for number, (patches, history) in enumerate(self._restored_tiles(group, tell)):
+        sharpest = self._adjustable * (1 + find(plan.settings.method).removes_noise)
+        canvas = None if self._sink else Canvas(plan, group, self._residuals, sharpest)
+        for number, (patches, history, solution) in enumerate(self._restored_tiles(group, tell)):
             tile = plan.tiles[number]
+            self._solutions.setdefault((group, number), solution)
             totals.add(tile, [plan.source.read(at, tile.kept) for at in members], patches, history)
             for index, patch in zip(members, patches, strict=True):
                 (self._sink or canvas.add)(index, tile, patch)  # type: ignore[union-attr]
@@ -130,6 +153,13 @@ class Loop:
             tasks = ((*task(tile), plan.threads or 1) for tile in plan.tiles)
             return self._remote(restore_tile, tasks)
         return (
-            restore_tile(*task(tile), plan.threads, plan.control, partial(without_pictures, number))
+            restore_tile(
+                *task(tile),
+                plan.threads,
+                plan.control,
+                partial(without_pictures, number),
+                self._adjustable,
+                self._solutions.get((group, number)),
+            )
             for number, tile in enumerate(plan.tiles)
         )

@@ -1,5 +1,6 @@
 """The one planning step: each plane's PSF and survey, the tiles, and what all tiles must share."""
 
+import copy
 import math
 import statistics
 from collections.abc import Sequence
@@ -120,6 +121,22 @@ class Plan:
                     planes, reason = self._for_tiles(members, planes)
             self._groups[index] = GroupPlan(tuple(planes), self.control.clock() - began, reason)
         return self._groups[index]
+
+    def with_look(self, wanted: Settings, control: Control) -> "Plan":
+        """The same surveys and tiles, with the `wanted` target and denoise."""
+
+        def changed(plane: PlanePlan) -> PlanePlan:
+            target = (plane.settings if wanted.target_fwhm == "auto" else wanted).target_fwhm
+            settings = replace(plane.settings, target_fwhm=target, denoise=wanted.denoise)
+            return replace(plane, settings=settings)
+
+        plan = copy.copy(self)
+        plan.control = control
+        plan._groups = {
+            index: replace(group, planes=tuple(map(changed, group.planes)))
+            for index, group in self._groups.items()
+        }
+        return plan
 
     def _alike(self, members: Sequence[int]) -> list[PlanePlan]:
         """Colour channels get one subject and one target, or they would show fringes."""

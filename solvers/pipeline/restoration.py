@@ -3,12 +3,13 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from solvers.arrays import Array
 from solvers.blur.operator import Meter
-from solvers.catalogue import find, parameters_of, start_method
+from solvers.catalogue import find, parameters_of, quickly_drawn, start_method
 from solvers.compute.lazy import lazy
 from solvers.errors import InputError
 from solvers.kernels.vectors import squared_distance
@@ -17,11 +18,12 @@ from solvers.methods.contract import Iterate
 from solvers.pipeline.explain import estimates_of, explain
 from solvers.pipeline.memory import check_memory
 from solvers.pipeline.progress import Callback, Progress
+from solvers.problem.problem import Problem
 from solvers.run.control import Control
 from solvers.run.driver import Driver, PlaneRun, Stop, Truth
-from solvers.run.history import copy_of
+from solvers.run.history import copy_of, joint_error
 from solvers.run.presenter import Presenter
-from solvers.run.result import GroupResult, Result, StopReason
+from solvers.run.result import GroupResult, Result, Solution, StopReason
 from solvers.run.setup import Observation, build_problem
 from solvers.stops.choice import choose_stop, leading_plane
 
@@ -29,16 +31,21 @@ from solvers.stops.choice import choose_stop, leading_plane
 class Restoration:
     """It holds the solver's arrays until it is dropped.
 
-    A `final` restoration cannot be extended and gives no residual, which saves memory.
+    A `final` restoration cannot be extended and gives no residual, which saves memory. An
+    `adjustable` one gives its solution and its sharpest pictures too.
     """
 
     def __init__(
-        self, observations: Sequence[Observation], control: Control, final: bool = False
+        self,
+        observations: Sequence[Observation],
+        control: Control,
+        final: bool = False,
+        adjustable: bool = False,
     ) -> None:
         self._observations, self._control, self._final = observations, control, final
         first = observations[0]
         check_memory(first.shape, first.psf.shape, first.settings, len(observations))
-        self._method = find(first.settings.method)
+        self._method, self._adjustable = find(first.settings.method), adjustable
         self._resumable = False
         self._seconds = 0.0
         self._returned = 0
@@ -46,14 +53,19 @@ class Restoration:
     def run(self, callback: Callback | None = None) -> GroupResult:
         self._control.checkpoint()
         began, self._seconds = self._control.clock(), 0.0
-        runs, self._presenters = zip(*map(self._set_up, self._observations), strict=True)
-        vars(self).pop("_quick_presenters", None)
+        self._set_up()
+        runs = list(map(self._run_of, self._observations, self._problems))
         leading = leading_plane([each.survey for each in self._observations])
         self._driver = Driver(runs, leading, self._method.long_steps)
         observation = self._observations[leading]
         stop = choose_stop(observation, runs[leading].problem, self._control)
         limit = observation.settings.iterations or self._method.iterations
         return self._drive(limit, stop, callback, began)
+
+    def redraw(self, solution: Solution) -> GroupResult:
+        """The result of a run that had another target or denoise, without a step of the method."""
+        self._set_up()
+        return self._results(solution)
 
     def extend(self, more: int, callback: Callback | None, control: Control) -> GroupResult:
         """Go on from the iterate last returned, to the pixels of one run of the total length."""
@@ -71,19 +83,23 @@ class Restoration:
 
     @lazy
     def _quick_presenters(self) -> list[Presenter]:
-        pairs = zip(self._observations, self._driver.planes, strict=True)
-        return [Presenter(each, run.problem, quick=True) for each, run in pairs]
+        return list(map(_quick, self._observations, self._problems))
 
-    def _set_up(self, observation: Observation) -> tuple[PlaneRun, Presenter]:
+    def _set_up(self) -> None:
+        planes = self._observations
+        self._problems = [build_problem(each, Meter(self._control.checkpoint)) for each in planes]
+        settings = [each.settings for each in planes]
+        self._presenters = list(map(Presenter, planes, self._problems, settings))
+        vars(self).pop("_quick_presenters", None)
+
+    def _run_of(self, observation: Observation, problem: Problem) -> PlaneRun:
         settings = observation.settings
-        problem = build_problem(observation, Meter(self._control.checkpoint))
-        presenter = Presenter(observation, problem)
         degree = self._method.objective_degree(parameters_of(settings))
         unit = problem.scale ** ((1 if problem.poisson else 2) if degree is None else degree)
         truth = None
         if observation.truth is not None:  # of every iterate, so without the slow finish
-            truth = _compared(observation.truth, Presenter(observation, problem, quick=True))
-        return PlaneRun(problem, lambda: start_method(problem, settings), unit, truth), presenter
+            truth = _compared(observation.truth, _quick(observation, problem))
+        return PlaneRun(problem, lambda: start_method(problem, settings), unit, truth)
 
     def _drive(
         self, limit: int, stop: Stop, callback: Callback | None, began: float
@@ -116,21 +132,49 @@ class Restoration:
         self._resumable = not self._final and iteration == driver.iteration
         self._resumable &= reason not in (StopReason.CANCELLED, StopReason.DIVERGED)
         self._returned = iteration
-        results = [self._result(at, each, iteration, reason) for at, each in enumerate(iterates)]
+        solution = Solution(
+            tuple(map(Iterate.copy, iterates) if self._adjustable else iterates),
+            iteration,
+            reason,
+            tuple(copy_of(plane.history) for plane in driver.planes),
+            copy_of(driver.history),
+            tuple(problem.blur.meter.applications for problem in self._problems),
+        )
+        group = self._results(solution)
+        if self._adjustable:
+            with self._control.off_the_clock():
+                sharpest = tuple(map(self._sharpest, self._observations, self._problems, iterates))
+            group = dataclasses.replace(group, solution=solution, sharpest=sharpest)
         self._seconds += self._control.clock() - began
-        return GroupResult(tuple(results), copy_of(driver.history)).taking(self._seconds)
+        return group.taking(self._seconds)
 
-    def _result(self, index: int, iterate: Iterate, iteration: int, reason: StopReason) -> Result:
+    def _sharpest(self, plane: Observation, problem: Problem, last: Iterate) -> tuple[Array, ...]:
+        shares = (1.0, 0.0) if self._method.removes_noise else (1.0,)
+        return tuple(
+            _quick(plane, problem, target_fwhm=0.0, denoise=each).image(last) for each in shares
+        )
+
+    def _results(self, solution: Solution) -> GroupResult:
+        results = tuple(self._result(at, solution) for at in range(len(self._observations)))
+        history = copy_of(solution.history)
+        if truths := [each.truth for each in self._observations if each.truth is not None]:
+            sizes = [squared_distance(np.ascontiguousarray(each), 0.0) for each in truths]
+            errors = [each.relative_error or 0.0 for each in results]
+            history["error"][solution.iteration] = joint_error(errors, sizes)
+        return GroupResult(results, history)
+
+    def _result(self, index: int, solution: Solution) -> Result:
         observation, presenter = self._observations[index], self._presenters[index]
-        settings, survey, run = observation.settings, observation.survey, self._driver.planes[index]
+        settings, survey = observation.settings, observation.survey
+        iterate, iteration, reason = solution.iterates[index], solution.iteration, solution.reason
         image = presenter.image(iterate)
         flux_out = float(image.sum(dtype=np.float64))
         if not math.isfinite(flux_out):
             raise self._divergence()
         estimates = estimates_of(settings, survey, observation.psf, iterate.chosen)
-        estimates["total_blur_applications"] = run.problem.blur.meter.applications
-        pixels, history = PixelReader(observation.image), copy_of(run.history)
-        if run.truth and observation.truth is not None:
+        estimates["total_blur_applications"] = solution.blur_applications[index]
+        pixels, history = PixelReader(observation.image), copy_of(solution.histories[index])
+        if observation.truth is not None:
             history["error"][iteration] = _error_of(image, observation.truth)
         return Result(
             image=image,
@@ -139,13 +183,13 @@ class Restoration:
             history=history,
             method=self._method.name,
             seconds=0.0,
-            blur_applications=int(run.history["blur_applications"][iteration]),
+            blur_applications=int(history["blur_applications"][iteration]),
             flux_in=sum(
                 float(np.nansum(survey.as_stored(pixels.read(band))))
                 for band in bands(pixels.shape)
             ),
             flux_out=flux_out,
-            relative_error=history["error"][iteration] if run.truth else None,
+            relative_error=history["error"][iteration] if history["error"] else None,
             residual=None if self._final else presenter.residual(iterate),
             estimates=estimates,
             notes=explain(settings, survey, observation.psf, reason),
@@ -153,6 +197,10 @@ class Restoration:
 
     def _divergence(self) -> InputError:
         return InputError(f"{self._method.title} diverged on this image with these settings.")
+
+
+def _quick(plane: Observation, problem: Problem, **look: Any) -> Presenter:
+    return Presenter(plane, problem, dataclasses.replace(quickly_drawn(plane.settings), **look))
 
 
 def _compared(truth: Array, presenter: Presenter) -> Truth:

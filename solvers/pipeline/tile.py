@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from solvers.pipeline.stretched import undone
 from solvers.run.control import Control
 from solvers.run.history import History
 from solvers.run.presenter import finished
-from solvers.run.result import StopReason
+from solvers.run.result import Solution, StopReason
 from solvers.run.setup import Observation
 from solvers.run.survey import Survey
 from solvers.settings import Settings
@@ -75,6 +76,13 @@ class Patch:
     kinds: Array | None  # of the pixels that were not fitted
     history: History | None  # None if no pixel could be fitted
     total_blur_applications: int = 0
+    sharpest: tuple[Array, ...] = ()  # as in a `GroupResult`
+
+
+class RestoredTile(NamedTuple):
+    patches: list[Patch]
+    history: History | None = None  # of all the planes together
+    solution: Solution | None = None
 
 
 def restore_tile(
@@ -85,17 +93,21 @@ def restore_tile(
     threads: int | None,
     control: Control | None = None,
     callback: Callback | None = None,
-) -> tuple[list[Patch], History | None]:
-    """With the history of all the planes together. It can be sent to another machine."""
+    adjustable: bool = False,
+    solution: Solution | None = None,
+) -> RestoredTile:
+    """It can be sent to another machine. A `solution` is only drawn again."""
     with use_threads(threads):
         seen = [plan.observe_tile(plane, tile) for plan, plane in zip(plans, planes, strict=True)]
         fitted = [each for each in seen if not each.blank]
         if not fitted:
-            return [_sky_alone(each, tile) for each in seen], None
-        group = Restoration(fitted, control or Control(), final=not residuals).run(callback)
+            return RestoredTile([_sky_alone(each, tile) for each in seen])
+        restoration = Restoration(fitted, control or Control(), not residuals, adjustable)
+        group = restoration.redraw(solution) if solution else restoration.run(callback)
     if group.planes[0].stop_reason is StopReason.CANCELLED:
         raise Cancelled
     results, kept, patches = iter(group.planes), tile.kept_within_read, []
+    sharpest = iter(group.sharpest)
     for each in seen:
         if each.blank:
             patches.append(_sky_alone(each, tile))
@@ -108,9 +120,10 @@ def restore_tile(
                 None if kinds is None else kinds[kept],
                 result.history,
                 result.estimates["total_blur_applications"],
+                tuple(picture[kept] for picture in next(sharpest, ())),
             )
         )
-    return patches, group.history
+    return RestoredTile(patches, group.history, group.solution)
 
 
 def _sky_alone(observation: Observation, tile: Tile) -> Patch:

@@ -138,7 +138,7 @@ def _steadied(kernel: Array) -> Array:
 
 
 def _centre_note(kernel: Array, center: tuple[int, int]) -> str:
-    where = f"row {center[0]}, column {center[1]}"
+    where = f"x {center[1] + 1}, y {center[0] + 1}"
     if has_clear_core(kernel):
         return f"The PSF is centred on its peak, at {where}."
     return f"The PSF has no one clear core, so it is centred on its middle, at {where}."

@@ -45,6 +45,7 @@ PRESETS = {
 # The two Airy presets are one model in text, told apart by the parameters that are given.
 _MODELS = tuple(name for name in PRESETS if name != "telescope")
 _OPTICS = {"aperture", "wavelength", "pixel_scale"}
+_TITLES = {"fwhm": "FWHM", "fwhm_minor": "minor FWHM", "beta": "β"}
 
 
 def is_model(text: str) -> bool:
@@ -94,3 +95,20 @@ def format_model(name: str, values: Mapping[str, Any]) -> str:
         if value != each.default or each.default:
             pairs.append(f"{each.name}={str(value).removesuffix('.0')}")
     return f"{name if name in _MODELS else 'airy'}:{','.join(pairs)}"
+
+
+def model_in_words(text: str) -> str:
+    """Such as "Moffat, FWHM 3 px, β 2.5"."""
+    name, values = read_model(text)
+    return ", ".join([PRESETS[name].title, *parameters_in_words(name, values).values()])
+
+
+def parameters_in_words(name: str, values: Mapping[str, Any]) -> dict[str, str]:
+    """Those that have a value."""
+    words = {}
+    for each in describe(PRESETS[name].parameters):
+        if value := values.get(each.name):
+            unit = {"": "", "°": "°", "degrees": "°"}.get(each.unit, f" {each.unit}")
+            title = _TITLES.get(each.name, each.name.replace("_", " "))
+            words[each.name] = f"{title} {value:.3g}{unit}"
+    return words

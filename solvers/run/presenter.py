@@ -11,6 +11,7 @@ from solvers.measure.sampling import bands
 from solvers.methods.contract import Iterate
 from solvers.problem.problem import Problem
 from solvers.run.setup import Observation, halves, within
+from solvers.settings import Settings
 
 _FADE = 10.0  # the picture fades to the sky where less than a tenth of the pixels nearby are known
 _SOFT_EDGE = 2.0  # pixels
@@ -20,8 +21,8 @@ _LEAST_SEEN = 0.2  # of a pixel's light; with less, its restored value is a gues
 class Presenter:
     """Turns the solver's arrays into images of the frame's size, in the user's units."""
 
-    def __init__(self, plane: Observation, problem: Problem, quick: bool = False) -> None:
-        settings = plane.settings
+    def __init__(self, plane: Observation, problem: Problem, settings: Settings) -> None:
+        """The `settings` may differ from the plane's in what only the picture depends on."""
         self._plane, self._settings, self._problem = plane, settings, problem
         shape = (plane.image.shape[0], plane.image.shape[1])
         margins = halves(shape) if settings.extension else ((0, 0), (0, 0))
@@ -29,7 +30,7 @@ class Presenter:
         precise = settings.precision == "double" or not 1e-25 < problem.scale < 1e25
         self._dtype = np.float64 if precise else np.float32
         render, parameters = find(settings.method).render, parameters_of(settings)
-        self._look = look_of(settings)._replace(quick=quick)
+        self._look = look_of(settings)
         self._render = None if render is None else render(problem, parameters, self._look)
         self._unseen: tuple[Array, ...] | None = None
         if plane.survey.excluded is not None:

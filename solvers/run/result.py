@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import Any
 
 from solvers.arrays import Array
+from solvers.methods.contract import Iterate
 from solvers.notes import Notes
 from solvers.run.history import History
 
@@ -51,6 +52,7 @@ class Snapshot:
     iteration: int
     image: Array
     residual: Array  # (data − model)/σ, with NaN at pixels that are not fitted
+    look: tuple[float | str, float] | None = None  # the target and denoise that it was drawn with
 
 
 @dataclass(frozen=True)
@@ -72,12 +74,27 @@ class Result:
     notes: Notes = ()
 
 
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Where the planes of a run ended. It can be drawn again, at another target or denoise."""
+
+    iterates: tuple[Iterate, ...]
+    iteration: int
+    reason: StopReason
+    histories: tuple[History, ...]  # of each plane
+    history: History  # of them all
+    blur_applications: tuple[int, ...]  # all the work
+
+
 @dataclass(frozen=True)
 class GroupResult:
     """Of planes that advanced together, and so share their count and the reason for their stop."""
 
     planes: tuple[Result, ...]
     history: History  # of them all
+    solution: Solution | None = None
+    # For each plane, the quick picture at target 0: with no noise, then with all if it differs.
+    sharpest: tuple[tuple[Array, ...], ...] = ()
 
     def taking(self, seconds: float) -> "GroupResult":
         """With this much more time shared out among the planes."""

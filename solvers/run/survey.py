@@ -32,6 +32,7 @@ from solvers.settings import Settings
 
 Checkpoint = Callable[[], None] | None
 _FLOOR_MARGIN = 2.0  # σ
+_NO_READ_NOISE = 0.05  # electrons; less is only what the fit left over
 _CLIPPED_TO_BLACK = warning(
     "The sky is clipped to black, which has lost the faintest light: a copy from before the black "
     "point was set would restore better."
@@ -84,13 +85,15 @@ class Survey:
 
     @property
     def estimates(self) -> dict[str, Any]:
+        read_noise = self.noise.read_noise
         return {
             "background": self.sky_model.level,
             "background_model": "smooth" if self.sky_model.smooth else "constant",
             "noise": self.noise.kind,
             "gain": self.noise.gain,
-            "read_noise": self.noise.read_noise,
+            "read_noise": read_noise and (read_noise if read_noise > _NO_READ_NOISE else 0.0),
             "sigma": math.sqrt(self.noise.variance(self.sky_model.level)),
+            "noise_spectrum": [list(term) for term in self.character.noise_spectrum.terms],
             "subject": "sky" if self.character.sky else "surface",
             "psf_error": self.character.psf_error or None,
             "saturation": self.as_stored(self.saturation),

@@ -10,8 +10,10 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC
 NO_DATA = 42113
 # The camera, the time, the artist and the copyright; GeoTIFF's place on the ground.
 _COPIED = (271, 272, 306, 315, 33432, 33550, 33922, 34264, 34735, 34736, 34737, NO_DATA)
-_IMAGEJ = ("unit", "yunit", "zunit", "spacing", "finterval", "fps", "tunit", "mode", "Info")
-_IMAGEJ += ("xorigin", "yorigin", "zorigin", "cf", "c0", "c1", "vunit")
+_IMAGEJ = (
+    *("unit", "yunit", "zunit", "spacing", "finterval", "fps", "tunit", "mode", "Info"),
+    *("xorigin", "yorigin", "zorigin", "cf", "c0", "c1", "vunit"),
+)
 _OME = ("PhysicalSize", "TimeIncrement")
 _OME_CHANNEL = ("Name", "Color", "Fluor", "EmissionWavelength", "ExcitationWavelength")
 

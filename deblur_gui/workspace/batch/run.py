@@ -48,6 +48,7 @@ class BatchProgress:
     total: int
     seconds_left: float | None
     row: Row | None  # the frame that has just ended
+    started: Path | None = None  # or the one that has just been begun
 
 
 def run_batch(
@@ -74,7 +75,14 @@ def run_batch(
         tell(BatchProgress(len(rows), len(items), None, None))
         for row in rows.values():
             tell(BatchProgress(len(rows), len(items), None, row))
-        work = Work(recipe, staging, Resources(max_memory=max_memory), control or Control())
+        left: float | None = None
+
+        def started(item: Item) -> None:
+            tell(BatchProgress(len(rows), len(items), left, None, item.source))
+
+        work = Work(
+            recipe, staging, Resources(max_memory=max_memory), control or Control(), started
+        )
         attempts = work.on_cluster(waiting, scheduler) if scheduler else work.here(waiting, jobs)
         start = time.monotonic()
         try:

@@ -1,7 +1,7 @@
 """Sharing out the frames of a batch: among this machine's cores, or on a cluster."""
 
 from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -25,6 +25,7 @@ class Work:
     staging: Path
     resources: Resources
     control: Control
+    started: Callable[[Item], object] = lambda item: None
 
     def staged(self, item: Item) -> Path:
         return self.staging / item.output.name
@@ -42,6 +43,7 @@ class Work:
             return
         for item in items:
             self.control.checkpoint()
+            self.started(item)
             task = (item.source, self.staged(item), self.recipe, self.resources, self.control)
             yield item, attempt_frame(*task)
 
@@ -55,7 +57,12 @@ class Work:
                 self, resources=replace(self.resources, max_memory=min(caps, default=None))
             )
             running = {work._submit(workers.executor, item, threads=1): item for item in items}
+            told: set[Item] = set()
             while running:
+                # The scheduler takes them in about this order.
+                for item in set(list(running.values())[: workers.slots]) - told:
+                    told.add(item)
+                    self.started(item)
                 for future in workers.finished(running):
                     yield running.pop(future), _from_cluster(future)
 
@@ -69,6 +76,7 @@ class Work:
                         while waiting and len(running) < jobs:
                             future = self._submit(executor, waiting[0], threads)
                             running[future] = waiting.popleft()
+                            self.started(running[future])
                         for future in finished(running, self.control):
                             attempt = future.result()
                             yield running.pop(future), attempt

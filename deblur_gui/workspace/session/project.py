@@ -175,7 +175,7 @@ def _store_psf(out: ArchiveWriter, psf: ResolvedPsf | None) -> Stored | None:
         {"values": out.array(each.values), "center": each.center, **_store_notes(each.notes)}
         for each in psf.psfs
     ]
-    named = {name: getattr(psf, name) for name in ("used", "rejected", "fwhm", "flipped")}
+    named = {name: getattr(psf, name) for name in ("used", "rejected", "fwhm", "flipped", "model")}
     return plain({"kernels": kernels, **named, **_store_notes(psf.notes)})
 
 
@@ -198,17 +198,19 @@ def _load_psf(source: ArchiveReader, stored: Stored | None, frame: Frame) -> Res
         np.array(stored["rejected"], float).reshape(-1, 2),
         None if stored["fwhm"] is None else float(stored["fwhm"]),
         bool(stored["flipped"]),
+        str(stored["model"]) if stored.get("model") else None,
     )
 
 
 def _store_entry(out: ArchiveWriter, entry: Entry) -> Stored:
-    run = entry.run
+    run = entry.run.previous or entry.run
     # In this order: a run that ends meanwhile must not pair its report with an earlier picture.
     report, latest, histories = run.report, run.latest, run.histories
     return {
         "name": entry.name,
         "colour": entry.colour,
         "visible": entry.visible,
+        "name_is_own": entry.name_is_own,
         "recipe": run.recipe.to_dict(),
         "psf": _store_psf(out, run.psf),
         "iterate": latest
@@ -236,8 +238,9 @@ def _load_entry(source: ArchiveReader, key: int, stored: Stored, frame: Frame) -
     )
     if iterate := stored["iterate"]:
         shape = frame.pixels.shape if run.recipe.plane is None else (1, *frame.shape)
-        arrays = (source.array(iterate[name], shape) for name in ("image", "residual"))
-        run.latest = Snapshot(int(iterate["iteration"]), *arrays)
+        image, residual = (source.array(iterate[name], shape) for name in ("image", "residual"))
+        run.latest = Snapshot(int(iterate["iteration"]), image, residual)
         if stored["report"] is not None:
             run.report, run.summary = stored["report"], Summary.of(stored["report"])
-    return Entry(key, str(stored["name"]), int(stored["colour"]), run, bool(stored["visible"]))
+    switches = bool(stored["visible"]), bool(stored.get("name_is_own", True))
+    return Entry(key, str(stored["name"]), int(stored["colour"]), run, *switches)

@@ -11,7 +11,9 @@ from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import Recipe
 from deblur_gui.workspace.report import Outcome, Report, notes_in
 from deblur_gui.workspace.session.snapshots import Album
+from deblur_gui.workspace.session.strength import Basis, Strength, with_settings
 from solvers.arrays import Region
+from solvers.catalogue import quickly_drawn
 from solvers.errors import InputError
 from solvers.notes import Notes
 from solvers.run.control import Control
@@ -69,9 +71,13 @@ class Run:
         self.report: Report | None = None
         self.summary: Summary | None = None
         self.error: str | None = None
+        self.was_stopped = False
         self.album = Album()
         self.fraction = 0.0  # of the iteration limit
         self.tiles: tuple[int, int] | None = None  # the one under way, from 1, and their number
+        self.basis: Basis | None = None
+        # Until a change of strength is drawn: the finished run whose results stand in for it.
+        self.previous: Run | None = None
         self._job: Job | None = None
         self._more = 0
         self._hold_until = -1  # a replay keeps its picture until it has caught up with it
@@ -100,6 +106,20 @@ class Run:
             return self.summary.stop_reason.explanation
         return "interrupted" if self.error is None else self.error
 
+    @property
+    def strength(self) -> Strength:
+        """Of a run that has a report."""
+        assert self.report is not None
+        settings = self.recipe.settings
+        target = (
+            self.report["target_fwhm"] if settings.target_fwhm == "auto" else settings.target_fwhm
+        )
+        return Strength(float(target), settings.denoise)
+
+    @property
+    def has_result(self) -> bool:
+        return self.report is not None and self.error is None
+
     def position(self, plane: int) -> int:
         """Which of the histories belongs to a plane of the frame."""
         return min(plane, max(len(self.histories) - 1, 0)) if self.recipe.plane is None else 0
@@ -116,6 +136,11 @@ class Run:
         def observe(progress: JobProgress) -> None:
             self._observe(progress, control.clock(), rationed)
 
+        if self.previous is not None and self.basis is not None and self.basis.job is not None:
+            outcome = self.basis.job.redraw(self.recipe, control)
+            self.basis = replace(self.basis, picture=outcome.frame.pixels, strength=self.strength)
+            self._take(replace(outcome, report=outcome.report | {"seconds": self.seconds}))
+            return
         if job is not None:
             job.recipe = self.recipe
             outcome = job.extend(self._more, observe, control)
@@ -129,14 +154,22 @@ class Run:
                 region=self.region,
                 memory=memory,
                 extendable=resumable,
+                adjustable=self.region is None,
             )
-            outcome = job.run(observe)
+            outcome = job.run(None if self.previous else observe)
+        if self.previous is not None:
+            control.checkpoint()  # half a replay is not the result that was asked for
+        strength = Strength(outcome.report["target_fwhm"], self.recipe.settings.denoise)
+        self.psf, self.basis = job.psf, Basis.of(job, outcome.frame.pixels, strength)
+        self._take(outcome)
+        self._job = job if job.can_extend and self.region is None else None
+
+    def _take(self, outcome: Outcome) -> None:
         assert outcome.residual is not None
         summary = Summary.of(outcome.report)
         self.latest = Snapshot(max(summary.iterations), outcome.frame.pixels, outcome.residual)
         self.histories = tuple(group.history for group in outcome.groups)
-        self.psf, self.report, self.summary = job.psf, outcome.report, summary
-        self._job = job if job.can_extend and self.region is None else None
+        self.report, self.summary, self.previous = outcome.report, summary, None
 
     def _observe(self, progress: JobProgress, clock: float, rationed: bool) -> None:
         plane, iteration = progress.group, progress.iteration
@@ -153,7 +186,8 @@ class Run:
         if (rationed and self._display_seconds > allowance) or iteration == 0:
             return
         if keep or now - self._last_shown > _LIVE_SECONDS:
-            snapshot = progress.snapshot()
+            look = self.recipe.settings.target_fwhm, self.recipe.settings.denoise
+            snapshot = replace(progress.snapshot(), look=look)
             if keep:
                 self.album.add(plane, snapshot)
             if iteration > self._hold_until:
@@ -171,6 +205,34 @@ class Run:
     def rewound(self, snapshot: Snapshot) -> "Run":
         """A new run that ends at an earlier iterate. Replaying gives it a true report."""
         return self._replay(snapshot.iteration, snapshot)
+
+    def cut_short(self, iterations: int) -> "Run":
+        return self._replay(iterations, None)
+
+    def as_shown(self, snapshot: Snapshot) -> "Run":
+        """A new run that gives the very pixels of an earlier iterate."""
+        run = self.rewound(snapshot)
+        run.recipe = replace(run.recipe, settings=quickly_drawn(run.recipe.settings))
+        if snapshot.look is not None:
+            run.recipe = with_settings(run.recipe, **Strength(*snapshot.look)._asdict())  # type: ignore[arg-type]
+        return run
+
+    def adjusted(self, strength: Strength) -> "Run":
+        """A new run that draws this one's solution at another strength."""
+        assert self.latest is not None and self.summary is not None and self.report is not None
+        changes = strength.changes_from(self.strength)
+        recipe = with_settings(self.exact_recipe(), **changes)
+        stop_follows_target = recipe.settings.stop == "best" or (
+            recipe.settings.stop == "auto" and self.report.get("planned_iterations")
+        )
+        if "target_fwhm" in changes and stop_follows_target and self._stopped_as_one():
+            recipe = with_iterations(recipe, max(self.iterations, 1))
+        run = Run(recipe, self.psf)
+        self.basis = self.basis or Basis(self.latest.image, self.strength)
+        run.previous, run.basis, run.album = self.previous or self, self.basis, self.album.copy()
+        run.latest, run.histories = self.latest, self.histories
+        run.report, run.summary = self.report, self.summary
+        return run
 
     def _replay(self, iterations: int, shown: Snapshot | None) -> "Run":
         successor = Run(with_iterations(self.recipe, iterations), self.psf)

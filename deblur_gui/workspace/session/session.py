@@ -1,14 +1,16 @@
 """The work in the window: one frame, the recipe being edited, and a list of runs with undo."""
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from deblur_gui.files.frame import Frame
 from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import Recipe
+from deblur_gui.workspace.session.names import names_for
 from deblur_gui.workspace.session.runs import Run
+from deblur_gui.workspace.session.strength import Strength, with_settings
 
 # Undo keeps removed results alive, so it goes back less far when they are large.
 _UNDO_BYTES = 2**31
@@ -24,6 +26,7 @@ class Entry:
     colour: int
     run: Run
     visible: bool = True
+    name_is_own: bool = True  # otherwise it follows the list
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class _Step:
     title: str
     entries: tuple[Entry, ...]
     selected: int | None
+    settings: dict[str, Any] = field(default_factory=dict)  # of the recipe, that go with it
 
 
 class Session:
@@ -87,15 +91,27 @@ class Session:
     def touch(self) -> None:
         self.revision += 1
 
-    def add(self, named_runs: list[tuple[str, Run]], title: str = "add") -> None:
-        entries = list(self.entries)
-        for name, run in named_runs:
-            names, colours = {each.name for each in entries}, {each.colour for each in entries}
-            candidates = itertools.chain([name], (f"{name} ({n})" for n in itertools.count(2)))
-            free_name = next(each for each in candidates if each not in names)
+    def add(self, runs: list[Run], title: str = "add", name: str = "") -> None:
+        """Without a name, each is named by what sets it apart."""
+        entries, taken = list(self.entries), {each.name for each in self.entries}
+        candidates = itertools.chain([name], (f"{name} {n}" for n in itertools.count(2)))
+        name = name and next(each for each in candidates if each not in taken)
+        for run in runs:
+            colours = {each.colour for each in entries}
             colour = next(each for each in itertools.count() if each not in colours)
-            entries.append(Entry(next(self._keys), free_name, colour, run))
+            entries.append(Entry(next(self._keys), name, colour, run, name_is_own=bool(name)))
         self._commit(title, tuple(entries), entries[-1].key)
+
+    def adjust(self, key: int, strength: Strength) -> None:
+        """The recipe follows, and goes back with an undo."""
+        entry = self.find(key)
+        assert entry is not None
+        if changes := strength.changes_from(entry.run.strength):
+            before = {name: getattr(self.recipe.settings, name) for name in changes}
+            title = "sharpness" if "target_fwhm" in changes else "noise reduction"
+            self.change(key, title, run=entry.run.adjusted(strength))
+            self._undo[-1] = replace(self._undo[-1], settings=before)
+            self.recipe = with_settings(self.recipe, **changes)
 
     def change(self, key: int, title: str, **changes: Any) -> None:
         entries = tuple(replace(e, **changes) if e.key == key else e for e in self.entries)
@@ -125,10 +141,13 @@ class Session:
         for run in listed:
             run.album.set_budget(budget // len(listed))
         spare = budget - sum(budget // len(listed) if r.active else r.album.size for r in listed)
+        solved = [run.basis.job for run in listed if run.basis]
         steps = (*reversed(self._undo), *self._redo)
         for run in dict.fromkeys(entry.run for step in steps for entry in step.entries):
             if run not in listed:
                 run.let_go()
+                if run.basis and not run.active and run.basis.job not in solved:
+                    run.basis = None
                 run.album.set_budget(0 if run.active else spare)
                 spare -= run.album.size
 
@@ -137,12 +156,20 @@ class Session:
         affordable = _UNDO_BYTES // (2 * self.frame.pixels.nbytes)
         del self._undo[: -min(max(affordable, _UNDO_STEPS[0]), _UNDO_STEPS[1])]
         self._redo.clear()
-        self.entries, self.selected_key = entries, selected
+        self.entries, self.selected_key = _named(entries), selected
         self.touch()
 
     def _travel(self, source: list[_Step], destination: list[_Step]) -> None:
         if source:
             step = source.pop()
-            destination.append(_Step(step.title, self.entries, self.selected_key))
+            now = {name: getattr(self.recipe.settings, name) for name in step.settings}
+            destination.append(_Step(step.title, self.entries, self.selected_key, now))
+            self.recipe = with_settings(self.recipe, **step.settings)
             self.entries, self.selected_key = step.entries, step.selected
             self.touch()
+
+
+def _named(entries: tuple[Entry, ...]) -> tuple[Entry, ...]:
+    recipes = [each.run.recipe for each in entries if not each.name_is_own]
+    names = iter(names_for(recipes, [each.name for each in entries if each.name_is_own]))
+    return tuple(each if each.name_is_own else replace(each, name=next(names)) for each in entries)

@@ -35,14 +35,17 @@ class ImageFile:
         """The image to restore has a recipe, and its companions none."""
         self.held: Frame | None = None
         if is_fits(path):
-            self._on_disk = image = files.enter_context(open_large(path, recipe and recipe.hdu))
+            self._on_disk = image = files.enter_context(
+                open_large(path, recipe.hdu if recipe else None)
+            )
             self.shape, self.planes = (image.shape[0], image.shape[1]), image.planes
             # One pixel of each plane, with all that the file says about the image.
             corner = image.read(*_CORNER)
             layers = {name: _repeated(getattr(corner, name), image.planes) for name in LAYERS}
             self.like = with_channels(replace(corner, **layers))
-            pattern = recipe and {"auto": corner.bayer, "none": None}.get(recipe.bayer, True)
-            if self.like.alpha is None and not pattern:
+            wanted = recipe.bayer if recipe else "none"
+            is_mosaic = bool(corner.bayer) if wanted == "auto" else wanted != "none"
+            if self.like.alpha is None and not is_mosaic:
                 return
         self.held = frame = read_frame(path) if recipe is None else read_input(path, recipe)
         self.shape, self.planes, self.like = frame.shape, frame.planes, cut(frame, _CORNER)

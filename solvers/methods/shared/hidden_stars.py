@@ -35,14 +35,13 @@ def hidden_stars(problem: Problem, light: Array) -> Array | None:
         middle = np.argwhere(depth > depth.max() - 0.9).mean(axis=0) - 1
         place = middle + [part.start for part in box]
         corner, part = np.floor(place).astype(int), place % 1
-        shares = np.outer(*([1 - each, each] for each in part))
+        shares = np.outer([1 - part[0], part[0]], [1 - part[1], part[1]])
         radius = math.ceil(depth.max() + 1.5 * character.fwhm)
-        star = sum(
-            shares[step]
-            * np.nan_to_num(cut_stamps(kernel, *np.subtract(problem.blur.center, step), radius)[0])
-            for step in np.ndindex(2, 2)
-        )
-        flux = _flux(cut_stamps(light, *corner, radius, unseen)[0], star, character.sigma)
+        rows, columns = np.subtract(problem.blur.center, list(np.ndindex(2, 2))).T
+        shifted = np.nan_to_num(cut_stamps(kernel, rows, columns, radius))
+        star = np.sum(shares.reshape(4, 1, 1) * shifted, axis=0)
+        stamp = cut_stamps(light, corner[0], corner[1], radius, unseen)[0]
+        flux = _flux(stamp, star, character.sigma)
         if not (corner.min() > 0 and (corner + 2 < light.shape).all()):
             continue
         target = points[corner[0] : corner[0] + 2, corner[1] : corner[1] + 2]

@@ -21,7 +21,7 @@ from solvers.measure.stamps import checked_frame, cut_stamps, distances, level_a
 from solvers.notes import Note, warning
 from solvers.psf.declarations import LARGEST_GRID, STAR_MODELS
 from solvers.psf.models import moffat
-from solvers.psf.presets import format_model
+from solvers.psf.presets import format_model, model_in_words
 from solvers.psf.stars import candidates as flaws
 from solvers.psf.stars.candidates import Candidates, examine, keep_stellar
 from solvers.psf.stars.moffat_fit import fit_moffat
@@ -54,6 +54,7 @@ class StarPsf:
     used: tuple[tuple[float, float], ...]  # row, column
     rejected: tuple[Rejected, ...]
     fwhm: float  # at the centre of the field
+    model: str | None = None  # its text, if it is a fitted model
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ def psf_from_stars(
     if width is None:
         raise InputError("No stars were found to measure the PSF from; use a PSF model or file.")
     saturation = _clipping_level(image, mask) if saturation is None else saturation
-    field = _Field(image, mask, width, like and _places_of_stars(like))
+    field = _Field(image, mask, width, None if like is None else _places_of_stars(like))
     stars, unflawed, chosen = _candidates(field, saturation, grid)
     # Where knots outnumber the stars, the first guess at the width is theirs.
     if chosen.size and (own := _core_length(stars, chosen)) < _SAME_WIDTH * width:
@@ -100,12 +101,11 @@ def psf_from_stars(
     radius = _stamp_radius(field, stars.contrast[chosen])
     stack, used = _stack(field, stars, chosen, radius)
     _check_convincing(stars, used, stack.misfit)
-    kernel, description = _finish(stack.image, model)
+    kernel, description, text = _finish(stack.image, model)
     if grid == 1:
         caution = "The PSF rests on fewer than five sources. If they are galaxies, it is too wide."
-        return _outcome(
-            kernel, stars, used, [Note(description), warning(caution * (len(used) < QUORUM))]
-        )
+        notes = [Note(description), warning(caution * (len(used) < QUORUM))]
+        return _outcome(kernel, stars, used, notes, text)
 
     stars.flaw[:] = unflawed
     kernels, used, notes = _over_grid(field, stars, grid, radius, model, (kernel, used))
@@ -134,8 +134,8 @@ def psf_from_star(
         flaw = "a hot pixel" if star.flaw[0] == flaws.HOT else star.flaw[0]
         raise InputError(f"That star is {flaw}, so it cannot give the PSF; choose another.")
     stack, used = _stack(field, star, np.arange(1), _stamp_radius(field, star.contrast))
-    kernel, description = _finish(stack.image, model)
-    return _outcome(kernel, star, used, [Note(description)])
+    kernel, description, text = _finish(stack.image, model)
+    return _outcome(kernel, star, used, [Note(description)], text)
 
 
 def _check_model(model: str) -> None:
@@ -245,8 +245,8 @@ def _stack(field: _Field, stars: Candidates, chosen: Array, radius: int) -> tupl
     return stack, chosen[stack.kept]
 
 
-def _finish(stack: Array, model: str) -> tuple[Array, str]:
-    """The kernel, and a sentence that says what kind it is."""
+def _finish(stack: Array, model: str) -> tuple[Array, str, str | None]:
+    """The kernel, a sentence that says what kind it is, and its text if it is a model."""
     radius = len(stack) // 2
     if not stack[distances(radius) <= radius / 2].sum() > 0:
         raise InputError(f"The sources in this frame do not look like stars; {_ADVICE}.")
@@ -263,7 +263,8 @@ def _finish(stack: Array, model: str) -> tuple[Array, str]:
             "is a fitted" if model == "moffat" else "would be noisy as a stack, so it is a fitted"
         )
         kernel = moffat(values["fwhm"], values["beta"], values["fwhm_minor"], values["angle"])
-        return kernel, f"The PSF {kind} {format_model('moffat', values)}."
+        text = format_model("moffat", values)
+        return kernel, f"The PSF {kind} {model_in_words(text)}.", text
     kernel = quiet_wings(stack, (radius, radius), outskirts(radius)) * (
         distances(radius) <= radius + 0.5
     )
@@ -271,7 +272,7 @@ def _finish(stack: Array, model: str) -> tuple[Array, str]:
     radius = len(kernel) // 2
     reach = max(int(abs(np.argwhere(kernel > 0) - radius).max()), 1)
     near = slice(radius - reach, radius + reach + 1)
-    return kernel[near, near] / kernel.sum(), ""
+    return kernel[near, near] / kernel.sum(), "", None
 
 
 def _over_grid(
@@ -312,7 +313,9 @@ def _over_grid(
     )
 
 
-def _outcome(kernels: Array, stars: Candidates, used: Array, notes: list[Note]) -> StarPsf:
+def _outcome(
+    kernels: Array, stars: Candidates, used: Array, notes: list[Note], model: str | None = None
+) -> StarPsf:
     psf = as_psf(kernels, (kernels.shape[-1] // 2,) * 2)
     width = fwhm(psf.central)
     stars.flaw[used] = ""
@@ -325,6 +328,7 @@ def _outcome(kernels: Array, stars: Candidates, used: Array, notes: list[Note]) 
         tuple(places[each] for each in used),
         tuple(Rejected(*at, flaw) for at, flaw in zip(places, stars.flaw, strict=True) if flaw),
         width,
+        model,
     )
 
 

@@ -62,8 +62,18 @@ def test_a_saved_recipe_repeats_the_run_and_options_override_it(deblur, field):
 
 def test_the_centre_of_a_rebinned_psf_is_named_as_such(deblur, field):
     field()
-    said = deblur(f"{QUICK} --psf gaussian:fwhm=9,size=33 --psf-oversample 3 -o out.fits")
-    assert "row 5, column 5 of the rebinned array" in said.out
+    said = deblur(f"{QUICK} --psf gaussian:fwhm=9,size=33 --psf-oversample 3 -o out.fits -v")
+    assert "x 6, y 6 (in the rebinned array)" in said.out
+
+
+def test_the_output_leads_with_one_line_and_the_warnings(deblur, field):
+    field()
+    command = f"{QUICK} --psf moffat:fwhm=3 --sigma 3 --gain 1 -o out.fits --overwrite"
+    headline, *warnings, offer, wrote = deblur(command).out.splitlines()
+    assert "4 iterations" in headline and "--verbose" in offer and wrote == "Wrote out.fits."
+    assert warnings and all(line.startswith("Warning: ") for line in warnings)
+    whole = deblur(f"{command} --verbose").out
+    assert "Moffat, FWHM 3 px, β 2.5" in whole and "moffat:" not in whole
 
 
 def test_every_declared_setting_has_a_flag(deblur):

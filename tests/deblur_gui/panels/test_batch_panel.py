@@ -58,10 +58,11 @@ def test_a_bad_frame_stops_nothing_and_a_second_start_redoes_nothing(
     assert "tick Overwrite" in panel.notice.text()
 
 
-def test_stopping_leaves_no_result_and_can_be_resumed(panel, settle, tmp_path):
+def test_stopping_leaves_no_result_and_can_be_resumed(panel, settle, tmp_path, qtbot):
     panel.set_recipe(recipe(10**9))
     panel.start_button.click()
     assert not panel.queue.files_button.isEnabled()
+    qtbot.waitUntil(lambda: statuses(panel) == ["restoring", "waiting", "waiting"], timeout=60_000)
     panel.stop()
     settle()
     assert not panel.running

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from astropy.io import fits
@@ -37,7 +39,7 @@ def test_estimates_are_shown_and_can_be_replaced(panel_for, star_field, enter, s
     enter(panel.form.field("saturation"), 900 * scale)
     settle()
     assert panel.recipe.settings.saturation == 900 * scale
-    assert surveys[-1].excluded[star_field.observed >= 900].all()
+    assert surveys[-1][star_field.observed >= 900].all()
     assert "saturated" in panel.notes.text()
 
 
@@ -56,7 +58,7 @@ def test_estimates_follow_the_chosen_plane(panel_for, pick, settle, rng):
     panel = panel_for(Frame(rng.normal([[[10]], [[50]]], 1, (2, 64, 64))))
     assert not panel.colour_form.isVisible()
     assert "not 3-D" in panel.file_notes.text()
-    pick(panel.plane, "Plane 1")
+    pick(panel.plane, "Plane 2")
     settle()
     assert panel.recipe.plane == 1
     assert estimate(panel, "background") == pytest.approx(50, abs=0.5)
@@ -81,3 +83,16 @@ def test_a_wrong_mask_is_explained_in_place(panel_for, star_field, enter, settle
     settle()
     assert panel.recipe.mask is None
     assert not panel.notice.isVisible()
+
+
+def test_a_colour_frame_has_figures_for_each_channel(panel_for, rng):
+    panel = panel_for(Frame(rng.normal(100, [[[1]], [[3]], [[9]]], (3, 96, 96)), colour=True))
+    sigmas = re.search(r"σ (.+?), (.+?), (\S+)", " ".join(panel.figures.text().split())).groups()
+    assert panel.figures.text().startswith("In R, G, B")
+    assert list(map(float, sigmas)) == pytest.approx([1, 3, 9], rel=0.1)
+
+
+def test_a_read_noise_of_next_to_nothing_is_not_quoted(panel_for, rng):
+    electrons = np.linspace(200, 9000, 128) * np.ones((128, 1))
+    panel = panel_for(Frame(rng.poisson(electrons) + 500.0))
+    assert "gain" in panel.figures.text() and "read" not in panel.figures.text()

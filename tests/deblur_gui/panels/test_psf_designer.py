@@ -60,6 +60,8 @@ def test_one_button_measures_the_stars_and_shows_those_used(designer, settle, st
     designer.stars_button.click()
     settle()
     assert designer.preview.portrait.fwhm == pytest.approx(star_field.fwhm, rel=0.05)
+    assert len(marks[-1]) == 0
+    designer.stars_page.marks.click()
     assert len(marks[-1]) >= 5
     assert {*map(tuple, np.rint(marks[-1]))} <= {*map(tuple, star_field.places)}
     designer.stars_page.marks.click()
@@ -102,7 +104,7 @@ def test_a_file_with_its_centre_and_oversampling(designer, settle, enter, tmp_pa
     assert "both" in designer.file_page.notice.text()
     enter(form.field("centre_column"), 99)
     settle()
-    assert designer.recipe.psf == PsfRecipe(str(path), (18, 99), 2)
+    assert designer.recipe.psf == PsfRecipe(str(path), (17, 98), 2), "the window counts from 1"
     assert "outside" in designer.notice.text()
 
 
@@ -122,3 +124,19 @@ def test_a_stored_psf_stands_although_its_file_is_gone(designer, settle, tmp_pat
     assert designer.psf is stored
     assert designer.file_button.isChecked()
     assert not designer.notice.isVisible()
+
+
+def test_a_new_frame_leaves_nothing_of_the_last_psf(
+    designer, settle, star_field, tmp_path, monkeypatch
+):
+    np.save(tmp_path / "psf.npy", models.gaussian(8))
+    designer.set_recipe(Recipe(psf=PsfRecipe(str(tmp_path / "psf.npy"))))
+    settle()
+    assert designer.preview.isVisible()
+    designer.set_frame(Frame(star_field.observed.copy()))
+    designer.set_recipe(Recipe(psf=PsfRecipe("stars")))
+    assert not designer.preview.isVisible()
+    asked = []
+    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: asked.append(1) or ("", ""))
+    designer.file_button.click()
+    assert asked and designer.recipe.psf.source == ""

@@ -54,8 +54,10 @@ def test_edits_keep_the_rest_of_the_recipe(panel, pick, enter, qtbot):
     pick(panel.method_form.field("acceleration"), "Nu")
     enter(panel.method_form.field("nu"), 3)
     enter(panel.settings_form.field("iterations"), 40)
-    wanted = Settings("lr", {"acceleration": "nu", "nu": 3.0}, iterations=40, gain=2.0)
-    assert announced[-1] == Recipe(wanted, psf)
+    wanted = Settings("lr", {"acceleration": "nu", "nu": 3.0}, 40, "iterations", gain=2.0)
+    assert announced[-1] == Recipe(wanted, psf), "a count that is typed is run, and is no mere cap"
+    pick(panel.settings_form.field("stop"), "Auto")
+    assert panel.cap.isVisible() and panel.recipe.settings.iterations == 40
 
 
 def test_each_method_remembers_its_parameters(panel, pick):

@@ -109,3 +109,25 @@ def test_closing_the_image_empties_the_panel(panel, settle, star_field):
     settle()
     assert "Open an image" in panel.star.notice.text()
     assert panel.exports() == {}
+
+
+@pytest.mark.parametrize("aperture", [None, 9.5])
+def test_a_star_has_the_same_figures_in_its_tab_and_the_table(
+    panel, settle, enter, star_field, aperture
+):
+    if aperture:
+        enter(panel.star.form.field("aperture"), aperture)
+    panel.inspect(*star_field.places[13])
+    settle()
+    exports = panel.exports()
+    alone = exports["Star measurements"]
+    for line in alone.rows[:2]:
+        star, table = (
+            dict(zip(alone.columns, line, strict=True)),
+            exports[f"Star table, {line[0]}"](),
+        )
+        listed = min(table.rows, key=lambda row: np.hypot(row[0] - star["x"], row[1] - star["y"]))
+        listed = dict(zip(table.columns, listed, strict=True))
+        for name in ("x", "y", "flux", "fwhm", "peak", "aperture"):
+            assert listed[name] == pytest.approx(star[name], rel=1e-9)
+        assert listed["aperture"] == (aperture or pytest.approx(1.5 * star_field.fwhm, rel=0.1))

@@ -83,3 +83,27 @@ def test_any_values_give_usable_limits_and_a_picture(values, rule, stretch):
     levels = Distribution(image[None]).fitted(Levels(stretch=stretch, limits=rule))
     assert np.isfinite([levels.low, levels.high]).all() and levels.low < levels.high
     assert whole(image, levels, 0.4).rgb.shape[-1] == 3
+
+
+@pytest.mark.parametrize("zoom", [0.52, 0.69, 0.9, 0.35])
+def test_a_brighter_star_is_never_dimmer_on_screen(rng, zoom):
+    image = np.zeros((200, 200), np.float32)
+    rows, columns = 10 + 19 * np.arange(10), 15 + 17 * rng.permutation(10)
+    image[rows, columns] = heights = np.geomspace(0.3, 30, 10)
+    grey = whole(image, Levels(0, 1), zoom).rgb[..., 0]
+    places = zip((rows * zoom).astype(int), (columns * zoom).astype(int), strict=True)
+    shown = [grey[row - 2 : row + 3, column - 2 : column + 3].max() for row, column in places]
+    assert shown == pytest.approx(255 * np.minimum(heights, 1), abs=3)
+
+
+def test_an_unlinked_autostretch_gives_each_channel_the_same_sky(rng):
+    stack = rng.normal([[[900]], [[2000]], [[300]]], [[[5]], [[12]], [[3]]], (3, 80, 90))
+    stack[:, 40, 40] = 6e4
+    bounds, skies = (-0.5, -0.5, 89.5, 79.5), {}
+    for unlinked in (False, True):
+        levels = Distribution(stack, unlinked).fitted(Levels(stretch="midtones"))
+        rgb = render(Pyramid(stack), levels, bounds, 1, PURPLE).rgb
+        skies[unlinked] = np.median(rgb, axis=(0, 1))
+        assert levels.shade(levels.unstretched(np.array([0.3]))) == pytest.approx(0.3)
+    assert skies[True] == pytest.approx([51] * 3, abs=2)
+    assert skies[False][1] > skies[False][0] > skies[False][2], "linked, the cast shows"

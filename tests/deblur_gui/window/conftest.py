@@ -151,3 +151,21 @@ def new_user(qtbot):
 @pytest.fixture
 def user(new_user):
     return new_user()
+
+
+@pytest.fixture(scope="session")
+def colour_file(tmp_path_factory):
+    """A linear stack with a colour cast."""
+    rng = np.random.default_rng(5)
+    stars = np.zeros((48, 72))
+    stars[[10, 30, 37], [15, 50, 22]] = 30000, 12000, 6000
+    channels = np.multiply.outer([1.2, 1, 0.7], gaussian_filter(stars, 3.5 / 2.355))
+    observed = rng.poisson(channels + np.array([60, 140, 110])[:, None, None])
+    path = tmp_path_factory.mktemp("frames") / "colour.fits"
+    fits.writeto(path, observed.astype(np.float32), fits.Header({"CTYPE3": "RGB"}))
+    return path
+
+
+@pytest.fixture(params=["frame_file", "colour_file"])
+def any_file(request):
+    return request.getfixturevalue(request.param)

@@ -36,8 +36,10 @@ class Monkey:
                 self.change_solver,
                 self.point,
                 self.scrub,
+                self.adjust,
+                self.use_a_button,
             )
-            (deed,) = self.random.choices(deeds, (60, 4, 7, 6, 12, 5))
+            (deed,) = self.random.choices(deeds, (60, 4, 7, 6, 12, 5, 12, 6))
         deed(*[dialog] if dialog else [])
         self.done[deed.__name__] += 1
         if self.random.random() < 0.4:  # otherwise the next action comes before any event
@@ -88,6 +90,22 @@ class Monkey:
         slider = self.user.bench.iterations.slider
         slider.setValue(self.random.randint(0, slider.maximum()))
 
+    def adjust(self):
+        bar = self.user.bench.strength
+        slider = self.random.choice((bar.sharpness, bar.denoise))
+        if slider.isEnabled():
+            slider.setSliderDown(self.random.random() < 0.7)
+            slider.setValue(self.random.randint(0, 100))
+        slider.setSliderDown(self.random.random() < 0.1)
+
+    def use_a_button(self):
+        bench = self.user.bench
+        paging = bench.comparison.bar.back, bench.comparison.bar.forward
+        others = bench.strength.original, bench.levels.link, bench.residual.follow
+        button = self.random.choice((*paging, *others, bench.psf.stars_page.marks))
+        if button.isVisible():
+            self.user.click(button)
+
     def answer(self, dialog):
         if isinstance(dialog, QMessageBox):
             self.user.click(self.random.choice(dialog.buttons()))
@@ -103,14 +121,14 @@ class Monkey:
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 3])
-def test_a_thousand_random_actions(user, frame_file, tmp_path, rng, seed):
+def test_a_thousand_random_actions(user, frame_file, colour_file, tmp_path, rng, seed):
     arrays = {
         "cube": rng.poisson(40, (2, 24, 31)),
         "signal": rng.poisson(40, 50),
         "blank": np.full((20, 20), np.nan),
         "zeros": np.zeros((20, 18)),
     }
-    files = [frame_file, frame_file, tmp_path / "absent.fits"]
+    files = [frame_file, frame_file, colour_file, tmp_path / "absent.fits"]
     for name, values in arrays.items():
         files.append(tmp_path / f"{name}.npy")
         np.save(files[-1], values)
@@ -122,6 +140,11 @@ def test_a_thousand_random_actions(user, frame_file, tmp_path, rng, seed):
     for _ in range(5000):
         if not monkey.done["stop"]:
             monkey.act()
-    assert min(monkey.done[name] for name in ("open", "run", "remove", "change_psf", "close")) > 0
+    assert (
+        min(
+            monkey.done[name] for name in ("open", "run", "remove", "change_psf", "adjust", "close")
+        )
+        > 0
+    )
     assert monkey.done["stop"] > 0
     # An exception in a slot or a worker, and any thread left over, fail the test in its fixtures.

@@ -137,7 +137,7 @@ def test_every_edit_of_the_list_can_be_undone_and_redone(user, frame_file):
             user.qtbot.keyClicks(editor, "<i>mine")
             user.qtbot.keyClick(editor, Qt.Key.Key_Return)
         states.append(seen())
-    assert states[2][0] == ["LR", "IP", "SGP", "SGP (2)"]
+    assert states[2][0] == ["LR", "IP", "SGP", "SGP, copy"]
     assert states[5] == (["LR", "IP", "<i>mine"], ["Observed", "LR", "IP"])
     for expected in states[-2::-1]:
         user.press("undo")

@@ -10,7 +10,7 @@ import solvers
 from benchmarks.star_fields import gaussian_star, star_field
 from deblur_gui.files.frame import Frame
 from deblur_gui.workspace.colour import to_encoded, to_linear
-from deblur_gui.workspace.pipeline import Job, survey
+from deblur_gui.workspace.pipeline import Job, surveys
 from deblur_gui.workspace.psfs import resolve_psf
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from solvers.errors import Cancelled, InputError
@@ -171,7 +171,7 @@ def exposure(rng):
 
 def surveyed(frame, **settings):
     recipe = replace(RECIPE, settings=Settings(**settings))
-    found = survey(frame, recipe, resolve_psf(frame, recipe))
+    (found,) = surveys(frame, recipe, resolve_psf(frame, recipe))
     return found, " ".join(found.notes)
 
 
@@ -200,7 +200,7 @@ def test_a_bayer_mosaic_is_noticed_with_or_without_a_header(exposure):
 
 def test_the_survey_of_a_signal_is_the_one_that_its_job_uses(rng):
     frame = Frame(rng.poisson(ndimage.gaussian_filter(3e3 * (rng.random(600) < 0.03), 1.3) + 50))
-    found = survey(frame, RECIPE, resolve_psf(frame, RECIPE))
+    (found,) = surveys(frame, RECIPE, resolve_psf(frame, RECIPE))
     assert found.estimates.items() <= Job(frame, RECIPE).run().results[0].estimates.items()
 
 

@@ -53,18 +53,14 @@ def test_all_runs_share_one_budget_even_those_that_were_removed():
     session, budget = Session(Frame(PLANE), Recipe()), 12 * SNAPSHOT_BYTES
     runs = [Run(Recipe(), None) for _ in range(5)]
     for index, run in enumerate(runs):
-        session.add([("LR", run)])
+        session.add([run])
         if index == 3:
             session.remove([1, 2])
         session.share_out(budget)
         assert fill(run.album, 100)
         run.state = State.ENDED
         assert sum(each.album.size for each in runs) <= budget
-    assert [(e.name, e.colour) for e in session.entries] == [
-        ("LR (3)", 2),
-        ("LR (4)", 3),
-        ("LR", 0),
-    ]
+    assert [entry.colour for entry in session.entries] == [2, 3, 0]
 
 
 def test_a_small_frame_keeps_its_snapshots_on_a_stalling_machine(monkeypatch, rng):
@@ -79,7 +75,7 @@ def test_a_small_frame_keeps_its_snapshots_on_a_stalling_machine(monkeypatch, rn
 
 def test_the_psf_of_an_earlier_run_is_still_an_input(tmp_path):
     session = Session(Frame(PLANE), Recipe())
-    session.add([("LR", Run(Recipe(psf=PsfRecipe(str(tmp_path / "psf.fits"))), None))])
+    session.add([Run(Recipe(psf=PsfRecipe(str(tmp_path / "psf.fits"))), None)])
     assert session.inputs == [tmp_path / "psf.fits"]
 
 
@@ -104,3 +100,22 @@ def test_a_galactic_frame_is_read_out_in_ra_and_dec():
     expected = SkyCoord.from_pixel(30, 7, wcs).icrs
     assert SkyPositions(wcs).degrees(30, 7) == pytest.approx((expected.ra.deg, expected.dec.deg))
     assert SkyPositions(wcs).text(30, 7).startswith("RA ")
+
+
+def test_runs_are_named_by_what_sets_them_apart():
+    session = Session(Frame(PLANE), Recipe())
+
+    def add(psf="stars", **settings):
+        session.add(
+            [Run(Recipe(Settings(**{"target_fwhm": "auto"} | settings), PsfRecipe(psf)), None)]
+        )
+        return [entry.name for entry in session.entries]
+
+    assert add(denoise=0.5) == ["Auto"]
+    assert add() == ["Auto, denoise 50%", "Auto"]
+    assert add(target_fwhm=3)[2] == "Auto, target 3 px"
+    assert add()[3] == "Auto, repeat"
+    add("moffat:fwhm=3", method="lr")
+    assert add("moffat:fwhm=3.5", method="lr")[4:] == ["LR, PSF FWHM 3 px", "LR, PSF FWHM 3.5 px"]
+    session.change(5, "rename", name="mine", name_is_own=True)
+    assert [entry.name for entry in session.entries][4:] == ["mine", "LR"]

@@ -165,3 +165,14 @@ def test_a_wrong_psf_stops_the_run_early(rng):
         for psf in (solvers.psf.gaussian(4.5), PSF)
     )
     assert wrong < right / 2
+
+
+def test_the_noise_of_a_debayered_star_field_is_not_taken_for_stars(rng):
+    points = np.where(rng.random(ROWS.shape) < 0.004, rng.pareto(1.5, ROWS.shape) * 60, 0)
+    spread, sites = np.outer([1, 2, 1], [1, 2, 1]) / 4, (ROWS % 2 == 0) & (COLUMNS % 2 == 0)
+    light, noise = (
+        ndimage.correlate(sites * each, spread, mode="mirror")
+        for each in (ndimage.gaussian_filter(points, 0.6), rng.gamma(20, 1, ROWS.shape))
+    )
+    found = survey(light + noise, solvers.psf.gaussian(2.2))
+    assert found.estimates["sigma"] == pytest.approx(noise.std(), rel=0.3)

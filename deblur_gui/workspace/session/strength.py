@@ -1,0 +1,65 @@
+"""A result's sharpness and noise reduction, and what a run keeps so that they can be changed."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from deblur_gui.workspace.pipeline import Job
+from deblur_gui.workspace.recipe import Recipe
+from solvers.arrays import Array
+
+
+class Strength(NamedTuple):
+    target_fwhm: float
+    denoise: float
+
+    def changes_from(self, other: "Strength") -> dict[str, float]:
+        """By the names of the settings."""
+        return {
+            name: value for name, value in self._asdict().items() if value != getattr(other, name)
+        }
+
+
+class Term(NamedTuple):
+    pixels: Array
+    gain: float
+    fwhm: float  # of the Gaussian that it is seen through
+    is_noise: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """A run that was read from a project has only its picture."""
+
+    picture: Array
+    strength: Strength
+    job: Job | None = None
+    sharpest: Array | None = None
+    grain: Array | None = None  # the noise that a denoise of 1 removes
+
+    @classmethod
+    def of(cls, job: Job, picture: Array, strength: Strength) -> "Basis":
+        if not job.adjustable:
+            return cls(picture, strength)
+        sharpest, *noisy = job.sharpest()
+        if not (noisy or strength.target_fwhm):
+            sharpest = picture
+        return cls(
+            picture, strength, job.solved(), sharpest, noisy[0] - sharpest if noisy else None
+        )
+
+    def draft(self, wanted: Strength) -> list[Term]:
+        """Added to the picture, these give nearly the result at another strength, at once."""
+        (own, removed), terms = self.strength, []
+        if wanted.target_fwhm != own and self.sharpest is not None:
+            terms += [Term(self.sharpest, 1, wanted.target_fwhm), Term(self.sharpest, -1, own)]
+        elif wanted.target_fwhm > own:
+            wider = math.sqrt(wanted.target_fwhm**2 - own**2)
+            terms += [Term(self.picture, 1, wider), Term(self.picture, -1, 0)]
+        if wanted.denoise != removed and self.grain is not None:
+            terms.append(Term(self.grain, removed - wanted.denoise, 0, is_noise=True))
+        return terms
+
+
+def with_settings(recipe: Recipe, **changes: float | str) -> Recipe:
+    return replace(recipe, settings=replace(recipe.settings, **changes))  # type: ignore[arg-type]

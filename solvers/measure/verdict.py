@@ -1,0 +1,123 @@
+"""What a residual says about a fit, and whether more or fewer iterations would help.
+
+The residual is smoothed over half the PSF and compared with the noise at that scale, to which a
+share of the frame's own detail is added for the PSF's error. Its reduced χ² alone would mislead:
+neighbours share their noise in any stack, and no PSF is exact under a bright star.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Array, sample_region
+from solvers.blur.psf import FWHM_PER_SIGMA
+from solvers.blur.smoothing import smooth
+from solvers.noise import Noise, NoiseSpectrum
+
+_FEWEST_PIXELS = 16
+_PSF_ERROR = 0.08  # of the detail
+_OUTLIER = 9.0  # no pixel counts for more than one at 3σ
+_CLEAR_DETAIL = 30.0  # in variances of the noise
+# Between these variances, and these falls of χ² over the run's second half, advice was wrong too
+# often on generated skies. `python -m benchmarks.advice` tries them on other skies.
+_ABSORBED, _AT_THE_NOISE, _STRUCTURED = 0.6, 1.1, 1.5
+_STALLED, _GAINING, _SLOWING = 1.05, 1.2, 1.25
+_BARELY_BEGUN = 0.25  # of the clear detail is still in the residual
+_TOO_FEW = 1 / 4  # of a planned count
+
+
+class Fitted(NamedTuple):
+    """One plane."""
+
+    observed: Array
+    residual: Array  # (data − model)/σ, with NaN where nothing was fitted
+    noise: Noise
+    spectrum: NoiseSpectrum
+    fwhm: float
+
+
+class Course(NamedTuple):
+    """How the run came to this iterate."""
+
+    discrepancies: Sequence[float]  # reduced χ², from the start
+    own_stop: bool = False  # the method's rule ended it here
+    penalised: bool = False  # so that more iterations never add noise
+    planned: int | None = None  # the count at which its rule would end it, if that is known
+
+    @property
+    def iteration(self) -> int:
+        return len(self.discrepancies) - 1
+
+    @property
+    def fall(self) -> float:
+        return self.discrepancies[self.iteration // 2] / max(self.discrepancies[-1], 1e-300)
+
+
+class Kind(Enum):
+    UNKNOWN = auto()
+    NOISE = auto()
+    SETTLED = auto()
+    UNFINISHED = auto()
+    OVERFITTED = auto()
+
+
+@dataclass(frozen=True)
+class Verdict:
+    kind: Kind
+    title: str
+    explanation: str
+    advice: int | None = None  # the iteration to go on, or back, to
+
+
+def verdict(planes: Sequence[Fitted], course: Course) -> Verdict:
+    figures = [each for each in map(_excess_and_share, planes) if each is not None]
+    if not figures:
+        return Verdict(Kind.UNKNOWN, "No verdict", "Too few pixels were fitted.")
+    excess, share_left = np.mean(figures, axis=0)
+    iteration, fall = course.iteration, course.fall
+    if course.planned is not None:
+        if iteration <= _TOO_FEW * course.planned:
+            return _unfinished("The fit ended well short of its planned count.", course.planned)
+    elif not course.own_stop:
+        if excess > _STRUCTURED and fall > _GAINING:
+            return _unfinished("Detail is left, and the fit was still gaining.", 2 * iteration)
+        absorbed = excess < _ABSORBED and fall < _SLOWING
+        stalled = excess < _AT_THE_NOISE and fall < _STALLED and share_left < _BARELY_BEGUN
+        if (absorbed or stalled) and not course.penalised and iteration > 1:
+            explanation = "The later iterations fitted little but noise, which shows as speckle."
+            return Verdict(Kind.OVERFITTED, "Gone too far", explanation, iteration // 2)
+    if excess <= _STRUCTURED:
+        explanation = "What is left is the frame's noise, and the usual error of a PSF."
+        return Verdict(Kind.NOISE, "Consistent with noise", explanation)
+    explanation = "Some structure is left, such as very faint light or the PSF's own error."
+    return Verdict(Kind.SETTLED, "Little to gain from more iterations", explanation)
+
+
+def _unfinished(explanation: str, further: int) -> Verdict:
+    return Verdict(Kind.UNFINISHED, "Not finished", explanation, further)
+
+
+def _excess_and_share(plane: Fitted) -> tuple[float, float] | None:
+    """The residual's variance over what is expected, and the share of clear detail left in it."""
+    window = sample_region(plane.residual.shape)
+    residual, observed = plane.residual[window], plane.observed[window]
+    fitted = np.isfinite(residual) & np.isfinite(observed)
+    if np.count_nonzero(fitted) < _FEWEST_PIXELS:
+        return None
+    width = plane.fwhm / FWHM_PER_SIGMA
+    seen = fitted.astype(np.float64)
+    observed = np.where(fitted, observed, 0).astype(np.float64)
+    surroundings = smooth(observed, 2.5 * width) / np.maximum(smooth(seen, 2.5 * width), 1e-6)
+    detail = seen * (observed - surroundings) / np.sqrt(plane.noise.variance(observed))
+    detail, left = (smooth(each, width / 2) for each in (detail, np.where(fitted, residual, 0.0)))
+    taps = np.exp(-2 * (np.arange(-math.ceil(2 * width), math.ceil(2 * width) + 1) / width) ** 2)
+    axes = sum(length > 1 for length in residual.shape)
+    variance = plane.spectrum.at_scale(width / 2) * (np.sum(taps**2) / taps.sum() ** 2) ** axes
+    power = smooth(detail**2, 1.5 * width)
+    excess = np.minimum(left**2 / (variance + _PSF_ERROR**2 * power), _OUTLIER)[fitted].mean()
+    weighted = detail * power / (power + _CLEAR_DETAIL * variance) ** 2
+    return float(excess), float(np.sum(weighted * left) / (np.sum(weighted * detail) + 1e-300))
