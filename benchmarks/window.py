@@ -131,7 +131,7 @@ class Bench:
         return delays, halted, halted + timed(self.finish)
 
     def slider_seconds(self) -> tuple[float, list[float]]:
-        """The longest wait for a slider's picture, at several zooms; and the event loop's delays."""
+        """The longest wait for a slider's picture, at five zooms; and the event loop's delays."""
         self.window.commands["remove_all"].trigger()
         settings = Settings(target_fwhm="auto").with_count(5)
         self.document.set_recipe(replace(self.document.session.recipe, settings=settings))

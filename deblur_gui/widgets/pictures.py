@@ -33,6 +33,7 @@ class Pyramid:
         self.planes = planes
         self.keep_peaks = keep_peaks
         self._levels = [(planes, mask)]
+        self._means = [planes]
         self._lock = threading.Lock()
 
     def level(self, halvings: int) -> tuple[Array, Array | None]:
@@ -43,6 +44,14 @@ class Pyramid:
                 # Sampled: scattered bad pixels would otherwise cover a zoomed-out frame.
                 self._levels.append((half, None if mask is None else mask[::2, ::2]))
             return self._levels[halvings]
+
+    def means(self, halvings: int) -> Array:
+        """A copy without the peaks, which is several times quicker to make."""
+        with self._lock:
+            while len(self._means) <= halvings:
+                self._means.append(_pooled(self._means[-1], np.add))
+                self._means[-1] *= 0.25
+            return self._means[halvings]
 
     def window(self, halvings: int, region: Region) -> Array:
         return self.level(halvings)[0][:, *region]
@@ -67,8 +76,9 @@ class Blend(Pyramid):
                 total += gain / step * layer.window(halvings, region)
             elif is_seen:
                 around = widened(region, math.ceil(2 * fwhm / step), (shape[0], shape[1]))
-                for out, plane in zip(total, layer.window(halvings, around), strict=True):
-                    smoothed = through_target(np.nan_to_num(plane), fwhm / step)
+                for out, plane in zip(total, layer.means(halvings)[:, *around], strict=True):
+                    plane = plane if np.isfinite(plane.sum()) else np.nan_to_num(plane)
+                    smoothed = through_target(np.ascontiguousarray(plane), fwhm / step)
                     out += gain * smoothed[relative_to(region, around)]
         return total
 

@@ -143,12 +143,17 @@ class Restoration:
         group = self._results(solution)
         if self._adjustable:
             with self._control.off_the_clock():
-                sharpest = tuple(map(self._sharpest, self._observations, self._problems, iterates))
+                sharpest = tuple(
+                    self._sharpest(at, iterates[at], each) for at, each in enumerate(group.planes)
+                )
             group = dataclasses.replace(group, solution=solution, sharpest=sharpest)
         self._seconds += self._control.clock() - began
         return group.taking(self._seconds)
 
-    def _sharpest(self, plane: Observation, problem: Problem, last: Iterate) -> tuple[Array, ...]:
+    def _sharpest(self, index: int, last: Iterate, result: Result) -> tuple[Array, ...]:
+        plane, problem = self._observations[index], self._problems[index]
+        if not (self._method.removes_noise or plane.settings.target_fwhm):
+            return (result.image,)
         shares = (1.0, 0.0) if self._method.removes_noise else (1.0,)
         return tuple(
             _quick(plane, problem, target_fwhm=0.0, denoise=each).image(last) for each in shares
