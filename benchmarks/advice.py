@@ -14,10 +14,10 @@ from benchmarks.report import print_table
 from deblur_gui.files.frame import Frame
 from deblur_gui.workspace.judging import judge
 from deblur_gui.workspace.pipeline import Job
-from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import Recipe
 from solvers.arrays import Array
 from solvers.blur.psf import as_psf
+from solvers.psf.resolved import ResolvedPsf
 from solvers.run.result import Snapshot
 from solvers.settings import Settings
 from training.observations import Seeing, ideal, under

@@ -22,10 +22,11 @@ from benchmarks.report import print_table
 from benchmarks.star_fields import Profile, add_star, gaussian_star, moffat_star, stamp
 from deblur_gui.files.frame import Frame
 from deblur_gui.workspace.pipeline import Job
-from deblur_gui.workspace.psfs import ResolvedPsf, resolve_psf
+from deblur_gui.workspace.psfs import resolve_psf
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from solvers.arrays import Array
 from solvers.blur.psf import FWHM_PER_SIGMA, as_psf
+from solvers.psf.resolved import ResolvedPsf
 from solvers.settings import Settings
 
 SKY, READ_NOISE, RADIUS = 400.0, 5.0, 20

@@ -6,14 +6,17 @@ from scipy import ndimage
 from solvers.arrays import Array
 from training.fields import Random, field, log_uniform, warped
 
+SUBJECTS = ("planet", "Moon", "photograph")
 _FINE = 2  # shapes are drawn on a grid this many times finer than the pixels
 
 
-def make_surface(random: Random, side: int) -> Array:
+def make_surface(random: Random, side: int, subject: str | None = None) -> Array:
     """Its brightest parts are about 1."""
     make = random.choice(np.array([_things, _things_in_space, _planet, _ground]), p=_CHANCES)
+    make = {"photograph": _things, "planet": _planet, "Moon": _ground}.get(subject or "", make)
     fine = np.maximum(make(random, side * _FINE), 0)
-    fine = ndimage.gaussian_filter(fine, min(random.exponential(0.6), 2.5))
+    if subject is None:  # to learn from, some are soft of themselves
+        fine = ndimage.gaussian_filter(fine, min(random.exponential(0.6), 2.5))
     scene = fine.reshape(side, _FINE, side, _FINE).mean(axis=(1, 3))
     return scene / max(np.percentile(scene, 99), 1e-3 * scene.max(), 1e-9)
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -38,7 +39,10 @@ Scheduler = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Do the work on this dask.distributed scheduler."),
 ]
-PSF_HELP = "A file, 'stars', 'beam', or a model such as airy:radius=4 or moffat:fwhm=3,beta=2.5."
+PSF_HELP = (
+    "A file, a model such as airy:radius=4 or moffat:fwhm=3,beta=2.5, or 'stars', 'blind', 'beam' "
+    "or 'auto', which takes the beam, else the stars, else a blind estimate."
+)
 
 
 def _text(flag: str, metavar: str, help: str) -> Any:
@@ -66,11 +70,16 @@ PSF_OPTIONS = {
     "psf_center": _text("--psf-center", "ROW,COL", "The PSF's centre in its own array, from 0."),
     **declared_options(describe(PsfRecipe)),
     "star": _text("--star", "ROW,COL", "With 'stars': use only the star here, counted from 0."),
+    "psf_region": _text(
+        "--psf-region",
+        "ROW0,ROW1,COL0,COL1",
+        "With 'blind': estimate it from these pixels, from 0 and without the ends.",
+    ),
 }
 HDU_OPTION = {"hdu": _text("--hdu", "NUMBER|NAME", "Which of the file's images to read.")}
 BAYER_OPTION = declared_options(each for each in describe(Recipe) if each.name == "bayer")
 RECIPE_OPTIONS = {
-    "psf": _text("--psf", "PSF", PSF_HELP),
+    "psf": _text("--psf", "PSF", f"{PSF_HELP} Default: auto."),
     **PSF_OPTIONS,
     "method": _text("--method", "NAME", "See 'deblur methods'. Default: auto."),
     "assignments": Annotated[
@@ -127,9 +136,12 @@ def recipe_from(options: Options) -> Recipe:
     parameters = dict(settings.parameters) if method == settings.method else {}
     parameters |= map(_assignment, given.get("assignments", ()))
     if "psf_center" in given:
-        psf = replace(psf, center=_position(given["psf_center"], "--psf-center"))
+        psf = replace(psf, center=_whole_numbers(given["psf_center"], "--psf-center"))
     if "star" in given:
-        psf = replace(psf, star=_position(given["star"], "--star"))
+        psf = replace(psf, star=_whole_numbers(given["star"], "--star"))
+    if "psf_region" in given:
+        region = _whole_numbers(given["psf_region"], "--psf-region", "ROW0,ROW1,COL0,COL1")
+        psf = replace(psf, region=region)
     values = {kind: given_values(describe(kind), given) for kind in DECLARED}
     if "recipe" not in given:
         values[Settings].setdefault("target_fwhm", psf.default_target)
@@ -149,9 +161,9 @@ def _assignment(text: str) -> tuple[str, str]:
     return key.strip().lower().replace("-", "_"), value
 
 
-def _position(text: str, flag: str) -> tuple[int, int]:
-    try:
-        row, column = (int(part) for part in text.strip("[]() ").split(","))
-    except ValueError:
-        raise InputError(f"{flag} takes ROW,COL as whole numbers, not {text!r}.") from None
-    return row, column
+def _whole_numbers(text: str, flag: str, form: str = "ROW,COL") -> Any:
+    with suppress(ValueError):
+        numbers = tuple(int(part) for part in text.strip("[]() ").split(","))
+        if len(numbers) == len(form.split(",")):
+            return numbers
+    raise InputError(f"{flag} takes {form} as whole numbers, not {text!r}.")

@@ -11,7 +11,6 @@ from deblur_gui.files.psf_file import read_psf
 from deblur_gui.files.write import check_output, output_format, write_frame
 from deblur_gui.workspace.planes import read_input
 from deblur_gui.workspace.psfs import psf_frame, resolve_psf
-from deblur_gui.workspace.recipe import STARS
 from solvers.errors import InputError
 
 
@@ -26,12 +25,12 @@ def psf(
     overwrite: shared.Overwrite = False,
     **options: Any,
 ) -> None:
-    """Write a PSF: a model, a cleaned file, or one from an image's stars."""
+    """Write a PSF: a model, a cleaned file, or one measured on an image."""
     from solvers.measure.shapes import fwhm
 
     recipe = shared.recipe_from({**options, "psf": source})
-    if recipe.psf.source == STARS and image is None:
-        raise InputError("A PSF from stars needs the image that has them: add --image FILE.")
+    if recipe.psf.is_of_the_frame and image is None:
+        raise InputError("A PSF from stars, or a blind one, needs its image: add --image FILE.")
     if recipe.hdu is not None and image is None:
         raise InputError("--hdu chooses among the images of --image FILE, not of a PSF file.")
     output_format(output, bits)

@@ -13,9 +13,9 @@ from deblur_gui.files.read import read_frame
 from deblur_gui.files.write import check_distinct, check_output, output_format, write_frame
 from deblur_gui.workspace import samples
 from deblur_gui.workspace.psfs import resolve_psf
-from deblur_gui.workspace.recipe import STARS
 from solvers.errors import InputError
 from solvers.parameters import describe
+from solvers.psf.resolved import STARS
 from solvers.simulate.canvas import LARGEST_SCENE, SMALLEST_SCENE
 from solvers.simulate.observe import Degradation
 from solvers.simulate.scenes import SAMPLES, Sample

@@ -21,11 +21,11 @@ from deblur_gui.widgets.pictures import EXCLUSION_COLOURS
 from deblur_gui.widgets.wording import counted, rounded_text
 from deblur_gui.workers.tasks import Task
 from deblur_gui.workspace.pipeline import surveys
-from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import Recipe
 from solvers.arrays import Array
 from solvers.exclusions import Exclusion
 from solvers.notes import Weight, merge_notes, of_weight
+from solvers.psf.resolved import ResolvedPsf
 from solvers.run.survey import Survey, count_kinds
 from solvers.settings import DETECTIONS, Settings
 

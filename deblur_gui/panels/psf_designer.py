@@ -13,10 +13,11 @@ from deblur_gui.widgets.fields import Fold, button, column, order_tabs
 from deblur_gui.widgets.notice import Notice, muted_label
 from deblur_gui.workers.tasks import Task
 from deblur_gui.workspace.beams import beam_in
-from deblur_gui.workspace.psfs import ResolvedPsf, psf_inputs, resolve_psf
-from deblur_gui.workspace.recipe import BEAM, STARS, PsfRecipe, Recipe
+from deblur_gui.workspace.psfs import psf_inputs, resolve_psf
+from deblur_gui.workspace.recipe import BEAM, PsfRecipe, Recipe
 from solvers.notes import Weight, of_weight
 from solvers.psf.presets import is_model
+from solvers.psf.resolved import STARS, ResolvedPsf
 
 _NO_STARS = np.empty((0, 2))
 _NONE_YET = "Choose the blur: a model, the frame's own stars, or a file."

@@ -9,10 +9,11 @@ from PySide6.QtWidgets import QHBoxLayout, QWidget
 from deblur_gui.widgets.fields import Choice, Fold, PathField, Rows, button, column, order_tabs
 from deblur_gui.widgets.notice import Notice, plain_tooltip
 from deblur_gui.widgets.parameter_form import ParameterForm, Switch, parameters_named
-from deblur_gui.workspace.recipe import STARS, PsfRecipe
+from deblur_gui.workspace.recipe import PsfRecipe
 from solvers.errors import InputError
 from solvers.parameters import Parameter, describe
 from solvers.psf.presets import PRESETS, format_model, read_model
+from solvers.psf.resolved import STARS
 
 _CENTRE_HELP = (
     "The {} of the file's pixel that lies on the source, counted from 1. "

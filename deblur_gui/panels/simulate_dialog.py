@@ -18,11 +18,11 @@ from deblur_gui.widgets.parameter_form import ParameterForm
 from deblur_gui.widgets.pictures import Pyramid, render
 from deblur_gui.widgets.wording import rounded_text
 from deblur_gui.workers.tasks import Task
-from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.samples import simulate
 from solvers.arrays import Array
 from solvers.measure.quality import relative_error
 from solvers.parameters import describe
+from solvers.psf.resolved import ResolvedPsf
 from solvers.simulate.observe import Degradation
 
 _SIDE = 280

@@ -14,10 +14,10 @@ from deblur_gui.widgets.viewer_state import Camera, Marks
 from deblur_gui.widgets.wording import rounded_text
 from deblur_gui.workers.pool import RunPool
 from deblur_gui.workers.tasks import Task
-from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import Recipe
 from deblur_gui.workspace.session.runs import Run
 from solvers.arrays import Region
+from solvers.psf.resolved import ResolvedPsf
 
 
 @dataclass(frozen=True)

@@ -21,11 +21,12 @@ from deblur_gui.workspace.account import psf_in_words
 from deblur_gui.workspace.beams import beam_in
 from deblur_gui.workspace.coordinates import SkyPositions
 from deblur_gui.workspace.planes import Planes, read_input
-from deblur_gui.workspace.recipe import BEAM, STARS, PsfRecipe, Recipe, load_recipe
+from deblur_gui.workspace.recipe import BEAM, PsfRecipe, Recipe, load_recipe
 from deblur_gui.workspace.samples import open_sample
 from deblur_gui.workspace.session.project import is_project, load_project
 from deblur_gui.workspace.session.session import Session
 from solvers.arrays import Array
+from solvers.psf.resolved import STARS
 from solvers.settings import Settings
 
 _FIRST_SETTINGS = Settings(target_fwhm="auto")

@@ -6,9 +6,9 @@ from PySide6.QtCore import QObject, Signal, Slot
 
 from deblur_gui.window.document import Document
 from deblur_gui.window.workbench import Workbench
-from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import PsfRecipe
 from solvers.arrays import Array
+from solvers.psf.resolved import ResolvedPsf
 
 STAND_IN_PSF = PsfRecipe("gaussian:fwhm=3")
 STAND_IN_ADVICE = "The PSF is only a stand-in: set its shape and width to match the blur."

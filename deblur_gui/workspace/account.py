@@ -3,14 +3,20 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from deblur_gui.workspace.recipe import BEAM, STARS, PsfRecipe
+from deblur_gui.workspace.recipe import BEAM, PsfRecipe
 from deblur_gui.workspace.report import Report, notes_in
 from solvers.errors import InputError
 from solvers.notes import Weight, of_weight
 from solvers.psf.presets import model_in_words
+from solvers.psf.resolved import AUTO, BLIND, STARS
 from solvers.run.result import StopReason
 
-_SOURCES = {"": "none yet", STARS: "the frame's stars", BEAM: "the header's beam"}
+_SOURCES = {
+    **dict.fromkeys(("", AUTO), "from the frame itself"),
+    STARS: "the frame's stars",
+    BLIND: "a blind estimate",
+    BEAM: "the header's beam",
+}
 
 
 class Account(NamedTuple):
@@ -45,8 +51,12 @@ def _headline(report: Report) -> str:
         return f"{title} was stopped on request at iteration {count}, before it had finished."
     seconds = report["seconds"]
     work = f"{count} iteration{'s' * (count != 1)}, {seconds:.{1 if seconds > 1 else 2}f} s"
+    if confidence := report.get("psf_confidence"):
+        blur = model_in_words(report["psf_model"]) if "psf_model" in report else "camera shake"
+        return f"{title} restored the frame ({work}). Estimated blur: {blur} ({confidence})."
     target, width = report.get("target_fwhm"), report.get("psf_fwhm")
     if target and report.get("subject") == "sky":
         start = f" from stars of {width:.1f} px" if width else ""
+        start = " from its beam" if report["psf"] == BEAM else start
         return f"{title} restored the sky{start} to a target of {target:.1f} px ({work})."
     return f"{title} restored the frame ({work})."

@@ -10,11 +10,12 @@ from typing import Any
 
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.source import stem_of
-from deblur_gui.workspace.recipe import BEAM, STARS, PsfRecipe, Recipe
+from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from deblur_gui.workspace.samples import SAMPLE_FORMAT
 from solvers.errors import InputError
 from solvers.parameters import describe
-from solvers.psf.presets import PRESETS, read_model
+from solvers.psf.presets import PRESETS, is_model, read_model
+from solvers.psf.resolved import AUTO
 from solvers.settings import Settings
 
 # Every parameter that these declare has a flag.
@@ -76,10 +77,14 @@ def _hdu(frame: Frame, recipe: Recipe) -> int | str | None:
 
 def _options(frame: Frame, recipe: Recipe) -> Iterator[str]:
     psf, settings = recipe.psf, recipe.settings
-    yield from ("--psf", psf.source)
-    for flag, position in (("--psf-center", psf.center), ("--star", psf.star)):
+    yield from ("--psf", psf.source or AUTO)
+    for flag, position in (
+        ("--psf-center", psf.center),
+        ("--star", psf.star),
+        ("--psf-region", psf.region),
+    ):
         if position:
-            yield from (flag, "{},{}".format(*position))
+            yield from (flag, ",".join(map(str, position)))
     yield from ("--method", settings.method)
     for name, value in settings.parameters.items():
         yield from ("--set", f"{name}={'auto' if value is None else value}")
@@ -107,7 +112,7 @@ def _needs_only_solvers(frame: Frame, recipe: Recipe) -> bool:
         and all(each is None for each in extras)
         and not (recipe.files or recipe.linear_light)
         and recipe.psf == PsfRecipe(recipe.psf.source)
-        and recipe.psf.source not in ("", STARS, BEAM)
+        and is_model(recipe.psf.source)
     )
 
 

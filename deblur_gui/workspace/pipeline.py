@@ -11,11 +11,12 @@ import numpy as np
 
 from deblur_gui.files.frame import Frame
 from deblur_gui.workspace.planes import Planes, camera_of
-from deblur_gui.workspace.psfs import ResolvedPsf, resolve_psf
+from deblur_gui.workspace.psfs import resolve_psf
 from deblur_gui.workspace.recipe import Recipe
 from deblur_gui.workspace.report import Outcome, Report, make_report, tiles_note
 from solvers.arrays import Array, Region, clipped, whole
 from solvers.notes import warning
+from solvers.psf.resolved import ResolvedPsf
 from solvers.run.control import Control
 from solvers.run.history import History
 from solvers.run.result import Snapshot, StopReason
@@ -151,12 +152,15 @@ class Job:
 
         planes = Planes(self.frame, self.recipe, self._truth)
         self._planes = planes if self._region is None else planes.within(self._region)
-        psf = self.psf = self.psf or resolve_psf(self.frame, self.recipe)
+        psf = self.psf = self.psf or resolve_psf(
+            self.frame, self.recipe, lambda kernel: self._control.checkpoint()
+        )
         return Plan(
             planes,
             [psf.for_plane(index) for index in planes.indices],
             self.recipe.settings,
-            psf_from_stars=len(psf.used) > 0,
+            psf_from_stars=psf.from_stars,
+            psf_error=psf.error,
             camera=camera_of(self.frame),
             region=self._region,
             room=None if self._region else self._room(planes, psf),

@@ -1,87 +1,71 @@
-"""From a recipe's file, model or "stars" to PSFs that lie the same way up as the frame."""
+"""From a recipe's file, model or keyword to PSFs that lie the same way up as the frame."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Hashable
+from dataclasses import replace
 
 import numpy as np
 
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.psf_file import read_psf
-from deblur_gui.workspace.beams import beam_psf
-from deblur_gui.workspace.colour import GREEN
+from deblur_gui.workspace.beams import beam_in, beam_psf
 from deblur_gui.workspace.planes import Planes
 from deblur_gui.workspace.psf_files import psfs_in
-from deblur_gui.workspace.recipe import BEAM, STARS, PsfRecipe, Recipe
-from solvers.arrays import Array, sample_region
+from deblur_gui.workspace.recipe import BEAM, PsfRecipe, Recipe
+from solvers.arrays import Array
 from solvers.blur.psf import Psf, as_psf
 from solvers.errors import InputError
-from solvers.notes import Note, Notes, warning
-from solvers.pipeline.source import Plane
+from solvers.notes import Note
 from solvers.psf.presets import parse_model
-
-if TYPE_CHECKING:
-    from solvers.psf.stars.measurement import StarPsf
-
-_LEAST_SHIFT = 0.03  # pixels
-
-
-def _no_stars() -> Array:
-    return np.empty((0, 2))
-
-
-@dataclass(frozen=True, eq=False)
-class ResolvedPsf:
-    psfs: tuple[Psf, ...]  # one for all planes, or one a plane; in the frame's row order
-    notes: Notes = ()
-    used: Array = field(default_factory=_no_stars)  # a row and a column for each star
-    rejected: Array = field(default_factory=_no_stars)
-    fwhm: float | None = None  # of the stars
-    flipped: bool = False  # the rows are in the opposite order to those of the file or model
-    model: str | None = None  # as `--psf` takes it, if one was fitted to the frame
-
-    def for_plane(self, index: int) -> Psf:
-        return self.psfs[index if len(self.psfs) > 1 else 0]
-
-    def center(self, index: int = 0) -> tuple[int, int]:
-        """In the row order of the file or model, and in the image's pixels if rebinned."""
-        psf = self.for_plane(index)
-        return (_flip(psf) if self.flipped else psf).center
+from solvers.psf.resolved import AUTO, BLIND, STARS, ResolvedPsf, upside_down
 
 
 def psf_inputs(recipe: Recipe) -> Hashable:
     """All of a recipe that `resolve_psf` depends on."""
-    if recipe.psf.source != STARS:
+    if not recipe.psf.is_of_the_frame:
         return recipe.psf
     seen = recipe.plane, recipe.mask, recipe.weights, recipe.linear_light, recipe.colour
+    if recipe.psf.source == BLIND:
+        return recipe.psf, seen
     return recipe.psf, seen, recipe.settings.saturation, recipe.settings.reject_hot_pixels
 
 
-def resolve_psf(frame: Frame | None, recipe: Recipe) -> ResolvedPsf:
-    """Without a frame, a file or a model keeps its own row order."""
+def resolve_psf(
+    frame: Frame | None, recipe: Recipe, tell: Callable[[Array], object] = lambda kernel: None
+) -> ResolvedPsf:
+    """Without a frame, a file or a model keeps its own row order.
+
+    `tell` is shown the trial kernels of a blind estimate, and may raise `Cancelled`.
+    """
     wanted = recipe.psf
-    if not wanted.source:
-        raise InputError("No PSF was chosen: give a file, a model such as airy:radius=4, or stars.")
-    if wanted.source == STARS:
-        if frame is None:
-            raise InputError("A PSF from stars needs an image to find them in.")
-        return _from_stars(frame, recipe)
-    if wanted.source == BEAM:
+    if wanted.source == BEAM or (
+        wanted.source in ("", AUTO) and frame and beam_in(frame) is not None
+    ):
         psf = beam_psf(frame)
         return ResolvedPsf((psf,), psf.notes)
+    if wanted.is_of_the_frame:
+        if frame is None:
+            raise InputError("A PSF from stars, or a blind one, needs an image to find it in.")
+        return _from_frame(frame, recipe, tell)
     if wanted.is_file:
         return _from_file(frame, wanted)
     psf = _from_model(wanted)
     # A model's angles are anticlockwise on the screen, with its row 0 at the bottom.
     flipped = frame is not None and frame.top_down
-    return ResolvedPsf((_flip(psf) if flipped else psf,), psf.notes, flipped=flipped)
+    return ResolvedPsf((upside_down(psf) if flipped else psf,), psf.notes, flipped=flipped)
+
+
+def source_of(psf: ResolvedPsf, wanted: PsfRecipe) -> str:
+    """What `auto` came to."""
+    if wanted.source not in ("", AUTO):
+        return wanted.source
+    return STARS if psf.from_stars else BLIND if psf.confidence else BEAM
 
 
 def psf_frame(resolved: ResolvedPsf, top_down: bool = False) -> Frame:
     """The PSFs as a frame to save, padded so that they share one size and one centre."""
     psfs = resolved.psfs
     if top_down and psfs[0].values.ndim == 4:  # writers turn each kernel over, but not the grid
-        psfs, top_down = tuple(map(_flip, psfs)), False
+        psfs, top_down = tuple(map(upside_down, psfs)), False
     before = np.array([psf.center for psf in psfs])
     after = np.array([psf.shape for psf in psfs]) - before
     padding = np.stack([before.max(axis=0) - before, after.max(axis=0) - after], axis=-1)
@@ -113,7 +97,7 @@ def _from_file(frame: Frame | None, wanted: PsfRecipe) -> ResolvedPsf:
     # PSFEx knows only the rows as they are stored.
     flipped = frame is not None and not file.psfex and file.frame.is_upside_down_to(frame)
     if flipped:
-        psfs = [_flip(psf) for psf in psfs]
+        psfs = [upside_down(psf) for psf in psfs]
         notes.append(
             Note(
                 "The PSF and the image are stored in opposite row orders, "
@@ -123,90 +107,17 @@ def _from_file(frame: Frame | None, wanted: PsfRecipe) -> ResolvedPsf:
     return ResolvedPsf(tuple(psfs), tuple(notes), flipped=flipped)
 
 
-def _from_stars(frame: Frame, recipe: Recipe) -> ResolvedPsf:
-    """Each plane has its own PSF. One with too few stars borrows the nearest plane's."""
-    planes = Planes(frame, replace(recipe, plane=None, prior=None))
-    found: dict[int, ResolvedPsf] = {}
-    refusals = []
-    in_colour, green = frame.colour and len(planes) > 1, None
-    for position in (GREEN, 0, 2) if in_colour else range(len(planes)):
-        try:
-            stars = _stars_of(planes[position], recipe, green)
-            green = stars if in_colour and position == GREEN else green
-            used = np.reshape(stars.used, (-1, 2))
-            rejected = np.reshape([(each.row, each.col) for each in stars.rejected], (-1, 2))
-            found[position] = ResolvedPsf(
-                (stars.psf,), stars.psf.notes, used, rejected, stars.fwhm, model=stars.model
-            )
-        except InputError as refusal:
-            refusals.append(refusal)
-    if not found:
-        raise refusals[0]
-    nearest = [min(found, key=lambda each: abs(each - position)) for position in range(len(planes))]
-    # The figures and notes are those of the plane that is restored, or else of the first.
-    told = found[nearest[min(recipe.plane or 0, len(planes) - 1)]]
-    notes = told.notes
-    if len(planes) > 1:
-        notes = (*notes, Note("Each plane's PSF comes from its own stars."))
-    if refusals:
-        notes = (
-            *notes,
-            warning(f"Planes with too few stars ({len(refusals)}) took a neighbour's PSF."),
-        )
-    psfs = [found[each].psfs[0] for each in nearest]
-    if in_colour:
-        psfs, moved = _registered(planes, psfs, nearest[GREEN], found[nearest[GREEN]])
-        notes = (*notes, *moved)
-    return replace(told, psfs=tuple(psfs), notes=notes)
+def _from_frame(frame: Frame, recipe: Recipe, tell: Callable[[Array], object]) -> ResolvedPsf:
+    from solvers.pipeline.own_psf import Choices, own_psf
 
-
-def _registered(
-    planes: Planes, psfs: list[Psf], reference: int, stars: ResolvedPsf
-) -> tuple[list[Psf], Notes]:
-    from solvers.psf.stars.registration import offset_between, shifted
-
-    width, image = stars.fwhm or 1.0, planes[reference].image
-    offsets = [
-        offset_between(image, planes[at].image, stars.used, width) for at in range(len(psfs))
-    ]
-    # A channel without stars gives any offset, and a smaller one is not worth the interpolation.
-    moves = [_LEAST_SHIFT < np.hypot(*each) < width for each in offsets]
-    if not any(moves):
-        return psfs, ()
-    most = max(np.hypot(*each) for each, move in zip(offsets, moves, strict=True) if move)
-    psfs = [shifted(psf, offsets[at]) if moves[at] else psf for at, psf in enumerate(psfs)]
-    return psfs, (Note(f"The channels were moved by up to {most:.2f} px, to line up their stars."),)
-
-
-def _stars_of(plane: Plane, recipe: Recipe, like: "StarPsf | None") -> "StarPsf":
-    from solvers.pipeline.stretched import stretch_of, undone
-    from solvers.psf.stars.measurement import psf_from_star, psf_from_stars
-
-    wanted, level = recipe.psf, recipe.settings.saturation
-    saturation = {"auto": None, "none": np.inf}[level] if isinstance(level, str) else level
-    stretch, _ = stretch_of(plane.cut(sample_region(plane.image.shape)), recipe.settings)
-    if stretch is not None:
-        plane, saturation = undone(plane, stretch), saturation and float(stretch.undo(saturation))
-    if wanted.star is None:
-        return psf_from_stars(
-            plane.image,
-            mask=plane.mask,
-            saturation=saturation,
-            model=wanted.star_model,
-            grid=wanted.star_grid,
-            like=like,
-        )
-    else:
-        return psf_from_star(
-            plane.image,
-            *wanted.star,
-            mask=plane.mask,
-            saturation=saturation,
-            model=wanted.star_model,
-        )
-
-
-def _flip(psf: Psf) -> Psf:
-    values = np.flip(psf.values, axis=(0, 2) if psf.values.ndim == 4 else 0)
-    row, column = psf.center
-    return Psf(np.ascontiguousarray(values), (psf.shape[0] - 1 - row, column), psf.notes)
+    planes, wanted = Planes(frame, replace(recipe, plane=None, prior=None)), recipe.psf
+    choices = Choices(
+        recipe.settings,
+        frame.colour and len(planes) > 1,
+        recipe.plane or 0,
+        frame.top_down,
+        *(wanted.star_model, wanted.star_grid, wanted.star),
+        wanted.region and (slice(*wanted.region[:2]), slice(*wanted.region[2:])),
+        tell,
+    )
+    return own_psf(wanted.source or AUTO, planes, choices)

@@ -18,18 +18,19 @@ from solvers.errors import InputError
 from solvers.parameters import Parameter, alternatives, describe, parameter
 from solvers.psf.declarations import LARGEST_GRID, STAR_MODELS
 from solvers.psf.presets import is_model
+from solvers.psf.resolved import AUTO, BLIND, STARS, rectangle
 from solvers.settings import Settings
 
 FORMAT = "deblur-recipe"
 VERSION = 2  # each version only adds entries, so an older recipe needs no migration
-STARS, BEAM = "stars", "beam"
+BEAM = "beam"
 COMPANIONS = ("mask", "weights", "prior")  # the entries that name an image of the frame's size
 _LARGEST_FILE = 1 << 20
 
 
 @dataclass(frozen=True)
 class PsfRecipe:
-    source: str = ""  # a file, a model such as "airy:radius=4", "stars" or "beam"
+    source: str = ""  # a file, a model such as "airy:radius=4", or a keyword; none is "auto"
     center: tuple[int, int] | None = None  # in the PSF's own array
     oversample: int = parameter(1, "PSF pixels across one pixel of the image.", low=1, high=64)
     star_model: str = parameter(
@@ -41,23 +42,30 @@ class PsfRecipe:
         1, "Let the PSF vary over a grid with this many cells per side.", low=1, high=LARGEST_GRID
     )
     star: tuple[int, int] | None = None  # use only the star at this row and column
+    # For a blind estimate: the first row, the row after the last, and likewise for columns.
+    region: tuple[int, int, int, int] | None = None
 
     def __post_init__(self) -> None:
         if not _is_file_name(self.source):
-            raise InputError("The PSF's source must be a file name, a model, 'stars' or 'beam'.")
+            raise InputError("The PSF's source must be a file name, a model or a keyword.")
         _convert_declared(self)
         object.__setattr__(self, "source", os.fspath(self.source))
         object.__setattr__(self, "center", _position(self.center, "The PSF's centre"))
         object.__setattr__(self, "star", _position(self.star, "The star's position"))
+        object.__setattr__(self, "region", rectangle(self.region))
 
     @property
     def default_target(self) -> float | str:
         """Whoever gives a PSF gets the sharpest estimate of the scene."""
-        return "auto" if self.source in (STARS, BEAM) else 0.0
+        return "auto" if self.is_of_the_frame or self.source == BEAM else 0.0
+
+    @property
+    def is_of_the_frame(self) -> bool:
+        return self.source in ("", AUTO, STARS, BLIND)
 
     @property
     def is_file(self) -> bool:
-        return self.source not in ("", STARS, BEAM) and not is_model(self.source)
+        return not (self.is_of_the_frame or self.source == BEAM or is_model(self.source))
 
 
 @dataclass(frozen=True)

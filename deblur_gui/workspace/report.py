@@ -15,10 +15,11 @@ from deblur_gui.files.atomic import atomic_path
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.write import write_frame
 from deblur_gui.workspace.beams import beam_note, result_beam, with_beam
-from deblur_gui.workspace.psfs import ResolvedPsf
+from deblur_gui.workspace.psfs import source_of
 from deblur_gui.workspace.recipe import BEAM, COMPANIONS, Recipe
 from solvers.arrays import Array
 from solvers.notes import Note, Notes, Weight, merge_notes, of_weight, weighted
+from solvers.psf.resolved import ResolvedPsf
 from solvers.run.result import SUMMED_OVER_PLANES, GroupResult, Result
 
 _CHANNELS = ("Red", "Green", "Blue")
@@ -71,7 +72,8 @@ def make_report(
     results = [each for group in groups for each in group.planes]
     names = _CHANNELS if source.colour else [f"Plane {n + 1}" for n in range(len(results))]
     own = merge_notes({name: each.notes for name, each in zip(names, results, strict=False)})
-    given = None if recipe.psf.source == BEAM else psf.psfs[0]
+    psf_source = source_of(psf, recipe.psf)
+    given = None if psf_source == BEAM else psf.psfs[0]
     beam = result_beam(source, given, results[0].estimates["target_fwhm"])
     notes = tuple(dict.fromkeys((*opening, *own, *closing, *([beam_note(beam)] if beam else []))))
     longest = max(groups, key=lambda group: group.planes[0].iterations)
@@ -82,10 +84,11 @@ def make_report(
             "input": str(source.source or source.name),
             **describe_result(longest.planes[0]),
             **{name: sum(plane[name] for plane in planes) for name in SUMMED_OVER_PLANES},
-            "psf": recipe.psf.source,
+            "psf": psf_source,
             "psf_center": psf.center(recipe.plane or 0),
             **stars,
             **({"psf_model": psf.model} if psf.model else {}),
+            **({"psf_confidence": psf.confidence} if psf.confidence else {}),
             **({"beam": beam} if beam else {}),
             "notes": notes,
             "warnings": of_weight(Weight.WARNING, notes),
@@ -152,7 +155,7 @@ def history_lines(report: Report) -> list[str]:
     row, column = report["psf_center"]
     return [
         f"Restored by {report['program']} from {Path(report['input']).name}",
-        f"psf = {recipe.psf.source}",
+        f"psf = {report['psf']}",
         f"psf_center = {row},{column}",
         *([f"psf_oversample = {recipe.psf.oversample}"] if recipe.psf.oversample > 1 else []),
         *(

@@ -13,7 +13,7 @@ from deblur_gui.workspace.budget import PROGRAM_BYTES, Resources
 from deblur_gui.workspace.pipeline import Job, JobProgress
 from deblur_gui.workspace.planes import read_input
 from deblur_gui.workspace.psfs import resolve_psf
-from deblur_gui.workspace.recipe import BEAM, STARS, Recipe
+from deblur_gui.workspace.recipe import BEAM, Recipe
 from deblur_gui.workspace.report import Saved, ShowProgress, save_outcome
 from deblur_gui.workspace.tiles.large_frame import ImageFile, LargeFrame
 from solvers.arrays import Shape
@@ -123,7 +123,7 @@ def _bytes_needed(file: ImageFile, recipe: Recipe, with_truth: bool) -> int:
 def _psf_shape(recipe: Recipe) -> Shape:
     return (
         _USUAL_STAR_PSF
-        if recipe.psf.source in (STARS, BEAM)
+        if recipe.psf.is_of_the_frame or recipe.psf.source == BEAM
         else resolve_psf(None, recipe).psfs[0].shape
     )
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from deblur_gui.files.frame import Frame
-from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from solvers.errors import InputError
 from solvers.parameters import alternatives
 from solvers.pipeline.inputs import fitted_to
+from solvers.psf.resolved import ResolvedPsf
 from solvers.simulate.observe import Degradation, observe
 from solvers.simulate.scenes import SAMPLES, Sample
 

@@ -1,5 +1,6 @@
 """What the default methods measure on a sample of the frame, beyond the survey."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from solvers.catalogue import find, parameters_of, with_free_edges
 from solvers.measure.psf_correction import measure_correction
 from solvers.measure.psf_error import measure_psf_error
 from solvers.measure.texture import core_sigma
+from solvers.noise import Noise
 from solvers.notes import Note, warning
 from solvers.pipeline.source import LazyImage
 from solvers.pipeline.tile import PlanePlan
@@ -59,6 +61,21 @@ def _with_psf_error(plan: PlanePlan, image: LazyImage, from_stars: bool) -> Plan
         survey, character=character._replace(psf_error=error, unfamiliar_psf=unfamiliar)
     )
     return replace(plan, psf=psf, survey=survey)
+
+
+def allowing_for_misplaced_edges(survey: Survey, image: LazyImage, error: float) -> Survey:
+    """An estimated kernel's error counts as noise, which in a good photograph it far outweighs."""
+    sample = survey.usable(image, sample_region(image.shape)).astype(np.float64)
+    squares = np.concatenate([np.diff(sample, axis=axis).ravel() ** 2 for axis in (0, 1)])
+    squares = squares[np.isfinite(squares)]
+    if not squares.size:
+        return survey
+    slope, intercept, least = survey.noise
+    extra = error**2 * 2 * float(squares.mean())
+    character = survey.character._replace(sigma=math.sqrt(survey.character.sigma**2 + extra))
+    return replace(
+        survey, noise=Noise(slope, intercept + extra, least + extra), character=character
+    )
 
 
 def _widths(psf: Psf, survey: Survey, image: LazyImage) -> tuple[float, float] | None:

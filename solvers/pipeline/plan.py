@@ -16,7 +16,12 @@ from solvers.compute.threads import use_threads
 from solvers.errors import InputError
 from solvers.measure.shapes import fwhm
 from solvers.notes import Note, warning
-from solvers.pipeline.calibration import against_the_stars, calibrated, has_stars_like
+from solvers.pipeline.calibration import (
+    against_the_stars,
+    allowing_for_misplaced_edges,
+    calibrated,
+    has_stars_like,
+)
 from solvers.pipeline.hints import with_hints
 from solvers.pipeline.inputs import fitted_to
 from solvers.pipeline.layout import Tile, overlap_for
@@ -58,7 +63,7 @@ class Plan:
     """Making one only checks the settings: a group is planned when it is first asked for.
 
     Without `room` the frame, or its `region`, is one tile, unless the method asks for more and
-    nobody needs `every_iterate`.
+    nobody needs `every_iterate`. `psf_error` is how far the PSF may misplace an edge, in pixels.
     """
 
     def __init__(
@@ -68,6 +73,7 @@ class Plan:
         settings: Settings,
         *,
         psf_from_stars: bool = False,
+        psf_error: float = 0.0,
         camera: Camera | None = None,
         region: Region | None = None,
         room: Room | None = None,
@@ -85,7 +91,7 @@ class Plan:
         self.source, self.settings, self.room = source, settings, room
         self.control, self.threads = control or Control(), threads
         self._psfs = [fitted_to(psf, source.shape) for psf in psfs]
-        self._psf_from_stars = psf_from_stars
+        self._psf_from_stars, self._psf_error = psf_from_stars, psf_error
         self._camera = camera or Camera()
         self._region = region and clipped(region, source.shape)
         self._groups: dict[int, GroupPlan] = {}
@@ -176,6 +182,8 @@ class Plan:
                 as_sky = replace(settings, subject="sky")
                 survey = survey_in_parts(image, psf, as_sky, checkpoint=self.control.checkpoint)
         survey = replace(survey, remarks=(*said, *hints, *survey.remarks), stretch=stretch)
+        if self._psf_error and not survey.character.sky:
+            survey = allowing_for_misplaced_edges(survey, image, self._psf_error)
         if middle.sigma_map is not None:
             parts = ((each.image, each.sigma_map) for each in map(image.plane, survey.bands))
             survey = replace(survey, weighting=weighting_of(parts, survey))

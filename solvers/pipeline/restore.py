@@ -9,6 +9,7 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.blur.psf import Psf, as_psf
 from solvers.compute.memory import free_memory
+from solvers.compute.threads import use_threads
 from solvers.errors import InputError
 from solvers.parameters import Parameter, describe
 from solvers.pipeline.inputs import (
@@ -24,6 +25,7 @@ from solvers.pipeline.memory import Room, memory_needed
 from solvers.pipeline.plan import Plan
 from solvers.pipeline.progress import Progress
 from solvers.pipeline.source import Arrays, Plane
+from solvers.psf.resolved import AUTO, BLIND, STARS, ResolvedPsf, rectangle
 from solvers.run.history import History, joint_error
 from solvers.run.result import SUMMED_OVER_PLANES, Result, StopReason
 from solvers.settings import Settings
@@ -47,7 +49,7 @@ class Iteration:
 
 def restore(
     image: Any,
-    psf: Any,
+    psf: Any = AUTO,
     method: str = "auto",
     iterations: int | None = None,
     stop: str = "auto",
@@ -58,6 +60,7 @@ def restore(
     callback: Callable[[Iteration], object] | None = None,
     *,
     psf_center: tuple[int, int] | None = None,
+    psf_region: tuple[int, int, int, int] | None = None,
     mask: Any = None,
     weights: Any = None,
     prior: Any = None,
@@ -71,6 +74,8 @@ def restore(
         image: The frame. NaN and masked pixels are not fitted. An `NDData` brings its mask and
             its uncertainty.
         psf: The blur: an array, a 4-D grid of them, or with `channel_axis` one for each channel.
+            "stars" measures it on the image's stars, "blind" estimates it without any, and "auto"
+            tries them in that order. The `target_fwhm` is then "auto" unless it is given.
         method: A name from `deblur methods`.
         iterations: The most iterations; None for the method's own limit.
         stop: "auto", "iterations", "discrepancy", "gcv", "tolerance" or "best".
@@ -82,6 +87,7 @@ def restore(
         callback: Called after every iterate with an object that has `iteration`, `history` and
             `image`. Return True from it to stop.
         psf_center: The row and column of the PSF's element that lies on the source.
+        psf_region: For "blind", the first row, the row after the last, and likewise for columns.
         mask: True where a pixel must not be fitted.
         weights: Each pixel's inverse variance, up to a factor. Zero means not fitted.
         prior: A guess at the result, for methods with a penalty.
@@ -103,14 +109,22 @@ def restore(
     for name in ("background", "sigma", "saturation"):
         if name in general:
             general[name] = in_units_of(image, general[name], name)
+    if of_the_frame := psf if isinstance(psf, str) else None:
+        general.setdefault("target_fwhm", "auto")
     settings = Settings(method, options, iterations, stop, **general)
     threads = _THREADS.convert(threads)
 
     image, mask, weights = unpacked(image, mask, weights)
-    given = {"image": image, "psf": psf, "mask": mask, "weights": weights}
+    given = {"image": image, "psf": None if of_the_frame else psf, "mask": mask, "weights": weights}
     each_plane = _by_plane(given | {"truth": truth, "prior": prior}, channel_axis)
-    psfs = [as_psf(each.pop("psf"), psf_center) for each in each_plane]
+    kernels = [each.pop("psf") for each in each_plane]
     source = Arrays([_checked(**each) for each in each_plane])
+    if of_the_frame:
+        with use_threads(threads):
+            found = _own_psf(of_the_frame, source, settings, psf_region)
+    else:
+        found = ResolvedPsf(tuple(as_psf(each, psf_center) for each in kernels))
+    psfs = [found.for_plane(index) for index in range(len(kernels))]
     # A callback is promised every iterate, which tiles cannot give.
     room = None if callback else _room_if_short(source, psfs[0], settings)
     loop = Loop(
@@ -118,6 +132,8 @@ def restore(
             source,
             psfs,
             settings,
+            psf_from_stars=found.from_stars,
+            psf_error=found.error,
             room=room,
             every_iterate=bool(callback) or truth is not None,
             threads=threads,
@@ -137,6 +153,18 @@ def restore(
         (result,) = groups[0].planes
         return dataclasses.replace(result, image=result.image.reshape(np.shape(image)))
     return _joined(loop, source, channel_axis)
+
+
+def _own_psf(kind: str, source: Arrays, settings: Settings, box: Any) -> ResolvedPsf:
+    from solvers.pipeline.own_psf import Choices, own_psf
+
+    if kind not in (AUTO, STARS, BLIND):
+        raise InputError(f"The PSF must be an array, 'auto', 'stars' or 'blind', not {kind!r}.")
+    if (edges := rectangle(box)) is not None:
+        box = slice(*edges[:2]), slice(*edges[2:])
+    found = own_psf(kind, source.planes, Choices(settings, len(source.planes) == 3, region=box))
+    told = tuple(dataclasses.replace(each, notes=found.notes) for each in found.psfs)
+    return dataclasses.replace(found, psfs=told)
 
 
 def _by_plane(given: dict[str, Any], axis: int | None) -> list[dict[str, Any]]:

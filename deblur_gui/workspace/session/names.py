@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from deblur_gui.workspace.recipe import BEAM, STARS, PsfRecipe, Recipe
+from deblur_gui.workspace.recipe import BEAM, PsfRecipe, Recipe
 from solvers.catalogue import METHODS
 from solvers.errors import InputError
 from solvers.parameters import describe
 from solvers.psf.presets import PRESETS, parameters_in_words, read_model
+from solvers.psf.resolved import AUTO
 from solvers.settings import Settings
 
 COMPARED = ("lr", "ip", "sgp")
@@ -71,8 +72,12 @@ def _phrases(recipe: Recipe) -> Iterator[tuple[str, str]]:
 def _of_psf(psf: PsfRecipe) -> Iterator[tuple[str, str]]:
     if psf.is_file:
         yield "psf", Path(psf.source).name
-    elif psf.source in (STARS, BEAM, ""):
-        yield "psf", psf.source
+    elif psf.is_of_the_frame or psf.source == BEAM:
+        yield "psf", "" if psf.source == AUTO else psf.source
+        yield (
+            "region",
+            "box at x {2}, y {0}".format(*(n + 1 for n in psf.region)) if psf.region else "",
+        )
     else:
         try:
             name, values = read_model(psf.source)

@@ -14,7 +14,6 @@ from deblur_gui.files.atomic import atomic_path
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.source import explained
 from deblur_gui.files.write import check_output
-from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import Recipe
 from deblur_gui.workspace.report import notes_in, plain
 from deblur_gui.workspace.session.archive import ArchiveReader, ArchiveWriter
@@ -23,6 +22,7 @@ from deblur_gui.workspace.session.session import Entry, Session
 from solvers.blur.psf import Psf, as_psf
 from solvers.errors import InputError
 from solvers.notes import Notes, Weight, of_weight
+from solvers.psf.resolved import ResolvedPsf
 from solvers.run.history import HISTORY_COLUMNS
 from solvers.run.result import Snapshot
 
@@ -175,7 +175,10 @@ def _store_psf(out: ArchiveWriter, psf: ResolvedPsf | None) -> Stored | None:
         {"values": out.array(each.values), "center": each.center, **_store_notes(each.notes)}
         for each in psf.psfs
     ]
-    named = {name: getattr(psf, name) for name in ("used", "rejected", "fwhm", "flipped", "model")}
+    named = {
+        name: getattr(psf, name)
+        for name in ("used", "rejected", "fwhm", "flipped", "model", "confidence", "error")
+    }
     return plain({"kernels": kernels, **named, **_store_notes(psf.notes)})
 
 
@@ -199,6 +202,8 @@ def _load_psf(source: ArchiveReader, stored: Stored | None, frame: Frame) -> Res
         None if stored["fwhm"] is None else float(stored["fwhm"]),
         bool(stored["flipped"]),
         str(stored["model"]) if stored.get("model") else None,
+        str(stored["confidence"]) if stored.get("confidence") else None,
+        float(stored.get("error", 0)),
     )
 
 

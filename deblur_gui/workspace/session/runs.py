@@ -7,7 +7,6 @@ from enum import StrEnum
 
 from deblur_gui.files.frame import Frame
 from deblur_gui.workspace.pipeline import Job, JobProgress, restored_frame
-from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import Recipe
 from deblur_gui.workspace.report import Outcome, Report, notes_in
 from deblur_gui.workspace.session.snapshots import Album
@@ -16,6 +15,7 @@ from solvers.arrays import Region
 from solvers.catalogue import quickly_drawn
 from solvers.errors import InputError
 from solvers.notes import Notes
+from solvers.psf.resolved import ResolvedPsf
 from solvers.run.control import Control
 from solvers.run.history import History
 from solvers.run.result import Snapshot, StopReason

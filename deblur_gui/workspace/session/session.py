@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from deblur_gui.files.frame import Frame
-from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import Recipe
 from deblur_gui.workspace.session.names import names_for
 from deblur_gui.workspace.session.runs import Run
 from deblur_gui.workspace.session.strength import Strength, with_settings
+from solvers.psf.resolved import ResolvedPsf
 
 # Undo keeps removed results alive, so it goes back less far when they are large.
 _UNDO_BYTES = 2**31

@@ -9,16 +9,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from deblur_gui.workspace.beams import beam_in
 from deblur_gui.workspace.budget import Resources
 from deblur_gui.workspace.executors import Cluster, cluster, cluster_result
 from deblur_gui.workspace.pipeline import Callback, JobProgress
 from deblur_gui.workspace.planes import camera_of
-from deblur_gui.workspace.psfs import ResolvedPsf, resolve_psf
-from deblur_gui.workspace.recipe import STARS
+from deblur_gui.workspace.psfs import resolve_psf
 from deblur_gui.workspace.report import Report, Saved, make_report, tiles_note
 from deblur_gui.workspace.tiles.large_frame import LargeFrame
 from deblur_gui.workspace.tiles.output import held_bytes, open_output
-from solvers.arrays import area, sample_region
+from solvers.arrays import area, clipped, sample_region
 from solvers.errors import InputError
 from solvers.notes import Note
 from solvers.pipeline.layout import Tile
@@ -27,6 +27,7 @@ from solvers.pipeline.memory import TILE_BYTES_PER_PIXEL, Room
 from solvers.pipeline.plan import Plan
 from solvers.pipeline.tile import Patch
 from solvers.pipeline.totals import Sums, Totals
+from solvers.psf.resolved import AUTO, ResolvedPsf
 from solvers.run.control import Control
 from solvers.run.result import GroupResult
 
@@ -68,7 +69,7 @@ def _restore(
     psf, recipe, like = _psf_of(frame, max(spare, 0)), frame.recipe, frame.file.like
     psfs = [psf.for_plane(part[len(part) // 2]) for part in frame.parts]
     shared: dict[str, Any] = {"control": control, "threads": resources.threads}
-    shared["psf_from_stars"] = len(psf.used) > 0
+    shared |= {"psf_from_stars": psf.from_stars, "psf_error": psf.error}
     plan = Plan(frame, psfs, recipe.settings, camera=camera_of(like), room=room, **shared)
 
     of_file = frame.file.verify()
@@ -107,15 +108,22 @@ def _restore(
 
 
 def _psf_of(frame: LargeFrame, room: int) -> ResolvedPsf:
-    """Stars are measured in as large a part of the image as the memory allows."""
+    """It is measured in as large a part of the image as the memory allows."""
     recipe = frame.recipe
-    if recipe.psf.source != STARS:
+    has_beam = recipe.psf.source in ("", AUTO) and beam_in(frame.file.like) is not None
+    if has_beam or not recipe.psf.is_of_the_frame:
         return resolve_psf(frame.file.outline(), recipe)
     side = max(
         math.isqrt(room // (_STAR_BYTES_PER_PIXEL + 8 * len(frame.groups[0]))),
         _LEAST_SIDE_FOR_STARS,
     )
     rows, columns = region = sample_region(frame.shape, side, around=recipe.psf.star)
+    if box := recipe.psf.region:
+        chosen = clipped((slice(*box[:2]), slice(*box[2:])), frame.shape)
+        middle = (chosen[0].start + chosen[0].stop) // 2, (chosen[1].start + chosen[1].stop) // 2
+        rows, columns = region = sample_region(frame.shape, side, around=middle)
+        corner = [rows.start] * 2 + [columns.start] * 2
+        box = tuple(max(edge - start, 0) for edge, start in zip(box, corner, strict=True))  # type: ignore[assignment]
     whole = side >= max(frame.shape)
     if recipe.psf.star_grid > 1 and not whole:
         raise InputError(
@@ -123,15 +131,15 @@ def _psf_of(frame: LargeFrame, room: int) -> ResolvedPsf:
             "make it with 'deblur psf stars --image', and give that file."
         )
     star = recipe.psf.star and (recipe.psf.star[0] - rows.start, recipe.psf.star[1] - columns.start)
-    alone = replace(recipe.alone(), psf=replace(recipe.psf, star=star))
+    alone = replace(recipe.alone(), psf=replace(recipe.psf, star=star, region=box))
     if len(frame.groups[0]) > 1:  # colour channels are measured together, to line them up
         found = [resolve_psf(frame.file.read(region, frame.groups[0]), alone)]
     else:
         found = [
             resolve_psf(frame.planes(at, region).frame, alone) for at in range(len(frame.parts))
         ]
-    part = Note(f"The stars are those of the middle {side} × {side} pixels.")
-    notes = (*found[0].notes, *(() if whole or star else (part,)))
+    part = Note(f"The PSF is from the middle {side} × {side} pixels.")
+    notes = (*found[0].notes, *(() if whole or star or box else (part,)))
     return replace(found[0], psfs=tuple(psf for each in found for psf in each.psfs), notes=notes)
 
 

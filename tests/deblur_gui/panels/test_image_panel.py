@@ -7,9 +7,9 @@ from astropy.io import fits
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.read import read_frame
 from deblur_gui.panels.image_panel import ImagePanel
-from deblur_gui.workspace.psfs import ResolvedPsf
 from solvers.blur.psf import as_psf
 from solvers.psf import gaussian
+from solvers.psf.resolved import ResolvedPsf
 
 
 @pytest.fixture

@@ -4,11 +4,11 @@ from PySide6.QtWidgets import QFileDialog
 
 from deblur_gui.files.frame import Frame
 from deblur_gui.panels.psf_designer import PsfDesigner
-from deblur_gui.workspace.psfs import ResolvedPsf
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from solvers import psf as models
 from solvers.blur.psf import as_psf
 from solvers.psf.presets import PRESETS
+from solvers.psf.resolved import ResolvedPsf
 
 
 @pytest.fixture

@@ -4,9 +4,9 @@ from scipy import ndimage
 
 from deblur_gui.files.frame import Frame
 from deblur_gui.panels.simulate_dialog import SimulateDialog
-from deblur_gui.workspace.psfs import ResolvedPsf
 from solvers.blur.psf import as_psf
 from solvers.psf import gaussian
+from solvers.psf.resolved import ResolvedPsf
 
 PSF = ResolvedPsf((as_psf(gaussian(3)),))
 

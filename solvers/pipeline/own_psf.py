@@ -1,0 +1,178 @@
+"""A PSF from the frame itself: from its stars, or else blind."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from solvers.arrays import Array, Region, clipped, sample_region
+from solvers.blur.psf import Psf
+from solvers.errors import InputError
+from solvers.notes import Note, Notes, warning
+from solvers.pipeline.source import Plane
+from solvers.pipeline.stretched import stretch_of, undone
+from solvers.psf.resolved import BLIND, STARS, ResolvedPsf
+from solvers.psf.stars.measurement import StarPsf, psf_from_star, psf_from_stars
+from solvers.psf.stars.registration import offset_between, shifted
+from solvers.run.survey import survey_in_parts
+from solvers.settings import Settings
+
+_GREEN = 1
+_LEAST_SHIFT = 0.03  # pixels
+_WIDEST_LONE_STAR = 12.0  # pixels; without others to match it, it is more likely a planet
+
+
+class Planes(Protocol):
+    def __len__(self) -> int: ...
+    def __getitem__(self, position: int, /) -> Plane: ...
+
+
+@dataclass(frozen=True)
+class Choices:
+    settings: Settings
+    colour: bool = False  # the planes are red, green and blue
+    plane: int = 0  # the one whose notes are wanted, and whose blur a stack shares
+    top_down: bool = False
+    star_model: str = "empirical"
+    star_grid: int = 1
+    star: tuple[int, int] | None = None
+    region: Region | None = None  # for a blind estimate
+    tell: Callable[[Array], object] = lambda kernel: None  # of each of its trial kernels
+
+
+def own_psf(source: str, planes: Planes, choices: Choices) -> ResolvedPsf:
+    """`source` is "stars", "blind" or "auto"."""
+    if source == STARS:
+        return _from_stars(planes, choices)
+    if source != BLIND and choices.settings.subject != "surface" and choices.region is None:
+        with suppress(InputError):
+            found = _from_stars(planes, choices)
+            if choices.star or _are_stars(found, planes, choices):
+                return found
+    return _blind(planes, choices)
+
+
+def _are_stars(found: ResolvedPsf, planes: Planes, choices: Choices) -> bool:
+    """Glints in a photograph, and spots on a planet, are alike too. They have no sky round them."""
+    if len(found.used) < 3 and (found.fwhm or 0) > _WIDEST_LONE_STAR:
+        return False
+    at = _GREEN if choices.colour else min(choices.plane, len(planes) - 1)
+    plane = planes[at].cut(sample_region(planes[at].image.shape))
+    psf = found.for_plane(at)
+    survey = survey_in_parts(
+        plane.image, Psf(psf.central, psf.center), choices.settings, mask=plane.mask
+    )
+    return survey.character.sky
+
+
+def _blind(planes: Planes, choices: Choices) -> ResolvedPsf:
+    from solvers.psf.blind.estimate import estimate_psf
+
+    chosen = range(3) if choices.colour else [min(choices.plane, len(planes) - 1)]
+    parts = [planes[at] for at in chosen]
+    corner = (0, 0)
+    if choices.region is not None:
+        region = clipped(choices.region, parts[0].image.shape)
+        parts, corner = [each.cut(region) for each in parts], (region[0].start, region[1].start)
+    masks = [each.mask != 0 for each in parts if each.mask is not None]
+    channels, mask = np.array([each.image for each in parts]), np.any(masks, 0) if masks else None
+    found = estimate_psf(channels, mask, choices.top_down, choices.tell)
+    notes = list(found.psf.notes)
+    if choices.region is not None or channels[0][found.region].size < channels[0].size:
+        y, x = (
+            f"{start + span.start + 1} to {start + span.stop}"
+            for start, span in zip(corner, found.region, strict=True)
+        )
+        notes.append(Note(f"The estimate rests on the pixels at x {x}, y {y}."))
+    if len(planes) > len(chosen):
+        notes.append(
+            Note(f"All planes share the blur that was estimated on plane {chosen[0] + 1}.")
+        )
+    return ResolvedPsf(
+        (found.psf,),
+        tuple(notes),
+        model=found.model,
+        confidence=found.confidence,
+        error=found.error,
+    )
+
+
+def _from_stars(planes: Planes, choices: Choices) -> ResolvedPsf:
+    """Each plane has its own PSF. One with too few stars borrows the nearest plane's."""
+    found: dict[int, ResolvedPsf] = {}
+    refusals = []
+    in_colour, green = choices.colour, None
+    for position in (_GREEN, 0, 2) if in_colour else range(len(planes)):
+        try:
+            stars = _stars_of(planes[position], choices, green)
+            green = stars if in_colour and position == _GREEN else green
+            used = np.reshape(stars.used, (-1, 2))
+            rejected = np.reshape([(each.row, each.col) for each in stars.rejected], (-1, 2))
+            found[position] = ResolvedPsf(
+                (stars.psf,), stars.psf.notes, used, rejected, stars.fwhm, model=stars.model
+            )
+        except InputError as refusal:
+            refusals.append(refusal)
+    if not found:
+        raise refusals[0]
+    nearest = [min(found, key=lambda each: abs(each - position)) for position in range(len(planes))]
+    # The figures and notes are those of the plane that is restored, or else of the first.
+    told = found[nearest[min(choices.plane, len(planes) - 1)]]
+    notes = told.notes
+    if len(planes) > 1:
+        notes = (*notes, Note("Each plane's PSF comes from its own stars."))
+    if refusals:
+        notes = (
+            *notes,
+            warning(f"Planes with too few stars ({len(refusals)}) took a neighbour's PSF."),
+        )
+    psfs = [found[each].psfs[0] for each in nearest]
+    if in_colour:
+        psfs, moved = _registered(planes, psfs, nearest[_GREEN], found[nearest[_GREEN]])
+        notes = (*notes, *moved)
+    return replace(told, psfs=tuple(psfs), notes=notes)
+
+
+def _registered(
+    planes: Planes, psfs: list[Psf], reference: int, stars: ResolvedPsf
+) -> tuple[list[Psf], Notes]:
+
+    width, image = stars.fwhm or 1.0, planes[reference].image
+    offsets = [
+        offset_between(image, planes[at].image, stars.used, width) for at in range(len(psfs))
+    ]
+    # A channel without stars gives any offset, and a smaller one is not worth the interpolation.
+    moves = [_LEAST_SHIFT < np.hypot(*each) < width for each in offsets]
+    if not any(moves):
+        return psfs, ()
+    most = max(np.hypot(*each) for each, move in zip(offsets, moves, strict=True) if move)
+    psfs = [shifted(psf, offsets[at]) if moves[at] else psf for at, psf in enumerate(psfs)]
+    return psfs, (Note(f"The channels were moved by up to {most:.2f} px, to line up their stars."),)
+
+
+def _stars_of(plane: Plane, choices: Choices, like: StarPsf | None) -> StarPsf:
+
+    level = choices.settings.saturation
+    saturation = {"auto": None, "none": np.inf}[level] if isinstance(level, str) else level
+    stretch, _ = stretch_of(plane.cut(sample_region(plane.image.shape)), choices.settings)
+    if stretch is not None:
+        plane, saturation = undone(plane, stretch), saturation and float(stretch.undo(saturation))
+    if choices.star is None:
+        return psf_from_stars(
+            plane.image,
+            mask=plane.mask,
+            saturation=saturation,
+            model=choices.star_model,
+            grid=choices.star_grid,
+            like=like,
+        )
+    else:
+        return psf_from_star(
+            plane.image,
+            *choices.star,
+            mask=plane.mask,
+            saturation=saturation,
+            model=choices.star_model,
+        )

@@ -1,0 +1,1 @@
+"""A PSF from the blurred frame itself, without stars."""

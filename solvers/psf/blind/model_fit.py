@@ -1,0 +1,141 @@
+"""The Moffat profile, disk, Airy pattern or straight trail that explains a spectrum best."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from solvers.arrays import Array
+from solvers.psf.blind.limb import moat_depth
+from solvers.psf.blind.spectrum import PowerSpectrum
+from solvers.psf.blind.windows import Window
+from solvers.psf.presets import PRESETS, format_model
+
+_SIDE = 63  # of the kernels that have wings; what lies beyond moves only the lowest frequencies
+_AIRY_FWHM = 0.843  # of the first dark ring's radius
+_WIDTHS = (0.5, 40.0)
+_BETAS = (1.6, 6.0)
+_TRIAL_WIDTHS = {
+    "moffat": np.geomspace(1, 16, 8),
+    "airy": np.geomspace(1, 16, 10),
+    "disk": np.geomspace(1.5, 24, 24),  # its rings make a narrow valley
+    "motion": np.geomspace(2, 12, 6),
+}
+_LIGHTER_BETAS = (2.0, 2.5, 3.2, 4.0, 6.0)
+_AS_WELL, _AIRY_COST = 0.5, 3.0  # in log-likelihood
+_SHALLOW = 0.001  # of the frame's range
+_LEAST_AIRY = 2.6  # pixels; the OTF of a narrower one ends too near the sampling limit to be seen
+_SECOND_STEPS = {"moffat": 0.6, "motion": 6.0}
+
+
+class Model(NamedTuple):
+    name: str
+    width: float  # the FWHM, the disk's diameter or the trail's length
+    second: float = 0.0  # Moffat's β, or the trail's angle
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {
+            "moffat": {"fwhm": round(self.width, 2), "beta": round(self.second, 1)},
+            "airy": {"radius": round(self.width / _AIRY_FWHM, 2)},
+            "disk": {"radius": round(self.width / 2, 2)},
+            "motion": {"length": round(self.width, 2), "angle": round(self.second % 180, 1)},
+        }[self.name]
+
+    def text(self, top_down: bool = False) -> str:
+        """A model's angle is anticlockwise on the screen."""
+        mirrored = top_down and self.name == "motion"
+        return format_model(
+            self.name, self._replace(second=-self.second).values if mirrored else self.values
+        )
+
+    def kernel(self) -> Array:
+        return PRESETS[self.name].make(**self.values)
+
+
+class ModelFit(NamedTuple):
+    misfit: float
+    model: Model
+
+
+def fit_models(
+    spectrum: PowerSpectrum, trail: Model, tell: Callable[[Array], object]
+) -> list[ModelFit]:
+    """One of each kind, the best first. `trail` is a guess, for one too long to search for."""
+    fits: list[ModelFit] = []
+    for name in _TRIAL_WIDTHS:
+        starts = [*_trials(name), *([trail] if name == "motion" else [])]
+        start = min(ModelFit(spectrum.misfit(core_of(each)), each) for each in starts)
+        fits.append(min(start, _refined(spectrum, start.model)))
+        tell(core_of(min(fits).model))
+    # An Airy pattern has heavy wings, so it must show the edge of its OTF to be believed.
+    fits = [each for each in fits if each.model.name != "airy" or each.model.width > _LEAST_AIRY]
+    return sorted(fits, key=lambda each: each.misfit + _AIRY_COST * (each.model.name == "airy"))
+
+
+def with_safe_wings(window: Window, spectrum: PowerSpectrum, fit: ModelFit) -> ModelFit:
+    """A Moffat profile with the lightest wings that fit as well, and that dig no moat at a limb."""
+    if fit.model.name != "moffat":
+        return fit
+
+    def moat(model: Model) -> float:
+        return moat_depth(window, model.kernel(), model.width)
+
+    betas = [beta for beta in _LIGHTER_BETAS if beta > fit.model.second]
+    fits = [
+        fit,
+        *(_refined(spectrum, fit.model._replace(second=each), held=True) for each in betas),
+    ]
+    first = max(at for at, each in enumerate(fits) if each.misfit <= fit.misfit + _AS_WELL)
+    allowed = moat(fits[-1].model) + _SHALLOW
+    return next(each for each in fits[first:] if moat(each.model) <= allowed)
+
+
+def width_error(spectrum: PowerSpectrum, fit: ModelFit) -> float:
+    """As a share, from how much worse it fits at a tenth wider and narrower."""
+    others = (fit.model._replace(width=fit.model.width * factor) for factor in (0.9, 1.1))
+    rise = np.mean([spectrum.misfit(core_of(each)) for each in others]) - fit.misfit
+    return 0.1 / math.sqrt(2 * max(rise, 0.005))
+
+
+def trail_like(kernel: Array) -> Model:
+    """The straight trail with the same long axis."""
+    places = np.indices(kernel.shape).reshape(2, -1)
+    spreads, axes = np.linalg.eigh(np.cov(places, aweights=kernel.ravel(), bias=True))
+    length = math.sqrt(12 * (spreads[1] - spreads[0]) + 1)
+    return Model("motion", length, math.degrees(math.atan2(axes[0, 1], axes[1, 1])))
+
+
+@functools.lru_cache(maxsize=512)
+def core_of(model: Model) -> Array:
+    size = _SIDE if model.name in ("moffat", "airy") else None
+    return PRESETS[model.name].make(**model.values, size=size)
+
+
+def _trials(name: str) -> Iterator[Model]:
+    for second in {"moffat": (2.0, 4.0), "motion": range(0, 180, 15)}.get(name, (0.0,)):
+        yield from (Model(name, width, second) for width in _TRIAL_WIDTHS[name].tolist())
+
+
+def _refined(spectrum: PowerSpectrum, start: Model, held: bool = False) -> ModelFit:
+    """If `held`, only the width is free."""
+
+    def model_at(point: Array) -> Model:
+        second = point[1] if len(point) > 1 else start.second
+        second = np.clip(second, *_BETAS) if start.name == "moffat" else second
+        widest = _WIDTHS[1] * (3 if start.name == "motion" else 1)
+        return Model(start.name, min(max(math.exp(point[0]), _WIDTHS[0]), widest), float(second))
+
+    steps = [0.08, *filter(None, [None if held else _SECOND_STEPS.get(start.name)])]
+    first = np.array([math.log(start.width), start.second][: len(steps)])
+    simplex = [first, *(first + np.diag(steps))]
+    found = optimize.minimize(
+        lambda point: spectrum.misfit(core_of(model_at(point))),
+        first,
+        method="Nelder-Mead",
+        options={"initial_simplex": simplex, "fatol": 0.05, "xatol": 10, "maxfev": 20 * len(steps)},
+    )
+    return ModelFit(float(found.fun), model_at(found.x))

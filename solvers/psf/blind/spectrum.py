@@ -1,0 +1,119 @@
+"""How well a PSF explains a frame's power spectrum, by Whittle's likelihood.
+
+The power is modelled as scene · (|OTF|² + leak) + noise. The scene is a power law whose height may
+depend on the direction, so it cannot imitate a blur, which has a size. The leak stands for what
+was added after the blur, such as JPEG's blocks.
+"""
+
+import math
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.blur import fft
+from solvers.blur.smoothing import smooth
+from solvers.psf.blind.windows import Window
+
+_CELLS = 96  # along each axis of the spectrum
+_DIRECTIONS = 12
+_TAPERED = 0.15  # of the window, at each end
+_LOWEST = 0.025  # cycles per pixel; below it the scene's own sizes rule
+# Photographs have slopes near 2, and a lone edge or limb has 3. Steeper than that is blur.
+_SLOPE, _SLOPE_SCATTER, _STEEPEST = 2.3, 0.2, 3.0
+_LOG_LEAK, _LOG_LEAK_SCATTER, _MOST_LOG_LEAK = -9.0, 2.2, -4.5
+# No scene follows the model exactly, so more pixels soon add nothing, least of all at fine scales.
+_MODEL_VARIANCE = 3.0  # per cell, over the frequency in cycles per pixel
+_ENOUGH = 0.1  # a gain in the log-likelihood
+
+
+class PowerSpectrum:
+    def __init__(self, window: Window) -> None:
+        down, across = np.meshgrid(np.fft.fftfreq(_CELLS), np.fft.rfftfreq(_CELLS), indexing="ij")
+        frequency = np.hypot(down, across)
+        # The axes hold a camera's pattern noise.
+        self._used = used = (frequency > _LOWEST) & (down != 0) & (across != 0)
+        roughness = (4 - 2 * np.cos(2 * np.pi * down) - 2 * np.cos(2 * np.pi * across))[used]
+        power, samples = _gradient_power(window)
+        self._power, self._frequency = power[used] / roughness + 1e-30, frequency[used]
+        self._weights = 1 / (1 / samples + _MODEL_VARIANCE * self._frequency)
+        turn = np.arctan2(down, across)[used] / np.pi * _DIRECTIONS
+        gaps = (turn[:, None] - np.arange(_DIRECTIONS) + _DIRECTIONS / 2) % _DIRECTIONS
+        directions = np.maximum(1 - abs(gaps - _DIRECTIONS / 2), 0)
+        self._basis = np.column_stack([directions, -np.log(roughness) / 2])
+        # The unknowns: the log of the scene in each direction, its slope, the leak and the noise.
+        self._prior = np.diag([1] * _DIRECTIONS + [_SLOPE_SCATTER**-2, _LOG_LEAK_SCATTER**-2, 0])
+        self._prior[:_DIRECTIONS, :_DIRECTIONS] -= 1 / _DIRECTIONS
+        self._usual = np.array([0] * _DIRECTIONS + [_SLOPE, _LOG_LEAK, 0])
+        self._limits = np.array([np.inf] * _DIRECTIONS + [_STEEPEST, _MOST_LOG_LEAK, np.inf])
+
+    @property
+    def clear_cells(self) -> int:
+        """The number in which the power is far above that of the finest detail."""
+        return int(np.count_nonzero(self._power > 12 * self._finest_power()))
+
+    def misfit(self, kernel: Array) -> float:
+        """The negative log-likelihood, with the scene and the noise that suit this kernel best."""
+        passed = abs(fft.forward(fft.folded(kernel, (_CELLS, _CELLS))))[self._used] ** 2
+        heights = np.log(self._power / (passed + 1e-3)) - _SLOPE * self._basis[:, -1]
+        values = self._usual.copy()
+        values[:_DIRECTIONS] = np.median(heights[self._frequency < 3 * _LOWEST])
+        values[-1] = math.log(self._finest_power())
+        cost, model, shares = self._evaluate(values, passed)
+        for _ in range(30):
+            step = self._scoring_step(values, model, shares)
+            for length in (1, 0.3, 0.05):
+                trial = np.minimum(values - length * step, self._limits)
+                found = self._evaluate(trial, passed)
+                if found[0] < cost:
+                    break
+            else:
+                break
+            gain, values, (cost, model, shares) = cost - found[0], trial, found
+            if gain < _ENOUGH:
+                break
+        return cost
+
+    def _finest_power(self) -> float:
+        return float(np.median(self._power[self._frequency > 0.45]))
+
+    def _evaluate(self, values: Array, passed: Array) -> tuple[float, Array, tuple[Array, Array]]:
+        """With the model, and the shares of it that are not noise and that are the leak."""
+        scene = np.exp(self._basis @ values[:-2])
+        leak = scene * math.exp(values[-2])
+        seen = scene * passed + leak
+        model, offsets = seen + math.exp(values[-1]), values - self._usual
+        cost = self._weights @ (np.log(model) + self._power / model)
+        return cost + offsets @ self._prior @ offsets / 2, model, (seen / model, leak / model)
+
+    def _scoring_step(self, values: Array, model: Array, shares: tuple[Array, Array]) -> Array:
+        """Fisher's, with the unknowns that press on their limits held."""
+        slopes = np.column_stack([self._basis * shares[0][:, None], shares[1], 1 - shares[0]])
+        gradient = slopes.T @ (self._weights * (1 - self._power / model))
+        gradient += self._prior @ (values - self._usual)
+        damping = np.where((values >= self._limits) & (gradient < 0), 1e12, 1e-3)
+        curvature = (slopes.T * self._weights) @ slopes + self._prior + np.diag(damping)
+        step = np.linalg.solve(curvature, gradient)
+        return step / max(1, abs(step).max() / 2)
+
+
+def _gradient_power(window: Window) -> tuple[Array, float]:
+    """Averaged in cells, and how many independent values each has. Gradients leak far less."""
+    image = window.image.astype(np.float64)
+    slopes = np.diff(image, axis=0)[:, :-1], np.diff(image, axis=1)[:-1]
+    taper = np.outer(*map(_taper, slopes[0].shape))
+    if not window.known.all():
+        taper *= np.maximum(1 - 2 * smooth(1.0 - window.known, 2.5), 0)[1:, 1:] ** 2
+    per_cell = [math.ceil(length / _CELLS) | 1 for length in taper.shape]
+    power = np.zeros([_CELLS * each for each in per_cell])
+    for slope in slopes:
+        tapered = (slope - np.average(slope, weights=taper + 1e-30)) * taper
+        power += abs(np.fft.fft2(tapered, power.shape)) ** 2
+    centred = np.roll(power, [each // 2 for each in per_cell], (0, 1))
+    cells = centred.reshape(_CELLS, per_cell[0], _CELLS, per_cell[1]).mean(axis=(1, 3))
+    squares = np.sum(taper**2) + 1e-30
+    return cells[:, : _CELLS // 2 + 1] / squares, taper.sum() ** 2 / squares / _CELLS**2 + 1e-9
+
+
+def _taper(length: int) -> Array:
+    place = (np.arange(length) + 0.5) / length
+    return np.sin(np.pi / 2 * np.minimum(np.minimum(place, 1 - place) / _TAPERED, 1)) ** 2

@@ -1,0 +1,62 @@
+"""The PSFs that a frame is restored with, and where they came from."""
+
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.blur.psf import Psf
+from solvers.errors import InputError
+from solvers.notes import Notes
+
+AUTO, STARS, BLIND = "auto", "stars", "blind"
+
+
+def _no_stars() -> Array:
+    return np.empty((0, 2))
+
+
+@dataclass(frozen=True, eq=False)
+class ResolvedPsf:
+    psfs: tuple[Psf, ...]  # one for all planes, or one a plane; in the frame's row order
+    notes: Notes = ()
+    used: Array = field(default_factory=_no_stars)  # a row and a column for each star
+    rejected: Array = field(default_factory=_no_stars)
+    fwhm: float | None = None  # of the stars
+    flipped: bool = False  # the rows are in the opposite order to those of the file or model
+    model: str | None = None  # as `--psf` takes it, if one was fitted to the frame
+    confidence: str | None = None  # of a blind estimate
+    error: float = 0.0  # how far it may misplace an edge, in pixels
+
+    @property
+    def from_stars(self) -> bool:
+        return len(self.used) > 0
+
+    def for_plane(self, index: int) -> Psf:
+        return self.psfs[index if len(self.psfs) > 1 else 0]
+
+    def center(self, index: int = 0) -> tuple[int, int]:
+        """In the row order of the file or model, and in the image's pixels if rebinned."""
+        psf = self.for_plane(index)
+        return (upside_down(psf) if self.flipped else psf).center
+
+
+def upside_down(psf: Psf) -> Psf:
+    values = np.flip(psf.values, axis=(0, 2) if psf.values.ndim == 4 else 0)
+    row, column = psf.center
+    return Psf(np.ascontiguousarray(values), (psf.shape[0] - 1 - row, column), psf.notes)
+
+
+def rectangle(value: Any) -> tuple[int, ...] | None:
+    """A blind estimate's region, checked."""
+    if value is None:
+        return None
+    whole = isinstance(value, list | tuple) and all(isinstance(each, Integral) for each in value)
+    if whole and len(value) == 4 and 0 <= value[0] < value[1] and 0 <= value[2] < value[3]:
+        return tuple(min(int(each), 2**31) for each in value)
+    raise InputError(
+        "The PSF's region must be a first row and a later one, then a first column and a later "
+        "one, as whole numbers counted from 0."
+    )
