@@ -15,7 +15,7 @@ from deblur_gui.workspace import samples
 from deblur_gui.workspace.psfs import resolve_psf
 from solvers.errors import InputError
 from solvers.parameters import describe
-from solvers.psf.resolved import STARS
+from solvers.psf.resolved import AUTO, BLIND, STARS, ResolvedPsf
 from solvers.simulate.canvas import LARGEST_SCENE, SMALLEST_SCENE
 from solvers.simulate.observe import Degradation
 from solvers.simulate.scenes import SAMPLES, Sample
@@ -57,10 +57,10 @@ def simulate(
         raise InputError("Give either a sharp image or --scene NAME.")
     sample = None if scene is None else samples.find_sample(scene)
     source = options["psf"] or (sample.psf_model if sample else "")
-    if not source:
+    if not (source or sample):
         raise InputError("Give --psf a file, or a model such as airy:radius=4, to blur with.")
-    if source == STARS:
-        raise InputError("A sharp image has no blurred stars to measure: give a model or a file.")
+    if source in (AUTO, STARS, BLIND):
+        raise InputError("A sharp image has no blur to measure: give a model or a file.")
     named = ("psf_center", "oversample", "hdu")
     recipe = shared.recipe_from({"psf": source, **{name: options[name] for name in named}})
     degradation = _degradation(sample, shared.given_values(describe(Degradation), options))
@@ -74,7 +74,8 @@ def simulate(
         sharp = read_frame(str(image), recipe.hdu)
         psf = resolve_psf(sharp, recipe)
     else:
-        psf = resolve_psf(None, recipe)
+        psf = resolve_psf(None, recipe) if source else ResolvedPsf((sample.psf(),))
+        source = source or "the scene's own shake"
         sharp = Frame(sample.draw(size, psf.psfs[0].shape, degradation), str(scene))
     observed = samples.simulate(sharp, psf, degradation)
     history = [

@@ -5,6 +5,7 @@ from PySide6.QtWidgets import QScrollArea, QWidget
 
 from deblur_gui.widgets.fields import Fold, column
 from deblur_gui.widgets.notice import Notice, muted_label, plain_label
+from deblur_gui.widgets.wording import without_flags
 from deblur_gui.workspace.account import Account
 
 
@@ -22,6 +23,6 @@ class AccountView(QScrollArea):
 
     def tell(self, account: Account) -> None:
         self.headline.setText(account.headline)
-        self.warnings.show_message("\n\n".join(account.warnings), "warning")
-        self.details.setText("\n\n".join(account.details))
+        self.warnings.show_message(without_flags("\n\n".join(account.warnings)), "warning")
+        self.details.setText(without_flags("\n\n".join(account.details)))
         self.fold.setVisible(bool(account.details))

@@ -52,6 +52,8 @@ def _describe(recipe: Recipe) -> str:
         source = "from each frame's " + (
             "stars" if psf.star is None else "star at the place clicked"
         )
+    elif psf.is_of_the_frame:
+        source = "found in each frame"
     fixed = [
         f"{name.replace('_', ' ')} {rounded_text(value)}"
         for name in ("background", "gain", "read_noise", "sigma", "saturation")

@@ -81,7 +81,7 @@ class ComparisonBar(QWidget):
         remarks = [f"Runs {shown.start + 1} to {shown.stop} of {runs}"] if shown and paged else []
         remarks += ["Hide some runs to see residuals"] if crowded and runs else []
         if mode == "grid" and self._in_colour and self.plane.value() is None:
-            remarks.append("Profiles and stars are measured in green")
+            remarks.append("Profiles and stars use the green channel")
         self.remark.setText(" · ".join(remarks))
         self.back.setVisible(paged)
         self.forward.setVisible(paged)

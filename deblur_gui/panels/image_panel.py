@@ -18,7 +18,7 @@ from deblur_gui.widgets.fields import Choice, Fold, PathField, Rows, column, ord
 from deblur_gui.widgets.notice import Notice, muted_label
 from deblur_gui.widgets.parameter_form import ParameterForm, parameters_named
 from deblur_gui.widgets.pictures import EXCLUSION_COLOURS
-from deblur_gui.widgets.wording import counted, rounded_text
+from deblur_gui.widgets.wording import counted, rounded_text, without_flags
 from deblur_gui.workers.tasks import Task
 from deblur_gui.workspace.pipeline import surveys
 from deblur_gui.workspace.recipe import Recipe
@@ -43,14 +43,10 @@ def _summary(frame: Frame) -> str:
 
 
 def _figures(channels: list[dict[str, Any]]) -> str:
-    phrases = {
-        **({"background": "sky {}"} if len(channels) > 1 else {}),
-        "sigma": "σ {}",
-        "gain": "gain {}",
-        "read_noise": "read noise {} e⁻",
-        "saturation": "saturation {}",
-        "excluded_pixels": "{} px not fitted",
-    }
+    phrases = {"sigma": "σ {}", "gain": "gain {}", "read_noise": "read noise {} e⁻"}
+    phrases |= {"saturation": "saturation {}", "excluded_pixels": "{} px not fitted"}
+    if len(channels) > 1:  # three of each would be hard to read; the details have the rest
+        phrases = {"background": "sky {}", "sigma": "σ {}"}
     parts = ["In R, G, B:"] if len(channels) > 1 else []
     parts += ["smooth sky ·"] if channels[0]["background_model"] == "smooth" else []
     figures = [
@@ -193,7 +189,7 @@ class ImagePanel(RecipePanel):
         notes: list[str] = list(frame.notes) if frame else []
         if frame is not None and frame.planes > 1 and not frame.colour and recipe.plane is None:
             notes.append("Each plane is restored on its own: this is not 3-D deconvolution.")
-        self.file_notes.show_message("\n".join(notes), "info")
+        self.file_notes.show_message(without_flags("\n".join(notes)), "info")
         photograph = frame is not None and (frame.colour or frame.gamma_encoded)
         self.light_form.setVisible(photograph or recipe.linear_light)
         if self._survey_inputs() != self._surveyed_for:
@@ -235,7 +231,8 @@ class ImagePanel(RecipePanel):
         self.legend.setText(_legend(excluded))
         self.figures.setText(_figures(channels))
         self.figures.show()
-        self.notice.show_message("\n".join(of_weight(Weight.WARNING, notes)), "warning")
+        warnings = without_flags("\n".join(of_weight(Weight.WARNING, notes)))
+        self.notice.show_message(warnings, "warning")
         self.surveyed.emit(excluded)
 
     def _show_failure(self, reason: str) -> None:

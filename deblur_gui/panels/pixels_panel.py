@@ -32,6 +32,7 @@ class PixelsPanel(QWidget):
         self.source.setAccessibleName("Values of")
         self.source.setToolTip("The picture whose values are listed.")
         self.table = DataTable("Pixel values", sortable=False)
+        self.table.setSelectionBehavior(DataTable.SelectionBehavior.SelectItems)
         self.hint = muted_label("Point at a picture.")
         layout = column(self, self.magnifier, self.source, self.table, self.hint, margin=4)
         layout.setStretchFactor(self.magnifier, 1)
@@ -96,4 +97,4 @@ class PixelsPanel(QWidget):
         values = pyramid.planes[plane]
         self.table.set_rows([[row + 1, *values[row, xs].tolist()] for row in ys])
         self.table.fit_height(2 * _RADIUS + 1)
-        self.table.choose(ys.index(y), scroll=False)
+        self.table.setCurrentIndex(self.table.model().index(ys.index(y), xs.index(x) + 1))

@@ -1,39 +1,63 @@
-"""Choose a PSF, from a model, the frame's stars or a file, and see it at once."""
+"""Choose a PSF, from a model, the frame itself or a file, and see it at once."""
+
+import dataclasses
 
 import numpy as np
 from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QButtonGroup, QHBoxLayout, QWidget
 
 from deblur_gui.files.frame import Frame
-from deblur_gui.panels.psf_pages import FilePage, ModelPage, PsfPage, StarsPage
+from deblur_gui.panels.psf_pages import EstimatePage, FilePage, ModelPage, PsfPage, StarsPage
 from deblur_gui.panels.psf_preview import Portrait, PsfPreview, portray
 from deblur_gui.panels.recipe_panel import RecipePanel
 from deblur_gui.widgets.export_items import Offers
 from deblur_gui.widgets.fields import Fold, button, column, order_tabs
 from deblur_gui.widgets.notice import Notice, muted_label
+from deblur_gui.widgets.viewer_state import Region
 from deblur_gui.workers.tasks import Task
 from deblur_gui.workspace.beams import beam_in
-from deblur_gui.workspace.psfs import psf_inputs, resolve_psf
+from deblur_gui.workspace.psfs import psf_inputs, resolve_psf, source_of
 from deblur_gui.workspace.recipe import BEAM, PsfRecipe, Recipe
+from solvers.arrays import Array
 from solvers.notes import Weight, of_weight
 from solvers.psf.presets import is_model
-from solvers.psf.resolved import STARS, ResolvedPsf
+from solvers.psf.resolved import AUTO, BLIND, STARS, ResolvedPsf
+from solvers.run.control import Control
 
 _NO_STARS = np.empty((0, 2))
-_NONE_YET = "Choose the blur: a model, the frame's own stars, or a file."
+_NONE_YET = "Choose the blur: a model, the frame's own stars, an estimate, or a file."
+_AT_WORK = {
+    AUTO: "Looking for stars…",
+    STARS: "Measuring the stars…",
+    BLIND: "Estimating the blur from the frame's edges…",
+}
+_WATCH_MILLISECONDS = 120
 _PICKING = "Click a bright, lone, unsaturated star in the observed image."
 
 
+class _Trials:
+    """The worker puts each trial kernel here, and the designer looks now and then."""
+
+    def __init__(self) -> None:
+        self.control = Control()
+        self.latest: Array | None = None
+
+    def tell(self, kernel: Array) -> None:
+        self.control.checkpoint()
+        self.latest = kernel
+
+
 def _make(
-    frame: Frame | None, recipe: Recipe, psf: ResolvedPsf | None
+    frame: Frame | None, recipe: Recipe, psf: ResolvedPsf | None, trials: _Trials
 ) -> tuple[ResolvedPsf, Portrait]:
-    psf = psf or resolve_psf(frame, recipe)
+    psf = psf or resolve_psf(frame, recipe, trials.tell)
     return psf, portray(psf.psfs[0], top_down=frame is not None and frame.top_down)
 
 
 class PsfDesigner(RecipePanel):
     psf_changed = Signal(object)  # a ResolvedPsf; None while it is being made, or cannot be
     psf_failed = Signal(str)
+    save_requested = Signal()
     pick_requested = Signal(bool)
     stars_shown = Signal(object, object)  # the rows and columns of those used, and those rejected
 
@@ -44,11 +68,17 @@ class PsfDesigner(RecipePanel):
         self._inputs = psf_inputs(self.recipe)
         self._page: PsfPage | None = None
         self.model_page, self.stars_page, self.file_page = ModelPage(), StarsPage(), FilePage()
-        self._pages = (self.model_page, self.stars_page, self.file_page)
+        self.estimate_page = EstimatePage()
+        self._pages = (self.model_page, self.stars_page, self.estimate_page, self.file_page)
+        self.estimate_button = button("Estimate", "Estimate the blur of a frame without stars.")
+        self._trials = _Trials()
+        self._watching = QTimer(self, interval=_WATCH_MILLISECONDS)
         self.model_button = button("Model", "Design the PSF from a preset.")
         self.stars_button = button("Stars", "Measure the PSF from the frame's own stars.")
         self.file_button = button("File", "Read a measured or computed PSF from a file.")
-        self.beam_button = button("Beam", "Take the restoring beam that the header states.")
+        self.beam_button = button(
+            "The header's beam", "Take the restoring beam that the header states."
+        )
         self.beam_button.setCheckable(True)
         self.beam_button.hide()
         self.notice = Notice()
@@ -64,6 +94,11 @@ class PsfDesigner(RecipePanel):
         self._task.done.connect(self._take)
         self._task.failed.connect(self._refuse)
         self._task.failed.connect(self.psf_failed)
+        self._watching.timeout.connect(self._show_trial)
+        self.estimate_page.stop_button.clicked.connect(self._stop)
+        self.estimate_page.again_button.clicked.connect(self._request)
+        self.estimate_page.adjust_button.clicked.connect(self._adjust_model)
+        self.estimate_page.save_button.clicked.connect(self.save_requested)
         self.beam_button.clicked.connect(self._use_beam)
         self._sources.idClicked.connect(self._choose_source)
         self.stars_page.pick_button.toggled.connect(self._offer_picking)
@@ -77,13 +112,19 @@ class PsfDesigner(RecipePanel):
         self._sources = QButtonGroup(self, exclusive=False)
         row = QHBoxLayout()
         row.setSpacing(4)
-        for index, each in enumerate((self.model_button, self.stars_button, self.file_button)):
+        buttons = (self.model_button, self.stars_button, self.estimate_button, self.file_button)
+        for index, each in enumerate(buttons):
             each.setCheckable(True)
             self._sources.addButton(each, index)
             row.addWidget(each)
-        row.addWidget(self.beam_button)
         column(
-            self, *self._pages, self.notice, self.preview, self.warnings, self.fold
+            self,
+            self.beam_button,
+            *self._pages,
+            self.notice,
+            self.preview,
+            self.warnings,
+            self.fold,
         ).insertLayout(0, row)
         order_tabs(self)
 
@@ -102,6 +143,7 @@ class PsfDesigner(RecipePanel):
 
     def _forget_the_last_frame(self) -> None:
         self.file_page.set_value(PsfRecipe())
+        self.estimate_page.set_value(PsfRecipe())
         self.stars_page.marks.setChecked(False)
         self._hide_psf()
         self.recipe = Recipe()  # the frame's own comes next, and is shown whatever it is
@@ -116,7 +158,10 @@ class PsfDesigner(RecipePanel):
         """Show a stored PSF as that of the present frame and recipe, whose file may be gone."""
         self._soon.stop()
         self.psf = psf
-        self._task.request(_make, self._frame, self.recipe, psf)
+        self._task.request(_make, self._frame, self.recipe, psf, _Trials())
+
+    def set_box(self, box: Region) -> None:
+        self.estimate_page.set_box(box)
 
     def pick_star(self, row: float, column: float) -> None:
         if self._frame is None:
@@ -136,10 +181,12 @@ class PsfDesigner(RecipePanel):
         page: PsfPage | None
         if psf.source == STARS:
             page = self.stars_page
+        elif psf.source == BLIND:
+            page = self.estimate_page
         elif psf.is_file or (not psf.source and self._page is self.file_page):
             page = self.file_page
         else:
-            page = self.model_page if psf.source not in ("", BEAM) else None
+            page = self.model_page if psf.source not in ("", AUTO, BEAM) else None
         if page is not None:
             page.set_value(psf)
         self._show_page(page)
@@ -181,17 +228,53 @@ class PsfDesigner(RecipePanel):
             self.psf_changed.emit(None)
 
     def _request(self) -> None:
-        if not self.recipe.psf.source:
+        source = self.recipe.psf.source
+        if not source:
             self._refuse(_NONE_YET)
             return
-        if not is_model(self.recipe.psf.source):  # a model follows each key without a flicker
+        if not is_model(source):  # a model follows each key without a flicker
             self._hide_psf()
-        if self.recipe.psf.source == STARS:
-            self.notice.show_message("Measuring the stars…", "info")
-        self._task.request(_make, self._frame, self.recipe, None)
+        if source in _AT_WORK:
+            self.notice.show_message(_AT_WORK[source], "info")
+        self.estimate_page.show_state(None, busy=True)
+        self._trials = trials = _Trials()
+        self._task.request(
+            _make, self._frame, self.recipe, None, trials, interrupt=trials.control.cancel
+        )
+        self._watching.start()
+
+    def _show_trial(self) -> None:
+        kernel, self._trials.latest = self._trials.latest, None
+        if not self._task.busy or self._trials.control.cancelled:
+            self._watching.stop()
+        elif kernel is not None and self._frame is not None:
+            if self.recipe.psf.source == AUTO:
+                self._show_page(self.estimate_page)
+            self.notice.show_message(_AT_WORK[BLIND], "info")
+            self.preview.show_forming(kernel if self._frame.top_down else kernel[::-1])
+
+    def _stop(self) -> None:
+        self._task.cancel()
+        self.notice.show_message("Stopped. Estimate it again, or choose a model.", "info")
+        self.estimate_page.show_state(None, busy=False)
+        self._hide_psf()
+
+    def _adjust_model(self) -> None:
+        if self.psf is not None and self.psf.model:
+            self._edit(psf=PsfRecipe(self.psf.model))
+
+    def _name_the_source(self, psf: ResolvedPsf) -> None:
+        """`auto` becomes what it came to, without the PSF being made again."""
+        named = dataclasses.replace(self.recipe.psf, source=source_of(psf, self.recipe.psf))
+        self._inputs = psf_inputs(dataclasses.replace(self.recipe, psf=named))
+        self._edit(psf=named)
 
     def _take(self, made: tuple[ResolvedPsf, Portrait]) -> None:
         stored, (self.psf, portrait) = self.psf, made
+        self._name_the_source(made[0])
+        self.estimate_page.show_state(made[0], busy=False)
+        if made[0].model and self._page is not self.model_page:
+            self.model_page.set_value(PsfRecipe(made[0].model))
         self.notice.clear()
         self.preview.show_portrait(portrait)
         self.model_page.form.set_estimates({"size": portrait.psf.shape[0]})
@@ -205,6 +288,7 @@ class PsfDesigner(RecipePanel):
             self.psf_changed.emit(self.psf)
 
     def _refuse(self, reason: str) -> None:
+        self.estimate_page.show_state(None, busy=False)
         self.notice.show_message(reason, "info" if reason == _NONE_YET else "error")
         self._hide_psf()
         self.psf_changed.emit(self.psf)

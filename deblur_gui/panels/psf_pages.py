@@ -3,18 +3,20 @@
 import dataclasses
 from pathlib import Path
 
-from PySide6.QtCore import Signal
+from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
 from deblur_gui.widgets.fields import Choice, Fold, PathField, Rows, button, column, order_tabs
-from deblur_gui.widgets.notice import Notice, plain_tooltip
+from deblur_gui.widgets.notice import Notice, muted_label, plain_tooltip
 from deblur_gui.widgets.parameter_form import ParameterForm, Switch, parameters_named
+from deblur_gui.widgets.viewer_state import Region
 from deblur_gui.workspace.recipe import PsfRecipe
 from solvers.errors import InputError
 from solvers.parameters import Parameter, describe
-from solvers.psf.presets import PRESETS, format_model, read_model
-from solvers.psf.resolved import STARS
+from solvers.psf.presets import PRESETS, format_model, model_in_words, read_model
+from solvers.psf.resolved import BLIND, STARS, ResolvedPsf
 
+_BOX_MILLISECONDS = 600
 _CENTRE_HELP = (
     "The {} of the file's pixel that lies on the source, counted from 1. "
     "By default it is the peak, or the middle if there is no clear core."
@@ -114,6 +116,57 @@ class StarsPage(PsfPage):
     def _use_all(self) -> None:
         self.pick_button.setChecked(False)
         self.use_star(None)
+        self.changed.emit()
+
+
+class EstimatePage(PsfPage):
+    def __init__(self) -> None:
+        super().__init__()
+        self.box: Region = (0, 1, 0, 1)  # the viewers' yellow one
+        self._region: Region | None = None
+        self.summary = muted_label()
+        self.in_box = Switch("Use only the yellow box")
+        self.in_box.setToolTip("Put it on sharp edges in all directions, away from highlights.")
+        self.stop_button = button("Stop", "Stop estimating.")
+        self.again_button = button("Estimate", "Estimate the blur from the frame itself.")
+        self.adjust_button = button("Adjust", "Edit the estimated model by hand.")
+        self.save_button = button("Save…", "Save this PSF, to give it for other frames.")
+        buttons = QHBoxLayout()
+        buttons.setSpacing(4)
+        for each in (self.stop_button, self.again_button, self.adjust_button, self.save_button):
+            buttons.addWidget(each)
+        layout = column(self, self.summary, self.in_box)
+        layout.setSpacing(4)
+        layout.addLayout(buttons)
+        self._settling = QTimer(self, singleShot=True, interval=_BOX_MILLISECONDS)
+        self._settling.timeout.connect(self._read_box)
+        self.in_box.value_changed.connect(self._read_box)
+        self.show_state(None, busy=False)
+
+    def value(self) -> PsfRecipe:
+        return PsfRecipe(BLIND, region=self._region)
+
+    def set_value(self, psf: PsfRecipe) -> None:
+        self._region = psf.region
+        self.in_box.setChecked(psf.region is not None)
+
+    def set_box(self, box: Region) -> None:
+        self.box = box
+        if self.in_box.value() and self.isVisible():
+            self._settling.start()
+
+    def show_state(self, psf: ResolvedPsf | None, busy: bool) -> None:
+        self.stop_button.setVisible(busy)
+        self.again_button.setVisible(psf is None and not busy)
+        self.adjust_button.setVisible(psf is not None and psf.model is not None)
+        self.save_button.setVisible(psf is not None)
+        self.summary.setVisible(psf is not None and psf.confidence is not None)
+        if psf is not None:
+            blur = model_in_words(psf.model) if psf.model else "Camera shake"
+            self.summary.setText(f"{blur}. The estimate is {psf.confidence}.")
+
+    def _read_box(self) -> None:
+        self._region = self.box if self.in_box.value() else None
         self.changed.emit()
 
 

@@ -60,12 +60,18 @@ class _PsfPicture(QWidget):
     def show_portrait(self, portrait: Portrait | None) -> None:
         self.image = QImage()
         if portrait is not None:
-            step = 1 + max(portrait.picture.shape) // (8 * _SIDE)
-            rgb = _LEVELS.table()[_LEVELS.indices(portrait.picture[::step, ::step])]
-            height, width = rgb.shape[:2]
-            form = QImage.Format.Format_RGB888
-            self.image = QImage(rgb.tobytes(), width, height, 3 * width, form).copy()
-            self._marked = portrait.psf.values.ndim == 2
+            self.show_picture(portrait.picture, marked=portrait.psf.values.ndim == 2)
+        self.update()
+
+    def show_picture(self, picture: Array, marked: bool = False) -> None:
+        step = 1 + max(picture.shape) // (8 * _SIDE)
+        rgb = _LEVELS.table()[_LEVELS.indices(picture[::step, ::step])]
+        height, width = rgb.shape[:2]
+        form = QImage.Format.Format_RGB888
+        self.image, self._marked = (
+            QImage(rgb.tobytes(), width, height, 3 * width, form).copy(),
+            marked,
+        )
         self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -131,17 +137,28 @@ class PsfPreview(QWidget):
             layout.addWidget(plot, row, 1)
             layout.addWidget(caption, row, 1, top | right)
         layout.setColumnStretch(1, 1)
+        self._plotted = (self.profile, profile_caption, self.mtf, mtf_caption)
         theme.events.changed.connect(self._draw_curves)
         self.hide()
 
     def show_portrait(self, portrait: Portrait | None) -> None:
         self.portrait = portrait
+        self._show_plots(True)
         self.picture.show_portrait(portrait)
         self.setVisible(portrait is not None)
         if portrait is not None:
             height, width = portrait.psf.shape
             self.facts.setText(f"FWHM {rounded_text(portrait.fwhm, 3)} px\n{width} × {height} px")
         self._draw_curves()
+
+    def show_forming(self, kernel: Array) -> None:
+        """A trial kernel, top row first. Its plots would only flicker."""
+        side = max(kernel.shape) + 2
+        margins = [((side - n) // 2, (side - n + 1) // 2) for n in kernel.shape]
+        self.picture.show_picture(np.pad(kernel / kernel.max(), margins))
+        self.facts.clear()
+        self._show_plots(False)
+        self.show()
 
     def exports(self) -> Offers:
         if self.portrait is None:
@@ -150,6 +167,10 @@ class PsfPreview(QWidget):
         picture = Picture("PSF", self.portrait.picture, scale, top_down=True)
         profile, transfer = _plots(self.portrait)
         return {"PSF": Comparison([[picture]]), "PSF profile": profile, "MTF": transfer}
+
+    def _show_plots(self, shown: bool) -> None:
+        for widget in self._plotted:
+            widget.setVisible(shown)
 
     def _draw_curves(self) -> None:
         plots = _plots(self.portrait) if self.portrait else (None, None)

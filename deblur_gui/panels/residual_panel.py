@@ -20,7 +20,7 @@ from solvers.measure.verdict import Kind as Judged
 from solvers.measure.verdict import Verdict
 
 _TINTS: dict[Judged, Kind] = {
-    **dict.fromkeys((Judged.NOISE, Judged.SETTLED), "good"),
+    Judged.NOISE: "good",
     **dict.fromkeys((Judged.UNFINISHED, Judged.OVERFITTED), "warning"),
 }
 _INVITATION = "Run a method to see whether what it leaves over looks like noise."

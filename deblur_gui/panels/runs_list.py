@@ -155,5 +155,5 @@ def _account(run: Run) -> Account:
     if run.report is not None:
         return account_of(run.report)
     if not run.active and run.error is None:
-        return Account("This run has no result yet. Continue it, or remove it.")
+        return Account("This run has no result. Run ▸ Continue starts it again.")
     return Account(f"PSF: {psf_in_words(run.recipe.psf)}.")

@@ -24,7 +24,11 @@ _COLUMNS = {
     "x": Column("x", "The centroid's column, counted from 1.", 2),
     "y": Column("y", "The centroid's row, counted from 1.", 2),
     "magnitude": Column("Mag", "−2.5 log₁₀ of the flux. Click a heading to sort, or press S.", 2),
-    "flux": Column("Flux", "The light above the sky within the aperture, in data units."),
+    "flux": Column(
+        "Flux",
+        "The light above the sky within the aperture, in data units. "
+        "Restoring gathers the wings into it.",
+    ),
     "fwhm": Column("FWHM", "The full width at half maximum, in pixels.", 2),
     "peak": Column("Peak", "The brightest pixel above the sky, in data units."),
     "snr": Column("SNR", "The signal-to-noise ratio of the detection.", 1),
@@ -141,6 +145,8 @@ class OneStar(_Tab):
 
     def inspect(self, row: float, column: float) -> None:
         self.place = row, column
+        if self._results.isHidden():
+            self._invite("Measuring…")
         self._measure_now()
 
     def exports(self) -> Offers:

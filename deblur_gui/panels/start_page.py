@@ -76,7 +76,7 @@ class StartPage(QWidget):
             cards.addWidget(card, 1)
 
         sheet = QWidget()
-        sheet.setMaximumWidth(940)
+        sheet.setMaximumWidth(1180)
         title = theme.set_role(plain_label("Restore a blurred image"), "title")
         steps = muted_label("Open a frame, press Run, set the two sliders to taste, and save.")
         layout = column(sheet, title, steps)

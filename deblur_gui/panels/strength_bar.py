@@ -25,7 +25,7 @@ class _Slider:
     def __init__(self, title: str, help: str) -> None:
         self._help = help
         self.label, self.reading = plain_label(title), muted_label(wrap=False)
-        self.reading.setMinimumWidth(self.reading.fontMetrics().horizontalAdvance("sharpest"))
+        self.reading.setMinimumWidth(self.reading.fontMetrics().horizontalAdvance("no result") + 8)
         self.control = explained(QSlider(Qt.Orientation.Horizontal), title, help)
         self.control.setRange(0, _STEPS)
         self.control.setSingleStep(2)
@@ -54,7 +54,8 @@ class StrengthBar(QWidget):
             "Sharpness", "The width of stars in the result. To the left it is gentler."
         )
         self._denoise = _Slider(
-            "Noise reduction", "The share of the noise that is removed. Less keeps a natural grain."
+            "Noise reduction",
+            "Denoise: the share of the noise that is removed. Less keeps a grain.",
         )
         self.sharpness, self.denoise = self._sharpness.control, self._denoise.control
         self.original = button("Original", "Hold this, or the O key, to see the original in place.")
@@ -75,7 +76,7 @@ class StrengthBar(QWidget):
         self._strength, self._widest = strength, widest
         target, denoise = strength
         self._sharpness.show(
-            1 - target / widest, f"{target:.1f} px" if target else "sharpest", refusals[0]
+            1 - target / widest, f"FWHM {target:.1f} px" if target else "sharpest", refusals[0]
         )
         self._denoise.show(denoise, f"{denoise:.0%}", refusals[1])
 

@@ -167,7 +167,7 @@ def render(
             kinds = np.asarray(
                 Image.fromarray(kinds).resize((size[1], size[0]), Image.Resampling.NEAREST)
             )
-    rgb = _paint(shown, levels)
+    rgb = painted(shown, levels)
     rgb[np.isnan(shown).all(axis=0)] = masked
     if kinds is not None:
         rgb[kinds > 0] = np.array([masked, *EXCLUSION_COLOURS], np.uint8)[kinds[kinds > 0] - 1]
@@ -183,7 +183,7 @@ def render(
     )
 
 
-def _paint(planes: Array, levels: Levels) -> Array:
+def painted(planes: Array, levels: Levels) -> Array:
     if len(planes) == 1 or levels.is_diverging:
         plane = planes[0] if len(planes) == 1 else mean_of_channels(planes)
         return levels.table().take(levels.indices(plane), axis=0)

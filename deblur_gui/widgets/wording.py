@@ -62,3 +62,13 @@ def duration_text(seconds: float) -> str:
 
 def _short_exponent(text: str) -> str:
     return re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", text)
+
+
+def without_flags(text: str) -> str:
+    """A note names the command's option; the window has a setting of that name."""
+    return re.sub(r"(?<!\S)--(no-)?([a-z][a-z-]+)", _setting, text)
+
+
+def _setting(flag: re.Match[str]) -> str:
+    title = title_of(flag[2].replace("-", "_"))
+    return f"switching off “{title}”" if flag[1] else f"“{title}”:"

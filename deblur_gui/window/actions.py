@@ -35,6 +35,7 @@ COMMANDS = {
         "Save",
     ),
     "save_frame": Command("Save observed &frame…", "", "Save a sample or a simulated frame."),
+    "save_psf": Command("Save PSF…", "", "Save the PSF in use, to give it for other frames."),
     "export": Command(
         "&Export figure or table…",
         "Ctrl+E",
@@ -134,7 +135,7 @@ RUN_MENU = ("stop_one", "continue", "duplicate", "rename", "hide", "reuse", "rem
 # "-" is a separator, and "recent", "samples" and "sky" are submenus.
 _MENUS = {
     "&File": "open recent samples attach_truth close - save_result save_project save_project_as "
-    "save_frame export - load_recipe save_recipe - quit",
+    "save_frame save_psf export - load_recipe save_recipe - quit",
     "&Edit": "undo redo - copy_command copy_python - preferences",
     "&Run": f"run compare pause stop - keep {' '.join(RUN_MENU)} remove_all - "
     "next_run previous_run",

@@ -37,9 +37,9 @@ class Controller(QObject):
         self.display = Display(self, document, bench)
         self.view = ViewCommands(self, document, bench, commands, self.display)
         Adjuster(self, document, bench, self.display)
-        links = RecipeLinks(self, document, bench)
+        RecipeLinks(self, document, bench)
         self._runs = RunCommands(self, document, bench, commands)
-        self.saver = Saver(self, window, document, self.view.state)
+        self.saver = Saver(self, window, document, self.view.state, self.display.look)
         self.opener = Opener(self, window, document, self.saver)
         self.exporter = Exporter(self, window, document, bench, self.saver.suggestion)
         self.tools = Tools(self, window, document, self.opener)
@@ -51,8 +51,7 @@ class Controller(QObject):
         self.opener.recovered.connect(self.autosave.adopt)
         self._runs.refused.connect(window.complain)
         self.autosave.failed.connect(window.complain)
-        links.advised.connect(self._advise)
-        document.recipe_changed.connect(self._withdraw_advice)
+        bench.psf.save_requested.connect(commands["save_psf"].trigger)
         document.changed.connect(self._offer_commands)
         self.display.refreshed.connect(self._offer_commands)
         self.display.refreshed.connect(self.status.refresh)
@@ -116,17 +115,8 @@ class Controller(QObject):
         if self.document.opened is not None:
             session = self.document.session
             wanted |= self._runs.availability() | self.saver.availability()
-            wanted["simulate"] = session.psf is not None
+            wanted["simulate"] = wanted["save_psf"] = session.psf is not None
             name = session.path.name if session.path else session.frame.name
             title = f"{name}{' •' if session.unsaved else ''} – {title}"
         window.commands.enable(wanted, others=self.document.opened is not None)
         window.setWindowTitle(title)
-
-    @Slot(str)
-    def _advise(self, advice: str) -> None:
-        self._window.banner.tell(advice, "info")
-
-    @Slot()
-    def _withdraw_advice(self) -> None:
-        if self._window.banner.notice.kind == "info":
-            self._window.banner.dismiss()

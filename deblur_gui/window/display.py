@@ -13,7 +13,7 @@ from deblur_gui.panels.profile import Trace
 from deblur_gui.panels.runs_table import RunRow
 from deblur_gui.panels.trials import Subject
 from deblur_gui.widgets import theme
-from deblur_gui.widgets.levels import diverging
+from deblur_gui.widgets.levels import Levels, diverging
 from deblur_gui.widgets.pictures import PyramidCache
 from deblur_gui.widgets.tile import View
 from deblur_gui.window.document import Document
@@ -55,6 +55,10 @@ class Display(QObject):
             bench.table.run_selected,
         ):
             chooser.connect(document.select)
+
+    def look(self) -> tuple[Levels, int | None]:
+        gallery = self.gallery()
+        return gallery.levels, gallery.plane
 
     def gallery(self) -> Gallery:
         panel = self._bench.levels

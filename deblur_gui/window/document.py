@@ -29,7 +29,6 @@ class Opened:
     wcs: WCS | None
     sky: SkyPositions | None
     view: dict[str, Any] = field(default_factory=dict)
-    psf_is_a_guess: bool = False
     excluded: Array | None = None  # an `Exclusion` for each pixel of the surveyed plane
     unlinked: Distribution | None = None  # of a colour frame
     earlier_psf: PsfRecipe | None = None  # the last frame's, if it may suit this one
@@ -115,7 +114,6 @@ class Document(QObject):
     @Slot(object)
     def set_recipe(self, recipe: Recipe) -> None:
         if self.opened is not None and recipe != self.session.recipe:
-            self.opened.psf_is_a_guess &= recipe.psf == self.session.recipe.psf
             self.session.recipe = recipe
             self.session.touch()
             self.recipe_changed.emit()

@@ -12,13 +12,11 @@ from deblur_gui.files.read import IMAGE_SUFFIXES, TEXT_SUFFIXES, read_frame
 from deblur_gui.widgets.levels import Distribution
 from deblur_gui.window.dialogs import ask_to_open
 from deblur_gui.window.document import Document, Opened
-from deblur_gui.window.recipe_links import STAND_IN_ADVICE, STAND_IN_PSF
 from deblur_gui.window.recovery import RecoverySlot
 from deblur_gui.window.saving import PROJECT_SUFFIX, Saver
 from deblur_gui.window.shell import Shell
 from deblur_gui.workers.tasks import Task
 from deblur_gui.workspace.account import psf_in_words
-from deblur_gui.workspace.beams import beam_in
 from deblur_gui.workspace.coordinates import SkyPositions
 from deblur_gui.workspace.planes import Planes, read_input
 from deblur_gui.workspace.recipe import BEAM, PsfRecipe, Recipe, load_recipe
@@ -26,7 +24,7 @@ from deblur_gui.workspace.samples import open_sample
 from deblur_gui.workspace.session.project import is_project, load_project
 from deblur_gui.workspace.session.session import Session
 from solvers.arrays import Array
-from solvers.psf.resolved import STARS
+from solvers.psf.resolved import AUTO
 from solvers.settings import Settings
 
 _FIRST_SETTINGS = Settings(target_fwhm="auto")
@@ -117,8 +115,6 @@ class Opener(QObject):
                 self._window.show_recent()
             if opened.earlier_psf is not None:
                 self._offer(opened.earlier_psf)
-            elif opened.session.recipe.psf is STAND_IN_PSF:
-                self._window.banner.tell(STAND_IN_ADVICE, "info")
 
         self._saver.when_nothing_is_lost(show)
 
@@ -202,15 +198,10 @@ def _read_file(path: Path, psf: str | None, before: Session | None) -> Opened:
     frame = read_input(path, Recipe())
     if psf:
         return _prepare(Session(frame, Recipe(_FIRST_SETTINGS, PsfRecipe(psf)).absolute()))
-    if beam_in(frame) is not None:
-        return _prepare(Session(frame, Recipe(_FIRST_SETTINGS, PsfRecipe(BEAM))))
-    starless = frame.gamma_encoded or min(frame.shape) == 1
-    first = STAND_IN_PSF if starless else PsfRecipe(STARS)
-    opened = _prepare(Session(frame, Recipe(_FIRST_SETTINGS, first)))
-    opened.psf_is_a_guess = not starless
+    opened = _prepare(Session(frame, Recipe(_FIRST_SETTINGS, PsfRecipe(AUTO))))
     if before is not None and before.frame.source and before.frame.shape == frame.shape:
         kept = before.recipe.psf  # most likely this is the next frame from the same instrument
-        if kept.source not in ("", STARS, BEAM) and kept != STAND_IN_PSF:
+        if not (kept.is_of_the_frame or kept.source == BEAM):
             opened.earlier_psf = kept
     return opened
 

@@ -1,22 +1,14 @@
 """Keeps the Image, PSF and Solver panels and the session's recipe in step."""
 
-from dataclasses import replace
-
-from PySide6.QtCore import QObject, Signal, Slot
+from PySide6.QtCore import QObject, Slot
 
 from deblur_gui.window.document import Document
 from deblur_gui.window.workbench import Workbench
-from deblur_gui.workspace.recipe import PsfRecipe
 from solvers.arrays import Array
 from solvers.psf.resolved import ResolvedPsf
 
-STAND_IN_PSF = PsfRecipe("gaussian:fwhm=3")
-STAND_IN_ADVICE = "The PSF is only a stand-in: set its shape and width to match the blur."
-
 
 class RecipeLinks(QObject):
-    advised = Signal(str)
-
     def __init__(self, parent: QObject, document: Document, bench: Workbench) -> None:
         super().__init__(parent)
         self._document, self._bench = document, bench
@@ -28,7 +20,7 @@ class RecipeLinks(QObject):
         document.truth_attached.connect(self._show_session)
         document.recipe_changed.connect(self._show_recipe)
         bench.psf.psf_changed.connect(self._take_psf)
-        bench.psf.psf_failed.connect(self._replace_guess)
+        bench.marks.region_changed.connect(lambda: bench.psf.set_box(bench.marks.region))
         bench.psf.stars_shown.connect(bench.marks.set_psf_stars)
         bench.image.surveyed.connect(self._take_survey)
 
@@ -57,13 +49,6 @@ class RecipeLinks(QObject):
             self._document.session.psf = psf
             self._bench.image.set_psf(psf)
             self._document.changed.emit()
-
-    @Slot()
-    def _replace_guess(self) -> None:
-        document = self._document
-        if document.opened is not None and document.opened.psf_is_a_guess:
-            document.set_recipe(replace(document.session.recipe, psf=STAND_IN_PSF))
-            self.advised.emit(f"This frame has too few stars to measure. {STAND_IN_ADVICE}")
 
     @Slot(object)
     def _take_survey(self, excluded: Array | None) -> None:

@@ -69,7 +69,9 @@ class RunCommands(QObject):
     def _start(self, methods: tuple[str, ...]) -> None:
         session = self._document.session
         if not session.recipe.psf.source:
-            self.refused.emit("Choose a PSF first, on the left: a model, the stars or a file.")
+            self.refused.emit(
+                "Choose a PSF first, on the left: a model, the stars, an estimate or a file."
+            )
             return
         runs = [Run(with_method(session.recipe, each), session.psf) for each in methods]
         session.add(runs, "run" if len(runs) == 1 else "compare")
@@ -107,8 +109,12 @@ class RunCommands(QObject):
 
     @Slot()
     def _ask_to_continue(self) -> None:
-        if entry := self._document.selected:
-            suggestion = max(entry.run.iterations, 10)
+        if (entry := self._document.selected) and entry.run.report is None:
+            self._document.session.change(entry.key, "continue", run=entry.run.restarted())
+            self._document.settle_runs()
+        elif entry and entry.run.report:
+            left = (entry.run.report.get("planned_iterations") or 0) - entry.run.iterations
+            suggestion = left if left > 0 else max(entry.run.iterations, 10)
             ask_for_iterations(self._bench, suggestion, partial(self._continue, entry.key))
 
     def _continue(self, key: int, more: int) -> None:

@@ -6,14 +6,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from PySide6.QtCore import QObject, Signal, Slot
 
+from deblur_gui.files.frame import Frame
 from deblur_gui.files.source import stem_of
 from deblur_gui.files.write import OUTPUT_FORMATS, check_output, write_frame
+from deblur_gui.widgets.levels import Levels
+from deblur_gui.widgets.pictures import painted
 from deblur_gui.window.dialogs import ask_about_unsaved, ask_to_save
 from deblur_gui.window.document import Document
 from deblur_gui.window.shell import Shell
 from deblur_gui.workers.task_queue import TaskQueue
+from deblur_gui.workspace.psfs import psf_frame
 from deblur_gui.workspace.recipe import save_recipe
 from deblur_gui.workspace.report import save_outcome
 from deblur_gui.workspace.session.project import Project, save_project
@@ -26,15 +31,28 @@ _IMAGE_KINDS = {
     f"{each.title} ({' '.join(f'*{suffix}' for suffix in each.suffixes)})": each.suffixes[0]
     for each in OUTPUT_FORMATS
 } | {_TIFF_16: ".tif"}
+_AS_ON_SCREEN = "PNG, stretched as on screen (*.png)"
+_RESULT_KINDS = dict([next(iter(_IMAGE_KINDS.items())), (_AS_ON_SCREEN, ".png")]) | _IMAGE_KINDS
+_NOT_STRETCHED = (
+    "It has the frame's own values, which may look dark in a viewer: for the look on screen, "
+    "choose the type “PNG, stretched as on screen”."
+)
 
 
 class Saver(QObject):
     gave_up = Signal()
 
     def __init__(
-        self, parent: QObject, window: Shell, document: Document, view: Callable[[], dict[str, Any]]
+        self,
+        parent: QObject,
+        window: Shell,
+        document: Document,
+        view: Callable[[], dict[str, Any]],
+        look: Callable[[], tuple[Levels, int | None]],
     ) -> None:
+        """`look` gives the levels and the plane that are on show."""
         super().__init__(parent)
+        self._look = look
         self._window, self._document, self._view = window, document, view
         self.queue = TaskQueue(self)
         self._awaited: dict[Run, Callable[[], None]] = {}  # pictures to save once they are made
@@ -45,6 +63,7 @@ class Saver(QObject):
             "save_project_as": self._save_project_as,
             "save_result": self._save_result,
             "save_frame": self._save_frame,
+            "save_psf": self._save_psf,
             "save_recipe": self._save_recipe,
         }.items():
             window.commands[name].triggered.connect(respond)
@@ -129,20 +148,32 @@ class Saver(QObject):
         elif run.previous is not None:
             run = run.adjusted(run.strength)  # the list's own may be undone meanwhile
 
-        def write(path: Path, bits: int | None) -> None:
+        def saved() -> None:
+            if viewed is None:
+                session.saved_run = entry.run
+                self._document.changed.emit()
+
+        def write(path: Path, kind: str) -> None:
             def save() -> list[str]:
                 outcome = run.outcome(session.frame)
-                return save_outcome(path, outcome, overwrite=True, inputs=inputs, bits=bits)
+                if kind == _AS_ON_SCREEN:
+                    picture = _as_on_screen(outcome.frame, levels, plane)
+                    return write_frame(path, picture, overwrite=True, inputs=inputs)
+                bits = _bits(path, kind)
+                warnings = save_outcome(path, outcome, overwrite=True, inputs=inputs, bits=bits)
+                is_dark = levels.stretch != "linear" and path.suffix.lower() == ".png"
+                return warnings + [_NOT_STRETCHED] * is_dark
 
-            inputs = session.inputs
+            inputs, (levels, plane) = session.inputs, self._look()
+            then = None if kind == _AS_ON_SCREEN else saved
             if run.active:
                 self._window.statusBar().showMessage(f"Preparing {path.name}…")
-                self._awaited[run] = partial(self._write, path, save)
+                self._awaited[run] = partial(self._write, path, save, then)
                 self._document.pool.start(run, session.frame)
             else:
-                self._write(path, save)
+                self._write(path, save, then)
 
-        self._ask_where(f"Save the result of {name}", f"-{name}", write)
+        self._ask_where(f"Save the result of {name}", f"-{name}", _RESULT_KINDS, write)
 
     @Slot(object)
     def _write_awaited(self, run: Run) -> None:
@@ -161,17 +192,29 @@ class Saver(QObject):
         self._ask_where(
             "Save the observed frame",
             "-observed",
-            lambda path, bits: self._write(path, partial(save, path, bits=bits)),
+            _IMAGE_KINDS,
+            lambda path, kind: self._write(path, partial(save, path, bits=_bits(path, kind))),
         )
 
-    def _ask_where(self, title: str, ending: str, then: Callable[[Path, int | None], None]) -> None:
+    @Slot()
+    def _save_psf(self) -> None:
+        session = self._document.session
+        if (psf := session.psf) is not None:
+            frame = psf_frame(psf, session.frame.top_down)
+            save = partial(write_frame, frame=frame, history=psf.notes, inputs=session.inputs)
+            kinds = dict([next(iter(_IMAGE_KINDS.items()))])  # only FITS keeps its centre
+            self._ask_where(
+                "Save the PSF",
+                "-psf",
+                kinds,
+                lambda path, _: self._write(path, partial(save, path, overwrite=True)),
+            )
+
+    def _ask_where(
+        self, title: str, ending: str, kinds: dict[str, str], then: Callable[[Path, str], None]
+    ) -> None:
         """The dialog asks before a file is replaced."""
-
-        def chosen(path: Path, kind: str) -> None:
-            sixteen = kind == _TIFF_16 and path.suffix.lower() in (".tif", ".tiff")
-            then(path, 16 if sixteen else None)
-
-        ask_to_save(self._window, title, self.suggestion(f"{ending}.fits"), _IMAGE_KINDS, chosen)
+        ask_to_save(self._window, title, self.suggestion(f"{ending}.fits"), kinds, then)
 
     @Slot()
     def _save_recipe(self) -> None:
@@ -206,3 +249,23 @@ class Saver(QObject):
         self._window.banner.dismiss()
         self._window.statusBar().showMessage(f"Saving {path.name}…")
         self.queue.add(work, written)
+
+
+def _bits(path: Path, kind: str) -> int | None:
+    return 16 if kind == _TIFF_16 and path.suffix.lower() in (".tif", ".tiff") else None
+
+
+def _as_on_screen(frame: Frame, levels: Levels, plane: int | None) -> Frame:
+    one = plane is not None and frame.planes > 1
+    channels = np.moveaxis(
+        painted(frame.pixels[plane, None] if one else frame.pixels, levels), -1, 0
+    )
+    in_colour = bool((channels != channels[0]).any())
+    return Frame(
+        channels if in_colour else channels[0],
+        top_down=frame.top_down,
+        colour=in_colour,
+        gamma_encoded=True,
+        stored_dtype="uint8",
+        white=255,
+    )

@@ -80,7 +80,9 @@ class Status(QObject):
         for picture, residual in self._bench.comparison.readable():
             if value := _value(picture, row, column):
                 sigmas = residual and _value(residual, row, column, digits=2)
-                parts.append(f"{picture.title} {value}" + (f" ({sigmas}σ)" if sigmas else ""))
+                parts.append(
+                    f"{picture.title} {value}" + (f" (residual {sigmas}σ)" if sigmas else "")
+                )
         if opened.excluded is not None and opened.excluded[row, column]:
             parts.insert(1, f"not fitted: {Exclusion(opened.excluded[row, column]).words}")
         self.readout.setText(_GAP.join(filter(None, parts)))

@@ -59,6 +59,7 @@ class ViewCommands(QObject):
         document.opened_changed.connect(self._start_view)
         document.truth_attached.connect(self._offer_true_error)
         document.recipe_changed.connect(self._follow_plane)
+        document.recipe_changed.connect(self._show_tools)
         bench.levels.changed.connect(self._tick_stretch)
         bench.marks.contrast_dragged.connect(bench.levels.set_contrast)
         bench.marks.clicked.connect(self._click)
@@ -193,7 +194,9 @@ class ViewCommands(QObject):
         page = (
             bench.lower_tabs.currentWidget() if self._commands["bottom_row"].isChecked() else None
         )
-        bench.marks.show_tools(cut=page is bench.plots, region=page in (bench.preview, bench.sweep))
+        for_the_psf = self._document.opened and self._document.session.recipe.psf.region
+        box = bool(for_the_psf) or page in (bench.preview, bench.sweep)
+        bench.marks.show_tools(cut=page is bench.plots and not box, region=box)
 
     @Slot()
     def _share_bounds(self) -> None:

@@ -9,7 +9,7 @@ from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from solvers.errors import InputError
 from solvers.parameters import alternatives
 from solvers.pipeline.inputs import fitted_to
-from solvers.psf.resolved import ResolvedPsf
+from solvers.psf.resolved import BLIND, ResolvedPsf
 from solvers.simulate.observe import Degradation, observe
 from solvers.simulate.scenes import SAMPLES, Sample
 
@@ -25,7 +25,7 @@ def find_sample(name: str) -> Sample:
 def open_sample(name: str) -> tuple[Frame, Recipe]:
     scene = find_sample(name).make()
     frame = Frame(scene.observed, name=name, format=SAMPLE_FORMAT, truth=scene.truth)
-    return frame, Recipe(psf=PsfRecipe(scene.psf_model))
+    return frame, Recipe(psf=PsfRecipe(BLIND if SAMPLES[name].blind else scene.psf_model))
 
 
 def simulate(frame: Frame, psf: ResolvedPsf, degradation: Degradation) -> Frame:

@@ -57,7 +57,7 @@ def _fill_moats(correction: Array, fit: SkyPicture) -> None:
     """Under a star's glare the data cannot show that the background is darker than the fit's."""
     background = fit.background
     dip = np.minimum(fit.picture + correction - background, 0)
-    visible = fit.sky.variance(np.maximum(background + fit.sky.problem.character.depth, 0))
+    visible = fit.sky.variance(fit.wide)  # not by the noisy background, whose dips would stay
     visible *= fit.share / fit.variance
     correction -= dip * (1 - np.minimum(visible, 1) ** 0.5)
 
@@ -70,7 +70,10 @@ def _keep_flux(correction: Array, fit: SkyPicture) -> None:
     width = fit.sky.problem.character.fwhm
     reach = _STAR_REACH * width
     noise = fit.sky.sigma * width / (math.pi * reach**2)  # of a star's flux, once that is smoothed
-    stars = np.maximum(fit.picture + correction - fit.background, 0)
+    # A dip of noise that the network has filled stands above the noisy background, and is no star.
+    under = np.maximum(fit.background, fit.wide - fit.sky.problem.character.depth)
+    stars = np.maximum(fit.picture + correction - under, 0)
+    del under
     clear = np.square(np.square(np.minimum(smooth(stars, reach) / (_CLEAR_STAR * noise), 99)))
     stars *= clear / (1 + clear)
     near = smooth(stars, reach, out=clear)

@@ -10,6 +10,7 @@ from solvers.measure.sampling import SIGMA_PER_MAD, PixelReader, bands, in_block
 
 _SITES = [np.s_[row::2, column::2] for row in (0, 1) for column in (0, 1)]
 _HOT_SIGMAS, _HOT_SHARPNESS = 4.5, 7.0
+_LIT_BESIDE = 2.0  # σ
 _CLEARLY_CLOSER = 4.0
 
 
@@ -45,6 +46,9 @@ def hot_sites(mosaic: Array) -> Array:
         beside = ndimage.correlate(light, around, mode="mirror")
         lone = (light > _HOT_SIGMAS * sigma) & (sigma > 0) & (light > _HOT_SHARPNESS * beside)
         lone &= light > 2 * ndimage.maximum_filter(light, footprint=around > 0, mode="mirror")
+        # Under a red star the other colours are faint, but clear of their noise.
+        lit = beside > _LIT_BESIDE * ndimage.uniform_filter(sigma, 2) / 8**0.5
+        lone &= ~lit | (light > 3 * _HOT_SHARPNESS * beside)
         hot[rows] = lone[rows.start - top : rows.stop - top]
     return hot
 

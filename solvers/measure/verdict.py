@@ -93,7 +93,10 @@ def verdict(planes: Sequence[Fitted], course: Course) -> Verdict:
     if excess <= _STRUCTURED:
         explanation = "What is left is the frame's noise, and the usual error of a PSF."
         return Verdict(Kind.NOISE, "Consistent with noise", explanation)
-    explanation = "Some structure is left, such as very faint light or the PSF's own error."
+    explanation = (
+        "The residual is above the noise, as it is in a crowded or bright frame, where no PSF is "
+        "exact. Judge the result by eye: stars should be round, without rings."
+    )
     return Verdict(Kind.SETTLED, "Little to gain from more iterations", explanation)
 
 

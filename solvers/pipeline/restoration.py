@@ -25,7 +25,7 @@ from solvers.run.history import copy_of, joint_error
 from solvers.run.presenter import Presenter
 from solvers.run.result import GroupResult, Result, Solution, StopReason
 from solvers.run.setup import Observation, build_problem
-from solvers.stops.choice import choose_stop, leading_plane
+from solvers.stops.choice import choose_stop, leading_plane, planned_count
 
 
 class Restoration:
@@ -104,7 +104,11 @@ class Restoration:
     def _drive(
         self, limit: int, stop: Stop, callback: Callback | None, began: float
     ) -> GroupResult:
-        driver = self._driver
+        driver, leading = (
+            self._driver,
+            self._observations[self._driver.planes.index(self._driver.leading)],
+        )
+        expected = min(limit, planned_count(leading.settings, leading.survey) or limit)
 
         def images(quick: bool) -> list[Array]:
             presenters = self._quick_presenters if quick else self._presenters
@@ -114,7 +118,7 @@ class Restoration:
             return list(map(Presenter.residual, self._presenters, driver.iterates))
 
         def report() -> object:
-            now = Progress(driver.iteration, limit, driver.history, images, residuals)
+            now = Progress(driver.iteration, expected, driver.history, images, residuals)
             return callback and callback(now)
 
         self._resumable = False

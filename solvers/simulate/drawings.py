@@ -1,5 +1,7 @@
 """Sharp scenes of made things, in photons and without a sky."""
 
+import math
+
 import numpy as np
 
 from solvers.arrays import Array
@@ -109,3 +111,39 @@ def _mirror_in_water(town: Array, shore: int, random: np.random.Generator) -> Ar
         above = town[shore + 2 * depth : shore + 2 * depth + 4].mean(axis=0)
         town[shore - depth] = random.uniform(0.4, 0.6) * np.interp(columns + ripple, columns, above)
     return town
+
+
+def regatta(size: int = 256, seed: int = 0) -> Array:
+    """Sailing boats by day, under hills and clouds."""
+    random, canvas = np.random.default_rng(seed), Canvas(size)
+    x, y = canvas.x, canvas.y
+    haze, ripples = clouds(len(x), random, 0.2, 3), clouds(len(x), random, 1.2, 20)
+    canvas.paint(y > 0, 0.5 - 0.15 * y + 0.2 * np.clip(haze - 0.4, 0, 1))
+    canvas.paint(y < 0.27 + 0.1 * haze[0] + 0.004 * ripples, 0.24 + 0.015 * ripples)
+    canvas.paint(
+        y < 0.05,
+        0.33 + 0.1 * y + 0.025 * np.repeat(ripples[:, : len(x) // 4 + 1], 4, 1)[:, : len(x)],
+    )
+    for water in np.linspace(0, -0.85, 9):
+        middle, height = 0.85 * math.sin(11 * water + seed + 1), 0.2 - 0.75 * water
+        along, up = (x - middle) / height, (y - water) / height
+        along -= random.uniform(-0.15, 0.15) * up
+        mainsail = (up > 0.16) & (along < -0.02) & (along > -0.42 * (1 - up) - 0.1 * up * (1 - up))
+        stripes = np.where((up * 7 % 1 < 0.25) & (random.random() < 0.5), 0.35, 1)
+        canvas.paint(mainsail & (up < 1), stripes * (0.95 + 0.5 * along))
+        canvas.paint((up > 0.13) & (along > 0.03) & (along < 0.4 * (0.85 - up)), 0.8 - 0.5 * along)
+        canvas.paint((abs(along) < 0.012) & (up > 0) & (up < 1.05), 0.06)
+        canvas.paint(
+            (up > -0.03) & (up < 0.09) & (abs(along + 0.03) < 0.33 + up), random.uniform(0.03, 0.15)
+        )
+    return canvas.picture(peak=4e4)
+
+
+def hand_shake() -> Array:
+    """The path of a hand that drifts, turns and lingers, as a kernel."""
+    time = np.linspace(0, 1, 400)
+    path = np.array([6 * np.sin(4.2 * time) ** 2 + 3 * time, 14 * time - 3 * np.sin(7 * time)])
+    path -= path.mean(axis=1, keepdims=True)
+    rows, columns = np.exp(-0.5 * ((np.arange(-12, 13)[:, None] - path[:, None]) / 0.5) ** 2)
+    kernel = rows @ columns.T
+    return np.where(kernel > 1e-4 * kernel.max(), kernel, 0) / kernel.sum()

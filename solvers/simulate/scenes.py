@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from solvers.arrays import Array
+from solvers.blur.psf import Psf, as_psf
 from solvers.errors import InputError
 from solvers.psf.presets import parse_model
 from solvers.simulate import drawings, sky_objects
@@ -26,9 +27,15 @@ class Sample:
     title: str
     description: str
     sharp: Callable[..., Array]  # (size=256, seed=0) -> the picture, in photons, without a sky
-    psf_model: str
+    psf_model: str  # empty if no model describes it
     background: float
     boundary: str = "zero"
+    kernel: Callable[[], Array] | None = None  # in the place of a model
+    blind: bool = False  # it opens without its PSF
+
+    def psf(self) -> Psf:
+        values = self.kernel() if self.kernel else parse_model(self.psf_model)
+        return as_psf(values, (len(values) // 2, values.shape[1] // 2))
 
     def draw(self, size: int, psf_shape: tuple[int, ...], degradation: Degradation) -> Array:
         """A scene that goes on beyond the frame is drawn larger, since blurring trims it."""
@@ -41,7 +48,7 @@ class Sample:
         return self.sharp(size + margin, degradation.seed)
 
     def make(self, size: int = _SIZE, seed: int = 0) -> Scene:
-        psf = parse_model(self.psf_model)
+        psf = self.psf()
         photons = Degradation(
             "poisson", level=1.0, background=self.background, boundary=self.boundary, seed=seed
         )
@@ -72,11 +79,29 @@ SAMPLES = {
         background=100.0,
     ),
     "motion": Sample(
-        "Camera shake",
+        "Motion blur",
         "A town at night, smeared by a moving camera.",
         drawings.night_town,
         "motion:length=17,angle=25",
         background=100.0,
         boundary="free",
+    ),
+    "planet": Sample(
+        "Planet",
+        "No stars and no PSF: the seeing is estimated.",
+        sky_objects.ringed_planet,
+        "moffat:fwhm=5,beta=3",
+        background=50.0,
+        blind=True,
+    ),
+    "shake": Sample(
+        "Camera shake",
+        "Boats, by an unsteady hand whose path is estimated.",
+        drawings.regatta,
+        "",
+        background=100.0,
+        boundary="free",
+        kernel=drawings.hand_shake,
+        blind=True,
     ),
 }

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.simulate.canvas import check_size, clouds, coordinates
+from solvers.simulate.canvas import Canvas, check_size, clouds, coordinates
 
 _STARS = 470
 _FAINTEST, _BRIGHTEST = 4e3, 1e6
@@ -67,3 +67,23 @@ def nebula(size: int = 256, seed: int = 0) -> Array:
     scene[rows, cols] += np.geomspace(2e4, 1e5, 24)
     scene[size // 2, size // 2] += 1.2e5
     return scene
+
+
+def ringed_planet(size: int = 256, seed: int = 0) -> Array:
+    """A banded gas giant with storms, a shadow and divided rings."""
+    random, canvas = np.random.default_rng(seed), Canvas(size, angle=18)
+    x, y = canvas.x, canvas.y
+    across, ring = canvas.distance(0, 0, squash=1.08) / 0.38, canvas.distance(0, 0, 2.7) * 2.7
+    swirls = clouds(len(x), random, 0.5, 12)
+    bands = np.interp(y + 0.005 * swirls, np.linspace(-0.4, 0.4, 26), random.uniform(0.6, 1, 26))
+    storms = random.uniform((-0.25, 0.02), (0.25, 0.28), (5, 2))
+    for storm_x, storm_y in storms:
+        bands[canvas.distance(storm_x, storm_y, 1.7) < random.uniform(0.007, 0.018)] *= 1.3
+    edges = (0.5, 0.58, 0.6, 0.76, 0.765, 0.8, 0.805, 0.88, 0.885, 0.895, 0.9, 0.93)
+    rings = np.interp(
+        ring, edges, (0.1, 0.2, 0.6, 0.9, 0.03, 0.03, 0.6, 0.55, 0.1, 0.1, 0.5, 0.4), 0, 0
+    )
+    canvas.paint(rings > 0, rings * np.where(canvas.distance(0.07, 0.05) < 0.38, 0.05, 1))
+    canvas.paint(across < 1, bands * np.maximum(1 - across**2, 0) ** 0.2 * (1 + 0.02 * swirls))
+    canvas.paint((rings > 0) & (y < 0), rings)
+    return canvas.picture(peak=4e4)

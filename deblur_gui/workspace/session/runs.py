@@ -12,7 +12,7 @@ from deblur_gui.workspace.report import Outcome, Report, notes_in
 from deblur_gui.workspace.session.snapshots import Album
 from deblur_gui.workspace.session.strength import Basis, Strength, with_settings
 from solvers.arrays import Region
-from solvers.catalogue import quickly_drawn
+from solvers.catalogue import find, quickly_drawn
 from solvers.errors import InputError
 from solvers.notes import Notes
 from solvers.psf.resolved import ResolvedPsf
@@ -22,6 +22,7 @@ from solvers.run.result import Snapshot, StopReason
 
 # Snapshots may take this share of a solver's time, after a head start.
 _DISPLAY_SHARE = 0.04
+_SHARE_FOR_FEW_STEPS = 0.15  # a picture by `auto` costs as much as five of its forty steps
 _HEAD_START_SECONDS = 0.05
 # Up to this size they cost little, and one stall of the machine must not leave the slider empty.
 _UNRATIONED_PIXELS = 512 * 512
@@ -81,6 +82,7 @@ class Run:
         self._job: Job | None = None
         self._more = 0
         self._hold_until = -1  # a replay keeps its picture until it has caught up with it
+        self._first_step = math.inf
         self._elapsed = self._display_seconds = 0.0
         self._began = self._last_shown = -math.inf
 
@@ -177,11 +179,13 @@ class Run:
         self.fraction = progress.fraction
         now = time.perf_counter()
         self._elapsed = clock - self._began
+        self._first_step = min(self._first_step, clock)
         if progress.tiles > 1:
             self.tiles = (progress.tile + 1, progress.tiles)
         if progress.snapshot is None:
             return
-        allowance = _HEAD_START_SECONDS + _DISPLAY_SHARE * self._elapsed
+        share = _SHARE_FOR_FEW_STEPS if find(self.recipe.settings.method).render else _DISPLAY_SHARE
+        allowance = _HEAD_START_SECONDS + share * (clock - self._first_step)
         keep = self.tiles is None and self.album.wants(plane, iteration)
         if (rationed and self._display_seconds > allowance) or iteration == 0:
             return
@@ -206,6 +210,9 @@ class Run:
         """A new run that ends at an earlier iterate. Replaying gives it a true report."""
         return self._replay(snapshot.iteration, snapshot)
 
+    def restarted(self) -> "Run":
+        return Run(self.recipe, self.psf)
+
     def cut_short(self, iterations: int) -> "Run":
         return self._replay(iterations, None)
 
@@ -229,7 +236,7 @@ class Run:
             recipe = with_iterations(recipe, max(self.iterations, 1))
         run = Run(recipe, self.psf)
         self.basis = self.basis or Basis(self.latest.image, self.strength)
-        run.previous, run.basis, run.album = self.previous or self, self.basis, self.album.copy()
+        run.previous, run.basis, run.album = self.previous or self, self.basis, self.album
         run.latest, run.histories = self.latest, self.histories
         run.report, run.summary = self.report, self.summary
         return run

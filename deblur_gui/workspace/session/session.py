@@ -50,6 +50,7 @@ class Session:
         self.selected_key = entries[-1].key if entries else None
         self.path: Path | None = None  # of the project file
         self.truth_file: Path | None = None  # if the truth did not come with the frame
+        self.saved_run: Run | None = None  # the last whose result was saved
         self.revision = self.saved_revision = 0
         self._keys = itertools.count(max((entry.key for entry in entries), default=0) + 1)
         self._undo: list[_Step] = []
@@ -60,6 +61,8 @@ class Session:
         """A frame with no runs and no project is not work that could be lost."""
         if any(entry.run.active for entry in self.entries):
             return True  # it has gone on since it was saved
+        if self.path is None and [entry.run for entry in self.entries] == [self.saved_run]:
+            return False  # its one result is in a file, with its settings
         return self.revision != self.saved_revision and bool(self.entries or self.path)
 
     @property
@@ -148,8 +151,9 @@ class Session:
                 run.let_go()
                 if run.basis and not run.active and run.basis.job not in solved:
                     run.basis = None
-                run.album.set_budget(0 if run.active else spare)
-                spare -= run.album.size
+                if all(run.album is not each.album for each in listed):
+                    run.album.set_budget(0 if run.active else spare)
+                    spare -= run.album.size
 
     def _commit(self, title: str, entries: tuple[Entry, ...], selected: int | None) -> None:
         self._undo.append(_Step(title, self.entries, self.selected_key))

@@ -149,11 +149,16 @@ class SkyPicture:
         return self.seen_through_target(self._pixels)
 
     @lazy
-    def background(self) -> Array:
-        """The picture without the points and the narrowest blobs."""
+    def wide(self) -> Array:
+        """The fit without the points and the narrowest blobs, counted from the floor."""
         problem = self.sky.problem
         wide = self.sky.blobs.synthesise(self._coefficients, problem.new_scene(), wide_only=True)
-        return problem.blur.crop(wide) + self._faint - problem.character.depth
+        return problem.blur.crop(wide)
+
+    @lazy
+    def background(self) -> Array:
+        """The picture without them."""
+        return self.wide + self._faint - self.sky.problem.character.depth
 
     def seen_through_target(self, scene: Array) -> Array:
         return np.ascontiguousarray(self.sky.problem.blur.crop(through_target(scene, self.target)))

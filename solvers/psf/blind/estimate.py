@@ -26,7 +26,7 @@ from solvers.psf.blind.spectrum import PowerSpectrum
 from solvers.psf.blind.windows import CORE_SIDE, LEAST_SIDE, Window, informative_window
 from solvers.psf.presets import model_in_words
 
-_REACHES = (14, 28, 56, 112)  # of the blurs that the searches start from, in pixels
+_REACHES = (14, 20, 28, 40, 56, 112)  # of the blurs that the searches start from, in pixels
 _SPECTRUM_SIDE = 640
 _FEWEST_CELLS, _FEW_CELLS = 6, 60  # of the spectrum, that stand clear of the noise
 _SHARP = 1.6  # pixels; lenses and sensors leave any photograph this soft
@@ -35,6 +35,7 @@ _OF_A_SHARP_FRAME = 0.7  # the FWHM that it is given
 # In log-likelihood: what a free-form kernel gains by fitting the scene, and what its lack of
 # symmetry is worth, which no power spectrum sees. Searches that disagree count against it alike.
 _FREE_FORM_COST, _PER_UNLIKENESS, _ALIKE = 20.0, 400.0, 0.9
+_CLEAR_ASYMMETRY = 0.2  # more says no more
 _SHAKE_ERROR = 0.15  # pixels: a hand also turns the camera, so one kernel never fits a whole frame
 _CONFIDENCES = ("sure", "fairly sure", "unsure")
 _WIDTH_ERRORS, _DISAGREEMENTS = (0.035, 0.08), (0.05, 0.15)
@@ -66,7 +67,7 @@ def estimate_psf(
         )
     kernel, agreement = _free_form(whole, tell)
     best = fit_models(spectrum, trail := trail_like(kernel), tell)[0]
-    asymmetry = max(_ALIKE - likeness(kernel, kernel[::-1, ::-1]), 0)
+    asymmetry = np.clip(_ALIKE - likeness(kernel, kernel[::-1, ::-1]), 0, _CLEAR_ASYMMETRY)
     doubt = max(_ALIKE - agreement, 0)
     gain = best.misfit - spectrum.misfit(kernel) + _PER_UNLIKENESS * (asymmetry - doubt)
     if gain > _FREE_FORM_COST:

@@ -187,12 +187,11 @@ def test_bad_files_are_named_in_place_and_nothing_is_lost(user, frame_file, tmp_
     assert "result.bmp" in user.window.banner.notice.text()
 
 
-def test_a_frame_without_stars_gets_a_stand_in_psf_and_says_so(user, tmp_path, rng):
+def test_a_frame_without_detail_is_told_so(user, tmp_path, rng):
     np.save(tmp_path / "flat.npy", rng.normal(100, 1, (40, 40)))
     user.window.open_file(tmp_path / "flat.npy")
-    user.wait(lambda: user.document.opened and user.document.session.psf)
-    assert user.document.session.recipe.psf.source.startswith("gaussian")
-    assert "stand-in" in user.window.banner.notice.text()
+    user.wait(lambda: "no detail" in user.bench.psf.notice.text())
+    assert user.document.session.psf is None
 
 
 def test_preview_follows_the_settings_and_a_sweep_hands_its_value_back(user, frame_file):

@@ -6,7 +6,6 @@ import pytest
 from scipy.signal import fftconvolve
 
 from solvers.errors import InputError
-from solvers.psf.presets import parse_model
 from solvers.simulate.scenes import SAMPLES
 
 
@@ -15,7 +14,7 @@ def test_a_sample_is_its_truth_blurred_with_photon_noise(name):
     scene = SAMPLES[name].make(size=160)
     assert scene.observed.shape == scene.truth.shape == (160, 160)
     assert scene.truth.min() >= scene.background
-    psf = parse_model(scene.psf_model)
+    psf = SAMPLES[name].psf().values
     model, edge = fftconvolve(scene.truth, psf, "valid"), len(psf) // 2
     residual = (scene.observed[edge:-edge, edge:-edge] - model) / np.sqrt(model)
     assert residual.std() == pytest.approx(1, abs=0.04)
