@@ -56,10 +56,12 @@ class NoiseSpectrum(NamedTuple):
 
     def passed_by(self, power: Array, squared_frequency: Array) -> float:
         """The variance after a filter with this power, over that of white noise of variance 1."""
-        own = sum(
+        return float(np.sum(self.power(squared_frequency) * power) / np.sum(power))
+
+    def power(self, squared_frequency: Array) -> Any:
+        return sum(
             each * np.exp(-4 * math.pi**2 * s**2 * squared_frequency) for s, each in self.terms
         )
-        return float(np.sum(own * power) / np.sum(power))
 
     def at_scale(self, sigma: float) -> float:
         """The same for a Gaussian filter."""

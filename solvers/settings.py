@@ -100,6 +100,16 @@ class Settings:
     denoise: float = parameter(
         0.8, "The share of the noise that auto and multiscale remove.", low=0, high=1
     )
+    uncertainty: bool = parameter(
+        False, "Also give the result's 1σ noise, by restoring draws of the frame's own noise."
+    )
+    draws: int = parameter(
+        10,
+        "How many restorations the uncertainty comes from.",
+        low=3,
+        high=10_000,
+        only_with=("uncertainty", (True,)),
+    )
     precision: str = parameter(
         "single",
         "Single precision is about twice as fast and takes half the memory.",

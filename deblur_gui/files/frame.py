@@ -53,6 +53,7 @@ class Frame:
     mask: Array | None = None  # shaped like pixels; True where the file flags a pixel as bad
     hot: Array | None = None  # shaped like pixels; True where a mosaic's hot pixel was spread
     sigma_map: Array | None = None  # shaped like pixels; finite and positive
+    uncertainty: Array | None = None  # shaped like pixels; the 1σ noise of a result
     truth: Array | None = None  # shaped like pixels
     header: Header | None = None
     wcs_tables: tuple[ImageHDU, ...] = ()  # distortion look-up tables that the header refers to

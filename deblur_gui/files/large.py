@@ -15,7 +15,7 @@ from deblur_gui.files.contents import Choice, choose
 from deblur_gui.files.fits.checksums import chunks_of, signed, word_sum
 from deblur_gui.files.fits.headers import BLOCK
 from deblur_gui.files.fits.read import FitsImage, open_fits
-from deblur_gui.files.fits.write import primary_header, wcs_tables
+from deblur_gui.files.fits.write import error_header, primary_header, wcs_tables
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.source import explained, open_source, split_extension
 from deblur_gui.files.write import output_format
@@ -54,6 +54,7 @@ class LargeOutput:
         self._stream, self._start, self._dtype = stream, stream.tell(), dtype
         self._rows, self._columns = (1, *shape)[-2:]
         self._planes = math.prod(shape[:-2])
+        self.errors: LargeOutput | None = None  # its extension, for the same thread alone
         self._lock = threading.Lock()
 
     def write(self, values: Array, top: int, left: int, plane: int = 0) -> None:
@@ -112,21 +113,24 @@ def create_large(
     *,
     history: Sequence[str] = (),
     bits: int = 32,
+    with_errors: bool = False,
 ) -> Iterator[LargeOutput]:
     """A file with the header of `like`, which appears at `path` only if the block succeeds."""
     if output_format(path, bits).title != "FITS":
         raise InputError(f"An image restored in tiles is saved as plain FITS, not as {path}.")
     dtype = np.dtype(f">f{bits // 8}")
+    headers = [primary_header(like, shape, dtype, history)]
+    headers += [error_header(like, shape, dtype)] * with_errors
+    size, places, outputs = math.prod(shape) * dtype.itemsize, [], []
     with atomic_path(path) as partial, partial.open("rb+") as stream:
-        header = primary_header(like, shape, dtype, history)
-        start = stream.write(signed(header, 0))
-        output = LargeOutput(stream, shape, dtype)
-        size = math.prod(shape) * dtype.itemsize
-        end = stream.tell() + size + -size % BLOCK
-        stream.truncate(end)
-        stream.seek(end)
+        for header in headers:
+            places.append((stream.tell(), stream.tell() + stream.write(signed(header, 0))))
+            outputs.append(LargeOutput(stream, shape, dtype))
+            stream.seek(stream.truncate(stream.tell() + size + -size % BLOCK))
         stream.write(wcs_tables(like))
-        yield output
-        data_sum = word_sum(chunks_of(stream, start, size))
-        stream.seek(0)
-        stream.write(signed(header, data_sum))
+        outputs[0].errors = outputs[1] if with_errors else None
+        yield outputs[0]
+        for header, (begins, start) in zip(headers, places, strict=True):
+            data_sum = word_sum(chunks_of(stream, start, size))
+            stream.seek(begins)
+            stream.write(signed(header, data_sum))

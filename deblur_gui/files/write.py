@@ -92,7 +92,10 @@ def write_frame(
     check_output(path, overwrite, (frame.source, *inputs))
     writer = import_module(f"deblur_gui.files.{chosen.module}")
     with atomic_path(path) as partial, partial.open("wb") as stream:
-        return writer.write(stream, frame, history, bits)
+        warnings = writer.write(stream, frame, history, bits)
+    if frame.uncertainty is not None and "FITS" not in chosen.title:
+        warnings = [*warnings, f"{chosen.title} cannot hold the errors: save as FITS to keep them."]
+    return warnings
 
 
 def _same_file(path: Path, other: Path | str) -> bool:

@@ -30,6 +30,7 @@ class Exhibit:
     psf: View = field(default_factory=lambda: View("PSF"))
     runs: tuple[tuple[View, View], ...] = ()
     unit: str = "value"
+    second_unit: str = "residual (σ)"  # of each run's second view
 
     @property
     def given(self) -> list[View]:
@@ -147,7 +148,7 @@ class ComparisonPanel(QWidget):
         if page is not None:
             self.stacks = page.stacks
             if with_residuals:
-                self.residual_bar.set_levels(exhibit.runs[0][1].levels, "residual (σ)")
+                self.residual_bar.set_levels(exhibit.runs[0][1].levels, exhibit.second_unit)
         elif self.mode == "blink":
             view = exhibit.pictures[self._blink_index % len(exhibit.pictures)]
             self.stacks = [[replace(view, selected=False)]]

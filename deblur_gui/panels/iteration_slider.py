@@ -20,7 +20,7 @@ _WHY_NOT = (
 class IterationSlider(QWidget):
     scrubbed = Signal(object)  # a Snapshot, or None for the run's own result
 
-    def __init__(self, keep: QAction) -> None:
+    def __init__(self, keep: QAction, errors: QAction, significance: QAction) -> None:
         super().__init__()
         self._stops: list[Snapshot] = []
         self._latest: Snapshot | None = None
@@ -35,8 +35,11 @@ class IterationSlider(QWidget):
         self.slider.setPageStep(5)
         self.slider.valueChanged.connect(self._scrub)
         self.keep_button = action_button(keep)
-        self.keep_button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        layout = bar(self._name, self.slider, self.reading, self.keep_button, parent=self)
+        self.errors_button, self.significance_button = map(action_button, (errors, significance))
+        buttons = (self.keep_button, self.errors_button, self.significance_button)
+        for each in buttons:
+            each.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        layout = bar(self._name, self.slider, self.reading, *buttons, parent=self)
         layout.setContentsMargins(8, 0, 4, 2)
         layout.setSpacing(10)
         layout.setStretchFactor(self.slider, 1)

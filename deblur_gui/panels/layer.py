@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from solvers.arrays import Array
+from solvers.measure.star_errors import StarErrors
 
 
 @dataclass(frozen=True, eq=False)
@@ -10,6 +11,7 @@ class Layer:
     name: str
     colour: str
     image: Array  # not copied, so it must not change afterwards
+    star_errors: StarErrors | None = None
 
 
 def same_pixels(first: Array | None, second: Array | None) -> bool:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
@@ -31,9 +31,16 @@ class Trace:
     name: str
     ink: theme.Ink
     image: Array
+    sigma: Array | None = None
 
 
-Measured = tuple[Cut, list[tuple[Trace, Profile]]]
+class Taken(NamedTuple):
+    trace: Trace
+    profile: Profile
+    errors: Array | None  # averaged across the cut as if neighbours shared all their noise
+
+
+Measured = tuple[Cut, list[Taken]]
 
 
 class ProfilePanel(QWidget):
@@ -99,8 +106,14 @@ class ProfilePanel(QWidget):
     def _plot_of(self, measured: Measured, look: str) -> Plot:
         cut, profiles = measured
         curves = [
-            Curve(trace.name, _abscissa(cut, profile), profile.values, theme.ink(trace.ink, look))
-            for trace, profile in profiles
+            Curve(
+                trace.name,
+                _abscissa(cut, profile),
+                profile.values,
+                theme.ink(trace.ink, look),
+                error=errors,
+            )
+            for trace, profile, errors in profiles
         ]
         plot = Plot(_axis_title(cut), "value", curves, log_y=self.log.isChecked())
         if not curves:
@@ -156,7 +169,7 @@ class ProfilePanel(QWidget):
         """Move the viewers' crosshair to this place on the line; the values then follow it."""
         cut, profiles = self._measured
         if profiles:
-            profile = profiles[0][1]
+            profile = profiles[0].profile
             x = self.plot.getPlotItem().getViewBox().mapSceneToView(position).x()
             index = np.argmin(np.abs(_abscissa(cut, profile) - x))
             self._marks.set_cursor((float(profile.cols[index]), float(profile.rows[index])))
@@ -166,20 +179,29 @@ class ProfilePanel(QWidget):
         (cut, profiles), cursor = self._measured, self._marks.cursor
         self._needle.setVisible(cursor is not None and bool(profiles))
         if cursor is None or not profiles:
-            self.legend.set_entries([(theme.ink(t.ink), t.name, "") for t, _ in profiles])
+            self.legend.set_entries([(theme.ink(t.trace.ink), t.trace.name, "") for t in profiles])
             return
-        first = profiles[0][1]
+        first = profiles[0].profile
         index = np.argmin(np.hypot(first.cols - cursor[0], first.rows - cursor[1]))
         place = float(_abscissa(cut, first)[index])
         self._needle.setPen(theme.colour("disabled"))
         self._needle.setPos(place)
-        values = [(theme.ink(t.ink), t.name, rounded_text(p.values[index])) for t, p in profiles]
+        values = [(theme.ink(t.trace.ink), t.trace.name, _reading(t, int(index))) for t in profiles]
         letter = {"row": "x", "column": "y", "line": "at"}[cut.kind]
         self.legend.set_entries([("", f"{letter} {rounded_text(place)}", ""), *values])
 
 
 def _measure(cut: Cut, traces: Sequence[Trace]) -> Measured:
-    return cut, [(trace, _profile(trace.image, cut)) for trace in traces]
+    def taken(trace: Trace) -> Taken:
+        errors = None if trace.sigma is None else _profile(trace.sigma, cut).values
+        return Taken(trace, _profile(trace.image, cut), errors)
+
+    return cut, list(map(taken, traces))
+
+
+def _reading(taken: Taken, index: int) -> str:
+    error = "" if taken.errors is None else f" ± {rounded_text(taken.errors[index], 2)}"
+    return rounded_text(taken.profile.values[index]) + error
 
 
 def _profile(image: Array, cut: Cut) -> Profile:

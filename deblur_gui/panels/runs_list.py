@@ -138,6 +138,8 @@ class RunsList(QWidget):
 def _figures(run: Run) -> str:
     if run.error is not None:
         return "failed"
+    if run.active and run.draw is not None:
+        return "errors: draw {} of {}".format(*run.draw)
     if run.previous is not None:
         return "drawing…"
     if run.state not in (State.RUNNING, State.ENDED):

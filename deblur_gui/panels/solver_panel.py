@@ -18,7 +18,16 @@ from solvers.parameters import Parameter, describe
 from solvers.settings import Settings
 
 _EVERYDAY = ("target_fwhm", "denoise", "stop", "iterations")
-_EXPERT = ("subject", "tolerance", "boundary", "extension", "subtract_background", "precision")
+_EXPERT = (
+    "subject",
+    "tolerance",
+    "boundary",
+    "extension",
+    "subtract_background",
+    "precision",
+    "uncertainty",
+    "draws",
+)
 _NEEDS_TRUTH = "Stopping at the best iterate needs a truth, and this image has none."
 
 

@@ -128,7 +128,20 @@ def inspection_table(inspection: Inspection) -> Table:
         else [layer.name, *[None] * 6]
         for layer, star in inspection
     ]
-    return Table(["image", "fwhm", "peak", "flux", "x", "y", "aperture"], rows)
+    names = ["image", "fwhm", "peak", "flux", "x", "y", "aperture"]
+    errors = [errors_of(layer, star) for layer, star in inspection]
+    extra = list(next(filter(None, errors), {}))
+    return Table(
+        names + extra,
+        [[*row, *map(each.get, extra)] for row, each in zip(rows, errors, strict=True)],
+    )
+
+
+def errors_of(layer: Layer, star: StarMeasurement | None) -> dict[str, float]:
+    if layer.star_errors is None or star is None:
+        return {}
+    found = layer.star_errors.at(np.array([star.row]), np.array([star.col]), star.aperture)
+    return {name: float(values[0]) for name, values in found.items()}
 
 
 def profile_plot(inspection: Inspection, log: bool) -> Plot:
@@ -149,6 +162,8 @@ def star_table(field: StarField, layer: Layer) -> Table:
     magnitude = -2.5 * np.log10(np.where(flux > 0, flux, np.nan))
     columns = {"x": stars.col + 1, "y": stars.row + 1, "magnitude": magnitude}
     columns |= {"flux": flux, "fwhm": stars.fwhm, "peak": stars.peak, "snr": stars.snr}
+    if layer.star_errors is not None:
+        columns |= layer.star_errors.at(stars.row, stars.col, field.radius)
     if field.truth is not None and layer is not field.truth:
         matching = match_stars(stars, field.stars_of(field.truth))
         columns["true_magnitude"] = np.full(len(stars), np.nan)

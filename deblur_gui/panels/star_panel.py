@@ -91,6 +91,7 @@ def _alike(first: StarField | None, second: StarField | None) -> bool:
     if first.aperture != second.aperture:
         return False
     return (first.wcs is None) == (second.wcs is None) and all(
-        (one.name, one.colour) == (other.name, other.colour) and same_pixels(one.image, other.image)
+        (one.name, one.colour, one.star_errors) == (other.name, other.colour, other.star_errors)
+        and same_pixels(one.image, other.image)
         for one, other in zip(first.layers, second.layers, strict=True)
     )

@@ -1,5 +1,6 @@
 """The three views of a star field: one star, all the stars, and the comparison with a truth."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,9 +17,10 @@ from deblur_gui.widgets.fields import Choice, Rows, column
 from deblur_gui.widgets.notice import Notice, muted_label
 from deblur_gui.widgets.parameter_form import ParameterForm, Switch
 from deblur_gui.widgets.small_plot import SmallPlot
-from deblur_gui.widgets.wording import counted
+from deblur_gui.widgets.wording import counted, rounded_text
 from solvers.parameters import Parameter
 
+_NOISE_ALONE = "1σ, from the noise alone: not the blur that remains, nor the PSF's error."
 _COLUMNS = {
     "image": Column("Image"),
     "x": Column("x", "The centroid's column, counted from 1.", 2),
@@ -32,6 +34,11 @@ _COLUMNS = {
     "fwhm": Column("FWHM", "The full width at half maximum, in pixels.", 2),
     "peak": Column("Peak", "The brightest pixel above the sky, in data units."),
     "snr": Column("SNR", "The signal-to-noise ratio of the detection.", 1),
+    "flux_error": Column("± Flux", _NOISE_ALONE),
+    "x_error": Column("± x", _NOISE_ALONE, 3),
+    "y_error": Column("± y", _NOISE_ALONE, 3),
+    "fwhm_error": Column("± FWHM", _NOISE_ALONE, 3),
+    "found_percent": Column("Found", "The share of the draws in which it reappears.", 0, " %"),
     "true_magnitude": Column("True mag", "That of the matching true star; none if it is false.", 2),
     "ra": Column("RA (°)", "Right ascension, ICRS.", 5),
     "dec": Column("Dec (°)", "Declination, ICRS.", 5),
@@ -166,16 +173,30 @@ class OneStar(_Tab):
     def _show(self, measured: Inspection) -> None:
         self._inspection = measured
         table = star_field.inspection_table(measured)
-        self._fill(table, [layer.colour for layer, _ in measured], spare=("x", "y", "aperture"))
+        self._fill(table, [layer.colour for layer, _ in measured], spare=tuple(table.columns[4:]))
         self._show_centroid()
         self.table.fit_height(most_rows=6)
         self.form.set_estimates({"aperture": next((s.aperture for _, s in measured if s), None)})
         self._draw()
 
     def _show_centroid(self) -> None:
-        layer, star = self._inspection[self.table.chosen() or 0]
-        place = f"centroid x {star.col + 1:.2f}, y {star.row + 1:.2f}" if star else "no star here"
-        self.centroid.setText(f"{layer.name}: {place}")
+        with_errors = [at for at, (each, _) in enumerate(self._inspection) if each.star_errors]
+        chosen = self.table.chosen()
+        layer, star = self._inspection[max(with_errors, default=0) if chosen is None else chosen]
+        errors = star_field.errors_of(layer, star)
+        if star is None:
+            text = "no star here"
+        elif math.isfinite(errors.get("x_error", math.nan)):
+            text = (
+                f"x {star.col + 1:.2f} ± {errors['x_error']:.2g}, "
+                f"y {star.row + 1:.2f} ± {errors['y_error']:.2g}, "
+                f"flux {rounded_text(star.flux)} ± {rounded_text(errors['flux_error'], 2)}, "
+                f"FWHM {star.fwhm:.2f} ± {errors['fwhm_error']:.2g}; "
+                f"found in {errors['found_percent']:.0f}% of the draws"
+            )
+        else:
+            text = f"centroid x {star.col + 1:.2f}, y {star.row + 1:.2f}"
+        self.centroid.setText(f"{layer.name}: {text}")
 
     def _draw(self) -> None:
         self.plot.show_plot(star_field.profile_plot(self._inspection, self.log.value()))

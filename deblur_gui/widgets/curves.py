@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, Qt
-from PySide6.QtGui import QColor, QPainter, QPaintEvent
-from PySide6.QtWidgets import QGraphicsItem, QWidget
+from PySide6.QtGui import QColor, QPainter, QPainterPath, QPaintEvent
+from PySide6.QtWidgets import QGraphicsItem, QGraphicsPathItem, QWidget
 
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.export_items import Curve, Plot
@@ -29,6 +29,7 @@ class CurvePlot(ThemedPlot):
         self.shown: Plot | None = None
         self._smooth, self._labelled = smooth, labelled
         self._lines: list[pg.PlotCurveItem] = []
+        self._bands: list[QGraphicsPathItem] = []
         self._marks: list[pg.ScatterPlotItem] = []
 
     def steady_left_axis(self) -> None:
@@ -45,6 +46,7 @@ class CurvePlot(ThemedPlot):
             if axis.logMode != log:
                 axis.setLogMode(log)
         self._draw_lines(plot, [curve for curve in plot.curves if curve.style not in _SYMBOLS])
+        self._draw_bands(plot, [curve for curve in plot.curves if curve.error is not None])
         self._draw_marks(plot, [curve for curve in plot.curves if curve.style in _SYMBOLS])
         if plot.x_range is not None:
             box.setXRange(*_scaled(plot.x_range, plot.log_x), padding=self.margin)
@@ -67,6 +69,22 @@ class CurvePlot(ThemedPlot):
             line.setData(x, y, connect="finite", pen=pen, antialias=len(x) < _MANY_POINTS)
         for line in self._lines[len(curves) :]:
             line.setData([], [])
+
+    def _draw_bands(self, plot: Plot, curves: list[Curve]) -> None:
+        while len(self._bands) < len(curves):
+            self._bands.append(band := QGraphicsPathItem())
+            band.setPen(Qt.PenStyle.NoPen)
+            band.setZValue(-1)
+            self.getPlotItem().getViewBox().addItem(band, ignoreBounds=True)
+        for band, curve in zip(self._bands, curves, strict=False):
+            (x, low), (back, high) = (_outline(edge, plot) for edge in plot.band(curve))
+            x, y = np.append(x, back[::-1]), np.append(low, high[::-1])
+            colour = QColor(curve.colour)
+            colour.setAlpha(90)
+            band.setBrush(colour)
+            band.setPath(pg.arrayToQPath(x[np.isfinite(y)], y[np.isfinite(y)]))
+        for band in self._bands[len(curves) :]:
+            band.setPath(QPainterPath())
 
     def _draw_marks(self, plot: Plot, curves: list[Curve]) -> None:
         while len(self._marks) < len(curves):

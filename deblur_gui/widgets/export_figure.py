@@ -59,6 +59,10 @@ def draw_plot(plot: Plot, width_mm: float) -> Figure:
     named = {}
     for curve in plot.curves:
         (line,) = axes.plot(*plot.points(curve), color=_ink(curve), **_LOOKS[curve.style])
+        if edges := [plot.points(each) for each in plot.band(curve)]:
+            (x, low), (_, high) = edges
+            step: Any = "mid" if curve.style == "steps" else None
+            axes.fill_between(x, low, high, step=step, color=_ink(curve), alpha=0.25, linewidth=0)
         if curve.name:
             named[line] = curve.name
     anything = any(np.isfinite(line.get_xydata()).all(axis=1).any() for line in axes.lines)

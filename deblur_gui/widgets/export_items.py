@@ -1,7 +1,7 @@
 """What can be exported, as plain records that know nothing of the screen."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -17,6 +17,7 @@ class Curve:
     y: Array | Sequence[float]
     colour: str
     style: Literal["line", "steps", "dashed", "points", "stars"] = "line"
+    error: Array | None = None  # drawn as a band
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,13 @@ class Plot:
         if self.log_y and self.y_range and self.y_range[0] > 0:
             y = np.maximum(y, self.y_range[0] / 10)  # a fall to zero runs off the bottom
         return _showable(x, self.log_x), _showable(y, self.log_y)
+
+    def band(self, curve: Curve) -> list[Curve]:
+        """The lower and the upper edge, if it has errors."""
+        if curve.error is None:
+            return []
+        y = np.asarray(curve.y, dtype=float)
+        return [replace(curve, y=y + sign * curve.error, error=None) for sign in (-1, 1)]
 
 
 def _showable(values: Array, log: bool) -> Array:
@@ -97,7 +105,14 @@ def history_table(histories: Mapping[str, History]) -> Table:
 
 def plot_table(plot: Plot) -> Table:
     """A column for each curve if they share their x values, and otherwise a row for each point."""
-    curves = [curve for curve in plot.curves if curve.name]
+    curves = []
+    for curve in (each for each in plot.curves if each.name):
+        errors = (
+            []
+            if curve.error is None
+            else [replace(curve, name=f"{curve.name} error", y=curve.error)]
+        )
+        curves += [curve, *errors]
     if curves and all(list(curve.x) == list(curves[0].x) for curve in curves):
         rows = list(zip(curves[0].x, *(curve.y for curve in curves), strict=True))
         return Table([plot.x_label, *(curve.name for curve in curves)], rows)

@@ -72,6 +72,14 @@ COMMANDS = {
         "pin-outline",
         "Keep",
     ),
+    "uncertainty": Command(
+        "Compute &errors",
+        "Ctrl+Shift+E",
+        "Find the result's 1σ noise, by restoring draws of the frame's own noise. "
+        "It takes about ten times as long as the run.",
+        "plus-minus-variant",
+        "Errors",
+    ),
     "duplicate": Command("&Duplicate", "Ctrl+D", "Duplicate the selected run.", "content-copy"),
     "rename": Command("Re&name", "F2", "Rename the selected run.", "pencil-outline"),
     "hide": Command("&Hide or show", "Ctrl+Shift+H"),
@@ -95,6 +103,11 @@ COMMANDS = {
     "wipe": Command("&Wipe", "Ctrl+3", "Two pictures, with a divider to drag across."),
     "difference": Command("&Difference", "Ctrl+4", "One picture minus another."),
     "residuals": Command("&Residuals", "Ctrl+5", "Show each run's residual below it."),
+    "significance": Command(
+        "Sig&nificance",
+        "Ctrl+8",
+        "In the residual's place, show the fine detail that stands 3σ above its noise.",
+    ),
     "masked": Command(
         "&Masked pixels",
         "Ctrl+6",
@@ -130,7 +143,7 @@ COMMANDS = {
 STRETCH_NAMES = ("linear", "log", "asinh", "sqrt", "midtones")
 MODE_NAMES = ("grid", "blink", "wipe", "difference")
 PANE_NAMES = ("left_column", "right_column", "bottom_row")
-RUN_MENU = ("stop_one", "continue", "duplicate", "rename", "hide", "reuse", "remove")
+RUN_MENU = ("stop_one", "continue", "uncertainty", "duplicate", "rename", "hide", "reuse", "remove")
 
 # "-" is a separator, and "recent", "samples" and "sky" are submenus.
 _MENUS = {
@@ -140,7 +153,8 @@ _MENUS = {
     "&Run": f"run compare pause stop - keep {' '.join(RUN_MENU)} remove_all - "
     "next_run previous_run",
     "&View": "linear log asinh sqrt midtones - grid blink wipe difference - "
-    "residuals masked - zoom_in zoom_out fit actual_size - header sky - light",
+    "residuals significance masked - "
+    " zoom_in zoom_out fit actual_size - header sky - light",
     "&Tools": "simulate batch",
     "&Window": "focus_viewer - show_plots show_table show_preview show_sweep - show_residual "
     "show_levels show_stars show_pixels - "
@@ -152,7 +166,7 @@ _TOOLBAR = (
     "grid blink wipe difference residuals - zoom_out zoom_in fit ~ save_result export"
 )
 _ALWAYS_ENABLED = ("open", "quit", "light", "guide", "about")
-_SWITCHES = ("pause", "residuals", "masked", "degrees", "light", *PANE_NAMES)
+_SWITCHES = ("pause", "residuals", "significance", "masked", "degrees", "light", *PANE_NAMES)
 
 
 class Actions(dict[str, QAction]):

@@ -35,7 +35,7 @@ class Display(QObject):
         self._pyramids = PyramidCache()
         self._drawn: dict[str, object] = {}
         self._plots_in_turn = cycle((self._show_courses, self._show_measurements))
-        self._paints_mask, self._shows_original = False, False
+        self._paints_mask = self._shows_original = self._shows_significance = False
         self._soon = QTimer(self, singleShot=True, interval=0)
         self._soon.timeout.connect(self.refresh)
         for signal in (
@@ -64,7 +64,7 @@ class Display(QObject):
         panel = self._bench.levels
         residual = diverging(panel.residual.value(), theme.current())
         plane = self._bench.comparison.bar.plane.value()
-        switches = self._paints_mask, self._shows_original
+        switches = self._paints_mask, self._shows_original, self._shows_significance
         levels = panel.levels.of_channel(plane)
         return Gallery(self._document, self._pyramids, plane, levels, residual, *switches)
 
@@ -89,6 +89,11 @@ class Display(QObject):
     @Slot(bool)
     def paint_mask(self, wanted: bool) -> None:
         self._paints_mask = wanted
+        self._schedule()
+
+    @Slot(bool)
+    def show_significance(self, wanted: bool) -> None:
+        self._shows_significance = wanted
         self._schedule()
 
     def show_original(self, wanted: bool) -> None:
@@ -192,12 +197,18 @@ class Display(QObject):
         runs = [(each, gallery.plane_of(s.image)) for each, s in shown if s is not None]
         observed = gallery.plane_of(frame.pixels)
         truth = None if frame.truth is None else gallery.plane_of(frame.truth)
-        versions = [(each, id(s), s and s.iteration) for each, s in shown]
+        versions = [(each, id(s), s and s.iteration, each.run.errors) for each, s in shown]
         if self._is_new("images", versions, gallery.plane, id(gallery.mask)):
             given = [Trace("Observed", "observed", observed)]
             given += [] if truth is None else [Trace("Truth", "truth", truth)]
-            bench.profile.set_traces(given + [Trace(e.name, e.colour, image) for e, image in runs])
-            layers = [Layer(e.name, theme.ink(e.colour), image) for e, image in runs]
+            layers = []
+            for entry, image in runs:
+                errors = gallery.errors(entry.run)
+                sigma = None if errors is None else gallery.plane_of(errors.sigma)
+                given.append(Trace(entry.name, entry.colour, image, sigma))
+                stars = errors.of_stars(gallery.measured) if errors else None
+                layers.append(Layer(entry.name, theme.ink(entry.colour), image, stars))
+            bench.profile.set_traces(given)
             bench.stars.set_images(observed, layers, truth, mask=gallery.mask, wcs=opened.wcs)
         snapshot = None if selected is None else gallery.snapshot(selected.run)
         version = (

@@ -127,6 +127,7 @@ class Document(QObject):
 
     def settle_runs(self) -> None:
         """After any edit of the list: start the runs that are new, and stop those that left it."""
+        self.session.take_back_stopped_errors()
         listed = self.session.listed_runs()
         self.session.share_out(self._preferences.snapshot_megabytes * 10**6)
         for run in self._started.difference(listed):

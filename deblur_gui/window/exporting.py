@@ -76,7 +76,7 @@ class Exporter(QObject):
         name, label = levels.colour_map, "value"
         if levels.is_diverging:
             name = f"diverging {_PAPER}"
-            label = "difference" if view.key == "difference" else "residual (σ)"
+            label = "difference" if view.key == "difference" else "σ"
         scale = Scale(levels.low, levels.high, colours_of(name), levels.shade, label)
         if len(planes) > 1 and levels.is_diverging:
             planes = mean_of_channels(planes)[np.newaxis]

@@ -4,17 +4,20 @@ from dataclasses import dataclass, replace
 
 from deblur_gui.panels.comparison import Exhibit
 from deblur_gui.widgets import theme
-from deblur_gui.widgets.levels import Levels
+from deblur_gui.widgets.levels import Levels, diverging
 from deblur_gui.widgets.pictures import Pyramid, PyramidCache
 from deblur_gui.widgets.tile import View
 from deblur_gui.window.document import Document
+from deblur_gui.workspace.session.errors import Errors
 from deblur_gui.workspace.session.runs import Run
 from deblur_gui.workspace.session.session import Entry
 from deblur_gui.workspace.session.strength import Basis
 from solvers.arrays import Array
+from solvers.measure.significance import SIGNIFICANT
 from solvers.run.result import Snapshot
 
 _GREEN = 1
+_MOST_SIGMAS = 10.0
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Gallery:
     residual_levels: Levels
     paints_mask: bool
     shows_original: bool  # in the place of every run
+    shows_significance: bool  # in the place of the residuals
 
     @property
     def measured(self) -> int:
@@ -61,7 +65,14 @@ class Gallery:
         runs = tuple(self._run_views(entry) for entry in self.document.session.visible)
         unit = frame.header.get("BUNIT") if frame.header is not None else None
         caption = f"value ({unit.strip()[:16]})" if isinstance(unit, str) and unit else "value"
-        return Exhibit(observed, truth, self._psf_view(), runs, caption)
+        return Exhibit(
+            observed,
+            truth,
+            self._psf_view(),
+            runs,
+            caption,
+            "fine detail (σ)" if self.shows_significance else "residual (σ)",
+        )
 
     def _view(self, title: str, planes: Array, ink: theme.Ink, mask: Array | None = None) -> View:
         return View(title, self._pyramid(planes, mask=mask), self.levels, theme.ink(ink), key=ink)
@@ -77,7 +88,7 @@ class Gallery:
         if snapshot is not run.latest or run.report is None:
             return self._pyramid(snapshot.image)
         wanted = self.document.strength_of(entry)
-        if run.previous is None and wanted == run.strength:
+        if not run.is_drafted and wanted == run.strength:
             return self._pyramid(snapshot.image)
         basis = run.basis or Basis(snapshot.image, run.strength)
         terms = [
@@ -112,7 +123,25 @@ class Gallery:
             picture = replace(
                 picture, pyramid=observed, levels=self.levels, title="Original", detail=""
             )
+        if self.shows_significance:
+            return picture, self._significance(entry)
         return picture, replace(residual, pyramid=self._pyramid(snapshot.residual, noise=True))
+
+    def errors(self, run: Run) -> Errors | None:
+        """They are of the result, and not of an earlier iterate."""
+        return run.errors if self.snapshot(run) is run.latest else None
+
+    def _significance(self, entry: Entry) -> View:
+        view = View(
+            f"Significance of {entry.name}",
+            levels=diverging(_MOST_SIGMAS, theme.current()),
+            key=entry.key,
+        )
+        if (errors := self.errors(entry.run)) is None:
+            return replace(view, message="Press Errors to find this result's noise.")
+        plane = self.measured if len(errors.significance) > 1 else 0
+        pyramid = self.pyramids.get(errors.significance, plane)
+        return replace(view, pyramid=pyramid, detail=f"over {SIGNIFICANT:g}σ")
 
     def _excuse(self, run: Run) -> str:
         if run.recipe.plane not in (None, self.plane):
@@ -131,7 +160,7 @@ class Gallery:
 
 
 def _detail(run: Run, snapshot: Snapshot) -> str:
-    if run.previous is not None:
+    if run.is_drafted:
         return "draft"
     if run.tiles is not None and run.summary is None:
         return "tile {} of {}".format(*run.tiles)

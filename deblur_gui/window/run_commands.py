@@ -10,6 +10,7 @@ from deblur_gui.window.document import Document
 from deblur_gui.window.workbench import Workbench
 from deblur_gui.workspace.session.names import COMPARED
 from deblur_gui.workspace.session.runs import Run, State, with_method
+from solvers.errors import InputError
 
 
 class RunCommands(QObject):
@@ -28,6 +29,7 @@ class RunCommands(QObject):
             "stop_one": self._stop_one,
             "continue": self._ask_to_continue,
             "keep": self._keep,
+            "uncertainty": self._add_errors,
             "duplicate": self._duplicate,
             "rename": self._edit_name,
             "hide": self._toggle_visible,
@@ -59,12 +61,15 @@ class RunCommands(QObject):
             "redo": session.redo_title is not None,
             "stop_one": entry is not None and entry.run in going,
             "continue": entry is not None and not entry.run.active,
+            "uncertainty": entry is not None and _can_have_errors(entry.run),
+            "significance": self._commands["significance"].isChecked()
+            or any(each.run.errors for each in session.entries),
             "keep": entry is not None and entry.run in document.viewed,
         }
 
     def _solving(self) -> list[Run]:
         """A change of strength is undone, not stopped."""
-        return [run for run in self._document.pool.runs if run.previous is None]
+        return [run for run in self._document.pool.runs if not run.is_drafted]
 
     def _start(self, methods: tuple[str, ...]) -> None:
         session = self._document.session
@@ -121,6 +126,17 @@ class RunCommands(QObject):
         entry = self._document.session.find(key) if self._document.opened else None
         if entry is not None and not entry.run.active:
             self._document.session.change(key, "continue", run=entry.run.continued(more))
+            self._document.settle_runs()
+
+    @Slot()
+    def _add_errors(self) -> None:
+        entry = self._document.selected
+        if entry is not None and entry.run.has_result:
+            self._document.viewed.pop(entry.run, None)
+            try:
+                self._document.session.change(entry.key, "errors", run=entry.run.with_uncertainty())
+            except InputError as error:
+                self.refused.emit(str(error))
             self._document.settle_runs()
 
     @Slot(int)
@@ -198,3 +214,7 @@ class RunCommands(QObject):
         entries, entry = self._document.session.entries, self._document.selected
         if entry is not None:
             self._document.select(entries[(entries.index(entry) + step) % len(entries)].key)
+
+
+def _can_have_errors(run: Run) -> bool:
+    return run.has_result and run.errors is None and (run.is_drafted or not run.active)

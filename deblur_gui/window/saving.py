@@ -145,7 +145,7 @@ class Saver(QObject):
         if viewed is not None:
             # Only a run has a true report, so the iterate is made again.
             run, name = run.as_shown(viewed), f"{name} at {viewed.iteration}"
-        elif run.previous is not None:
+        elif run.previous is not None:  # errors that are still to come are not waited for
             run = run.adjusted(run.strength)  # the list's own may be undone meanwhile
 
         def saved() -> None:

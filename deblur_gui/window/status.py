@@ -77,11 +77,12 @@ class Status(QObject):
         parts = [f"x {column + 1}  y {row + 1}"]
         if opened.sky is not None:
             parts.append(opened.sky.text(*cursor, *self._coordinates()))
+        kind = "detail" if self._commands["significance"].isChecked() else "residual"
         for picture, residual in self._bench.comparison.readable():
             if value := _value(picture, row, column):
                 sigmas = residual and _value(residual, row, column, digits=2)
                 parts.append(
-                    f"{picture.title} {value}" + (f" (residual {sigmas}σ)" if sigmas else "")
+                    f"{picture.title} {value}" + (f" ({kind} {sigmas}σ)" if sigmas else "")
                 )
         if opened.excluded is not None and opened.excluded[row, column]:
             parts.insert(1, f"not fitted: {Exclusion(opened.excluded[row, column]).words}")

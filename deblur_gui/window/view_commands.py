@@ -41,6 +41,8 @@ class ViewCommands(QObject):
         commands.stretches.triggered.connect(self._set_stretch)
         commands.modes.triggered.connect(self._set_mode)
         commands["residuals"].toggled.connect(self._set_mode)
+        commands["significance"].toggled.connect(display.show_significance)
+        commands["significance"].toggled.connect(self._set_mode)
         commands["masked"].toggled.connect(display.paint_mask)
         commands["zoom_in"].triggered.connect(partial(self._zoom, 1.5))
         commands["zoom_out"].triggered.connect(partial(self._zoom, 1 / 1.5))
@@ -105,6 +107,7 @@ class ViewCommands(QObject):
         bench.profile.log.setChecked(levels.stretch == "log" and levels.low > 0)
         bench.convergence.set_has_truth(frame.truth is not None)
         self._commands["grid"].setChecked(True)
+        self._commands["significance"].setChecked(False)
         # A user's own frame gets the room for a large before and after.
         self._commands["residuals"].setChecked(frame.truth is not None)
         self._set_mode()
@@ -162,7 +165,8 @@ class ViewCommands(QObject):
     @Slot()
     def _set_mode(self) -> None:
         mode = self._commands.modes.checkedAction().data()
-        self._bench.comparison.set_mode(mode, self._commands["residuals"].isChecked())
+        second = any(self._commands[name].isChecked() for name in ("residuals", "significance"))
+        self._bench.comparison.set_mode(mode, second)
 
     def _zoom(self, factor: float) -> None:
         self._bench.camera.zoom_by(factor, self._viewer.size())

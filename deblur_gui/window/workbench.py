@@ -41,7 +41,9 @@ class Workbench(QWidget):
         self.pixels = PixelsPanel(self.camera, self.marks)
         self.comparison = ComparisonPanel(self.camera, self.marks, self.levels.link)
         self.strength = StrengthBar()
-        self.iterations = IterationSlider(commands["keep"])
+        self.iterations = IterationSlider(
+            commands["keep"], commands["uncertainty"], commands["significance"]
+        )
         self.convergence, self.profile = ConvergencePanel(), ProfilePanel(self.marks)
         self.table = RunsTable()
         self.preview, self.sweep = PreviewPanel(pool, self.marks), SweepPanel(pool, self.marks)

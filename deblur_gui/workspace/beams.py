@@ -71,7 +71,8 @@ def with_beam(frame: Frame, beam: dict[str, Any] | None) -> Frame:
             header.remove(key, ignore_missing=True, remove_all=True)
         else:
             header[key] = value
-    return replace(frame, header=header, pixels=frame.pixels * beam["factor"])
+    errors = None if frame.uncertainty is None else frame.uncertainty * beam["factor"]
+    return replace(frame, header=header, pixels=frame.pixels * beam["factor"], uncertainty=errors)
 
 
 def _as_beam(psf: Psf) -> Array:

@@ -48,11 +48,13 @@ class JobProgress:
     history: History
     # Of all planes, shaped like the frame's pixels. None while a tile is under way.
     snapshot: Callable[[], Snapshot] | None
+    draw: int = 0  # of the uncertainty, from 1
+    draws: int = 0
 
     @classmethod
     def of(cls, now: Progress, snapshot: Callable[[], Snapshot] | None = None) -> JobProgress:
         where = (now.group, now.groups, now.tile, now.tiles, now.iteration, now.limit)
-        return cls(*where, now.fraction, now.history, snapshot)
+        return cls(*where, now.fraction, now.history, snapshot, now.draw, now.draws)
 
 
 # A true return value cancels the job.
@@ -122,14 +124,14 @@ class Job:
         job._loop = self._loop.solved(self._loop.plan)
         return job
 
-    def redraw(self, recipe: Recipe, control: Control) -> Outcome:
-        """The result of a recipe that differs in its target and denoise, without solving again."""
+    def redraw(self, recipe: Recipe, control: Control, callback: Callback | None = None) -> Outcome:
+        """The result of a recipe with another target, denoise or uncertainty, from the solution."""
         assert self._loop is not None
         job = copy.copy(self)
         job.recipe = recipe
         plan = self._loop.plan.with_look(recipe.settings, control)
         loop = self._loop.solved(plan)
-        loop.run()
+        loop.run(callback and (lambda now: callback(JobProgress.of(now))))
         control.checkpoint()
         return job._outcome(loop)
 
@@ -215,7 +217,13 @@ class Job:
             entries["stop_reason"] = str(StopReason.CANCELLED)
         report = make_report(planes.frame, self.recipe, self.psf, groups, opening, closing, entries)
         residual = planes.assemble_residuals(_residuals(results)) if self._residuals else None
-        return Outcome(restored_frame(planes.frame, pixels), report, groups, residual)
+        sigmas, errors = (
+            [each.uncertainty for each in results if each.uncertainty is not None],
+            None,
+        )
+        if len(sigmas) == len(planes):
+            errors = planes.assemble_errors([each.image for each in results], sigmas)
+        return Outcome(restored_frame(planes.frame, pixels, errors), report, groups, residual)
 
     def _as_written(self, pixels: Array, restored: int) -> Report:
         """The fluxes and the error, where what the solver saw is not what is written."""
@@ -253,7 +261,7 @@ def surveys(frame: Frame, recipe: Recipe, psf: ResolvedPsf) -> list[Survey]:
     return Job(frame, replace(recipe, settings=settings), psf=psf).surveys()
 
 
-def restored_frame(source: Frame, pixels: Array) -> Frame:
+def restored_frame(source: Frame, pixels: Array, uncertainty: Array | None = None) -> Frame:
     """The source's errors, flags and truth do not describe the result."""
     if "copied" in source.tags and source.mask is not None:
         from deblur_gui.files.tiff.tags import no_data_value
@@ -262,4 +270,5 @@ def restored_frame(source: Frame, pixels: Array) -> Frame:
             pixels = np.where(
                 source.pixels == source.pixels.dtype.type(marker), source.pixels, pixels
             )
+    source = replace(source, uncertainty=uncertainty)
     return replace(source, pixels=pixels, mask=None, hot=None, sigma_map=None, truth=None, notes=())

@@ -165,6 +165,18 @@ class Planes:
             return self._encoded(images[0])[np.newaxis]
         return np.stack([*map(self._encoded, images), *pixels[len(images) :]])
 
+    def assemble_errors(self, images: Sequence[Array], sigmas: Sequence[Array]) -> Array:
+        """Of all the planes. A gamma or a colouring scales them as it scales a small change."""
+        if not (self._white or self._luminance_only):
+            return sigmas[0][np.newaxis] if len(sigmas) == 1 else np.stack(sigmas)
+        high, low = (
+            self.assemble(
+                [image + sign * sigma for image, sigma in zip(images, sigmas, strict=True)]
+            )
+            for sign in (1, -1)
+        )
+        return abs(high - low) / 2
+
     def assemble_residuals(self, residuals: Sequence[Array]) -> Array:
         """Shaped like the pixels, with NaN in the planes that are still to come."""
         shape = self.frame.pixels.shape

@@ -149,7 +149,7 @@ def history_lines(report: Report) -> list[str]:
     recipe = Recipe.from_dict(report["recipe"]).with_paths(lambda name: Path(name).name)
     given = recipe.to_dict()
     used = {name: report.get(name, value) for name, value in given["settings"].items()}
-    used |= used.pop("parameters")
+    used |= used.pop("parameters") | ({} if recipe.settings.uncertainty else {"draws": None})
     used |= {name: given[name] for name in ("hdu", "plane", *COMPANIONS)}
     used |= {"luminance": recipe.colour == "luminance", "linear_light": recipe.linear_light}
     row, column = report["psf_center"]

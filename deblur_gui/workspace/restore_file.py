@@ -57,7 +57,10 @@ def restore_file(
     def tell(now: JobProgress) -> None:
         steps = [f"plane {now.group + 1}/{now.groups}"] if now.groups > 1 else []
         steps += [f"tile {now.tile + 1}/{now.tiles}"] if now.tiles > 1 else []
-        title = ", ".join([*steps, f"iteration {now.iteration}/{now.limit}"]).capitalize()
+        step = (
+            f"draw {now.draw}/{now.draws}" if now.draw else f"iteration {now.iteration}/{now.limit}"
+        )
+        title = ", ".join([*steps, step]).capitalize()
         fit = "".join(f"reduced χ² {each:.4g}" for each in now.history["discrepancy"][-1:])
         progress(title, now.fraction, 1, fit)
 

@@ -24,6 +24,12 @@ def smooth(image: Array, sigma: float, out: Array | None = None, reach: float = 
     return gaussian_blur(sigma, shape, "reflective", image.dtype, reach).forward(image, out)
 
 
+def smoothed_noise(sigma: float, shape: tuple[int, ...]) -> float:
+    """The variance that a Gaussian smoothing leaves of white noise."""
+    taps = np.exp(-0.5 * (np.arange(-math.ceil(3 * sigma), math.ceil(3 * sigma) + 1) / sigma) ** 2)
+    return float(np.sum(taps**2) / taps.sum() ** 2) ** sum(length > 1 for length in shape)
+
+
 def through_target(image: Array, fwhm: float) -> Array:
     """Give points this width. With a width of 0 it is the image itself."""
     return smooth(image, fwhm / FWHM_PER_SIGMA, reach=4) if fwhm else image

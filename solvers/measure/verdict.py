@@ -5,7 +5,6 @@ share of the frame's own detail is added for the PSF's error. Its reduced χ² a
 neighbours share their noise in any stack, and no PSF is exact under a bright star.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -15,7 +14,7 @@ import numpy as np
 
 from solvers.arrays import Array, sample_region
 from solvers.blur.psf import FWHM_PER_SIGMA
-from solvers.blur.smoothing import smooth
+from solvers.blur.smoothing import smooth, smoothed_noise
 from solvers.noise import Noise, NoiseSpectrum
 
 _FEWEST_PIXELS = 16
@@ -117,9 +116,7 @@ def _excess_and_share(plane: Fitted) -> tuple[float, float] | None:
     surroundings = smooth(observed, 2.5 * width) / np.maximum(smooth(seen, 2.5 * width), 1e-6)
     detail = seen * (observed - surroundings) / np.sqrt(plane.noise.variance(observed))
     detail, left = (smooth(each, width / 2) for each in (detail, np.where(fitted, residual, 0.0)))
-    taps = np.exp(-2 * (np.arange(-math.ceil(2 * width), math.ceil(2 * width) + 1) / width) ** 2)
-    axes = sum(length > 1 for length in residual.shape)
-    variance = plane.spectrum.at_scale(width / 2) * (np.sum(taps**2) / taps.sum() ** 2) ** axes
+    variance = plane.spectrum.at_scale(width / 2) * smoothed_noise(width / 2, residual.shape)
     power = smooth(detail**2, 1.5 * width)
     excess = np.minimum(left**2 / (variance + _PSF_ERROR**2 * power), _OUTLIER)[fitted].mean()
     weighted = detail * power / (power + _CLEAR_DETAIL * variance) ** 2

@@ -74,7 +74,10 @@ def allowing_for_misplaced_edges(survey: Survey, image: LazyImage, error: float)
     extra = error**2 * 2 * float(squares.mean())
     character = survey.character._replace(sigma=math.sqrt(survey.character.sigma**2 + extra))
     return replace(
-        survey, noise=Noise(slope, intercept + extra, least + extra), character=character
+        survey,
+        noise=Noise(slope, intercept + extra, least + extra),
+        character=character,
+        psf_variance=extra,
     )
 
 

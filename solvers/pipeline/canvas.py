@@ -6,6 +6,7 @@ from itertools import chain, repeat
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.measure.star_errors import StarErrors
 from solvers.pipeline.layout import Tile
 from solvers.pipeline.plan import Plan
 from solvers.pipeline.tile import Patch
@@ -22,12 +23,19 @@ class Canvas:
             at: np.zeros(plan.source.shape, np.float32) for at in members if residuals
         }
         self._sharpest = {at: np.zeros((sharpest, *plan.source.shape), dtype) for at in members}
+        self._sigmas = {
+            at: np.zeros(plan.source.shape, dtype) for at in members if plan.settings.uncertainty
+        }
+        self._stars: dict[int, list[StarErrors]] = {at: [] for at in members}
 
     def add(self, plane: int, tile: Tile, patch: Patch) -> None:
         weights = tile.weights()
         self._images[plane][tile.kept] += patch.image * weights
         if self._residuals and patch.residual is not None:
             self._residuals[plane][tile.kept] += patch.residual * weights
+        if patch.uncertainty is not None:
+            self._sigmas[plane][tile.kept] += patch.uncertainty * weights
+        self._stars[plane] += filter(None, [patch.star_errors])
         # A blank tile looks the same at any sharpness.
         for joined, own in zip(
             self._sharpest[plane], chain(patch.sharpest, repeat(patch.image)), strict=False
@@ -51,8 +59,14 @@ class Canvas:
 
     def filled_in(self, result: GroupResult) -> GroupResult:
         planes = (
-            replace(each, image=image, residual=self._residuals.get(at))
+            replace(
+                each,
+                image=image,
+                residual=self._residuals.get(at),
+                uncertainty=self._sigmas.get(at),
+            )
             for each, (at, image) in zip(result.planes, self._images.items(), strict=True)
         )
         sharpest = tuple(tuple(each) for each in self._sharpest.values() if len(each))
-        return replace(result, planes=tuple(planes), sharpest=sharpest)
+        stars = tuple(StarErrors.joined(each) if each else None for each in self._stars.values())
+        return replace(result, planes=tuple(planes), sharpest=sharpest, star_errors=stars)

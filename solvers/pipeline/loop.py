@@ -108,7 +108,7 @@ class Loop:
             final = not (self._extendable or self._residuals)
             restoration = Restoration(seen, control, final, self._adjustable)
             if solution := self._solutions.get((group, 0)):
-                return restoration.redraw(solution)
+                return restoration.redraw(solution, callback)
             result = restoration.run(callback)
         if self._extendable:
             self._restorations[group] = restoration

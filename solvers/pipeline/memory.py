@@ -33,6 +33,7 @@ def memory_needed(shape: Shape, psf_shape: Shape, settings: Settings) -> int:
     method = find(settings.method)
     arrays = method.arrays + method.long_steps + method.more_arrays(parameters_of(settings))
     arrays += _BESIDE_THE_METHOD + {"gcv": arrays + 4, "best": 4}.get(settings.stop, 0)
+    arrays += 3 * settings.uncertainty
     if settings.extension:
         pixels = 4 * math.prod(shape)
     else:

@@ -129,15 +129,15 @@ class Plan:
         return self._groups[index]
 
     def with_look(self, wanted: Settings, control: Control) -> "Plan":
-        """The same surveys and tiles, with the `wanted` target and denoise."""
+        """The same surveys and tiles, with the `wanted` target, denoise and uncertainty."""
 
         def changed(plane: PlanePlan) -> PlanePlan:
             target = (plane.settings if wanted.target_fwhm == "auto" else wanted).target_fwhm
-            settings = replace(plane.settings, target_fwhm=target, denoise=wanted.denoise)
-            return replace(plane, settings=settings)
+            changes = {name: getattr(wanted, name) for name in ("denoise", "uncertainty", "draws")}
+            return replace(plane, settings=replace(plane.settings, target_fwhm=target, **changes))
 
         plan = copy.copy(self)
-        plan.control = control
+        plan.control, plan.settings = control, wanted
         plan._groups = {
             index: replace(group, planes=tuple(map(changed, group.planes)))
             for index, group in self._groups.items()
@@ -219,6 +219,7 @@ class Plan:
                 plane = self.source.read(index, window.read)
                 plane = plane if self.settings.stop == "best" else replace(plane, truth=None)
                 plan = replace(plan, settings=with_free_edges(plan.settings)) if sample else plan
+                plan = replace(plan, settings=replace(plan.settings, uncertainty=False))
                 observations.append(plan.observe_tile(plane, window))
             results = Restoration(observations, self.control, final=True).run().planes
             self.control.checkpoint()

@@ -22,11 +22,14 @@ class Progress:
     groups: int = 1
     tile: int = 0
     tiles: int = 1
+    draw: int = 0  # of the uncertainty, from 1; 0 during the run itself
+    draws: int = 0
 
     @property
     def fraction(self) -> float:
         """Of the most work that there can be."""
-        of_group = (self.tile + self.iteration / max(self.limit, 1)) / self.tiles
+        of_run = self.draw or self.iteration / max(self.limit, 1)
+        of_group = (self.tile + of_run / (self.draws + 1)) / self.tiles
         return (self.group + of_group) / self.groups
 
 

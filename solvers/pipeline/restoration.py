@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from solvers.arrays import Array
 from solvers.blur.operator import Meter
 from solvers.catalogue import find, parameters_of, quickly_drawn, start_method
 from solvers.compute.lazy import lazy
-from solvers.errors import InputError
+from solvers.errors import Cancelled, InputError
 from solvers.kernels.vectors import squared_distance
 from solvers.measure.sampling import PixelReader, bands
 from solvers.methods.contract import Iterate
@@ -20,6 +21,7 @@ from solvers.pipeline.memory import check_memory
 from solvers.pipeline.progress import Callback, Progress
 from solvers.problem.problem import Problem
 from solvers.run.control import Control
+from solvers.run.draws import NoiseDraws
 from solvers.run.driver import Driver, PlaneRun, Stop, Truth
 from solvers.run.history import copy_of, joint_error
 from solvers.run.presenter import Presenter
@@ -46,11 +48,16 @@ class Restoration:
         first = observations[0]
         check_memory(first.shape, first.psf.shape, first.settings, len(observations))
         self._method, self._adjustable = find(first.settings.method), adjustable
+        self._draws = first.settings.draws * first.settings.uncertainty
+        self._noises: list[NoiseDraws] = []
         self._resumable = False
         self._seconds = 0.0
         self._returned = 0
 
     def run(self, callback: Callback | None = None) -> GroupResult:
+        return self._with_uncertainty(self._solve(callback), callback)
+
+    def _solve(self, callback: Callback | None) -> GroupResult:
         self._control.checkpoint()
         began, self._seconds = self._control.clock(), 0.0
         self._set_up()
@@ -62,10 +69,10 @@ class Restoration:
         limit = observation.settings.iterations or self._method.iterations
         return self._drive(limit, stop, callback, began)
 
-    def redraw(self, solution: Solution) -> GroupResult:
-        """The result of a run that had another target or denoise, without a step of the method."""
+    def redraw(self, solution: Solution, callback: Callback | None = None) -> GroupResult:
+        """The result of a run that had another target, denoise or uncertainty."""
         self._set_up()
-        return self._results(solution)
+        return self._with_uncertainty(self._results(solution), callback)
 
     def extend(self, more: int, callback: Callback | None, control: Control) -> GroupResult:
         """Go on from the iterate last returned, to the pixels of one run of the total length."""
@@ -79,7 +86,42 @@ class Restoration:
             return self.run(callback)
         for plane in self._driver.planes:
             plane.problem.blur.meter.checkpoint = control.checkpoint
-        return self._drive(limit, Stop(), callback, control.clock())
+        return self._with_uncertainty(
+            self._drive(limit, Stop(), callback, control.clock()), callback
+        )
+
+    def _with_uncertainty(self, group: GroupResult, callback: Callback | None) -> GroupResult:
+        """A cancel leaves the result as it is, without one."""
+        noises, self._noises = self._noises, []
+        if not noises or group.planes[0].stop_reason is StopReason.CANCELLED:
+            return group
+        from solvers.pipeline.uncertainty import with_uncertainty
+
+        if self._final:  # its arrays make room for those of the draws
+            for name in ("_driver", "_problems", "_presenters", "_quick_presenters"):
+                vars(self).pop(name, None)
+        began, count, draws = self._control.clock(), group.planes[0].iterations, self._draws
+
+        def tell(plane: int, number: int) -> None:
+            draw = (plane * draws + number) // len(noises) + 1
+            now = Progress(count, count, group.history, None, None, draw=draw, draws=draws)
+            if callback is not None and callback(now):
+                raise Cancelled
+
+        try:
+            found = [
+                with_uncertainty(*each, not self._final, self._control, partial(tell, at))
+                for at, each in enumerate(
+                    zip(self._observations, group.planes, noises, strict=True)
+                )
+            ]
+        except Cancelled:
+            reason = StopReason.CANCELLED
+            stopped = (dataclasses.replace(each, stop_reason=reason) for each in group.planes)
+            return dataclasses.replace(group, planes=tuple(stopped))
+        planes, stars = zip(*found, strict=True)
+        group = dataclasses.replace(group, planes=planes, star_errors=stars)
+        return group.taking(self._control.clock() - began)
 
     @lazy
     def _quick_presenters(self) -> list[Presenter]:
@@ -118,7 +160,9 @@ class Restoration:
             return list(map(Presenter.residual, self._presenters, driver.iterates))
 
         def report() -> object:
-            now = Progress(driver.iteration, expected, driver.history, images, residuals)
+            now = Progress(
+                driver.iteration, expected, driver.history, images, residuals, draws=self._draws
+            )
             return callback and callback(now)
 
         self._resumable = False
@@ -166,6 +210,10 @@ class Restoration:
     def _results(self, solution: Solution) -> GroupResult:
         results = tuple(self._result(at, solution) for at in range(len(self._observations)))
         history = copy_of(solution.history)
+        for at, plane in enumerate(self._observations if self._draws else ()):
+            seed = [at, *(part.start % 2**31 for part in plane.survey.window)]
+            left = self._presenters[at].misfit_and_weights(solution.iterates[at])
+            self._noises.append(NoiseDraws(plane, *left, seed))
         if truths := [each.truth for each in self._observations if each.truth is not None]:
             sizes = [squared_distance(np.ascontiguousarray(each), 0.0) for each in truths]
             errors = [each.relative_error or 0.0 for each in results]

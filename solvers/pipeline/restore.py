@@ -97,7 +97,8 @@ def restore(
             iterations and the estimates of the result are then those of the longest run.
         **options: The method's parameters, and `gain`, `read_noise`, `sigma`, `saturation`,
             the `reject_…` switches, `undo_stretch`, `subject`, `subtract_background`,
-            `target_fwhm`, `denoise`, `tolerance`, `extension` and `precision`.
+            `target_fwhm`, `denoise`, `uncertainty`, `draws`, `tolerance`, `extension` and
+            `precision`.
 
     Raises:
         ValueError: For bad input, with a sentence that names the cause.
@@ -146,12 +147,17 @@ def restore(
             images = now.images(False)
             return images[0] if len(images) == 1 else np.stack(images, channel_axis or 0)
 
+        if now.draw:
+            return False
         return callback and callback(Iteration(now.iteration, now.limit, now.history, picture))
 
     groups = loop.run(tell)
     if channel_axis is None:
         (result,) = groups[0].planes
-        return dataclasses.replace(result, image=result.image.reshape(np.shape(image)))
+        sigma = None if result.uncertainty is None else result.uncertainty.reshape(np.shape(image))
+        return dataclasses.replace(
+            result, image=result.image.reshape(np.shape(image)), uncertainty=sigma
+        )
     return _joined(loop, source, channel_axis)
 
 
@@ -221,8 +227,10 @@ def _joined(loop: Loop, source: Arrays, axis: int) -> Result:
         name: sum(getattr(result, name) for result in results) for name in SUMMED_OVER_PLANES
     }
     images = [each.image for each in results] + [p.image for p in source.planes[len(results) :]]
+    sigmas = [each.uncertainty for each in results if each.uncertainty is not None]
     return dataclasses.replace(
         longest.planes[0],
+        uncertainty=np.stack(sigmas, axis) if len(sigmas) == len(images) else None,
         image=np.stack(images, axis),
         stop_reason=StopReason.CANCELLED if loop.cancelled else longest.planes[0].stop_reason,
         history=longest.history,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from solvers.run.result import Solution, StopReason
 from solvers.run.setup import Observation
 from solvers.run.survey import Survey
 from solvers.settings import Settings
+
+if TYPE_CHECKING:
+    from solvers.measure.star_errors import StarErrors
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,8 @@ class Patch:
     history: History | None  # None if no pixel could be fitted
     total_blur_applications: int = 0
     sharpest: tuple[Array, ...] = ()  # as in a `GroupResult`
+    uncertainty: Array | None = None
+    star_errors: "StarErrors | None" = None  # at their places in the frame
 
 
 class RestoredTile(NamedTuple):
@@ -103,16 +108,17 @@ def restore_tile(
         if not fitted:
             return RestoredTile([_sky_alone(each, tile) for each in seen])
         restoration = Restoration(fitted, control or Control(), not residuals, adjustable)
-        group = restoration.redraw(solution) if solution else restoration.run(callback)
+        group = restoration.redraw(solution, callback) if solution else restoration.run(callback)
     if group.planes[0].stop_reason is StopReason.CANCELLED:
         raise Cancelled
     results, kept, patches = iter(group.planes), tile.kept_within_read, []
-    sharpest = iter(group.sharpest)
+    sharpest, star_errors = iter(group.sharpest), iter(group.star_errors)
+    corner = tile.read[0].start, tile.read[1].start
     for each in seen:
         if each.blank:
             patches.append(_sky_alone(each, tile))
             continue
-        result, kinds = next(results), each.survey.kinds
+        result, kinds, stars = next(results), each.survey.kinds, next(star_errors, None)
         patches.append(
             Patch(
                 result.image[kept],
@@ -121,6 +127,8 @@ def restore_tile(
                 result.history,
                 result.estimates["total_blur_applications"],
                 tuple(picture[kept] for picture in next(sharpest, ())),
+                None if result.uncertainty is None else result.uncertainty[kept],
+                stars and stars.within(tile.kept, corner),
             )
         )
     return RestoredTile(patches, group.history, group.solution)

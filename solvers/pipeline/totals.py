@@ -12,6 +12,7 @@ from solvers.pipeline.layout import Tile
 from solvers.pipeline.plan import GroupPlan
 from solvers.pipeline.source import Plane
 from solvers.pipeline.tile import Patch, PlanePlan
+from solvers.pipeline.uncertainty import uncertainty_note
 from solvers.run.history import History, join_tiles
 from solvers.run.result import GroupResult, Result, StopReason
 from solvers.run.survey import count_kinds
@@ -64,7 +65,11 @@ class _PlaneTotals:
             flux_out=self.sums.flux_out,
             relative_error=self.sums.relative_error,
             estimates=estimates,
-            notes=(*explain(settings, survey, psf, reason), *tally(self.excluded.tolist())),
+            notes=(
+                *explain(settings, survey, psf, reason),
+                *tally(self.excluded.tolist()),
+                *[uncertainty_note(settings.draws)] * settings.uncertainty,
+            ),
         )
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.arrays import Array
+from solvers.arrays import Array, Field
 from solvers.blur.extension import interior
 from solvers.blur.smoothing import smooth, through_target
 from solvers.catalogue import find, look_of, parameters_of
@@ -64,6 +64,15 @@ class Presenter:
         blurred += iterate.offset
         residual = problem.residual(blurred)
         return np.ascontiguousarray(residual[self._frame], dtype=np.float32)
+
+    def misfit_and_weights(self, iterate: Iterate) -> tuple[Array, Field]:
+        """Data − model, in the units that were fitted, and 0 where nothing was."""
+        problem, weights = self._problem, self._problem.weights
+        with problem.blur.meter.unmetered():
+            misfit = problem.signal() - problem.blur.forward(iterate.x) - iterate.offset
+        misfit *= problem.scale * np.not_equal(weights, 0).astype(misfit.dtype)
+        weights = weights[self._frame] if isinstance(weights, np.ndarray) else weights
+        return np.ascontiguousarray(misfit[self._frame]), weights
 
     def _recorded(self, image: Array) -> Array:
         """Deep in a blank area show the sky, and in a saturated one at least what was recorded."""

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from solvers.arrays import Array
 from solvers.methods.contract import Iterate
 from solvers.notes import Notes
 from solvers.run.history import History
+
+if TYPE_CHECKING:
+    from solvers.measure.star_errors import StarErrors
 
 SUMMED_OVER_PLANES = ("seconds", "blur_applications", "flux_in", "flux_out")
 
@@ -72,6 +75,7 @@ class Result:
     estimates: dict[str, Any] = field(default_factory=dict)
     # Sentences for the user: what was chosen and why, and what to look out for.
     notes: Notes = ()
+    uncertainty: Array | None = None  # the 1σ noise of `image`, if it was asked for
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +99,7 @@ class GroupResult:
     solution: Solution | None = None
     # For each plane, the quick picture at target 0: with no noise, then with all if it differs.
     sharpest: tuple[tuple[Array, ...], ...] = ()
+    star_errors: tuple["StarErrors | None", ...] = ()  # of each plane, with its uncertainty
 
     def taking(self, seconds: float) -> "GroupResult":
         """With this much more time shared out among the planes."""

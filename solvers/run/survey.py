@@ -58,6 +58,7 @@ class Survey:
     kinds: Array | None = None  # an `Exclusion` for each pixel of this window, if any has one
     stretch: Stretch | None = None  # that was undone
     weighting: Weighting | None = None  # by a map of each pixel's noise
+    psf_variance: float = 0.0  # the part of `noise` that stands for the PSF's error
 
     @property
     def notes(self) -> Notes:

@@ -25,12 +25,12 @@ def write(stream: BinaryIO, frame: Frame, history: Sequence[str], bits: int | No
     shape = (frame.planes + 1, *frame.shape) if alpha else frame.file_shape
     header = primary_header(frame, shape, dtype, history, flip)
     _write_hdu(stream, header, [*frame.pixels, *alpha], dtype, flip)
+    if frame.uncertainty is not None:
+        planes = [*frame.uncertainty, *map(np.zeros_like, alpha)]
+        _write_hdu(stream, error_header(frame, shape, dtype, flip), planes, dtype, flip)
     if frame.truth is not None:
-        cards = [("XTENSION", "IMAGE"), *_layout(shape, dtype), ("PCOUNT", 0), ("GCOUNT", 1)]
-        cards.append(("EXTNAME", "TRUTH"))
-        if frame.top_down and not flip:
-            cards.append(("ROWORDER", "TOP-DOWN"))
-        _write_hdu(stream, fits.Header(cards), [*frame.truth, *alpha], dtype, flip)
+        header = _extension_header("TRUTH", frame, shape, dtype, flip)
+        _write_hdu(stream, header, [*frame.truth, *alpha], dtype, flip)
     stream.write(wcs_tables(frame))
     return []
 
@@ -66,6 +66,27 @@ def primary_header(
     for line in history:
         header.add_history(printable(line))
     return header
+
+
+def error_header(
+    frame: Frame, shape: tuple[int, ...], dtype: np.dtype[Any], flip: bool = False
+) -> fits.Header:
+    header = _extension_header("ERR", frame, shape, dtype, flip)
+    header["UTYPE"] = "StdDevUncertainty"  # as astropy's CCDData names it
+    if frame.header is not None and isinstance(frame.header.get("BUNIT"), str):
+        header["BUNIT"] = frame.header["BUNIT"]
+    header.add_comment("The 1-sigma noise of the restored pixels, and the noise alone:")
+    header.add_comment("it leaves out the blur that remains and the PSF's error.")
+    header.add_comment("Neighbours share their noise, so it does not add in quadrature.")
+    return header
+
+
+def _extension_header(
+    name: str, frame: Frame, shape: tuple[int, ...], dtype: np.dtype[Any], flip: bool
+) -> fits.Header:
+    cards = [("XTENSION", "IMAGE"), *_layout(shape, dtype), ("PCOUNT", 0), ("GCOUNT", 1)]
+    order = [("ROWORDER", "TOP-DOWN")] if frame.top_down and not flip else []
+    return fits.Header([*cards, ("EXTNAME", name), *order])
 
 
 def wcs_tables(frame: Frame) -> bytes:

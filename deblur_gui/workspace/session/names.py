@@ -15,7 +15,7 @@ from solvers.settings import Settings
 
 COMPARED = ("lr", "ip", "sgp")
 _SHORT_TITLE = 14
-_OWN_PHRASES = ("target_fwhm", "denoise", "iterations", "stop")
+_OWN_PHRASES = ("target_fwhm", "denoise", "iterations", "stop", "uncertainty", "draws")
 
 # For each choice in a recipe, the words for it. A default needs none.
 Phrases = dict[str, str]

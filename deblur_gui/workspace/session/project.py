@@ -17,10 +17,12 @@ from deblur_gui.files.write import check_output
 from deblur_gui.workspace.recipe import Recipe
 from deblur_gui.workspace.report import notes_in, plain
 from deblur_gui.workspace.session.archive import ArchiveReader, ArchiveWriter
+from deblur_gui.workspace.session.errors import Errors
 from deblur_gui.workspace.session.runs import Run, State, Summary
 from deblur_gui.workspace.session.session import Entry, Session
 from solvers.blur.psf import Psf, as_psf
 from solvers.errors import InputError
+from solvers.measure.star_errors import COLUMNS, StarErrors
 from solvers.notes import Notes, Weight, of_weight
 from solvers.psf.resolved import ResolvedPsf
 from solvers.run.history import HISTORY_COLUMNS
@@ -210,7 +212,7 @@ def _load_psf(source: ArchiveReader, stored: Stored | None, frame: Frame) -> Res
 def _store_entry(out: ArchiveWriter, entry: Entry) -> Stored:
     run = entry.run.previous or entry.run
     # In this order: a run that ends meanwhile must not pair its report with an earlier picture.
-    report, latest, histories = run.report, run.latest, run.histories
+    report, errors, latest, histories = run.report, run.errors, run.latest, run.histories
     return {
         "name": entry.name,
         "colour": entry.colour,
@@ -223,6 +225,12 @@ def _store_entry(out: ArchiveWriter, entry: Entry) -> Stored:
             "iteration": latest.iteration,
             "image": out.array(latest.image),
             "residual": out.array(latest.residual),
+        },
+        "errors": errors
+        and {
+            "sigma": out.array(errors.sigma),
+            "significance": out.array(errors.significance),
+            "stars": [out.array(each.table) if each else None for each in errors.stars],
         },
         "histories": [plain(dict(history)) for history in histories],
         "report": report,
@@ -245,6 +253,13 @@ def _load_entry(source: ArchiveReader, key: int, stored: Stored, frame: Frame) -
         shape = frame.pixels.shape if run.recipe.plane is None else (1, *frame.shape)
         image, residual = (source.array(iterate[name], shape) for name in ("image", "residual"))
         run.latest = Snapshot(int(iterate["iteration"]), image, residual)
+        if errors := stored.get("errors"):
+            sigma, detail = (
+                source.array(errors[name], shape) for name in ("sigma", "significance")
+            )
+            tables = (each and source.array(each).reshape(-1, COLUMNS) for each in errors["stars"])
+            stars = tuple(None if each is None else StarErrors(each) for each in tables)
+            run.errors = Errors(sigma, detail, stars)
         if stored["report"] is not None:
             run.report, run.summary = stored["report"], Summary.of(stored["report"])
     switches = bool(stored["visible"]), bool(stored.get("name_is_own", True))

@@ -9,6 +9,7 @@ from deblur_gui.files.frame import Frame
 from deblur_gui.workspace.pipeline import Job, JobProgress, restored_frame
 from deblur_gui.workspace.recipe import Recipe
 from deblur_gui.workspace.report import Outcome, Report, notes_in
+from deblur_gui.workspace.session.errors import Errors
 from deblur_gui.workspace.session.snapshots import Album
 from deblur_gui.workspace.session.strength import Basis, Strength, with_settings
 from solvers.arrays import Region
@@ -77,6 +78,8 @@ class Run:
         self.fraction = 0.0  # of the iteration limit
         self.tiles: tuple[int, int] | None = None  # the one under way, from 1, and their number
         self.basis: Basis | None = None
+        self.errors: Errors | None = None
+        self.draw: tuple[int, int] | None = None  # of the uncertainty, from 1, and their number
         # Until a change of strength is drawn: the finished run whose results stand in for it.
         self.previous: Run | None = None
         self._job: Job | None = None
@@ -139,7 +142,7 @@ class Run:
             self._observe(progress, control.clock(), rationed)
 
         if self.previous is not None and self.basis is not None and self.basis.job is not None:
-            outcome = self.basis.job.redraw(self.recipe, control)
+            outcome = self.basis.job.redraw(self.recipe, control, self._count_draws)
             self.basis = replace(self.basis, picture=outcome.frame.pixels, strength=self.strength)
             self._take(replace(outcome, report=outcome.report | {"seconds": self.seconds}))
             return
@@ -158,7 +161,7 @@ class Run:
                 extendable=resumable,
                 adjustable=self.region is None,
             )
-            outcome = job.run(None if self.previous else observe)
+            outcome = job.run(self._count_draws if self.previous else observe)
         if self.previous is not None:
             control.checkpoint()  # half a replay is not the result that was asked for
         strength = Strength(outcome.report["target_fwhm"], self.recipe.settings.denoise)
@@ -171,12 +174,19 @@ class Run:
         summary = Summary.of(outcome.report)
         self.latest = Snapshot(max(summary.iterations), outcome.frame.pixels, outcome.residual)
         self.histories = tuple(group.history for group in outcome.groups)
+        if (sigma := outcome.frame.uncertainty) is not None:
+            stars = tuple(each for group in outcome.groups for each in group.star_errors)
+            self.errors = Errors.of(outcome.frame.pixels, sigma, outcome.report["psf_width"], stars)
         self.report, self.summary, self.previous = outcome.report, summary, None
+
+    def _count_draws(self, progress: JobProgress) -> None:
+        self.fraction = progress.fraction
+        self.draw = (progress.draw, progress.draws) if progress.draw else None
 
     def _observe(self, progress: JobProgress, clock: float, rationed: bool) -> None:
         plane, iteration = progress.group, progress.iteration
         self.histories = (*self.histories[:plane], progress.history)
-        self.fraction = progress.fraction
+        self._count_draws(progress)
         now = time.perf_counter()
         self._elapsed = clock - self._began
         self._first_step = min(self._first_step, clock)
@@ -219,7 +229,9 @@ class Run:
     def as_shown(self, snapshot: Snapshot) -> "Run":
         """A new run that gives the very pixels of an earlier iterate."""
         run = self.rewound(snapshot)
-        run.recipe = replace(run.recipe, settings=quickly_drawn(run.recipe.settings))
+        run.recipe = replace(
+            run.recipe, settings=replace(quickly_drawn(run.recipe.settings), uncertainty=False)
+        )
         if snapshot.look is not None:
             run.recipe = with_settings(run.recipe, **Strength(*snapshot.look)._asdict())  # type: ignore[arg-type]
         return run
@@ -228,12 +240,25 @@ class Run:
         """A new run that draws this one's solution at another strength."""
         assert self.latest is not None and self.summary is not None and self.report is not None
         changes = strength.changes_from(self.strength)
-        recipe = with_settings(self.exact_recipe(), **changes)
+        # Errors belong to one strength, and take too long to follow a slider.
+        recipe = with_settings(self.exact_recipe(), **changes, uncertainty=False)
         stop_follows_target = recipe.settings.stop == "best" or (
             recipe.settings.stop == "auto" and self.report.get("planned_iterations")
         )
         if "target_fwhm" in changes and stop_follows_target and self._stopped_as_one():
             recipe = with_iterations(recipe, max(self.iterations, 1))
+        return self._drawn_again(recipe)
+
+    def with_uncertainty(self) -> "Run":
+        """A new run with the same pixels."""
+        return self._drawn_again(with_settings(self.exact_recipe(), uncertainty=True))
+
+    @property
+    def is_drafted(self) -> bool:
+        return self.previous is not None and not self.recipe.settings.uncertainty
+
+    def _drawn_again(self, recipe: Recipe) -> "Run":
+        assert self.latest is not None
         run = Run(recipe, self.psf)
         self.basis = self.basis or Basis(self.latest.image, self.strength)
         run.previous, run.basis, run.album = self.previous or self, self.basis, self.album
@@ -272,7 +297,9 @@ class Run:
     def outcome(self, frame: Frame) -> Outcome:
         assert self.latest is not None and self.report is not None and self.summary is not None
         source = frame if self.recipe.plane is None else frame.plane(self.recipe.plane)
-        restored = restored_frame(source, self.latest.image)
+        restored = restored_frame(
+            source, self.latest.image, self.errors.sigma if self.errors else None
+        )
         return Outcome(restored, self.report)
 
 

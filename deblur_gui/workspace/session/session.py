@@ -135,6 +135,20 @@ class Session:
     def redo(self) -> None:
         self._travel(self._redo, self._undo)
 
+    def take_back_stopped_errors(self) -> None:
+        """A run whose errors were stopped is as it was before."""
+
+        def settled(run: Run) -> Run:
+            if run.previous is None or run.is_drafted or run.active or run.error:
+                return run
+            return (
+                run.previous
+                if run.previous.strength == run.strength
+                else run.adjusted(run.strength)
+            )
+
+        self.entries = tuple(replace(each, run=settled(each.run)) for each in self.entries)
+
     def listed_runs(self) -> list[Run]:
         return list(dict.fromkeys(entry.run for entry in self.entries))
 

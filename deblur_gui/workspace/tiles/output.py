@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ _COPIES_WHILE_ENCODING = 2
 
 @dataclass
 class Output:
-    add: Callable[[Array, Region, int], None]  # values, where, plane
+    add: Callable[[Array, Region, int, bool], None]  # values, where, plane, if errors
     warnings: list[str] = field(default_factory=list)  # known once the file is written
 
 
@@ -32,7 +33,12 @@ def held_bytes(large: LargeFrame, output: Path) -> int:
     if _goes_straight_to_disk(large, output):
         return taken
     values = math.prod(large.shape) * sum(map(len, large.parts))
-    return taken + _COPIES_WHILE_ENCODING * values * _dtype(large).itemsize
+    return (
+        taken
+        + (_COPIES_WHILE_ENCODING + large.recipe.settings.uncertainty)
+        * values
+        * _dtype(large).itemsize
+    )
 
 
 @contextmanager
@@ -42,26 +48,28 @@ def open_output(
     """The output appears only if the block succeeds. The caller has checked that it may."""
     shape = (sum(map(len, large.parts)), *large.shape)
     like, history, beam = large.like(), history_lines(report), report.get("beam")
-    factor = beam["factor"] if beam else 1.0
+    factor, with_errors = beam["factor"] if beam else 1.0, large.recipe.settings.uncertainty
     if _goes_straight_to_disk(large, output):
         axes = (*like.file_shape[:-2], *large.shape)
         bits = bits or 8 * _dtype(large).itemsize
-        with create_large(output, with_beam(like, beam), axes, history=history, bits=bits) as file:
+        options: dict[str, Any] = {"history": history, "bits": bits, "with_errors": with_errors}
+        with create_large(output, with_beam(like, beam), axes, **options) as file:
 
-            def add_to_file(values: Array, region: Region, plane: int) -> None:
-                total = file.read(*region, plane) + factor * values
-                file.write(total, region[0].start, region[1].start, plane)
+            def add_to_file(values: Array, region: Region, plane: int, is_error: bool) -> None:
+                layer = file.errors if is_error and file.errors else file
+                total = layer.read(*region, plane) + factor * values
+                layer.write(total, region[0].start, region[1].start, plane)
 
             yield Output(add_to_file)
         return
-    pixels = np.zeros(shape, _dtype(large))
+    layers = np.zeros((1 + with_errors, *shape), _dtype(large))
 
-    def add_in_memory(values: Array, region: Region, plane: int) -> None:
-        pixels[plane][region] += values
+    def add_in_memory(values: Array, region: Region, plane: int, is_error: bool) -> None:
+        layers[int(is_error), plane][region] += values
 
     joined = Output(add_in_memory)
     yield joined
-    frame = with_beam(restored_frame(like, pixels), beam)
+    frame = with_beam(restored_frame(like, *layers), beam)
     joined.warnings += write_frame(output, frame, history=history, overwrite=True, bits=bits)
 
 

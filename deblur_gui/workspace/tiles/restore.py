@@ -96,7 +96,11 @@ def _restore(
             pixels, truth = planes.assemble([patch.image]), planes.frame.truth
             written.add(planes.frame.pixels, pixels, truth, weights)
             for index, plane in enumerate(pixels, position):
-                output.add(plane * weights, tile.kept, index)
+                output.add(plane * weights, tile.kept, index, False)
+            if patch.uncertainty is not None:
+                errors = planes.assemble_errors([patch.image], [patch.uncertainty])
+                for index, plane in enumerate(errors, position):
+                    output.add(plane * weights, tile.kept, index, True)
 
         groups = Loop(plan, sink=write, remote=remote).run(
             lambda now: callback(JobProgress.of(now))

@@ -1,0 +1,99 @@
+"""The stated errors against the scatter of independent observations of one generated sky.
+
+python -m benchmarks.uncertainty [OBSERVATIONS]
+"""
+
+import itertools
+import sys
+from collections.abc import Iterator
+from multiprocessing import get_context
+
+import numpy as np
+from scipy import ndimage
+from scipy.signal import fftconvolve
+
+import solvers
+from benchmarks.report import print_table
+from deblur_gui.files.frame import Frame
+from deblur_gui.workspace.pipeline import Job
+from deblur_gui.workspace.psfs import ResolvedPsf
+from deblur_gui.workspace.recipe import Recipe
+from solvers.arrays import Array
+from solvers.blur.psf import as_psf
+from solvers.blur.smoothing import through_target
+from solvers.measure.photometry import aperture_fluxes, measure_cores
+from solvers.settings import Settings
+
+SIDE, SKY, TARGET, APERTURE = 160, 400.0, 2.0, 6.0
+PSF = solvers.psf.moffat(4, 4)
+ROWS, COLUMNS = np.indices((SIDE, SIDE))
+GALAXY = 900 * np.exp(-np.hypot(ROWS - 40, (COLUMNS - 60) / 1.6) / 7)
+PLACES = np.array(list(itertools.product((100, 136), range(20, 150, 30))))
+FLUXES = np.geomspace(3000, 30000, len(PLACES))  # signal-to-noise ratios from 20 to 130
+STATED = 12  # the observations whose errors are computed
+METHODS = ("auto", "lr", "sgp")
+
+
+def scene() -> Array:
+    light = GALAXY.copy()
+    light[*PLACES.T] += FLUXES
+    return light
+
+
+def observation(number: int, correlated: bool) -> Array:
+    light = SKY + fftconvolve(np.pad(scene(), len(PSF) // 2, "reflect"), PSF, "valid")
+    noise = np.random.default_rng([number, correlated]).normal(size=light.shape)
+    if correlated:
+        noise = ndimage.gaussian_filter(noise, 0.7, mode="wrap")
+    return (light + noise / noise.std() * np.sqrt(light)).astype(np.float32)
+
+
+def star_figures(image: Array) -> Array:
+    """[flux, row or column; star]"""
+    rows, columns, *_ = measure_cores(image, PLACES[:, 0], PLACES[:, 1], TARGET, None)
+    return np.array([aperture_fluxes(image, rows, columns, APERTURE)[0], rows, columns])
+
+
+def trial(method: str, correlated: bool, observations: int) -> list[float]:
+    """Stated over true noise on stars, the galaxy and the sky; and how often intervals hold."""
+    images, sigmas, held = [], [], []
+    ideal = star_figures(through_target(scene(), TARGET) + SKY)
+    first = solvers.restore(observation(0, correlated), PSF, method, target_fwhm=TARGET, threads=1)
+    for number in range(observations):
+        settings = Settings(method, target_fwhm=TARGET, uncertainty=number < STATED)
+        frame = Frame(observation(number, correlated))
+        recipe = Recipe(settings.with_count(first.iterations))
+        outcome = Job(frame, recipe, psf=ResolvedPsf((as_psf(PSF),)), threads=1).run()
+        images.append(outcome.frame.pixels[0])
+        if outcome.frame.uncertainty is not None and (stars := outcome.groups[0].star_errors[0]):
+            sigmas.append(outcome.frame.uncertainty[0])
+            found = star_figures(images[-1])
+            errors = stars.at(found[1], found[2], APERTURE)
+            held.append(abs(found - ideal) <= [errors[f"{n}_error"] for n in ("flux", "y", "x")])
+    true, stated = np.var(images, axis=0, ddof=1), np.mean(np.square(sigmas), axis=0)
+    ratios = [np.sqrt(stated[part].mean() / true[part].mean()) for part in _parts()]
+    flux, *position = np.mean(held, axis=(0, 2))
+    return [*ratios, flux, float(np.mean(position))]
+
+
+def _parts() -> Iterator[Array]:
+    distance = np.min([np.hypot(ROWS - row, COLUMNS - column) for row, column in PLACES], axis=0)
+    inside = np.pad(np.ones((SIDE - 16, SIDE - 16), bool), 8)
+    yield from (distance <= 2, GALAXY > 60, (distance > 10) & (GALAXY < 2) & inside)
+
+
+def main(observations: int) -> None:
+    cases = list(itertools.product(METHODS, (False, True)))
+    with get_context("spawn").Pool() as pool:
+        found = pool.starmap(trial, [(*case, observations) for case in cases], 1)
+    rows = [
+        [f"`{method}`", "correlated" if correlated else "white"]
+        + [f"{each:.2f}" for each in figures[:3]]
+        + [f"{each:.0%}" for each in figures[3:]]
+        for (method, correlated), figures in zip(cases, found, strict=True)
+    ]
+    print_table(["method", "noise", "stars", "galaxy", "sky", "flux held", "position held"], rows)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 50)
