@@ -30,7 +30,7 @@ ROWS, COLUMNS = np.indices((SIDE, SIDE))
 GALAXY = 900 * np.exp(-np.hypot(ROWS - 40, (COLUMNS - 60) / 1.6) / 7)
 PLACES = np.array(list(itertools.product((100, 136), range(20, 150, 30))))
 FLUXES = np.geomspace(3000, 30000, len(PLACES))  # signal-to-noise ratios from 20 to 130
-STATED = 12  # the observations whose errors are computed
+STATED = 25  # the observations whose errors are computed
 METHODS = ("auto", "lr", "sgp")
 
 

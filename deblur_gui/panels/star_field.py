@@ -13,11 +13,11 @@ from deblur_gui.widgets.export_items import Curve, Plot, Table
 from solvers.arrays import Array
 from solvers.errors import InputError
 from solvers.measure.matching import Matching, match_stars, true_stars
-from solvers.measure.photometry import StarMeasurement, aperture_fluxes, measure_star
+from solvers.measure.photometry import StarMeasurement, aperture_fluxes, measure_peak, measure_star
 from solvers.measure.stars import StarTable, detect_stars
 
 _GUIDE = "#888888"
-_SAME_STAR = 1.0  # pixels
+_SAME_STAR, _NEAR = 1.0, 2.0  # pixels
 
 
 class Detections:
@@ -89,20 +89,34 @@ Matchings = list[tuple[Layer, Matching]]
 def inspect(field: StarField, row: float, column: float) -> Inspection:
     """One star in every image."""
     # The last run tells close stars apart, so it says best which one was meant.
-    guide = _first_found([*field.runs[::-1], field.observed], row, column)
-    return [(layer, _as_listed(field, layer, guide)) for layer in field.layers]
+    guides = [*field.runs[::-1], field.observed]
+    guide = _listed_near(field, guides[0], row, column, _NEAR) or _first_found(guides, row, column)
+    return [(layer, _in_layer(field, layer, guide)) for layer in field.layers]
 
 
-def _as_listed(field: StarField, layer: Layer, guide: StarMeasurement) -> StarMeasurement | None:
-    """A star that is in the table has the table's figures."""
+def _in_layer(field: StarField, layer: Layer, guide: StarMeasurement) -> StarMeasurement | None:
+    if listed := _listed_near(field, layer, guide.row, guide.col, _SAME_STAR):
+        return listed
     star = _star_or_none(layer, guide.row, guide.col, search=1, aperture=field.radius)
+    if star is None or math.hypot(star.row - guide.row, star.col - guide.col) > field.radius:
+        return None
+    return _listed_near(field, layer, star.row, star.col, _SAME_STAR) or star
+
+
+def _listed_near(
+    field: StarField, layer: Layer, row: float, column: float, reach: float
+) -> StarMeasurement | None:
+    """A star that is in the table has the table's figures."""
     listed = field.stars_of(layer)
-    if star is None or not len(listed):
-        return star
-    gaps = np.hypot(listed.row - star.row, listed.col - star.col)
-    if gaps[at := int(gaps.argmin())] > _SAME_STAR:
-        return star
+    gaps = np.hypot(listed.row - row, listed.col - column)
+    if not len(listed) or gaps[at := int(gaps.argmin())] > reach:
+        return None
     figures = {name: float(getattr(listed, name)[at]) for name in ("row", "col", "peak", "fwhm")}
+    peak, width = (round(figures["row"]), round(figures["col"])), np.fmax(figures["fwhm"], 1)
+    try:
+        star = measure_peak(layer.image, *peak, width, field.radius)
+    except InputError:
+        return None
     (flux,) = field.fluxes(layer, [figures["row"]], [figures["col"]])
     return replace(star, flux=float(flux), **figures)  # type: ignore[arg-type]
 

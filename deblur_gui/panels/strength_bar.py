@@ -22,10 +22,10 @@ class Refusal(NamedTuple):
 
 
 class _Slider:
-    def __init__(self, title: str, help: str) -> None:
+    def __init__(self, title: str, help: str, longest: str) -> None:
         self._help = help
         self.label, self.reading = plain_label(title), muted_label(wrap=False)
-        self.reading.setMinimumWidth(self.reading.fontMetrics().horizontalAdvance("no result") + 8)
+        self.reading.setMinimumWidth(self.reading.fontMetrics().horizontalAdvance(longest) + 12)
         self.control = explained(QSlider(Qt.Orientation.Horizontal), title, help)
         self.control.setRange(0, _STEPS)
         self.control.setSingleStep(2)
@@ -51,11 +51,14 @@ class StrengthBar(QWidget):
         super().__init__()
         self._strength, self._widest = Strength(0, 0), 1.0
         self._sharpness = _Slider(
-            "Sharpness", "The width of stars in the result. To the left it is gentler."
+            "Sharpness",
+            "The width of stars in the result. To the left it is gentler.",
+            "FWHM 10.0 px",
         )
         self._denoise = _Slider(
             "Noise reduction",
             "Denoise: the share of the noise that is removed. Less keeps a grain.",
+            "no result",
         )
         self.sharpness, self.denoise = self._sharpness.control, self._denoise.control
         self.original = button("Original", "Hold this, or the O key, to see the original in place.")

@@ -51,7 +51,18 @@ def measure_star(
 ) -> StarMeasurement:
     """Measure the star whose peak is within `search` pixels of a position."""
     image = checked_frame(image, mask)
-    peak_row, peak_col, width = locate_star(image, row, col, search, mask)
+    return measure_peak(image, *locate_star(image, row, col, search, mask), aperture, mask)
+
+
+def measure_peak(
+    image: Array,
+    peak_row: int,
+    peak_col: int,
+    width: float,
+    aperture: float | None = None,
+    mask: Array | None = None,
+) -> StarMeasurement:
+    """Measure a star whose peak pixel is known, and whose core is about `width` wide."""
     aperture = usual_aperture(width) if aperture is None else aperture
     rows, cols, peaks, widths = measure_cores(image, [peak_row], [peak_col], width, mask)
     fluxes, skies = aperture_fluxes(image, rows, cols, aperture, mask)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from solvers.arrays import Array, Region
 from solvers.measure.photometry import aperture_fluxes, measure_cores
@@ -80,13 +81,17 @@ class StarDraws:
         stamps = np.nan_to_num(
             cut_stamps(picture, self._peaks[0], self._peaks[1], reach), nan=-np.inf
         )
-        peaked = stamps[:, 1:-1, 1:-1].max(axis=(1, 2)) == stamps.max(axis=(1, 2))
+        summits = stamps == ndimage.maximum_filter(stamps, (1, 3, 3))
+        peaked = summits[:, 1:-1, 1:-1].any(axis=(1, 2))
         bright = aperture_fluxes(picture, rows, cols, self._stars.aperture)[0] > self._least
         self._measured.append(np.array([rows, cols, fwhm, *fluxes, peaked & bright]))
 
     def errors(self) -> StarErrors:
         measured, stars = np.array(self._measured), self._stars
         *scatter, _ = measured.std(axis=0, ddof=1)
+        # Beside a brighter star a centroid may fail, and then only its peak pixel is known.
+        failed = (measured[:, :2] == self._peaks).all(axis=1).mean(axis=0)
+        scatter[:2] = np.hypot(scatter[:2], np.sqrt(failed / 12))
         share, aperture = measured[:, -1].mean(axis=0), np.full(len(stars), self._aperture)
         columns = [stars.row, stars.col, *scatter[:3], share, aperture, *scatter[3:]]
         return StarErrors(np.column_stack(columns))

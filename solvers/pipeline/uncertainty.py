@@ -52,7 +52,11 @@ def with_uncertainty(
 def _restored(
     plane: Observation, draws: NoiseDraws, number: int, count: int, control: Control
 ) -> Array:
-    problem = build_problem(replace(plane, image=draws.frame(number)), Meter(control.checkpoint))
+    image = draws.frame(number)
+    # The estimated sky has noise too, and it steers the steps of some methods.
+    plane = replace(plane, survey=plane.survey.with_sky_of(image, plane.settings))
+    problem = build_problem(replace(plane, image=image), Meter(control.checkpoint))
+    del image
     iterates = start_method(problem, plane.settings)
     for _, iterate in zip(range(count + 1), iterates, strict=False):
         last = iterate.bare()

@@ -12,8 +12,9 @@ from solvers.measure.sampling import bands
 from solvers.noise import NoiseSpectrum
 from solvers.run.setup import Observation
 
-_STRUCTURE = 4.0  # times the noise's power; detail with that much is half light
-_DETAIL = 3.0  # times the PSF
+# Times the noise's power: detail with that much is half light. The misfit has less of it.
+_IN_MISFIT, _IN_MODEL = 6.0, 4.0
+_DETAIL, _LEVEL = 3.0, 10.0  # times the PSF
 _LARGEST_HALF = 6e4
 
 
@@ -38,17 +39,18 @@ class NoiseDraws:
         sigma, width = self._sigma(model, self._weights), character.fwhm / FWHM_PER_SIGMA
         expected = self._spectrum.at_scale(width) * smoothed_noise(width, plane.shape)
 
-        def share_of_noise(values: Array) -> Array:
+        def share_of_noise(values: Array, structure: float) -> Array:
             power = np.divide(values, sigma, out=np.zeros_like(values), where=sigma > 0)
             smooth(np.square(smooth(power, width, out=power), out=power), width, out=power)
-            np.minimum(power / (_STRUCTURE * expected), 100, out=power)
+            np.minimum(power / (structure * expected), 100, out=power)
             return np.reciprocal(1 + np.square(np.square(power, out=power), out=power), out=power)
 
-        noise = misfit * share_of_noise(misfit)
+        noise = misfit * share_of_noise(misfit, _IN_MISFIT)
+        noise -= smooth(noise, _LEVEL * width)  # a non-negative model lies above an empty sky
         # The model has taken up some of the noise too, which shows where it has no real detail.
         np.copyto(model, np.float32(plane.survey.sky_model.level), where=sigma == 0)
         model -= smooth(model, _DETAIL * width)
-        noise += model * share_of_noise(model + misfit) * (sigma > 0)
+        noise += model * share_of_noise(model + misfit, _IN_MODEL) * (sigma > 0)
         self._own_noise = _in_half(noise / self._unit)
 
     def frame(self, number: int) -> Array:

@@ -125,6 +125,15 @@ class Survey:
             kinds[band] = self.screen.kinds(pixels, band)
         return replace(self, window=window, kinds=kinds if kinds.any() else None)
 
+    def with_sky_of(self, image: Array, settings: Settings) -> "Survey":
+        """For the same frame under other noise. A tile keeps the sky that all tiles share."""
+        if not isinstance(settings.background, str) or image.shape != tuple(self.mesh.shape):
+            return self
+        pixels = PixelReader(image, self.excluded)
+        mesh = measure_mesh(pixels.read, pixels.shape) or self.mesh
+        sky = estimate_sky(mesh, self.noise, settings.background, self.character.sky)
+        return replace(self, sky_model=sky)
+
 
 def count_kinds(kinds: Array, weights: Array | None = None) -> Array:
     chosen = kinds != 0

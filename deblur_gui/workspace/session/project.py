@@ -129,7 +129,7 @@ def _store_frame(out: ArchiveWriter, frame: Frame) -> Stored:
     if frame.wcs_tables:
         copies = [table.copy() for table in frame.wcs_tables]
         fits.HDUList([fits.PrimaryHDU(), *copies]).writeto(tables, output_verify="ignore")
-    layers = ("pixels", "mask", "hot", "sigma_map", "truth", "alpha")
+    layers = ("pixels", "mask", "hot", "sigma_map", "uncertainty", "truth", "alpha")
     return {
         **{name: plain(getattr(frame, name)) for name in _FRAME_FIELDS},
         **{name: out.array(getattr(frame, name)) for name in layers},
@@ -154,6 +154,7 @@ def _load_frame(source: ArchiveReader, stored: Stored) -> Frame:
         ("mask", pixels.shape, "b"),
         ("hot", pixels.shape, "b"),
         ("sigma_map", pixels.shape, "f"),
+        ("uncertainty", pixels.shape, "f"),
         ("truth", pixels.shape, "f"),
         ("alpha", pixels.shape[1:], "f"),
     ):

@@ -36,6 +36,7 @@ _OF_A_SHARP_FRAME = 0.7  # the FWHM that it is given
 # symmetry is worth, which no power spectrum sees. Searches that disagree count against it alike.
 _FREE_FORM_COST, _PER_UNLIKENESS, _ALIKE = 20.0, 400.0, 0.9
 _CLEAR_ASYMMETRY = 0.2  # more says no more
+_CLEAR_MISFIT = 30.0  # nor does more of this: clipping and tone curves fill a kernel's zeros
 _SHAKE_ERROR = 0.15  # pixels: a hand also turns the camera, so one kernel never fits a whole frame
 _CONFIDENCES = ("sure", "fairly sure", "unsure")
 _WIDTH_ERRORS, _DISAGREEMENTS = (0.035, 0.08), (0.05, 0.15)
@@ -69,8 +70,8 @@ def estimate_psf(
     best = fit_models(spectrum, trail := trail_like(kernel), tell)[0]
     asymmetry = np.clip(_ALIKE - likeness(kernel, kernel[::-1, ::-1]), 0, _CLEAR_ASYMMETRY)
     doubt = max(_ALIKE - agreement, 0)
-    gain = best.misfit - spectrum.misfit(kernel) + _PER_UNLIKENESS * (asymmetry - doubt)
-    if gain > _FREE_FORM_COST:
+    gain = max(best.misfit - spectrum.misfit(kernel), -_CLEAR_MISFIT)
+    if gain + _PER_UNLIKENESS * (asymmetry - doubt) > _FREE_FORM_COST:
         window = whole.cut(max(CORE_SIDE, 8 * max(kernel.shape)))
         return _as_shake(shake.polished(window, kernel, tell), 1 - agreement, region)
     if factor > 1:

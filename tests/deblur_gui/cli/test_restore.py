@@ -86,7 +86,7 @@ def test_every_declared_setting_has_a_flag(deblur):
     [
         ("restore missing.fits --psf disk:radius=2 -o out.fits", "missing.fits"),
         ("restore cut.fits --psf disk:radius=2 -o out.fits", "truncated"),
-        ("restore in.fits -o out.fits", "No PSF"),
+        ("restore in.fits --psf blind --psf-region 1,9,1,9 -o out.fits", "give a PSF"),
         ("restore in.fits --psf disk:radius=2", "--output"),
         ("restore in.fits --psf zero.fits -o out.fits", "no light"),
         ("restore in.fits --psf gausian:fwhm=2 -o out.fits", "gaussian"),

@@ -11,10 +11,20 @@ from PySide6.QtWidgets import QFileDialog, QMessageBox
 
 from deblur_gui.workspace.recipe import PsfRecipe
 
-PSFS = ("gaussian:fwhm=2", "airy:radius=3", "motion:length=5,angle=30", "stars", "absent.fits", "")
+MODELS = ("gaussian:fwhm=2", "airy:radius=3", "motion:length=5,angle=30")
+PSFS = (*MODELS, "stars", "blind", "absent.fits", "")
 # These end the test, or cost seconds each; they have tests of their own.
 LEFT_OUT = ("quit", "light", "guide", "batch", "export")
-FAVOURED = {"run": 10, "compare": 3, "stop": 6, "remove": 8, "remove_all": 2, "undo": 3, "close": 2}
+FAVOURED = {
+    "uncertainty": 4,
+    "run": 10,
+    "compare": 3,
+    "stop": 6,
+    "remove": 8,
+    "remove_all": 2,
+    "undo": 3,
+    "close": 2,
+}
 
 
 class Monkey:
@@ -46,7 +56,7 @@ class Monkey:
             self.user.qtbot.wait(self.random.choice((1, 4)))
 
     def open(self):
-        self.user.window.open_file(self.random.choice(self.files), self.random.choice(PSFS[:3]))
+        self.user.window.open_file(self.random.choice(self.files), self.random.choice(MODELS))
         if self.user.document.opened is None:
             self.user.settle()
 

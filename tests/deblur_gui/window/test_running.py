@@ -52,7 +52,6 @@ def test_open_run_pause_stop_save_and_reopen(user, frame_file, tmp_path):
 
     user.window.open_file(tmp_path / "result.fits")
     user.settle()
-    user.answer("Discard")
     np.testing.assert_array_equal(user.document.session.frame.pixels[0], saved)
     assert user.window.preferences.recent == [tmp_path / "result.fits", frame_file]
 

@@ -49,6 +49,7 @@ def test_every_field_of_a_frame_comes_back(tmp_path, rng):
         **{"gain": 2.5, "read_noise": 0.0, "saturation": 9e4, "white": 255.0, "psf_center": (1, 2)},
         **{"stored_dtype": "uint8", "stored_shape": (3, 4, 5), "notes": (warning("One."),)},
         hot=cube > 0.8,
+        uncertainty=cube / 9,
         tags={"imagej": {"unit": "um"}},
         icc_profile=b"\0\xff",
         header=fits.Header({"OBJECT": "M 13", "LONG": "word " * 30}),

@@ -116,5 +116,5 @@ def test_the_kernel_step_agrees_with_nnls(rng):
 @given(st.floats(6, 40), st.floats(0, 179))
 def test_a_trail_is_its_own_likeness(length, angle):
     found = trail_like(solvers.psf.motion(length, angle))
-    assert found.width == pytest.approx(length, rel=0.03)
+    assert found.width == pytest.approx(length, rel=0.03, abs=0.5)  # the pixel grid
     assert abs((found.second - angle + 90) % 180 - 90) < 2

@@ -8,7 +8,6 @@ import solvers
 from benchmarks.star_fields import add_star, moffat_star, stamp, star_field
 from solvers.blur.psf import as_psf
 from solvers.exclusions import Exclusion
-from solvers.psf.presets import parse_model
 from solvers.psf.stars.measurement import psf_from_stars
 from solvers.run.survey import survey_in_parts
 from solvers.settings import Settings
@@ -43,7 +42,7 @@ def with_stars(field, fluxes, rng):
 
 @pytest.mark.parametrize("name", SAMPLES)
 def test_a_clean_scene_triggers_no_detection(name):
-    sample, psf = SAMPLES[name].make(), parse_model(SAMPLES[name].psf_model)
+    sample, psf = SAMPLES[name].make(), SAMPLES[name].psf().values
     assert np.mean(kinds_in(sample.observed, psf) > 0) < 1e-4
     assert not any(
         "stretch" in note for note in solvers.restore(sample.observed, psf, "lr", 1).notes

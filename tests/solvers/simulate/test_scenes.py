@@ -25,7 +25,7 @@ def test_the_seed_decides_the_scene(name):
     first, again, other = (SAMPLES[name].sharp(33, seed) for seed in (1, 1, 2))
     assert np.array_equal(first, again) and not np.array_equal(first, other)
     with pytest.raises(InputError, match="pixels wide"):
-        SAMPLES[name].make(size=8)
+        SAMPLES[name].sharp(8)
 
 
 def test_the_cluster_has_470_stars():
