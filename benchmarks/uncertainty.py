@@ -1,18 +1,24 @@
 """The stated errors against the scatter of independent observations of one generated sky.
 
 python -m benchmarks.uncertainty [OBSERVATIONS]
+
+Then the time and the memory that they add to the command.
 """
 
 import itertools
 import sys
+import tempfile
 from collections.abc import Iterator
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
+from astropy.io import fits
 from scipy import ndimage
 from scipy.signal import fftconvolve
 
 import solvers
+from benchmarks import command
 from benchmarks.report import print_table
 from deblur_gui.files.frame import Frame
 from deblur_gui.workspace.pipeline import Job
@@ -95,5 +101,22 @@ def main(observations: int) -> None:
     print_table(["method", "noise", "stars", "galaxy", "sky", "flux held", "position held"], rows)
 
 
+def print_costs(folder: Path, side: int = 2000) -> None:
+    frame, rows = command.star_field(side, seed=0).astype(np.float32), []
+    fits.writeto(folder / "in.fits", frame)
+    for method in METHODS:
+        words = ["restore", folder / "in.fits", "--psf", command.PSF, "--method", method]
+        words += ["-o", folder / "out.fits", "--overwrite"]
+        words += ["--iterations", 60, "--stop", "iterations"]
+        (seconds, peak), (longer, higher) = (
+            command.run_deblur([*words, *more]) for more in ([], ["--uncertainty"])
+        )
+        added = (higher - peak) / frame.nbytes
+        rows.append([f"`{method}`", f"{longer / seconds:.1f}", f"{added:.1f}"])
+    print_table(["method", "time, in restorations", "added memory, in images"], rows)
+
+
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 50)
+    main(int(sys.argv[1]) if sys.argv[1:] else 60)
+    with tempfile.TemporaryDirectory() as scratch:
+        print_costs(Path(scratch))

@@ -9,8 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from astropy.io import fits
 from PIL import Image
 from PySide6.QtCore import QEventLoop, QTimer
+from scipy.signal import fftconvolve
 
 from deblur_gui.app import make_application
 from deblur_gui.files.frame import Frame
@@ -20,6 +22,7 @@ from deblur_gui.window.start_up import settle_in
 from deblur_gui.workers.tasks import working
 from deblur_gui.workspace.pipeline import Job
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
+from solvers.psf import moffat
 from solvers.settings import Settings
 from training.observations import Seeing, observe
 from training.skies import Sky, spiral
@@ -77,6 +80,25 @@ def before_and_after() -> None:
     )
 
 
+def show_a_close_pair(window: MainWindow) -> None:
+    scene = np.zeros((96, 96))
+    scene[48, [46, 50]] = 9000, 7000
+    scene[[36, 58, 40, 15, 80], [40, 56, 58, 20, 70]] = 3000, 1200, 700, 20000, 9000
+    light = 100 + fftconvolve(scene, moffat(4.4, 4), "same")
+    path = Path(os.environ["DEBLUR_GUI_HOME"]) / "pair.fits"
+    fits.writeto(path, np.random.default_rng(1).poisson(light).astype(np.float32))
+    press(window, "remove_all")
+    window.open_file(path, "moffat:fwhm=4.4,beta=4")
+    settle()
+    press(window, "reset_layout", "run", "uncertainty", "significance", "sqrt")
+    assert window.controller is not None
+    bench = window.controller.bench
+    bench.camera.look_at((48, 48), 9)
+    bench.marks.set_cut(replace(bench.marks.cut, row=48))
+    bench.marks.clicked.emit(48, 50)
+    shoot(window, "errors")
+
+
 def main() -> None:
     IMAGES.mkdir(exist_ok=True)
     before_and_after()
@@ -107,6 +129,8 @@ def main() -> None:
     bench.marks.set_cut(replace(bench.marks.cut, row=row))
     bench.marks.clicked.emit(row, column)
     shoot(window, "stars")
+    press(window, "light")
+    show_a_close_pair(window)
     window.quit()
 
 
