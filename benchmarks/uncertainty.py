@@ -8,6 +8,7 @@ Then the time and the memory that they add to the command.
 import itertools
 import sys
 import tempfile
+import tracemalloc
 from collections.abc import Iterator
 from multiprocessing import get_context
 from pathlib import Path
@@ -112,8 +113,18 @@ def print_costs(folder: Path, side: int = 2000) -> None:
             command.run_deblur([*words, *more]) for more in ([], ["--uncertainty"])
         )
         added = (higher - peak) / frame.nbytes
-        rows.append([f"`{method}`", f"{longer / seconds:.1f}", f"{added:.1f}"])
-    print_table(["method", "time, in restorations", "added memory, in images"], rows)
+        arrays = np.diff([peak_of_arrays(frame, method, each) for each in (False, True)])[0]
+        rows.append([f"`{method}`", *(f"{x:.1f}" for x in (longer / seconds, arrays, added))])
+    print_table(["method", "time, in restorations", "more arrays", "more resident memory"], rows)
+
+
+def peak_of_arrays(frame: Array, method: str, uncertainty: bool) -> float:
+    """In images. It does not depend on the number of iterations or draws."""
+    tracemalloc.start()
+    solvers.restore(frame, PSF, method, 3, "iterations", uncertainty=uncertainty, draws=3)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / frame.nbytes
 
 
 if __name__ == "__main__":

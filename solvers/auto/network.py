@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from solvers.arrays import Array, relative_to
+from solvers.compute.memory import give_back_freed_memory
 from solvers.compute.threads import spread
 
 _REACH = 28  # pixels to each side, beyond which the input hardly moves a value of the output
-_BLOCK = 512
+_BLOCK = 256
 _STRIDE = 4  # of the coarsest level, whose grid is counted from the frame's corner
 
 
@@ -33,7 +34,9 @@ def correction_of(subject: str, features: Array, origin: tuple[int, int]) -> Arr
         kept = kept_rows, kept_columns
         out[:, *kept] = found[0, :, *relative_to(kept, (rows, columns))]
 
+    give_back_freed_memory()
     spread(run, len(blocks))
+    give_back_freed_memory()
     return out
 
 

@@ -1,5 +1,7 @@
 """How much memory this process may still take."""
 
+import ctypes
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,6 +17,12 @@ _FILES = {
 def free_memory() -> int:
     """psutil sees the whole host, even from inside a container or a Slurm job."""
     return min([psutil.virtual_memory().available, *room_in_control_groups(Path("/"))])
+
+
+def give_back_freed_memory() -> None:
+    """glibc keeps what each thread has freed, which adds up over repeated restorations."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def room_in_control_groups(root: Path) -> list[int]:

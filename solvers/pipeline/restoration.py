@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Array
+from solvers.arrays import Array, Field
 from solvers.blur.operator import Meter
 from solvers.catalogue import find, parameters_of, quickly_drawn, start_method
 from solvers.compute.lazy import lazy
@@ -49,7 +49,7 @@ class Restoration:
         check_memory(first.shape, first.psf.shape, first.settings, len(observations))
         self._method, self._adjustable = find(first.settings.method), adjustable
         self._draws = first.settings.draws * first.settings.uncertainty
-        self._noises: list[NoiseDraws] = []
+        self._misfits: list[tuple[Array, Field]] = []
         self._resumable = False
         self._seconds = 0.0
         self._returned = 0
@@ -92,14 +92,17 @@ class Restoration:
 
     def _with_uncertainty(self, group: GroupResult, callback: Callback | None) -> GroupResult:
         """A cancel leaves the result as it is, without one."""
-        noises, self._noises = self._noises, []
-        if not noises or group.planes[0].stop_reason is StopReason.CANCELLED:
+        misfits, self._misfits = self._misfits, []
+        if not misfits or group.planes[0].stop_reason is StopReason.CANCELLED:
             return group
         from solvers.pipeline.uncertainty import with_uncertainty
 
         if self._final:  # its arrays make room for those of the draws
             for name in ("_driver", "_problems", "_presenters", "_quick_presenters"):
                 vars(self).pop(name, None)
+        noises = [
+            NoiseDraws(plane, *misfits.pop(0), at) for at, plane in enumerate(self._observations)
+        ]
         began, count, draws = self._control.clock(), group.planes[0].iterations, self._draws
 
         def tell(plane: int, number: int) -> None:
@@ -210,10 +213,10 @@ class Restoration:
     def _results(self, solution: Solution) -> GroupResult:
         results = tuple(self._result(at, solution) for at in range(len(self._observations)))
         history = copy_of(solution.history)
-        for at, plane in enumerate(self._observations if self._draws else ()):
-            seed = [at, *(part.start % 2**31 for part in plane.survey.window)]
-            left = self._presenters[at].misfit_and_weights(solution.iterates[at])
-            self._noises.append(NoiseDraws(plane, *left, seed))
+        if self._draws:
+            self._misfits = list(
+                map(Presenter.misfit_and_weights, self._presenters, solution.iterates)
+            )
         if truths := [each.truth for each in self._observations if each.truth is not None]:
             sizes = [squared_distance(np.ascontiguousarray(each), 0.0) for each in truths]
             errors = [each.relative_error or 0.0 for each in results]

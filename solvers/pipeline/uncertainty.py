@@ -6,6 +6,7 @@ from dataclasses import replace
 from solvers.arrays import Array
 from solvers.blur.operator import Meter
 from solvers.catalogue import start_method
+from solvers.compute.memory import give_back_freed_memory
 from solvers.measure.star_errors import StarDraws, StarErrors
 from solvers.notes import Note
 from solvers.run.control import Control
@@ -38,6 +39,7 @@ def with_uncertainty(
     scatter = Scatter(result.image, survey.as_stored(sky + sigma) - survey.as_stored(sky) or sigma)
     for number in range(plane.settings.draws):
         tell(number)
+        give_back_freed_memory()
         picture = _restored(plane, draws, number, result.iterations, control)
         scatter.add(picture)
         if stars is not None:

@@ -30,9 +30,10 @@ class NoiseDraws:
     method responds in proportion. The model alone would lack what the run has left unfitted.
     """
 
-    def __init__(self, plane: Observation, misfit: Array, weights: Field, seed: list[int]) -> None:
+    def __init__(self, plane: Observation, misfit: Array, weights: Field, channel: int) -> None:
         """`misfit` is data − model, and 0 where nothing was fitted."""
-        self._plane, self._seed, character = plane, seed, plane.survey.character
+        self._plane, character = plane, plane.survey.character
+        self._seed = [channel, *(part.start % 2**31 for part in plane.survey.window)]
         self._unit, self._spectrum = character.sigma, character.noise_spectrum
         self._weights = _in_half(weights) if isinstance(weights, np.ndarray) else weights
         model = np.nan_to_num(plane.image - misfit, posinf=0, neginf=0)

@@ -34,7 +34,7 @@ _OWN_SOFTNESS, _MOST_NARROWING = 1.3, 0.15
 _OF_A_SHARP_FRAME = 0.7  # the FWHM that it is given
 # In log-likelihood: what a free-form kernel gains by fitting the scene, and what its lack of
 # symmetry is worth, which no power spectrum sees. Searches that disagree count against it alike.
-_FREE_FORM_COST, _PER_UNLIKENESS, _ALIKE = 20.0, 400.0, 0.9
+_FREE_FORM_COST, _PER_UNLIKENESS, _ALIKE = 70.0, 800.0, 0.9
 _CLEAR_ASYMMETRY = 0.2  # more says no more
 _CLEAR_MISFIT = 30.0  # nor does more of this: clipping and tone curves fill a kernel's zeros
 _SHAKE_ERROR = 0.15  # pixels: a hand also turns the camera, so one kernel never fits a whole frame
@@ -68,7 +68,7 @@ def estimate_psf(
         )
     kernel, agreement = _free_form(whole, tell)
     best = fit_models(spectrum, trail := trail_like(kernel), tell)[0]
-    asymmetry = np.clip(_ALIKE - likeness(kernel, kernel[::-1, ::-1]), 0, _CLEAR_ASYMMETRY)
+    asymmetry = min(_ALIKE - likeness(kernel, kernel[::-1, ::-1]), _CLEAR_ASYMMETRY)
     doubt = max(_ALIKE - agreement, 0)
     gain = max(best.misfit - spectrum.misfit(kernel), -_CLEAR_MISFIT)
     if gain + _PER_UNLIKENESS * (asymmetry - doubt) > _FREE_FORM_COST:
