@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import ndimage, optimize
 
 from solvers.arrays import Array
 from solvers.psf.blind.limb import moat_depth
@@ -24,8 +24,9 @@ _TRIAL_WIDTHS = {
     "disk": np.geomspace(1.5, 24, 24),  # its rings make a narrow valley
     "motion": np.geomspace(2, 12, 6),
 }
+_SOFTNESSES = (0.07, 0.14, 0.22, 0.3)
 _LIGHTER_BETAS = (2.0, 2.5, 3.2, 4.0, 6.0)
-_AS_WELL, _AIRY_COST = 0.5, 3.0  # in log-likelihood
+_AS_WELL, _AIRY_COST = 3.0, 3.0  # in log-likelihood
 _SHALLOW = 0.001  # of the frame's range
 _LEAST_AIRY = 2.6  # pixels; the OTF of a narrower one ends too near the sampling limit to be seen
 _SECOND_STEPS = {"moffat": 0.6, "motion": 6.0}
@@ -35,6 +36,7 @@ class Model(NamedTuple):
     name: str
     width: float  # the FWHM, the disk's diameter or the trail's length
     second: float = 0.0  # Moffat's β, or the trail's angle
+    softness: float = 0.0  # the scene's own, as a variance in pixels²; it is no part of the PSF
 
     @property
     def values(self) -> dict[str, float]:
@@ -69,7 +71,12 @@ def fit_models(
     for name in _TRIAL_WIDTHS:
         starts = [*_trials(name), *([trail] if name == "motion" else [])]
         start = min(ModelFit(spectrum.misfit(core_of(each)), each) for each in starts)
-        fits.append(min(start, _refined(spectrum, start.model)))
+        fit = min(start, _refined(spectrum, start.model))
+        if name in ("disk", "motion"):  # their zeros tell them from the scene's own softness
+            softer = (fit.model._replace(softness=each) for each in _SOFTNESSES)
+            start = min(ModelFit(spectrum.misfit(core_of(each)), each) for each in softer)
+            fit = min(start, _refined(spectrum, start.model)) if start < fit else fit
+        fits.append(fit)
         tell(core_of(min(fits).model))
     # An Airy pattern has heavy wings, so it must show the edge of its OTF to be believed.
     fits = [each for each in fits if each.model.name != "airy" or each.model.width > _LEAST_AIRY]
@@ -112,7 +119,11 @@ def trail_like(kernel: Array) -> Model:
 @functools.lru_cache(maxsize=512)
 def core_of(model: Model) -> Array:
     size = _SIDE if model.name in ("moffat", "airy") else None
-    return PRESETS[model.name].make(**model.values, size=size)
+    kernel = PRESETS[model.name].make(**model.values, size=size)
+    if not model.softness:
+        return kernel
+    taps = [model.softness / 2, 1 - model.softness, model.softness / 2]
+    return ndimage.convolve(np.pad(kernel, 1), np.outer(taps, taps), mode="constant")
 
 
 def _trials(name: str) -> Iterator[Model]:
@@ -127,7 +138,8 @@ def _refined(spectrum: PowerSpectrum, start: Model, held: bool = False) -> Model
         second = point[1] if len(point) > 1 else start.second
         second = np.clip(second, *_BETAS) if start.name == "moffat" else second
         widest = _WIDTHS[1] * (3 if start.name == "motion" else 1)
-        return Model(start.name, min(max(math.exp(point[0]), _WIDTHS[0]), widest), float(second))
+        width = min(max(math.exp(point[0]), _WIDTHS[0]), widest)
+        return start._replace(width=width, second=float(second))
 
     steps = [0.08, *filter(None, [None if held else _SECOND_STEPS.get(start.name)])]
     first = np.array([math.log(start.width), start.second][: len(steps)])
