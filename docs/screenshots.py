@@ -83,7 +83,7 @@ def before_and_after() -> None:
 def show_a_close_pair(window: MainWindow) -> None:
     scene = np.zeros((96, 96))
     scene[48, [46, 50]] = 9000, 7000
-    scene[[36, 58, 40, 15, 80], [40, 56, 58, 20, 70]] = 3000, 1200, 700, 20000, 9000
+    scene[[36, 58, 40, 15, 80], [40, 56, 58, 20, 70]] = 3000, 1200, 700, 70000, 9000
     light = 100 + fftconvolve(scene, moffat(4.4, 4), "same")
     path = Path(os.environ["DEBLUR_GUI_HOME"]) / "pair.fits"
     fits.writeto(path, np.random.default_rng(1).poisson(light).astype(np.float32))

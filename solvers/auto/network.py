@@ -11,7 +11,7 @@ from solvers.arrays import Array, relative_to
 from solvers.compute.memory import give_back_freed_memory
 from solvers.compute.threads import spread
 
-_REACH = 28  # pixels to each side, beyond which the input hardly moves a value of the output
+_REACH = 32  # pixels to each side, beyond which the input hardly moves a value of the output
 _BLOCK = 256
 _STRIDE = 4  # of the coarsest level, whose grid is counted from the frame's corner
 

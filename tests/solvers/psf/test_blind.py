@@ -118,3 +118,10 @@ def test_a_trail_is_its_own_likeness(length, angle):
     found = trail_like(solvers.psf.motion(length, angle))
     assert found.width == pytest.approx(length, rel=0.03, abs=0.5)  # the pixel grid
     assert abs((found.second - angle + 90) % 180 - 90) < 2
+
+
+def test_a_small_disk_on_a_soft_scene_is_no_airy_pattern(photograph, rng):
+    soft = ndimage.gaussian_filter(photograph, 0.5)
+    found = estimate_psf(observed(soft, solvers.psf.disk(1.8), rng, 0.001)[None])
+    name, values = read_model(found.model)
+    assert (name, values["radius"]) == ("disk", pytest.approx(1.8, rel=0.08))
