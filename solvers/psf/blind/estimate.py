@@ -17,6 +17,7 @@ from solvers.psf.blind.evidence import sparse_cost
 from solvers.psf.blind.kernels import likeness
 from solvers.psf.blind.model_fit import (
     ModelFit,
+    core_of,
     fit_models,
     trail_like,
     width_error,
@@ -37,6 +38,7 @@ _OF_A_SHARP_FRAME = 0.7  # the FWHM that it is given
 _FREE_FORM_COST, _PER_UNLIKENESS, _ALIKE = 70.0, 800.0, 0.9
 _CLEAR_ASYMMETRY = 0.2  # more says no more
 _CLEAR_MISFIT = 30.0  # nor does more of this: clipping and tone curves fill a kernel's zeros
+_CLEANER = 0.02  # in the sparse cost per pixel
 _SHAKE_ERROR = 0.15  # pixels: a hand also turns the camera, so one kernel never fits a whole frame
 _CONFIDENCES = ("sure", "fairly sure", "unsure")
 _WIDTH_ERRORS, _DISAGREEMENTS = (0.035, 0.08), (0.05, 0.15)
@@ -71,7 +73,8 @@ def estimate_psf(
     asymmetry = min(_ALIKE - likeness(kernel, kernel[::-1, ::-1]), _CLEAR_ASYMMETRY)
     doubt = max(_ALIKE - agreement, 0)
     gain = max(best.misfit - spectrum.misfit(kernel), -_CLEAR_MISFIT)
-    if gain + _PER_UNLIKENESS * (asymmetry - doubt) > _FREE_FORM_COST:
+    gain += _PER_UNLIKENESS * (asymmetry - doubt)
+    if gain > _FREE_FORM_COST and _gives_cleaner_edges(whole, kernel, core_of(best.model)):
         window = whole.cut(max(CORE_SIDE, 8 * max(kernel.shape)))
         return _as_shake(shake.polished(window, kernel, tell), 1 - agreement, region)
     if factor > 1:
@@ -103,6 +106,12 @@ def _free_form(whole: Window, tell: Tell) -> tuple[Array, float]:
     best, *others = (kernel for _, kernel in found)
     agreement = max((likeness(best, each) for each in others), default=_ALIKE)
     return best, agreement
+
+
+def _gives_cleaner_edges(whole: Window, kernel: Array, model: Array) -> bool:
+    """A kernel that has only copied a pattern of the scene, such as a planet's rings, does not."""
+    core = whole.cut(CORE_SIDE)
+    return sparse_cost(core, kernel) + _CLEANER < sparse_cost(core, model)
 
 
 def _as_shake(kernel: Array, disagreement: float, region: Region) -> BlindPsf:

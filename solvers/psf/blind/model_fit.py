@@ -26,7 +26,7 @@ _TRIAL_WIDTHS = {
 }
 _SOFTNESSES = (0.07, 0.14, 0.22, 0.3)
 _LIGHTER_BETAS = (2.0, 2.5, 3.2, 4.0, 6.0)
-_AS_WELL, _AIRY_COST = 3.0, 3.0  # in log-likelihood
+_AS_WELL, _AIRY_COST = 3.0, 8.0  # in log-likelihood
 _SHALLOW = 0.001  # of the frame's range
 _LEAST_AIRY = 2.6  # pixels; the OTF of a narrower one ends too near the sampling limit to be seen
 _SECOND_STEPS = {"moffat": 0.6, "motion": 6.0}
