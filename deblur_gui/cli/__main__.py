@@ -1,4 +1,18 @@
-from deblur_gui.cli.main import main
+"""What must be set before the command imports anything."""
+
+import gc
+import os
+
+
+def main() -> None:
+    # Importing makes objects that live for ever; walking them takes a fifth of a short run.
+    gc.set_threshold(1_000_000)
+    # Our matrices are small, and idle BLAS threads spin on the cores that ours need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from deblur_gui.cli import main as command
+
+    command.main()
+
 
 if __name__ == "__main__":
     main()

@@ -91,8 +91,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")  # not every console has σ
-    # Importing makes objects that live for ever; walking them takes a fifth of a short run.
-    gc.set_threshold(1_000_000)
     status = run()
     gc.freeze()
     sys.exit(status)

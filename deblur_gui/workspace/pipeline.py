@@ -15,6 +15,7 @@ from deblur_gui.workspace.psfs import resolve_psf
 from deblur_gui.workspace.recipe import Recipe
 from deblur_gui.workspace.report import Outcome, Report, make_report, tiles_note
 from solvers.arrays import Array, Region, clipped, whole
+from solvers.compute.threads import use_threads
 from solvers.notes import warning
 from solvers.psf.resolved import ResolvedPsf
 from solvers.run.control import Control
@@ -154,9 +155,10 @@ class Job:
 
         planes = Planes(self.frame, self.recipe, self._truth)
         self._planes = planes if self._region is None else planes.within(self._region)
-        psf = self.psf = self.psf or resolve_psf(
-            self.frame, self.recipe, lambda kernel: self._control.checkpoint()
-        )
+        with use_threads(self._threads):
+            psf = self.psf = self.psf or resolve_psf(
+                self.frame, self.recipe, lambda kernel: self._control.checkpoint()
+            )
         return Plan(
             planes,
             [psf.for_plane(index) for index in planes.indices],

@@ -50,7 +50,8 @@ def render(problem: Problem, parameters: Parameters, look: Look) -> Render:
 
     def picture_of_surface(iterate: Iterate) -> Array:
         scene, residual = surface.scene_and_residual(problem, iterate)
-        scene = surface_refinement.refined(problem, scene, residual) if refine else scene
+        if refine:
+            scene = surface_refinement.refined(problem, scene, residual, look.target_fwhm)
         return through_target(scene, look.target_fwhm) + (1 - look.denoise) * residual
 
     if not problem.character.sky:

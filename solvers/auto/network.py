@@ -2,25 +2,34 @@
 
 import functools
 import itertools
+import math
 from importlib.resources import files
 from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Array, relative_to
+from solvers.arrays import Array, Region, Shape, area, relative_to, whole
 from solvers.compute.memory import give_back_freed_memory
 from solvers.compute.threads import spread
 
 _REACH = 32  # pixels to each side, beyond which the input hardly moves a value of the output
-_BLOCK = 256
+_LEAST_BLOCK, _MOST_BLOCK = 256, 512  # larger ones repeat less work, and take more memory
 _STRIDE = 4  # of the coarsest level, whose grid is counted from the frame's corner
 
 
-def correction_of(subject: str, features: Array, origin: tuple[int, int]) -> Array:
-    """In two parts: one in units of the noise, and one as a share of the detail."""
-    shape: tuple[int, ...] = features.shape[1:]
-    network, out = _network(subject), np.empty((2, *shape), np.float32)
-    blocks = list(itertools.product(*map(_spans, shape, origin)))
+def correction_of(
+    subject: str, features: Array, origin: Shape, wanted: Region | None = None
+) -> Array:
+    """In two parts: one in units of the noise, and one as a share of the detail.
+
+    Both are zero outside `wanted`.
+    """
+    shape = features.shape[1], features.shape[2]
+    network, out = _network(subject), np.zeros((2, *shape), np.float32)
+    wanted = wanted or whole(shape)
+    side = min(max(math.isqrt(area(wanted)) // 3, _LEAST_BLOCK), _MOST_BLOCK)
+    spans = (_spans(*each, side) for each in zip(wanted, shape, origin, strict=True))
+    blocks = list(itertools.product(*spans))
 
     def run(piece: int, member: int) -> None:
         (rows, kept_rows), (columns, kept_columns) = blocks[piece]
@@ -36,19 +45,31 @@ def correction_of(subject: str, features: Array, origin: tuple[int, int]) -> Arr
 
     give_back_freed_memory()
     spread(run, len(blocks))
+    _release_buffers(network, len(features))
     give_back_freed_memory()
     return out
 
 
-def _spans(length: int, origin: int) -> list[tuple[slice, slice]]:
+def _spans(wanted: slice, length: int, origin: int, side: int) -> list[tuple[slice, slice]]:
     """What each block reads, in whole strides, and what it gives."""
-    count = -(-length // _BLOCK)
+    size = wanted.stop - wanted.start
+    count = math.ceil(size / side)
+    borders = (wanted.start + size * index // count for index in range(count + 1))
     spans = []
-    for start, stop in itertools.pairwise(length * index // count for index in range(count + 1)):
+    for start, stop in itertools.pairwise(borders):
         first, last = max(start - _REACH, 0), min(stop + _REACH, length)
         read = slice(first - (first + origin) % _STRIDE, last + -(last + origin) % _STRIDE)
         spans.append((read, slice(start, stop)))
     return spans
+
+
+def _release_buffers(network: Any, planes: int) -> None:
+    """ONNX Runtime keeps them from block to block, and lets go only at the end of a run."""
+    from onnxruntime import RunOptions
+
+    options = RunOptions()
+    options.add_run_config_entry("memory.enable_memory_arena_shrinkage", "cpu:0")
+    network.run(None, {"features": np.zeros((1, planes, _STRIDE, _STRIDE), np.float32)}, options)
 
 
 @functools.cache
@@ -59,7 +80,6 @@ def _network(subject: str) -> Any:
     onnxruntime.disable_telemetry_events()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
-    options.enable_cpu_mem_arena = False
     options.log_severity_level = 3
     weights = files("deblur_gui.resources").joinpath(f"{subject}.onnx").read_bytes()
     return onnxruntime.InferenceSession(weights, options, providers=["CPUExecutionProvider"])

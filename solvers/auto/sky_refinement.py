@@ -41,7 +41,8 @@ def refine(fit: SkyPicture) -> None:
     """Correct `fit.picture`."""
     features, noise = features_of(fit)
     problem = fit.sky.problem
-    of_noise, of_points = correction_of("sky", features, problem.origin)
+    wanted = problem.kept_and(3 * _FLUX_KEPT_OVER * problem.character.fwhm)
+    of_noise, of_points = correction_of("sky", features, problem.origin, wanted)
     del features
     correction = noise * of_noise + fit.points * of_points
     del noise, of_noise, of_points

@@ -33,10 +33,11 @@ def outside_its_range(kernel: Array, weight: float) -> str | None:
     return None
 
 
-def refined(problem: Problem, scene: Array, residual: Array) -> Array:
+def refined(problem: Problem, scene: Array, residual: Array, target: float) -> Array:
     """Both have the frame's size, and the residual is 0 where nothing was fitted."""
     features, unit, detail = features_of(problem, scene, residual)
-    of_unit, of_detail = correction_of("surface", features, problem.origin)
+    wanted = problem.kept_and(3 * _FLUX_KEPT_OVER + 2 * target)
+    of_unit, of_detail = correction_of("surface", features, problem.origin, wanted)
     del features
     correction = unit * of_unit + detail * of_detail
     correction -= smooth(correction, _FLUX_KEPT_OVER)

@@ -12,6 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import overload
 
 from solvers.arrays import Field
@@ -35,9 +36,11 @@ RUN = 512
 class _ForgivingCache(FunctionCache):
     """A full disk or a damaged file costs a compilation, and not the run."""
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(*arguments)
+            # numba would import its whole compiler first, which is a tenth of a short command.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:  # a damaged file raises all kinds
             with suppress(OSError):
                 self.flush()

@@ -38,6 +38,29 @@ def weigh_model(
 
 
 @pixelwise
+def weights_with_error(
+    error: Array,
+    variance: Array,
+    model: Array,
+    seen: Field,
+    floor: Field,
+    slope: float,
+    intercept: float,
+    least_variance: float,
+    error_share: float,
+) -> None:
+    """`error` becomes the weights, and `variance` that of weights · residual.
+
+    In the latter, the error's square counts at `error_share`.
+    """
+    for i in range(error.size):
+        noise = larger(slope * (model[i] + at(floor, i)) + intercept, least_variance)
+        weight = at(seen, i) / (noise + error[i] * error[i])
+        error[i] = weight
+        variance[i] = weight * (smaller(noise * weight, ONE) * (ONE - error_share) + error_share)
+
+
+@pixelwise
 def ratio_step(
     ahead: Array,
     previous: Array,

@@ -59,7 +59,7 @@ def looks_like_bayer(image: Any) -> bool:
         return False
     rows, columns = (slice(max(n // 2 - 256, 0), min(n // 2 + 256, n)) for n in image.shape)
     cells = in_blocks(PixelReader(image).read((rows, columns)), (2, 2))
-    evidence = []
+    steps = []
     for lines in (cells[..., 0, :], cells[..., 1, :], cells[..., 0].swapaxes(0, 1)):
         # Compare each odd pixel with the even ones on both sides, so that a gradient cancels.
         gaps = lines[:, :-1, 1] - (lines[:, :-1, 0] + lines[:, 1:, 0]) / 2
@@ -67,7 +67,9 @@ def looks_like_bayer(image: Any) -> bool:
         if gaps.size < 50:
             return False
         step = np.median(gaps)
-        scatter = np.median(np.abs(gaps - step))
-        contrast = np.nanmedian(np.abs(cells - np.nanmedian(cells)))
-        evidence.append(abs(step) > max(0.7 * scatter, 0.2 * contrast))
-    return sum(evidence) >= 2
+        if abs(step) > 0.7 * np.median(np.abs(gaps - step)):
+            steps.append(abs(step))
+    if len(steps) < 2:
+        return False
+    contrast = np.nanmedian(np.abs(cells - np.nanmedian(cells)))
+    return bool(sorted(steps)[-2] > 0.2 * contrast)

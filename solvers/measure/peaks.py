@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from solvers.arrays import Array, Region
 from solvers.blur.psf import FWHM_PER_SIGMA
+from solvers.compute.threads import spread
 from solvers.measure.sampling import SIGMA_PER_MAD, median_of_rows
 from solvers.measure.shapes import core_shape
 from solvers.measure.stamps import cut_stamps, surroundings
@@ -49,9 +50,15 @@ def find_peaks(
 
     The search goes outwards from the middle of the frame, and ends early if it has `enough`.
     """
-    found = np.empty((4, 0))
-    for tile in _tiles(image.shape):
-        found = np.hstack([found, _search_tile(image, mask, tile, width, threshold)])
+    found, tiles = np.empty((4, 0)), list(_tiles(image.shape))
+
+    def search(index: int, member: int = 0) -> Array:
+        return _search_tile(image, mask, tiles[index], width, threshold)
+
+    for more in (
+        spread(search, len(tiles)) if enough == math.inf else map(search, range(len(tiles)))
+    ):
+        found = np.hstack([found, more])
         found = found[:, np.argsort(-found[2], kind="stable")[:limit]]
         if found.shape[1] >= enough:
             break
@@ -207,7 +214,7 @@ def _noise_map(
     )
     rows, cols = rows[:, None, :, None], cols[None, :, None, :]
 
-    def spread(samples: Array) -> Array:
+    def scatter_of(samples: Array) -> Array:
         sizes = np.where(blank[rows, cols], np.nan, abs(samples))
         return SIGMA_PER_MAD * median_of_rows(sizes.reshape(*sizes.shape[:2], -1))
 
@@ -219,9 +226,9 @@ def _noise_map(
             for i, down in taps
             for j, across in taps
         ]
-        return spread(np.sum(samples, axis=0)) / 6
+        return scatter_of(np.sum(samples, axis=0)) / 6
 
-    rough, scatter = roughness(1), spread(filtered[rows, cols])
+    rough, scatter = roughness(1), scatter_of(filtered[rows, cols])
     known = ~np.isnan(rough)
     noisy = rough > _DYNAMIC_RANGE
     if 2 * noisy.sum() <= known.sum():

@@ -83,8 +83,8 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
     in_sight = np.greater(problem.coverage(), _LEAST_SEEN)
 
     def reweigh(lift: bool) -> Array:
-        weights = sky.weights(model, sky.psf_error.forward(pixels))
-        seen = squares.adjoint(sky.variance_of_weighted(model, weights))
+        weights = sky.weights(model, pixels, weighted)
+        seen = squares.adjoint(weighted)
         np.maximum(seen, 0, out=blobs.split(penalty)[0])
         np.sqrt(blobs.analyse(penalty), out=penalty)
         for channel, threshold in zip(blobs.split(penalty), thresholds, strict=True):

@@ -57,7 +57,7 @@ class PlanePlan:
         own = replace(
             self, settings=settings, psf=psf_within(self.psf, tile.read, tile.frame_shape)
         )
-        return own.observe(plane, tile.read, control)
+        return replace(own.observe(plane, tile.read, control), kept=tile.kept_within_read)
 
     def truth_of(self, plane: Plane, region: Region) -> Array | None:
         """Comparable with the result."""

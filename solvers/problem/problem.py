@@ -1,11 +1,12 @@
 """The problem that a method solves: data ≈ A x + background, in normalised units."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Array, Field, Shape
+from solvers.arrays import Array, Field, Region, Shape, whole, widened
 from solvers.blur.operator import Blur
 from solvers.compute.lazy import lazy
 from solvers.kernels.likelihood import gaussian_fit, normalise_residual, poisson_fit
@@ -76,11 +77,16 @@ class Problem:
     character: Character = field(default_factory=Character)
     origin: Shape = (0, 0)  # where in the whole frame the data begin
     trails: Array | None = None  # the frame's pixels in bleed trails
+    kept: Region | None = None  # of a tile: the part of the picture that will be used
 
     @property
     def scene_origin(self) -> Shape:
         (top, _), (left, _) = self.blur.margins if self.blur.boundary == "free" else ((0, 0),) * 2
         return self.origin[0] - top, self.origin[1] - left
+
+    def kept_and(self, margin: float) -> Region:
+        shape = self.blur.frame_shape
+        return widened(self.kept or whole(shape), math.ceil(margin), shape)
 
     def new_scene(self) -> Array:
         return np.empty(self.blur.scene_shape, self.blur.dtype)

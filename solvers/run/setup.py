@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from solvers.arrays import Array, Field, Shape, area
+from solvers.arrays import Array, Field, Region, Shape, area
 from solvers.blur.extension import Extension, Margins
 from solvers.blur.operator import Meter, make_blur
 from solvers.blur.psf import Psf
@@ -32,6 +32,7 @@ class Observation:
     sigma_map: Array | None = None
     prior: Array | None = None
     truth: Array | None = None
+    kept: Region | None = None  # as in a `Problem`
 
     @property
     def shape(self) -> Shape:
@@ -92,14 +93,14 @@ def build_problem(plane: Observation, meter: Meter) -> Problem:
         character,
         (survey.window[0].start, survey.window[1].start),
     )
-    trails = None
+    trails, kept = None, None if settings.extension else plane.kept
     if (
         survey.kinds is not None
         and not settings.extension
         and (survey.kinds == Exclusion.BLEEDING).any()
     ):
         trails = survey.kinds == Exclusion.BLEEDING
-    return Problem(blur, data, background, weights, poisson, noise, *details, trails)
+    return Problem(blur, data, background, weights, poisson, noise, *details, trails, kept)
 
 
 def fits_poisson(settings: Settings, survey: Survey) -> bool:

@@ -10,6 +10,7 @@ from solvers.blur.blobs import Blobs
 from solvers.blur.operator import Blur
 from solvers.blur.smoothing import smooth, through_target
 from solvers.compute.lazy import lazy
+from solvers.kernels.multiscale import weights_with_error
 from solvers.measure.psf_error import error_profile
 from solvers.methods.contract import Iterate
 from solvers.problem.problem import Problem
@@ -59,19 +60,13 @@ class SkyModel:
         variance *= self._excess
         return variance
 
-    def weights(self, model: Array, error: Array) -> Array:
-        variance = self.variance(model)
-        variance += np.square(error)
-        return np.divide(self.problem.weights, variance, out=variance)
-
-    def variance_of_weighted(self, model: Array, weights: Array) -> Array:
-        """Of weights · residual. The PSF's error counts for less here than in the weights."""
-        noise = self.variance(model)
-        noise *= weights
-        np.minimum(noise, 1, out=noise)
-        noise *= 1 - _ERROR_SHARE
-        noise += _ERROR_SHARE
-        return np.multiply(noise, weights, out=noise)
+    def weights(self, model: Array, pixels: Array, variance: Array) -> Array:
+        """`variance` is filled with that of weights · residual."""
+        weights, noise = self.psf_error.forward(pixels), self.problem.noise
+        scaled = (float(self._excess * each) for each in noise)
+        seen = (self.problem.weights, self.floor)
+        weights_with_error(weights, variance, model, *seen, *scaled, _ERROR_SHARE)
+        return weights
 
     def noise_passed(self, blob_sigma: float) -> float:
         """The variance of a blurred blob's product with the noise, if that is 1 at a star."""
