@@ -1,20 +1,22 @@
 """The one loop over a frame's planes and tiles. A whole frame is the case of one tile."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from solvers.catalogue import find
-from solvers.compute.threads import use_threads
+from solvers.compute.threads import available_cores, use_threads
 from solvers.errors import Cancelled, InputError
 from solvers.pipeline.canvas import Canvas
 from solvers.pipeline.layout import Tile
 from solvers.pipeline.plan import Plan
 from solvers.pipeline.progress import Callback, Progress
 from solvers.pipeline.restoration import Restoration
+from solvers.pipeline.side_by_side import side_by_side
 from solvers.pipeline.source import Plane, read_wrapped
-from solvers.pipeline.tile import Patch, PlanePlan, restore_tile
+from solvers.pipeline.tile import Patch, PlanePlan, RestoredTile, restore_tile
 from solvers.pipeline.totals import Totals
 from solvers.run.control import Control
 from solvers.run.result import GroupResult, Solution, StopReason
@@ -78,7 +80,8 @@ class Loop:
                 if not self.plan.tiled:
                     result = self._in_one_tile(group, more, partial(tell, group, 0))
                 else:
-                    result = self._in_tiles(group, partial(tell, group))
+                    with closing(self._restored_tiles(group, partial(tell, group))) as restored:
+                        result = self._in_tiles(group, restored, partial(tell, group))
             except Cancelled:
                 if not self.results or self._sink is not None:
                     raise
@@ -114,12 +117,15 @@ class Loop:
             self._restorations[group] = restoration
         return result
 
-    def _in_tiles(self, group: int, tell: Callable[[int, Progress], object]) -> GroupResult:
+    def _in_tiles(
+        self, group: int, restored: Iterable[RestoredTile], tell: Callable[[int, Progress], object]
+    ) -> GroupResult:
         plan, members = self.plan, self.plan.source.groups[group]
-        began, totals = plan.control.clock(), Totals(plan.group(group))
+        began = plan.control.clock()
+        totals = Totals(plan.group(group), 1 if self._remote else plan.tiles_at_once)
         sharpest = self._adjustable * (1 + find(plan.settings.method).removes_noise)
         canvas = None if self._sink else Canvas(plan, group, self._residuals, sharpest)
-        for number, (patches, history, solution) in enumerate(self._restored_tiles(group, tell)):
+        for number, (patches, history, solution) in enumerate(restored):
             tile = plan.tiles[number]
             self._solutions.setdefault((group, number), solution)
             totals.add(tile, [plan.source.read(at, tile.kept) for at in members], patches, history)
@@ -135,7 +141,9 @@ class Loop:
         result = totals.result().taking(plan.control.clock() - began)
         return result if canvas is None else canvas.filled_in(result)
 
-    def _restored_tiles(self, group: int, tell: Callable[[int, Progress], object]) -> Iterator[Any]:
+    def _restored_tiles(
+        self, group: int, tell: Callable[[int, Progress], object]
+    ) -> Generator[RestoredTile, None, None]:
         """In order, wherever they are made, so that sums round alike."""
         plan, members = self.plan, self.plan.source.groups[group]
 
@@ -149,17 +157,20 @@ class Loop:
         def without_pictures(number: int, now: Progress) -> object:
             return tell(number, replace(now, images=None, residuals=None))
 
-        if self._remote is not None:
-            tasks = ((*task(tile), plan.threads or 1) for tile in plan.tiles)
-            return self._remote(restore_tile, tasks)
-        return (
-            restore_tile(
-                *task(tile),
-                plan.threads,
-                plan.control,
-                partial(without_pictures, number),
+        def prepare(number: int, control: Control) -> Callable[[], RestoredTile]:
+            return partial(
+                restore_tile,
+                *task(plan.tiles[number]),
+                (threads + number % at_once) // at_once,
+                control,
+                partial(without_pictures, number) if control is plan.control else None,
                 self._adjustable,
                 self._solutions.get((group, number)),
             )
-            for number, tile in enumerate(plan.tiles)
-        )
+
+        if self._remote is not None:
+            tasks = ((*task(tile), plan.threads or 1) for tile in plan.tiles)
+            yield from self._remote(restore_tile, tasks)
+        else:
+            threads, at_once = plan.threads or available_cores(), plan.tiles_at_once
+            yield from side_by_side(prepare, len(plan.tiles), at_once, plan.control)

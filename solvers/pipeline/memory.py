@@ -4,7 +4,7 @@ import bisect
 import math
 from dataclasses import dataclass, replace
 
-from solvers.arrays import Shape
+from solvers.arrays import Shape, area
 from solvers.catalogue import boundary_of, find, parameters_of
 from solvers.compute.memory import free_memory
 from solvers.errors import InputError
@@ -16,6 +16,7 @@ from solvers.units import format_size
 _BESIDE_THE_METHOD = 3  # arrays: weights, a smooth sky and the result
 # Beside the solver's: the pixels as read and as decoded, flags, errors, a truth, and the blend.
 TILE_BYTES_PER_PIXEL = 24
+_MOST_AT_ONCE = 0.25  # of the frame, so that many cores do not undo what tiles save
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,6 @@ def largest_tiles(
     room: Room, shape: Shape, psf_shape: Shape, settings: Settings, planes: int, overlap: Shape
 ) -> list[Tile]:
     """For this many planes at once."""
-    settings = replace(settings, stop="iterations")
     wraps = boundary_of(settings) == "periodic"
 
     def shape_of(side: int) -> Shape:
@@ -69,10 +69,7 @@ def largest_tiles(
         return rows, columns
 
     def needed(side: int) -> int:
-        own = TILE_BYTES_PER_PIXEL * math.prod(shape_of(side))
-        return max(planes, room.planes_read) * own + planes * memory_needed(
-            shape_of(side), psf_shape, settings
-        )
+        return _bytes_of_tile(room, shape_of(side), psf_shape, settings, planes)
 
     side = bisect.bisect_right(range(1, room.largest_side + 1), room.for_tiles, key=needed)
     if side == 0 and room.allowed is not None:
@@ -82,3 +79,21 @@ def largest_tiles(
             f"and {format_size(room.allowed)} is allowed."
         )
     return lay_out(shape, shape_of(side), overlap, wraps)
+
+
+def tiles_that_fit(
+    room: Room, tiles: list[Tile], psf_shape: Shape, settings: Settings, planes: int
+) -> int:
+    """How many may be restored at once."""
+    largest = max(tiles, key=lambda tile: area(tile.read))
+    share = _MOST_AT_ONCE * math.prod(largest.frame_shape) / area(largest.read)
+    needed = _bytes_of_tile(room, largest.shape, psf_shape, settings, planes)
+    return max(min(int(share), room.for_tiles // needed), 1)
+
+
+def _bytes_of_tile(
+    room: Room, shape: Shape, psf_shape: Shape, settings: Settings, planes: int
+) -> int:
+    solver = memory_needed(shape, psf_shape, replace(settings, stop="iterations"))
+    own = TILE_BYTES_PER_PIXEL * math.prod(shape)
+    return max(planes, room.planes_read) * own + planes * solver

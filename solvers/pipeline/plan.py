@@ -12,7 +12,7 @@ from solvers.blur.psf import Psf
 from solvers.catalogue import find, objection, parameters_of, with_free_edges
 from solvers.compute.lazy import lazy
 from solvers.compute.memory import free_memory
-from solvers.compute.threads import use_threads
+from solvers.compute.threads import available_cores, use_threads
 from solvers.errors import InputError
 from solvers.measure.shapes import fwhm
 from solvers.notes import Note, warning
@@ -25,7 +25,7 @@ from solvers.pipeline.calibration import (
 from solvers.pipeline.hints import with_hints
 from solvers.pipeline.inputs import fitted_to
 from solvers.pipeline.layout import Tile, overlap_for
-from solvers.pipeline.memory import Room, check_memory, largest_tiles
+from solvers.pipeline.memory import Room, check_memory, largest_tiles, tiles_that_fit
 from solvers.pipeline.restoration import Restoration
 from solvers.pipeline.source import Camera, LazyImage, Source
 from solvers.pipeline.stretched import in_linear_light, stretch_of
@@ -117,6 +117,13 @@ class Plan:
         plans = [each for at in range(len(self.source.groups)) for each in self.group(at).planes]
         rows, columns = zip(*map(_overlap, plans), strict=True)
         return lay_out((max(rows), max(columns)))
+
+    @lazy
+    def tiles_at_once(self) -> int:
+        assert self.room is not None
+        psf_shape, together = max(psf.shape for psf in self._psfs), len(self.source.groups[0])
+        fitting = tiles_that_fit(self.room, self.tiles, psf_shape, self.settings, together)
+        return min(fitting, self.threads or available_cores())
 
     def group(self, index: int) -> GroupPlan:
         if index not in self._groups:

@@ -47,9 +47,9 @@ class _PlaneTotals:
     total_blur_applications: int = 0
     histories: list[tuple[History, float, float]] = field(default_factory=list)
 
-    def result(self, reason: StopReason) -> Result:
+    def result(self, reason: StopReason, at_once: int) -> Result:
         settings, survey, psf = self.plan.settings, self.plan.survey, self.plan.psf
-        history, count = join_tiles(self.histories), settings.iterations or 0
+        history, count = join_tiles(self.histories, at_once), settings.iterations or 0
         estimates = estimates_of(settings, survey, psf, {})
         estimates["excluded_pixels"] = round(self.excluded.sum())
         estimates["total_blur_applications"] = self.total_blur_applications
@@ -76,7 +76,8 @@ class _PlaneTotals:
 class Totals:
     """Before any tile is added, the result holds all that was planned. It has no pixels."""
 
-    def __init__(self, plan: GroupPlan) -> None:
+    def __init__(self, plan: GroupPlan, tiles_at_once: int = 1) -> None:
+        self._at_once = tiles_at_once
         self._reason = plan.stop_reason or StopReason.ITERATIONS
         self._planes = [_PlaneTotals(each) for each in plan.planes]
         self._histories: list[tuple[History, float, float]] = []
@@ -100,8 +101,8 @@ class Totals:
                 totals.histories.append((patch.history, *sizes))
 
     def result(self) -> GroupResult:
-        planes = tuple(each.result(self._reason) for each in self._planes)
-        return GroupResult(planes, join_tiles(self._histories))
+        planes = tuple(each.result(self._reason, self._at_once) for each in self._planes)
+        return GroupResult(planes, join_tiles(self._histories, self._at_once))
 
 
 def _total(values: Array, weights: Field) -> float:

@@ -16,7 +16,8 @@ class Control:
         self._may_run.set()
         self._cancelled = False
         self._idle_seconds = 0.0
-        self._idle = False
+        self._on_the_clock = threading.Event()
+        self._on_the_clock.set()
 
     @property
     def paused(self) -> bool:
@@ -52,11 +53,24 @@ class Control:
 
     @contextmanager
     def off_the_clock(self) -> Iterator[None]:
-        was_idle, self._idle = self._idle, True
-        start = time.perf_counter()
+        outermost, start = self._on_the_clock.is_set(), time.perf_counter()
+        self._on_the_clock.clear()
         try:
             yield
         finally:
-            self._idle = was_idle
-            if not was_idle:
+            if outermost:
+                self._on_the_clock.set()
                 self._idle_seconds += time.perf_counter() - start
+
+
+class Follower(Control):
+    """For work that another thread does for a run. It rests while that run is off the clock."""
+
+    def __init__(self, leader: Control) -> None:
+        super().__init__()
+        self._leader = leader
+
+    def checkpoint(self) -> None:
+        with self.off_the_clock():
+            self._leader._on_the_clock.wait()
+        super().checkpoint()

@@ -55,7 +55,7 @@ def joint_row(rows: Sequence[Row], truth_sizes: Sequence[float]) -> Row:
     return joint
 
 
-def join_tiles(tiles: Sequence[tuple[History, float, float]]) -> History:
+def join_tiles(tiles: Sequence[tuple[History, float, float]], at_once: int = 1) -> History:
     """Each tile comes with the number of pixels that are its own, and that it restored.
 
     One that ended early stays as it was.
@@ -73,6 +73,6 @@ def join_tiles(tiles: Sequence[tuple[History, float, float]]) -> History:
         "iteration": list(range(length)),
         "objective": (own / restored @ table("objective")).tolist(),
         "discrepancy": (own @ table("discrepancy") / own.sum()).tolist(),
-        "seconds": table("seconds").sum(axis=0).tolist(),
+        "seconds": (table("seconds").sum(axis=0) / at_once).tolist(),
         "blur_applications": table("blur_applications").max(axis=0).tolist(),
     }

@@ -148,6 +148,9 @@ def test_the_network_gives_a_tile_what_it_gives_the_frame(rng):
         correction_of("sky", features[:, 7:, 130:], (7, 130)),
     )
     np.testing.assert_allclose(tile[:, 50:, 50:], whole[:, 57:, 180:], atol=1e-4)
+    wanted = np.s_[41:120, 83:390]
+    part = correction_of("sky", features, (0, 0), wanted)
+    np.testing.assert_allclose(part[:, *wanted], whole[:, *wanted], atol=1e-3)
 
 
 def test_the_psf_s_error_is_measured_and_a_wide_psf_is_narrowed(rng):
