@@ -37,20 +37,19 @@ def main(data: Path, folder: Path) -> None:
     (folder / "rl.ssf").write_text(SCRIPT)
     siril = ["siril-cli", "-d", folder, "-s", folder / "rl.ssf"]
     restore = ["restore", folder / "in.fits", "-o", folder / "out.fits", "--overwrite"]
-    rows = []
-    for name, image, rounds in (("1000²", field, 5), ("24 megapixels", np.tile(field, (4, 6)), 1)):
+    deblur, rows = [sys.executable, "-m", "deblur_gui.cli"], []
+    for name, image, rounds in (("1000²", field, 5), ("24 megapixels", np.tile(field, (4, 6)), 2)):
         fits.writeto(folder / "in.fits", image, overwrite=True)
-        runs = [
-            (seconds_of(siril), *run_deblur([*restore, "--psf", "stars"])) for _ in range(rounds)
-        ]
-        theirs, ours, peak = np.min(runs, axis=0)
+        pair = (siril, [*deblur, *restore, "--psf", "stars"])
+        theirs, ours = np.min([list(map(seconds_of, pair)) for _ in range(rounds)], axis=0)
+        _, peak = run_deblur([*restore, "--psf", "stars"])  # sampling the memory takes time
         figures = (f"{theirs:.2f}", f"{ours:.2f}", f"{ours / theirs:.1f}", f"{peak / 1e6:.0f}")
         rows.append([name, *figures])
     print_table(["frame", "Siril, s", "ours, s", "ours / Siril", "our peak, MB"], rows)
 
     fits.writeto(folder / "in.fits", field[:128, :128], overwrite=True)
     imports = [sys.executable, "-c", "import numba, astropy.io.fits, scipy.ndimage"]
-    once = [sys.executable, "-m", "deblur_gui.cli", *restore, "--psf", "gaussian:fwhm=4"]
+    once = [*deblur, *restore, "--psf", "gaussian:fwhm=4"]
     once += ["--iterations", 1, "--stop", "iterations", "--method"]
     commands = (imports, [*once, "lr"], [*once, "auto"])
     bare, *times = np.min([[seconds_of(each) for each in commands] for _ in range(7)], axis=0)

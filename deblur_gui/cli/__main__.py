@@ -10,7 +10,9 @@ def main() -> None:
     # Our matrices are small, and idle BLAS threads spin on the cores that ours need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from deblur_gui.cli import main as command
+    from solvers.compute.memory import reuse_freed_memory
 
+    reuse_freed_memory()
     command.main()
 
 

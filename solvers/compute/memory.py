@@ -12,6 +12,7 @@ _FILES = {
     "": ("memory.max", "memory.current", "inactive_file"),
     "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
 }
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def free_memory() -> int:
@@ -23,6 +24,13 @@ def give_back_freed_memory() -> None:
     """glibc keeps what each thread has freed, which adds up over repeated restorations."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
+
+
+def reuse_freed_memory() -> None:
+    """Start glibc at the limits that it would grow into. Fresh pages cost a short run a tenth."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
 
 
 def room_in_control_groups(root: Path) -> list[int]:

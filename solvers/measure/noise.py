@@ -138,11 +138,11 @@ def _binned(level: Array, detail: Array, least_variance: float) -> tuple[Array, 
     """Bins of equal counts, growing finer towards the bright end, where pixels are few."""
     if level.size < 3:
         return np.zeros(1), np.full(1, least_variance), np.ones(1)
-    order = np.argsort(level)
     edges = [0]
     while (left := level.size - edges[-1]) > 0:
         size = max(min(level.size // 12, left // 2), _LEAST_BIN)
         edges.append(edges[-1] + (size if left >= size + _LEAST_BIN else left))
+    order = np.argpartition(level, [0, *edges[1:-1]])
     levels, variances = [], []
     for chosen in np.split(order, edges[1:-1]):
         sizes = np.abs(detail[chosen])

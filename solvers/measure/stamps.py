@@ -113,8 +113,10 @@ def interpolation_matrix(positions: Array, length: int) -> Array:
     """Lanczos weights [..., position, pixel] that sample an axis of `length` pixels."""
     taps = np.arange(1 - LANCZOS_REACH, LANCZOS_REACH + 1)
     pixels = np.floor(positions).astype(np.intp)[..., None] + taps
-    gaps = positions[..., None] - pixels
-    weights = np.sinc(gaps) * np.sinc(gaps / LANCZOS_REACH)
+    # Along a shifted axis all positions have the same fraction.
+    fractions, which = np.unique(np.round(positions - np.floor(positions), 12), return_inverse=True)
+    gaps = fractions[:, None] - taps
+    weights = (np.sinc(gaps) * np.sinc(gaps / LANCZOS_REACH))[which.reshape(positions.shape)]
     # Taps beyond the ends fall into a spare column at each side, and so count as zero.
     matrix = np.zeros((*positions.shape, length + 2))
     columns = np.clip(pixels + 1, 0, length + 1)
