@@ -27,7 +27,7 @@ def correction_of(
     shape = features.shape[1], features.shape[2]
     network, out = _network(subject), np.zeros((2, *shape), np.float32)
     wanted = wanted or whole(shape)
-    side = min(max(math.isqrt(area(wanted)) // 3, _LEAST_BLOCK), _MOST_BLOCK)
+    side = min(max(math.isqrt(area(wanted)) // 4, _LEAST_BLOCK), _MOST_BLOCK)
     spans = (_spans(*each, side) for each in zip(wanted, shape, origin, strict=True))
     blocks = list(itertools.product(*spans))
 
@@ -44,7 +44,7 @@ def correction_of(
         out[:, *kept] = found[0, :, *relative_to(kept, (rows, columns))]
 
     give_back_freed_memory()
-    spread(run, len(blocks))
+    spread(run, len(blocks), max(len(blocks) // 4, 2))  # a block takes 300 bytes per pixel
     _release_buffers(network, len(features))
     give_back_freed_memory()
     return out

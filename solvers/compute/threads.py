@@ -53,10 +53,12 @@ def alongside(work: Callable[[], None] | None) -> Iterator[None]:
         work()
 
 
-def spread(work: Callable[[int, int], Any], pieces: int) -> list[Any]:
+def spread(
+    work: Callable[[int, int], Any], pieces: int, most_threads: int | None = None
+) -> list[Any]:
     """Call `work(piece, member)` for every piece. `member` numbers the calling thread."""
     helpers, count = _team.get()
-    count = min(count, pieces)
+    count = min(count, pieces, most_threads or count)
     if helpers is None or count <= 1:
         return [work(piece, 0) for piece in range(pieces)]
     results: list[Any] = [None] * pieces
