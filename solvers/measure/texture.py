@@ -19,6 +19,8 @@ _CLEAR_COARSE_DETAIL = 10.0  # the noise is less well known at such scales
 _SKY_SKEWNESS = 3.2  # photographs and nebulae stay below 3; star fields reach 5 to 100
 # A small planet is skewed too, but its edge is as much dark detail as bright. Stars give 0.9.
 _BRIGHTWARD = 0.7
+# Of the detail's power. Moons can skew a planet's detail, but skies seldom have 0.2 in edges.
+_IN_A_LIMB = 0.25
 _CLEAR_PATTERN, _MOST_PATTERN = 1.2, 1.5
 _RISE = 4.0  # in the deblurred spectrum, beyond what a scene's own structure makes
 
@@ -71,7 +73,7 @@ def shows_a_sky(
     spectrum: NoiseSpectrum,
     saturation: float | None,
 ) -> bool:
-    """Whether the detail at the PSF's scale, `sigma`, is bright points or hardly more than noise.
+    """Whether the detail at the PSF's scale, `sigma`, is points without a limb, or nearly noise.
 
     `windows` are samples of the frame, with NaN at unusable pixels.
     """
@@ -84,6 +86,8 @@ def shows_a_sky(
         readings = _readings(filled, narrow, wide, noise, spectrum, saturation) if filled else []
         if any(each[1] > clear * each[0] for each in readings):
             axes = sum(length > 1 for length in windows[0].shape)
+            if axes == 2 and all(_has_a_limb(each) for each in readings):
+                return False
             return any(each[1] <= clear * each[0] or _starry(each, axes) for each in readings)
     return True
 
@@ -100,34 +104,42 @@ def _readings(
     impulse = np.pad([[1.0]], math.ceil(6 * sigma))
     frequency2 = np.add.outer(*[np.fft.fftfreq(len(impulse)) ** 2] * 2)
 
-    def detail_of(image: Array) -> Array:
-        fine = smooth(image, narrow)
+    def detail_of(fine: Array) -> Array:
         return fine - smooth(fine, 1.5 * sigma)
 
-    power = abs(np.fft.fft2(detail_of(impulse))) ** 2
+    power = abs(np.fft.fft2(detail_of(smooth(impulse, narrow)))) ** 2
     passed = np.mean(power) * spectrum.passed_by(power, frequency2)
     whole, unsaturated = [], []
     for window in windows:
-        detail = detail_of(window) / math.sqrt(noise.least_variance)
+        fine = smooth(window, narrow) / math.sqrt(noise.least_variance)
+        without_points = ndimage.grey_opening(fine, 2 * math.ceil(3 * sigma) + 1)
+        detail, beside_edges = detail_of(fine), np.minimum(detail_of(without_points), 0)
         of_noise = passed * np.mean(noise.variance(window)) / noise.least_variance
-        whole.append(_moments(detail, of_noise))
+        whole.append(_moments(detail, beside_edges, of_noise))
         if saturation is not None:
-            detail[ndimage.maximum_filter(window >= saturation, 2 * math.ceil(4 * sigma) + 1)] = 0
-            unsaturated.append(_moments(detail, of_noise))
+            clear = ~ndimage.maximum_filter(window >= saturation, 2 * math.ceil(4 * sigma) + 1)
+            unsaturated.append(_moments(detail * clear, beside_edges * clear, of_noise))
     # A bleed trail has edges, whatever the scene; but saturated stars may be the only ones.
     return [np.mean(each, axis=0) for each in (whole, unsaturated) if each]
 
 
-def _moments(detail: Array, of_noise: float) -> list[float]:
+def _moments(detail: Array, beside_edges: Array, of_noise: float) -> list[float]:
     squares = detail**2
     return [
         of_noise,
         *(np.mean(each) for each in (squares, squares * detail, squares * abs(detail))),
+        2 * np.mean(beside_edges**2),  # an edge's bright side has as much as its dark side
     ]
 
 
+def _has_a_limb(moments: Array) -> bool:
+    of_noise, squares, _, _, in_edges = moments
+    # Opening removes over half of the noise's power with the points.
+    return bool(in_edges - of_noise / 2 > _IN_A_LIMB * (squares - of_noise / 2))
+
+
 def _starry(moments: Array, axes: int) -> bool:
-    of_noise, squares, cubes, sizes = moments
+    of_noise, squares, cubes, sizes, _ = moments
     # Noise dilutes the skewness. Only half is taken off, or weak detail would seem very skewed.
     sizes -= math.sqrt(8 / math.pi) * of_noise**1.5
     least = max(_SKY_SKEWNESS * (squares - of_noise / 2) ** 1.5, _BRIGHTWARD * sizes)

@@ -58,3 +58,15 @@ def test_the_penalty_s_gradient_is_that_of_its_formula(rng):
     assert np.sum(gradient * step[2:-2, 2:-2]) == pytest.approx(slope, rel=1e-6)
     bound = slope + np.sum(curvature * step[2:-2, 2:-2] ** 2) / 2
     assert penalty(x + step) <= penalty(x) + bound
+
+
+def test_a_planet_is_a_surface_beside_its_moons_which_alone_are_a_sky(rng):
+    rows, columns = np.indices((200, 200))
+    moons = np.zeros((200, 200))
+    moons[[30, 160], [170, 25]] = 2.5e4
+    planet = 1000.0 * (np.hypot(rows - 100, columns - 100) < 45)
+    psf, subjects = solvers.psf.gaussian(2.5), []
+    for scene in (planet + moons, moons):
+        frame = fftconvolve(scene, psf, "same") + rng.normal(50, 3, scene.shape)
+        subjects.append(solvers.restore(frame, psf, "lr", 1).estimates["subject"])
+    assert subjects == ["surface", "sky"]
