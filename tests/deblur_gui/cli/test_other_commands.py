@@ -54,8 +54,9 @@ def test_psf_writes_a_model_the_right_way_up(deblur):
 def test_a_written_psf_of_stars_restores_like_the_stars(deblur):
     deblur("simulate --scene cluster --size 128 --psf gaussian:fwhm=3 -o in.fits")
     deblur("psf stars --image in.fits --star-model moffat -o psf.fits")
-    deblur("restore in.fits --psf psf.fits --iterations 3 -o a.fits")
-    deblur("restore in.fits --psf stars --star-model moffat --iterations 3 -o b.fits")
+    alike = "--iterations 3 --target-fwhm 0 --set correct_psf=false"  # their defaults differ
+    deblur(f"restore in.fits --psf psf.fits {alike} -o a.fits")
+    deblur(f"restore in.fits --psf stars --star-model moffat {alike} -o b.fits")
     np.testing.assert_allclose(fits.getdata("a.fits"), fits.getdata("b.fits"), rtol=1e-3)
 
 
