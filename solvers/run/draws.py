@@ -23,6 +23,11 @@ def _in_half(values: Array) -> Array:
     return np.clip(values, -_LARGEST_HALF, _LARGEST_HALF).astype(np.float16)
 
 
+def _divisor(unit: float, values: Array) -> float:
+    """The noise of a constant frame is too small for single precision."""
+    return max(unit, float(np.finfo(values.dtype).tiny))
+
+
 class NoiseDraws:
     """The frame without its own noise, plus fresh noise of the same size and spectrum.
 
@@ -34,7 +39,7 @@ class NoiseDraws:
         """`misfit` is data − model, and 0 where nothing was fitted."""
         self._plane, character = plane, plane.survey.character
         self._seed = [channel, *(part.start % 2**31 for part in plane.survey.window)]
-        self._unit, self._spectrum = character.sigma, character.noise_spectrum
+        self._unit, self._spectrum = _divisor(character.sigma, misfit), character.noise_spectrum
         self._weights = _in_half(weights) if isinstance(weights, np.ndarray) else weights
         model = np.nan_to_num(plane.image - misfit, posinf=0, neginf=0)
         sigma, width = self._sigma(model, self._weights), character.fwhm / FWHM_PER_SIGMA
@@ -86,7 +91,7 @@ class Scatter:
 
     def __init__(self, result: Array, unit: float) -> None:
         """`unit` is about the size of the noise."""
-        self._result, self._unit, self._count = result, unit, 0
+        self._result, self._unit, self._count = result, _divisor(unit, result), 0
         self._mean, self._root = np.zeros((2, *result.shape), np.float16)
 
     def add(self, picture: Array) -> None:

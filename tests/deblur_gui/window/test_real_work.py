@@ -134,6 +134,16 @@ def test_the_pixel_table_follows_the_pointer(user, any_file):
     assert [tile.view.title for tile in pixels.magnifier.tiles] == ["Observed", "Auto"]
 
 
+def test_the_pixel_table_waits_for_the_pictures_of_a_larger_frame(user, frame_file):
+    user.open(frame_file)
+    user.press("show_pixels")
+    before = user.bench.pixels.table.texts()
+    user.bench.camera.set_frame((900, 900), False)
+    user.bench.marks.shape = 900, 900
+    user.bench.marks.set_cursor((800, 800))
+    assert before and user.bench.pixels.table.texts() == before
+
+
 def test_the_last_psf_is_offered_and_never_taken_silently(user, frame_file, colour_file):
     user.open(frame_file, "disk:radius=2")
     user.window.open_file(colour_file)

@@ -108,3 +108,11 @@ def test_significance_shows_stars_without_rings_and_hardly_any_noise(light, rng)
     detail = significance(rng.poisson(light).astype(float), np.sqrt(light), 4.0)
     assert (detail[[16, 44, 30], [18, 20, 46]] > 10).all()
     assert np.mean(detail[light < 201] != 0) < 0.01 and np.mean(detail < 0) < 0.005
+
+
+@pytest.mark.parametrize("method", ["auto", "lr", "sgp"])
+@pytest.mark.parametrize("level", [0.0, 7.0])
+def test_a_constant_frame_has_no_noise(method, level):
+    frame, psf = np.full((20, 18), level, np.float32), solvers.psf.gaussian(2)
+    result = solvers.restore(frame, psf, method, 3, uncertainty=True, draws=3)
+    assert result.uncertainty.max() < 1e-3
