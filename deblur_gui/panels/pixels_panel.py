@@ -58,9 +58,7 @@ class PixelsPanel(QWidget):
 
     @Slot()
     def _show(self) -> None:
-        # When a frame is opened, the camera has its shape before the views do.
-        shapes = {view.pyramid.planes[0].shape for view in self._views if view.pyramid}
-        if not self.isVisible() or shapes != {self._camera.shape}:
+        if not (self.isVisible() and self._views):
             return
         (rows, columns), lens = self._camera.shape, self.magnifier
         x, y = self._place or (columns // 2, rows // 2)

@@ -95,6 +95,7 @@ class ViewCommands(QObject):
         frame = opened.session.frame
         bench.profile.set_traces(())
         bench.comparison.clear()
+        bench.pixels.set_views([])
         bench.comparison.bar.set_planes(frame.planes, frame.colour)
         self._recipe_plane = None
         self._follow_plane()

@@ -134,14 +134,14 @@ def test_the_pixel_table_follows_the_pointer(user, any_file):
     assert [tile.view.title for tile in pixels.magnifier.tiles] == ["Observed", "Auto"]
 
 
-def test_the_pixel_table_waits_for_the_pictures_of_a_larger_frame(user, frame_file):
+def test_the_pixel_table_forgets_a_smaller_frame_at_once(user, frame_file, tmp_path, rng):
     user.open(frame_file)
     user.press("show_pixels")
-    before = user.bench.pixels.table.texts()
-    user.bench.camera.set_frame((900, 900), False)
-    user.bench.marks.shape = 900, 900
-    user.bench.marks.set_cursor((800, 800))
-    assert before and user.bench.pixels.table.texts() == before
+    larger = rng.poisson(40, (90, 90))
+    np.save(tmp_path / "larger.npy", larger)
+    user.document.opened_changed.connect(lambda: user.bench.marks.set_cursor((80, 80)))
+    user.open(tmp_path / "larger.npy")
+    assert float(user.bench.pixels.table.texts()[2][3]) == larger[80, 80]
 
 
 def test_the_last_psf_is_offered_and_never_taken_silently(user, frame_file, colour_file):
