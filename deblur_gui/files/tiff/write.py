@@ -12,6 +12,10 @@ from deblur_gui.files.frame import Frame
 from solvers.arrays import Array
 
 _MOST_CLIPPED = 1e-3  # of the light
+_ABOVE_ONE = (
+    "The values were kept as floats, which Siril and ordinary viewers show as white above 1; "
+    "--bits 16 suits those."
+)
 _TOO_BRIGHT = (
     "The sharpened peaks do not fit 16 bits, so floats were saved, which an ordinary viewer shows "
     "as white; --bits 16 clips the peaks instead."
@@ -65,7 +69,7 @@ def write(stream: BinaryIO, frame: Frame, history: Sequence[str], bits: int | No
 def _usual_bits(frame: Frame) -> tuple[int, list[str]]:
     """Viewers take floats to run from 0 to 1, so a picture of integers stays one if it can."""
     if frame.white not in (255, 65535):
-        return 32, []
+        return 32, [_ABOVE_ONE] if np.mean(frame.pixels[..., ::7] > 1) > 0.5 else []
     excess = np.nansum(frame.pixels[frame.pixels > 65535] - 65535, dtype=np.float64)
     light = np.nansum(frame.pixels, dtype=np.float64) - frame.pixels.size * np.nanmedian(
         frame.pixels[..., ::7]

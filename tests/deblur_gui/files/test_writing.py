@@ -75,7 +75,8 @@ def test_what_is_seen_is_what_is_saved(tmp_path, top_down):
     frame = Frame(RAMP, top_down=top_down, psf_center=(1, 2))
     seen = RAMP if top_down else RAMP[::-1]
     for name in ("a.png", "a.tif", "a.fits", "a.npy"):
-        assert write_frame(tmp_path / name, frame) == []
+        warnings = write_frame(tmp_path / name, frame)
+        assert ["show as white" in each for each in warnings] == [True] * (name == "a.tif")
     assert_array_equal(picture(tmp_path / "a.png"), seen)
     assert_array_equal(picture(tmp_path / "a.tif"), seen)
     assert_array_equal(fits.getdata(tmp_path / "a.fits"), seen[::-1])
@@ -97,7 +98,8 @@ def test_a_top_down_fits_stays_so_for_the_sake_of_its_wcs(tmp_path):
 def test_float_formats_lose_nothing(tmp_path, rng, name, shape):
     values = rng.normal(0, 1e6, shape).astype(np.float32)
     values.flat[3] = np.nan
-    assert write_frame(tmp_path / name, Frame(values, stored_shape=shape)) == []
+    warnings = write_frame(tmp_path / name, Frame(values, stored_shape=shape))
+    assert all("show as white" in each for each in warnings)
     again = read_frame(tmp_path / name)
     pixels = again.pixels[:, ::-1] if again.top_down else again.pixels
     assert_array_equal(pixels.reshape(again.file_shape), values, strict=True)
