@@ -62,8 +62,11 @@ def try_commands(programs: Path, scratch: Path, env: Environment) -> None:
         return run(programs / "deblur", *line.split(), cwd=work, env=env)
 
     deblur(f"simulate --scene cluster --psf {PSF} -o blurred.fits")
-    if "neural network" not in deblur("restore blurred.fits --psf stars -o restored.fits"):
+    deblur("restore blurred.fits --psf stars -o restored.fits --report report.json")
+    if "neural network" not in (work / "report.json").read_text(encoding="utf-8"):
         sys.exit(f"The default of {programs} did not use its network.")
+    deblur("simulate --scene planet --size 96 -o planet.fits")
+    deblur("restore planet.fits --uncertainty --draws 3 -o blind.fits")
     for name in ("restored.png", "restored.tif"):
         deblur(f"restore blurred.fits --psf {PSF} --method lr --iterations 5 -o {name}")
         deblur(f"info {name}")
@@ -76,7 +79,7 @@ def try_commands(programs: Path, scratch: Path, env: Environment) -> None:
 def try_install(requirement: str | Path, scratch: Path, env: Environment) -> None:
     place = Path(tempfile.mkdtemp(dir=scratch))
     run(sys.executable, "-m", "venv", place, cwd=scratch)
-    run(place / "bin" / "pip", "install", "--no-compile", requirement, cwd=scratch)
+    run(place / "bin" / "pip", "install", "--no-compile", requirement, cwd=scratch, env=env)
     try_commands(place / "bin", scratch, env)
     shutil.rmtree(place)
 
