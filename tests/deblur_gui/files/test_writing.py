@@ -96,10 +96,10 @@ def test_a_top_down_fits_stays_so_for_the_sake_of_its_wcs(tmp_path):
 @pytest.mark.parametrize("name", ["a.fits", "a.fits.gz", "a.tif", "a.npy"])
 @pytest.mark.parametrize("shape", [(5, 7), (3, 5, 7), (2, 3, 5, 7)])
 def test_float_formats_lose_nothing(tmp_path, rng, name, shape):
-    values = rng.normal(0, 1e6, shape).astype(np.float32)
+    values = rng.normal(1e6, 1e6, shape).astype(np.float32)
     values.flat[3] = np.nan
     warnings = write_frame(tmp_path / name, Frame(values, stored_shape=shape))
-    assert all("show as white" in each for each in warnings)
+    assert ["show as white" in each for each in warnings] == [True] * (name == "a.tif")
     again = read_frame(tmp_path / name)
     pixels = again.pixels[:, ::-1] if again.top_down else again.pixels
     assert_array_equal(pixels.reshape(again.file_shape), values, strict=True)
