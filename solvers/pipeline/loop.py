@@ -157,6 +157,8 @@ class Loop:
         def without_pictures(number: int, now: Progress) -> object:
             return tell(number, replace(now, images=None, residuals=None))
 
+        threads, at_once = plan.threads or available_cores(), plan.tiles_at_once
+
         def prepare(number: int, control: Control) -> Callable[[], RestoredTile]:
             return partial(
                 restore_tile,
@@ -172,5 +174,4 @@ class Loop:
             tasks = ((*task(tile), plan.threads or 1) for tile in plan.tiles)
             yield from self._remote(restore_tile, tasks)
         else:
-            threads, at_once = plan.threads or available_cores(), plan.tiles_at_once
             yield from side_by_side(prepare, len(plan.tiles), at_once, plan.control)

@@ -91,6 +91,7 @@ class Plan:
         self.source, self.settings, self.room = source, settings, room
         self.control, self.threads = control or Control(), threads
         self._psfs = [fitted_to(psf, source.shape) for psf in psfs]
+        self._psf_shape = max(psf.shape for psf in self._psfs)
         self._psf_from_stars, self._psf_error = psf_from_stars, psf_error
         self._camera = camera or Camera()
         self._region = region and clipped(region, source.shape)
@@ -107,7 +108,7 @@ class Plan:
     @lazy
     def tiles(self) -> list[Tile]:
         shape, together = self.source.shape, len(self.source.groups[0])
-        psf_shape = max(psf.shape for psf in self._psfs)
+        psf_shape = self._psf_shape
         if self.room is None:
             tile = Tile.covering(self._region or whole(shape), shape)
             check_memory(tile.shape, psf_shape, self.settings, together)
@@ -121,8 +122,8 @@ class Plan:
     @lazy
     def tiles_at_once(self) -> int:
         assert self.room is not None
-        psf_shape, together = max(psf.shape for psf in self._psfs), len(self.source.groups[0])
-        fitting = tiles_that_fit(self.room, self.tiles, psf_shape, self.settings, together)
+        together = len(self.source.groups[0])
+        fitting = tiles_that_fit(self.room, self.tiles, self._psf_shape, self.settings, together)
         return min(fitting, self.threads or available_cores())
 
     def group(self, index: int) -> GroupPlan:
