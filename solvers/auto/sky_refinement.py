@@ -56,8 +56,7 @@ def refine(fit: SkyPicture) -> None:
 
 def _fill_moats(correction: Array, fit: SkyPicture) -> None:
     """Under a star's glare the data cannot show that the background is darker than the fit's."""
-    background = fit.background
-    dip = np.minimum(fit.picture + correction - background, 0)
+    dip = np.minimum(fit.picture + correction - fit.background, 0)
     visible = fit.sky.variance(fit.wide)  # not by the noisy background, whose dips would stay
     visible *= fit.share / fit.variance
     correction -= dip * (1 - np.minimum(visible, 1) ** 0.5)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from solvers.arrays import Array
 from solvers.compute.jit import inline, kernel
 
@@ -42,6 +44,51 @@ def mark_lone_pixels(
             following = max(mean - lowest, (highest - lowest) / 2)
             if apart and sign * value - mean > sharpness * following:
                 lone[i - 2, j - 2] = True
+
+
+@inline
+def _insert(ordered: Array, count: int, value: float) -> int:
+    """Among the first `count`, unless it is NaN. Returns how many there are then."""
+    if math.isnan(value):
+        return count
+    at = count
+    while at > 0 and ordered[at - 1] > value:
+        ordered[at] = ordered[at - 1]
+        at -= 1
+    ordered[at] = value
+    return count + 1
+
+
+@kernel
+def mark_pits(
+    padded: Array,
+    pits: Array,
+    depth_over_spread: float,
+    sigmas: float,
+    slope: float,
+    intercept: float,
+    least_variance: float,
+) -> None:
+    """Mark pixels far under three quarters of the 5 × 5 round them, where those are level.
+
+    `padded` has a margin of two pixels.
+    """
+    ordered = np.empty(25)
+    for i in range(2, padded.shape[0] - 2):
+        for j in range(2, padded.shape[1] - 2):
+            value, left = padded[i, j], max(padded[i, j - 1], padded[i, j - 2])
+            least = sigmas * sigmas * max(slope * left + intercept, least_variance)
+            if not (left > value and (left - value) ** 2 > least):
+                continue
+            if not max(padded[i, j + 1], padded[i, j + 2]) > (left + value) / 2:
+                continue
+            count = 0
+            for row in range(i - 2, i + 3):
+                for column in range(j - 2, j + 3):
+                    count = _insert(ordered, count, padded[row, column])
+            low, high = ordered[count // 4], ordered[3 * count // 4]
+            depth = low - value
+            pits[i - 2, j - 2] = depth > depth_over_spread * (high - low) and depth**2 > least
 
 
 @kernel

@@ -4,12 +4,15 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
-from solvers.kernels.defects import mark_line, mark_lone_pixels
+from solvers.kernels.defects import mark_line, mark_lone_pixels, mark_pits
 from solvers.noise import Noise
 
 _LONE_SIGMAS = 6.0
 # A star 1.5 pixels wide is this sharp, so a PSF that was guessed too wide costs no stars.
 _LEAST_SHARPNESS = 5.0
+# A dark point is 6 times as deep as its surroundings are uneven, under a PSF 1.7 pixels wide.
+_PIT_STEEPNESS = 7.0
+_LARGEST_CLUSTER = 8  # pixels
 LINE_LENGTH = 24  # the shortest
 _STRETCH, _SUSPECT = 6, 0.9  # pixels, and σ
 _CURVATURE_MARGIN = 1.5
@@ -32,6 +35,17 @@ def lone_pixels(values: Array, noise: Noise, sharpness: float) -> Array:
         padded = np.pad(values, 2, mode="reflect")
         mark_lone_pixels(padded, lone, sharpness, _LONE_SIGMAS, *noise)
     return lone
+
+
+def dead_clusters(values: Array, noise: Noise) -> Array:
+    """A few dead pixels that touch. Hot ones are taken for cosmic rays."""
+    pits = np.zeros(values.shape, dtype=bool)
+    if min(values.shape) >= 5:
+        mark_pits(np.pad(values, 2, mode="reflect"), pits, _PIT_STEEPNESS, _LONE_SIGMAS, *noise)
+    if pits.any():
+        labels = ndimage.label(pits, np.ones((3, 3)))[0][pits]
+        pits[pits] = np.bincount(labels)[labels] <= _LARGEST_CLUSTER
+    return pits
 
 
 def curvature_limit(kernel: Array) -> float:

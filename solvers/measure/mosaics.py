@@ -1,17 +1,53 @@
 """What the pixels of a colour camera's Bayer mosaic tell of it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array, sample_region
-from solvers.measure.sampling import SIGMA_PER_MAD, PixelReader, bands, in_blocks
+from solvers.measure.sampling import SIGMA_PER_MAD, PixelReader, bands, in_blocks, median_of_rows
+from solvers.noise import NoiseSpectrum
 
 _SITES = [np.s_[row::2, column::2] for row in (0, 1) for column in (0, 1)]
 _HOT_SIGMAS, _HOT_SHARPNESS = 4.5, 7.0
 _LIT_BESIDE = 2.0  # σ
 _CLEARLY_CLOSER = 4.0
+_ONLY_ROUNDING = 0.1  # of the curvature at the recorded pixels
+
+
+class Sites(NamedTuple):
+    """The recorded pixels of a colour channel whose others were interpolated bilinearly."""
+
+    row: int  # of one in each 2 × 2 cell
+    column: int
+    green: bool  # there are two in each cell
+
+    @property
+    def variance(self) -> float:
+        """Of the average pixel, over that of a recorded one."""
+        return 5 / 8 if self.green else 9 / 16
+
+    @property
+    def spectrum(self) -> NoiseSpectrum:
+        """By the Gaussian that gives the same variance, and the same power at large scales."""
+        shape = NoiseSpectrum(((0.49 if self.green else 0.75, 1.0),))
+        return shape.times(1 / shape.variance)
+
+
+def interpolated_from(pixels: PixelReader) -> Sites | None:
+    """An interpolated pixel is the mean of its four neighbours, whatever the noise."""
+    if min(pixels.shape) < 16:
+        return None
+    rows, columns = sample_region(pixels.shape, 256)
+    values = pixels.read((rows, columns))
+    curvatures = abs(ndimage.laplace(values))
+    typical = median_of_rows(in_blocks(curvatures, (2, 2)).reshape(-1, 4).T)
+    interpolated = np.count_nonzero(typical < _ONLY_ROUNDING * typical.max())
+    if interpolated not in (1, 2):
+        return None
+    row, column = divmod(int(typical.argmax()), 2)
+    return Sites((row + rows.start) % 2, (column + columns.start) % 2, interpolated == 2)
 
 
 def green_comes_first(mosaic: Array) -> bool | None:

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from solvers.arrays import Array, Region, Shape
 from solvers.blur import fft
-from solvers.measure.mosaics import looks_like_bayer
+from solvers.measure.mosaics import Sites, looks_like_bayer
 from solvers.measure.nonnegative import nnls
 from solvers.measure.sampling import SIGMA_PER_MAD, PixelReader, lattice
 from solvers.noise import Noise
@@ -23,16 +23,28 @@ class NoiseCurve:
     """The variance measured in bins of brightness, and straight lines through it."""
 
     def __init__(
-        self, pixels: PixelReader, kernel: Array, usable: Callable[[Region], Array]
+        self,
+        pixels: PixelReader,
+        kernel: Array,
+        usable: Callable[[Region], Array],
+        sites: Sites | None = None,
     ) -> None:
         """`usable` gives a window with NaN at the pixels to leave out."""
-        taps = _blind_filter(kernel, pixels.shape, looks_like_bayer(pixels.image))
+        if sites is None:
+            taps = _blind_filter(kernel, pixels.shape, looks_like_bayer(pixels.image))
+        else:  # interpolated pixels have no noise of their own
+            taps = _blind_filter(_binned_by_two(kernel), pixels.shape, False)
+            taps *= math.sqrt(sites.variance)
         levels, details = [], []
         self.magnitude = 0.0
         for window in lattice(pixels.shape, 96, 8):
             largest = np.fmax.reduce(abs(pixels.read(window)), axis=None)
             self.magnitude = float(np.fmax(self.magnitude, largest))
-            level, detail = _level_and_detail(usable(window), taps)
+            values = usable(window)
+            if sites is not None:
+                top, left = sites.row - window[0].start, sites.column - window[1].start
+                values = values[top % 2 :: 2, left % 2 :: 2]
+            level, detail = _level_and_detail(values, taps)
             levels.append(level)
             details.append(detail)
         # Rounding sets the least noise that any frame has.
@@ -118,6 +130,12 @@ def _blind_filter(kernel: Array, shape: Shape, mosaic: bool) -> Array:
     covariance = correlation[rows[:, None] - rows, columns[:, None] - columns]
     taps = np.linalg.eigh(covariance)[1][:, 0].reshape(sides)
     return taps - taps.mean()
+
+
+def _binned_by_two(kernel: Array) -> Array:
+    for axis in (0, 1):
+        kernel = np.add.reduceat(kernel, np.arange(0, kernel.shape[axis], 2), axis)
+    return kernel
 
 
 def _level_and_detail(values: Array, taps: Array) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from solvers.auto.surface import measure_smoothness
 from solvers.blur.operator import Meter
 from solvers.blur.psf import FWHM_PER_SIGMA, Psf
 from solvers.catalogue import find, parameters_of, with_free_edges
+from solvers.measure.noise_map import measure_noise_map
 from solvers.measure.psf_correction import measure_correction
 from solvers.measure.psf_error import measure_psf_error
+from solvers.measure.sampling import PixelReader
 from solvers.measure.texture import core_sigma
 from solvers.noise import Noise
 from solvers.notes import Note, warning
@@ -31,8 +34,25 @@ _WORTH_CORRECTING = 0.01  # of the light
 def calibrated(plan: PlanePlan, image: LazyImage, from_stars: bool, control: Control) -> PlanePlan:
     """`from_stars` says that the PSF was measured on this frame, and not given."""
     if plan.survey.character.sky or not find(plan.settings.method).models_surfaces:
-        return _with_psf_error(plan, image, from_stars)
+        return _with_psf_error(_with_noise_map(plan, image, control), image, from_stars)
     return _with_smoothness(plan, image, control)
+
+
+def _with_noise_map(plan: PlanePlan, image: LazyImage, control: Control) -> PlanePlan:
+    survey, pixels = plan.survey, PixelReader(image, checkpoint=control.checkpoint)
+    if not survey.character.sky or survey.weighting or plan.settings.sigma is not None:
+        return plan
+    model = (image.shape, survey.noise, survey.character.noise_spectrum)
+    # Screening takes far longer than the search, and is needed only to confirm a find.
+    found = measure_noise_map(pixels.read, *model)
+    found = found and measure_noise_map(partial(survey.screen.usable, pixels), *model)
+    if found is None:
+        return plan
+    note = Note(
+        f"In {max(np.mean(found.factors > 1), 0.01):.0%} of the frame the noise is higher than "
+        "elsewhere, so those pixels count for less."
+    )
+    return replace(plan, survey=replace(survey, noise_map=found, remarks=(*survey.remarks, note)))
 
 
 def _with_psf_error(plan: PlanePlan, image: LazyImage, from_stars: bool) -> PlanePlan:

@@ -11,9 +11,10 @@ from solvers.measure.sampling import bands
 from solvers.methods.contract import Iterate
 from solvers.problem.problem import Problem
 from solvers.run.setup import Observation, halves, within
+from solvers.run.survey import Survey
 from solvers.settings import Settings
 
-_FADE = 10.0  # the picture fades to the sky where less than a tenth of the pixels nearby are known
+_FADE = 10.0  # the picture fades where less than a tenth of the pixels nearby are known
 _SOFT_EDGE = 2.0  # pixels
 _LEAST_SEEN = 0.2  # of a pixel's light; with less, its restored value is a guess
 
@@ -90,10 +91,20 @@ class Presenter:
         least[self._unseen] = self._recorded(least)
         known[self._unseen] = least[self._unseen] > 0
         known = smooth(known, self._plane.survey.character.fwhm, out=known)
+        level = _dim_level(self._plane.survey)
+        image -= level
         image *= np.minimum(_FADE * known, 1, out=known)
+        image += level
         if least.any():
             least = through_target(least, max(self._look.target_fwhm, _SOFT_EDGE))
             np.maximum(image, least, out=image, where=least > 1e-3 * least.max())
+
+
+def _dim_level(survey: Survey) -> float:
+    """Over the sky, which in a filled frame is far darker than anything that is seen."""
+    mesh = survey.mesh
+    light = mesh.level - survey.sky_model.at(mesh.centres(0), mesh.centres(1))
+    return max(float(np.nanquantile(light, 0.25)), 0.0)
 
 
 def finished(image: Array, plane: Observation) -> Array:

@@ -8,7 +8,7 @@ from scipy import ndimage
 from solvers.arrays import Array, Region, relative_to, widened
 from solvers.exclusions import Exclusion
 from solvers.measure.cosmic_rays import cosmic_rays
-from solvers.measure.defects import LINE_LENGTH, bad_lines, lone_pixels
+from solvers.measure.defects import LINE_LENGTH, bad_lines, dead_clusters, lone_pixels
 from solvers.measure.padding import Padding, constant_areas
 from solvers.measure.sampling import PixelReader
 from solvers.measure.saturation import bleed_trails, steep_patches
@@ -29,6 +29,7 @@ class Screen:
     sharpness: float | None = None  # beyond which a lone pixel is a defect
     curvature: float | None = None  # beyond which a peak is a cosmic ray
     lines: bool = False
+    clusters: bool = False  # of dead pixels
     bleeding: bool = False
     black: float | None = None
 
@@ -71,6 +72,8 @@ class Screen:
             mark(saturated, Exclusion.SATURATED)
         if self.noise is not None and self.lines:
             mark(bad_lines(values, self.noise), Exclusion.LINE)
+        if self.noise is not None and self.clusters:
+            mark(dead_clusters(values, self.noise), Exclusion.HOT)
         if self.noise is not None and self.curvature is not None:
             mark(cosmic_rays(values, self.noise, self.curvature), Exclusion.COSMIC_RAY)
         if self.black is not None:

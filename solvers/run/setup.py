@@ -180,6 +180,9 @@ def _weights(plane: Observation, dtype: np.dtype) -> Field:
         relative = _relative_weights(plane.image, plane.sigma_map, survey, photons) / typical
         relative = np.nan_to_num(relative, nan=1.0).clip(1e-3, 4)
         weights = np.ascontiguousarray(relative * (1 if weights is None else weights), dtype)
+    elif survey.noise_map is not None:
+        relative = survey.noise_map.weights(survey.window)
+        weights = np.ascontiguousarray(relative * (1 if weights is None else weights), dtype)
     return 1.0 if weights is None else weights
 
 

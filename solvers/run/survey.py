@@ -15,7 +15,9 @@ from solvers.exclusions import Exclusion, tally
 from solvers.measure.black import Black, find_black
 from solvers.measure.defects import curvature_limit, sharpness_limit
 from solvers.measure.mesh import Mesh, measure_mesh
+from solvers.measure.mosaics import Sites, interpolated_from
 from solvers.measure.noise import NoiseCurve
+from solvers.measure.noise_map import NoiseMap
 from solvers.measure.noise_spectrum import measure_noise_spectrum, noise_like_the_psf
 from solvers.measure.padding import find_padding
 from solvers.measure.sampling import PixelReader, bands, lattice
@@ -58,6 +60,7 @@ class Survey:
     kinds: Array | None = None  # an `Exclusion` for each pixel of this window, if any has one
     stretch: Stretch | None = None  # that was undone
     weighting: Weighting | None = None  # by a map of each pixel's noise
+    noise_map: NoiseMap | None = None  # measured, where no such map was given
     psf_variance: float = 0.0  # the part of `noise` that stands for the PSF's error
 
     @property
@@ -147,7 +150,8 @@ def survey_in_parts(
 ) -> Survey:
     """Reads only rectangles, and leaves the excluded pixels to `Survey.for_window`."""
     pixels = PixelReader(image, mask, checkpoint)
-    screen = _screen(pixels, psf, settings)
+    sites = interpolated_from(pixels)
+    screen = _screen(pixels, psf, settings, sites)
     assert screen.noise is not None
     noise, saturation = screen.noise, screen.saturation
     mesh = measure_mesh(lambda window: screen.usable(pixels, window), pixels.shape)
@@ -159,7 +163,8 @@ def survey_in_parts(
     sigma = core_sigma(psf.central)
     black = find_black(samples) if settings.reject_black else None
     of_a_beam = noise_like_the_psf(samples, sigma, noise)
-    spectrum = of_a_beam or measure_noise_spectrum(samples, psf.central, sigma, noise, bool(black))
+    spectrum = of_a_beam or (sites and sites.spectrum)
+    spectrum = spectrum or measure_noise_spectrum(samples, psf.central, sigma, noise, bool(black))
     is_sky = bool(of_a_beam) or shows_a_sky(samples, sigma, noise, spectrum, saturation)
     is_sky = is_sky if settings.subject == "auto" else settings.subject == "sky"
     if not is_sky:  # fine texture could pass for noise
@@ -189,20 +194,22 @@ def survey_in_parts(
     return Survey(sky, noise, character, screen, mesh, whole(pixels.shape), remarks)
 
 
-def _screen(pixels: PixelReader, psf: Psf, settings: Settings) -> Screen:
+def _screen(pixels: PixelReader, psf: Psf, settings: Settings, sites: Sites | None) -> Screen:
     """For what can be told on any subject."""
     saturation = find_saturation(pixels) if settings.saturation == "auto" else None
     if not isinstance(settings.saturation, str):
         saturation = settings.saturation
     padding = find_padding(pixels, saturation) if settings.reject_padding else None
     screen = Screen(saturation=saturation, padding=padding)
-    curve = NoiseCurve(pixels, psf.central, lambda window: screen.usable(pixels, window))
+    curve = NoiseCurve(pixels, psf.central, lambda window: screen.usable(pixels, window), sites)
+    # Under a PSF that passes them, thin lines and specks may be the scene's.
+    too_fine = curvature_limit(psf.central) < 2
     return replace(
         screen,
         noise=_noise(curve, settings),
         sharpness=sharpness_limit(psf.central) if settings.reject_hot_pixels else None,
-        # Under a PSF that passes them, thin lines may be the scene's.
-        lines=settings.reject_bad_lines and curvature_limit(psf.central) < 2,
+        lines=settings.reject_bad_lines and too_fine,
+        clusters=settings.reject_hot_pixels and too_fine,
     )
 
 

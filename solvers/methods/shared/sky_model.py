@@ -21,6 +21,8 @@ _ERROR_MARGIN = 3.0
 _ERROR_SHARE = 0.04
 _MOST_ERROR = 0.35  # beyond it bright stars would hide each other's surroundings
 _LEAST_SEEN = 0.25  # of a star's light
+_DEEPEST_NOISE = 4.0  # σ
+_IN_THE_WINGS = 1e-4  # of the weight that a star has, however far its core is hidden
 _SURE = 1.5  # σ over the threshold
 _WIDEST_BLOB = 3.0  # its least σ, in PSF widths
 _RESIDUAL_SMOOTHING = 0.5  # σ, in PSF widths
@@ -55,6 +57,12 @@ class SkyModel:
     def light(self) -> Array:
         return self.problem.data - self.floor
 
+    def light_without_outliers(self) -> Array:
+        """Only noise passes the floor, and it goes further where a pixel has less weight."""
+        noisier = np.clip(self.problem.weights, 1e-3, 1) ** -0.5 - 1
+        light = self.light()
+        return np.maximum(light, -_DEEPEST_NOISE * self.sigma * noisier, out=light)
+
     def variance(self, model: Array) -> Array:
         variance = self.problem.noise.variance(model + self.floor)
         variance *= self._excess
@@ -80,7 +88,8 @@ class SkyModel:
         near = smooth(pixels, reach)
         per_sigma = self.sigma / math.sqrt(np.mean(self._power)) / (2 * math.pi * reach**2)
         if isinstance(weights := self.problem.weights, np.ndarray):
-            near *= np.sqrt(self.problem.blur.embed(np.where(weights > 0, weights, 1)))
+            seen = smooth(self.problem.blur.embed(weights), 0.75 * reach)  # the PSF's square
+            near *= np.sqrt(np.maximum(seen, _IN_THE_WINGS, out=seen), out=seen)
         np.minimum(near / (_SURE * per_sigma), 1e3, out=near)
         return np.divide(pixels, 1 + np.square(np.square(near)), out=near)
 
@@ -118,13 +127,14 @@ class SkyPicture:
         self.model = blur.forward(scene)
         seen = np.not_equal(problem.weights, 0)
         self.variance = sky.variance(self.model)
-        self.variance /= np.where(seen, problem.weights, 1)
         error = sky.psf_error.forward(pixels)
         residual = sky.light() - self.model
         # The share of the residual that is noise or faint light. The rest is the PSF's error,
         # and belongs to the flux of the stars that caused it.
         total = self.variance + np.square(error)
         self.share = seen * self.variance / total
+        # Only now: where a map says that a star's core is noisy, that noise must go with the star.
+        self.variance /= np.where(seen, problem.weights, 1)
         error *= residual / total * seen
         returned = sky.psf_error.adjoint(error)
         if np.ndim(seen):  # a star lacks as much under a mask as beside it

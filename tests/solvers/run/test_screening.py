@@ -164,3 +164,22 @@ def test_noise_that_has_passed_through_the_beam_is_measured(rng):
 def test_a_given_psf_is_compared_with_the_stars(field, width, word):
     notes = solvers.restore(field.image, solvers.psf.moffat(width, 3), "lr", 1).notes
     assert [word in note for note in notes if "frame's stars" in note] == [True] * bool(word)
+
+
+@pytest.mark.parametrize("cluster", [[[1, 1], [1, 1]], [[1, 0, 0, 1], [1, 0, 0, 1], [0, 1, 1, 0]]])
+def test_a_cluster_of_dead_pixels_leaves_no_dark_spot(cluster, rng):
+    dead = np.zeros(SHAPE, bool)
+    dead[60:, 70:][np.nonzero(cluster)] = True
+    light = 2e4 + 30 * ROWS
+    image = rng.poisson(np.where(dead, 0.3, 1) * light)
+    assert np.array_equal(kinds_in(image) == Exclusion.HOT, dead)
+    assert not kinds_in(image, reject_hot_pixels=False).any()
+    errors = (solvers.restore(image, PSF).image - light) / np.sqrt(light)
+    assert abs(errors[50:70, 60:80]).max() < 1.5
+
+
+def test_dark_specks_that_the_psf_could_have_made_stay(rng):
+    for psf in (solvers.psf.gaussian(1.8), solvers.psf.gaussian(3), solvers.psf.motion(4, 0)):
+        specks = ndimage.convolve(1.0 * ((ROWS % 16 == 8) & (COLUMNS % 16 == 8)), psf)
+        image = rng.poisson(1e5 * (1 - ndimage.shift(specks, (0, 0.5), order=1)))
+        assert not kinds_in(image, psf).any()

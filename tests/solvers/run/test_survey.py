@@ -4,6 +4,7 @@ from scipy import ndimage
 from scipy.signal import fftconvolve
 
 import solvers
+from deblur_gui.files.bayer import channels_of
 from solvers.blur.psf import as_psf
 from solvers.measure.mosaics import looks_like_bayer
 from solvers.measure.saturation import find_saturation
@@ -176,3 +177,16 @@ def test_the_noise_of_a_debayered_star_field_is_not_taken_for_stars(rng):
     )
     found = survey(light + noise, solvers.psf.gaussian(2.2))
     assert found.estimates["sigma"] == pytest.approx(noise.std(), rel=0.3)
+
+
+@pytest.mark.parametrize("channel", range(3))
+def test_a_demosaiced_crowd_has_the_noise_of_its_recorded_pixels(channel, rng):
+    points = np.where(rng.random(ROWS.shape) < 0.03, rng.pareto(1.5, ROWS.shape) * 600, 0)
+    light = 400 + ndimage.gaussian_filter(points, 1.0)
+    clean, noisy = (channels_of(each, "GRBG")[channel] for each in (light, rng.poisson(light)))
+    found = survey(noisy[1:], solvers.psf.gaussian(2.8))
+    noise = (noisy - clean) / np.sqrt(clean)
+    assert found.noise.variance(450) == pytest.approx(450 * noise.var(), rel=0.3)
+    white = ndimage.gaussian_filter(rng.normal(0, noise.std(), noise.shape), 1.2)
+    shared = ndimage.gaussian_filter(noise, 1.2).std() / white.std()
+    assert found.character.correlation == pytest.approx(shared, rel=0.12)
