@@ -21,8 +21,9 @@ _SKY_SKEWNESS = 3.2  # photographs and nebulae stay below 3; star fields reach 5
 _BRIGHTWARD = 0.7
 # Of the detail's power. Moons can skew a planet's detail, but skies seldom have 0.2 in edges.
 _IN_A_LIMB = 0.25
-_CLEAR_PATTERN, _MOST_PATTERN = 1.2, 1.5
-_RISE = 4.0  # in the deblurred spectrum, beyond what a scene's own structure makes
+_CLEAR_PATTERN = 1.2
+_BARELY_PASSED = 0.1  # of the power; where more passes, a peak may be the scene's own pattern
+_RISE = 3.0  # in the deblurred spectrum, beyond what a scene's own structure makes
 
 
 def core_sigma(kernel: Array) -> float:
@@ -53,17 +54,17 @@ class RingSpectrum:
             edges.append(edge)
         self._shape, self._rings = shape, np.digitize(frequency, edges)
         self._counts = np.maximum(np.bincount(self._rings)[1:], 1)
+        self.frequencies = self._means(frequency)
 
     def of_image(self, image: Array) -> Array:
         tapered = (image - np.average(image, weights=self.taper)) * self.taper
-        return self._in_rings(tapered) / np.sum(self.taper**2)
+        return self._means(np.abs(fft.forward(tapered)).ravel() ** 2) / np.sum(self.taper**2)
 
     def of_kernel(self, kernel: Array) -> Array:
-        return self._in_rings(fft.folded(kernel, self._shape))
+        return self._means(np.abs(fft.forward(fft.folded(kernel, self._shape))).ravel() ** 2)
 
-    def _in_rings(self, image: Array) -> Array:
-        power = np.abs(fft.forward(image)).ravel() ** 2
-        return np.bincount(self._rings, power)[1:] / self._counts
+    def _means(self, values: Array) -> Array:
+        return np.bincount(self._rings, values)[1:] / self._counts
 
 
 def shows_a_sky(
@@ -147,7 +148,8 @@ def _starry(moments: Array, axes: int) -> bool:
 
 
 def pattern_noise(windows: list[Array], kernel: Array, noise: Noise) -> float:
-    """The factor on σ for what no blurred scene can explain, such as a compression's blocks."""
+    """The factor on σ for what no blurred scene can explain, such as a compression's blocks,
+    or noise that stacking has smoothed."""
     spectrum, filled = RingSpectrum(windows[0].shape), list(_filled(windows))
     if not filled:
         return 1.0
@@ -155,12 +157,13 @@ def pattern_noise(windows: list[Array], kernel: Array, noise: Noise) -> float:
         [np.average(noise.variance(each), weights=spectrum.taper**2) for each in filled]
     )
     power = np.mean([spectrum.of_image(each) for each in filled], axis=0)
-    # A scene's power does not rise with frequency: stars, the flattest case, are white.
+    # A surface's power falls at least as 1/frequency.
     passed = spectrum.of_kernel(kernel) + 1e-30
-    explained = np.minimum.accumulate(power / passed) * passed
-    excess = np.where(power > _RISE * explained, power - explained, 0)
+    slowest = passed / np.maximum(spectrum.frequencies, 1e-9)
+    explained = np.minimum.accumulate(power / slowest) * slowest
+    excess = (power - explained)[(power > _RISE * explained) & (passed < _BARELY_PASSED)]
     unexplained = math.sqrt(excess.max(initial=0) / variance)
-    return min(unexplained, _MOST_PATTERN) if unexplained > _CLEAR_PATTERN else 1.0
+    return unexplained if unexplained > _CLEAR_PATTERN else 1.0
 
 
 def _filled(windows: list[Array]) -> Iterator[Array]:

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 from scipy.signal import fftconvolve
 
 import solvers
+from deblur_gui.files.bayer import channels_of
 from solvers.kernels.edges import add_penalty, stiffness
 from solvers.measure.quality import relative_error
 
@@ -70,3 +72,21 @@ def test_a_planet_is_a_surface_beside_its_moons_which_alone_are_a_sky(rng):
         frame = fftconvolve(scene, psf, "same") + rng.normal(50, 3, scene.shape)
         subjects.append(solvers.restore(frame, psf, "lr", 1).estimates["subject"])
     assert subjects == ["surface", "sky"]
+
+
+@pytest.mark.parametrize("kind", ["stacked", "demosaiced"])
+def test_smooth_noise_is_not_sharpened(kind, rng):
+    light = fftconvolve(PLANET - 100, PSF, "same") + 100
+    if kind == "stacked":
+        observed = light + 1000 * ndimage.gaussian_filter(rng.normal(size=light.shape), 0.9)
+    else:
+        observed = channels_of(rng.normal(light, 400), "RGGB")[0]
+    restored = solvers.restore(observed, PSF).image
+    assert relative_error(restored, PLANET) < 0.6 * relative_error(observed, PLANET)
+
+
+def test_a_regular_pattern_is_not_noise(rng):
+    scene, psf = PLANET * (1 + 0.3 * np.sin(np.arange(128) / 2)), solvers.psf.gaussian(3)
+    observed = rng.normal(ndimage.convolve(scene, psf), 30)
+    restored = solvers.restore(observed, psf).image
+    assert relative_error(restored, scene) < 0.4 * relative_error(observed, scene)
