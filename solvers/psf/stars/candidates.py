@@ -30,6 +30,7 @@ _LIKENESS = 0.025  # the spread of sizes and shapes among true stars, noise apar
 _SAMPLING = 0.3  # over the cube of the width: a narrow star's depends on its place in a pixel
 _SHAPE_WEIGHT = 0.7
 _WIDER_WEIGHT = 1.3  # knots begin just above the stars' size, and must not draw the group to them
+_CHANCE_SUPPORT = 0.002  # as from two sources whose widths are known to a ninth
 _ENOUGH_FOR_A_PLANE = 7
 _CLEAR_FIT = 0.06  # the error of a width that the clutter has not spoiled
 
@@ -120,7 +121,7 @@ def keep_stellar(candidates: Candidates, chosen: Array) -> Array:
     gaps = np.hypot(size - size[:, None], _SHAPE_WEIGHT * abs(stretch - stretch[:, None]))
     peers = gaps <= 1.3 * np.hypot(tolerance, tolerance[:, None])
     support = say * (np.sum(say * peers, axis=1) - say)
-    grouped = np.flatnonzero(support >= min(0.15 * support.max(), 1))
+    grouped = np.flatnonzero(support + _CHANCE_SUPPORT >= min(0.15 * support.max(), 1))
     first = grouped[np.argmin((size + tolerance)[grouped])]
     typical, shape, alike = size[first], stretch[first], np.arange(len(size)) == first
     for _ in range(5):

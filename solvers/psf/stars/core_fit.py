@@ -7,8 +7,8 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.measure.stamps import distances
 
-_BETA = 3.2
-_HALF = 2 ** (1 / _BETA) - 1
+CORE_BETA = 3.2
+_HALF = 2 ** (1 / CORE_BETA) - 1
 _STEPS = 8
 _MOST_PIXELS = 200
 
@@ -38,8 +38,8 @@ def fit_cores(stamps: Array, centres: Array, width: float) -> Cores:
         height, row, column, size, plus, cross, level, down, across = values
         u, v, scale = x - column, y - row, 4 * _HALF * np.exp(-2 * size)
         base = 1 + scale * ((1 - 2 * plus) * u**2 + (1 + 2 * plus) * v**2 - 4 * cross * u * v)
-        profile = base**-_BETA
-        pull = 2 * _BETA * height * profile / base
+        profile = base**-CORE_BETA
+        pull = 2 * CORE_BETA * height * profile / base
         slopes = [
             profile,
             pull * scale * ((1 + 2 * plus) * v - 2 * cross * u),

@@ -17,16 +17,14 @@ from solvers.measure.photometry import locate_star
 from solvers.measure.sampling import PixelReader, bands
 from solvers.measure.saturation import find_clipping, find_saturation
 from solvers.measure.shapes import core_shape, fwhm
-from solvers.measure.stamps import checked_frame, cut_stamps, distances, level_and_scatter
+from solvers.measure.stamps import checked_frame, cut_stamps
 from solvers.notes import Note, warning
 from solvers.psf.declarations import LARGEST_GRID, STAR_MODELS
-from solvers.psf.models import moffat
-from solvers.psf.presets import format_model, model_in_words
 from solvers.psf.stars import candidates as flaws
 from solvers.psf.stars.candidates import Candidates, examine, keep_stellar
-from solvers.psf.stars.moffat_fit import fit_moffat
+from solvers.psf.stars.kernels import ADVICE, kernel_of_core, kernel_of_stack, trimmed
 from solvers.psf.stars.stacking import QUORUM, Stack, outskirts, stack_stars
-from solvers.psf.wings import quiet_wings, with_far_wings
+from solvers.psf.wings import with_spikes
 
 _THRESHOLD = 5.0
 _PRECISE = 0.04  # two widths this well known do not agree by chance
@@ -36,10 +34,12 @@ _EXAMINED, _STACKED = 400, 100  # in the whole frame; a tile of a grid gets a sh
 _STACK_PIXELS = 2**21
 _FEWEST_IN_TILE = 4
 _LEAST_TOTAL_SNR = 15
-_LEAST_EMPIRICAL_SNR = 25  # of the stack's peak pixel
+
 _LONE_STAR_CONTRAST = 100
+_DAZZLING = 10  # times the height of any other source
+_SPIKES_REACH = 25  # widths
+
 _WORST_MISFIT, _WORST_DOUBTFUL_MISFIT = 0.35, 0.08
-_ADVICE = "choose a star yourself, or use a PSF model or file"
 
 
 class Rejected(NamedTuple):
@@ -101,8 +101,13 @@ def psf_from_stars(
     radius = _stamp_radius(field, stars.contrast[chosen])
     stack, used = _stack(field, stars, chosen, radius)
     _check_convincing(stars, used, stack.misfit)
-    kernel, description, text = _finish(stack.image, model)
+    kernel, description, text = kernel_of_stack(stack.image, model)
     if grid == 1:
+        # A source's outskirts are the PSF's only if others share them, or it outshines all else.
+        if _outshines_all(stars, used[0]):
+            kernel = kernel if text else _with_spikes(kernel, field, stars, used[:1])
+        elif np.linalg.norm(stars.snr[used[1:]]) < _LEAST_TOTAL_SNR:
+            used, (kernel, description, text) = used[:1], kernel_of_core(stars, used[0])
         caution = "The PSF rests on fewer than five sources. If they are galaxies, it is too wide."
         notes = [Note(description), warning(caution * (len(used) < QUORUM))]
         return _outcome(kernel, stars, used, notes, text)
@@ -134,7 +139,7 @@ def psf_from_star(
         flaw = "a hot pixel" if star.flaw[0] == flaws.HOT else star.flaw[0]
         raise InputError(f"That star is {flaw}, so it cannot give the PSF; choose another.")
     stack, used = _stack(field, star, np.arange(1), _stamp_radius(field, star.contrast))
-    kernel, description, text = _finish(stack.image, model)
+    kernel, description, text = kernel_of_stack(stack.image, model)
     return _outcome(kernel, star, used, [Note(description)], text)
 
 
@@ -211,7 +216,7 @@ def _check_convincing(stars: Candidates, chosen: Array, misfit: float = 0.0) -> 
     counts = Counter(stars.flaw)
     if not chosen.size:
         reasons = f" ({_tally(stars)})" if counts else ""
-        raise InputError(f"No clear star was found to measure the PSF from{reasons}; {_ADVICE}.")
+        raise InputError(f"No clear star was found to measure the PSF from{reasons}; {ADVICE}.")
     if np.linalg.norm(stars.snr[chosen]) < _LEAST_TOTAL_SNR:
         raise InputError("The stars are too faint to measure the PSF from; use a model or a file.")
     # Galaxies and knots of gas can share a size by chance, but not a shape as well.
@@ -225,7 +230,12 @@ def _check_convincing(stars: Candidates, chosen: Array, misfit: float = 0.0) -> 
     # Nothing in the sky is narrower than a star.
     undercut = cluttered and counts[flaws.SHARP] > max(2, len(chosen) / 6)
     if undercut or not enough or misfit > (_WORST_DOUBTFUL_MISFIT if doubtful else _WORST_MISFIT):
-        raise InputError(f"The sources in this frame do not look like stars; {_ADVICE}.")
+        raise InputError(f"The sources in this frame do not look like stars; {ADVICE}.")
+
+
+def _outshines_all(stars: Candidates, index: int) -> bool:
+    heights = stars.height[stars.flaw != flaws.HOT]
+    return bool(np.count_nonzero(_DAZZLING * heights >= stars.height[index]) <= 1)
 
 
 def _stamp_radius(field: _Field, contrast: Array) -> int:
@@ -245,34 +255,10 @@ def _stack(field: _Field, stars: Candidates, chosen: Array, radius: int) -> tupl
     return stack, chosen[stack.kept]
 
 
-def _finish(stack: Array, model: str) -> tuple[Array, str, str | None]:
-    """The kernel, a sentence that says what kind it is, and its text if it is a model."""
-    radius = len(stack) // 2
-    if not stack[distances(radius) <= radius / 2].sum() > 0:
-        raise InputError(f"The sources in this frame do not look like stars; {_ADVICE}.")
-    noisy = level_and_scatter(stack[outskirts(radius)])[1] > 1 / _LEAST_EMPIRICAL_SNR
-    if model == "moffat" or noisy:
-        fit = fit_moffat(stack)
-        values = {
-            "fwhm": round(fit.fwhm, 3),
-            "beta": round(fit.beta, 2),
-            "fwhm_minor": round(fit.fwhm_minor, 3),
-            "angle": round(fit.angle, 1),
-        }
-        kind = (
-            "is a fitted" if model == "moffat" else "would be noisy as a stack, so it is a fitted"
-        )
-        kernel = moffat(values["fwhm"], values["beta"], values["fwhm_minor"], values["angle"])
-        text = format_model("moffat", values)
-        return kernel, f"The PSF {kind} {model_in_words(text)}.", text
-    kernel = quiet_wings(stack, (radius, radius), outskirts(radius)) * (
-        distances(radius) <= radius + 0.5
-    )
-    kernel = with_far_wings(kernel, stack, fwhm(kernel), outskirts(radius))
-    radius = len(kernel) // 2
-    reach = max(int(abs(np.argwhere(kernel > 0) - radius).max()), 1)
-    near = slice(radius - reach, radius + reach + 1)
-    return kernel[near, near] / kernel.sum(), "", None
+def _with_spikes(kernel: Array, field: _Field, stars: Candidates, star: Array) -> Array:
+    radius = math.ceil(min(_SPIKES_REACH * field.width, min(field.image.shape) / 2, 200))
+    stack = _stack(field, stars, star, max(radius, len(kernel) // 2))[0].image
+    return trimmed(with_spikes(kernel, stack, field.width, outskirts(len(stack) // 2)))
 
 
 def _over_grid(
@@ -296,7 +282,7 @@ def _over_grid(
             gaps = np.hypot(stars.row[pool] - centre[0], stars.col[pool] - centre[1])
             chosen = pool[np.argsort(gaps)[: 2 * _FEWEST_IN_TILE]]
         stack, kept = _stack(field, stars, chosen, radius)
-        kernels.append(_finish(stack.image, model)[0])
+        kernels.append(kernel_of_stack(stack.image, model).values)
         used.append(kept)
     side = max(map(len, kernels))
     padded = np.array([np.pad(each, (side - len(each)) // 2) for each in kernels])

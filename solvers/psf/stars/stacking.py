@@ -87,6 +87,8 @@ def _hide_neighbours(star: Array, width: float) -> None:
     # A neighbour has a summit of its own; the star's own tail or coma has none.
     smooth = ndimage.gaussian_filter(np.nan_to_num(star), width / 4)
     summits = strangers & (smooth == ndimage.maximum_filter(smooth, 2 * math.ceil(width / 2) + 1))
+    # Diffraction puts the knots of its rings and spikes in opposite pairs.
+    summits &= ndimage.maximum_filter(smooth, 3)[::-1, ::-1] < smooth / 2
     strangers = ndimage.binary_propagation(summits, np.ones((3, 3)), strangers)
     strangers = ndimage.binary_dilation(strangers, iterations=math.ceil(width / 2))
     star[strangers & (ring > 1.2 * width)] = np.nan

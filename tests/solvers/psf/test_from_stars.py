@@ -9,6 +9,7 @@ from benchmarks import star_psf
 from benchmarks.star_fields import add_star, gaussian_star, moffat_star, stamp, star_field
 from solvers.errors import InputError
 from solvers.measure.shapes import core_shape, fwhm
+from solvers.psf.stars.candidates import Candidates, keep_stellar
 from solvers.psf.stars.measurement import psf_from_star, psf_from_stars
 from solvers.simulate.scenes import SAMPLES
 
@@ -179,3 +180,37 @@ def test_a_few_stars_are_told_from_the_knots_of_a_galaxy_or_nebula(count):
 
     errors = errors_among_knots(range(1000, 1000 + count))
     assert np.isnan(errors).sum() <= count // 20 and np.mean(abs(errors) < 0.07) >= 0.9
+
+
+def test_faint_sources_that_fit_any_size_do_not_outvote_a_narrow_one():
+    sizes, errors = np.array([[8, 4, 7, 7.5, 9], [0.065, 0.08, 0.35, 0.4, 0.5]])
+    ones, flaws = np.ones(5), np.full(5, "", object)
+    found = Candidates(ones, ones, sizes, 0j * ones, errors, ones, ones, ones, flaws)
+    stars = keep_stellar(found, np.arange(5))
+    assert 1 in stars and 0 not in stars
+
+
+def test_a_lone_source_gives_its_core_and_not_its_tail(rng):
+    def tilted(x, y):
+        return moffat_star(3.5, 3.2, 1.4)(0.8 * x + 0.6 * y, 0.8 * y - 0.6 * x)
+
+    image = np.full((90, 90), 400.0)
+    add_star(image, tilted, 30, 30, 1e5, 20)
+    add_star(image, moffat_star(6), 36, 25, 1.5e4, 20)
+    add_star(image, moffat_star(9), 65, 65, 2e5, 24)
+    found = psf_from_stars(rng.poisson(image))
+    assert len(found.used) == 1 and found.model.startswith("moffat")
+    assert mismatch(found.psf.central, tilted) < 0.15
+
+
+def test_a_dazzling_star_gives_its_spikes_and_not_its_neighbour(rng):
+    image = np.full((160, 160), 400.0)
+    add_star(image, STAR, 80, 80, 3e6, 60)
+    knots = [(s * r, t * r) for r in (12, 18, 24, 30) for s in (-1, 1) for t in (-1, 1)]
+    for row, col in [*knots, (-3, 35)]:
+        add_star(image, STAR, 80 + row, 80 + col, 1e4, 12)
+    kernel = psf_from_stars(rng.poisson(image)).psf.central
+    kernel, middle = np.pad(kernel / kernel.max(), 40), len(kernel) // 2 + 40
+    heights = kernel[tuple(middle + np.transpose(knots))]
+    assert heights == pytest.approx(1e4 / 3e6, rel=0.35)
+    assert kernel[middle - 3, middle + 35] < 0.1 * heights.min()
