@@ -1,4 +1,4 @@
-"""Restore every real frame with `auto`; measure its stars before and after, and draw both.
+"""Restore every real frame by one click; measure its stars before and after, and draw both.
 
 python -m benchmarks.real_frames DATA_FOLDER [PICTURE.png]
 """
@@ -10,10 +10,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.report import print_table
-from deblur_gui.files.read import read_frame
 from deblur_gui.workspace.pipeline import Job
+from deblur_gui.workspace.planes import read_input
 from deblur_gui.workspace.psfs import resolve_psf
-from deblur_gui.workspace.recipe import PsfRecipe, Recipe
+from deblur_gui.workspace.recipe import Recipe
 from solvers.arrays import Array
 from solvers.blur.psf import Psf
 from solvers.errors import InputError
@@ -22,24 +22,13 @@ from solvers.measure.saturation import find_saturation
 from solvers.measure.stars import detect_stars
 from solvers.settings import Settings
 
-# A PSF file, "stars", or for frames without usable stars a Gaussian.
-FRAMES = {
-    "hst_saturn.fits": "hst_saturn_psf.fits",
-    "sdss_ic3478.fits": "sdss_ic3478_psf.fits",
-    "spitzer_irac2.fits": "stars",
-    "hsc_cosmos.fits": "hsc_cosmos_psf.fits",
-    "hsc_cosmos_hst_view.fits": "gaussian:fwhm=3",
-    "hst_nicmos_ngc4151.fits": "stars",
-    "amateur_m13_uint16.fits": "gaussian:fwhm=3",
-    "panoptes_dslr_sip.fits.fz": "stars",
-    "bolocam_gc_nan.fits": "gaussian:fwhm=4.6",
-    "m51_rgb_cube.fits": "stars",
-    "m13_crowded.fits": "stars",
-    "ztf_alert_stamp.fits.gz": "stars",
-    "faulkes_starfield.fits": "stars",
-    "decam_z.fits": "stars",
-    "levin_im2_k4_blurred.png": "levin_im2_k4_kernel.png",
-}
+FRAMES = """
+    amateur_m13_uint16.fits bolocam_gc_nan.fits decam_z.fits faulkes_starfield.fits hsc_cosmos.fits
+    hsc_cosmos_hst_view.fits hst_nicmos_ngc4151.fits hst_saturn.fits jupiter_amateur.tiff
+    keck_neptune.fits levin_im2_k4_blurred.png m13_crowded.fits m27_bayer.fits m42_blooming.fits
+    m51_faulkes.fits m51_ground_and_hst.fits m51_rgb_cube.fits panoptes_dslr_sip.fits.fz
+    sdss_ic3478.fits spitzer_irac2.fits ztf_alert_stamp.fits.gz
+""".split()  # noqa: SIM905
 
 
 def compare_stars(before: Array, after: Array, psf: Psf) -> list[str]:
@@ -73,21 +62,19 @@ def compare_stars(before: Array, after: Array, psf: Psf) -> list[str]:
 
 
 def main(folder: Path, picture: Path | None) -> None:
-    figure, table = Figure(figsize=(20, 16), layout="tight"), []
-    panels = iter(figure.subplots(5, 6).ravel())
-    for name, psf in FRAMES.items():
-        frame = read_frame(folder / name)
-        source = str(folder / psf) if (folder / psf).is_file() else psf
-        recipe = Recipe(
-            Settings(target_fwhm="auto"), PsfRecipe(source), plane=0 if frame.planes > 1 else None
-        )
-        resolved = resolve_psf(frame, recipe)
+    figure, table = Figure(figsize=(20, 23), layout="tight"), []
+    panels, recipe = iter(figure.subplots(7, 6).ravel()), Recipe(Settings(target_fwhm="auto"))
+    for name in FRAMES:
+        frame = read_input(folder / name, recipe)
+        resolved, plane = resolve_psf(frame, recipe), frame.planes // 2
         outcome = Job(frame, recipe, psf=resolved).run(None)
-        result, before, after = outcome.results[0], frame.pixels[0], outcome.frame.pixels[0]
+        result, psf = outcome.results[plane], resolved.for_plane(plane)
+        before, after = frame.pixels[plane], outcome.frame.pixels[plane]
         assert np.isfinite(outcome.frame.pixels).all()
-        kind = psf if source == psf else "its own"
-        run = result.estimates["subject"]
-        table.append([name, kind, run, *compare_stars(before, after, resolved.for_plane(0))])
+        kind = "stars" if resolved.from_stars else "blind" if resolved.confidence else "beam"
+        subject = result.estimates["subject"]
+        stars = compare_stars(before, after, psf) if subject == "sky" else ["", "", ""]
+        table.append([name, kind, subject, *stars])
         middle = tuple(slice(max(n // 2 - 130, 0), n // 2 + 130) for n in before.shape)
         low, scale = np.nanpercentile(before[middle], 10), 3 * result.estimates["sigma"]
         top = np.arcsinh((np.nanmax(before[middle]) - low) / scale)
