@@ -163,8 +163,9 @@ def survey_in_parts(
     sigma = core_sigma(psf.central)
     black = find_black(samples) if settings.reject_black else None
     of_a_beam = noise_like_the_psf(samples, sigma, noise)
-    spectrum = of_a_beam or (sites and sites.spectrum)
-    spectrum = spectrum or measure_noise_spectrum(samples, psf.central, sigma, noise, bool(black))
+    spectrum = of_a_beam or measure_noise_spectrum(samples, psf.central, sigma, noise, bool(black))
+    if sites is not None:  # in a crowd, the fit takes this noise for stars
+        spectrum = max(spectrum, sites.spectrum, key=lambda each: each.at_scale(sigma))
     is_sky = bool(of_a_beam) or shows_a_sky(samples, sigma, noise, spectrum, saturation)
     is_sky = is_sky if settings.subject == "auto" else settings.subject == "sky"
     if not is_sky:  # fine texture could pass for noise
