@@ -1,7 +1,5 @@
 """Moving tiles in and out of a frame, and convolving them without an FFT."""
 
-import numpy as np
-
 from solvers.arrays import Array
 from solvers.compute.jit import inline, kernel
 
@@ -85,8 +83,10 @@ def convolve_separably(
     columns: int,
 ) -> None:
     """Sum the separable terms down[t] ⊗ across[t]. The tile's last row is scratch space."""
-    flat = tile.reshape(tile.size)
-    partial = tile[-1, : columns + np.max(column_offsets)]
+    flat, reach = tile.reshape(tile.size), 0
+    for offset in column_offsets:  # with np.max, loading this kernel would import scipy.linalg
+        reach = max(reach, offset)
+    partial = tile[-1, : columns + reach]
     for i in range(rows):
         line = target[top + i, left : left + columns]
         line[:] = 0

@@ -73,14 +73,14 @@ def mark_pits(
 
     `padded` has a margin of two pixels.
     """
-    ordered = np.empty(25)
+    ordered, shallowest = np.empty(25), sigmas * math.sqrt(least_variance)
     for i in range(2, padded.shape[0] - 2):
         for j in range(2, padded.shape[1] - 2):
             value, left = padded[i, j], max(padded[i, j - 1], padded[i, j - 2])
-            least = sigmas * sigmas * max(slope * left + intercept, least_variance)
-            if not (left > value and (left - value) ** 2 > least):
+            if not min(left, max(padded[i, j + 1], padded[i, j + 2])) - value > shallowest:
                 continue
-            if not max(padded[i, j + 1], padded[i, j + 2]) > (left + value) / 2:
+            least = sigmas * sigmas * max(slope * left + intercept, least_variance)
+            if not (left - value) ** 2 > least:
                 continue
             count = 0
             for row in range(i - 2, i + 3):

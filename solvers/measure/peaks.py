@@ -37,6 +37,14 @@ class Peaks:
     def __getitem__(self, chosen: Array | slice) -> "Peaks":
         return Peaks(self.row[chosen], self.col[chosen], self.height[chosen], self.snr[chosen])
 
+    def near(self, places: Array, radius: float) -> Iterator[Array]:
+        """The indices of those round each place. scipy's k-d tree takes longer to import."""
+        order = np.argsort(self.row, kind="stable")
+        rows, cols = self.row[order], self.col[order]
+        for row, col in places:
+            band = slice(*np.searchsorted(rows, [row - radius, row + radius + 1]))
+            yield order[band][np.hypot(rows[band] - row, cols[band] - col) <= radius]
+
 
 def find_peaks(
     image: Array,
@@ -119,13 +127,10 @@ def width_at(image: Array, mask: Array | None, row: int, col: int, blur: float =
 
 def are_rings(image: Array, peaks: Peaks, width: float) -> Array:
     """True for peaks that are only part of a diffraction ring or the halo of a brighter star."""
-    from scipy.spatial import KDTree  # slow to import, and only a PSF from stars needs it
-
-    places = np.column_stack([peaks.row, peaks.col])
-    tree, rings = KDTree(places), np.zeros(len(peaks), bool)
+    places, rings = np.column_stack([peaks.row, peaks.col]), np.zeros(len(peaks), bool)
     turns = np.exp(1j * np.radians(np.arange(15, 360, 15)))
-    for bright in np.flatnonzero(peaks.snr > 50):
-        near = np.array(tree.query_ball_point(places[bright], 10 * width))
+    brightest = np.flatnonzero(peaks.snr > 50)
+    for bright, near in zip(brightest, peaks.near(places[brightest], 10 * width), strict=True):
         near = near[peaks.height[near] < 0.15 * peaks.height[bright]]
         if near.size:
             circles = ((places[near] - places[bright]) @ [1, 1j])[:, None] * turns

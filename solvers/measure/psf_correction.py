@@ -1,5 +1,6 @@
 """The part of the PSF's error that all bright stars share: a factor at each radius."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.measure.psf_error import brightest_peaks
-from solvers.measure.sampling import SIGMA_PER_MAD, median_of_rows
+from solvers.measure.sampling import SIGMA_PER_MAD
 from solvers.measure.stamps import (
     cut_stamps,
     distances,
@@ -89,12 +90,17 @@ def _stellar_locus(ratios: Array, errors: Array) -> Array:
     return useful[abs(widths[useful] - level) <= 2.5 * np.hypot(doubts[useful], _STAR_TO_STAR)]
 
 
+@functools.lru_cache(maxsize=1)
+def _rings(radius: int, fwhm: float) -> list[Array]:
+    rings = np.digitize(distances(radius) / fwhm, _EDGES) - 1
+    return [rings == ring for ring in range(len(_EDGES) - 1)]
+
+
 def _ratios(stamp: Array, kernel: Array, fwhm: float, noise: Noise) -> Array | None:
     """A star's light over the PSF's in each ring but the last, and the error of that."""
     radius = len(stamp) // 2
-    rings = np.digitize(distances(radius) / fwhm, _EDGES) - 1
-    masks = [rings == ring for ring in range(len(_EDGES) - 1)]
-    core = rings <= 1
+    masks = _rings(radius, fwhm)
+    core = masks[0] | masks[1]
     if np.isnan(stamp[core]).any() or not all(np.isfinite(stamp[each]).any() for each in masks):
         return None
     centred = stamp_at_peak(kernel, radius)
@@ -118,8 +124,8 @@ def _ratios(stamp: Array, kernel: Array, fwhm: float, noise: Noise) -> Array | N
     for mask in masks:
         # The median passes over neighbours. Structure in the background comes in patches.
         known = mask & np.isfinite(stamp)
-        middle = float(median_of_rows(residual[known]))
-        scatter = (SIGMA_PER_MAD * np.median(abs(residual[known] - middle))) ** 2
+        middle = _middle(residual[known])
+        scatter = (SIGMA_PER_MAD * _middle(abs(residual[known] - middle))) ** 2
         of_noise = float(np.mean(variance[known]))
         of_mean = (of_noise + max(scatter - of_noise, 0) * fwhm**2 / 2) * 1.5 / known.sum()
         found.append((middle, of_mean, max(flux * float(np.mean(model[known])), 1e-30)))
@@ -134,6 +140,12 @@ def _plane_through(values: Array, where: Array, slopes: Array) -> Array:
     for each in slopes:
         ahead, behind = where & (each > 0), where & (each < 0)
         if ahead.any() and behind.any():
-            rise = np.median(values[ahead]) - np.median(values[behind])
+            rise = _middle(values[ahead]) - _middle(values[behind])
             plane += each * rise / (each[ahead].mean() - each[behind].mean())
-    return plane + np.median((values - plane)[where])
+    return plane + _middle((values - plane)[where])
+
+
+def _middle(values: Array) -> float:
+    """The median, without the checks that take most of numpy's time on so few values."""
+    ordered = np.sort(values)
+    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2

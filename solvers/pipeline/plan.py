@@ -183,12 +183,12 @@ class Plan:
             stretch, said = stretch_of(middle, settings)
             if stretch is not None:
                 image, settings = in_linear_light(image, settings, stretch)
-            survey = survey_in_parts(image, psf, settings, checkpoint=self.control.checkpoint)
+            surveying = partial(survey_in_parts, image, psf, checkpoint=self.control.checkpoint)
+            guessed, as_sky = settings.subject == "auto", replace(settings, subject="sky")
+            survey = surveying(as_sky if guessed and self._psf_from_stars else settings)
             # A bright galaxy's detail can outweigh that of the stars, which would then ring.
-            guessed = settings.subject == "auto" and not survey.character.sky
-            if guessed and (self._psf_from_stars or has_stars_like(psf, survey, image)):
-                as_sky = replace(settings, subject="sky")
-                survey = survey_in_parts(image, psf, as_sky, checkpoint=self.control.checkpoint)
+            if guessed and not survey.character.sky and has_stars_like(psf, survey, image):
+                survey = surveying(as_sky)
         survey = replace(survey, remarks=(*said, *hints, *survey.remarks), stretch=stretch)
         if self._psf_error and not survey.character.sky:
             survey = allowing_for_misplaced_edges(survey, image, self._psf_error)

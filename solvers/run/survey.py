@@ -166,8 +166,9 @@ def survey_in_parts(
     spectrum = of_a_beam or measure_noise_spectrum(samples, psf.central, sigma, noise, bool(black))
     if sites is not None:  # in a crowd, the fit takes this noise for stars
         spectrum = max(spectrum, sites.spectrum, key=lambda each: each.at_scale(sigma))
-    is_sky = bool(of_a_beam) or shows_a_sky(samples, sigma, noise, spectrum, saturation)
-    is_sky = is_sky if settings.subject == "auto" else settings.subject == "sky"
+    is_sky = settings.subject == "sky"
+    if settings.subject == "auto":
+        is_sky = bool(of_a_beam) or shows_a_sky(samples, sigma, noise, spectrum, saturation)
     if not is_sky:  # fine texture could pass for noise
         spectrum = NoiseSpectrum()
     elif settings.sigma is None and settings.gain is None and settings.read_noise is None:

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from solvers.arrays import Array
 from solvers.blur.psf import FWHM_PER_SIGMA
@@ -157,8 +156,10 @@ def _grain(stamps: Array) -> Array:
 
 
 def _have_neighbours(peaks: Peaks, neighbours: Peaks, width: float) -> Array:
-    tree = KDTree(np.column_stack([neighbours.row, neighbours.col]))
-    gap, index = tree.query(np.column_stack([peaks.row, peaks.col]), k=6)
-    ratio = np.append(neighbours.height, 0)[index] / peaks.height[:, None]
-    close = ((gap < 2 * width) & (ratio > 0.2)) | ((gap < 3 * width) & (ratio > 2))
-    return (close & (gap > width)).any(axis=1)
+    blended = np.zeros(len(peaks), bool)
+    places = np.column_stack([peaks.row, peaks.col])
+    for at, near in enumerate(neighbours.near(places, 3 * width)):
+        gap = np.hypot(neighbours.row[near] - peaks.row[at], neighbours.col[near] - peaks.col[at])
+        least = np.where(gap < 2 * width, 0.2, 2) * peaks.height[at]
+        blended[at] = np.any((gap > width) & (neighbours.height[near] > least))
+    return blended

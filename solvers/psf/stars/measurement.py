@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from solvers.arrays import Array
 from solvers.blur.psf import Psf, as_psf
@@ -157,8 +156,7 @@ def _candidates(
     share = max(_EXAMINED // grid**2, 60)
     examined = np.concatenate([np.flatnonzero(tiles == each)[:share] for each in range(grid**2)])
     if field.among is not None:
-        gaps = KDTree(field.among).query(np.column_stack([peaks.row, peaks.col]))[0]
-        examined = np.flatnonzero(gaps < field.width + 1)
+        examined = np.unique(np.concatenate(list(peaks.near(field.among, field.width + 1))))
     examined.sort()
     stars = examine(field.image, field.mask, peaks[examined], peaks, field.width, saturation)
     unflawed = stars.flaw.copy()
