@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import chain
 from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
@@ -21,15 +22,16 @@ class Course(NamedTuple):
 
 
 COURSES = {
-    "sky": Course(sky_examples.make_example, 4800, 10_000),
-    "surface": Course(surface_examples.make_example, 2400, 6000),
+    "sky": Course(sky_examples.make_example, 7200, 32_000),
+    "surface": Course(surface_examples.make_example, 4800, 26_000),
 }
 
 
 def make_examples(course: Course, seed: int) -> Array:
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         made = pool.map(partial(course.make_example, seed), range(course.scenes), chunksize=16)
-        return np.stack(list(made))
+        first = next(made)
+        return np.fromiter(chain([first], made), (first.dtype, first.shape), course.scenes)
 
 
 def main() -> None:

@@ -16,9 +16,11 @@ APERTURE = 3.0  # σ of the smoothing under which errors of flux are judged, in 
 WANTED, NOISE, DETAIL, VISIBILITY, DARK_VISIBILITY, FLUX_VISIBILITY = range(-6, 0)
 
 
-def problem_of(image: Array, psf: Array, settings: Settings) -> tuple[Problem, Field]:
+def problem_of(
+    image: Array, psf: Array, settings: Settings, sigma_map: Array | None = None
+) -> tuple[Problem, Field]:
     """As a restoration would see it, and the sky that it is counted from."""
-    plane = Plane(image)
+    plane = Plane(image, sigma_map=sigma_map)
     plan = Plan(Arrays([plane]), [as_psf(psf)], settings, threads=1)
     seen = plan.plane(0).observe(plane, whole(image.shape))
     return build_problem(seen, Meter()), seen.survey.sky

@@ -53,7 +53,9 @@ def train(examples: Array, steps: int, seed: int) -> Refiner:
     for step in range(1, steps + 1):
         batch = _as_tensor(np.stack([_patch(random, examples) for _ in range(_BATCH)]))
         network.zero_grad()
-        _loss(network(batch[:, :WANTED]), batch).backward()
+        with torch.autocast("cpu", torch.bfloat16):  # twice as fast, where the processor has it
+            correction = network(batch[:, :WANTED])
+        _loss(correction.float(), batch).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5)
         for each in (*optimisers, *schedules):
             each.step()

@@ -8,7 +8,7 @@ from scipy import fft, ndimage
 
 from solvers.arrays import Array
 from solvers.blur.psf import FWHM_PER_SIGMA
-from training.fields import Random, log_uniform
+from training.fields import Random, field, log_uniform
 from training.skies import Sky
 
 _FINE = 4  # stars are placed on a grid this many times finer than the pixels
@@ -52,6 +52,7 @@ class Observation(NamedTuple):
     image: Array
     psf: Array
     level: float  # of the sky, whose noise is 1
+    sigma_map: Array | None
 
 
 def random_seeing(random: Random) -> Seeing:
@@ -82,13 +83,25 @@ def observe(random: Random, sky: Sky, seeing: Seeing) -> Observation:
         )
         noise = smoothed + random.exponential(0.05) * random.normal(size=light.shape)
         noise /= noise.std()
-    image = level + light + noise * np.sqrt(1 + slope * np.maximum(light, 0))
+    sigma = np.sqrt(1 + slope * np.maximum(light, 0))
+    if uneven := random.random() < 0.12:
+        sigma *= _unevenness(random, light)
+    image = level + light + noise * sigma
     if random.random() < 0.15:  # hot pixels and a dead column
         image[random.random(image.shape) < log_uniform(random, 1e-4, 1e-2)] = np.nan
         image[: random.integers(len(image)), random.integers(len(image))] = np.nan
     if random.random() < 0.15:
         image[image > level + log_uniform(random, 500, 5000)] = np.nan
-    return Observation(image.astype(np.float32), _as_known(random, seeing).kernel(), level)
+    psf = _as_known(random, seeing).kernel()
+    return Observation(image.astype(np.float32), psf, level, sigma if uneven else None)
+
+
+def _unevenness(random: Random, light: Array) -> Array:
+    """Parts of a mosaic are shallower, and a ramp of readouts ends early on a bright star."""
+    if random.random() < 0.5:
+        return np.minimum(np.hypot(1, light / log_uniform(random, 30, 1000)), 30)
+    depth = field(random, len(light), 4, 3) - 0.7
+    return 1 + log_uniform(random, 0.5, 8) * np.clip(depth * log_uniform(random, 1, 20), 0, 1)
 
 
 def under(sky: Sky, seeing: Seeing) -> Array:

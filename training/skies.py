@@ -27,10 +27,18 @@ def make_sky(random: Random, side: int, fwhm: float) -> Sky:
             diffuse += light * log_uniform(random, 0.3, brightest) / np.percentile(light, 90)
     if random.random() < 0.45:
         diffuse *= _dust(random, side)
+    # If all light were knotty, the network would learn to bead what is smooth.
+    if soft := random.random() < 0.25:
+        diffuse = ndimage.gaussian_filter(diffuse, fwhm * random.uniform(0.1, 0.7), mode="wrap")
+        densest = min(densest, 0.05)
     stars = [_field_stars(random, side, fwhm, densest)]
-    if diffuse.any() and random.random() < 0.4:
+    if diffuse.any() and not soft and random.random() < 0.45:
         stars.append(_knots(random, diffuse))
-    if random.random() < 0.25:
+    for _ in range(random.poisson(0.9 if soft else 0.08)):
+        diffuse += _arcs(random, side) * log_uniform(random, 1, 150)
+    if random.random() < 0.15:
+        diffuse += _spikes(random, side, fwhm, stars[0])
+    if not soft and random.random() < 0.3:
         diffuse += _compact_sources(random, side, fwhm, densest)
     every = np.concatenate(stars)
     if random.random() < 0.08:  # as in simulations, which put stars on pixel centres
@@ -55,6 +63,31 @@ def _ridges(random: Random, side: int) -> Array:
 
 def _filaments(random: Random, side: int) -> Array:
     return _ridges(random, side) * np.exp(field(random, side, random.uniform(2.5, 4)))
+
+
+def _arcs(random: Random, side: int) -> Array:
+    """Smooth along their length, as shells, tidal streams and a planet's bands are."""
+    level = field(random, side, 4, random.uniform(7, 24)) - random.uniform(-1.2, 1.2)
+    slope = np.hypot(*(np.roll(level, 1, axis) - np.roll(level, -1, axis) for axis in (0, 1))) / 2
+    across = level / np.hypot(slope, 0.2 * slope.mean()) / log_uniform(random, 0.5, 4)
+    light = np.exp(-0.5 * across**2)
+    if random.random() < 0.3:  # a limb
+        light += random.uniform(0.3, 3) * (1 + np.tanh(across)) / 2
+    return light * np.exp(random.uniform(0, 1.2) * (field(random, side, 4, 6) - 1))
+
+
+def _spikes(random: Random, side: int, fwhm: float, stars: Array) -> Array:
+    """Those of the brightest stars. A PSF seldom has them, so they pass for part of the scene."""
+    light, turn = np.zeros((side, side)), np.exp(1j * random.uniform(0, np.pi))
+    share, width = log_uniform(random, 0.01, 0.1), fwhm * random.uniform(0.1, 0.3)
+    for *centre, flux in stars[np.argsort(stars[:, 2])[-3:]]:
+        down, across = ((np.arange(side) - each + side / 2) % side - side / 2 for each in centre)
+        place = np.add.outer(1j * down, across) * turn
+        radius, off = abs(place), np.minimum(abs(place.real), abs(place.imag))
+        spikes = np.exp(-0.5 * (off / max(width, 0.5)) ** 2) * _fading(radius, side)
+        spikes *= radius**2 / (radius**2 + 9 * fwhm**2) ** 2
+        light += share * flux * spikes / spikes.sum()
+    return light
 
 
 def _dust(random: Random, side: int) -> Array:

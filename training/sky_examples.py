@@ -22,14 +22,14 @@ def make_example(seed: int, index: int) -> Array:
     random = np.random.default_rng([seed, index])
     seeing = random_seeing(random)
     sky = make_sky(random, SIDE, seeing.fwhm)
-    image, psf, level = observe(random, sky, seeing)
+    image, psf, level, sigma_map = observe(random, sky, seeing)
     choices = [automatic_target(seeing.fwhm), seeing.fwhm * random.uniform(0.2, 1), 0.0]
     target = float(random.choice(choices, p=[0.5, 0.3, 0.2]))
 
     parameters = multiscale.Parameters()
     # Many frames have too few bright stars to correct the PSF by, so none is corrected here.
     settings = Settings("multiscale", {"correct_psf": False}, subject="sky")
-    problem, floor = problem_of(image, psf, settings)
+    problem, floor = problem_of(image, psf, settings, sigma_map)
     iterates = multiscale.iterate(problem, parameters)
     for _ in range(multiscale.count(parameters, problem.character, target)):
         next(iterates)

@@ -185,3 +185,28 @@ def test_a_galaxy_that_outshines_its_stars_is_still_a_sky(rng):
     ]
     result = solvers.restore(rng.poisson(field(stars, diffuse=arms)), PSF, iterations=1)
     assert result.estimates["subject"] == "sky"
+
+
+def test_a_smooth_filament_does_not_turn_into_beads(rng):
+    rows, columns = np.indices((150, 170))
+    offsets = (rows - 8 * np.sin(columns / 25)) % 30 - 15
+    filaments = SIGMA * (4 + rows / 6) * np.exp(-0.5 * (offsets / 1.2) ** 2)
+    observed, ideal = (
+        rng.poisson(field([], diffuse=filaments)),
+        ndimage.gaussian_filter(filaments, 0.85),
+    )
+
+    def beading(refine):
+        image = solvers.restore(observed, PSF, target_fwhm=2, subject="sky", refine=refine).image
+        error = image - ideal
+        return np.std((error - ndimage.gaussian_filter1d(error, 3, axis=1))[abs(offsets) < 2])
+
+    assert beading(True) < beading(False)
+
+
+def test_a_star_with_a_noisy_core_has_no_moat(rng):
+    star = (75.3, 80.6, 3e6)
+    light = field([star])
+    sigma = np.minimum(np.hypot(np.sqrt(light), 0.1 * (light - SKY)), 30 * np.sqrt(light))
+    image = solvers.restore(rng.normal(light, sigma), PSF, weights=sigma**-2, target_fwhm=2).image
+    assert image[distance(image.shape, star) < 15].min() > SKY - 2 * SIGMA
