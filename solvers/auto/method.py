@@ -14,6 +14,7 @@ from solvers.parameters import parameter
 from solvers.problem.problem import Character, Problem
 
 _STAGE_ONE = multiscale.Parameters()
+_WIDEST_TARGET = 1.25  # PSF widths, which for an undersampled PSF are known no better
 _NETWORK_REACH = 36  # pixels, within which nearly all of its influence lies
 
 
@@ -84,7 +85,7 @@ def explain(parameters: Parameters, character: Character, look: Look) -> Notes:
 
 
 def _reason_to_skip(character: Character, look: Look) -> str | None:
-    if character.sky and look.target_fwhm > 1.1 * character.fwhm:
+    if character.sky and look.target_fwhm > _WIDEST_TARGET * character.fwhm:
         return "the target is wider than the PSF"
     return character.unfamiliar_psf
 

@@ -157,7 +157,7 @@ class Restoration:
 
         def images(quick: bool) -> list[Array]:
             presenters = self._quick_presenters if quick else self._presenters
-            return list(map(Presenter.image, presenters, driver.iterates))
+            return Presenter.images(presenters, driver.iterates)
 
         def residuals() -> list[Array]:
             return list(map(Presenter.residual, self._presenters, driver.iterates))
@@ -211,7 +211,8 @@ class Restoration:
         )
 
     def _results(self, solution: Solution) -> GroupResult:
-        results = tuple(self._result(at, solution) for at in range(len(self._observations)))
+        images = Presenter.images(self._presenters, solution.iterates)
+        results = tuple(self._result(at, solution, image) for at, image in enumerate(images))
         history = copy_of(solution.history)
         if self._draws:
             self._misfits = list(
@@ -223,11 +224,10 @@ class Restoration:
             history["error"][solution.iteration] = joint_error(errors, sizes)
         return GroupResult(results, history)
 
-    def _result(self, index: int, solution: Solution) -> Result:
+    def _result(self, index: int, solution: Solution, image: Array) -> Result:
         observation, presenter = self._observations[index], self._presenters[index]
         settings, survey = observation.settings, observation.survey
         iterate, iteration, reason = solution.iterates[index], solution.iteration, solution.reason
-        image = presenter.image(iterate)
         flux_out = float(image.sum(dtype=np.float64))
         if not math.isfinite(flux_out):
             raise self._divergence()

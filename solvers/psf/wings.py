@@ -16,7 +16,7 @@ _WORST_MISFIT = 2.0
 _FAINTEST_WING = 3e-5  # of the peak
 _FURTHER = 1.7
 _SCALES = (1, 2, 4, 8)
-_CLEAR_KNOT, _UNEVEN_PAIR = 2.5, 2.0  # σ, and a ratio of heights
+_CLEAR_KNOT, _UNEVEN_PAIR = 1.5, 3.0  # σ, and a ratio of heights
 _FULL_RING = 40  # pixels that it takes to tell that a ring is dark
 _LEAST_ISLAND = 0.1  # of the brightest island's light
 
@@ -122,8 +122,9 @@ def with_spikes(kernel: Array, star: Array, width: float, outskirts: Array) -> A
     side, radius = 2 * math.ceil(2 * width) + 1, len(star) // 2
     knots = ndimage.white_tophat(star, side)
     level, scatter = level_and_scatter(knots[outskirts])
-    clear = ndimage.uniform_filter(knots - level, 3) > _CLEAR_KNOT * scatter
-    paired = ndimage.binary_opening(clear & clear[::-1, ::-1], np.ones((2, 2)))
+    clearness = np.maximum(ndimage.uniform_filter(knots - level, 3), 0)
+    paired = clearness * clearness[::-1, ::-1] > (_CLEAR_KNOT * scatter) ** 2
+    paired = ndimage.binary_opening(paired, np.ones((2, 2)))
     paired = ndimage.binary_dilation(paired) & (distances(radius) > 3 * width)
     kernel = np.pad(kernel, radius - len(kernel) // 2)
     knots = (knots - level) * kernel.max() / star.max()

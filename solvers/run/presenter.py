@@ -1,5 +1,7 @@
 """From the solver's arrays back to a picture."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from solvers.arrays import Array, Field
@@ -10,6 +12,7 @@ from solvers.exclusions import Exclusion
 from solvers.measure.sampling import bands
 from solvers.methods.contract import Iterate
 from solvers.problem.problem import Problem
+from solvers.run.halos import recolour_halos
 from solvers.run.setup import Observation, halves, within
 from solvers.run.survey import Survey
 from solvers.settings import Settings
@@ -40,7 +43,18 @@ class Presenter:
             self._unseen = unseen if unseen[0].size else None
 
     def image(self, iterate: Iterate) -> Array:
-        survey, blur = self._plane.survey, self._problem.blur
+        return self._on_the_sky(self._light(iterate))
+
+    @staticmethod
+    def images(group: Sequence["Presenter"], iterates: Sequence[Iterate]) -> list[Array]:
+        """Of one plane, or of the channels of a colour frame."""
+        lights, planes = list(map(Presenter._light, group, iterates)), [p._plane for p in group]
+        if len(group) > 1 and group[0]._render is not None and planes[0].survey.character.sky:
+            recolour_halos(lights, planes)
+        return list(map(Presenter._on_the_sky, group, lights))
+
+    def _light(self, iterate: Iterate) -> Array:
+        blur = self._problem.blur
         if self._render is None:
             image: Array = np.array(blur.crop(iterate.x)[self._frame], self._dtype, order="C")
             image *= self._problem.scale
@@ -53,6 +67,10 @@ class Presenter:
             image *= self._problem.scale
             if self._unseen is not None:
                 self._fill_softly(image)
+        return image
+
+    def _on_the_sky(self, image: Array) -> Array:
+        survey = self._plane.survey
         if not self._settings.subtract_background:
             for band in bands(image.shape):
                 image[band] += survey.sky_model.over(within(band, survey))

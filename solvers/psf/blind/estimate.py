@@ -40,6 +40,7 @@ _CLEAR_ASYMMETRY = 0.2  # more says no more
 _CLEAR_MISFIT = 30.0  # nor does more of this: clipping and tone curves fill a kernel's zeros
 _CLEANER = 0.02  # in the sparse cost per pixel
 _SHAKE_ERROR = 0.15  # pixels: a hand also turns the camera, so one kernel never fits a whole frame
+_SEEING_ERROR = 0.035  # the same in widths: seeing is only roughly a Moffat profile
 _CONFIDENCES = ("sure", "fairly sure", "unsure")
 _WIDTH_ERRORS, _DISAGREEMENTS = (0.035, 0.08), (0.05, 0.15)
 
@@ -135,9 +136,9 @@ def _as_model(fit: ModelFit, factor: int, error: float, region: Region, top_down
         width = math.sqrt(width**2 - _OWN_SOFTNESS**2)
     model = fit.model._replace(width=width * (1 - min(error, _MOST_NARROWING)))
     text = model.text(top_down)
-    return BlindPsf(
-        _centred(model.kernel(), _notes(model_in_words(text), confidence)), confidence, region, text
-    )
+    psf = _centred(model.kernel(), _notes(model_in_words(text), confidence))
+    misplaced = _SEEING_ERROR * model.width * (model.name == "moffat")
+    return BlindPsf(psf, confidence, region, text, misplaced)
 
 
 def _centred(kernel: Array, notes: Notes) -> Psf:

@@ -26,7 +26,9 @@ _TRIAL_WIDTHS = {
 }
 _SOFTNESSES = (0.07, 0.14, 0.22, 0.3)
 _LIGHTER_BETAS = (2.0, 2.5, 3.2, 4.0, 6.0)
-_AS_WELL, _AIRY_COST = 3.0, 8.0  # in log-likelihood
+_AS_WELL = 3.0  # in log-likelihood
+# The same. An Airy pattern has heavy wings, and a scene's own grain can pass for a short trail.
+_COSTS = {"airy": 8.0, "motion": 20.0}
 _SHALLOW = 0.001  # of the frame's range
 _LEAST_AIRY = 2.6  # pixels; the OTF of a narrower one ends too near the sampling limit to be seen
 _SECOND_STEPS = {"moffat": 0.6, "motion": 6.0}
@@ -78,9 +80,9 @@ def fit_models(
             fit = min(start, _refined(spectrum, start.model)) if start < fit else fit
         fits.append(fit)
         tell(core_of(min(fits).model))
-    # An Airy pattern has heavy wings, so it must show the edge of its OTF to be believed.
+    # An Airy pattern must show the edge of its OTF to be believed.
     fits = [each for each in fits if each.model.name != "airy" or each.model.width > _LEAST_AIRY]
-    return sorted(fits, key=lambda each: each.misfit + _AIRY_COST * (each.model.name == "airy"))
+    return sorted(fits, key=lambda each: each.misfit + _COSTS.get(each.model.name, 0))
 
 
 def with_safe_wings(window: Window, spectrum: PowerSpectrum, fit: ModelFit) -> ModelFit:

@@ -210,3 +210,13 @@ def test_a_star_with_a_noisy_core_has_no_moat(rng):
     sigma = np.minimum(np.hypot(np.sqrt(light), 0.1 * (light - SKY)), 30 * np.sqrt(light))
     image = solvers.restore(rng.normal(light, sigma), PSF, weights=sigma**-2, target_fwhm=2).image
     assert image[distance(image.shape, star) < 15].min() > SKY - 2 * SIGMA
+
+
+def test_what_is_left_of_a_saturated_star_s_halo_keeps_its_colour(rng):
+    star, gains = (75.3, 80.6, 2e6), np.reshape([0.4, 1.5, 0.6], (3, 1, 1))
+    light = field([star]) - SKY
+    light += 1500 * np.exp(-((distance(light.shape, (80, 84)) / 9) ** 4))  # coma, not in the PSF
+    frame = np.minimum(rng.poisson(SKY + gains * light), 3e4)
+    image = solvers.restore(frame, PSF, channel_axis=0, target_fwhm=2).image - SKY
+    left = image[:, distance(light.shape, (80, 85)) < 2].mean(axis=1)
+    assert left / left.sum() == pytest.approx(gains.ravel() / gains.sum(), abs=0.015)

@@ -32,8 +32,8 @@ def test_the_stated_noise_is_the_scatter_of_other_observations(method, light, rn
         frame = rng.poisson(light)
         return solvers.restore(frame, PSF, method, 12, target_fwhm=2, threads=1, **more)
 
-    true = np.var([restore().image for _ in range(25)], axis=0, ddof=1)
-    stated = restore(uncertainty=True, draws=20).uncertainty ** 2
+    true = np.var([restore().image for _ in range(50)], axis=0, ddof=1)
+    stated = restore(uncertainty=True, draws=40).uncertainty ** 2
     for part in (light > 300, light < 201):
         assert np.sqrt(stated[part].mean() / true[part].mean()) == pytest.approx(1, abs=0.3)
 

@@ -1,0 +1,75 @@
+"""The colour of what is left of a saturated star's halo.
+
+Its flux is only guessed from its wings, so each channel loses another share of the halo, and the
+rest would be vivid. That rest is given the halo's own colour, and keeps its brightness.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from solvers.arrays import Array
+from solvers.blur.smoothing import smooth
+from solvers.exclusions import Exclusion
+from solvers.run.setup import Observation
+
+_REACH = 8.0  # PSF widths from a saturated pixel
+_CLEARLY_DIMMED = 2.0  # σ
+
+
+def recolour_halos(lights: Sequence[Array], planes: Sequence[Observation]) -> None:
+    """In place. `lights` are the channels' results, counted from the sky."""
+    kinds = [each.survey.kinds for each in planes if each.survey.kinds is not None]
+    saturated = np.any([each == Exclusion.SATURATED for each in kinds], axis=0)
+    if not saturated.any():
+        return
+    width = max(each.survey.character.fwhm for each in planes)
+    reach = round(_REACH * width)
+    zones = ndimage.label(ndimage.maximum_filter(saturated, 2 * reach + 1))[0]
+    sigma = np.linalg.norm([each.survey.character.sigma for each in planes])
+    for label, box in enumerate(ndimage.find_objects(zones), 1):
+        levels = np.array([_background(each, box) for each in planes])
+        left = np.array([each[box] for each in lights]) - levels
+        seen = np.array([_recorded(each, box) for each in planes]) - levels
+        seen = np.where(np.isfinite(seen), seen, left)
+        halo = np.array([np.maximum(smooth(each, width / 4), 0) for each in seen]) + 1e-3 * sigma
+        total, rest = halo.sum(axis=0), left.sum(axis=0)
+        dimmed = np.clip(total - smooth(rest, width / 4), 0, total)
+        share = dimmed**2 / (dimmed**2 + (_CLEARLY_DIMMED * sigma) ** 2)
+        share *= np.clip(3 - 3 * ndimage.distance_transform_edt(~saturated[box]) / reach, 0, 1)
+        share *= zones[box] == label
+        # A dip under all that the frame shows nearby is a moat.
+        darkest = ndimage.minimum_filter(smooth(seen.sum(axis=0), width), 2 * reach + 1)
+        dip = np.clip(rest, np.minimum(darkest, 0), 0) / len(planes)
+        wanted = halo / total * np.maximum(rest, 0) + dip
+        for light, change in zip(lights, share * (wanted - left), strict=True):
+            light[box] += change
+
+
+def _places(plane: Observation, box: tuple[slice, ...]) -> list[Array]:
+    return [
+        np.arange(part.start, part.stop) + whole.start
+        for part, whole in zip(box, plane.survey.window, strict=True)
+    ]
+
+
+def _recorded(plane: Observation, box: tuple[slice, ...]) -> Array:
+    """NaN at pixels that are not data, unless they are saturated."""
+    light = plane.image[box] - plane.survey.sky_model.at(*_places(plane, box))
+    if plane.survey.kinds is not None:
+        light[~np.isin(plane.survey.kinds[box], [0, Exclusion.SATURATED])] = np.nan
+    return light
+
+
+def _background(plane: Observation, box: tuple[slice, ...]) -> Array:
+    """Over the sky, from the mesh, which all tiles share."""
+    mesh = plane.survey.mesh
+    level = mesh.level - plane.survey.sky_model.at(mesh.centres(0), mesh.centres(1))
+    level = ndimage.median_filter(np.nan_to_num(level), 3, mode="nearest")
+    cells = [
+        (at + 0.5) / side - 0.5 for at, side in zip(_places(plane, box), mesh.cell, strict=True)
+    ]
+    return ndimage.map_coordinates(
+        level, np.meshgrid(*cells, indexing="ij"), order=1, mode="nearest"
+    )
