@@ -11,6 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.blur.psf import FWHM_PER_SIGMA
+from solvers.blur.smoothing import smooth, smoothed_noise
 from solvers.compute.threads import by_rows
 from solvers.kernels.edges import add_penalty, scaled_step, stiffness
 from solvers.methods.contract import Iterate
@@ -21,6 +23,7 @@ from solvers.problem.starts import smooth_start
 # For slopes and for bends, relative to the quadratic penalty that the spectrum calls for: the pull
 # on a typical detail, and the share of that detail below which the penalty is itself quadratic.
 _PULLS, _KNEES = (0.7, 0.15), (0.1, 0.3)
+_CLEAR_POWER, _FAINT = 5.0, 0.35  # times the local noise's power, and the typical σ
 _STEPS = 5.0  # over the root of the quadratic penalty's weight
 _FEWEST_STEPS, _MOST_STEPS = 40, 600
 
@@ -70,6 +73,19 @@ def scene_and_residual(problem: Problem, iterate: Iterate) -> tuple[Array, Array
     residual = problem.signal() - problem.blur.forward(iterate.x)
     residual *= np.not_equal(problem.weights, 0)
     return np.ascontiguousarray(problem.blur.crop(iterate.x)), residual
+
+
+def without_mottle(problem: Problem, scene: Array) -> Array:
+    """The penalty suits the subject, and lets the far weaker noise of a dark sky through."""
+    width, typical = problem.character.fwhm, problem.character.smoothness.typical_sigma
+    soft = smooth(scene, width)
+    detail, sigma = scene - soft, width / FWHM_PER_SIGMA
+    # It stays if, blurred again, it is clear of the local noise, or if it is not faint.
+    power = np.square(smooth(detail, sigma)) / variance_of(problem, soft)
+    power /= _CLEAR_POWER * smoothed_noise(sigma, scene.shape)
+    np.maximum(power, np.square(detail / (_FAINT * typical)), out=power)
+    power = np.minimum(smooth(power, width, out=power), 1e3)
+    return scene - detail / (1 + np.square(np.square(power)))
 
 
 def variance_of(problem: Problem, scene: Array) -> Array:

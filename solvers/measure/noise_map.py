@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array, Region, Shape, relative_to, widened
+from solvers.blur import fft
 from solvers.blur.smoothing import smooth
 from solvers.measure.sampling import bands
 from solvers.noise import Noise, NoiseSpectrum
@@ -22,8 +23,11 @@ _SCATTER = 2.7  # of the logarithm of a variance that is found from one pixel
 _MODEL_ERROR = 0.1  # of the same, however many pixels there are
 _SUSPECT, _SURE = 2.5, 5.0  # σ
 _MOST = 1000.0
-_LEAST_PATCH = 16  # cells; a smaller one may be an undersampled star
 _LEAST_EVEN = 0.5  # the finest detail's excess over the coarser's, below which it is not noise
+_MOST_LEAK = 0.2  # the ratio of their sizes for stars, over that for noise
+_SIDE = 32  # of the spectra
+_FREQUENCIES = np.meshgrid(*[np.fft.fftfreq(_SIDE)] * 2)
+_LEAST_PATCH = 16  # cells; a smaller one may be an undersampled star
 
 
 @dataclass(frozen=True)
@@ -44,11 +48,22 @@ class NoiseMap:
 
 
 def measure_noise_map(
-    read: Callable[[Region], Array], shape: Shape, noise: Noise, spectrum: NoiseSpectrum
+    read: Callable[[Region], Array],
+    shape: Shape,
+    kernel: Array,
+    noise: Noise,
+    spectrum: NoiseSpectrum,
 ) -> NoiseMap | None:
-    """None if the noise is even. `read` gives a window, with NaN at unusable pixels."""
+    """None if the noise is even, or if under this PSF stars have detail as fine as its own.
+
+    `read` gives a window, with NaN at unusable pixels.
+    """
     cell = max(_LEAST_CELL, math.ceil(max(shape) / _MOST_CELLS))
-    if min(shape) < 8 * cell:
+    usual_details = _details_of(spectrum.power(np.sum(np.square(_FREQUENCIES), axis=0)))
+    of_stars = (
+        _details_of(abs(np.fft.fft2(fft.folded(kernel, (_SIDE, _SIDE)))) ** 2) / usual_details
+    )
+    if min(shape) < 8 * cell or of_stars[0] > _MOST_LEAK * of_stars[1]:
         return None
     parts = []
     for band in bands(shape, multiple_of=cell):
@@ -56,11 +71,12 @@ def measure_noise_map(
         details = _details(read(around), noise)[:, *relative_to(band, around)]
         parts.append(_cell_sums(details, cell))
     sums = np.concatenate(parts, axis=1)
-    counts = sums[2]
+    if not (counts := sums[2]).any():
+        return None
     # In logarithms, so that a bright star does not outweigh the cells round it.
     fine, slopes = (
         2 * counts * np.log(np.maximum(each / np.maximum(counts, 1) / usual, 0.3))
-        for each, usual in zip(sums, _usual_details(spectrum), strict=False)
+        for each, usual in zip(sums, usual_details, strict=False)
     )
     factors = np.maximum(*(_excess(fine, slopes, counts, sigma) for sigma in _SMOOTHINGS))
     if not factors.max() > 1:
@@ -82,18 +98,23 @@ def _details(values: Array, noise: Noise) -> Array:
         values = np.where(known, values, mean)
         passed = ndimage.correlate(known.astype(float), _SQUARED_TAPS)[1:-1, 1:-1]
         per_sigma = per_sigma / np.sqrt(passed + 1e-9)
-    per_sigma = per_sigma / np.sqrt(noise.variance(values[1:-1, 1:-1]))
+    per_sigma = per_sigma / np.sqrt(noise.variance(_level(values)))
     np.multiply(abs(np.diff(np.diff(values, 2, axis=0), 2, axis=1)), per_sigma, out=fine)
     np.multiply(abs(values[2:, 2:] - values[:-2, :-2]), per_sigma, out=slopes)
     return details
 
 
-def _usual_details(spectrum: NoiseSpectrum) -> list[float]:
-    """Their means in noise of variance 1."""
-    down, across = np.meshgrid(*[2 * np.pi * np.fft.fftfreq(32)] * 2)
-    power = spectrum.power((down**2 + across**2) / (2 * np.pi) ** 2)
+def _level(values: Array) -> Array:
+    """Of 3 × 3 pixels: at few counts, a pixel's own value says little of its variance."""
+    rows = values[:-2] + values[1:-1] + values[2:]
+    return (rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]) / 9
+
+
+def _details_of(power: Array) -> Array:
+    """Their mean sizes, for this power spectrum."""
+    down, across = 2 * np.pi * np.array(_FREQUENCIES)
     responses = (4 * (1 - np.cos(down)) * (1 - np.cos(across)), 2 * np.sin(down + across))
-    return [math.sqrt(2 / np.pi * np.mean(power * each**2)) for each in responses]
+    return np.sqrt([2 / np.pi * np.mean(power * each**2) for each in responses])
 
 
 def _cell_sums(values: Array, cell: int) -> Array:
@@ -107,6 +128,7 @@ def _excess(fine: Array, slopes: Array, counts: Array, sigma: float) -> Array:
     seen = smooth(counts, sigma) + 1e-6
     fine, slopes = smooth(fine, sigma) / seen, smooth(slopes, sigma) / seen
     excess = fine + 3 * np.minimum(fine - slopes - math.log(_LEAST_EVEN), 0)
+    excess -= max(np.quantile(excess[counts > 0], 0.25), 0)  # what all cells share is the model's
     clearness = excess / np.hypot(_SCATTER / np.sqrt(4 * np.pi * sigma**2 * seen), _MODEL_ERROR)
     patches = ndimage.label(clearness > _SUSPECT)[0]
     sure = np.bincount(patches.ravel(), (clearness > _SURE).ravel()) >= _LEAST_PATCH

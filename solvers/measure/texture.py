@@ -23,7 +23,7 @@ _BRIGHTWARD = 0.7
 _IN_A_LIMB = 0.25
 _CLEAR_PATTERN = 1.2
 _BARELY_PASSED = 0.1  # of the power; where more passes, a peak may be the scene's own pattern
-_RISE = 3.0  # in the deblurred spectrum, beyond what a scene's own structure makes
+_RISE = 2.5  # in the deblurred spectrum, beyond what a scene's own structure makes
 
 
 def core_sigma(kernel: Array) -> float:
@@ -54,7 +54,6 @@ class RingSpectrum:
             edges.append(edge)
         self._shape, self._rings = shape, np.digitize(frequency, edges)
         self._counts = np.maximum(np.bincount(self._rings)[1:], 1)
-        self.frequencies = self._means(frequency)
 
     def of_image(self, image: Array) -> Array:
         tapered = (image - np.average(image, weights=self.taper)) * self.taper
@@ -157,10 +156,9 @@ def pattern_noise(windows: list[Array], kernel: Array, noise: Noise) -> float:
         [np.average(noise.variance(each), weights=spectrum.taper**2) for each in filled]
     )
     power = np.mean([spectrum.of_image(each) for each in filled], axis=0)
-    # A surface's power falls at least as 1/frequency.
+    # A scene's power does not rise with frequency: stars, the flattest case, are white.
     passed = spectrum.of_kernel(kernel) + 1e-30
-    slowest = passed / np.maximum(spectrum.frequencies, 1e-9)
-    explained = np.minimum.accumulate(power / slowest) * slowest
+    explained = np.minimum.accumulate(power / passed) * passed
     excess = (power - explained)[(power > _RISE * explained) & (passed < _BARELY_PASSED)]
     unexplained = math.sqrt(excess.max(initial=0) / variance)
     return unexplained if unexplained > _CLEAR_PATTERN else 1.0

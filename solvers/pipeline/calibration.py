@@ -42,7 +42,7 @@ def _with_noise_map(plan: PlanePlan, image: LazyImage, control: Control) -> Plan
     survey, pixels = plan.survey, PixelReader(image, checkpoint=control.checkpoint)
     if not survey.character.sky or survey.weighting or plan.settings.sigma is not None:
         return plan
-    model = (image.shape, survey.noise, survey.character.noise_spectrum)
+    model = (image.shape, plan.psf.central, survey.noise, survey.character.noise_spectrum)
     # Screening takes far longer than the search, and is needed only to confirm a find.
     found = measure_noise_map(pixels.read, *model)
     found = found and measure_noise_map(partial(survey.screen.usable, pixels), *model)

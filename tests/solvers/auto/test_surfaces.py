@@ -90,3 +90,16 @@ def test_a_regular_pattern_is_not_noise(rng):
     observed = rng.normal(ndimage.convolve(scene, psf), 30)
     restored = solvers.restore(observed, psf).image
     assert relative_error(restored, scene) < 0.4 * relative_error(observed, scene)
+
+
+def test_the_dark_sky_round_a_planet_is_not_mottled(rng):
+    light = fftconvolve(np.pad(PLANET - 100, 32), PSF, "same").clip(0) + 100
+    sky = solvers.restore(rng.poisson(light), PSF, denoise=1).image[4:28, 4:-4]
+    assert np.std(sky - ndimage.gaussian_filter(sky, 5)) < 0.2 * np.sqrt(100)  # the usual grain
+
+
+def test_a_crowd_that_is_taken_for_a_surface_is_still_sharpened(rng):
+    scene, psf = 1e5 * (rng.random((128, 128)) < 0.01), solvers.psf.disk(4)
+    observed = rng.poisson(ndimage.convolve(scene, psf) + 100)
+    restored = solvers.restore(observed, psf, subject="surface").image
+    assert relative_error(restored, scene + 100) < 0.7

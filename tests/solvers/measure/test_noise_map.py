@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage
 
 import solvers
 from benchmarks.star_fields import add_star, moffat_star, stamp, star_field
@@ -11,11 +12,11 @@ from solvers.noise import Noise, NoiseSpectrum
 
 SHAPE = (240, 260)
 ROWS, COLUMNS = np.indices(SHAPE)
-UNIT = Noise.gaussian(1)
+UNIT, PSF = Noise.gaussian(1), solvers.psf.gaussian(3)
 
 
-def map_of(image, noise=UNIT):
-    return measure_noise_map(image.__getitem__, image.shape, noise, NoiseSpectrum())
+def map_of(image, noise=UNIT, psf=PSF):
+    return measure_noise_map(image.__getitem__, image.shape, psf, noise, NoiseSpectrum())
 
 
 @pytest.mark.parametrize("sigma", [1.5, 3, 8])
@@ -30,6 +31,14 @@ def test_a_shallow_strip_gets_its_own_noise(sigma, rng):
 def test_a_crowd_of_stars_is_not_noise(width):
     field = star_field(moffat_star(width), stars=1500, fluxes=(300, 3e5), sky=300.0, seed=3)
     assert map_of(field.image.astype(float), Noise(1.0, 0.0, 100.0)) is None
+
+
+@pytest.mark.parametrize("psf", [solvers.psf.disk(4), solvers.psf.motion(9, 30), PSF])
+@pytest.mark.parametrize("sky", [0.3, 300])
+def test_nor_are_sharp_edged_stars_or_few_counts(psf, sky, rng):
+    points = np.where(rng.random(SHAPE) < 0.003 * (COLUMNS > 130), 1e5, 0)
+    image = rng.poisson(sky + ndimage.convolve(points, psf)).astype(float)
+    assert map_of(image, Noise(1.0, 0.0, sky / 2), psf) is None
 
 
 @given(st.integers(0, 30), st.integers(0, 30), st.integers(1, 12))
