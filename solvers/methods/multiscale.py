@@ -91,7 +91,7 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
             channel *= threshold
         if lift:
             _lift_at_stars(blobs.split(penalty)[0], sky, blobs, ahead, parameters.threshold)
-        np.multiply(sky.light_without_outliers(), weights, out=weighted)
+        np.multiply(np.maximum(sky.light(), 0), weights, out=weighted)
         seen = blur.adjoint(weighted, blobs.split(pull)[0])
         np.maximum(seen, 0, out=seen)
         seen *= in_sight

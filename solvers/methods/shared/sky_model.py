@@ -21,7 +21,6 @@ _ERROR_MARGIN = 3.0
 _ERROR_SHARE = 0.04
 _MOST_ERROR = 0.35  # beyond it bright stars would hide each other's surroundings
 _LEAST_SEEN = 0.25  # of a star's light
-_DEEPEST_NOISE = 4.0  # σ
 _IN_THE_WINGS = 1e-4  # of the weight that a star has, however far its core is hidden
 _SURE = 1.5  # σ over the threshold
 _WIDEST_BLOB = 3.0  # its least σ, in PSF widths
@@ -56,12 +55,6 @@ class SkyModel:
 
     def light(self) -> Array:
         return self.problem.data - self.floor
-
-    def light_without_outliers(self) -> Array:
-        """Only noise passes the floor, and it goes further where a pixel has less weight."""
-        noisier = np.clip(self.problem.weights, 1e-3, 1) ** -0.5 - 1
-        light = self.light()
-        return np.maximum(light, -_DEEPEST_NOISE * self.sigma * noisier, out=light)
 
     def variance(self, model: Array) -> Array:
         variance = self.problem.noise.variance(model + self.floor)
