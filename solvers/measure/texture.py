@@ -57,13 +57,14 @@ class RingSpectrum:
 
     def of_image(self, image: Array) -> Array:
         tapered = (image - np.average(image, weights=self.taper)) * self.taper
-        return self._means(np.abs(fft.forward(tapered)).ravel() ** 2) / np.sum(self.taper**2)
+        return self._in_rings(tapered) / np.sum(self.taper**2)
 
     def of_kernel(self, kernel: Array) -> Array:
-        return self._means(np.abs(fft.forward(fft.folded(kernel, self._shape))).ravel() ** 2)
+        return self._in_rings(fft.folded(kernel, self._shape))
 
-    def _means(self, values: Array) -> Array:
-        return np.bincount(self._rings, values)[1:] / self._counts
+    def _in_rings(self, image: Array) -> Array:
+        power = np.abs(fft.forward(image)).ravel() ** 2
+        return np.bincount(self._rings, power)[1:] / self._counts
 
 
 def shows_a_sky(

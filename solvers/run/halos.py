@@ -28,8 +28,12 @@ def recolour_halos(lights: Sequence[Array], planes: Sequence[Observation]) -> No
     reach = round(_REACH * width)
     zones = ndimage.label(ndimage.maximum_filter(saturated, 2 * reach + 1))[0]
     sigma = np.linalg.norm([each.survey.character.sigma for each in planes])
+    meshes = [
+        ndimage.median_filter(np.nan_to_num(each.survey.mesh_over_sky), 3, mode="nearest")
+        for each in planes
+    ]
     for label, box in enumerate(ndimage.find_objects(zones), 1):
-        levels = np.array([_background(each, box) for each in planes])
+        levels = np.array([_background(*each, box) for each in zip(planes, meshes, strict=True)])
         left = np.array([each[box] for each in lights]) - levels
         seen = np.array([_recorded(each, box) for each in planes]) - levels
         seen = np.where(np.isfinite(seen), seen, left)
@@ -62,11 +66,9 @@ def _recorded(plane: Observation, box: tuple[slice, ...]) -> Array:
     return light
 
 
-def _background(plane: Observation, box: tuple[slice, ...]) -> Array:
-    """Over the sky, from the mesh, which all tiles share."""
+def _background(plane: Observation, level: Array, box: tuple[slice, ...]) -> Array:
+    """From a level for each cell of the mesh, which all tiles share."""
     mesh = plane.survey.mesh
-    level = mesh.level - plane.survey.sky_model.at(mesh.centres(0), mesh.centres(1))
-    level = ndimage.median_filter(np.nan_to_num(level), 3, mode="nearest")
     cells = [
         (at + 0.5) / side - 0.5 for at, side in zip(_places(plane, box), mesh.cell, strict=True)
     ]

@@ -120,9 +120,7 @@ class Presenter:
 
 def _dim_level(survey: Survey) -> float:
     """Over the sky, which in a filled frame is far darker than anything that is seen."""
-    mesh = survey.mesh
-    light = mesh.level - survey.sky_model.at(mesh.centres(0), mesh.centres(1))
-    return max(float(np.nanquantile(light, 0.25)), 0.0)
+    return max(float(np.nanquantile(survey.mesh_over_sky, 0.25)), 0.0)
 
 
 def finished(image: Array, plane: Observation) -> Array:

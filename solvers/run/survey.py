@@ -88,6 +88,10 @@ class Survey:
         return self.sky_model.over(self.window)
 
     @property
+    def mesh_over_sky(self) -> Array:
+        return self.mesh.level - self.sky_model.at(self.mesh.centres(0), self.mesh.centres(1))
+
+    @property
     def estimates(self) -> dict[str, Any]:
         read_noise = self.noise.read_noise
         return {
