@@ -18,7 +18,9 @@ _STEEP = 0.3  # of its height, that a star falls within two pixels
 _LONGEST_TAIL = 12
 _UNDER_THE_PLATEAU = 0.9
 _MOST_STARS = 200
-_SHORTEST_TRAIL, _TRAIL_RATIO = 6, 1.6
+_SHORTEST_TRAIL = 6  # pixels, with its star
+_NEARLY_FULL = 0.7  # of the saturation level, as the end of a trail is
+_LEAST_WING = 0.08  # of that level, that a star has one pixel outside its saturated core
 
 
 def find_saturation(image: Any) -> float | None:
@@ -106,25 +108,36 @@ def steep_patches(bright: Array, light: Array) -> Array:
     return steep
 
 
-def bleed_trails(saturated: Array, nearly: Array) -> Array:
+def bleed_trails(saturated: Array, values: Array, level: float) -> Array:
     """The charge that has run along a column, and the pixels beside it, which got some too.
 
-    `nearly` marks the pixels that are nearly saturated, as the end of a trail is.
+    A trail ends abruptly at its sides, whereas a star has wings.
     """
     trails = np.zeros(saturated.shape, bool)
     labels = ndimage.label(saturated)[0]
     for label, box in enumerate(ndimage.find_objects(labels), 1):
-        short, long = sorted(part.stop - part.start for part in box)
-        if long < max(_SHORTEST_TRAIL, _TRAIL_RATIO * short):
+        height, width = (part.stop - part.start for part in box)
+        if max(height, width) < _SHORTEST_TRAIL:
             continue
         around = tuple(
             slice(max(at.start - _LONGEST_TAIL, 0), at.stop + _LONGEST_TAIL) for at in box
         )
-        own = labels[around] == label
+        arrays = labels[around] == label, values[around], trails[around]
+        own, light, marks = arrays if height >= width else (each.T for each in arrays)
         depth = ndimage.distance_transform_edt(np.pad(own, 1))[1:-1, 1:-1]
         centre = np.mean(np.nonzero(depth == depth.max()), axis=1)
         star = np.hypot(*(np.indices(own.shape) - centre[:, None, None])) < depth.max()
-        along = np.ones([3 if part.stop - part.start == long else 1 for part in box])
-        tail = ndimage.binary_propagation(own, along, nearly[around] | own)
-        trails[around] |= ndimage.maximum_filter(tail, 3) & ~(star & own)
+        full = (light >= _NEARLY_FULL * level) | own
+        tail = ndimage.binary_propagation(own, np.ones((3, 1)), full)
+        beyond = tail.any(axis=1) & (abs(np.arange(len(own)) - centre[0]) > depth.max())
+        if _abrupt_rows(light[beyond], tail[beyond], level) >= max(2, beyond.sum() / 3):
+            marks |= ndimage.maximum_filter(tail, 3) & ~(star & own)
     return trails
+
+
+def _abrupt_rows(light: Array, patch: Array, level: float) -> int:
+    """Those in which the light is at its background right beside the patch, on either side."""
+    light, rows = np.pad(light, [(0, 0), (3, 3)], constant_values=np.nan), np.arange(len(light))
+    left, right = 3 + patch.argmax(axis=1), light.shape[1] - 4 - patch[:, ::-1].argmax(axis=1)
+    beside, further = (light[rows, [left - step, right + step]] for step in (1, 3))
+    return int(np.count_nonzero((beside - further < _LEAST_WING * (level - further)).any(axis=0)))

@@ -15,7 +15,6 @@ from solvers.measure.saturation import bleed_trails, steep_patches
 from solvers.noise import Noise
 
 _WIDEST_HOLE = 25
-_NEARLY = 0.7
 
 
 @dataclass(frozen=True)
@@ -66,9 +65,7 @@ class Screen:
             if self.sky_under_clipping is not None:
                 saturated = steep_patches(saturated, values - self.sky_under_clipping)
             if self.bleeding:
-                mark(
-                    bleed_trails(saturated, values >= _NEARLY * self.saturation), Exclusion.BLEEDING
-                )
+                mark(bleed_trails(saturated, values, self.saturation), Exclusion.BLEEDING)
             mark(saturated, Exclusion.SATURATED)
         if self.noise is not None and self.lines:
             mark(bad_lines(values, self.noise), Exclusion.LINE)

@@ -114,6 +114,19 @@ def test_a_bleed_trail_leaves_one_star(field, rng):
     assert not (kinds_in(image, reject_bleeding=False) == Exclusion.BLEEDING).any()
 
 
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_short_stub_is_a_bleed_trail_and_a_saturated_companion_is_not(field, rng, turned):
+    light = np.zeros(SHAPE)
+    for place in [(110, 60), (117, 60)]:
+        add_star(light, STAR, *place, 3e6, 16)
+    add_star(light, moffat_star(2), 40, 50, 6e5, 16)
+    light[40:45, 50] = 3e4
+    image = np.minimum(field.image + rng.poisson(light), 3e4)
+    kinds = kinds_in(image.T.copy()).T if turned else kinds_in(image)
+    assert (kinds[43:45, 50] == Exclusion.BLEEDING).all()
+    assert (kinds[109:119, 60] == Exclusion.SATURATED).all()
+
+
 @pytest.mark.parametrize("black", [-0.7, 0, 1])
 def test_a_sky_clipped_to_black_gives_no_false_stars(field, black):
     image = np.maximum(field.image - SKY - round(black * SIGMA), 0)
