@@ -10,7 +10,7 @@ from solvers.arrays import Array, sample_region
 from solvers.auto import sky_refinement, surface_refinement
 from solvers.auto.surface import measure_smoothness
 from solvers.blur.operator import Meter
-from solvers.blur.psf import FWHM_PER_SIGMA, Psf
+from solvers.blur.psf import FWHM_PER_SIGMA, Psf, has_clear_core, is_point_symmetric
 from solvers.catalogue import find, parameters_of, with_free_edges
 from solvers.measure.noise_map import measure_noise_map
 from solvers.measure.psf_correction import measure_correction
@@ -22,6 +22,7 @@ from solvers.notes import Note, warning
 from solvers.pipeline.source import LazyImage
 from solvers.pipeline.tile import PlanePlan
 from solvers.psf.stars.comparison import compared_widths
+from solvers.psf.wings import falling_to_zero
 from solvers.run.control import Control
 from solvers.run.setup import build_problem
 from solvers.run.survey import Survey
@@ -29,13 +30,31 @@ from solvers.stops.choice import sample_window
 
 _CHECKED_SIDE, _CLEARLY = 768, 1.25
 _WORTH_CORRECTING = 0.01  # of the light
+_VISIBLE_CUT, _LEAST_STAMP = 0.1, 25  # of the light, and pixels
 
 
 def calibrated(plan: PlanePlan, image: LazyImage, from_stars: bool, control: Control) -> PlanePlan:
     """`from_stars` says that the PSF was measured on this frame, and not given."""
+    if parameters_of(plan.settings).correct_psf:
+        plan = replace(plan, psf=_without_its_cut(plan.psf))
     if plan.survey.character.sky or not find(plan.settings.method).models_surfaces:
         return _with_psf_error(_with_noise_map(plan, image, control), image, from_stars)
     return _with_smoothness(plan, image, control)
+
+
+def _without_its_cut(psf: Psf) -> Psf:
+    """A star's halo goes on beyond its stamp, whose edges would draw a box round bright things."""
+    kernel = psf.values
+    if kernel.ndim > 2 or min(kernel.shape) < _LEAST_STAMP or is_point_symmetric(kernel):
+        return psf
+    rest = falling_to_zero(kernel)
+    if not has_clear_core(kernel) or (cut := 1 - rest.sum() / kernel.sum()) < _VISIBLE_CUT:
+        return psf
+    note = Note(
+        f"The PSF's halo is cut off at its edges, so it was lowered to meet them; that {cut:.0%} "
+        "of the light stays blurred."
+    )
+    return Psf(rest / rest.sum(), psf.center, (*psf.notes, note))
 
 
 def _with_noise_map(plan: PlanePlan, image: LazyImage, control: Control) -> PlanePlan:

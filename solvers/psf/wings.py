@@ -125,8 +125,23 @@ def with_spikes(kernel: Array, star: Array, width: float, outskirts: Array) -> A
     clearness = np.maximum(ndimage.uniform_filter(knots - level, 3), 0)
     paired = clearness * clearness[::-1, ::-1] > (_CLEAR_KNOT * scatter) ** 2
     paired = ndimage.binary_opening(paired, np.ones((2, 2)))
-    paired = ndimage.binary_dilation(paired) & (distances(radius) > 3 * width)
+    # With their flanks, which the fit would otherwise make of false stars beside the true one.
+    paired = ndimage.binary_dilation(paired, iterations=math.ceil(1.5 * width))
+    paired &= distances(radius) > 3 * width
     kernel = np.pad(kernel, radius - len(kernel) // 2)
     knots = (knots - level) * kernel.max() / star.max()
     knots = np.minimum(knots, _UNEVEN_PAIR * ndimage.maximum_filter(knots, 3)[::-1, ::-1])
     return np.where(paired, np.maximum(kernel, ndimage.grey_opening(kernel, side) + knots), kernel)
+
+
+def falling_to_zero(kernel: Array) -> Array:
+    """Less a smooth pedestal that meets the kernel at its edges. Its sum is lower for that."""
+    down, across = (np.linspace(0, 1, length) for length in kernel.shape)
+    down, across = (np.column_stack([1 - each, each]) for each in (down, across))
+    rows, columns = (
+        ndimage.gaussian_filter1d(edges, 3, mode="nearest")
+        for edges in (kernel[[0, -1]], kernel.T[[0, -1]])
+    )
+    # Coons's patch: the blends of opposite edges, less that of the corners.
+    pedestal = down @ rows + (across @ columns).T - down @ rows[:, [0, -1]] @ across.T
+    return np.maximum(kernel - np.maximum(pedestal, 0), 0)

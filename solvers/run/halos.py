@@ -41,14 +41,14 @@ def recolour_halos(lights: Sequence[Array], planes: Sequence[Observation]) -> No
         total, rest = halo.sum(axis=0), left.sum(axis=0)
         dimmed = np.clip(total - smooth(rest, width / 4), 0, total)
         share = dimmed**2 / (dimmed**2 + (_CLEARLY_DIMMED * sigma) ** 2)
-        share *= np.clip(3 - 3 * ndimage.distance_transform_edt(~saturated[box]) / reach, 0, 1)
-        share *= zones[box] == label
-        # A dip under all that the frame shows nearby is a moat.
-        darkest = ndimage.minimum_filter(smooth(seen.sum(axis=0), width), 2 * reach + 1)
-        dip = np.clip(rest, np.minimum(darkest, 0), 0) / len(planes)
-        wanted = halo / total * np.maximum(rest, 0) + dip
-        for light, change in zip(lights, share * (wanted - left), strict=True):
-            light[box] += change
+        nearness = np.clip(3 - 3 * ndimage.distance_transform_edt(~saturated[box]) / reach, 0, 1)
+        nearness *= zones[box] == label
+        wanted = left + share * (halo / total * np.maximum(rest, 0) - left)
+        for light, before, after, recorded in zip(lights, left, wanted, seen, strict=True):
+            # What is darker than both the frame and its background is a moat.
+            moat = np.minimum(smooth(recorded, width / 2), 0) - np.minimum(after, 0)
+            after += smooth(np.maximum(moat, 0), width / 4)
+            light[box] += nearness * (after - before)
 
 
 def _places(plane: Observation, box: tuple[slice, ...]) -> list[Array]:

@@ -36,7 +36,7 @@ _LEAST_TOTAL_SNR = 15
 
 _LONE_STAR_CONTRAST = 100
 _DAZZLING = 10  # times the height of any other source
-_SPIKES_REACH = 25  # widths
+_SPIKES_REACH = 40  # widths
 
 _WORST_MISFIT, _WORST_DOUBTFUL_MISFIT = 0.35, 0.08
 

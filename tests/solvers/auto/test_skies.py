@@ -220,3 +220,27 @@ def test_what_is_left_of_a_saturated_star_s_halo_keeps_its_colour(rng):
     image = solvers.restore(frame, PSF, channel_axis=0, target_fwhm=2).image - SKY
     left = image[:, distance(light.shape, (80, 85)) < 2].mean(axis=1)
     assert left / left.sum() == pytest.approx(gains.ravel() / gains.sum(), abs=0.015)
+
+
+def test_a_saturated_star_with_lopsided_wings_digs_no_moat(rng):
+    light = field([(75.3, 80.6, 3e7)]) - SKY
+    light[:, 90:] = 0  # coma has taken this side's wings
+    frame = np.minimum(rng.poisson(SKY + np.stack([light] * 3)), 3e4)
+    image = solvers.restore(frame, PSF, channel_axis=0, target_fwhm=2).image - SKY
+    assert image[:, 68:83, 90:98].mean(axis=(0, 1)).min() > -0.25 * SIGMA
+
+
+def test_a_psf_that_is_cut_off_inside_its_halo_draws_no_box(rng):
+    radius = distance((151, 151), (75, 75))
+    star = np.exp(-0.5 * (radius / 1.6) ** 2) + 0.03 * np.exp(-radius / 14)
+    frame = rng.poisson(SKY + 2e4 * fftconvolve(star, np.ones((5, 5)) / 25, "same"))
+    stamp = rng.normal(star, 1e-5)[55:96, 55:96]
+    steps = []
+    for correct in (False, True):
+        result = solvers.restore(frame, stamp, subject="sky", correct_psf=correct, target_fwhm=2)
+        assert correct == any("cut off" in note for note in result.notes)
+        inside, outside = (
+            result.image[65:86, part].mean() for part in (np.s_[87:92], np.s_[99:104])
+        )
+        steps.append(outside - inside)
+    assert steps[0] > SIGMA > 4 * steps[1]
