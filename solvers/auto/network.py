@@ -27,7 +27,7 @@ def correction_of(
     shape = features.shape[1], features.shape[2]
     network, out = _network(subject), np.zeros((2, *shape), np.float32)
     wanted = wanted or whole(shape)
-    side = min(max(math.isqrt(area(wanted)) // 4, _LEAST_BLOCK), _MOST_BLOCK)
+    side = min(max(math.isqrt(area(wanted) // 12), _LEAST_BLOCK), _MOST_BLOCK)
     spans = (_spans(*each, side) for each in zip(wanted, shape, origin, strict=True))
     blocks = list(itertools.product(*spans))
 

@@ -27,7 +27,9 @@ class Extension:
         self._columns = margin_recipe(frame_shape[1], *margins[1], boundary)
 
     def extend(self, image: Array) -> Array:
-        self.padded.fill(0)
+        rows, columns = self._interior
+        self.padded[: rows.start] = self.padded[rows.stop :] = 0
+        self.padded[:, : columns.start] = self.padded[:, columns.stop :] = 0
         self.padded[self._interior] = image
         add_rows(self.padded, *self._rows)
         add_rows(self.padded.T, *self._columns)

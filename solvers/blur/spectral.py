@@ -15,29 +15,14 @@ from solvers.compute.threads import spread
 from solvers.kernels.convolution import gather, scatter
 
 # Lengths with few factors of 3 and 5, which transform fastest.
-_TILE_LENGTHS: tuple[int, ...] = (
-    64,
-    96,
-    128,
-    160,
-    192,
-    240,
-    256,
-    288,
-    320,
-    360,
-    384,
-    400,
-    480,
-    512,
-)
-_TILE_LENGTHS += (640, 768, 1024, 1536, 2048)
-_CACHED_PIXELS = 400 * 400
+_TILE_LENGTHS: tuple[int, ...] = (64, 96, 128, 160, 192, 240, 256, 288, 320, 360, 384, 400, 480)
+_TILE_LENGTHS += (512, 640, 768, 1024, 1536, 2048)
+_CACHED_PIXELS, _CACHED_ROWS = 400 * 400, 512
 _THREADED_PIXELS = 700 * 700
 _STRIP_PAIR_PIXELS = 600 * 600
 _ROW_PADDING = 16  # rows a power of two apart would compete for the same cache lines
 _NANOSECONDS_PER_BUTTERFLY = 0.26
-_NANOSECONDS_PER_TILE = 40_000
+_NANOSECONDS_PER_TILE, _NANOSECONDS_PER_ROW = 40_000, 200
 
 
 class _Cut(NamedTuple):
@@ -99,7 +84,8 @@ class SpectralBackend:
             if target.shape == (rows, columns) == (height, width):
                 fft.inverse_into(spectrum, target)
             else:
-                fft.inverse_into(spectrum, tile[:, :width])
+                fft.transform_columns(spectrum, forward=False)
+                fft.inverse_rows(spectrum[:rows], tile[:rows, :width])
                 scatter(tile, target, top, left, rows, columns)
             return
 
@@ -155,6 +141,9 @@ def _cuts(stencil: Stencil, axis: int, tiled: bool) -> list[_Cut]:
 
 def _cost(down: _Cut, across: _Cut) -> float:
     pixels = down.length * across.length
-    cache_misses = 1 + 0.12 * max(math.log2(pixels / _CACHED_PIXELS), 0)
+    cache_misses = 1 + 0.02 * max(math.log2(pixels / _CACHED_PIXELS), 0)
+    cache_misses += 0.2 * max(math.log2(down.length / _CACHED_ROWS), 0)
     transform = _NANOSECONDS_PER_BUTTERFLY * pixels * math.log2(pixels) * cache_misses
-    return down.tiles * across.tiles * (transform + _NANOSECONDS_PER_TILE)
+    # A band of whole rows streams from memory, whereas each row of a narrower tile is a new start.
+    starts = _NANOSECONDS_PER_ROW * down.length * (across.tiles > 1)
+    return down.tiles * across.tiles * (transform + starts + _NANOSECONDS_PER_TILE)

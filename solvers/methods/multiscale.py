@@ -80,12 +80,11 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
     # The penalty is a root of its result, which would magnify single precision's rounding.
     squared = blur.kernel**2 / np.sum(blur.kernel**2, (-2, -1), keepdims=True)
     squares = Blur(squared, blur.center, blur.frame_shape, blur.boundary, np.float64, blur.meter)
-    in_sight = np.greater(problem.coverage(), _LEAST_SEEN)
+    out_of_sight = np.less_equal(problem.coverage(), _LEAST_SEEN)
 
     def reweigh(lift: bool) -> Array:
         weights = sky.weights(model, pixels, weighted)
-        seen = squares.adjoint(weighted)
-        np.maximum(seen, 0, out=blobs.split(penalty)[0])
+        np.maximum(squares.adjoint(weighted), 0, out=blobs.split(penalty)[0])
         np.sqrt(blobs.analyse(penalty), out=penalty)
         for channel, threshold in zip(blobs.split(penalty), thresholds, strict=True):
             channel *= threshold
@@ -94,7 +93,7 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
         np.multiply(np.maximum(sky.light(), 0), weights, out=weighted)
         seen = blur.adjoint(weighted, blobs.split(pull)[0])
         np.maximum(seen, 0, out=seen)
-        seen *= in_sight
+        np.copyto(seen, 0, where=out_of_sight)
         blobs.analyse(pull)
         if problem.trails is not None:  # a point there would only stand in for spilled charge
             blur.crop(seen)[problem.trails] = 0
@@ -102,16 +101,21 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
             _anchor(blobs.split(each), blobs, blur, sky.sigma)
         return weights
 
-    for k in itertools.count():
-        blur.forward(blobs.synthesise(ahead, x), model)
-        if k % _REWEIGH_EVERY == 0:
-            weights = reweigh(lift=k >= _LIFT_FROM and width < _UNDERSAMPLED)
+    def weigh(weights: Array) -> Fit:
         observed = (problem.data, weights, problem.weights, sky.floor, *problem.noise)
         misfit, chi_square = weigh_model(model, *observed, weighted)
-        fit = Fit(misfit / 2, chi_square / problem.fitted_pixels)
-        yield Iterate(x, fit=fit, offset=-problem.character.depth, parts=(ahead,))
+        return Fit(misfit / 2, chi_square / problem.fitted_pixels)
+
+    for k in itertools.count():
+        blur.forward(blobs.synthesise(ahead, x), model)
+        if k == 0:
+            weights = reweigh(lift=False)
+        yield Iterate(x, fit=weigh(weights), offset=-problem.character.depth, parts=(ahead,))
+        if k and k % _REWEIGH_EVERY == 0:  # only now, which spares the last iterate the work
+            weights = reweigh(lift=k >= _LIFT_FROM and width < _UNDERSAMPLED)
+            weigh(weights)
         pushed = blur.adjoint(weighted, blobs.split(push)[0])
-        pushed *= in_sight
+        np.copyto(pushed, 0, where=out_of_sight)
         blobs.analyse(push)
         ratio_step(ahead, previous, pull, push, penalty, k / (k + 3), _LEAST * sky.sigma)
 
