@@ -1,6 +1,7 @@
 """Other frames that could have been observed, and the scatter of their restorations."""
 
 import math
+import zlib
 
 import numpy as np
 
@@ -38,7 +39,9 @@ class NoiseDraws:
     def __init__(self, plane: Observation, misfit: Array, weights: Field, channel: int) -> None:
         """`misfit` is data − model, and 0 where nothing was fitted."""
         self._plane, character = plane, plane.survey.character
+        # By the pixels too, or all frames of a series would share the chance errors of a few draws.
         self._seed = [channel, *(part.start % 2**31 for part in plane.survey.window)]
+        self._seed.append(zlib.crc32(plane.image[::16].astype(np.float64).tobytes()))
         self._unit, self._spectrum = _divisor(character.sigma, misfit), character.noise_spectrum
         self._weights = _in_half(weights) if isinstance(weights, np.ndarray) else weights
         model = np.nan_to_num(plane.image - misfit, posinf=0, neginf=0)
@@ -56,7 +59,10 @@ class NoiseDraws:
         # The model has taken up some of the noise too, which shows where it has no real detail.
         np.copyto(model, np.float32(plane.survey.sky_model.level), where=sigma == 0)
         model -= smooth(model, _DETAIL * width)
-        noise += model * share_of_noise(model + misfit, _IN_MODEL) * (sigma > 0)
+        empty = share_of_noise(model + misfit, _IN_MODEL)
+        # Under real detail, the smooth misfit is light that a penalty or an early stop held back.
+        noise -= np.square(1 - empty) * smooth(noise, width / 2)
+        noise += model * empty * (sigma > 0)
         self._own_noise = _in_half(noise / self._unit)
 
     def frame(self, number: int) -> Array:

@@ -116,3 +116,11 @@ def test_a_constant_frame_has_no_noise(method, level):
     frame, psf = np.full((20, 18), level, np.float32), solvers.psf.gaussian(2)
     result = solvers.restore(frame, psf, method, 3, uncertainty=True, draws=3)
     assert result.uncertainty.max() < 1e-3
+
+
+def test_the_frames_of_a_series_have_draws_of_their_own(rng):
+    first, second = (
+        solvers.restore(rng.normal(200, 5, (64, 64)), PSF, "lr", 1, uncertainty=True).uncertainty
+        for _ in range(2)
+    )
+    assert np.corrcoef(first[8:-8, 8:-8].ravel(), second[8:-8, 8:-8].ravel())[0, 1] < 0.3
