@@ -10,7 +10,7 @@ from solvers.arrays import Array, Region, Shape
 from solvers.blur import fft
 from solvers.measure.mosaics import Sites, looks_like_bayer
 from solvers.measure.nonnegative import nnls
-from solvers.measure.sampling import SIGMA_PER_MAD, PixelReader, lattice
+from solvers.measure.sampling import SIGMA_PER_MAD, PixelReader, cell_sums, lattice
 from solvers.noise import Noise
 
 _FILTER_SIDE = 5
@@ -33,7 +33,7 @@ class NoiseCurve:
         if sites is None:
             taps = _blind_filter(kernel, pixels.shape, looks_like_bayer(pixels.image))
         else:  # interpolated pixels have no noise of their own
-            taps = _blind_filter(_binned_by_two(kernel), pixels.shape, False)
+            taps = _blind_filter(cell_sums(kernel, 2), pixels.shape, False)
             taps *= math.sqrt(sites.variance)
         levels, details = [], []
         self.magnitude = 0.0
@@ -130,12 +130,6 @@ def _blind_filter(kernel: Array, shape: Shape, mosaic: bool) -> Array:
     covariance = correlation[rows[:, None] - rows, columns[:, None] - columns]
     taps = np.linalg.eigh(covariance)[1][:, 0].reshape(sides)
     return taps - taps.mean()
-
-
-def _binned_by_two(kernel: Array) -> Array:
-    for axis in (0, 1):
-        kernel = np.add.reduceat(kernel, np.arange(0, kernel.shape[axis], 2), axis)
-    return kernel
 
 
 def _level_and_detail(values: Array, taps: Array) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from scipy import ndimage
 from solvers.arrays import Array, Region, Shape, relative_to, widened
 from solvers.blur import fft
 from solvers.blur.smoothing import smooth
-from solvers.measure.sampling import bands
+from solvers.measure.sampling import bands, cell_sums
 from solvers.noise import Noise, NoiseSpectrum
 
 _LEAST_CELL, _MOST_CELLS = 4, 512  # pixels, and cells per side
@@ -69,7 +69,7 @@ def measure_noise_map(
     for band in bands(shape, multiple_of=cell):
         around = widened(band, 1, shape)
         details = _details(read(around), noise)[:, *relative_to(band, around)]
-        parts.append(_cell_sums(details, cell))
+        parts.append(cell_sums(details, cell))
     sums = np.concatenate(parts, axis=1)
     if not (counts := sums[2]).any():
         return None
@@ -115,12 +115,6 @@ def _details_of(power: Array) -> Array:
     down, across = 2 * np.pi * np.array(_FREQUENCIES)
     responses = (4 * (1 - np.cos(down)) * (1 - np.cos(across)), 2 * np.sin(down + across))
     return np.sqrt([2 / np.pi * np.mean(power * each**2) for each in responses])
-
-
-def _cell_sums(values: Array, cell: int) -> Array:
-    for axis in (1, 2):
-        values = np.add.reduceat(values, np.arange(0, values.shape[axis], cell), axis)
-    return values
 
 
 def _excess(fine: Array, slopes: Array, counts: Array, sigma: float) -> Array:

@@ -67,6 +67,13 @@ def in_blocks(values: Array, block: Shape) -> Array:
     return whole.reshape(rows, block[0], columns, block[1]).swapaxes(1, 2)
 
 
+def cell_sums(values: Array, side: int) -> Array:
+    """Over squares in the last two axes. Those at the far edges may be smaller."""
+    for axis in (-2, -1):
+        values = np.add.reduceat(values, np.arange(0, values.shape[axis], side), axis)
+    return values
+
+
 def median_of_rows(values: Array) -> Array:
     """The median along the last axis, passing over NaN. Far quicker than `np.nanmedian`."""
     ordered = np.sort(values, axis=-1)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from solvers.arrays import Array, Field
 from solvers.blur.extension import interior
@@ -108,14 +109,30 @@ class Presenter:
         least, known = np.zeros_like(image), np.ones_like(image)
         least[self._unseen] = self._recorded(least)
         known[self._unseen] = least[self._unseen] > 0
-        known = smooth(known, self._plane.survey.character.fwhm, out=known)
         level = _dim_level(self._plane.survey)
         image -= level
+        _limit_outside(image, known == 0, self._plane.survey)
+        known = smooth(known, self._plane.survey.character.fwhm, out=known)
         image *= np.minimum(_FADE * known, 1, out=known)
         image += level
         if least.any():
             least = through_target(least, max(self._look.target_fwhm, _SOFT_EDGE))
             np.maximum(image, least, out=image, where=least > 1e-3 * least.max())
+
+
+def _limit_outside(image: Array, unknown: Array, survey: Survey) -> None:
+    """Beyond the field, what the fit extrapolates from a noisy rim would show as a bright band."""
+    at_edge = unknown.copy()
+    at_edge[1:-1, 1:-1] = False
+    if not at_edge.any():
+        return
+    assert survey.excluded is not None
+    labels, width = ndimage.label(unknown)[0], survey.character.fwhm
+    outside = np.isin(labels, np.unique(labels[at_edge])).astype(image.dtype)
+    seen = (~survey.excluded).astype(image.dtype)
+    nearby = smooth(image * seen, width) / np.maximum(smooth(seen, width), 1e-4)
+    excess = image - np.clip(image, np.minimum(nearby, 0), np.maximum(nearby, 0))
+    image -= np.minimum(4 * smooth(outside, width / 2), 1) * survey.excluded * excess
 
 
 def _dim_level(survey: Survey) -> float:

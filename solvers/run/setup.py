@@ -173,17 +173,17 @@ def _local_sum(values: Array) -> Array:
 
 def _weights(plane: Observation, dtype: np.dtype) -> Field:
     survey = plane.survey
-    weights = None if survey.excluded is None else (~survey.excluded).astype(dtype)
+    seen = 1.0 if survey.excluded is None else (~survey.excluded).astype(dtype)
     if plane.sigma_map is not None and survey.weighting is not None:
         # Only the pattern is trusted: the map's units and level often are not right.
         typical, photons = survey.weighting
         relative = _relative_weights(plane.image, plane.sigma_map, survey, photons) / typical
         relative = np.nan_to_num(relative, nan=1.0).clip(1e-3, 4)
-        weights = np.ascontiguousarray(relative * (1 if weights is None else weights), dtype)
     elif survey.noise_map is not None:
         relative = survey.noise_map.weights(survey.window)
-        weights = np.ascontiguousarray(relative * (1 if weights is None else weights), dtype)
-    return 1.0 if weights is None else weights
+    else:
+        return seen
+    return np.ascontiguousarray(relative * seen, dtype)
 
 
 def within(band: tuple[slice, slice], survey: Survey) -> tuple[slice, slice]:

@@ -33,11 +33,9 @@ _EXAMINED, _STACKED = 400, 100  # in the whole frame; a tile of a grid gets a sh
 _STACK_PIXELS = 2**21
 _FEWEST_IN_TILE = 4
 _LEAST_TOTAL_SNR = 15
-
 _LONE_STAR_CONTRAST = 100
 _DAZZLING = 10  # times the height of any other source
 _SPIKES_REACH = 40  # widths
-
 _WORST_MISFIT, _WORST_DOUBTFUL_MISFIT = 0.35, 0.08
 
 

@@ -244,3 +244,12 @@ def test_a_psf_that_is_cut_off_inside_its_halo_draws_no_box(rng):
         )
         steps.append(outside - inside)
     assert steps[0] > SIGMA > 4 * steps[1]
+
+
+def test_beyond_the_field_nothing_is_brighter_than_its_rim(rng):
+    frame = rng.normal(SKY, SIGMA, (120, 120))
+    frame[40:80, 40] += 3 * SIGMA
+    frame[:, :40] = np.nan
+    image = solvers.restore(frame, PSF, subject="sky", reject_bad_lines=False, denoise=1).image
+    profile = image[45:75].mean(axis=0) - SKY
+    assert profile[:38].max() < 0.7 * profile[40:43].max()
