@@ -41,7 +41,8 @@ class NoiseDraws:
         self._plane, character = plane, plane.survey.character
         # By the pixels too, or all frames of a series would share the chance errors of a few draws.
         self._seed = [channel, *(part.start % 2**31 for part in plane.survey.window)]
-        self._seed.append(zlib.crc32(plane.image[::16].astype(np.float64).tobytes()))
+        rises = plane.image[::16, 1:] > plane.image[::16, :-1]  # which no change of unit alters
+        self._seed.append(zlib.crc32(rises.tobytes()))
         self._unit, self._spectrum = _divisor(character.sigma, misfit), character.noise_spectrum
         self._weights = _in_half(weights) if isinstance(weights, np.ndarray) else weights
         model = np.nan_to_num(plane.image - misfit, posinf=0, neginf=0)

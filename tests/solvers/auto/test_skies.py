@@ -50,7 +50,7 @@ def test_pure_noise_gives_no_false_stars(smoothing, target, rng):
     assert len(peaks_above(result.image - SKY, 5)) == 0
 
 
-@pytest.mark.parametrize("snr", [10, 30])
+@pytest.mark.parametrize("snr", [10, pytest.param(30, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("refine", [True, False])
 def test_faint_stars_keep_their_flux(snr, refine, rng):
     flux, shape = snr * SIGMA / np.linalg.norm(PSF), (500, 500)

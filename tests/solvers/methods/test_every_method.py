@@ -87,7 +87,7 @@ class TestOnEveryBoundary:
         usual, tiny = (restore(observed, name, parameters, c, **short) for c in (1.0, 3e-7))
         assert relative_error(tiny.image / 3e-7, usual.image) < 1e-3
 
-    @pytest.mark.parametrize("checkpoints", [2, 3])
+    @pytest.mark.parametrize("checkpoints", [2, pytest.param(3, marks=pytest.mark.slow)])
     def test_a_cancel_in_mid_step_gives_the_iterate_that_it_reports(
         self, name, parameters, boundary, checkpoints, one_plane
     ):

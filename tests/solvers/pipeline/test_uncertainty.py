@@ -26,7 +26,7 @@ def light():
     return light_of({(16, 18): 2e4, (44, 20): 8e3, (30, 46): 4e3})
 
 
-@pytest.mark.parametrize("method", ["lr", "auto"])
+@pytest.mark.parametrize("method", ["lr", pytest.param("auto", marks=pytest.mark.slow)])
 def test_the_stated_noise_is_the_scatter_of_other_observations(method, light, rng):
     def restore(**more):
         frame = rng.poisson(light)

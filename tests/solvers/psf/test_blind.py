@@ -58,7 +58,7 @@ def test_a_planet_is_restored_without_a_psf_and_without_a_moat(rng):
     assert right < 0.002 < heavy
 
 
-@pytest.mark.parametrize("abused", [False, True])
+@pytest.mark.parametrize("abused", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_a_shake_is_found_through_clipping_gamma_and_jpeg(abused, rng):
     frame = observed(regatta(192) / 4e4, hand_shake(), rng, 0.002)
     if abused:
@@ -74,6 +74,7 @@ def test_a_shake_is_found_through_clipping_gamma_and_jpeg(abused, rng):
     assert likeness(found.psf.values, hand_shake()) > (0.85 if abused else 0.93)
 
 
+@pytest.mark.slow
 def test_a_sharp_frame_is_left_almost_alone(photograph, rng):
     frame = photograph + rng.normal(0, 0.003, photograph.shape)
     result = solvers.restore(frame, "blind")
@@ -120,6 +121,7 @@ def test_a_trail_is_its_own_likeness(length, angle):
     assert abs((found.second - angle + 90) % 180 - 90) < 2
 
 
+@pytest.mark.slow
 def test_a_small_disk_on_a_soft_scene_is_no_airy_pattern(photograph, rng):
     soft = ndimage.gaussian_filter(photograph, 0.5)
     found = estimate_psf(observed(soft, solvers.psf.disk(1.8), rng, 0.001)[None])
