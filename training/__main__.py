@@ -19,11 +19,12 @@ class Course(NamedTuple):
     make_example: Callable[[int, int], Array]
     scenes: int
     steps: int
+    channels: tuple[int, int, int]  # at the full size, at a half and at a quarter
 
 
 COURSES = {
-    "sky": Course(sky_examples.make_example, 7200, 32_000),
-    "surface": Course(surface_examples.make_example, 4800, 26_000),
+    "sky": Course(sky_examples.make_example, 7200, 32_000, (16, 32, 64)),
+    "surface": Course(surface_examples.make_example, 6400, 15_000, (32, 48, 48)),
 }
 
 
@@ -44,7 +45,9 @@ def main() -> None:
 
     for subject in [given.subject] if given.subject else COURSES:
         course = COURSES[subject]
-        network = train(make_examples(course, given.seed), course.steps, given.seed)
+        network = train(
+            make_examples(course, given.seed), course.channels, course.steps, given.seed
+        )
         export(network, given.folder / f"{subject}.onnx")
 
 

@@ -13,7 +13,8 @@ SIDE = 128
 APERTURE = 3.0  # σ of the smoothing under which errors of flux are judged, in pixels
 # The planes after the features: the correction that is wanted, and the units of its two parts.
 # Then how much an error is seen: in a pixel, if it is too dark, and in an aperture.
-WANTED, NOISE, DETAIL, VISIBILITY, DARK_VISIBILITY, FLUX_VISIBILITY = range(-6, 0)
+# Last, by how much a pixel may be too dark before that counts as such.
+WANTED, NOISE, DETAIL, VISIBILITY, DARK_VISIBILITY, FLUX_VISIBILITY, SLACK = range(-7, 0)
 
 
 def problem_of(

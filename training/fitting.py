@@ -19,6 +19,7 @@ from training.examples import (
     FLUX_VISIBILITY,
     NOISE,
     SIDE,
+    SLACK,
     VISIBILITY,
     WANTED,
 )
@@ -32,12 +33,12 @@ _FLUX_WEIGHT = 1.3
 _HELD_OUT = 96
 
 
-def train(examples: Array, steps: int, seed: int) -> Refiner:
+def train(examples: Array, channels: tuple[int, int, int], steps: int, seed: int) -> Refiner:
     torch.manual_seed(seed)
     torch.set_num_threads(1)  # a second one gains little, and changes the rounding
     random = np.random.default_rng(seed)
     held_out, examples = _as_tensor(examples[:_HELD_OUT]), examples[_HELD_OUT:]
-    network = Refiner(examples.shape[1] + WANTED).to(memory_format=torch.channels_last)
+    network = Refiner(examples.shape[1] + WANTED, channels).to(memory_format=torch.channels_last)
     # Muon is for the hidden layers' weights.
     hidden = [each for each in network.parameters() if each.ndim > 1][1:-1]
     others = [each for each in network.parameters() if not any(each is own for own in hidden)]
@@ -107,7 +108,8 @@ def _as_tensor(examples: Array) -> Tensor:
 def _loss(correction: Tensor, batch: Tensor) -> Tensor:
     """A squared error makes the network average what it cannot tell apart, and not guess."""
     error = (correction * batch[:, [NOISE, DETAIL]]).sum(1) - batch[:, WANTED]
-    in_pixel = error * torch.where(error < 0, batch[:, DARK_VISIBILITY], batch[:, VISIBILITY])
+    too_dark = torch.clamp(error + batch[:, SLACK], max=0)
+    in_pixel = (error - too_dark) * batch[:, VISIBILITY] + too_dark * batch[:, DARK_VISIBILITY]
     places = torch.arange(error.shape[-1])
     smoothing = torch.softmax(-0.5 * ((places[:, None] - places) / APERTURE) ** 2, dim=1)
     in_aperture = smoothing @ error @ smoothing.T * (_FLUX_WEIGHT * batch[:, FLUX_VISIBILITY])

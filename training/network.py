@@ -3,7 +3,6 @@
 import torch
 from torch import Tensor, nn
 
-_FULL, _HALF, _QUARTER = 16, 32, 64  # channels
 _MOST_OF_THE_DETAIL = 0.7  # so that no input can make it erase a star
 
 
@@ -28,20 +27,21 @@ def _up(before: int, after: int) -> nn.Module:
 
 
 class Refiner(nn.Module):
-    def __init__(self, planes: int) -> None:
+    def __init__(self, planes: int, channels: tuple[int, int, int]) -> None:
         super().__init__()
+        full, half, quarter = channels
         self.planes = planes
-        self.full = nn.Sequential(nn.Conv2d(planes, _FULL, 3, padding=1), nn.ReLU())
-        self.halved = nn.Sequential(_down(_FULL, _HALF), Residual(_HALF))
+        self.full = nn.Sequential(nn.Conv2d(planes, full, 3, padding=1), nn.ReLU())
+        self.halved = nn.Sequential(_down(full, half), Residual(half))
         self.quartered = nn.Sequential(
-            _down(_HALF, _QUARTER), Residual(_QUARTER), Residual(_QUARTER), _up(_QUARTER, _HALF)
+            _down(half, quarter), Residual(quarter), Residual(quarter), _up(quarter, half)
         )
-        self.back_to_full = nn.Sequential(Residual(_HALF), _up(_HALF, _FULL))
+        self.back_to_full = nn.Sequential(Residual(half), _up(half, full))
         self.out = nn.Sequential(
             nn.ReLU(),
-            nn.Conv2d(_FULL, _FULL, 3, padding=1),
+            nn.Conv2d(full, full, 3, padding=1),
             nn.ReLU(),
-            nn.Conv2d(_FULL, 2, 3, padding=1),
+            nn.Conv2d(full, 2, 3, padding=1),
         )
 
     def forward(self, features: Tensor) -> Tensor:

@@ -41,7 +41,7 @@ def make_example(seed: int, index: int) -> Array:
     wanted = ideal(sky, target) / unit - picture
     noise, points = noise / fit.sky.sigma, fit.points / fit.sky.sigma
     visibilities = _visibilities(picture, points, wanted, seeing.fwhm)
-    return np.array([*features, wanted, noise, points, *visibilities], np.float32)
+    return np.array([*features, wanted, noise, points, *visibilities, 0 * noise], np.float32)
 
 
 def _visibilities(picture: Array, points: Array, wanted: Array, fwhm: float) -> list[Array]:

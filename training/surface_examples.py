@@ -16,15 +16,17 @@ from training.fields import Random, log_uniform
 from training.surfaces import make_surface
 
 _MARGIN = 24
+_RING_WIDTH = 5  # pixels
+_RING, _RING_ON_BLACK = 0.5, 3.0  # how much more it offends than another error
 
 
 def make_example(seed: int, index: int) -> Array:
     """[plane, row, column]."""
     random = np.random.default_rng([seed, index, 1])
     scene, psf = make_surface(random, SIDE + 2 * _MARGIN), _random_psf(random)
-    scene += random.choice([0, 0.01, 0.1]) + 1e-4
+    scene = _with_glints_and_glow(random, scene) + random.choice([0, 0.01, 0.1]) + 1e-4
     inside = (slice(_MARGIN, -_MARGIN),) * 2
-    true_psf = psf if random.random() < 0.6 else _slightly_other(random, psf)
+    true_psf = psf if random.random() < 0.7 else _slightly_other(random, psf)
     image = _with_noise(random, fftconvolve(scene, true_psf, "same")[inside])
 
     problem, sky = problem_of(image, psf, Settings(subject="surface", saturation="none"))
@@ -32,11 +34,37 @@ def make_example(seed: int, index: int) -> Array:
     iterate = next(itertools.islice(surface.iterate(problem), steps, None))
     fitted, residual = surface.scene_and_residual(problem, iterate)
     features, unit, detail = features_of(problem, fitted, residual)
-    wanted = ((scene[inside] - sky) / problem.scale - fitted) / unit
+    truth = (scene[inside] - sky) / problem.scale / unit
+    wanted = truth - fitted / unit
     # Every frame has about the same say, however well it is restored.
     even = np.ones_like(wanted)
     seen = even * 0.4 / np.hypot(np.sqrt(np.mean(wanted**2)), 0.2)
-    return np.array([*features, wanted, even, detail / unit, seen, seen, 0 * even], np.float32)
+    ring, slack = _rings(truth)
+    judged = seen, seen * (1 + ring), 0 * even, slack
+    return np.array([*features, wanted, even, detail / unit, *judged], np.float32)
+
+
+def _rings(truth: Array) -> tuple[Array, Array]:
+    """How much more a ring offends than another error, and how far under the truth it begins.
+
+    A ring lies under all that is near, and a stretch shows it most where that is dark.
+    """
+    lowest = ndimage.minimum_filter(truth, _RING_WIDTH)
+    beside_light = ndimage.maximum_filter(truth, 2 * _RING_WIDTH + 1) - lowest
+    on_black = beside_light / (beside_light + 4 * (np.maximum(lowest, 0) + 1))
+    true_valley = ndimage.maximum_filter(ndimage.black_tophat(truth, 2 * _RING_WIDTH + 1), 3)
+    return (_RING + _RING_ON_BLACK * on_black) / (1 + true_valley**2), truth - lowest
+
+
+def _with_glints_and_glow(random: Random, scene: Array) -> Array:
+    """Glow is also what a PSF that lacks its far wings leaves behind."""
+    if random.random() < 0.3:
+        glints = (random.random(scene.shape) < 2e-4) * random.lognormal(1, 1.2, scene.shape)
+        scene = scene + ndimage.gaussian_filter(glints, log_uniform(random, 0.5, 2))
+    if random.random() < 0.3:
+        glow = ndimage.gaussian_filter(scene, log_uniform(random, 3, 20))
+        scene = scene + log_uniform(random, 0.01, 0.3) * glow
+    return scene
 
 
 def _random_psf(random: Random) -> Array:
@@ -66,7 +94,8 @@ def _shake(random: Random, extent: float) -> Array:
 
 
 def _slightly_other(random: Random, psf: Array) -> Array:
-    middle, zoom = (np.array(psf.shape) - 1) / 2, 1 + random.normal(0, 0.025, 2)
+    middle, zoom = (np.array(psf.shape) - 1) / 2, 1 + random.normal(0, 0.02, 2)
+    zoom += random.laplace(0.01, 0.025)
     other = ndimage.affine_transform(psf, np.diag(zoom), middle * (1 - zoom), mode="grid-constant")
     other = np.maximum(other, 0) * np.exp(random.normal(0, random.uniform(0, 0.15), psf.shape))
     return other / other.sum()

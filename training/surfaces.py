@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from solvers.arrays import Array
 from training.fields import Random, field, log_uniform, warped
+from training.objects import objects_before_a_wall, objects_in_space
 
 SUBJECTS = ("planet", "Moon", "photograph")
 _FINE = 2  # shapes are drawn on a grid this many times finer than the pixels
@@ -12,36 +13,28 @@ _FINE = 2  # shapes are drawn on a grid this many times finer than the pixels
 
 def make_surface(random: Random, side: int, subject: str | None = None) -> Array:
     """Its brightest parts are about 1."""
-    make = random.choice(np.array([_things, _things_in_space, _planet, _ground]), p=_CHANCES)
+    make = random.choice(np.array(list(_CHANCES)), p=list(_CHANCES.values()))
     make = {"photograph": _things, "planet": _planet, "Moon": _ground}.get(subject or "", make)
     fine = np.maximum(make(random, side * _FINE), 0)
     if subject is None:  # to learn from, some are soft of themselves
-        fine = ndimage.gaussian_filter(fine, min(random.exponential(0.6), 2.5))
+        sharp = random.random() < (0.85 if make is objects_in_space else 0.3)
+        fine = ndimage.gaussian_filter(fine, 0 if sharp else random.uniform(0.3, 2.2))
     scene = fine.reshape(side, _FINE, side, _FINE).mean(axis=(1, 3))
     return scene / max(np.percentile(scene, 99), 1e-3 * scene.max(), 1e-9)
-
-
-_CHANCES = (0.66, 0.14, 0.1, 0.1)
 
 
 def _things(random: Random, side: int) -> Array:
     """The dead-leaves model, whose statistics are close to those of photographs."""
     scene = np.full((side, side), random.uniform(0.1, 1))
-    _strew(random, scene, round(log_uniform(random, 30, 1500)), side / 2)
+    _strew(random, scene, round(log_uniform(random, 30, 1500)))
     if random.random() < 0.6:
         scene = warped(random, scene)
     scene *= np.exp(random.uniform(0, 0.4) * field(random, side, 4))
     return scene * (1 + random.exponential(0.02) * field(random, side, random.uniform(0.5, 2.5)))
 
 
-def _things_in_space(random: Random, side: int) -> Array:
-    scene = np.zeros((side, side))
-    _strew(random, scene, round(log_uniform(random, 5, 120)), side * random.uniform(0.08, 0.25))
-    return scene
-
-
-def _strew(random: Random, scene: Array, count: int, spread: float) -> None:
-    side = len(scene)
+def _strew(random: Random, scene: Array, count: int) -> None:
+    side, spread = len(scene), len(scene) / 2
     textures = [field(random, side, random.uniform(1, 3.5)) for _ in range(3)]
     textures.append(np.tanh(3 * warped(random, textures[0])))
     roughness, contrast = random.exponential(0.07), random.uniform(0.2, 0.9)
@@ -111,3 +104,12 @@ def _ground(random: Random, side: int) -> Array:
         height[box] += size * random.uniform(0.05, 0.3) * bowl
     slope = np.tensordot(random.normal(size=2), np.gradient(height), 1)
     return np.clip(1 + slope, 0.03, 2.5) * np.exp(random.uniform(0, 0.2) * field(random, side, 3))
+
+
+_CHANCES = {
+    objects_before_a_wall: 0.4,
+    objects_in_space: 0.25,
+    _things: 0.12,
+    _planet: 0.13,
+    _ground: 0.1,
+}

@@ -103,3 +103,11 @@ def test_a_crowd_that_is_taken_for_a_surface_is_still_sharpened(rng):
     observed = rng.poisson(ndimage.convolve(scene, psf) + 100)
     restored = solvers.restore(observed, psf, subject="surface").image
     assert relative_error(restored, scene + 100) < 0.7
+
+
+def test_too_wide_a_psf_digs_no_dark_line_into_the_glow_round_a_planet(rng):
+    scene = PLANET - 100 + 0.05 * ndimage.gaussian_filter(PLANET, 10)
+    true_psf = solvers.psf.moffat(4.7, beta=2.5, size=41)
+    glow = solvers.restore(rng.poisson(fftconvolve(scene, true_psf, "same") + 100), PSF).image - 100
+    profile = ndimage.mean(glow, RADIUS.astype(int), range(41, 50))
+    assert profile[:5].min() > 0.4 * profile[5:].max()
