@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from solvers.arrays import Array, Field
 from solvers.blur.extension import interior
@@ -19,6 +18,7 @@ from solvers.run.survey import Survey
 from solvers.settings import Settings
 
 _FADE = 10.0  # the picture fades where less than a tenth of the pixels nearby are known
+_FAR_OUT = 0.02  # of a Gaussian, two σ from an edge
 _SOFT_EDGE = 2.0  # pixels
 _LEAST_SEEN = 0.2  # of a pixel's light; with less, its restored value is a guess
 
@@ -111,8 +111,8 @@ class Presenter:
         known[self._unseen] = least[self._unseen] > 0
         level = _dim_level(self._plane.survey)
         image -= level
-        _limit_outside(image, known == 0, self._plane.survey)
         known = smooth(known, self._plane.survey.character.fwhm, out=known)
+        _limit_beside(image, known < _FAR_OUT, self._plane.survey)
         image *= np.minimum(_FADE * known, 1, out=known)
         image += level
         if least.any():
@@ -120,19 +120,17 @@ class Presenter:
             np.maximum(image, least, out=image, where=least > 1e-3 * least.max())
 
 
-def _limit_outside(image: Array, unknown: Array, survey: Survey) -> None:
-    """Beyond the field, what the fit extrapolates from a noisy rim would show as a bright band."""
-    at_edge = unknown.copy()
-    at_edge[1:-1, 1:-1] = False
-    if not at_edge.any():
+def _limit_beside(image: Array, blank: Array, survey: Survey) -> None:
+    """At a wide blank area, what the fit extrapolates from a noisy rim would show as a band."""
+    if not blank.any():
         return
     assert survey.excluded is not None
-    labels, width = ndimage.label(unknown)[0], survey.character.fwhm
-    outside = np.isin(labels, np.unique(labels[at_edge])).astype(image.dtype)
+    width = survey.character.fwhm
+    beside = np.minimum(smooth(blank.astype(image.dtype), 2 * width) / _FAR_OUT, 1)
     seen = (~survey.excluded).astype(image.dtype)
     nearby = smooth(image * seen, width) / np.maximum(smooth(seen, width), 1e-4)
     excess = image - np.clip(image, np.minimum(nearby, 0), np.maximum(nearby, 0))
-    image -= np.minimum(4 * smooth(outside, width / 2), 1) * survey.excluded * excess
+    image -= beside * survey.excluded * excess
 
 
 def _dim_level(survey: Survey) -> float:

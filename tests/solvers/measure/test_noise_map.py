@@ -59,4 +59,4 @@ def test_a_stack_s_thin_ragged_edge_gives_no_stars(rng):
         for sigma in (None, 1)
     )
     assert any("noise is higher" in note for note in mapped.notes)
-    assert mapped.image[:40].max() < np.nanmax(image[:40]) < even.image[:40].max()
+    assert mapped.image[:40].max() < 0.5 * min(np.nanmax(image[:40]), even.image[:40].max())
