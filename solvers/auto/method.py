@@ -53,7 +53,7 @@ def render(problem: Problem, parameters: Parameters, look: Look) -> Render:
         scene, residual = surface.scene_and_residual(problem, iterate)
         if refine:
             scene = surface_refinement.refined(problem, scene, residual, look.target_fwhm)
-        scene = surface.without_mottle(problem, scene)
+        scene = surface.without_moats(problem, surface.without_mottle(problem, scene))
         return through_target(scene, look.target_fwhm) + (1 - look.denoise) * residual
 
     if not problem.character.sky:

@@ -27,7 +27,7 @@ def correction_of(
     shape = features.shape[1], features.shape[2]
     network, out = _network(subject), np.zeros((2, *shape), np.float32)
     wanted = wanted or whole(shape)
-    side = min(max(math.isqrt(area(wanted) // 12), _LEAST_BLOCK), _MOST_BLOCK)
+    side = min(max(math.isqrt(area(wanted) // 9), _LEAST_BLOCK), _MOST_BLOCK)
     spans = (_spans(*each, side) for each in zip(wanted, shape, origin, strict=True))
     blocks = list(itertools.product(*spans))
 
@@ -44,7 +44,7 @@ def correction_of(
         out[:, *kept] = found[0, :, *relative_to(kept, (rows, columns))]
 
     give_back_freed_memory()
-    spread(run, len(blocks), max(len(blocks) // 4, 2))  # a block takes 300 bytes per pixel
+    spread(run, len(blocks), max(len(blocks) // 4, 2))  # a block takes 300 to 500 bytes per pixel
     _release_buffers(network, len(features))
     give_back_freed_memory()
     return out
@@ -53,7 +53,7 @@ def correction_of(
 def _spans(wanted: slice, length: int, origin: int, side: int) -> list[tuple[slice, slice]]:
     """What each block reads, in whole strides, and what it gives."""
     size = wanted.stop - wanted.start
-    count = math.ceil(size / side)
+    count = max(round(size / side), 1)
     borders = (wanted.start + size * index // count for index in range(count + 1))
     spans = []
     for start, stop in itertools.pairwise(borders):
@@ -80,6 +80,7 @@ def _network(subject: str) -> Any:
     onnxruntime.disable_telemetry_events()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.enable_mem_pattern = False  # which takes a third more, and saves no time
     options.log_severity_level = 3
     weights = files("deblur_gui.resources").joinpath(f"{subject}.onnx").read_bytes()
     return onnxruntime.InferenceSession(weights, options, providers=["CPUExecutionProvider"])

@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import ndimage
 
 from solvers.arrays import Array
 from solvers.blur.psf import FWHM_PER_SIGMA
@@ -24,6 +25,8 @@ from solvers.problem.starts import smooth_start
 # on a typical detail, and the share of that detail below which the penalty is itself quadratic.
 _PULLS, _KNEES = (0.7, 0.15), (0.1, 0.3)
 _CLEAR_POWER, _FAINT = 5.0, 0.35  # times the local noise's power, and the typical σ
+_DEEPEST_MOAT = 1.0  # of the light of the peaks nearby
+_OUTSTANDING = 4.0  # times the peaks further off; a ridge or a texture has less
 _STEPS = 5.0  # over the root of the quadratic penalty's weight
 _FEWEST_STEPS, _MOST_STEPS = 40, 600
 
@@ -86,6 +89,22 @@ def without_mottle(problem: Problem, scene: Array) -> Array:
     np.maximum(power, np.square(detail / (_FAINT * typical)), out=power)
     power = np.minimum(smooth(power, width, out=power), 1e3)
     return scene - detail / (1 + np.square(np.square(power)))
+
+
+def without_moats(problem: Problem, scene: Array) -> Array:
+    """The penalty and any error of the PSF dig a ring round a lone peak, such as a planet's moon.
+
+    A valley that is no deeper than such a ring is filled, with light from that peak.
+    """
+    width = max(problem.character.fwhm, 2.0)
+    peaks = ndimage.white_tophat(scene, 2 * round(width) + 1)
+    near = smooth(peaks, width / 2)
+    lone = np.maximum(near - _OUTSTANDING * smooth(peaks, 2 * width), 0)
+    deepest = _DEEPEST_MOAT * smooth(lone, width / 2)
+    valleys = ndimage.black_tophat(scene, 2 * round(width / 2) + 1)
+    filling = smooth(np.minimum(valleys, deepest), width / 10)
+    share = smooth(filling / (near + 1e-3 * problem.character.smoothness.sigma), width / 2)
+    return scene + filling - peaks * np.minimum(share, 0.5)
 
 
 def variance_of(problem: Problem, scene: Array) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.arrays import Array, Region, Shape
-from solvers.measure.sampling import SIGMA_PER_MAD, bands, in_blocks, median_of_rows
+from solvers.measure.sampling import SIGMA_PER_MAD, in_blocks, map_bands, median_of_rows
 
 BLOCK = 4  # pixels per side; means of blocks show noise that neighbouring pixels share
 _MOST_SAMPLES_PER_SIDE = 32
@@ -39,17 +39,20 @@ def measure_mesh(read: Callable[[Region], Array], shape: Shape) -> Mesh | None:
     cell = (min(side, shape[0]), min(side, shape[1]))
     block = (min(BLOCK, cell[0]), min(BLOCK, cell[1]))
     stride = -(-side // _MOST_SAMPLES_PER_SIDE)
-    total, count, lowest, highest = 0.0, 0, np.inf, -np.inf
-    rows = []
-    for band in bands(shape, multiple_of=cell[0]):
+
+    def summary(band: Region) -> tuple[float, int, float, float, Array | None]:
         values = read(band)
         usable = ~np.isnan(values)
-        total += float(values.sum(where=usable))
-        count += int(np.count_nonzero(usable))
-        lowest = float(values.min(where=usable, initial=lowest))
-        highest = float(values.max(where=usable, initial=highest))
-        if len(values) >= cell[0]:
-            rows.append(_cell_statistics(values, cell, block, stride))
+        return (
+            float(values.sum(where=usable)),
+            int(np.count_nonzero(usable)),
+            float(values.min(where=usable, initial=np.inf)),
+            float(values.max(where=usable, initial=-np.inf)),
+            _cell_statistics(values, cell, block, stride) if len(values) >= cell[0] else None,
+        )
+
+    totals, counts, lows, highs, cells = zip(*map_bands(summary, shape, cell[0]), strict=True)
+    total, count, rows = sum(totals), sum(counts), [each for each in cells if each is not None]
     if count == 0:
         return None
     level, scatter, block_scatter, darkest, contrast = np.concatenate(rows, axis=1)
@@ -58,7 +61,7 @@ def measure_mesh(read: Callable[[Region], Array], shape: Shape) -> Mesh | None:
     samples = len(range(0, cell[0], stride)) * len(range(0, cell[1], stride))
     statistics = (level, scatter, block_scatter, darkest, contrast)
     sizes = (samples, block[0] * block[1])
-    return Mesh(shape, cell, *statistics, *sizes, total / count, lowest, highest)
+    return Mesh(shape, cell, *statistics, *sizes, total / count, min(lows), max(highs))
 
 
 def _cell_statistics(values: Array, cell: Shape, block: Shape, stride: int) -> Array:

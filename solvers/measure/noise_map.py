@@ -13,7 +13,7 @@ from scipy import ndimage
 from solvers.arrays import Array, Region, Shape, relative_to, widened
 from solvers.blur import fft
 from solvers.blur.smoothing import smooth
-from solvers.measure.sampling import bands, cell_sums
+from solvers.measure.sampling import cell_sums, map_bands
 from solvers.noise import Noise, NoiseSpectrum
 
 _LEAST_CELL, _MOST_CELLS = 4, 512  # pixels, and cells per side
@@ -65,12 +65,12 @@ def measure_noise_map(
     )
     if min(shape) < 8 * cell or of_stars[0] > _MOST_LEAK * of_stars[1]:
         return None
-    parts = []
-    for band in bands(shape, multiple_of=cell):
+
+    def sums_of(band: Region) -> Array:
         around = widened(band, 1, shape)
-        details = _details(read(around), noise)[:, *relative_to(band, around)]
-        parts.append(cell_sums(details, cell))
-    sums = np.concatenate(parts, axis=1)
+        return cell_sums(_details(read(around), noise)[:, *relative_to(band, around)], cell)
+
+    sums = np.concatenate(map_bands(sums_of, shape, cell), axis=1)
     if not (counts := sums[2]).any():
         return None
     # In logarithms, so that a bright star does not outweigh the cells round it.

@@ -1,26 +1,31 @@
 """Looking at a frame piece by piece, so that it need not be in memory all at once."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from threading import Lock
+from typing import Any, TypeVar
 
 import numpy as np
 
 from solvers.arrays import Array, Region, Shape
+from solvers.compute.threads import spread
 from solvers.errors import InputError
 
 SIGMA_PER_MAD = 1.4826
 _LARGEST = 1e70  # fourth powers must not overflow
 _BAND_PIXELS = 1 << 20
+_BANDS_AT_ONCE = 2  # each takes up to 100 MB
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
 class PixelReader:
-    """`image` and `mask` need only a shape and slicing by rectangles."""
+    """`image` and `mask` need only a shape and slicing by rectangles, one thread at a time."""
 
     image: Any
     mask: Any = None
     checkpoint: Callable[[], None] | None = None  # called before each read
+    _lock: Lock = field(default_factory=Lock, init=False, compare=False)
 
     @property
     def shape(self) -> Shape:
@@ -28,13 +33,15 @@ class PixelReader:
 
     def read(self, window: Region) -> Array:
         """A copy in double precision, with NaN where a pixel is masked or not finite."""
-        if self.checkpoint is not None:
-            self.checkpoint()
-        stored = self.image[window]
+        with self._lock:
+            if self.checkpoint is not None:
+                self.checkpoint()
+            stored = self.image[window]
+            masked = None if self.mask is None else self.mask[window]
         values = np.array(stored, dtype=np.float64, order="C")
         values[np.isinf(values)] = np.nan
-        if self.mask is not None:
-            values[np.asarray(self.mask[window], dtype=bool)] = np.nan
+        if masked is not None:
+            values[np.asarray(masked, dtype=bool)] = np.nan
         if stored.dtype.itemsize > 4 and (abs(values) > _LARGEST).any():
             raise InputError(
                 f"The image has values beyond {_LARGEST:g}: scale it down, or mask them."
@@ -46,6 +53,12 @@ def bands(shape: Shape, multiple_of: int = 1) -> Iterator[Region]:
     height = max(_BAND_PIXELS // shape[1] // multiple_of, 1) * multiple_of
     for top in range(0, shape[0], height):
         yield slice(top, min(top + height, shape[0])), slice(0, shape[1])
+
+
+def map_bands(work: Callable[[Region], _Result], shape: Shape, multiple_of: int) -> list[_Result]:
+    """On the run's threads. The results are in order."""
+    regions = list(bands(shape, multiple_of))
+    return spread(lambda at, _: work(regions[at]), len(regions), _BANDS_AT_ONCE)
 
 
 def lattice(shape: Shape, side: int, most: int) -> list[Region]:

@@ -115,8 +115,10 @@ def lay_out(shape: Shape, side: Shape, overlap: Shape, wraps: bool) -> list[Tile
 def _spans(length: int, side: int, overlap: int, wraps: bool) -> list[Span]:
     if length <= side and not wraps:
         return [Span(slice(0, length), slice(0, length), length)]
-    count = math.ceil(length / (side - 2 * overlap))
-    borders = [length * index // count for index in range(count + 1)]
+    spared = 0 if wraps else overlap  # at the frame's ends, where a tile keeps all that it reads
+    inner = length - 2 * spared
+    count = math.ceil(inner / (side - 2 * overlap))
+    borders = [0, *(spared + inner * index // count for index in range(1, count)), length]
     spans = []
     for start, stop in itertools.pairwise(borders):
         read = slice(start - overlap, stop + overlap)

@@ -111,3 +111,13 @@ def test_too_wide_a_psf_digs_no_dark_line_into_the_glow_round_a_planet(rng):
     glow = solvers.restore(rng.poisson(fftconvolve(scene, true_psf, "same") + 100), PSF).image - 100
     profile = ndimage.mean(glow, RADIUS.astype(int), range(41, 50))
     assert profile[:5].min() > 0.4 * profile[5:].max()
+
+
+def test_a_moon_before_a_planet_has_no_dark_ring_and_keeps_its_light(rng):
+    scene, distance = PLANET.copy(), np.hypot(*(np.indices(PLANET.shape) - 56))
+    scene[56, 56] += 1e6
+    true_psf = solvers.psf.moffat(4.7, beta=2.5, size=41)
+    image = rng.poisson(fftconvolve(scene - 100, true_psf, "same") + 100)
+    moon = solvers.restore(image, PSF, subject="surface").image - PLANET
+    assert ndimage.mean(moon / PLANET, distance.astype(int), range(1, 12)).min() > -0.1
+    assert moon[distance < 14].sum() == pytest.approx(1e6, rel=0.1)
