@@ -59,12 +59,15 @@ def _style(random: Random, side: int) -> _Style:
     fibres = ndimage.map_coordinates(fibres / fibres.std(), places[::-1], order=1, mode="mirror")
     spots = np.maximum(field(random, side, 1, random.uniform(1, 4)) - 1.5, 0) ** 2
     textures += [fibres, spots * random.choice([-4, 4])]
+    roughness, contrast = random.exponential(0.05), log_uniform(random, 0.08, 0.8)
+    turn = random.uniform(0, 2 * np.pi) if random.random() < 0.6 else random.normal(0, 0.06)
+    aligned, built, thin, patterned, outlined = random.beta(
+        [1.0, 1.0, 0.8, 0.6, 0.6], [0.6, 0.7, 2.8, 1.6, 1.0]
+    )
     return _Style(
         [each.astype(np.float32) for each in textures],
-        random.exponential(0.05),
-        log_uniform(random, 0.08, 0.8),
-        random.uniform(0, 2 * np.pi) if random.random() < 0.6 else random.normal(0, 0.06),
-        *random.beta([1.0, 1.0, 0.8, 0.6, 0.6], [0.6, 0.7, 2.8, 1.6, 1.0]),
+        *(roughness, contrast, turn),
+        *(aligned, built, thin, patterned, outlined),
         random.choice([0, random.uniform(0.1, 0.9)]),
         log_uniform(random, 1, 6),
     )

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from solvers.arrays import Array, Region, Shape
-from solvers.compute.threads import spread
+from solvers.compute.threads import PIECE_PIXELS, spread
 from solvers.errors import InputError
 
 SIGMA_PER_MAD = 1.4826
@@ -49,15 +49,18 @@ class PixelReader:
         return values
 
 
-def bands(shape: Shape, multiple_of: int = 1) -> Iterator[Region]:
-    height = max(_BAND_PIXELS // shape[1] // multiple_of, 1) * multiple_of
+def bands(shape: Shape, multiple_of: int = 1, pixels: int = _BAND_PIXELS) -> Iterator[Region]:
+    height = max(pixels // shape[1] // multiple_of, 1) * multiple_of
     for top in range(0, shape[0], height):
         yield slice(top, min(top + height, shape[0])), slice(0, shape[1])
 
 
-def map_bands(work: Callable[[Region], _Result], shape: Shape, multiple_of: int) -> list[_Result]:
+def map_bands(
+    work: Callable[[Region], _Result], shape: Shape, multiple_of: int = 1
+) -> list[_Result]:
     """On the run's threads. The results are in order."""
-    regions = list(bands(shape, multiple_of))
+    pixels = min(max(shape[0] * shape[1] // 4, PIECE_PIXELS), _BAND_PIXELS)
+    regions = list(bands(shape, multiple_of, pixels))
     return spread(lambda at, _: work(regions[at]), len(regions), _BANDS_AT_ONCE)
 
 

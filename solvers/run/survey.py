@@ -20,7 +20,7 @@ from solvers.measure.noise import NoiseCurve
 from solvers.measure.noise_map import NoiseMap
 from solvers.measure.noise_spectrum import measure_noise_spectrum, noise_like_the_psf
 from solvers.measure.padding import find_padding
-from solvers.measure.sampling import PixelReader, bands, lattice
+from solvers.measure.sampling import PixelReader, bands, lattice, map_bands
 from solvers.measure.saturation import find_clipping, find_saturation
 from solvers.measure.shapes import has_flat_top
 from solvers.measure.sky import Sky, estimate_sky
@@ -127,9 +127,9 @@ class Survey:
     ) -> "Survey":
         """The survey of a window of the frame; `image` and `mask` hold that window alone."""
         pixels = PixelReader(image, mask, checkpoint)
-        kinds = np.empty(pixels.shape, np.uint8)
-        for band in bands(pixels.shape):
-            kinds[band] = self.screen.kinds(pixels, band)
+        kinds = np.concatenate(
+            map_bands(lambda band: self.screen.kinds(pixels, band), pixels.shape)
+        )
         return replace(self, window=window, kinds=kinds if kinds.any() else None)
 
     def with_sky_of(self, image: Array, settings: Settings) -> "Survey":
