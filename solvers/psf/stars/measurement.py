@@ -315,4 +315,5 @@ def _outcome(
 
 
 def _tally(stars: Candidates) -> str:
-    return ", ".join(f"{count} {flaw}" for flaw, count in Counter(stars.flaw).most_common() if flaw)
+    counts = Counter(filter(None, stars.flaw)).most_common()
+    return ", ".join(f"{n} {flaw}" + "s" * (flaw == flaws.HOT and n > 1) for flaw, n in counts)
