@@ -1,12 +1,17 @@
 """Gaussian smoothing on the blur's back ends, which are several times faster than scipy's."""
 
+import functools
 import math
+import threading
+from typing import Any
 
 import numpy as np
 
 from solvers.arrays import Array, Shape
 from solvers.blur.operator import Blur
 from solvers.blur.psf import FWHM_PER_SIGMA
+
+_SMALL_PIXELS = 200 * 200  # up to here, making a blur takes longer than applying it
 
 
 def gaussian_blur(
@@ -21,7 +26,16 @@ def gaussian_blur(
 def smooth(image: Array, sigma: float, out: Array | None = None, reach: float = 3) -> Array:
     """With reflected edges, which keep the sum. `out` may be `image`."""
     shape = (image.shape[0], image.shape[1])
-    return gaussian_blur(sigma, shape, "reflective", image.dtype, reach).forward(image, out)
+    design = (sigma, shape, "reflective", image.dtype, reach)
+    if image.size <= _SMALL_PIXELS:
+        return _kept_blur(threading.get_ident(), *design).forward(image, out)
+    return gaussian_blur(*design).forward(image, out)
+
+
+@functools.lru_cache(24)
+def _kept_blur(thread: int, *design: Any) -> Blur:
+    """A blur reuses its buffers, so threads must not share one."""
+    return gaussian_blur(*design)
 
 
 def smoothed_noise(sigma: float, shape: tuple[int, ...]) -> float:

@@ -166,6 +166,6 @@ def colour_file(tmp_path_factory):
     return path
 
 
-@pytest.fixture(params=["frame_file", "colour_file"])
+@pytest.fixture(params=["frame_file", pytest.param("colour_file", marks=pytest.mark.slow)])
 def any_file(request):
     return request.getfixturevalue(request.param)

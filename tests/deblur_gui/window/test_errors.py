@@ -16,6 +16,7 @@ def errors_in(path):
     return CCDData.read(path, unit="adu", hdu_uncertainty="ERR").uncertainty.array
 
 
+@pytest.mark.parametrize("any_file", ["frame_file", "colour_file"], indirect=True)
 def test_the_button_gives_bands_significance_star_errors_and_files(user, any_file, tmp_path):
     user.open(any_file, iterations=6)
     user.set(target_fwhm=2.0, draws=4)

@@ -69,6 +69,7 @@ def test_an_estimate_can_be_stopped_and_made_in_a_box(user, planet_file, tmp_pat
     assert run_command([*saved, "--overwrite", "--psf-region", "80,10,4,90"]) == 2
 
 
+@pytest.mark.parametrize("any_file", ["frame_file", "colour_file"], indirect=True)
 def test_a_result_is_saved_as_it_looks_and_then_nothing_is_unsaved(user, any_file, tmp_path):
     user.open(any_file, iterations=2)
     user.press("midtones")

@@ -48,6 +48,7 @@ def restored(user, any_file):
     return user
 
 
+@pytest.mark.parametrize("any_file", ["frame_file", "colour_file"], indirect=True)
 def test_the_sliders_redraw_without_solving_and_can_be_undone(restored, tmp_path, monkeypatch):
     user, bar = restored, restored.bench.strength
     first, recipe = on_show(user), user.document.session.recipe

@@ -48,6 +48,14 @@ def accepted(variants):
     ]
 
 
+def in_turn(cases):
+    """Every third is in the default suite, which gives each variant and boundary its turns."""
+    return [
+        pytest.param(*case, marks=[pytest.mark.slow] if index % 3 else [])
+        for index, case in enumerate(cases)
+    ]
+
+
 def scene(rows, columns):
     y, x = np.mgrid[:rows, :columns]
     blocks = 4000.0 * ((y // 5 % 3 == 1) & (x // 4 % 3 == 1))
@@ -79,6 +87,9 @@ class TestOnEveryBoundary:
         if METHODS[name].nonnegative(parameters_of(Settings(name, parameters))):
             assert result.image.min() >= SKY * (1 - 1e-6)
 
+
+@pytest.mark.parametrize(("name", "parameters", "boundary"), in_turn(accepted(VARIANTS)), ids=label)
+class TestOnEachBoundaryInTurn:
     def test_it_does_not_depend_on_the_unit(self, name, parameters, boundary):
         observed, _ = observed_with(boundary)
         short = {"boundary": boundary, "stop": "iterations", "iterations": 3}

@@ -33,7 +33,13 @@ def photograph():
 
 
 @pytest.mark.parametrize(
-    "model", [Model("disk", 7), Model("motion", 8, 30), Model("airy", 5)], ids=str
+    "model",
+    [
+        Model("disk", 7),
+        Model("motion", 8, 30),
+        pytest.param(Model("airy", 5), marks=pytest.mark.slow),
+    ],
+    ids=str,
 )
 def test_the_kind_and_the_size_of_a_blur_are_found(model, photograph, rng):
     found = estimate_psf(
