@@ -120,7 +120,8 @@ def with_spikes(kernel: Array, star: Array, width: float, outskirts: Array) -> A
     Unlike its neighbours they come in opposite pairs, and unlike its host they are narrow.
     """
     side, radius = 2 * math.ceil(2 * width) + 1, len(star) // 2
-    knots = ndimage.white_tophat(star, side)
+    # Without the median, a dark column would pull the baseline down on all that lies beside it.
+    knots = star - ndimage.grey_opening(ndimage.median_filter(star, 5), side)
     level, scatter = level_and_scatter(knots[outskirts])
     clearness = np.maximum(ndimage.uniform_filter(knots - level, 3), 0)
     paired = clearness * clearness[::-1, ::-1] > (_CLEAR_KNOT * scatter) ** 2

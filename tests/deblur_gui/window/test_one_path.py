@@ -36,7 +36,9 @@ def deblur(line):
     assert run_command(line.split()) == 0
 
 
-@pytest.mark.parametrize(("method", "count"), [("lr", 12), ("auto", 12)])
+@pytest.mark.parametrize(
+    ("method", "count"), [pytest.param("lr", 12, marks=pytest.mark.slow), ("auto", 12)]
+)
 def test_window_command_batch_tiles_and_python_agree(user, colour_frame, tmp_path, method, count):
     image, mask, weights = colour_frame
     options = f"--psf {PSF} --mask mask.fits --method {method} --iterations {count}"
