@@ -17,10 +17,10 @@ from deblur_gui.workspace.recipe import Recipe
 from solvers.arrays import Array
 from solvers.blur.psf import Psf
 from solvers.errors import InputError
-from solvers.measure.photometry import measure_star
-from solvers.measure.saturation import find_saturation
-from solvers.measure.stars import detect_stars
+from solvers.measure.defects.saturation import find_saturation
 from solvers.settings import Settings
+from solvers.stars.photometry import measure_star
+from solvers.stars.table import detect_stars
 
 FRAMES = """
     amateur_m13_uint16.fits bolocam_gc_nan.fits decam_z.fits faulkes_starfield.fits hsc_cosmos.fits

@@ -49,7 +49,7 @@ def ours(image: Array, psf: Array, method: str = "lr", boundary: str = "periodic
 
 def convolutions(image: Array, psf: Array, boundary: str = "periodic") -> float:
     blur = make_blur(as_psf(psf), (image.shape[0], image.shape[1]), boundary, np.float32)
-    scene, out = blur.embed(image), image.copy()
+    scene, out = blur.grid.embed(image), image.copy()
 
     def run(count: int) -> None:
         for _ in range(count):

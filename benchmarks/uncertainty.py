@@ -28,8 +28,8 @@ from deblur_gui.workspace.recipe import Recipe
 from solvers.arrays import Array
 from solvers.blur.psf import as_psf
 from solvers.blur.smoothing import through_target
-from solvers.measure.photometry import aperture_fluxes, measure_cores
 from solvers.settings import Settings
+from solvers.stars.photometry import aperture_fluxes, measure_cores
 
 SIDE, SKY, TARGET, APERTURE = 160, 400.0, 2.0, 6.0
 PSF = solvers.psf.moffat(4, 4)

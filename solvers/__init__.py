@@ -4,6 +4,7 @@ Only `restore`, its result and the models in `psf` are public.
 """
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -11,6 +12,10 @@ if TYPE_CHECKING:
     from solvers.pipeline.restore import restore
 
 __all__ = ["psf", "restore"]
+
+# ONNX Runtime reports to its maker unless this is set before it is imported. Every way into the
+# program, a worker's too, imports this package first.
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 
 def __getattr__(name: str) -> Any:

@@ -81,8 +81,10 @@ class Settings:
         True, "Do not fit the edges of the trails that saturated stars bleed into."
     )
     reject_black: bool = parameter(True, "Do not fit the pixels of a sky that is clipped to black.")
-    undo_stretch: bool = parameter(
-        True, "Restore a stretched sky in about linear light, and stretch the result alike."
+    undo_stretch: bool | None = parameter(
+        None,
+        "Restore a stretched sky in estimated linear light, and stretch the result alike. Unless "
+        "this is set, that is done except when a paper's method is given its PSF.",
     )
     subject: str = parameter(
         "auto",
@@ -125,3 +127,9 @@ class Settings:
     def with_count(self, iterations: int) -> "Settings":
         """These settings, for exactly so many iterations."""
         return replace(self, stop="iterations", iterations=iterations)
+
+    def with_picture_of(self, wanted: "Settings") -> "Settings":
+        """With the `wanted` values of all that can change without solving again."""
+        target = (self if wanted.target_fwhm == "auto" else wanted).target_fwhm
+        changes = {name: getattr(wanted, name) for name in ("denoise", "uncertainty", "draws")}
+        return replace(self, target_fwhm=target, **changes)

@@ -1,13 +1,15 @@
 """What the examples of skies and of surfaces share."""
 
-from solvers.arrays import Array, Field, whole
+from solvers.arrays import Array, whole
 from solvers.blur.operator import Meter
 from solvers.blur.psf import as_psf
 from solvers.pipeline.plan import Plan
-from solvers.pipeline.source import Arrays, Plane
 from solvers.problem.problem import Problem
+from solvers.psf.resolved import ResolvedPsf
 from solvers.run.setup import build_problem
 from solvers.settings import Settings
+from solvers.survey.source import Arrays, Plane
+from solvers.survey.survey import Survey
 
 SIDE = 128
 APERTURE = 3.0  # σ of the smoothing under which errors of flux are judged, in pixels
@@ -19,9 +21,9 @@ WANTED, NOISE, DETAIL, VISIBILITY, DARK_VISIBILITY, FLUX_VISIBILITY, SLACK = ran
 
 def problem_of(
     image: Array, psf: Array, settings: Settings, sigma_map: Array | None = None
-) -> tuple[Problem, Field]:
-    """As a restoration would see it, and the sky that it is counted from."""
+) -> tuple[Problem, Survey]:
+    """As a restoration would see it."""
     plane = Plane(image, sigma_map=sigma_map)
-    plan = Plan(Arrays([plane]), [as_psf(psf)], settings, threads=1)
-    seen = plan.plane(0).observe(plane, whole(image.shape))
-    return build_problem(seen, Meter()), seen.survey.sky
+    plan = Plan(Arrays([plane]), ResolvedPsf((as_psf(psf),)), settings, threads=1)
+    seen = plan.group(0).planes[0].observe(plane, whole(image.shape))
+    return build_problem(seen, Meter()), seen.survey

@@ -4,10 +4,11 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
-from solvers.auto.sky_features import features_of
-from solvers.methods import multiscale
-from solvers.methods.shared.sky_model import SkyModel, SkyPicture
-from solvers.pipeline.plan import automatic_target
+from solvers.auto.sky import fit as multiscale
+from solvers.auto.sky.features import features_of
+from solvers.auto.sky.model import SkyModel
+from solvers.auto.sky.picture import SkyPicture
+from solvers.pipeline.planning import automatic_target
 from solvers.settings import Settings
 from training.examples import APERTURE, SIDE, problem_of
 from training.observations import ideal, observe, random_seeing
@@ -29,15 +30,15 @@ def make_example(seed: int, index: int) -> Array:
     parameters = multiscale.Parameters()
     # Many frames have too few bright stars to correct the PSF by, so none is corrected here.
     settings = Settings("multiscale", {"correct_psf": False}, subject="sky")
-    problem, floor = problem_of(image, psf, settings, sigma_map)
+    problem, survey = problem_of(image, psf, settings, sigma_map)
     iterates = multiscale.iterate(problem, parameters)
-    for _ in range(multiscale.count(parameters, problem.character, target)):
+    for _ in range(multiscale.count(parameters, survey, target)):
         next(iterates)
     fit = SkyPicture(SkyModel(problem, parameters.psf_error), next(iterates), target)
     features, noise = features_of(fit)
 
     unit = fit.sky.sigma * problem.scale
-    picture = (fit.picture * problem.scale + floor - level) / unit
+    picture = (fit.picture * problem.scale + survey.sky - level) / unit
     wanted = ideal(sky, target) / unit - picture
     noise, points = noise / fit.sky.sigma, fit.points / fit.sky.sigma
     visibilities = _visibilities(picture, points, wanted, seeing.fwhm)

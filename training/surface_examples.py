@@ -8,8 +8,8 @@ from scipy.signal import fftconvolve
 
 from solvers import psf as models
 from solvers.arrays import Array
-from solvers.auto import surface
-from solvers.auto.surface_refinement import features_of
+from solvers.auto.surface import fit as surface
+from solvers.auto.surface.refinement import features_of
 from solvers.settings import Settings
 from training.examples import SIDE, problem_of
 from training.fields import Random, log_uniform
@@ -29,12 +29,12 @@ def make_example(seed: int, index: int) -> Array:
     true_psf = psf if random.random() < 0.7 else _slightly_other(random, psf)
     image = _with_noise(random, fftconvolve(scene, true_psf, "same")[inside])
 
-    problem, sky = problem_of(image, psf, Settings(subject="surface", saturation="none"))
-    steps = problem.character.smoothness.steps
+    problem, survey = problem_of(image, psf, Settings(subject="surface", saturation="none"))
+    steps = problem.calibration.steps
     iterate = next(itertools.islice(surface.iterate(problem), steps, None))
     fitted, residual = surface.scene_and_residual(problem, iterate)
     features, unit, detail = features_of(problem, fitted, residual)
-    truth = (scene[inside] - sky) / problem.scale / unit
+    truth = (scene[inside] - survey.sky) / problem.scale / unit
     wanted = truth - fitted / unit
     # Every frame has about the same say, however well it is restored.
     even = np.ones_like(wanted)

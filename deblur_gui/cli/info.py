@@ -87,8 +87,8 @@ def _header(frame: Frame) -> dict[str, Any]:
 
 def _measured(frame: Frame) -> dict[str, Any]:
     """Sky and noise are left out: their estimates depend on the PSF."""
-    from solvers.measure.saturation import find_saturation
-    from solvers.pipeline.hints import bayer_notes
+    from solvers.measure.defects.saturation import find_saturation
+    from solvers.survey.hints import bayer_notes
 
     first = frame.pixels[0]
     return {

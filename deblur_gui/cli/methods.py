@@ -1,4 +1,4 @@
-"""`deblur methods`, and the manual's page of methods, both made from the catalogue."""
+"""`deblur methods`, and the manual's page of methods, both made from the registry."""
 
 import json
 import textwrap
@@ -31,7 +31,7 @@ def methods(
     markdown: Annotated[bool, typer.Option("--markdown", help="Print the manual's page.")] = False,
 ) -> None:
     """List the methods and their parameters."""
-    from solvers.catalogue import METHODS, find
+    from solvers.registry import METHODS, find
 
     chosen = [find(name)] if name else list(METHODS.values())
     if as_json:

@@ -21,9 +21,9 @@ from deblur_gui.workers.tasks import Worker
 from deblur_gui.workspace.account import psf_in_words
 from deblur_gui.workspace.batch.run import SUMMARY, BatchProgress, Row, plan_batch, run_batch
 from deblur_gui.workspace.recipe import Recipe
-from solvers.catalogue import METHODS
 from solvers.parameters import Parameter
 from solvers.psf.resolved import STARS
+from solvers.registry import METHODS
 from solvers.run.control import Control
 
 _FORMATS = (("FITS", ".fits"), ("TIFF, float", ".tif"), ("PNG", ".png"), ("NumPy", ".npy"))

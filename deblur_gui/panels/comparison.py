@@ -22,7 +22,7 @@ from deblur_gui.workers.tasks import Task
 
 
 @dataclass(frozen=True)
-class Exhibit:
+class ComparisonContent:
     """All that can be shown. Each run has its picture and its residual."""
 
     observed: View
@@ -49,7 +49,7 @@ class ComparisonPanel(QWidget):
         self.mode = "grid"
         self.residuals_shown = True
         self.stacks: list[list[View]] = []  # what is on the screen
-        self._exhibit = Exhibit(View("Observed"))
+        self._content = ComparisonContent(View("Observed"))
         self._blink_index = 0
         self._subtracted: tuple[Pyramid | None, Pyramid | None] = (None, None)
         self._difference: tuple[Pyramid, float] | None = None
@@ -75,17 +75,17 @@ class ComparisonPanel(QWidget):
         self.bar.stepped.connect(self.blink)
         self.grid.first_viewer.wiped.connect(self.bar.set_wipe)
 
-    def set_exhibit(self, exhibit: Exhibit) -> None:
-        self._exhibit = exhibit
-        self.bar.set_pictures([(view.title, view.key) for view in exhibit.pictures])
-        if exhibit.psf.pyramid is not None:
-            shape = exhibit.psf.pyramid.planes.shape[1:]
+    def set_content(self, content: ComparisonContent) -> None:
+        self._content = content
+        self.bar.set_pictures([(view.title, view.key) for view in content.pictures])
+        if content.psf.pyramid is not None:
+            shape = content.psf.pyramid.planes.shape[1:]
             self._psf_tile.viewer.camera.set_frame(shape, self.grid.camera.top_down)
-        self._psf_tile.show_view(exhibit.psf)
+        self._psf_tile.show_view(content.psf)
         self._arrange()
 
     def clear(self) -> None:
-        self.set_exhibit(Exhibit(View("Observed")))
+        self.set_content(ComparisonContent(View("Observed")))
 
     def set_mode(self, mode: str, residuals_shown: bool) -> None:
         self.mode, self.residuals_shown = mode, residuals_shown
@@ -93,21 +93,21 @@ class ComparisonPanel(QWidget):
 
     def readable(self) -> list[tuple[View, View | None]]:
         """The pictures whose values belong under the pointer, each with its residual if any."""
-        exhibit = self._exhibit
+        content = self._content
         if self.mode == "difference":
             return [(view, None) for view in (*self._pair(), self.stacks[0][0])]
-        return [*((view, None) for view in exhibit.given), *exhibit.runs]
+        return [*((view, None) for view in content.given), *content.runs]
 
     def paper_rows(self) -> list[list[View | None]]:
         """For a figure, where nothing can move: a blink or a wipe becomes a row."""
-        exhibit = self._exhibit
-        if self.mode == "grid" and self.residuals_shown and exhibit.runs:
-            blanks: list[View | None] = [None] * len(exhibit.given)
-            pictures, residuals = zip(*exhibit.runs, strict=True)
-            return [[*exhibit.given, *pictures], [*blanks, *residuals]]
+        content = self._content
+        if self.mode == "grid" and self.residuals_shown and content.runs:
+            blanks: list[View | None] = [None] * len(content.given)
+            pictures, residuals = zip(*content.runs, strict=True)
+            return [[*content.given, *pictures], [*blanks, *residuals]]
         if self.mode == "difference":
             return [[self.stacks[0][0]]]
-        return [[*self._pair()] if self.mode == "wipe" else [*exhibit.pictures]]
+        return [[*self._pair()] if self.mode == "wipe" else [*content.pictures]]
 
     def state(self) -> dict[str, Any]:
         return {"mode": self.mode, "residuals": self.residuals_shown, **self.bar.state()}
@@ -118,28 +118,28 @@ class ComparisonPanel(QWidget):
         self._arrange()
 
     def _page(self) -> Page:
-        runs = self._exhibit.runs
+        runs = self._content.runs
         selected = next((at for at, (view, _) in enumerate(runs) if view.selected), 0)
         return page_with(
-            self._exhibit.given, runs, selected, self.residuals_shown, self.grid.picture_side
+            self._content.given, runs, selected, self.residuals_shown, self.grid.picture_side
         )
 
     @Slot(int)
     def _turn_page(self, step: int) -> None:
         """The page follows the selection."""
-        shown, runs = self._page().runs, self._exhibit.runs
+        shown, runs = self._page().runs, self._content.runs
         if runs:
             beyond = shown.stop if step > 0 else shown.start - 1
             self.grid.chosen.emit(runs[beyond % len(runs)][0].key)
 
     def _pair(self) -> tuple[View, View]:
-        by_key = {view.key: view for view in self._exhibit.pictures}
-        first, second = (by_key.get(key, self._exhibit.observed) for key in self.bar.pair())
+        by_key = {view.key: view for view in self._content.pictures}
+        first, second = (by_key.get(key, self._content.observed) for key in self.bar.pair())
         return replace(first, selected=False), replace(second, selected=False)
 
     @Slot()
     def _arrange(self) -> None:
-        exhibit = self._exhibit
+        content = self._content
         page = self._page() if self.mode == "grid" else None
         with_residuals = page is not None and page.has_residuals
         if self.mode != "difference":
@@ -148,20 +148,20 @@ class ComparisonPanel(QWidget):
         if page is not None:
             self.stacks = page.stacks
             if with_residuals:
-                self.residual_bar.set_levels(exhibit.runs[0][1].levels, exhibit.second_unit)
+                self.residual_bar.set_levels(content.runs[0][1].levels, content.second_unit)
         elif self.mode == "blink":
-            view = exhibit.pictures[self._blink_index % len(exhibit.pictures)]
+            view = content.pictures[self._blink_index % len(content.pictures)]
             self.stacks = [[replace(view, selected=False)]]
         else:
             self.stacks = [[self._pair()[0] if self.mode == "wipe" else self._difference_view()]]
         self.grid.first_viewer.show_psf_stars(self.mode == "grid")
         wipe = (self._pair()[1], self.bar.wipe()) if self.mode == "wipe" else None
         self.grid.show_stacks(self.stacks, wipe)
-        caption = "difference" if self.mode == "difference" else exhibit.unit
+        caption = "difference" if self.mode == "difference" else content.unit
         self.colour_bar.set_levels(self.stacks[0][0].levels, caption)
         self.residual_bar.setVisible(with_residuals)
         crowded = page is not None and self.residuals_shown and not with_residuals
-        self.bar.set_mode(self.mode, page and page.runs, len(exhibit.runs), crowded)
+        self.bar.set_mode(self.mode, page and page.runs, len(content.runs), crowded)
         interval = self.bar.blink_milliseconds() if self.mode == "blink" else None
         if interval is None:
             self._blinker.stop()
@@ -183,7 +183,7 @@ class ComparisonPanel(QWidget):
         ):
             return View(title)
         pyramid, limit = self._difference
-        levels = diverging(limit / self._exhibit.observed.levels.contrast, theme.current())
+        levels = diverging(limit / self._content.observed.levels.contrast, theme.current())
         return View(title, pyramid, levels, key="difference")
 
     @Slot(object)

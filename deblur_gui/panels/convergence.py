@@ -30,7 +30,7 @@ _BLANK_RANGES: dict[str, Any] = {"x_range": (0.9, 1100), "y_range": (0.09, 11)}
 
 
 @dataclass(frozen=True)
-class Course:
+class RunHistory:
     """One run's history, which may still be growing."""
 
     name: str
@@ -43,7 +43,7 @@ class Course:
 class ConvergencePanel(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self._courses: Sequence[Course] = ()
+        self._runs: Sequence[RunHistory] = ()
         self.quantity = choice(
             [(title, key) for key, (title, _) in QUANTITIES.items()],
             "Quantity",
@@ -71,13 +71,13 @@ class ConvergencePanel(QWidget):
         self.quantity.set_value("error" if has_truth else "discrepancy")
         self._change_axes()
 
-    def set_courses(self, courses: Sequence[Course]) -> None:
-        self._courses, had_curves = courses, bool(self.plot.shown and self.plot.shown.curves)
+    def set_runs(self, runs: Sequence[RunHistory]) -> None:
+        self._runs, had_curves = runs, bool(self.plot.shown and self.plot.shown.curves)
         plot = self.as_plot(theme.current(), _SCREEN_POINTS)
         self.plot.show_plot(plot if plot.curves else replace(plot, **_BLANK_RANGES))
         if plot.curves and not had_curves:
             self.plot.getPlotItem().enableAutoRange()
-        entries = [(theme.ink(course.ink), course.name, "") for course in courses]
+        entries = [(theme.ink(run.ink), run.name, "") for run in runs]
         for style, key in (("points", "● stop"), ("stars", "★ best")):
             if any(curve.style == style for curve in plot.curves):
                 entries.append(("", key, ""))
@@ -86,8 +86,8 @@ class ConvergencePanel(QWidget):
     def as_plot(self, look: str, most_points: int | None = None) -> Plot:
         across, up = self.abscissa.value(), self.quantity.value()
         curves: list[Curve] = []
-        for course in self._courses:
-            curves += _curves(course, across, up, theme.ink(course.ink, look), most_points)
+        for run in self._runs:
+            curves += _curves(run, across, up, theme.ink(run.ink, look), most_points)
         places = [x for curve in curves for x in curve.x if x > 0]
         if up == "discrepancy" and places:
             ends = [min(places), max(places)]
@@ -113,11 +113,11 @@ class ConvergencePanel(QWidget):
     @Slot()
     def _change_axes(self) -> None:
         self.plot.getPlotItem().enableAutoRange()
-        self.set_courses(self._courses)
+        self.set_runs(self._runs)
 
 
-def _curves(course: Course, across: str, up: str, colour: str, most: int | None) -> list[Curve]:
-    xs, ys = course.history.get(across, []), course.history.get(up, [])
+def _curves(run: RunHistory, across: str, up: str, colour: str, most: int | None) -> list[Curve]:
+    xs, ys = run.history.get(across, []), run.history.get(up, [])
     count = min(len(xs), len(ys))  # the solver may be between two appends
     if not count:
         return []
@@ -125,16 +125,14 @@ def _curves(course: Course, across: str, up: str, colour: str, most: int | None)
     if most is not None and count > most:
         spreads = np.linspace(0, count - 1, most // 2), np.geomspace(1, count, most // 2) - 1
         picked = np.unique(np.rint(np.concatenate(spreads)).astype(int)).tolist()
-    curves = [Curve(course.name, [xs[i] for i in picked], [ys[i] for i in picked], colour)]
-    if course.stop is not None and course.stop < count:
-        curves.append(Curve("", [xs[course.stop]], [ys[course.stop]], colour, "points"))
-    errors = course.history.get("error", [])[:count]
+    curves = [Curve(run.name, [xs[i] for i in picked], [ys[i] for i in picked], colour)]
+    if run.stop is not None and run.stop < count:
+        curves.append(Curve("", [xs[run.stop]], [ys[run.stop]], colour, "points"))
+    errors = run.history.get("error", [])[:count]
     if errors:
         best = errors.index(min(errors))
         curves.append(Curve("", [xs[best]], [ys[best]], colour, "stars"))
-    if course.viewed is not None and course.viewed < count:
+    if run.viewed is not None and run.viewed < count:
         shown = [y for y in curves[0].y if y > 0] or [0]
-        curves.append(
-            Curve("", [xs[course.viewed]] * 2, [min(shown), max(shown)], colour, "dashed")
-        )
+        curves.append(Curve("", [xs[run.viewed]] * 2, [min(shown), max(shown)], colour, "dashed"))
     return curves

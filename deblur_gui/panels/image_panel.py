@@ -26,8 +26,8 @@ from solvers.arrays import Array
 from solvers.exclusions import Exclusion
 from solvers.notes import Weight, merge_notes, of_weight
 from solvers.psf.resolved import ResolvedPsf
-from solvers.run.survey import Survey, count_kinds
 from solvers.settings import DETECTIONS, Settings
+from solvers.survey.survey import Survey, count_kinds
 
 _IN_VIEW = ("background", "noise")
 _FOLDED = ("gain", "read_noise", "sigma", "saturation", "reject_hot_pixels", *DETECTIONS)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from solvers.arrays import Array
-from solvers.measure.star_errors import StarErrors
+from solvers.stars.errors import StarErrors
 
 
 @dataclass(frozen=True, eq=False)

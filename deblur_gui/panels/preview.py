@@ -3,7 +3,7 @@
 from PySide6.QtCore import QTimer, Slot
 from PySide6.QtGui import QHideEvent, QShowEvent
 
-from deblur_gui.panels.trials import Subject, TrialPanel
+from deblur_gui.panels.trials import TrialInput, TrialPanel
 from deblur_gui.widgets.controls import bar
 from deblur_gui.widgets.fields import column
 from deblur_gui.widgets.notice import muted_label
@@ -30,7 +30,7 @@ class PreviewPanel(TrialPanel):
         self._delay.timeout.connect(self._restart)
         marks.region_changed.connect(self._schedule)
 
-    def set_subject(self, subject: Subject | None) -> None:
+    def set_subject(self, subject: TrialInput | None) -> None:
         if subject is None:
             self._observed = None
         if subject != self.subject:

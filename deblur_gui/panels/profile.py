@@ -34,13 +34,13 @@ class Trace:
     sigma: Array | None = None
 
 
-class Taken(NamedTuple):
+class Sampled(NamedTuple):
     trace: Trace
     profile: Profile
     errors: Array | None  # averaged across the cut as if neighbours shared all their noise
 
 
-Measured = tuple[Cut, list[Taken]]
+Measured = tuple[Cut, list[Sampled]]
 
 
 class ProfilePanel(QWidget):
@@ -192,16 +192,16 @@ class ProfilePanel(QWidget):
 
 
 def _measure(cut: Cut, traces: Sequence[Trace]) -> Measured:
-    def taken(trace: Trace) -> Taken:
+    def sampled(trace: Trace) -> Sampled:
         errors = None if trace.sigma is None else _profile(trace.sigma, cut).values
-        return Taken(trace, _profile(trace.image, cut), errors)
+        return Sampled(trace, _profile(trace.image, cut), errors)
 
-    return cut, list(map(taken, traces))
+    return cut, list(map(sampled, traces))
 
 
-def _reading(taken: Taken, index: int) -> str:
-    error = "" if taken.errors is None else f" ± {rounded_text(taken.errors[index], 2)}"
-    return rounded_text(taken.profile.values[index]) + error
+def _reading(sampled: Sampled, index: int) -> str:
+    error = "" if sampled.errors is None else f" ± {rounded_text(sampled.errors[index], 2)}"
+    return rounded_text(sampled.profile.values[index]) + error
 
 
 def _profile(image: Array, cut: Cut) -> Profile:

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QButtonGroup, QHBoxLayout, QWidget
 
 from deblur_gui.files.frame import Frame
 from deblur_gui.panels.psf_pages import EstimatePage, FilePage, ModelPage, PsfPage, StarsPage
-from deblur_gui.panels.psf_preview import Portrait, PsfPreview, portray
+from deblur_gui.panels.psf_preview import PsfFigures, PsfPreview, portray
 from deblur_gui.panels.recipe_panel import RecipePanel
 from deblur_gui.widgets.export_items import Offers
 from deblur_gui.widgets.fields import Fold, button, column, order_tabs
@@ -49,7 +49,7 @@ class _Trials:
 
 def _make(
     frame: Frame | None, recipe: Recipe, psf: ResolvedPsf | None, trials: _Trials
-) -> tuple[ResolvedPsf, Portrait]:
+) -> tuple[ResolvedPsf, PsfFigures]:
     psf = psf or resolve_psf(frame, recipe, trials.tell)
     return psf, portray(psf.psfs[0], top_down=frame is not None and frame.top_down)
 
@@ -150,7 +150,7 @@ class PsfDesigner(RecipePanel):
         self._show_page(None)
 
     def _hide_psf(self) -> None:
-        self.preview.show_portrait(None)
+        self.preview.show_figures(None)
         self.warnings.clear()
         self.fold.hide()
 
@@ -269,15 +269,15 @@ class PsfDesigner(RecipePanel):
         self._inputs = psf_inputs(dataclasses.replace(self.recipe, psf=named))
         self._edit(psf=named)
 
-    def _take(self, made: tuple[ResolvedPsf, Portrait]) -> None:
-        stored, (self.psf, portrait) = self.psf, made
+    def _take(self, made: tuple[ResolvedPsf, PsfFigures]) -> None:
+        stored, (self.psf, figures) = self.psf, made
         self._name_the_source(made[0])
         self.estimate_page.show_state(made[0], busy=False)
         if made[0].model and self._page is not self.model_page:
             self.model_page.set_value(PsfRecipe(made[0].model))
         self.notice.clear()
-        self.preview.show_portrait(portrait)
-        self.model_page.form.set_estimates({"size": portrait.psf.shape[0]})
+        self.preview.show_figures(figures)
+        self.model_page.form.set_estimates({"size": figures.psf.shape[0]})
         notes = () if self._page is self.model_page else self.psf.notes
         warnings, details = (" ".join(of_weight(weight, notes)) for weight in Weight)
         self.warnings.show_message(warnings, "warning")

@@ -23,7 +23,7 @@ _SIDE = 104
 
 
 @dataclass(frozen=True, eq=False)
-class Portrait:
+class PsfFigures:
     psf: Psf
     picture: Array  # peak 1, top row first; a grid is laid out side by side
     fwhm: float
@@ -31,7 +31,7 @@ class Portrait:
     mtf: tuple[Array, Array]
 
 
-def portray(psf: Psf, top_down: bool) -> Portrait:
+def portray(psf: Psf, top_down: bool) -> PsfFigures:
     kernel, (row, column) = psf.central, psf.center
     lit = np.argwhere(kernel >= 3 * _FAINTEST * kernel.max())
     reach = max(int(np.abs(lit - psf.center).max()) + 1, 3)
@@ -44,7 +44,9 @@ def portray(psf: Psf, top_down: bool) -> Portrait:
     montage = cells.transpose(0, 2, 1, 3).reshape(len(grid) * side, -1) / grid.max()
     radii, means = radial_profile(kernel, psf.center)
     profile = radii[radii <= reach], means[radii <= reach] / kernel.max()
-    return Portrait(psf, montage if top_down else montage[::-1], fwhm(kernel), profile, mtf(kernel))
+    return PsfFigures(
+        psf, montage if top_down else montage[::-1], fwhm(kernel), profile, mtf(kernel)
+    )
 
 
 class _PsfPicture(QWidget):
@@ -57,10 +59,10 @@ class _PsfPicture(QWidget):
             "The PSF on a log scale, the same way up as the frame. Ticks mark its centre."
         )
 
-    def show_portrait(self, portrait: Portrait | None) -> None:
+    def show_figures(self, figures: PsfFigures | None) -> None:
         self.image = QImage()
-        if portrait is not None:
-            self.show_picture(portrait.picture, marked=portrait.psf.values.ndim == 2)
+        if figures is not None:
+            self.show_picture(figures.picture, marked=figures.psf.values.ndim == 2)
         self.update()
 
     def show_picture(self, picture: Array, marked: bool = False) -> None:
@@ -107,7 +109,7 @@ def _captioned(name: str, tooltip: str) -> tuple[SmallPlot, QLabel]:
 class PsfPreview(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.portrait: Portrait | None = None
+        self.figures: PsfFigures | None = None
         self.picture = _PsfPicture()
         self.facts = muted_label(wrap=False)
         self.facts.setFixedWidth(_SIDE)
@@ -141,14 +143,14 @@ class PsfPreview(QWidget):
         theme.events.changed.connect(self._draw_curves)
         self.hide()
 
-    def show_portrait(self, portrait: Portrait | None) -> None:
-        self.portrait = portrait
+    def show_figures(self, figures: PsfFigures | None) -> None:
+        self.figures = figures
         self._show_plots(True)
-        self.picture.show_portrait(portrait)
-        self.setVisible(portrait is not None)
-        if portrait is not None:
-            height, width = portrait.psf.shape
-            self.facts.setText(f"FWHM {rounded_text(portrait.fwhm, 3)} px\n{width} × {height} px")
+        self.picture.show_figures(figures)
+        self.setVisible(figures is not None)
+        if figures is not None:
+            height, width = figures.psf.shape
+            self.facts.setText(f"FWHM {rounded_text(figures.fwhm, 3)} px\n{width} × {height} px")
         self._draw_curves()
 
     def show_forming(self, kernel: Array) -> None:
@@ -161,11 +163,11 @@ class PsfPreview(QWidget):
         self.show()
 
     def exports(self) -> Offers:
-        if self.portrait is None:
+        if self.figures is None:
             return {}
         scale = Scale(0, 1, colours_of(_LEVELS.colour_map), _LEVELS.shade, "Fraction of the peak")
-        picture = Picture("PSF", self.portrait.picture, scale, top_down=True)
-        profile, transfer = _plots(self.portrait)
+        picture = Picture("PSF", self.figures.picture, scale, top_down=True)
+        profile, transfer = _plots(self.figures)
         return {"PSF": Comparison([[picture]]), "PSF profile": profile, "MTF": transfer}
 
     def _show_plots(self, shown: bool) -> None:
@@ -173,15 +175,15 @@ class PsfPreview(QWidget):
             widget.setVisible(shown)
 
     def _draw_curves(self) -> None:
-        plots = _plots(self.portrait) if self.portrait else (None, None)
+        plots = _plots(self.figures) if self.figures else (None, None)
         for widget, plot in zip((self.profile, self.mtf), plots, strict=True):
             widget.show_plot(plot)
 
 
-def _plots(portrait: Portrait) -> tuple[Plot, Plot]:
+def _plots(figures: PsfFigures) -> tuple[Plot, Plot]:
     colour = theme.colour("accent").name()
-    profile = Curve("PSF", *portrait.profile, colour)
-    transfer = Curve("MTF", *portrait.mtf, colour)
+    profile = Curve("PSF", *figures.profile, colour)
+    transfer = Curve("MTF", *figures.mtf, colour)
     return (
         Plot(
             "Radius (px)", "Fraction of the peak", [profile], log_y=True, y_range=(_FAINTEST, 1.5)

@@ -1,4 +1,4 @@
-"""The method and its settings, generated from the catalogue."""
+"""The method and its settings, generated from the registry."""
 
 import dataclasses
 from collections.abc import Callable
@@ -11,10 +11,10 @@ from deblur_gui.panels.recipe_panel import RecipePanel
 from deblur_gui.widgets.fields import Fold, PathField, Rows, column, order_tabs
 from deblur_gui.widgets.notice import Notice, muted_label
 from deblur_gui.widgets.parameter_form import ParameterForm, parameters_named
-from solvers.catalogue import METHODS, objection
 from solvers.errors import InputError
 from solvers.methods.contract import NoParameters
 from solvers.parameters import Parameter, describe
+from solvers.registry import METHODS, objection
 from solvers.settings import Settings
 
 _EVERYDAY = ("target_fwhm", "denoise", "stop", "iterations")

@@ -12,9 +12,9 @@ from deblur_gui.panels.layer import Layer, same_pixels
 from deblur_gui.widgets.export_items import Curve, Plot, Table
 from solvers.arrays import Array
 from solvers.errors import InputError
-from solvers.measure.matching import Matching, match_stars, true_stars
-from solvers.measure.photometry import StarMeasurement, aperture_fluxes, measure_peak, measure_star
-from solvers.measure.stars import StarTable, detect_stars
+from solvers.stars.matching import Matching, match_stars, true_stars
+from solvers.stars.photometry import StarMeasurement, aperture_fluxes, measure_peak, measure_star
+from solvers.stars.table import StarTable, detect_stars
 
 _GUIDE = "#888888"
 _SAME_STAR, _NEAR = 1.0, 2.0  # pixels

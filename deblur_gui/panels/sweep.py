@@ -6,7 +6,7 @@ from typing import Any
 from PySide6.QtCore import Signal, Slot
 from PySide6.QtGui import QShowEvent
 
-from deblur_gui.panels.trials import Subject, TrialPanel
+from deblur_gui.panels.trials import TrialInput, TrialPanel
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.controls import bar, choice, explained, spin
 from deblur_gui.widgets.fields import button, column
@@ -16,7 +16,7 @@ from deblur_gui.widgets.tile import View
 from deblur_gui.widgets.viewer_state import Marks
 from deblur_gui.widgets.wording import rounded_text, title_of
 from deblur_gui.workers.pool import RunPool
-from deblur_gui.workspace.session.sweep import Knob, knobs
+from deblur_gui.workspace.session.sweep import SweptParameter, sweepable
 from solvers.errors import InputError
 from solvers.parameters import Parameter
 
@@ -30,11 +30,11 @@ class SweepPanel(TrialPanel):
 
     def __init__(self, pool: RunPool, marks: Marks) -> None:
         super().__init__(pool, marks)
-        self._knobs: list[Knob] = []
-        self._swept: Knob | None = None
+        self._sweepable: list[SweptParameter] = []
+        self._swept: SweptParameter | None = None
         self._values: list[float] = []
         self._tried_on: object = None
-        self.knob = choice((), "Parameter", "The setting to vary. All others stay as they are.")
+        self.swept = choice((), "Parameter", "The setting to vary. All others stay as they are.")
         self.first = NumberField(Parameter("first", float, 1.0, ""))
         self.last = NumberField(Parameter("last", float, 1.0, ""))
         explained(self.first, "First value", "The first value.").setMaximumWidth(70)
@@ -52,10 +52,10 @@ class SweepPanel(TrialPanel):
         layout = column(self, self.notice, self.stale, self.grid)
         layout.setSpacing(2)
         layout.insertLayout(
-            0, bar(self.knob, *span, self.count, self.start, None, self.best, self.use)
+            0, bar(self.swept, *span, self.count, self.start, None, self.best, self.use)
         )
         layout.setStretch(3, 1)
-        self.knob.value_changed.connect(self._suggest_range)
+        self.swept.value_changed.connect(self._suggest_range)
         self.start.clicked.connect(self._sweep)
         self.use.clicked.connect(self._use)
         self.best.value_changed.connect(self._pick)
@@ -64,22 +64,22 @@ class SweepPanel(TrialPanel):
             field.problem_changed.connect(self.notice.show_message)
             field.returnPressed.connect(self._sweep)
 
-    def set_subject(self, subject: Subject | None) -> None:
+    def set_subject(self, subject: TrialInput | None) -> None:
         super().set_subject(subject)
-        available = [] if subject is None else knobs(subject.recipe)
-        if available != self._knobs:
-            chosen, self._knobs = self.knob.value(), available
-            self.knob.set_options((_title(knob), knob) for knob in available)
-            self.knob.set_value(chosen)
-            if self.knob.value() != chosen:
+        available = [] if subject is None else sweepable(subject.recipe)
+        if available != self._sweepable:
+            chosen, self._sweepable = self.swept.value(), available
+            self.swept.set_options((_title(swept), swept) for swept in available)
+            self.swept.set_value(chosen)
+            if self.swept.value() != chosen:
                 self._suggest_range()
         self.redraw()
 
     def _conditions(self) -> object:
         """All that the results depend on, but for the value that was swept."""
-        if self.subject is None or self._swept not in self._knobs:
+        if self.subject is None or self._swept not in self._sweepable:
             return None
-        recipe = self._swept.turned(self.subject.recipe, self._values[0])
+        recipe = self._swept.set_to(self.subject.recipe, self._values[0])
         return recipe, self.subject.plane, self.region
 
     def _is_stale(self) -> bool:
@@ -91,7 +91,7 @@ class SweepPanel(TrialPanel):
     def stacks(self) -> list[list[View]]:
         self.best.setVisible(bool(self.runs))
         self.use.setVisible(bool(self.runs))
-        self.use.setEnabled(self._swept in self._knobs)
+        self.use.setEnabled(self._swept in self._sweepable)
         self.stale.setVisible(bool(self.runs) and self._is_stale())
         if not self.runs or self._swept is None:
             return [[View("Sweep", message=_HINT)]]
@@ -113,7 +113,7 @@ class SweepPanel(TrialPanel):
     @Slot()
     def _suggest_range(self) -> None:
         if self.subject is not None:
-            first, last = self.knob.value().usual_range(self.subject.recipe)
+            first, last = self.swept.value().usual_range(self.subject.recipe)
             self.first.set_value(first)
             self.last.set_value(last)
 
@@ -121,15 +121,15 @@ class SweepPanel(TrialPanel):
     def _sweep(self) -> None:
         if self.subject is None:
             return
-        knob: Knob = self.knob.value()
-        values = knob.values(self.first.value(), self.last.value(), self.count.value())
+        swept: SweptParameter = self.swept.value()
+        values = swept.values(self.first.value(), self.last.value(), self.count.value())
         try:
-            recipes = [knob.turned(self.subject.recipe, value) for value in values]
+            recipes = [swept.set_to(self.subject.recipe, value) for value in values]
         except InputError as error:
             self.notice.show_message(str(error))
             return
         self.notice.clear()
-        self._swept, self._values = knob, values
+        self._swept, self._values = swept, values
         self._tried_on = self._conditions()
         self.best.set_options((rounded_text(value), value) for value in values)
         self.best.setCurrentIndex(len(values) // 2)
@@ -143,8 +143,8 @@ class SweepPanel(TrialPanel):
     @Slot()
     def _use(self) -> None:
         if self.subject is not None and self._swept is not None:
-            self.recipe_chosen.emit(self._swept.turned(self.subject.recipe, self.best.value()))
+            self.recipe_chosen.emit(self._swept.set_to(self.subject.recipe, self.best.value()))
 
 
-def _title(knob: Knob) -> str:
-    return title_of(f"psf_{knob.parameter.name}" if knob.owner == "psf" else knob.parameter.name)
+def _title(swept: SweptParameter) -> str:
+    return title_of(f"psf_{swept.parameter.name}" if swept.owner == "psf" else swept.parameter.name)

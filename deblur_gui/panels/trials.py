@@ -21,7 +21,7 @@ from solvers.psf.resolved import ResolvedPsf
 
 
 @dataclass(frozen=True)
-class Subject:
+class TrialInput:
     frame: Frame
     recipe: Recipe
     psf: ResolvedPsf | None
@@ -32,7 +32,7 @@ class TrialPanel(QWidget):
     def __init__(self, pool: RunPool, marks: Marks) -> None:
         """`marks` are the main viewers', which hold the region."""
         super().__init__()
-        self.subject: Subject | None = None
+        self.subject: TrialInput | None = None
         self.runs: list[Run] = []
         self.levels, self.residual_levels = Levels(), Levels()
         self.pyramids = PyramidCache()
@@ -41,7 +41,7 @@ class TrialPanel(QWidget):
         pool.progressed.connect(self._progress)
         pool.ended.connect(self._progress)
 
-    def set_subject(self, subject: Subject | None) -> None:
+    def set_subject(self, subject: TrialInput | None) -> None:
         if subject is None or self.subject is None or subject.frame is not self.subject.frame:
             self.try_recipes([])
         self.subject = subject

@@ -97,7 +97,10 @@ class ParameterForm(QWidget):
     def _add(self, parameter: Parameter) -> None:
         rows, title = self._rows_of(parameter), title_of(parameter.name)
         field: NumberField | Choice | Switch
-        if parameter.kind is bool:
+        if parameter.kind is bool and parameter.optional:
+            field = Choice([("Auto", None), ("Yes", True), ("No", False)])
+            rows.add_row(title, field, parameter.help)
+        elif parameter.kind is bool:
             field = Switch(title)
             rows.add_wide(field, parameter.help)
         elif parameter.kind is str:

@@ -10,8 +10,8 @@ from deblur_gui.window.document import Document
 from deblur_gui.window.workbench import Workbench
 from deblur_gui.workspace.session.runs import Run
 from deblur_gui.workspace.session.strength import Strength
-from solvers.catalogue import METHODS
 from solvers.errors import InputError
+from solvers.registry import METHODS
 
 _ORIGINAL_KEY = Qt.Key.Key_O
 _LEAST_RANGE = 2.0  # pixels

@@ -33,7 +33,7 @@ class Autosave(QObject):
         self._writing.done.connect(self._rest)
         self._writing.failed.connect(self._warn)
         self._timer = QTimer(self, interval=_LOOK_MILLISECONDS)
-        self._timer.timeout.connect(self.look)
+        self._timer.timeout.connect(self.check)
         self._timer.start()
         self._urgent = False
         document.opened_changed.connect(self._forget)
@@ -49,7 +49,7 @@ class Autosave(QObject):
         return session.revision, going and time.monotonic() // _RUNNING_SECONDS
 
     @Slot()
-    def look(self) -> None:
+    def check(self) -> None:
         now = time.monotonic()
         if self._writing.busy:
             return
@@ -79,7 +79,7 @@ class Autosave(QObject):
     def _hurry(self) -> None:
         """A result is worth a copy at once, however recent the last one is."""
         self._urgent = True
-        self.look()
+        self.check()
 
     @Slot()
     def _forget(self) -> None:
@@ -90,7 +90,7 @@ class Autosave(QObject):
         now = time.monotonic()
         self._rest_until = now + _REST_FACTOR * (now - self._began)
         if self._urgent:
-            self.look()
+            self.check()
 
     @Slot(str)
     def _warn(self, reason: str) -> None:

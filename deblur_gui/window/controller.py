@@ -39,7 +39,7 @@ class Controller(QObject):
         Adjuster(self, document, bench, self.display)
         RecipeLinks(self, document, bench)
         self._runs = RunCommands(self, document, bench, commands)
-        self.saver = Saver(self, window, document, self.view.state, self.display.look)
+        self.saver = Saver(self, window, document, self.view.state, self.display.levels_and_plane)
         self.opener = Opener(self, window, document, self.saver)
         self.exporter = Exporter(self, window, document, bench, self.saver.suggestion)
         self.tools = Tools(self, window, document, self.opener)

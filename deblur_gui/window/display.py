@@ -6,12 +6,12 @@ from itertools import cycle
 
 from PySide6.QtCore import QObject, QTimer, Signal, Slot
 
-from deblur_gui.panels.comparison import Exhibit
-from deblur_gui.panels.convergence import Course
+from deblur_gui.panels.comparison import ComparisonContent
+from deblur_gui.panels.convergence import RunHistory
 from deblur_gui.panels.layer import Layer
 from deblur_gui.panels.profile import Trace
 from deblur_gui.panels.runs_table import RunRow
-from deblur_gui.panels.trials import Subject
+from deblur_gui.panels.trials import TrialInput
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.levels import Levels, diverging
 from deblur_gui.widgets.pictures import PyramidCache
@@ -34,7 +34,7 @@ class Display(QObject):
         self._document, self._bench = document, bench
         self._pyramids = PyramidCache()
         self._drawn: dict[str, object] = {}
-        self._plots_in_turn = cycle((self._show_courses, self._show_measurements))
+        self._plots_in_turn = cycle((self._show_histories, self._show_measurements))
         self._paints_mask = self._shows_original = self._shows_significance = False
         self._soon = QTimer(self, singleShot=True, interval=0)
         self._soon.timeout.connect(self.refresh)
@@ -56,7 +56,7 @@ class Display(QObject):
         ):
             chooser.connect(document.select)
 
-    def look(self) -> tuple[Levels, int | None]:
+    def levels_and_plane(self) -> tuple[Levels, int | None]:
         gallery = self.gallery()
         return gallery.levels, gallery.plane
 
@@ -71,16 +71,16 @@ class Display(QObject):
     @Slot()
     def refresh(self) -> None:
         self._soon.stop()
-        self._draw(self._show_courses, self._show_measurements, self._show_trials)
+        self._draw(self._show_histories, self._show_measurements, self._show_trials)
 
     def _draw(self, *parts: Callable[[Gallery], None]) -> None:
         if self._document.opened is None:
             self._show_nothing()
         else:
             gallery = self.gallery()
-            self._bench.comparison.set_exhibit(exhibit := gallery.exhibit())
+            self._bench.comparison.set_content(content := gallery.content())
             self._show_runs(gallery)
-            self._bench.pixels.set_views(_compared(exhibit))
+            self._bench.pixels.set_views(_compared(content))
             for show in parts:
                 show(gallery)
         self._pyramids.forget_unused()
@@ -149,16 +149,18 @@ class Display(QObject):
         bench.iterations.setVisible(entry is not None)
         if entry is not None:
             run = self._drawn["slider"] = entry.run
-            snapshots = run.album.snapshots(run.position(gallery.measured))
+            snapshots = run.snapshots.snapshots(run.position(gallery.measured))
             viewed = self._document.viewed.get(run)
             bench.iterations.show_run(snapshots, run.latest, viewed, run.has_result)
 
-    def _show_courses(self, gallery: Gallery) -> None:
+    def _show_histories(self, gallery: Gallery) -> None:
         bench, session = self._bench, self._document.session
-        courses = [self._course(each, gallery) for each in session.visible if each.run.histories]
-        marks = [(c.name, c.ink, id(c.history), len(c.history["iteration"])) for c in courses]
-        if self._is_new("courses", marks, [(c.stop, c.viewed) for c in courses]):
-            bench.convergence.set_courses(courses)
+        histories = [
+            self._history_of(each, gallery) for each in session.visible if each.run.histories
+        ]
+        marks = [(c.name, c.ink, id(c.history), len(c.history["iteration"])) for c in histories]
+        if self._is_new("histories", marks, [(c.stop, c.viewed) for c in histories]):
+            bench.convergence.set_runs(histories)
         truth, plane = session.frame.truth, gallery.plane
         bench.table.set_truth(truth if truth is None or plane is None else truth[plane])
         states = [(each, each.run.state, each.run.iterations) for each in session.entries]
@@ -167,12 +169,12 @@ class Display(QObject):
         if self._is_new("selection", session.selected_key, len(states)):
             bench.table.select(session.selected_key)
 
-    def _course(self, entry: Entry, gallery: Gallery) -> Course:
+    def _history_of(self, entry: Entry, gallery: Gallery) -> RunHistory:
         run, viewed = entry.run, self._document.viewed.get(entry.run)
         summary, position = run.summary, run.position(gallery.measured)
         stop = summary.iterations[min(position, len(summary.iterations) - 1)] if summary else None
         shown = None if viewed is None else viewed.iteration
-        return Course(entry.name, entry.colour, run.histories[position], stop, shown)
+        return RunHistory(entry.name, entry.colour, run.histories[position], stop, shown)
 
     def _row(self, entry: Entry, gallery: Gallery) -> RunRow:
         run, image, discrepancy = entry.run, None, None
@@ -180,10 +182,8 @@ class Display(QObject):
             image = run.latest.image
             image = image if gallery.plane is None else gallery.plane_of(image)
         if run.histories:
-            course = self._course(entry, gallery)
-            values = course.history["discrepancy"][
-                : None if course.stop is None else course.stop + 1
-            ]
+            shown = self._history_of(entry, gallery)
+            values = shown.history["discrepancy"][: None if shown.stop is None else shown.stop + 1]
             discrepancy = values[-1] if values else None
         flux_ratio = run.summary.flux_ratio if run.summary else None
         figures = (run.iterations, run.seconds, run.status, discrepancy, flux_ratio)
@@ -237,12 +237,12 @@ class Display(QObject):
 
     def _show_trials(self, gallery: Gallery) -> None:
         session = self._document.session
-        subject = Subject(session.frame, session.recipe, session.psf, gallery.plane)
+        subject = TrialInput(session.frame, session.recipe, session.psf, gallery.plane)
         if self._is_new("trials", subject, gallery.levels, gallery.residual_levels):
             for panel in (self._bench.preview, self._bench.sweep):
                 panel.set_subject(subject)
                 panel.set_levels(gallery.levels, gallery.residual_levels)
 
 
-def _compared(exhibit: Exhibit) -> list[View]:
-    return [exhibit.observed, *(view for view, _ in exhibit.runs if view.selected and view.pyramid)]
+def _compared(content: ComparisonContent) -> list[View]:
+    return [content.observed, *(view for view, _ in content.runs if view.selected and view.pyramid)]

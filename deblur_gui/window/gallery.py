@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from deblur_gui.panels.comparison import Exhibit
+from deblur_gui.panels.comparison import ComparisonContent
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.levels import Levels, diverging
 from deblur_gui.widgets.pictures import Pyramid, PyramidCache
@@ -57,7 +57,7 @@ class Gallery:
     def plane_of(self, planes: Array) -> Array:
         return planes[self.measured if len(planes) > 1 else 0]
 
-    def exhibit(self) -> Exhibit:
+    def content(self) -> ComparisonContent:
         frame = self.document.session.frame
         mask = self.mask if self.paints_mask else None
         observed = self._view("Observed", frame.pixels, "observed", mask)
@@ -65,7 +65,7 @@ class Gallery:
         runs = tuple(self._run_views(entry) for entry in self.document.session.visible)
         unit = frame.header.get("BUNIT") if frame.header is not None else None
         caption = f"value ({unit.strip()[:16]})" if isinstance(unit, str) and unit else "value"
-        return Exhibit(
+        return ComparisonContent(
             observed,
             truth,
             self._psf_view(),

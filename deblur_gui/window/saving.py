@@ -48,11 +48,11 @@ class Saver(QObject):
         window: Shell,
         document: Document,
         view: Callable[[], dict[str, Any]],
-        look: Callable[[], tuple[Levels, int | None]],
+        levels_and_plane: Callable[[], tuple[Levels, int | None]],
     ) -> None:
-        """`look` gives the levels and the plane that are on show."""
+        """`levels_and_plane` gives the levels and the plane that are on show."""
         super().__init__(parent)
-        self._look = look
+        self._levels_and_plane = levels_and_plane
         self._window, self._document, self._view = window, document, view
         self.queue = TaskQueue(self)
         self._awaited: dict[Run, Callable[[], None]] = {}  # pictures to save once they are made
@@ -164,7 +164,7 @@ class Saver(QObject):
                 is_dark = levels.stretch != "linear" and path.suffix.lower() == ".png"
                 return warnings + [_NOT_STRETCHED] * is_dark
 
-            inputs, (levels, plane) = session.inputs, self._look()
+            inputs, (levels, plane) = session.inputs, self._levels_and_plane()
             then = None if kind == _AS_ON_SCREEN else saved
             if run.active:
                 self._window.statusBar().showMessage(f"Preparing {path.name}…")

@@ -15,7 +15,7 @@ _LIBRARIES = (
     "astropy.visualization",
     "deblur_gui.workspace.coordinates",
     "deblur_gui.workspace.session.project",
-    "solvers.measure.photometry",
+    "solvers.stars.photometry",
     "solvers.measure.profiles",
     "solvers.measure.quality",
     "solvers.measure.shapes",
@@ -42,9 +42,11 @@ def _warm_up(control: Control) -> None:
     from solvers.blur.psf import as_psf
     from solvers.pipeline.loop import Loop
     from solvers.pipeline.plan import Plan
-    from solvers.pipeline.source import Arrays, Plane
+    from solvers.pipeline.steps import Kept
     from solvers.psf import gaussian
+    from solvers.psf.resolved import ResolvedPsf
     from solvers.settings import Settings
+    from solvers.survey.source import Arrays, Plane
 
     rng = np.random.default_rng(0)
     image = rng.poisson(100, (48, 48)).astype(np.float32)
@@ -53,6 +55,6 @@ def _warm_up(control: Control) -> None:
     for psf in (rough, gaussian(2)):
         for method in _WARMED:
             settings = Settings(method, iterations=3, noise="poisson")
-            plan = Plan(source, [as_psf(psf)], settings, control=control)
-            Loop(plan, residuals=True).run()
+            plan = Plan(source, ResolvedPsf((as_psf(psf),)), settings, control=control)
+            Loop(plan).run(step=Kept().restore)
     gc.freeze()  # as do the compiler's

@@ -43,7 +43,7 @@ def psf_in_words(psf: PsfRecipe) -> str:
 
 
 def _headline(report: Report) -> str:
-    from solvers.catalogue import METHODS
+    from solvers.registry import METHODS
 
     method, count = METHODS.get(report["method"]), report["iterations"]
     title = method.title if method else report["method"]

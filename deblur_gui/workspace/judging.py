@@ -3,10 +3,10 @@
 from deblur_gui.workspace.recipe import Recipe
 from deblur_gui.workspace.report import Report
 from solvers.arrays import Array
-from solvers.catalogue import find, parameters_of
-from solvers.measure.verdict import Course, Fitted, Verdict, verdict
+from solvers.measure.verdict import Convergence, Fitted, Verdict, verdict
 from solvers.methods.contract import DefaultStop
 from solvers.noise import Noise, NoiseSpectrum
+from solvers.registry import find, parameters_of
 from solvers.run.result import Snapshot, StopReason
 
 _OWN_STOPS = (
@@ -33,13 +33,13 @@ def judge(report: Report, observed: Array, shown: Snapshot, planes: list[int]) -
     first, settings = reports[0], Recipe.from_dict(report["recipe"]).settings
     iteration = min(shown.iteration, first["iterations"])
     histories = [each["history"]["discrepancy"][: iteration + 1] for each in reports]
-    course = Course(
+    convergence = Convergence(
         [sum(values) / len(values) for values in zip(*histories, strict=False)] or [1.0],
         iteration == first["iterations"] and first["stop_reason"] in _OWN_STOPS,
         find(settings.method).default_stop(parameters_of(settings)) is not DefaultStop.REFERENCE,
         first.get("planned_iterations"),
     )
-    return verdict(fitted, course)
+    return verdict(fitted, convergence)
 
 
 def _noise(report: Report) -> Noise:

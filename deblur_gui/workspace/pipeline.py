@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,10 +27,9 @@ from solvers.run.result import Snapshot, StopReason
 # The solvers are imported where they are needed, since they take a second to load.
 if TYPE_CHECKING:
     from solvers.pipeline.loop import Loop
-    from solvers.pipeline.memory import Room
     from solvers.pipeline.plan import Plan
-    from solvers.pipeline.progress import Progress
-    from solvers.run.survey import Survey
+    from solvers.run.progress import Progress
+    from solvers.survey.survey import Survey
 
 _COPIES_OF_THE_RESULT = 6  # the image and the residual: as joined, as assembled and as on show
 _COPIES_TO_ADJUST = 8  # the solution, and the sharpest pictures as joined and as assembled
@@ -97,13 +98,13 @@ class Job:
     def run(self, callback: Callback | None = None) -> Outcome:
         """A cancel gives what there is so far, or raises `Cancelled` if there is nothing."""
         from solvers.pipeline.loop import Loop
+        from solvers.pipeline.steps import Kept, restore_once
 
-        plan = self._plan()
-        self._loop = Loop(
-            plan, extendable=self._extendable, residuals=self._residuals, adjustable=self.adjustable
-        )
-        self._loop.run(self._relay(self._loop, callback))
-        return self._outcome(self._loop)
+        loop = self._loop = Loop(self._plan())
+        self._kept = Kept(solvers=self.can_extend, solutions=self.adjustable)
+        step = self._kept.restore if self._residuals or self.adjustable else restore_once
+        loop.run(self._relay(loop, callback), step)
+        return self._outcome(loop)
 
     @property
     def can_extend(self) -> bool:
@@ -115,42 +116,48 @@ class Job:
         """Take more iterations on each plane. Planes that a cancel left out are run afresh."""
         assert self._loop is not None
         self._control = control or (Control() if self._control.cancelled else self._control)
-        self._loop.extend(more, self._relay(self._loop, callback), self._control)
+        self._loop.plan.control = self._control
+        self._loop.run(self._relay(self._loop, callback), partial(self._kept.extend, more))
         return self._outcome(self._loop)
 
     def solved(self) -> Job:
         """A copy that holds no more than `redraw` needs."""
         assert self._loop is not None and self.adjustable
         job = copy.copy(self)
-        job._loop = self._loop.solved(self._loop.plan)
+        job._loop, job._kept = self._loop_for(self.recipe, Control()), self._kept.solutions_only()
         return job
 
     def redraw(self, recipe: Recipe, control: Control, callback: Callback | None = None) -> Outcome:
         """The result of a recipe with another target, denoise or uncertainty, from the solution."""
-        assert self._loop is not None
-        job = copy.copy(self)
+        job, loop = copy.copy(self), self._loop_for(recipe, control)
         job.recipe = recipe
-        plan = self._loop.plan.with_look(recipe.settings, control)
-        loop = self._loop.solved(plan)
-        loop.run(callback and (lambda now: callback(JobProgress.of(now))))
+        loop.run(callback and (lambda now: callback(JobProgress.of(now))), self._kept.redraw)
         control.checkpoint()
         return job._outcome(loop)
 
-    def sharpest(self) -> list[Array]:
-        """The pictures of that name in a `GroupResult`, shaped like the frame's pixels."""
-        assert self._loop is not None
-        planes = [each for group in self._loop.results for each in group.sharpest]
-        return [self._assembled(self._loop, list(each)) for each in zip(*planes, strict=True)]
+    def sharpest(self, denoise: float) -> Array:
+        """The quick picture at a target of 0, shaped like the frame's pixels."""
+        settings = replace(self.recipe.settings, uncertainty=False)
+        loop = self._loop_for(replace(self.recipe, settings=settings), Control())
+        groups = loop.run(step=partial(self._kept.sharpest, denoise))
+        return self._assembled(loop, [each.image for group in groups for each in group.planes])
 
     def surveys(self) -> list[Survey]:
         """The sky, noise and excluded pixels of the first plane, or of each colour channel."""
-        plan, everything = self._plan(), whole(self.frame.shape)
+        plans, everything = self._plan().group(0).planes, whole(self.frame.shape)
         return [
-            plan.plane(index).observe(self._planes[index], everything).survey
-            for index in self._planes.groups[0]
+            plan.observe(self._planes[index], everything).survey
+            for plan, index in zip(plans, self._planes.groups[0], strict=True)
         ]
 
+    def _loop_for(self, recipe: Recipe, control: Control) -> Loop:
+        from solvers.pipeline.loop import Loop
+
+        assert self._loop is not None
+        return Loop(self._loop.plan.for_picture(recipe.settings, control))
+
     def _plan(self) -> Plan:
+        from solvers.pipeline.memory import MemoryBudget
         from solvers.pipeline.plan import Plan
 
         planes = Planes(self.frame, self.recipe, self._truth)
@@ -159,26 +166,18 @@ class Job:
             psf = self.psf = self.psf or resolve_psf(
                 self.frame, self.recipe, lambda kernel: self._control.checkpoint()
             )
+        copies = _COPIES_OF_THE_RESULT + self.adjustable * _COPIES_TO_ADJUST
+        limit = math.inf if self._memory is None else self._memory
         return Plan(
             planes,
-            [psf.for_plane(index) for index in planes.indices],
+            psf.of_planes(planes.indices),
             self.recipe.settings,
-            psf_from_stars=psf.from_stars,
-            psf_error=psf.error,
             camera=camera_of(self.frame),
             region=self._region,
-            room=None if self._region else self._room(planes, psf),
+            budget=MemoryBudget(limit, copies * planes.frame.pixels.nbytes),
             control=self._control,
             threads=self._threads,
         )
-
-    def _room(self, planes: Planes, psf: ResolvedPsf) -> Room | None:
-        from solvers.pipeline.memory import Room
-
-        if self._memory is None or bytes_needed(planes.frame, self.recipe, psf) <= self._memory:
-            return None
-        copies = _COPIES_OF_THE_RESULT + self.adjustable * _COPIES_TO_ADJUST
-        return Room(self._memory - copies * planes.frame.pixels.nbytes, None)
 
     def _relay(self, loop: Loop, callback: Callback | None) -> Callable[[Progress], Any] | None:
         def relay(now: Progress) -> Any:
@@ -258,7 +257,12 @@ def bytes_needed(frame: Frame, recipe: Recipe, psf: ResolvedPsf | None) -> int:
 
 def surveys(frame: Frame, recipe: Recipe, psf: ResolvedPsf) -> list[Survey]:
     """The estimates serve every method, so a method that cannot run does not hold them up."""
-    settings = replace(recipe.settings, method="sgp", parameters={}, stop="iterations")
+    from solvers.pipeline.planning import undoes_stretch
+
+    settings = recipe.settings
+    if settings.undo_stretch is None and undoes_stretch(settings, psf):
+        settings = replace(settings, undo_stretch=True)
+    settings = replace(settings, method="sgp", parameters={}, stop="iterations")
     settings = replace(settings, boundary=None, extension=False)
     return Job(frame, replace(recipe, settings=settings), psf=psf).surveys()
 

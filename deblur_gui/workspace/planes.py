@@ -26,10 +26,10 @@ from solvers.arrays import Array, Field, Region, Shape, whole
 from solvers.errors import InputError
 from solvers.notes import Note, Notes
 from solvers.pipeline.inputs import noise_of
-from solvers.pipeline.source import Camera, Plane, grouped
+from solvers.survey.source import Camera, Plane, grouped
 
 if TYPE_CHECKING:
-    from solvers.run.survey import Survey
+    from solvers.survey.survey import Survey
 
 
 class Planes:
@@ -72,8 +72,8 @@ class Planes:
     def learn_colours(self, survey: Survey, region: Region) -> None:
         """Needed before a luminance is assembled. `region` is the place of these planes."""
         if self._luminance_only and self._colouring is None:
-            character, channels = survey.character, self._linear(self.frame.pixels)
-            self._colouring = Colouring.of(channels, character.fwhm, character.sigma)
+            channels = self._linear(self.frame.pixels)
+            self._colouring = Colouring.of(channels, survey.psf_fwhm, survey.sky_sigma)
             if self._recipe.settings.subtract_background:
                 self._missing_sky = survey.sky_model.over(region)
 

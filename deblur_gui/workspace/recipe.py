@@ -22,7 +22,7 @@ from solvers.psf.resolved import AUTO, BLIND, STARS, rectangle
 from solvers.settings import Settings
 
 FORMAT = "deblur-recipe"
-VERSION = 2  # each version only adds entries, so an older recipe needs no migration
+VERSION = 2
 BEAM = "beam"
 COMPANIONS = ("mask", "weights", "prior")  # the entries that name an image of the frame's size
 _LARGEST_FILE = 1 << 20
@@ -137,8 +137,7 @@ class Recipe:
     @classmethod
     def from_dict(cls, stored: Any) -> "Recipe":
         """Read what `to_dict` gave. Whatever is left out or null takes its default."""
-        if isinstance(stored, Mapping):
-            _check_version(stored)
+        version = _version_of(stored) if isinstance(stored, Mapping) else VERSION
         values = _section(stored, cls, "The recipe", also=("format", "version"))
         settings = _section(values.pop("settings", {}), Settings, "The recipe's 'settings'")
         if not isinstance(method := settings.get("method", "auto"), str):
@@ -150,6 +149,8 @@ class Recipe:
         psf = {"source": psf} if isinstance(psf, str) else psf
         psf = PsfRecipe(**_section(psf, PsfRecipe, "The recipe's 'psf'"))
         settings.setdefault("target_fwhm", psf.default_target)
+        if version == 1:  # its release took every frame as it was
+            settings.setdefault("undo_stretch", False)
         return cls(Settings(**settings), psf, **values)
 
 
@@ -206,7 +207,7 @@ def _is_file_name(value: Any) -> bool:
     return isinstance(value, str | os.PathLike) and "\0" not in os.fspath(value)
 
 
-def _check_version(stored: Mapping[str, Any]) -> None:
+def _version_of(stored: Mapping[str, Any]) -> int:
     if stored.get("format", FORMAT) != FORMAT:
         raise InputError(f"This is not a recipe: its 'format' is not {FORMAT!r}.")
     version = Parameter("version", int, VERSION, "", low=1).convert(stored.get("version", VERSION))
@@ -215,6 +216,7 @@ def _check_version(stored: Mapping[str, Any]) -> None:
             f"The recipe has version {version}, and this program reads up to {VERSION}: "
             "update deblur-gui."
         )
+    return int(version)
 
 
 def _convert_declared(instance: Any) -> None:

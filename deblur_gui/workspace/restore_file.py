@@ -26,7 +26,7 @@ _USUAL_STAR_PSF = (63, 63)
 
 def checked(recipe: Recipe) -> Recipe:
     """Refuse, before any image is read, a recipe that can work on none."""
-    from solvers.catalogue import objection
+    from solvers.registry import objection
 
     if reason := objection(recipe.settings):
         raise InputError(reason)

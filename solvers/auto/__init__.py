@@ -1,1 +1,1 @@
-"""The default method."""
+"""The default method: one model for skies, and one for surfaces."""

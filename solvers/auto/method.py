@@ -4,16 +4,26 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from solvers.arrays import Array
-from solvers.auto import sky_refinement, surface, surface_refinement
+from solvers.auto import multiscale
+from solvers.auto.sky import calibration as sky_calibration
+from solvers.auto.sky import fit as sky
+from solvers.auto.sky import refinement as sky_refinement
+from solvers.auto.sky.model import SkyModel
+from solvers.auto.sky.picture import SkyPicture
+from solvers.auto.surface import calibration as surface_calibration
+from solvers.auto.surface import fit as surface
+from solvers.auto.surface import refinement as surface_refinement
+from solvers.auto.surface.calibration import SurfaceCalibration
+from solvers.blur.psf import Psf
 from solvers.blur.smoothing import through_target
-from solvers.methods import multiscale
-from solvers.methods.contract import Iterate, Look, Reach, Render
-from solvers.methods.shared.sky_model import SkyModel, SkyPicture
+from solvers.methods.contract import Iterate, Preparation, Reach, Render
 from solvers.notes import Note, Notes
 from solvers.parameters import parameter
-from solvers.problem.problem import Character, Problem
+from solvers.problem.problem import Problem
+from solvers.settings import Settings
+from solvers.survey.survey import Survey
 
-_STAGE_ONE = multiscale.Parameters()
+_STAGE_ONE = sky.Parameters()
 _WIDEST_TARGET = 1.25  # PSF widths, which for an undersampled PSF are known no better
 _NETWORK_REACH = 36  # pixels, within which nearly all of its influence lies
 
@@ -22,62 +32,65 @@ _NETWORK_REACH = 36  # pixels, within which nearly all of its influence lies
 class Parameters:
     refine: bool = parameter(True, "Let a small neural network mend the fine texture.")
     smooth_noise: bool = parameter(True, "Off is the same as a denoise of 0.", advanced=True)
-    correct_psf: bool = parameter(True, multiscale.CORRECT_PSF_HELP, advanced=True)
+    correct_psf: bool = parameter(True, sky.CORRECT_PSF_HELP, advanced=True)
+
+
+def prepare(frame: Preparation, parameters: Parameters) -> tuple[Psf, Survey]:
+    model = sky_calibration if frame.survey.is_sky else surface_calibration
+    return model.prepare(frame, parameters)  # type: ignore[no-any-return]
 
 
 def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
-    if problem.character.sky:
-        return multiscale.iterate(problem, _STAGE_ONE)
-    return surface.iterate(problem)
+    return sky.iterate(problem, _STAGE_ONE) if problem.is_sky else surface.iterate(problem)
 
 
-def count(parameters: Parameters, character: Character, target: float) -> int:
-    if character.sky:
-        return multiscale.count(_STAGE_ONE, character, target)
-    return character.smoothness.steps
+def count(parameters: Parameters, survey: Survey, target: float) -> int:
+    if isinstance(survey.calibration, SurfaceCalibration):
+        return survey.calibration.steps
+    return sky.count(_STAGE_ONE, survey, target)
 
 
-def reach(parameters: Parameters, character: Character, count: int) -> Reach:
-    refining = parameters.refine * _NETWORK_REACH / character.fwhm
-    if character.sky:
-        fit = multiscale.reach(_STAGE_ONE, character, count)
-        return fit._replace(psf_widths=max(fit.psf_widths, 8 + refining))
-    return Reach(min(count**2 / 4, 10 / character.smoothness.weight), 4 + refining, local=True)
+def reach(parameters: Parameters, survey: Survey, count: int) -> Reach:
+    refining = parameters.refine * _NETWORK_REACH / survey.psf_fwhm
+    if isinstance(survey.calibration, SurfaceCalibration):
+        return Reach(min(count**2 / 4, 10 / survey.calibration.weight), 4 + refining, local=True)
+    fit = sky.reach(_STAGE_ONE, survey, count)
+    return fit._replace(psf_widths=max(fit.psf_widths, 8 + refining))
 
 
-def render(problem: Problem, parameters: Parameters, look: Look) -> Render:
-    look = look if parameters.smooth_noise else look._replace(denoise=0.0)
-    refine = parameters.refine and not _reason_to_skip(problem.character, look)
+def render(problem: Problem, parameters: Parameters, settings: Settings) -> Render:
+    target, denoise = float(settings.target_fwhm), settings.denoise * parameters.smooth_noise
+    refine = parameters.refine and not _reason_to_skip(problem, target)
 
     def picture_of_surface(iterate: Iterate) -> Array:
         scene, residual = surface.scene_and_residual(problem, iterate)
         if refine:
-            scene = surface_refinement.refined(problem, scene, residual, look.target_fwhm)
+            scene = surface_refinement.refined(problem, scene, residual, target)
         scene = surface.without_moats(problem, surface.without_mottle(problem, scene))
-        return through_target(scene, look.target_fwhm) + (1 - look.denoise) * residual
+        return through_target(scene, target) + (1 - denoise) * residual
 
-    if not problem.character.sky:
+    if not problem.is_sky:
         return picture_of_surface
-    sky = SkyModel(problem, _STAGE_ONE.psf_error)
+    model = SkyModel(problem, _STAGE_ONE.psf_error)
 
     def picture_of_sky(iterate: Iterate) -> Array:
-        fit = SkyPicture(sky, iterate, look.target_fwhm)
+        fit = SkyPicture(model, iterate, target)
         if refine:
             sky_refinement.refine(fit)
-        return fit.with_grain(look.denoise)
+        return fit.with_grain(denoise)
 
     return picture_of_sky
 
 
-def explain(parameters: Parameters, character: Character, look: Look) -> Notes:
+def explain(parameters: Parameters, survey: Survey, target: float) -> Notes:
     fit = Note(
         "Auto took the frame as a sky, and fitted stars and diffuse light at every scale."
-        if character.sky
+        if survey.is_sky
         else "Auto took the frame as a surface, and restored it with its edges kept."
     )
     if not parameters.refine:
         return (fit,)
-    if reason := _reason_to_skip(character, look):
+    if reason := _reason_to_skip(survey, target):
         return fit, Note(f"The refining network was skipped: {reason}.")
     return fit, Note(
         "A neural network, trained only on generated scenes, refined the fine texture; "
@@ -85,10 +98,10 @@ def explain(parameters: Parameters, character: Character, look: Look) -> Notes:
     )
 
 
-def _reason_to_skip(character: Character, look: Look) -> str | None:
-    if character.sky and look.target_fwhm > _WIDEST_TARGET * character.fwhm:
+def _reason_to_skip(frame: Problem | Survey, target: float) -> str | None:
+    if frame.is_sky and target > _WIDEST_TARGET * frame.psf_fwhm:
         return "the target is wider than the PSF"
-    return character.unfamiliar_psf
+    return getattr(frame.calibration, "unfamiliar", None)
 
 
 METHOD = replace(
@@ -103,7 +116,7 @@ METHOD = replace(
     count=count,
     reach=reach,
     explain=explain,
-    models_surfaces=True,
+    prepare=prepare,
     render=render,
     quick_parameters={"refine": False},
 )

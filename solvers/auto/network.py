@@ -8,13 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Array, Region, Shape, area, relative_to, whole
+from solvers.arrays import Array, Field, Region, Shape, area, relative_to, whole
+from solvers.compute.jit import ONE, at, pixelwise
 from solvers.compute.memory import give_back_freed_memory
 from solvers.compute.threads import spread
 
 _REACH = 32  # pixels to each side, beyond which the input hardly moves a value of the output
 _LEAST_BLOCK, _MOST_BLOCK = 256, 512  # larger ones repeat less work, and take more memory
 _STRIDE = 4  # of the coarsest level, whose grid is counted from the frame's corner
+_QUARTER = np.float32(0.25)
+
+
+@pixelwise
+def compress(out: Array, values: Array, less: Field, unit: Array) -> None:
+    """Like asinh((values − less)/unit), but of roots, which vectorise: it grows as the fourth."""
+    for i in range(out.size):
+        value = (values[i] - at(less, i)) / unit[i]
+        root = np.sqrt(np.sqrt(ONE + _QUARTER * value * value))
+        out[i] = value / (root * np.sqrt(root))
 
 
 def correction_of(

@@ -101,7 +101,7 @@ def basis_for(blur: Blur) -> Basis:
         "periodic": FourierBasis,
         "antireflective": AntireflectiveBasis,
     }
-    return kinds.get(blur.boundary, CosineBasis)(blur.scene_shape)
+    return kinds.get(blur.boundary, CosineBasis)(blur.grid.shape)
 
 
 def mean_kernel(blur: Blur) -> Array:

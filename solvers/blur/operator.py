@@ -3,13 +3,15 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from solvers.arrays import Array, Shape
 from solvers.blur.convolution import Convolution
-from solvers.blur.extension import Extension, interior, with_margins
+from solvers.blur.extension import Extension, with_margins
+from solvers.blur.grid import Grid
 from solvers.blur.psf import Psf
 from solvers.blur.stencil import Stencil
 from solvers.blur.varying import VaryingConvolution
@@ -53,8 +55,21 @@ class Meter:
             self.checkpoint, self.applications = checkpoint, applications
 
 
+class Operator(Protocol):
+    """A linear map from a scene to a frame. Both directions tick the meter."""
+
+    frame_shape: Shape
+    grid: Grid
+    boundary: str
+    dtype: np.dtype
+    meter: Meter
+
+    def forward(self, scene: Array, out: Array | None = None) -> Array: ...
+    def adjoint(self, frame: Array, out: Array | None = None) -> Array: ...
+
+
 class Blur:
-    """With the free boundary the scene is larger than the frame by the kernel's reach.
+    """The `Operator` of a convolution. With the free boundary its scene has margins.
 
     An instance reuses its buffers, so it serves one run at a time. The kernel may have negative
     values and any sum; a 4-D kernel is a grid that varies over the field.
@@ -76,7 +91,8 @@ class Blur:
         rows, columns = kernel.shape[-2:]
         self.margins = ((rows - 1 - center[0], center[0]), (columns - 1 - center[1], center[1]))
         padded_shape = with_margins(frame_shape, self.margins)
-        self.scene_shape = padded_shape if boundary == "free" else frame_shape
+        beyond = self.margins if boundary == "free" else ((0, 0), (0, 0))
+        self.grid = Grid(frame_shape, self.dtype, beyond)
         self._check_fit()
 
         self._extension: Extension | None = None
@@ -105,7 +121,7 @@ class Blur:
 
     def forward(self, scene: Array, out: Array | None = None) -> Array:
         self.meter.tick()
-        scene = self._checked(scene, self.scene_shape)
+        scene = self._checked(scene, self.grid.shape)
         out = np.empty(self.frame_shape, self.dtype) if out is None else out
         self._core.forward(self._extension.extend(scene) if self._extension else scene, out)
         return out
@@ -113,7 +129,7 @@ class Blur:
     def adjoint(self, frame: Array, out: Array | None = None) -> Array:
         self.meter.tick()
         frame = self._checked(frame, self.frame_shape)
-        out = np.empty(self.scene_shape, self.dtype) if out is None else out
+        out = np.empty(self.grid.shape, self.dtype) if out is None else out
         if self._extension:
             self._core.adjoint(frame, self._extension.padded)
             self._extension.fold(out)
@@ -130,15 +146,6 @@ class Blur:
         """Another blur on the same frame, boundary and meter."""
         center = self.center if center is None else center
         return Blur(kernel, center, self.frame_shape, self.boundary, self.dtype, self.meter)
-
-    def crop(self, scene: Array) -> Array:
-        """A view of the part of the scene that lies in the frame."""
-        return scene[interior(self.frame_shape, self.margins)] if self.boundary == "free" else scene
-
-    def embed(self, frame: Array) -> Array:
-        """A new scene from an image of the frame's size, its edges repeated into any margin."""
-        margins = self.margins if self.boundary == "free" else 0
-        return np.pad(np.ascontiguousarray(frame, self.dtype), margins, mode="edge")
 
 
 def make_blur(

@@ -50,17 +50,17 @@ def _after_reblurring(blur: Blur, precondition: Reblur) -> Reblur:
         # The true adjoint piles light up at the edges, and D would amplify that.
         flipped_center = (blur.margins[0][0], blur.margins[1][0])
         reblur = blur.with_kernel(blur.kernel[::-1, ::-1], flipped_center).forward
-    between = np.empty(blur.scene_shape, blur.dtype)
+    between = np.empty(blur.grid.shape, blur.dtype)
     return lambda frame, out: precondition(reblur(frame, between), out)
 
 
 def _designed(blur: Blur, eigenvalues_from: Callable[[Array], Array]) -> Blur:
     """A blur of the scene, whose eigenvalues are a function of those of the periodic PSF."""
     kernel = mean_kernel(blur)
-    axes = zip(blur.scene_shape, kernel.shape, strict=True)
+    axes = zip(blur.grid.shape, kernel.shape, strict=True)
     rows, columns = (min(length, max(4 * reach, _LEAST_DESIGN_SIDE)) for length, reach in axes)
     spectrum = eigenvalues_from(FourierBasis((rows, columns)).eigenvalues(kernel, blur.center))
     designed = np.fft.fftshift(fft.inverse(spectrum.astype(complex), columns))
     boundary = "periodic" if blur.boundary == "free" else blur.boundary
     center = (rows // 2, columns // 2)
-    return Blur(designed, center, blur.scene_shape, boundary, blur.dtype, blur.meter)
+    return Blur(designed, center, blur.grid.shape, boundary, blur.dtype, blur.meter)

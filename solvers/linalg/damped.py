@@ -26,7 +26,7 @@ class DampedLeastSquares:
         self._pair = self._differences.new_pair() if self._differences else None
         self._frame = np.empty(blur.frame_shape, blur.dtype)
         symmetric = self._direct or blur.boundary == "periodic"
-        self._basis = basis_for(blur) if symmetric else CosineBasis(blur.scene_shape)
+        self._basis = basis_for(blur) if symmetric else CosineBasis(blur.grid.shape)
 
         kernel = mean_kernel(blur)
         gains = roughness(self._basis.angles, order)

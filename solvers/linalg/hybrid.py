@@ -100,7 +100,7 @@ class Hybrid:
         for k in range(limit if size > 0 else 0):
             multiply(left, 1 / beta)
             if k == len(self._basis):
-                self._basis.append(np.empty(blur.scene_shape, blur.dtype))
+                self._basis.append(np.empty(blur.grid.shape, blur.dtype))
             right = blur.adjoint(np.multiply(left, self._root, out=frame), self._basis[k])
             if k:
                 add_scaled(right, -beta, self._basis[k - 1])

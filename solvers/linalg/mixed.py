@@ -44,7 +44,7 @@ class MixedSystem:
     def _preconditioner(self, of_data: Field, of_differences: Array, of_bounds: Field) -> Operator:
         if self._kind == "none":
             return lambda vector, out: np.positive(vector, out=out)
-        rows, columns = self._blur.scene_shape
+        rows, columns = self._blur.grid.shape
         # A signal spends the same number of entries on its one axis.
         reach = self.reach * (2 * self.reach + 2 if 1 in (rows, columns) else 1)
         band = Band((rows, columns), min(reach, rows - 1), min(reach, columns - 1))

@@ -23,7 +23,7 @@ class NewtonSolver:
         self._squared = blur.with_kernel(blur.kernel**2)
         self._blurred = np.empty(blur.frame_shape, blur.dtype)
         self._direction, self._product, self._inverse_diagonal = (
-            np.zeros(blur.scene_shape, blur.dtype) for _ in range(3)
+            np.zeros(blur.grid.shape, blur.dtype) for _ in range(3)
         )
 
     def apply(self, curvature: Field, diagonal: Array, vector: Array, out: Array) -> float:

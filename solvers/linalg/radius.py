@@ -3,7 +3,7 @@
 import numpy as np
 
 from solvers.arrays import Field
-from solvers.blur.operator import Blur
+from solvers.blur.operator import Operator
 from solvers.blur.reblur import Reblur
 from solvers.kernels.vectors import multiply, norm
 
@@ -11,18 +11,18 @@ _POWER_ITERATIONS = 20
 _MARGIN = 1.05  # the power method comes from below
 
 
-def squared_norm(blur: Blur, weights: Field) -> float:
+def squared_norm(blur: Operator, weights: Field) -> float:
     """‖√W A‖², or a little more."""
     if blur.boundary == "antireflective":
         return spectral_radius(blur, weights, blur.adjoint)
     # A matrix without negative entries has no eigenvalue above its largest row sum.
-    bound = float(blur.adjoint(weights * blur.forward(np.ones(blur.scene_shape, blur.dtype))).max())
+    bound = float(blur.adjoint(weights * blur.forward(np.ones(blur.grid.shape, blur.dtype))).max())
     return bound if bound <= _MARGIN else min(bound, spectral_radius(blur, weights, blur.adjoint))
 
 
-def spectral_radius(blur: Blur, weights: Field, reblur: Reblur) -> float:
+def spectral_radius(blur: Operator, weights: Field, reblur: Reblur) -> float:
     # Trouble sits at edges and corners, where a random vector alone would have little weight.
-    vector = np.random.default_rng(0).random(blur.scene_shape, np.float32).astype(blur.dtype)
+    vector = np.random.default_rng(0).random(blur.grid.shape, np.float32).astype(blur.dtype)
     vector[[0, -1]] *= vector.shape[0] ** 0.5
     vector[:, [0, -1]] *= vector.shape[1] ** 0.5
     frame, size = np.empty(blur.frame_shape, blur.dtype), norm(vector)

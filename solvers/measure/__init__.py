@@ -1,1 +1,1 @@
-"""Measurements of a frame: sky, noise, stars, profiles and quality."""
+"""Measurements of a frame that need no stars: noise, defects, the sky, profiles and quality."""

@@ -39,7 +39,7 @@ class Fitted(NamedTuple):
     fwhm: float
 
 
-class Course(NamedTuple):
+class Convergence(NamedTuple):
     """How the run came to this iterate."""
 
     discrepancies: Sequence[float]  # reduced χ², from the start
@@ -72,21 +72,23 @@ class Verdict:
     advice: int | None = None  # the iteration to go on, or back, to
 
 
-def verdict(planes: Sequence[Fitted], course: Course) -> Verdict:
+def verdict(planes: Sequence[Fitted], convergence: Convergence) -> Verdict:
     figures = [each for each in map(_excess_and_share, planes) if each is not None]
     if not figures:
         return Verdict(Kind.UNKNOWN, "No verdict", "Too few pixels were fitted.")
     excess, share_left = np.mean(figures, axis=0)
-    iteration, fall = course.iteration, course.fall
-    if course.planned is not None:
-        if iteration <= _TOO_FEW * course.planned:
-            return _unfinished("The fit ended well short of its planned count.", course.planned)
-    elif not course.own_stop:
+    iteration, fall = convergence.iteration, convergence.fall
+    if convergence.planned is not None:
+        if iteration <= _TOO_FEW * convergence.planned:
+            return _unfinished(
+                "The fit ended well short of its planned count.", convergence.planned
+            )
+    elif not convergence.own_stop:
         if excess > _STRUCTURED and fall > _GAINING:
             return _unfinished("Detail is left, and the fit was still gaining.", 2 * iteration)
         absorbed = excess < _ABSORBED and fall < _SLOWING
         stalled = excess < _AT_THE_NOISE and fall < _STALLED and share_left < _BARELY_BEGUN
-        if (absorbed or stalled) and not course.penalised and iteration > 1:
+        if (absorbed or stalled) and not convergence.penalised and iteration > 1:
             explanation = "The later iterations fitted little but noise, which shows as speckle."
             return Verdict(Kind.OVERFITTED, "Gone too far", explanation, iteration // 2)
     if excess <= _STRUCTURED:

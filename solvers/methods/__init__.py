@@ -1,1 +1,1 @@
-"""One method a file, and the catalogue that lists them."""
+"""One method a file. `solvers.registry` lists them."""

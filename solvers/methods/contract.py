@@ -12,11 +12,15 @@ from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from solvers.arrays import Array
-from solvers.settings import BOUNDARIES
+from solvers.settings import BOUNDARIES, Settings
 
 if TYPE_CHECKING:
+    from solvers.blur.psf import Psf
     from solvers.notes import Notes
-    from solvers.problem.problem import Character, Fit, Problem
+    from solvers.problem.problem import Fit, Problem
+    from solvers.survey.observation import Observation, Pixels
+    from solvers.survey.source import LazyImage
+    from solvers.survey.survey import Survey
 
 # Anti-reflective matrices have negative entries, which logarithms and ratios cannot take.
 POSITIVE_BOUNDARIES = ("free", "periodic", "zero", "reflective")
@@ -50,11 +54,16 @@ class Iterate:
         )
 
 
-class Look(NamedTuple):
-    """What the user asks of the picture, whatever the fit."""
+class Preparation(NamedTuple):
+    """A whole plane, on which a method can measure what all its tiles must share."""
 
-    target_fwhm: float
-    denoise: float
+    image: LazyImage
+    psf: Psf
+    survey: Survey
+    settings: Settings
+    psf_from_stars: bool  # of this frame, and not given
+    checkpoint: Callable[[], None]
+    sample_problem: Callable[[Psf, Survey], Problem]  # on a window that has much detail
 
 
 # Makes a new picture of the object in the frame, in the problem's units.
@@ -77,7 +86,7 @@ class Reach(NamedTuple):
     local: bool = False  # no step depends on the whole image, so tiles take those of the frame
 
 
-def accelerated_reach(parameters: Any, character: Character, count: int) -> Reach:
+def accelerated_reach(parameters: Any, survey: Survey, count: int) -> Reach:
     return Reach(max(count, count**2 / 4))
 
 
@@ -121,19 +130,20 @@ class Method:
     more_arrays: Callable[[Any], int] = lambda parameters: 0
     nonnegative: Callable[[Any], bool] = always
     default_stop: Callable[[Any], DefaultStop] = lambda parameters: DefaultStop.REFERENCE
-    count: Callable[[Any, Character, float], int] = lambda parameters, character, target: 1
-    reach: Callable[[Any, Character, int], Reach] = accelerated_reach  # after so many iterations
-    # Sentences on a run, from its parameters and what is known of the frame.
-    explain: Callable[[Any, Character, Look], Notes] = lambda *_: ()
+    count: Callable[[Any, Survey, float], int] = lambda parameters, survey, target: 1
+    reach: Callable[[Any, Survey, int], Reach] = accelerated_reach  # after so many iterations
+    # Sentences on a run, from its parameters, the survey and the target's width.
+    explain: Callable[[Any, Survey, float], Notes] = lambda *_: ()
     tile_side: int | None = None  # frames much larger are restored in tiles, to save memory
     long_steps: bool = False  # they have inner loops, which a cancel must not wait for
     # The power of the data's unit that the objective has; None for that of the data term.
     objective_degree: Callable[[Any], int | None] = lambda parameters: None
-    # It needs the PSF's error in the problem's character, and has a parameter `correct_psf`.
-    calibrated: bool = False
-    models_surfaces: bool = False  # for which it needs their smoothness instead
+    # The PSF to restore with, and the survey with the method's own calibration.
+    prepare: Callable[[Preparation, Any], tuple[Psf, Survey]] = lambda it, _: (it.psf, it.survey)
     # None: the picture is the iterate, seen through the target.
-    render: Callable[[Problem, Any, Look], Render] | None = None
+    render: Callable[[Problem, Any, Settings], Render] | None = None
+    # Changes in place what `render` has made of each plane, given the pixels that no data see.
+    finish: Callable[[list[Array], list[Observation], list[Pixels]], None] = lambda *_: None
     # For a live display, these leave out of `render` what takes as long as many iterations.
     quick_parameters: Mapping[str, Any] = field(default_factory=dict)
     # The reason why these parameters, boundary and noise model (None: unknown) do not go together.

@@ -34,7 +34,7 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
     x = start.copy()
     yield Iterate(x)
     most = parameters.weight or _MOST_DAMPING * math.sqrt(Spectrum(problem).best_weight(0))
-    solver = Hybrid(problem.blur, problem.weights, problem.fitted_pixels, most)
+    solver = Hybrid(problem.convolution, problem.weights, problem.fitted_pixels, most)
     residual = problem.signal() - problem.blur.forward(start)
     for _ in solver.steps(residual, parameters.basis, parameters.weight):
         x[...] = start

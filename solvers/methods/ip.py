@@ -57,7 +57,7 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
 
 
 def _pixelwise(problem: Problem, penalty: Penalty) -> Iterator[Iterate]:
-    blur, derivative, x = problem.blur, problem.new_frame(), _warmed_up(problem)
+    blur, derivative, x = problem.convolution, problem.new_frame(), _warmed_up(problem)
     blurred = blur.forward(x)
     fit = problem.fit(blurred, derivative)
     objective = fit.misfit + penalty.value(x)
@@ -67,9 +67,9 @@ def _pixelwise(problem: Problem, penalty: Penalty) -> Iterator[Iterate]:
     share = np.ones_like(x) / problem.inverse_coverage
     newton = NewtonSolver(blur, movable=None if penalty.degree else share > 2 * LEAST_COVERAGE)
     gradient = penalty.add_gradient(x, blur.adjoint(derivative))
-    centring, least_kept, tolerance = _FOR_STARS if problem.character.sky else _USUAL
+    centring, least_kept, tolerance = _FOR_STARS if problem.is_sky else _USUAL
     # Without a penalty the stop regularises, and it needs iterates that lie close together.
-    gentle, work = not (penalty.degree or problem.character.sky), 0
+    gentle, work = not (penalty.degree or problem.is_sky), 0
     total_share = dot(share, 1.0)
     dual = share * (dot(x, np.abs(gradient)) / total_share + LEAST_VALUE) / x
     while True:

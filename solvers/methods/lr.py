@@ -16,7 +16,8 @@ from solvers.methods.shared import reblurring
 from solvers.methods.shared.penalised import Penalised, default_stop, has_penalty, make_penalty
 from solvers.methods.shared.projection import BACKTRACK, MOST_BACKTRACKS, SUFFICIENT_DECREASE
 from solvers.methods.shared.steps import LucyRichardsonStep
-from solvers.problem.problem import LEAST_VALUE, Character, Problem
+from solvers.problem.problem import LEAST_VALUE, Problem
+from solvers.survey.survey import Survey
 
 _LEAST_KEPT = 1e-3  # of a pixel in one step: the entropy has no gradient at zero
 
@@ -58,9 +59,9 @@ def _penalised(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
         x, trial, objective = trial, x, reached
 
 
-def reach(parameters: Parameters, character: Character, count: int) -> Reach:
+def reach(parameters: Parameters, survey: Survey, count: int) -> Reach:
     plain = parameters == Parameters()
-    steps = count if plain else accelerated_reach(parameters, character, count).plain_steps
+    steps = count if plain else accelerated_reach(parameters, survey, count).plain_steps
     return Reach(steps, local=parameters.acceleration != "biggs")
 
 

@@ -28,7 +28,7 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
     weight, chosen = settle_weight(
         problem, parameters.weight, 0, lambda: Spectrum(problem).gcv_weight(parameters.order)
     )
-    solver = DampedLeastSquares(problem.blur, problem.weights, weight, parameters.order)
+    solver = DampedLeastSquares(problem.convolution, problem.weights, weight, parameters.order)
     x, blurred, derivative = smooth_start(problem), problem.new_frame(), problem.new_frame()
 
     def report() -> Iterate:

@@ -1,1 +1,1 @@
-"""The one path from arrays to a result: a plan, and one loop over planes and tiles."""
+"""A whole frame: its plan, and the loop over its planes and tiles."""

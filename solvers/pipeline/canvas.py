@@ -1,46 +1,41 @@
 """Joining a group's tiles in memory."""
 
+from collections import defaultdict
 from dataclasses import replace
-from itertools import chain, repeat
+from functools import partial
+from itertools import repeat
 
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.measure.star_errors import StarErrors
 from solvers.pipeline.layout import Tile
 from solvers.pipeline.plan import Plan
 from solvers.pipeline.tile import Patch
 from solvers.run.result import GroupResult
+from solvers.stars.errors import StarErrors
 
 
 class Canvas:
-    def __init__(self, plan: Plan, group: int, residuals: bool, sharpest: int) -> None:
-        """`sharpest` is the number of such pictures that a plane has."""
+    def __init__(self, plan: Plan, group: int) -> None:
         self._source, members = plan.source, plan.source.groups[group]
         dtype = np.float64 if plan.settings.precision == "double" else np.float32
-        self._images = {at: np.zeros(plan.source.shape, dtype) for at in members}
-        self._residuals = {
-            at: np.zeros(plan.source.shape, np.float32) for at in members if residuals
-        }
-        self._sharpest = {at: np.zeros((sharpest, *plan.source.shape), dtype) for at in members}
-        self._sigmas = {
-            at: np.zeros(plan.source.shape, dtype) for at in members if plan.settings.uncertainty
-        }
+        new = partial(np.zeros, plan.source.shape)
+        self._images = {at: new(dtype) for at in members}
+        self._residuals: dict[int, Array] = defaultdict(partial(new, np.float32))
+        self._sigmas = {at: new(dtype) for at in members if plan.settings.uncertainty}
         self._stars: dict[int, list[StarErrors]] = {at: [] for at in members}
+        self._blank: dict[int, list[Tile]] = {at: [] for at in members}
 
     def add(self, plane: int, tile: Tile, patch: Patch) -> None:
         weights = tile.weights()
         self._images[plane][tile.kept] += patch.image * weights
-        if self._residuals and patch.residual is not None:
+        if patch.history is None:
+            self._blank[plane].append(tile)
+        if patch.residual is not None:
             self._residuals[plane][tile.kept] += patch.residual * weights
         if patch.uncertainty is not None:
             self._sigmas[plane][tile.kept] += patch.uncertainty * weights
         self._stars[plane] += filter(None, [patch.star_errors])
-        # A blank tile looks the same at any sharpness.
-        for joined, own in zip(
-            self._sharpest[plane], chain(patch.sharpest, repeat(patch.image)), strict=False
-        ):
-            joined[tile.kept] += own * weights
 
     def images(self, left: list[Tile], quick: bool) -> list[Array]:
         """Copies, with the input in the place of the tiles that are left."""
@@ -51,22 +46,19 @@ class Canvas:
         return list(copies.values())
 
     def residuals(self, left: list[Tile]) -> list[Array]:
-        copies = [residual.copy() for residual in self._residuals.values()]
-        for residual in copies:
-            for tile in left:
+        """Copies, with NaN where nothing has been fitted."""
+        copies = {at: self._residuals[at].copy() for at in self._images}
+        for at, residual in copies.items():
+            for tile in (*left, *self._blank[at]):
                 residual[tile.kept] = np.nan
-        return copies
+        return list(copies.values())
 
     def filled_in(self, result: GroupResult) -> GroupResult:
+        residuals = self.residuals([]) if self._residuals else repeat(None)
+        joined = zip(result.planes, self._images.items(), residuals, strict=False)
         planes = (
-            replace(
-                each,
-                image=image,
-                residual=self._residuals.get(at),
-                uncertainty=self._sigmas.get(at),
-            )
-            for each, (at, image) in zip(result.planes, self._images.items(), strict=True)
+            replace(each, image=image, residual=residual, uncertainty=self._sigmas.get(at))
+            for each, (at, image), residual in joined
         )
-        sharpest = tuple(tuple(each) for each in self._sharpest.values() if len(each))
         stars = tuple(StarErrors.joined(each) if each else None for each in self._stars.values())
-        return replace(result, planes=tuple(planes), sharpest=sharpest, star_errors=stars)
+        return replace(result, planes=tuple(planes), star_errors=stars)

@@ -5,10 +5,10 @@ import math
 from dataclasses import dataclass, replace
 
 from solvers.arrays import Shape, area
-from solvers.catalogue import boundary_of, find, parameters_of
 from solvers.compute.memory import free_memory
 from solvers.errors import InputError
 from solvers.pipeline.layout import Tile, lay_out, least_side
+from solvers.registry import boundary_of, find, parameters_of
 from solvers.run.setup import working_type
 from solvers.settings import Settings
 from solvers.units import format_size
@@ -20,13 +20,32 @@ _MOST_AT_ONCE = 0.25  # of the frame, so that many cores do not undo what tiles 
 
 
 @dataclass(frozen=True)
-class Room:
-    """The memory of a restoration in tiles, in bytes."""
+class MemoryBudget:
+    """In bytes. From this, the plan decides whether to restore in tiles, and how large they are."""
 
-    for_tiles: int
-    allowed: int | None  # in all; None to take the smallest tiles even if they do not fit
+    limit: float = math.inf
+    reserved: int = 0  # of the limit, for what lies beside the tiles
+    allowed: int | None = None  # to name in a refusal; None takes the smallest tiles regardless
+    on_disk: bool = False  # the frame is never in memory as a whole
+    whole_if_it_fits: bool = False  # even where tiles would be quicker
     largest_side: int = 4096  # beyond it the overlap is cheap already
     planes_read: int = 1  # for one that is restored: a luminance is made of three
+
+    @property
+    def for_tiles(self) -> int:
+        return int(self.limit) - self.reserved
+
+
+def budget_for_tiles(
+    budget: MemoryBudget, shape: Shape, psf_shape: Shape, settings: Settings, planes: int
+) -> MemoryBudget | None:
+    """None if the frame is to be restored whole."""
+    side = find(settings.method).tile_side
+    if budget.on_disk or planes * memory_needed(shape, psf_shape, settings) > budget.limit:
+        return replace(budget, largest_side=min(budget.largest_side, side or budget.largest_side))
+    if side and math.prod(shape) > 2 * side**2 and not budget.whole_if_it_fits:
+        return MemoryBudget(free_memory(), largest_side=side)
+    return None
 
 
 def memory_needed(shape: Shape, psf_shape: Shape, settings: Settings) -> int:
@@ -47,16 +66,21 @@ def memory_needed(shape: Shape, psf_shape: Shape, settings: Settings) -> int:
 
 def check_memory(shape: Shape, psf_shape: Shape, settings: Settings, planes: int) -> None:
     needed = planes * memory_needed(shape, psf_shape, settings)
-    room = free_memory()
-    if needed > room:
+    free = free_memory()
+    if needed > free:
         raise InputError(
             f"Restoring {shape[1]} × {shape[0]} pixels by {find(settings.method).title} needs "
-            f"{needed / 1e9:.3g} GB of memory, and {room / 1e9:.3g} GB is available."
+            f"{needed / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB is available."
         )
 
 
 def largest_tiles(
-    room: Room, shape: Shape, psf_shape: Shape, settings: Settings, planes: int, overlap: Shape
+    budget: MemoryBudget,
+    shape: Shape,
+    psf_shape: Shape,
+    settings: Settings,
+    planes: int,
+    overlap: Shape,
 ) -> list[Tile]:
     """For this many planes at once."""
     wraps = boundary_of(settings) == "periodic"
@@ -69,31 +93,31 @@ def largest_tiles(
         return rows, columns
 
     def needed(side: int) -> int:
-        return _bytes_of_tile(room, shape_of(side), psf_shape, settings, planes)
+        return _bytes_of_tile(budget, shape_of(side), psf_shape, settings, planes)
 
-    side = bisect.bisect_right(range(1, room.largest_side + 1), room.for_tiles, key=needed)
-    if side == 0 and room.allowed is not None:
-        least = format_size(1.01 * (room.allowed - room.for_tiles + needed(1)))
+    side = bisect.bisect_right(range(1, budget.largest_side + 1), budget.for_tiles, key=needed)
+    if side == 0 and budget.allowed is not None:
+        least = format_size(1.01 * (budget.allowed - budget.for_tiles + needed(1)))
         raise InputError(
             f"Even in tiles, this image needs {least} of memory with this PSF and method, "
-            f"and {format_size(room.allowed)} is allowed."
+            f"and {format_size(budget.allowed)} is allowed."
         )
     return lay_out(shape, shape_of(side), overlap, wraps)
 
 
 def tiles_that_fit(
-    room: Room, tiles: list[Tile], psf_shape: Shape, settings: Settings, planes: int
+    budget: MemoryBudget, tiles: list[Tile], psf_shape: Shape, settings: Settings, planes: int
 ) -> int:
     """How many may be restored at once."""
     largest = max(tiles, key=lambda tile: area(tile.read))
     share = _MOST_AT_ONCE * math.prod(largest.frame_shape) / area(largest.read)
-    needed = _bytes_of_tile(room, largest.shape, psf_shape, settings, planes)
-    return max(min(int(share), room.for_tiles // needed), 1)
+    needed = _bytes_of_tile(budget, largest.shape, psf_shape, settings, planes)
+    return max(min(int(share), budget.for_tiles // needed), 1)
 
 
 def _bytes_of_tile(
-    room: Room, shape: Shape, psf_shape: Shape, settings: Settings, planes: int
+    budget: MemoryBudget, shape: Shape, psf_shape: Shape, settings: Settings, planes: int
 ) -> int:
     solver = memory_needed(shape, psf_shape, replace(settings, stop="iterations"))
     own = TILE_BYTES_PER_PIXEL * math.prod(shape)
-    return max(planes, room.planes_read) * own + planes * solver
+    return max(planes, budget.planes_read) * own + planes * solver

@@ -11,13 +11,13 @@ from solvers.arrays import Array, Region, clipped, sample_region
 from solvers.blur.psf import Psf
 from solvers.errors import InputError
 from solvers.notes import Note, Notes, warning
-from solvers.pipeline.source import Plane
-from solvers.pipeline.stretched import stretch_of, undone
 from solvers.psf.resolved import BLIND, STARS, ResolvedPsf
 from solvers.psf.stars.measurement import StarPsf, psf_from_star, psf_from_stars
 from solvers.psf.stars.registration import offset_between, shifted
-from solvers.run.survey import survey_in_parts
 from solvers.settings import Settings
+from solvers.survey.source import Plane
+from solvers.survey.stretched import stretch_of, undone
+from solvers.survey.surveyor import Surveyor
 
 _GREEN = 1
 _LEAST_SHIFT = 0.03  # pixels
@@ -61,10 +61,7 @@ def _are_stars(found: ResolvedPsf, planes: Planes, choices: Choices) -> bool:
     at = _GREEN if choices.colour else min(choices.plane, len(planes) - 1)
     plane = planes[at].cut(sample_region(planes[at].image.shape))
     psf = found.for_plane(at)
-    survey = survey_in_parts(
-        plane.image, Psf(psf.central, psf.center), choices.settings, mask=plane.mask
-    )
-    return survey.character.sky
+    return Surveyor(plane.image, psf, choices.settings, mask=plane.mask).shows_a_sky()
 
 
 def _blind(planes: Planes, choices: Choices) -> ResolvedPsf:
@@ -95,7 +92,7 @@ def _blind(planes: Planes, choices: Choices) -> ResolvedPsf:
         tuple(notes),
         model=found.model,
         confidence=found.confidence,
-        error=found.error,
+        edge_error=found.error,
     )
 
 

@@ -21,14 +21,14 @@ from solvers.pipeline.inputs import (
     unpacked,
 )
 from solvers.pipeline.loop import Loop
-from solvers.pipeline.memory import Room, memory_needed
+from solvers.pipeline.memory import MemoryBudget
 from solvers.pipeline.plan import Plan
-from solvers.pipeline.progress import Progress
-from solvers.pipeline.source import Arrays, Plane
 from solvers.psf.resolved import AUTO, BLIND, STARS, ResolvedPsf, rectangle
 from solvers.run.history import History, joint_error
+from solvers.run.progress import Progress
 from solvers.run.result import SUMMED_OVER_PLANES, Result, StopReason
 from solvers.settings import Settings
+from solvers.survey.source import Arrays, Plane
 
 _THREADS = Parameter("threads", int, None, "", optional=True, low=1, high=4096)
 
@@ -125,21 +125,10 @@ def restore(
             found = _own_psf(of_the_frame, source, settings, psf_region)
     else:
         found = ResolvedPsf(tuple(as_psf(each, psf_center) for each in kernels))
-    psfs = [found.for_plane(index) for index in range(len(kernels))]
-    # A callback is promised every iterate, which tiles cannot give.
-    room = None if callback else _room_if_short(source, psfs[0], settings)
-    loop = Loop(
-        Plan(
-            source,
-            psfs,
-            settings,
-            psf_from_stars=found.from_stars,
-            psf_error=found.error,
-            room=room,
-            every_iterate=bool(callback) or truth is not None,
-            threads=threads,
-        )
-    )
+    # A callback is promised every iterate, and a truth its error, which tiles cannot give.
+    free, copies = free_memory(), 2 * sum(plane.image.nbytes for plane in source.planes)
+    budget = MemoryBudget(free, copies, free, whole_if_it_fits=truth is not None)
+    loop = Loop(Plan(source, found, settings, budget=None if callback else budget, threads=threads))
 
     def tell(now: Progress) -> object:
         def picture() -> Array:
@@ -205,13 +194,6 @@ def _checked(image: Any, mask: Any, weights: Any, truth: Any, prior: Any) -> Pla
         mask = unknown if mask is None else unknown | (mask != 0)
     truth, prior = alongside(truth, image, "truth"), alongside(prior, image, "prior")
     return Plane(image, mask, sigma_map, truth, prior)
-
-
-def _room_if_short(source: Arrays, psf: Psf, settings: Settings) -> Room | None:
-    free = free_memory()
-    if len(source.groups[0]) * memory_needed(source.shape, psf.shape, settings) <= free:
-        return None
-    return Room(free - 2 * sum(plane.image.nbytes for plane in source.planes), free)
 
 
 def _joined(loop: Loop, source: Arrays, axis: int) -> Result:

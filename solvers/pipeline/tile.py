@@ -8,24 +8,24 @@ import numpy as np
 
 from solvers.arrays import Array, Region, relative_to
 from solvers.blur.psf import Psf, psf_within
-from solvers.catalogue import boundary_of, with_free_edges
 from solvers.compute.threads import use_threads
 from solvers.errors import Cancelled
 from solvers.pipeline.layout import Tile
-from solvers.pipeline.progress import Callback
-from solvers.pipeline.restoration import Restoration
-from solvers.pipeline.source import Plane
-from solvers.pipeline.stretched import undone
+from solvers.pipeline.steps import Place, Step, Task
+from solvers.registry import boundary_of, with_free_edges
 from solvers.run.control import Control
 from solvers.run.history import History
 from solvers.run.presenter import finished
-from solvers.run.result import Solution, StopReason
-from solvers.run.setup import Observation
-from solvers.run.survey import Survey
+from solvers.run.progress import Callback
+from solvers.run.result import StopReason
 from solvers.settings import Settings
+from solvers.survey.observation import Observation
+from solvers.survey.source import Plane
+from solvers.survey.stretched import undone
+from solvers.survey.survey import Survey
 
 if TYPE_CHECKING:
-    from solvers.measure.star_errors import StarErrors
+    from solvers.stars.errors import StarErrors
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,6 @@ class Patch:
     kinds: Array | None  # of the pixels that were not fitted
     history: History | None  # None if no pixel could be fitted
     total_blur_applications: int = 0
-    sharpest: tuple[Array, ...] = ()  # as in a `GroupResult`
     uncertainty: Array | None = None
     star_errors: "StarErrors | None" = None  # at their places in the frame
 
@@ -87,32 +86,29 @@ class Patch:
 class RestoredTile(NamedTuple):
     patches: list[Patch]
     history: History | None = None  # of all the planes together
-    solution: Solution | None = None
 
 
 def restore_tile(
     plans: Sequence[PlanePlan],
     planes: Sequence[Plane],
     tile: Tile,
-    residuals: bool,
+    step: Step,
+    place: Place,
     threads: int | None,
     control: Control | None = None,
     callback: Callback | None = None,
-    adjustable: bool = False,
-    solution: Solution | None = None,
 ) -> RestoredTile:
-    """It can be sent to another machine. A `solution` is only drawn again."""
+    """It can be sent to another machine."""
     with use_threads(threads):
         seen = [plan.observe_tile(plane, tile) for plan, plane in zip(plans, planes, strict=True)]
         fitted = [each for each in seen if not each.blank]
         if not fitted:
             return RestoredTile([_sky_alone(each, tile) for each in seen])
-        restoration = Restoration(fitted, control or Control(), not residuals, adjustable)
-        group = restoration.redraw(solution, callback) if solution else restoration.run(callback)
+        group = step(Task(place, lambda: fitted, control or Control(), callback))
     if group.planes[0].stop_reason is StopReason.CANCELLED:
         raise Cancelled
     results, kept, patches = iter(group.planes), tile.kept_within_read, []
-    sharpest, star_errors = iter(group.sharpest), iter(group.star_errors)
+    star_errors = iter(group.star_errors)
     corner = tile.read[0].start, tile.read[1].start
     for each in seen:
         if each.blank:
@@ -126,20 +122,19 @@ def restore_tile(
                 None if kinds is None else kinds[kept],
                 result.history,
                 result.estimates["total_blur_applications"],
-                tuple(picture[kept] for picture in next(sharpest, ())),
                 None if result.uncertainty is None else result.uncertainty[kept],
                 stars and stars.within(tile.kept, corner),
             )
         )
-    return RestoredTile(patches, group.history, group.solution)
+    return RestoredTile(patches, group.history)
 
 
 def _sky_alone(observation: Observation, tile: Tile) -> Patch:
     sky = 0.0 if observation.settings.subtract_background else observation.survey.sky
     image, kinds = np.full(observation.shape, sky, np.float32), observation.survey.kinds
     assert kinds is not None
-    image, kept = finished(image, observation), tile.kept_within_read
-    return Patch(image[kept], np.full_like(image[kept], np.nan), kinds[kept], None)
+    kept = tile.kept_within_read
+    return Patch(finished(image, observation)[kept], None, kinds[kept], None)
 
 
 def _with_inner_edges(plane: Plane, tile: Tile, psf: Psf) -> Array:

@@ -7,15 +7,15 @@ import numpy as np
 
 from solvers.arrays import Array, Field, area
 from solvers.exclusions import Exclusion, tally
-from solvers.pipeline.explain import estimates_of, explain
 from solvers.pipeline.layout import Tile
 from solvers.pipeline.plan import GroupPlan
-from solvers.pipeline.source import Plane
 from solvers.pipeline.tile import Patch, PlanePlan
-from solvers.pipeline.uncertainty import uncertainty_note
+from solvers.run.explain import estimates_of, explain
 from solvers.run.history import History, join_tiles
 from solvers.run.result import GroupResult, Result, StopReason
-from solvers.run.survey import count_kinds
+from solvers.run.uncertainty import uncertainty_note
+from solvers.survey.source import Plane
+from solvers.survey.survey import count_kinds
 
 _NO_PIXELS = np.empty((0, 0), np.float32)
 

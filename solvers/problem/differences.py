@@ -17,7 +17,7 @@ class Differences:
     """Maps a scene to two planes. They wrap round for the periodic boundary, else they mirror."""
 
     def __init__(self, blur: Blur, order: int) -> None:
-        self.order, self._shape, self._dtype = order, blur.scene_shape, blur.dtype
+        self.order, self._shape, self._dtype = order, blur.grid.shape, blur.dtype
         wrap = blur.boundary == "periodic"
         self._taps = [_taps(length, order, wrap).astype(blur.dtype) for length in self._shape]
         self._adjoint_taps = [

@@ -1,16 +1,17 @@
 """The problem that a method solves: data ≈ A x + background, in normalised units."""
 
 import math
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Array, Field, Region, Shape, whole, widened
-from solvers.blur.operator import Blur
+from solvers.blur.operator import Blur, Operator
 from solvers.compute.lazy import lazy
+from solvers.errors import InputError
 from solvers.kernels.likelihood import gaussian_fit, normalise_residual, poisson_fit
-from solvers.noise import Noise, NoiseSpectrum
+from solvers.noise import Noise
 
 # Multiplicative steps cannot leave zero, and are slow among denormal numbers.
 LEAST_VALUE = 1e-12
@@ -23,39 +24,6 @@ class Fit(NamedTuple):
     discrepancy: float  # reduced χ²
 
 
-class Smoothness(NamedTuple):
-    """What a surface's power spectrum says of it."""
-
-    weight: float = 1.0  # of the best quadratic penalty on first differences
-    sigma: float = 1.0  # the noise that this allows for
-    typical_sigma: float = 1.0  # by the noise model
-    steps: int = 1  # that it takes to converge
-
-    def rescaled(self, scale: float) -> "Smoothness":
-        return self._replace(sigma=self.sigma / scale, typical_sigma=self.typical_sigma / scale)
-
-
-class Character(NamedTuple):
-    """What is known of the whole frame, so that all its tiles are treated alike."""
-
-    sky: bool = False  # points on diffuse light; otherwise a surface
-    fwhm: float = 1.0  # of a Gaussian as sharp as the PSF
-    sigma: float = 1.0  # the noise of the sky
-    depth: float = 0.0  # how far under the sky the floor lies that no part of the scene reaches
-    correlation: float = 1.0  # the factor on σ at the PSF's scale, for noise that pixels share
-    noise_spectrum: NoiseSpectrum = NoiseSpectrum()
-    psf_error: float = 0.0
-    unfamiliar_psf: str | None = None  # why the refining network does not apply
-    smoothness: Smoothness = Smoothness()
-
-    def rescaled(self, scale: float) -> "Character":
-        return self._replace(
-            sigma=self.sigma / scale,
-            depth=self.depth / scale,
-            smoothness=self.smoothness.rescaled(scale),
-        )
-
-
 @dataclass(frozen=True)
 class Problem:
     """The object in the user's units is scale · x, and the mean of x is about 1.
@@ -65,7 +33,7 @@ class Problem:
     frame, whichever data term is used.
     """
 
-    blur: Blur
+    blur: Operator
     data: Array
     background: Field
     weights: Field
@@ -74,14 +42,26 @@ class Problem:
     scale: float = 1.0
     least_model: float = LEAST_VALUE  # the rounding error of a convolution
     prior: Array | None = None  # the user's guess at x, the size of the scene
-    character: Character = field(default_factory=Character)
     origin: Shape = (0, 0)  # where in the whole frame the data begin
-    trails: Array | None = None  # the frame's pixels in bleed trails
     kept: Region | None = None  # of a tile: the part of the picture that will be used
+    # The rest is as in the survey, in this problem's units.
+    kinds: Array | None = None
+    is_sky: bool = False
+    psf_fwhm: float = 1.0
+    sky_sigma: float = 1.0
+    noise_correlation: float = 1.0
+    calibration: Any = None
+
+    @property
+    def convolution(self) -> Blur:
+        """The operator, for methods that need its kernel."""
+        if not isinstance(self.blur, Blur):
+            raise InputError("This method needs a blur that is a plain convolution.")
+        return self.blur
 
     @property
     def scene_origin(self) -> Shape:
-        (top, _), (left, _) = self.blur.margins if self.blur.boundary == "free" else ((0, 0),) * 2
+        (top, _), (left, _) = self.blur.grid.margins
         return self.origin[0] - top, self.origin[1] - left
 
     def kept_and(self, margin: float) -> Region:
@@ -89,7 +69,7 @@ class Problem:
         return widened(self.kept or whole(shape), math.ceil(margin), shape)
 
     def new_scene(self) -> Array:
-        return np.empty(self.blur.scene_shape, self.blur.dtype)
+        return np.empty(self.blur.grid.shape, self.blur.dtype)
 
     def new_frame(self) -> Array:
         return np.empty(self.blur.frame_shape, self.blur.dtype)
@@ -110,10 +90,11 @@ class Problem:
 
     def coverage(self) -> Field:
         """Aᵀw: how much of each scene pixel's light the data record."""
-        uniform = self.blur.boundary == "periodic" and self.blur.kernel.ndim == 2
-        if uniform and not isinstance(self.weights, np.ndarray):
-            return self.weights * float(self.blur.kernel.sum())
-        return self.blur.adjoint(np.broadcast_to(self.weights, self.data.shape))
+        blur = self.blur
+        even = blur.boundary == "periodic" and not isinstance(self.weights, np.ndarray)
+        if even and isinstance(blur, Blur) and blur.kernel.ndim == 2:
+            return self.weights * float(blur.kernel.sum())
+        return blur.adjoint(np.broadcast_to(self.weights, self.data.shape))
 
     @lazy
     def inverse_coverage(self) -> Field:
@@ -124,7 +105,7 @@ class Problem:
 
     def flat_start(self) -> Array:
         """The constant scene with the flux of the data, which is what `scale` was chosen by."""
-        return np.ones(self.blur.scene_shape, self.blur.dtype)
+        return np.ones(self.blur.grid.shape, self.blur.dtype)
 
     def fit(
         self,

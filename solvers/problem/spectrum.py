@@ -31,8 +31,8 @@ class Spectrum:
     """In the problem's units. `level` is the object's brightness where its light is."""
 
     def __init__(self, problem: Problem) -> None:
-        blur = problem.blur
-        smooth = blur.crop(smooth_start(problem))
+        blur = problem.convolution
+        smooth = blur.grid.crop(smooth_start(problem))
         signal = np.where(np.not_equal(problem.weights, 0), problem.signal(), smooth)
         light = np.maximum(smooth, 0)
         self.level = max(dot(light, light) / max(dot(light, 1.0), 1.0), 1.0)
@@ -48,7 +48,7 @@ class Spectrum:
         kept = slice(min(1, power.size - 1), None, math.ceil(power.size / _MOST_FREQUENCIES))
         self._power, self._passed = power[kept], basis.power(kernel, blur.center).ravel()[kept]
         self._roughness = [roughness(basis.angles, n).ravel()[kept] + 1e-30 for n in range(3)]
-        self._object, self.variance = self._fit(variance * problem.character.correlation**2)
+        self._object, self.variance = self._fit(variance * problem.noise_correlation**2)
 
     def best_weight(self, order: int) -> float:
         """The α of ‖Ax − b‖² + α‖Rx‖² with the least expected error."""

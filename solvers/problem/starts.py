@@ -14,11 +14,10 @@ def smooth_start(problem: Problem) -> Array:
     """Each pixel is the mean of the data that see it, or the nearest datum where none does."""
     blur, signal = problem.blur, problem.signal()
     if blur.boundary == "antireflective":  # its negative entries make no mean
-        blur = Blur(
-            blur.kernel, blur.center, blur.frame_shape, "reflective", blur.dtype, blur.meter
-        )
+        kernel, center = problem.convolution.kernel, problem.convolution.center
+        blur = Blur(kernel, center, blur.frame_shape, "reflective", blur.dtype, blur.meter)
     start = blur.adjoint(problem.weights * signal)
-    start += blur.embed(_LITTLE_COVERAGE * signal)
+    start += blur.grid.embed(_LITTLE_COVERAGE * signal)
     start /= blur.adjoint(np.broadcast_to(problem.weights, signal.shape)) + _LITTLE_COVERAGE
     return start
 
@@ -34,4 +33,4 @@ def flat_unless_free(problem: Problem) -> Array:
 
 
 def data_start(problem: Problem) -> Array:
-    return np.maximum(problem.blur.embed(problem.signal()), _LEAST_START)
+    return np.maximum(problem.blur.grid.embed(problem.signal()), _LEAST_START)

@@ -1,6 +1,7 @@
 """The PSFs that a frame is restored with, and where they came from."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
@@ -28,11 +29,18 @@ class ResolvedPsf:
     flipped: bool = False  # the rows are in the opposite order to those of the file or model
     model: str | None = None  # as `--psf` takes it, if one was fitted to the frame
     confidence: str | None = None  # of a blind estimate
-    error: float = 0.0  # how far it may misplace an edge, in pixels
+    edge_error: float = 0.0  # how far it may misplace an edge, in pixels
 
     @property
     def from_stars(self) -> bool:
         return len(self.used) > 0
+
+    @property
+    def of_the_frame(self) -> bool:
+        return self.from_stars or self.confidence is not None
+
+    def of_planes(self, indices: Iterable[int]) -> "ResolvedPsf":
+        return replace(self, psfs=tuple(map(self.for_plane, indices)))
 
     def for_plane(self, index: int) -> Psf:
         return self.psfs[index if len(self.psfs) > 1 else 0]

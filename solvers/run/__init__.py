@@ -1,1 +1,1 @@
-"""One plane's survey, its normalised problem, and the driver that iterates on it."""
+"""One run of one method on one rectangle: solving it, and rendering the solution."""

@@ -11,7 +11,7 @@ from solvers.blur.psf import FWHM_PER_SIGMA
 from solvers.blur.smoothing import smooth, smoothed_noise
 from solvers.measure.sampling import bands
 from solvers.noise import NoiseSpectrum
-from solvers.run.setup import Observation
+from solvers.survey.observation import Observation
 
 # Times the noise's power: detail with that much is half light. The misfit has less of it.
 _IN_MISFIT, _IN_MODEL = 6.0, 4.0
@@ -38,15 +38,15 @@ class NoiseDraws:
 
     def __init__(self, plane: Observation, misfit: Array, weights: Field, channel: int) -> None:
         """`misfit` is data − model, and 0 where nothing was fitted."""
-        self._plane, character = plane, plane.survey.character
+        self.plane, survey = plane, plane.survey
         # By the pixels too, or all frames of a series would share the chance errors of a few draws.
         self._seed = [channel, *(part.start % 2**31 for part in plane.survey.window)]
         rises = plane.image[::16, 1:] > plane.image[::16, :-1]  # which no change of unit alters
         self._seed.append(zlib.crc32(rises.tobytes()))
-        self._unit, self._spectrum = _divisor(character.sigma, misfit), character.noise_spectrum
+        self._unit, self._spectrum = _divisor(survey.sky_sigma, misfit), survey.noise_spectrum
         self._weights = _in_half(weights) if isinstance(weights, np.ndarray) else weights
         model = np.nan_to_num(plane.image - misfit, posinf=0, neginf=0)
-        sigma, width = self._sigma(model, self._weights), character.fwhm / FWHM_PER_SIGMA
+        sigma, width = self._sigma(model, self._weights), survey.psf_fwhm / FWHM_PER_SIGMA
         expected = self._spectrum.at_scale(width) * smoothed_noise(width, plane.shape)
 
         def share_of_noise(values: Array, structure: float) -> Array:
@@ -68,10 +68,10 @@ class NoiseDraws:
 
     def frame(self, number: int) -> Array:
         random = np.random.default_rng([*self._seed, number])
-        image = _coloured(random.standard_normal(self._plane.shape, np.float32), self._spectrum)
-        image = image.astype(np.result_type(self._plane.image, np.float32), copy=False)
-        for band in bands(self._plane.shape):
-            clean = self._plane.image[band] - self._unit * self._own_noise[band].astype(image.dtype)
+        image = _coloured(random.standard_normal(self.plane.shape, np.float32), self._spectrum)
+        image = image.astype(np.result_type(self.plane.image, np.float32), copy=False)
+        for band in bands(self.plane.shape):
+            clean = self.plane.image[band] - self._unit * self._own_noise[band].astype(image.dtype)
             weights = (
                 self._weights[band] if isinstance(self._weights, np.ndarray) else self._weights
             )
@@ -79,7 +79,7 @@ class NoiseDraws:
         return image
 
     def _sigma(self, level: Array, weights: Field) -> Array:
-        survey = self._plane.survey
+        survey = self.plane.survey
         variance = np.maximum(survey.noise.variance(level) - survey.psf_variance, 0)
         return np.sqrt(np.where(weights, variance / np.maximum(weights, 1e-3, dtype="f4"), 0))
 

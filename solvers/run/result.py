@@ -10,7 +10,7 @@ from solvers.notes import Notes
 from solvers.run.history import History
 
 if TYPE_CHECKING:
-    from solvers.measure.star_errors import StarErrors
+    from solvers.stars.errors import StarErrors
 
 SUMMED_OVER_PLANES = ("seconds", "blur_applications", "flux_in", "flux_out")
 
@@ -55,7 +55,7 @@ class Snapshot:
     iteration: int
     image: Array
     residual: Array  # (data − model)/σ, with NaN at pixels that are not fitted
-    look: tuple[float | str, float] | None = None  # the target and denoise that it was drawn with
+    strength: tuple[float | str, float] | None = None  # its target and denoise
 
 
 @dataclass(frozen=True)
@@ -88,6 +88,11 @@ class Solution:
     histories: tuple[History, ...]  # of each plane
     history: History  # of them all
     blur_applications: tuple[int, ...]  # all the work
+    seconds: float
+
+    def copy(self) -> "Solution":
+        """One that further iterations leave alone."""
+        return replace(self, iterates=tuple(map(Iterate.copy, self.iterates)))
 
 
 @dataclass(frozen=True)
@@ -96,9 +101,6 @@ class GroupResult:
 
     planes: tuple[Result, ...]
     history: History  # of them all
-    solution: Solution | None = None
-    # For each plane, the quick picture at target 0: with no noise, then with all if it differs.
-    sharpest: tuple[tuple[Array, ...], ...] = ()
     star_errors: tuple["StarErrors | None", ...] = ()  # of each plane, with its uncertainty
 
     def taking(self, seconds: float) -> "GroupResult":

@@ -1,3 +1,4 @@
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,7 +9,9 @@ import solvers
 from solvers.blur.psf import as_psf
 from solvers.pipeline.loop import Loop
 from solvers.pipeline.plan import Plan
-from solvers.pipeline.source import Arrays, Plane
+from solvers.pipeline.steps import Kept
+from solvers.psf.resolved import ResolvedPsf
+from solvers.survey.source import Arrays, Plane
 
 _PADDING = {
     "zero": {"mode": "constant"},
@@ -63,14 +66,15 @@ class OnePlane:
     """The pipeline on one array, as the window uses it: with residuals, and able to go on."""
 
     def __init__(self, image, psf, settings, control=None, truth=None):
-        plan = Plan(Arrays([Plane(image, truth=truth)]), [as_psf(psf)], settings, control=control)
-        self._loop = Loop(plan, extendable=True)
+        psf = ResolvedPsf((as_psf(psf),))
+        plan = Plan(Arrays([Plane(image, truth=truth)]), psf, settings, control=control)
+        self._loop, self._kept = Loop(plan), Kept(solvers=True)
 
     def run(self, callback=None):
-        return self._loop.run(callback)[0].planes[0]
+        return self._loop.run(callback, self._kept.restore)[0].planes[0]
 
     def extend(self, more):
-        return self._loop.extend(more, None, self._loop.plan.control)[0].planes[0]
+        return self._loop.run(step=partial(self._kept.extend, more))[0].planes[0]
 
 
 @pytest.fixture

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from solvers.auto.network import correction_of
-from training.__main__ import COURSES
+from training.__main__ import NETWORKS
 from training.examples import DETAIL, NOISE, VISIBILITY, WANTED
 from training.observations import Seeing, ideal
 from training.skies import Sky
 
 
-@pytest.mark.parametrize("subject", COURSES)
+@pytest.mark.parametrize("subject", NETWORKS)
 def test_an_example_follows_from_its_seed(subject):
-    make_example = COURSES[subject].make_example
+    make_example = NETWORKS[subject].make_example
     first, again, other = make_example(3, 0), make_example(3, 0), make_example(4, 0)
     assert np.isfinite(first).all()
     assert np.array_equal(first, again) and not np.array_equal(first, other)
@@ -26,15 +26,15 @@ def test_the_ideal_keeps_a_star_s_place_and_flux():
 
 
 def test_the_shipped_weights_are_small():
-    weights = [files("deblur_gui.resources") / f"{subject}.onnx" for subject in COURSES]
+    weights = [files("deblur_gui.resources") / f"{subject}.onnx" for subject in NETWORKS]
     assert sum(len(each.read_bytes()) for each in weights) < 1e6
 
 
-@pytest.mark.parametrize("subject", COURSES)
+@pytest.mark.parametrize("subject", NETWORKS)
 def test_the_shipped_weights_suit_today_s_stage_one(subject):
     shares = []
     for index in range(6):
-        example = COURSES[subject].make_example(99, index)
+        example = NETWORKS[subject].make_example(99, index)
         parts = correction_of(subject, example[:WANTED], (0, 0)) * example[[NOISE, DETAIL]]
         errors = (example[WANTED], example[WANTED] - parts.sum(axis=0))
         before, after = (

@@ -8,7 +8,7 @@ import hashlib
 import json
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from deblur_gui.files.atomic import atomic_path, remove_leftovers
-from deblur_gui.files.source import split_extension
-from deblur_gui.workspace.recipe import Recipe
 from solvers.errors import InputError
-from solvers.settings import DETECTIONS, Settings
 
 _FOLDER = ".deblur-batch"
 _STAGING = "staging-"
@@ -39,10 +36,10 @@ class Ledger:
             if record and (self._folder / name).exists()
         }
 
-    def recall(self, output: Path, origin: str) -> dict[str, Any] | None:
-        """The figures of a result, if it is intact and has this origin."""
+    def recall(self, output: Path, origins: Collection[str]) -> dict[str, Any] | None:
+        """The figures of a result, if it is intact and has one of these origins."""
         record = self._read(output.name)
-        if record and record["origin"] == origin and record["digest"] == _digest(output):
+        if record and record["origin"] in origins and record["digest"] == digest_of(output):
             return record["figures"]
         return None
 
@@ -74,7 +71,7 @@ class Ledger:
     def publish(
         self, staged: Path, output: Path, source: Path, origin: str, figures: dict[str, Any]
     ) -> None:
-        record = {"source": str(source), "origin": origin, "digest": _digest(staged)}
+        record = {"source": str(source), "origin": origin, "digest": digest_of(staged)}
         with atomic_path(self._records / f"{output.name}.json") as partial:
             partial.write_text(json.dumps({**record, "figures": figures}), encoding="utf-8")
         try:
@@ -104,35 +101,7 @@ def _kept(staging: Path) -> bool:
     return False
 
 
-def recipe_digest(recipe: Recipe) -> str:
-    """Changes with any setting and with the content of any file that the recipe reads."""
-    stored = recipe.with_paths(_digest_with_extension).to_dict()
-    # Entries that are new and unused are left out, so that a folder resumes after an update.
-    stored["version"] = 1
-    for name in ("weights", "bayer"):
-        if getattr(recipe, name) == getattr(Recipe, name):
-            del stored[name]
-    for name in ("subject", "denoise", *DETECTIONS):
-        if getattr(recipe.settings, name) == getattr(Settings, name):
-            del stored["settings"][name]
-    return hashlib.sha256(json.dumps(stored, sort_keys=True).encode()).hexdigest()
-
-
-def origin_of(source: Path, recipe_digest: str) -> str:
-    """Changes when the input or the recipe does."""
-    try:
-        status = split_extension(source)[0].stat()
-    except OSError:
-        return ""
-    return f"{recipe_digest} {status.st_size} {status.st_mtime_ns}"
-
-
-def _digest_with_extension(name: str) -> str:
-    path, extension = split_extension(name, "")
-    return _digest(path) + extension
-
-
-def _digest(path: Path) -> str:
+def digest_of(path: Path) -> str:
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()

@@ -11,7 +11,8 @@ from typing import Any
 from deblur_gui.files.tables import write_csv
 from deblur_gui.files.write import check_output
 from deblur_gui.workspace.batch.frame import FIGURES, Attempt
-from deblur_gui.workspace.batch.ledger import Ledger, origin_of, recipe_digest
+from deblur_gui.workspace.batch.ledger import Ledger
+from deblur_gui.workspace.batch.origins import origins_of, recipe_digests
 from deblur_gui.workspace.batch.plan import SUMMARY, Item, find_frames, plan_batch
 from deblur_gui.workspace.batch.work import Work
 from deblur_gui.workspace.budget import Resources
@@ -65,8 +66,8 @@ def run_batch(
 ) -> list[Row]:
     """A row for each item, in order; after a cancel, for those that were finished."""
     recipe, folder = checked(recipe).absolute(), Path(folder)
-    ledger, digest = Ledger(folder), recipe_digest(recipe)
-    origins = {item: origin_of(item.source, digest) for item in items}
+    ledger, digests = Ledger(folder), recipe_digests(recipe)
+    origins = {item: origins_of(item.source, digests) for item in items}
     rows = _already_done(origins, ledger, recipe, overwrite)
     waiting = [item for item in items if item not in rows]
     tell = progress or (lambda now: None)
@@ -88,7 +89,7 @@ def run_batch(
         try:
             with suppress(Cancelled), closing(attempts):
                 for count, (item, attempt) in enumerate(attempts, 1):
-                    rows[item] = _settle(item, attempt, work.staged(item), ledger, origins[item])
+                    rows[item] = _settle(item, attempt, work.staged(item), ledger, origins[item][0])
                     left = (time.monotonic() - start) / count * (len(waiting) - count)
                     tell(BatchProgress(len(rows), len(items), left, rows[item]))
         except InputError:
@@ -100,14 +101,14 @@ def run_batch(
 
 
 def _already_done(
-    origins: dict[Item, str], ledger: Ledger, recipe: Recipe, overwrite: bool
+    origins: dict[Item, list[str]], ledger: Ledger, recipe: Recipe, overwrite: bool
 ) -> dict[Item, Row]:
     """Also refuses, before any work, whatever else is in the way."""
     rows = {}
-    for item, origin in origins.items():
+    for item, accepted in origins.items():
         if not item.output.exists():
             continue
-        if (figures := ledger.recall(item.output, origin)) is not None:
+        if (figures := ledger.recall(item.output, accepted)) is not None:
             rows[item] = Row(item.source, item.output, "kept", figures.get("warnings", ""), figures)
         elif overwrite:
             check_output(item.output, overwrite, (item.source, *recipe.files))

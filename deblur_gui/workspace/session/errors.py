@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.measure.significance import significance
-from solvers.measure.star_errors import StarErrors
+from solvers.stars.errors import StarErrors
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from deblur_gui.workspace.recipe import BEAM, PsfRecipe, Recipe
-from solvers.catalogue import METHODS
 from solvers.errors import InputError
 from solvers.parameters import describe
 from solvers.psf.presets import PRESETS, parameters_in_words, read_model
 from solvers.psf.resolved import AUTO
+from solvers.registry import METHODS
 from solvers.settings import Settings
 
 COMPARED = ("lr", "ip", "sgp")

@@ -22,11 +22,11 @@ from deblur_gui.workspace.session.runs import Run, State, Summary
 from deblur_gui.workspace.session.session import Entry, Session
 from solvers.blur.psf import Psf, as_psf
 from solvers.errors import InputError
-from solvers.measure.star_errors import COLUMNS, StarErrors
 from solvers.notes import Notes, Weight, of_weight
 from solvers.psf.resolved import ResolvedPsf
 from solvers.run.history import HISTORY_COLUMNS
 from solvers.run.result import Snapshot
+from solvers.stars.errors import COLUMNS, StarErrors
 
 FORMAT = "deblur-project"
 VERSION = 2  # version 1 has no tags, and no weights for its notes, which count as details
@@ -180,8 +180,8 @@ def _store_psf(out: ArchiveWriter, psf: ResolvedPsf | None) -> Stored | None:
     ]
     named = {
         name: getattr(psf, name)
-        for name in ("used", "rejected", "fwhm", "flipped", "model", "confidence", "error")
-    }
+        for name in ("used", "rejected", "fwhm", "flipped", "model", "confidence")
+    } | {"error": psf.edge_error}
     return plain({"kernels": kernels, **named, **_store_notes(psf.notes)})
 
 

@@ -10,13 +10,13 @@ from deblur_gui.workspace.pipeline import Job, JobProgress, restored_frame
 from deblur_gui.workspace.recipe import Recipe
 from deblur_gui.workspace.report import Outcome, Report, notes_in
 from deblur_gui.workspace.session.errors import Errors
-from deblur_gui.workspace.session.snapshots import Album
+from deblur_gui.workspace.session.snapshots import SnapshotStore
 from deblur_gui.workspace.session.strength import Basis, Strength, with_settings
 from solvers.arrays import Region
-from solvers.catalogue import find, quickly_drawn
 from solvers.errors import InputError
 from solvers.notes import Notes
 from solvers.psf.resolved import ResolvedPsf
+from solvers.registry import find, quickly_drawn
 from solvers.run.control import Control
 from solvers.run.history import History
 from solvers.run.result import Snapshot, StopReason
@@ -74,7 +74,7 @@ class Run:
         self.summary: Summary | None = None
         self.error: str | None = None
         self.was_stopped = False
-        self.album = Album()
+        self.snapshots = SnapshotStore()
         self.fraction = 0.0  # of the iteration limit
         self.tiles: tuple[int, int] | None = None  # the one under way, from 1, and their number
         self.basis: Basis | None = None
@@ -196,14 +196,14 @@ class Run:
             return
         share = _SHARE_FOR_FEW_STEPS if find(self.recipe.settings.method).render else _DISPLAY_SHARE
         allowance = _HEAD_START_SECONDS + share * (clock - self._first_step)
-        keep = self.tiles is None and self.album.wants(plane, iteration)
+        keep = self.tiles is None and self.snapshots.wants(plane, iteration)
         if (rationed and self._display_seconds > allowance) or iteration == 0:
             return
         if keep or now - self._last_shown > _LIVE_SECONDS:
-            look = self.recipe.settings.target_fwhm, self.recipe.settings.denoise
-            snapshot = replace(progress.snapshot(), look=look)
+            strength = self.recipe.settings.target_fwhm, self.recipe.settings.denoise
+            snapshot = replace(progress.snapshot(), strength=strength)
             if keep:
-                self.album.add(plane, snapshot)
+                self.snapshots.add(plane, snapshot)
             if iteration > self._hold_until:
                 self.latest = snapshot
             self._last_shown = time.perf_counter()
@@ -212,7 +212,7 @@ class Run:
     def continued(self, more: int) -> "Run":
         """A new run that goes `more` iterations beyond this one's result."""
         successor = self._replay(self.iterations + more, self.latest)
-        successor.album = self.album.copy()
+        successor.snapshots = self.snapshots.copy()
         successor._job, successor._more, self._job = self._job, more, None
         return successor
 
@@ -232,8 +232,8 @@ class Run:
         run.recipe = replace(
             run.recipe, settings=replace(quickly_drawn(run.recipe.settings), uncertainty=False)
         )
-        if snapshot.look is not None:
-            run.recipe = with_settings(run.recipe, **Strength(*snapshot.look)._asdict())  # type: ignore[arg-type]
+        if snapshot.strength is not None:
+            run.recipe = with_settings(run.recipe, **Strength(*snapshot.strength)._asdict())  # type: ignore[arg-type]
         return run
 
     def adjusted(self, strength: Strength) -> "Run":
@@ -261,7 +261,7 @@ class Run:
         assert self.latest is not None
         run = Run(recipe, self.psf)
         self.basis = self.basis or Basis(self.latest.image, self.strength)
-        run.previous, run.basis, run.album = self.previous or self, self.basis, self.album
+        run.previous, run.basis, run.snapshots = self.previous or self, self.basis, self.snapshots
         run.latest, run.histories = self.latest, self.histories
         run.report, run.summary = self.report, self.summary
         return run

@@ -156,8 +156,10 @@ class Session:
         """Divide the snapshots' memory. Runs that only undo can bring back get what is left."""
         listed = self.listed_runs()
         for run in listed:
-            run.album.set_budget(budget // len(listed))
-        spare = budget - sum(budget // len(listed) if r.active else r.album.size for r in listed)
+            run.snapshots.set_budget(budget // len(listed))
+        spare = budget - sum(
+            budget // len(listed) if r.active else r.snapshots.size for r in listed
+        )
         solved = [run.basis.job for run in listed if run.basis]
         steps = (*reversed(self._undo), *self._redo)
         for run in dict.fromkeys(entry.run for step in steps for entry in step.entries):
@@ -165,9 +167,9 @@ class Session:
                 run.let_go()
                 if run.basis and not run.active and run.basis.job not in solved:
                     run.basis = None
-                if all(run.album is not each.album for each in listed):
-                    run.album.set_budget(0 if run.active else spare)
-                    spare -= run.album.size
+                if all(run.snapshots is not each.snapshots for each in listed):
+                    run.snapshots.set_budget(0 if run.active else spare)
+                    spare -= run.snapshots.size
 
     def _commit(self, title: str, entries: tuple[Entry, ...], selected: int | None) -> None:
         self._undo.append(_Step(title, self.entries, self.selected_key))

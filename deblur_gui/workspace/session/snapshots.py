@@ -20,7 +20,7 @@ class _Kept:
         return self.snapshot.image.nbytes + self.snapshot.residual.nbytes
 
 
-class Album:
+class SnapshotStore:
     """Filled on the solver's thread and read on the window's."""
 
     def __init__(self) -> None:
@@ -58,8 +58,8 @@ class Album:
             self._budget = budget
             self._kept = _thinned(list(self._kept), budget)
 
-    def copy(self) -> "Album":
-        copy = Album()
+    def copy(self) -> "SnapshotStore":
+        copy = SnapshotStore()
         copy._budget, copy._kept, copy._last_place = self._budget, self._kept, self._last_place
         return copy
 

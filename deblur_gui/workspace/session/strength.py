@@ -7,6 +7,7 @@ from typing import NamedTuple
 from deblur_gui.workspace.pipeline import Job
 from deblur_gui.workspace.recipe import Recipe
 from solvers.arrays import Array
+from solvers.registry import find
 
 
 class Strength(NamedTuple):
@@ -41,12 +42,10 @@ class Basis:
     def of(cls, job: Job, picture: Array, strength: Strength) -> "Basis":
         if not job.adjustable:
             return cls(picture, strength)
-        sharpest, *noisy = job.sharpest()
-        if not (noisy or strength.target_fwhm):
-            sharpest = picture
-        return cls(
-            picture, strength, job.solved(), sharpest, noisy[0] - sharpest if noisy else None
-        )
+        removes_noise = find(job.recipe.settings.method).removes_noise
+        sharpest = job.sharpest(1.0) if removes_noise or strength.target_fwhm else picture
+        grain = job.sharpest(0.0) - sharpest if removes_noise else None
+        return cls(picture, strength, job.solved(), sharpest, grain)
 
     def draft(self, wanted: Strength) -> list[Term]:
         """Added to the picture, these give nearly the result at another strength, at once."""

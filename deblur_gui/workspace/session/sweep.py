@@ -6,10 +6,10 @@ import numpy as np
 
 from deblur_gui.workspace.recipe import Recipe
 from deblur_gui.workspace.session.runs import with_iterations
-from solvers.catalogue import find
 from solvers.errors import InputError
 from solvers.parameters import Parameter, describe
 from solvers.psf.presets import PRESETS, format_model, is_model, read_model
+from solvers.registry import find
 from solvers.settings import Settings
 
 _SETTINGS = ("iterations", "target_fwhm", "denoise")
@@ -27,11 +27,11 @@ _USUAL_RANGES: dict[object, tuple[float, float]] = {
 
 
 @dataclass(frozen=True)
-class Knob:
+class SweptParameter:
     owner: str  # "settings", "method" or "psf"
     parameter: Parameter
 
-    def turned(self, recipe: Recipe, value: float) -> Recipe:
+    def set_to(self, recipe: Recipe, value: float) -> Recipe:
         name, settings = self.parameter.name, recipe.settings
         if name == "iterations" and self.owner == "settings":
             return with_iterations(recipe, int(value))
@@ -72,21 +72,25 @@ class Knob:
         return round(value) if parameter.kind is int else value
 
 
-def knobs(recipe: Recipe) -> list[Knob]:
-    found = [Knob("settings", each) for each in describe(Settings) if each.name in _SETTINGS]
+def sweepable(recipe: Recipe) -> list[SweptParameter]:
+    found = [
+        SweptParameter("settings", each) for each in describe(Settings) if each.name in _SETTINGS
+    ]
     try:
         declared = describe(find(recipe.settings.method).parameters)
         values = {each.name: each.default for each in declared} | dict(recipe.settings.parameters)
         found += [
-            Knob("method", each)
+            SweptParameter("method", each)
             for each in declared
             if each.only_with is None or values.get(each.only_with[0]) in each.only_with[1]
         ]
         if is_model(recipe.psf.source):
             preset = PRESETS[read_model(recipe.psf.source)[0]]
             found += [
-                Knob("psf", each) for each in describe(preset.parameters) if each.name != "size"
+                SweptParameter("psf", each)
+                for each in describe(preset.parameters)
+                if each.name != "size"
             ]
     except InputError:
         pass  # the panel that owns the faulty setting says what is wrong with it
-    return [knob for knob in found if knob.parameter.kind in (int, float)]
+    return [swept for swept in found if swept.parameter.kind in (int, float)]

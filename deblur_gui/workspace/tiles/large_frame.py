@@ -20,10 +20,10 @@ from deblur_gui.workspace.planes import Planes, check_lines_up, cut, read_input,
 from deblur_gui.workspace.recipe import Recipe
 from solvers.arrays import Array, Region, relative_to, sample_region, widened
 from solvers.notes import Notes
-from solvers.pipeline.source import Plane, grouped
+from solvers.survey.source import Plane, grouped
 
 if TYPE_CHECKING:
-    from solvers.run.survey import Survey
+    from solvers.survey.survey import Survey
 
 _CORNER = (slice(0, 1), slice(0, 1))
 
@@ -132,7 +132,7 @@ class LargeFrame:
         """The colours of a luminance depend on the pixels round the region too."""
         if len(self.parts[position]) == 1:
             return self.planes(position, region)
-        around = widened(region, Colouring.reach(survey.character.fwhm), self.shape)
+        around = widened(region, Colouring.reach(survey.psf_fwhm), self.shape)
         planes = self.planes(position, around)
         planes.learn_colours(survey, around)
         return planes.within(relative_to(region, around))

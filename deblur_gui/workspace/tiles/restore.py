@@ -23,7 +23,7 @@ from solvers.errors import InputError
 from solvers.notes import Note
 from solvers.pipeline.layout import Tile
 from solvers.pipeline.loop import Loop
-from solvers.pipeline.memory import TILE_BYTES_PER_PIXEL, Room
+from solvers.pipeline.memory import TILE_BYTES_PER_PIXEL, MemoryBudget
 from solvers.pipeline.plan import Plan
 from solvers.pipeline.tile import Patch
 from solvers.pipeline.totals import Sums, Totals
@@ -61,17 +61,21 @@ def _restore(
     workers: Cluster | None,
 ) -> Saved:
     spare = resources.room_for_arrays() - held_bytes(frame, path)
-    room = Room(spare, None if resources.notes else resources.memory())
-    room = replace(room, planes_read=len(frame.parts[0]))
+    allowed, planes_read = None if resources.notes else resources.memory(), len(frame.parts[0])
+    budget = MemoryBudget(spare, allowed=allowed, on_disk=True, planes_read=planes_read)
     if workers:
         there = Resources(max_memory=workers.memory).room_for_arrays()
-        room = replace(room, for_tiles=min(spare, there), largest_side=_LARGEST_SIDE_ON_CLUSTER)
+        budget = replace(budget, limit=min(spare, there), largest_side=_LARGEST_SIDE_ON_CLUSTER)
     psf, recipe, like = _psf_of(frame, max(spare, 0)), frame.recipe, frame.file.like
-    psfs = [psf.for_plane(part[len(part) // 2]) for part in frame.parts]
-    shared: dict[str, Any] = {"control": control, "threads": resources.threads}
-    shared |= {"psf_from_stars": psf.from_stars, "psf_error": psf.error}
-    plan = Plan(frame, psfs, recipe.settings, camera=camera_of(like), room=room, **shared)
-
+    plan = Plan(
+        frame,
+        psf.of_planes(part[len(part) // 2] for part in frame.parts),
+        recipe.settings,
+        camera=camera_of(like),
+        budget=budget,
+        control=control,
+        threads=resources.threads,
+    )
     of_file = frame.file.verify()
 
     def report(groups: list[GroupResult], entries: Report) -> Report:

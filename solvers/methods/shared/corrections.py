@@ -57,7 +57,11 @@ class Correction:
     """(2.2): the p that minimises ‖Ap − r‖² + λ²‖p‖²."""
 
     def __init__(self, problem: Problem, parameters: Parameters) -> None:
-        blur, weights, self._limit = problem.blur, problem.weights, parameters.inner_iterations
+        blur, weights, self._limit = (
+            problem.convolution,
+            problem.weights,
+            parameters.inner_iterations,
+        )
         self._solver: Hybrid | DampedLeastSquares
         if parameters.weight is None:
             self._solver = Hybrid(blur, weights, problem.fitted_pixels)
@@ -85,7 +89,7 @@ def bounded_steps(
 
     x · p need not lead downhill, so the best step may be negative; it is bounded on that side too.
     """
-    blur, p, move = problem.blur, problem.new_scene(), problem.new_scene()
+    blur, p, move = problem.convolution, problem.new_scene(), problem.new_scene()
     blurred, derivative, blurred_move, weighted = (problem.new_frame() for _ in range(4))
     for k in itertools.count():
         if k % REFRESH_EVERY == 0:

@@ -71,7 +71,7 @@ class _Absolute:
 def follow_path(problem: Problem, fit_name: str, parameters: Parameters) -> Iterator[Iterate]:
     """`fit_name` is "lmn" or "lad"."""
     weight, chosen = variation.weight_for(problem, fit_name, parameters)
-    blur, differences = problem.blur, Differences(problem.blur, parameters.order)
+    blur, differences = problem.convolution, Differences(problem.convolution, parameters.order)
     system = MixedSystem(blur, differences, parameters.preconditioner)
     x, signal, bounded = smooth_start(problem), problem.signal(), parameters.nonnegative
     if bounded:

@@ -88,7 +88,7 @@ def make_reblur(problem: Problem, parameters: Reblurring) -> tuple[Reblur, dict[
     build = z_variant if parameters.reblur_form == "z" else d_preconditioned
     build = symmetrized if parameters.reblur == "symmetrized" else build
     gain = make_filter(parameters.reblur, weight, parameters.reblur_power)
-    return build(problem.blur, gain), chosen
+    return build(problem.convolution, gain), chosen
 
 
 class Steadied:

@@ -24,7 +24,7 @@ def split(
     problem: Problem, fit_name: str, weight: float, order: int, nonnegative: bool
 ) -> Iterator[Iterate]:
     """`fit_name` is "lmn", "lad" or "poisson"."""
-    blur, differences = problem.blur, Differences(problem.blur, order)
+    blur, differences = problem.convolution, Differences(problem.convolution, order)
     norms = np.sqrt([squared_norm(blur, 1.0), differences.squared_norm])
     start = positive_start(problem) if nonnegative else smooth_start(problem)
     x, base, scratch = start.copy(), start.copy(), problem.new_scene()

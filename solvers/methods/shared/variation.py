@@ -65,7 +65,7 @@ def _lowered_for_outliers(problem: Problem, weight: float, parameters: Variation
 
 
 def _busiest_part(problem: Problem) -> Problem:
-    blur, (rows, columns) = problem.blur, problem.data.shape
+    blur, (rows, columns) = problem.convolution, problem.data.shape
     height = min(_TRIAL_SIDE, rows)
     width = min(_TRIAL_SIDE**2 // height, columns)
     if rows * columns <= 2 * height * width:

@@ -34,14 +34,14 @@ _KERNEL_STEPS = 40
 _SPECKS = 0.05  # of the kernel's peak
 
 
-class _Manner(NamedTuple):
+class _Variant(NamedTuple):
     cut: float  # values under this share of the peak are taken for noise
     stiffest: float  # the coupling at which the splitting ends
     softness: float  # the σ of a sharp photograph's own edges, which is no part of the kernel
 
 
-_SEARCHING = _Manner(0.05, 30, 0.0)
-_POLISHING = _Manner(0.005, 300, 0.4)
+_SEARCHING = _Variant(0.05, 30, 0.0)
+_POLISHING = _Variant(0.005, 300, 0.4)
 _POLISHING_PRICES = np.repeat([8e-4, 2.5e-4], 8)
 
 Tell = Callable[[Array], object]
@@ -75,7 +75,7 @@ def _resized(image: Array, shape: list[int]) -> Array:
 
 
 def _alternate(
-    image: Array, known: Array, kernel: Array, prices: Array, manner: _Manner, tell: Tell
+    image: Array, known: Array, kernel: Array, prices: Array, variant: _Variant, tell: Tell
 ) -> Array:
     grid = grid_for(image, kernel)
     data, seen = _wrapped(image, grid), np.zeros(grid, bool)
@@ -88,16 +88,18 @@ def _alternate(
     trusted |= trusted.mean() < 0.5
     down, across = np.fft.fftfreq(grid[0])[:, None], np.fft.rfftfreq(grid[1])
     roughness = (4 - 2 * np.cos(2 * np.pi * down) - 2 * np.cos(2 * np.pi * across)).astype("f4")
-    softening = np.exp(-2 * (np.pi * manner.softness) ** 2 * (down**2 + across**2)).astype("f4")
+    softening = np.exp(-2 * (np.pi * variant.softness) ** 2 * (down**2 + across**2)).astype("f4")
     for price in prices.tolist():
         blur = transfer(kernel, grid)
-        scene = softening * _sparse_edges(data, blur * softening, roughness, price, manner.stiffest)
+        scene = softening * _sparse_edges(
+            data, blur * softening, roughness, price, variant.stiffest
+        )
         # What was not seen is taken to be as predicted, so that it pulls neither way.
         model = fft.inverse(scene * blur, grid[1])
         data = np.where(seen, data, model)
         kernel = _kernel_for(fft.inverse(scene, grid[1]), data - model, trusted, kernel)
-        kernel[kernel < manner.cut * kernel.max()] = 0
-        kernel = without_specks(kernel, _SPECKS) if manner is _POLISHING else kernel / kernel.sum()
+        kernel[kernel < variant.cut * kernel.max()] = 0
+        kernel = without_specks(kernel, _SPECKS) if variant is _POLISHING else kernel / kernel.sum()
         tell(kernel)
     return kernel
 

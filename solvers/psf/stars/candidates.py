@@ -7,7 +7,6 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.blur.psf import FWHM_PER_SIGMA
-from solvers.measure.peaks import Peaks, are_lone_pixels
 from solvers.measure.sampling import SIGMA_PER_MAD, median_of_rows
 from solvers.measure.stamps import (
     batches,
@@ -17,6 +16,7 @@ from solvers.measure.stamps import (
     windowed_moments,
 )
 from solvers.psf.stars.core_fit import fit_cores
+from solvers.stars.peaks import Peaks, are_lone_pixels
 
 HOT, SATURATED, EDGE, MASKED = "hot pixel", "saturated", "at the edge", "masked"
 BLENDED, CLUTTERED, EXTENDED, SHARP = "blended", "in clutter", "extended", "too sharp"

@@ -6,11 +6,11 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.blur.psf import FWHM_PER_SIGMA
-from solvers.measure.psf_error import brightest_peaks
 from solvers.measure.shapes import fwhm, has_flat_top
 from solvers.measure.stamps import cut_stamps, stamp_at_peak
 from solvers.measure.texture import core_sigma
 from solvers.psf.stars.core_fit import fit_cores
+from solvers.stars.peaks import brightest_peaks
 
 _MOST_STARS, _FEWEST_STARS = 40, 4
 _PRECISE, _ALIKE = 0.05, 0.08

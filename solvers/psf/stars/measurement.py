@@ -10,11 +10,9 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.blur.psf import Psf, as_psf
 from solvers.errors import InputError
-from solvers.measure.padding import find_padding
-from solvers.measure.peaks import Peaks, are_lone_pixels, are_rings, find_peaks, typical_width
-from solvers.measure.photometry import locate_star
+from solvers.measure.defects.padding import find_padding
+from solvers.measure.defects.saturation import find_clipping, find_saturation
 from solvers.measure.sampling import PixelReader, bands
-from solvers.measure.saturation import find_clipping, find_saturation
 from solvers.measure.shapes import core_shape, fwhm
 from solvers.measure.stamps import checked_frame, cut_stamps
 from solvers.notes import Note, warning
@@ -24,6 +22,8 @@ from solvers.psf.stars.candidates import Candidates, examine, keep_stellar
 from solvers.psf.stars.kernels import ADVICE, kernel_of_core, kernel_of_stack, trimmed
 from solvers.psf.stars.stacking import QUORUM, Stack, outskirts, stack_stars
 from solvers.psf.wings import with_spikes
+from solvers.stars.peaks import Peaks, are_lone_pixels, are_rings, find_peaks, typical_width
+from solvers.stars.photometry import locate_star
 
 _THRESHOLD = 5.0
 _PRECISE = 0.04  # two widths this well known do not agree by chance

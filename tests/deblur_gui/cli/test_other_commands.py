@@ -9,10 +9,10 @@ from scipy import signal
 
 import solvers
 from deblur_gui.workspace.samples import open_sample
-from solvers.catalogue import METHODS
+from solvers.registry import METHODS
 
 
-def test_methods_lists_the_catalogue(deblur):
+def test_methods_lists_the_registry(deblur):
     listed = json.loads(deblur("methods --json").out)
     assert [method["name"] for method in listed] == list(METHODS)
     assert all(f"\n{name} " in "\n" + deblur("methods").out for name in METHODS)

@@ -50,7 +50,7 @@ def test_a_trail_rises_to_the_right_whatever_the_row_order(designer, settle, top
     designer.set_frame(Frame(np.ones((40, 40)), top_down=top_down))
     designer.set_recipe(Recipe(psf=PsfRecipe("motion:length=11,angle=45")))
     settle()
-    down, across = np.nonzero(designer.preview.portrait.picture > 0.3)
+    down, across = np.nonzero(designer.preview.figures.picture > 0.3)
     assert np.corrcoef(down, across)[0, 1] < -0.9
 
 
@@ -59,7 +59,7 @@ def test_one_button_measures_the_stars_and_shows_those_used(designer, settle, st
     designer.stars_shown.connect(lambda used, rejected: marks.append(used))
     designer.stars_button.click()
     settle()
-    assert designer.preview.portrait.fwhm == pytest.approx(star_field.fwhm, rel=0.05)
+    assert designer.preview.figures.fwhm == pytest.approx(star_field.fwhm, rel=0.05)
     assert len(marks[-1]) == 0
     designer.stars_page.marks.click()
     assert len(marks[-1]) >= 5
@@ -99,7 +99,7 @@ def test_a_file_with_its_centre_and_oversampling(designer, settle, enter, tmp_pa
     form = designer.file_page.form
     enter(form.field("oversample"), 2)
     settle()
-    assert designer.preview.portrait.fwhm == pytest.approx(4, rel=0.05)
+    assert designer.preview.figures.fwhm == pytest.approx(4, rel=0.05)
     enter(form.field("centre_row"), 18)
     assert "both" in designer.file_page.notice.text()
     enter(form.field("centre_column"), 99)
@@ -112,7 +112,7 @@ def test_a_grid_is_shown_as_a_mosaic(designer, settle, tmp_path):
     np.save(tmp_path / "grid.npy", [[models.gaussian(w, size=15) for w in (2, 3, 4)]] * 2)
     designer.set_recipe(Recipe(psf=PsfRecipe(tmp_path / "grid.npy")))
     settle()
-    height, width = designer.preview.portrait.picture.shape
+    height, width = designer.preview.figures.picture.shape
     assert width / height == 1.5
 
 

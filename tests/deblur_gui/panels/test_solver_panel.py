@@ -4,8 +4,8 @@ from PySide6.QtWidgets import QApplication
 from deblur_gui.panels.method_picker import LINE_ROLE, title_in_list
 from deblur_gui.panels.solver_panel import SolverPanel
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
-from solvers.catalogue import METHODS
 from solvers.parameters import describe
+from solvers.registry import METHODS
 from solvers.settings import Settings
 
 

@@ -107,7 +107,7 @@ def test_work_is_offered_back_after_the_process_is_killed(new_user, frame_file, 
     assert user.document.unsaved
     user.press("save_project")
     user.choose_file(tmp_path / "rescued.deblur")
-    user.controller.autosave.look()
+    user.controller.autosave.check()
     assert list(user.window.preferences.recovery_folder.glob("*")) == []
 
 

@@ -79,7 +79,7 @@ def test_a_stopped_colour_run_is_one_iterate_of_every_channel(user, colour_frame
         colour_frame[0], solvers.psf.gaussian(3), "lr", run.iterations, "iterations", channel_axis=0
     )
     np.testing.assert_array_equal(run.latest.image, again.image)
-    assert all(np.isfinite(each.residual).all() for each in run.album.snapshots(0))
+    assert all(np.isfinite(each.residual).all() for each in run.snapshots.snapshots(0))
     assert user.bench.iterations.slider.isEnabled()
 
 
@@ -115,7 +115,7 @@ def test_a_frame_beyond_the_memory_budget_is_restored_in_tiles(
     user.controller.display.refresh()
     count, shown = tiled.report["tiles"], user.runs[2].latest.image
     assert 2 / count <= user.runs[2].fraction <= 3 / count
-    assert user.controller.display.gallery().exhibit().runs[2][0].detail == f"tile 3 of {count}"
+    assert user.controller.display.gallery().content().runs[2][0].detail == f"tile 3 of {count}"
     np.testing.assert_array_equal(shown[:, :20, :20], tiled.latest.image[:, :20, :20])
     np.testing.assert_array_equal(shown[:, -20:, -20:], colour_frame[0][:, -20:, -20:])
     user.run("stop")

@@ -13,7 +13,7 @@ from deblur_gui.cli.main import run as run_command
 from deblur_gui.workspace.pipeline import Job
 from deblur_gui.workspace.session.project import load_project
 from solvers.arrays import whole
-from solvers.catalogue import METHODS
+from solvers.registry import METHODS
 from solvers.run.driver import Driver
 
 
@@ -169,7 +169,7 @@ def test_a_run_that_has_just_ended_is_copied_at_once(user, frame_file, monkeypat
     user.press("run")
     autosave = user.controller.autosave
     user.wait(lambda: user.runs[0].iterations > 2)
-    autosave.look()
+    autosave.check()
     user.wait(lambda: autosave.up_to_date)
     user.run("stop")
     (entry,) = load_project(autosave.slot.path).entries

@@ -3,10 +3,10 @@ import pytest
 from scipy import ndimage
 
 from benchmarks.advice import make_case, trials
-from solvers.measure.verdict import Course, Fitted, Kind, verdict
+from solvers.measure.verdict import Convergence, Fitted, Kind, verdict
 from solvers.noise import Noise, NoiseSpectrum
 
-GAINING = Course([40, 20, 10, 5, 2])
+GAINING = Convergence([40, 20, 10, 5, 2])
 
 
 def plane(residual, observed=0.0, spectrum=None):
@@ -38,7 +38,7 @@ def test_signals_and_blank_planes(shape, rng):
 
 
 def test_a_fit_that_has_taken_up_the_noise_is_sent_back(rng):
-    stalled = Course([40, 2, 0.52, 0.51, 0.5])
+    stalled = Convergence([40, 2, 0.52, 0.51, 0.5])
     found = verdict([plane(0.6 * rng.normal(size=(90, 90)))], stalled)
     assert (found.kind, found.advice) == (Kind.OVERFITTED, 2)
     for reason in ({"own_stop": True}, {"penalised": True}):

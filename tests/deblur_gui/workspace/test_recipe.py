@@ -21,7 +21,14 @@ JSON = st.recursive(
 
 def test_version_1_still_loads():
     assert load_recipe(FIXTURE) == Recipe(
-        Settings("lr", {"acceleration": "nu"}, iterations=40, stop="iterations", background=120.5),
+        Settings(
+            "lr",
+            {"acceleration": "nu"},
+            iterations=40,
+            stop="iterations",
+            background=120.5,
+            undo_stretch=False,
+        ),
         PsfRecipe(str(FIXTURE.with_name("psf.fits")), center=(15, 12), oversample=2),
         hdu="SCI",
         colour="luminance",

@@ -13,10 +13,10 @@ from deblur_gui.workspace.coordinates import SkyPositions
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from deblur_gui.workspace.session.runs import Run, State
 from deblur_gui.workspace.session.session import Session
-from deblur_gui.workspace.session.snapshots import Album
-from deblur_gui.workspace.session.sweep import knobs
-from solvers.catalogue import METHODS, parameters_of
+from deblur_gui.workspace.session.snapshots import SnapshotStore
+from deblur_gui.workspace.session.sweep import sweepable
 from solvers.psf.presets import read_model
+from solvers.registry import METHODS, parameters_of
 from solvers.run.control import Control
 from solvers.run.result import Snapshot
 from solvers.settings import Settings
@@ -25,26 +25,26 @@ PLANE = np.zeros((1, 10, 10), np.float32)
 SNAPSHOT_BYTES = 2 * PLANE.nbytes
 
 
-def fill(album, iterations):
+def fill(store, iterations):
     for iteration in range(1, iterations + 1):
-        if album.wants(0, iteration):
-            album.add(0, Snapshot(iteration, PLANE, PLANE))
-    return [snapshot.iteration for snapshot in album.snapshots(0)]
+        if store.wants(0, iteration):
+            store.add(0, Snapshot(iteration, PLANE, PLANE))
+    return [snapshot.iteration for snapshot in store.snapshots(0)]
 
 
 @given(st.integers(0, 60), st.integers(1, 3000))
-def test_an_album_keeps_within_its_budget(room, iterations):
-    album = Album()
-    album.set_budget(room * SNAPSHOT_BYTES)
-    kept = fill(album, iterations)
+def test_a_store_keeps_within_its_budget(room, iterations):
+    store = SnapshotStore()
+    store.set_budget(room * SNAPSHOT_BYTES)
+    kept = fill(store, iterations)
     assert min(room, 1) <= len(kept) <= room
     assert kept == sorted(set(kept))
 
 
-def test_a_thinned_album_still_spans_the_run():
-    album = Album()
-    album.set_budget(8 * SNAPSHOT_BYTES)
-    kept = np.array(fill(album, 2000))
+def test_a_thinned_store_still_spans_the_run():
+    store = SnapshotStore()
+    store.set_budget(8 * SNAPSHOT_BYTES)
+    kept = np.array(fill(store, 2000))
     assert kept[0] < 10 and kept[-1] > 1700
     assert (kept[1:] / kept[:-1]).max() < 5
 
@@ -57,9 +57,9 @@ def test_all_runs_share_one_budget_even_those_that_were_removed():
         if index == 3:
             session.remove([1, 2])
         session.share_out(budget)
-        assert fill(run.album, 100)
+        assert fill(run.snapshots, 100)
         run.state = State.ENDED
-        assert sum(each.album.size for each in runs) <= budget
+        assert sum(each.snapshots.size for each in runs) <= budget
     assert [entry.colour for entry in session.entries] == [2, 3, 0]
 
 
@@ -68,9 +68,9 @@ def test_a_small_frame_keeps_its_snapshots_on_a_stalling_machine(monkeypatch, rn
     monkeypatch.setattr("deblur_gui.workspace.session.runs.time", stalling)
     settings = Settings("lr", iterations=6, stop="iterations")
     run = Run(Recipe(settings, PsfRecipe("gaussian:fwhm=2")), None)
-    run.album.set_budget(10**6)
+    run.snapshots.set_budget(10**6)
     run.execute(Frame(rng.poisson(50, (1, 24, 30)).astype(np.float32)), Control(), threads=1)
-    assert [each.iteration for each in run.album.snapshots(0)] == [1, 2, 3, 4, 5, 6]
+    assert [each.iteration for each in run.snapshots.snapshots(0)] == [1, 2, 3, 4, 5, 6]
 
 
 def test_the_psf_of_an_earlier_run_is_still_an_input(tmp_path):
@@ -82,17 +82,17 @@ def test_the_psf_of_an_earlier_run_is_still_an_input(tmp_path):
 @pytest.mark.parametrize("method", list(METHODS))
 def test_every_suggested_sweep_gives_valid_recipes(method):
     recipe = Recipe(Settings(method), PsfRecipe("moffat:fwhm=3"))
-    for knob in knobs(recipe):
-        values = knob.values(*knob.usual_range(recipe), 5)
-        assert len(values) > 1, knob
+    for swept in sweepable(recipe):
+        values = swept.values(*swept.usual_range(recipe), 5)
+        assert len(values) > 1, swept
         for value in values:
-            turned, name = knob.turned(recipe, value), knob.parameter.name
+            turned, name = swept.set_to(recipe, value), swept.parameter.name
             owners = {
                 "psf": read_model(turned.psf.source)[1],
                 "method": vars(parameters_of(turned.settings)),
                 "settings": vars(turned.settings),
             }
-            assert owners[knob.owner][name] == value
+            assert owners[swept.owner][name] == value
 
 
 def test_a_galactic_frame_is_read_out_in_ra_and_dec():

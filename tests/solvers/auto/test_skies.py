@@ -8,7 +8,7 @@ from scipy.signal import fftconvolve
 import solvers
 from benchmarks.star_fields import add_star, gaussian_star, moffat_star, stamp
 from solvers.auto.network import correction_of
-from solvers.auto.sky_features import PLANES
+from solvers.auto.sky.features import PLANES
 from solvers.measure.shapes import core_shape
 
 FWHM, SKY = 4.0, 400.0

@@ -5,7 +5,7 @@ from scipy.signal import fftconvolve
 
 import solvers
 from deblur_gui.files.bayer import channels_of
-from solvers.kernels.edges import add_penalty, stiffness
+from solvers.auto.surface.kernels import add_penalty, stiffness
 from solvers.measure.quality import relative_error
 
 PSF = solvers.psf.moffat(5, beta=2.5, size=41)

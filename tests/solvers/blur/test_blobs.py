@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from solvers.blur.blobs import Blobs
+from solvers.auto.sky.blobs import Blobs
 
 SHAPES = st.tuples(st.integers(1, 70), st.integers(1, 70))
 ORIGINS = st.tuples(st.integers(-40, 40), st.integers(-40, 40))

@@ -42,13 +42,13 @@ def test_forward_is_scipys_convolution_and_adjoint_is_its_transpose(boundary, ge
     shape, kernel_shape, center, rng = geometry
     kernel = rng.random(kernel_shape)
     blur = Blur(kernel, center, shape, boundary, np.float64)
-    units = np.eye(np.prod(blur.scene_shape)).reshape(-1, *blur.scene_shape)
+    units = np.eye(np.prod(blur.grid.shape)).reshape(-1, *blur.grid.shape)
     columns = [
         convolve2d(extended(unit, kernel_shape, center, boundary), kernel, "valid")
         for unit in units
     ]
     dense = np.reshape(columns, (len(units), -1)).T
-    scene, frame = rng.random(blur.scene_shape), rng.random(shape)
+    scene, frame = rng.random(blur.grid.shape), rng.random(shape)
     np.testing.assert_allclose(blur.forward(scene).ravel(), dense @ scene.ravel(), atol=1e-11)
     np.testing.assert_allclose(blur.adjoint(frame).ravel(), dense.T @ frame.ravel(), atol=1e-11)
 
@@ -57,7 +57,7 @@ def test_forward_is_scipys_convolution_and_adjoint_is_its_transpose(boundary, ge
 def test_a_grid_blends_its_kernels_on_the_objects_side(boundary, rng):
     shape, center, grid = (24, 31), (1, 3), rng.random((2, 3, 4, 5))
     blur = Blur(grid, center, shape, boundary, np.float64)
-    scene, frame = rng.random(blur.scene_shape), rng.random(shape)
+    scene, frame = rng.random(blur.grid.shape), rng.random(shape)
     padded = extended(scene, (4, 5), center, boundary)
     rows, columns = np.arange(27) - 2, np.arange(35) - 1
     expected = np.zeros(shape)
@@ -107,7 +107,7 @@ def test_the_back_end_follows_the_psf(kernel, expected):
 def test_a_border_of_zeros_does_not_widen_the_free_margin():
     kernel = np.zeros((41, 41))
     kernel[19:22, 18:23] = 1
-    assert make_blur(as_psf(kernel), (50, 60), "free", np.float32).scene_shape == (52, 64)
+    assert make_blur(as_psf(kernel), (50, 60), "free", np.float32).grid.shape == (52, 64)
 
 
 def test_a_psf_too_wide_to_reflect_is_refused():

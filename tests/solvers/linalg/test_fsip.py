@@ -16,7 +16,7 @@ def system(rng, dense_blur, dense_differences):
     def build(boundary, shape=SHAPE, order=1):
         kernel = rng.random((min(3, shape[0]), 5))
         blur = Blur(kernel, (len(kernel) // 2, 2), shape, boundary, np.float64)
-        scene = blur.scene_shape
+        scene = blur.grid.shape
         diagonals = tuple(10 ** rng.uniform(-2, 2, each) for each in (shape, (2, *scene), scene))
         parts = (
             dense_blur(kernel, shape, boundary),
@@ -30,7 +30,7 @@ def system(rng, dense_blur, dense_differences):
 
 
 def band_of(blur, differences, diagonals, p, q):
-    band = Band(blur.scene_shape, p, q)
+    band = Band(blur.grid.shape, p, q)
     BlurBand(blur).add_to(band, diagonals[0])
     band.add_sparse(differences.matrix(), diagonals[1])
     band.diagonal += diagonals[2]
@@ -56,8 +56,8 @@ def kolotilina_yeremin(matrix, shape, p, q):
 def test_the_factor_is_that_of_the_dense_algorithm(system, matrix_of, boundary, shape, p, q, order):
     blur, differences, diagonals, matrix = system(boundary, shape, order)
     fsip = Fsip(band_of(blur, differences, diagonals, p, q), lambda: None)
-    factor = kolotilina_yeremin(matrix, blur.scene_shape, p, q)
-    ours = matrix_of(lambda unit: fsip(unit, np.empty_like(unit)), blur.scene_shape)
+    factor = kolotilina_yeremin(matrix, blur.grid.shape, p, q)
+    ours = matrix_of(lambda unit: fsip(unit, np.empty_like(unit)), blur.grid.shape)
     np.testing.assert_allclose(ours, factor.T @ factor, atol=1e-9)
 
 

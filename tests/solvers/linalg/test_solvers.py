@@ -29,7 +29,7 @@ def test_the_norm_is_a_close_bound(dense_blur, rng, boundary):
 def test_the_newton_system_is_solved(dense_blur, rng, boundary):
     blur, matrix = blur_of(LOPSIDED, boundary), dense_blur(LOPSIDED, SHAPE, boundary)
     curvature = rng.random(SHAPE)
-    diagonal, right_side = rng.uniform(0.01, 1, (2, *blur.scene_shape))
+    diagonal, right_side = rng.uniform(0.01, 1, (2, *blur.grid.shape))
     solution, _ = NewtonSolver(blur).solve(
         curvature, diagonal, right_side.copy(), lambda relative, plain: plain < 1e-10, 500
     )
@@ -61,7 +61,7 @@ def test_the_hybrid_with_a_fixed_weight_reaches_tikhonovs_solution(dense_blur, r
     assert len(list(solver.steps(data, 40, damping=0.3))) == 40
     weighted = matrix.T * weights.ravel()
     damped = weighted @ matrix + 0.09 * np.eye(len(weighted))
-    ours = solver.add_solution(np.zeros(blur.scene_shape))
+    ours = solver.add_solution(np.zeros(blur.grid.shape))
     assert ours.ravel() == pytest.approx(np.linalg.solve(damped, weighted @ data.ravel()), abs=1e-6)
 
 

@@ -7,7 +7,7 @@ from scipy import ndimage
 import solvers
 from benchmarks.star_fields import add_star, moffat_star, stamp, star_field
 from solvers.arrays import whole
-from solvers.measure.noise_map import NoiseMap, measure_noise_map
+from solvers.measure.noise.map import NoiseMap, measure_noise_map
 from solvers.noise import Noise, NoiseSpectrum
 
 SHAPE = (240, 260)

@@ -8,10 +8,10 @@ from scipy import ndimage
 
 from benchmarks.star_fields import add_star, airy_star, gaussian_star, star_field
 from solvers.errors import InputError
-from solvers.measure.matching import match_stars, true_stars
-from solvers.measure.photometry import aperture_fluxes, measure_star
-from solvers.measure.stars import StarTable, detect_stars
 from solvers.simulate.scenes import SAMPLES
+from solvers.stars.matching import match_stars, true_stars
+from solvers.stars.photometry import aperture_fluxes, measure_star
+from solvers.stars.table import StarTable, detect_stars
 
 
 def table(rows, cols, fluxes):

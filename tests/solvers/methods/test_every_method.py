@@ -1,4 +1,4 @@
-"""What every entry of the catalogue promises, on every boundary that it accepts."""
+"""What every entry of the registry promises, on every boundary that it accepts."""
 
 import functools
 import math
@@ -9,10 +9,10 @@ import pytest
 from scipy.signal import convolve2d
 
 import solvers
-from solvers.catalogue import METHODS, objection, parameters_of
 from solvers.errors import InputError
 from solvers.measure.quality import relative_error
 from solvers.pipeline.memory import memory_needed
+from solvers.registry import METHODS, objection, parameters_of
 from solvers.run.control import Control
 from solvers.run.result import StopReason
 from solvers.settings import BOUNDARIES, Settings

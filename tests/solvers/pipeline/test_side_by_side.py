@@ -6,11 +6,11 @@ import pytest
 from scipy import ndimage
 
 import solvers
-from solvers.catalogue import METHODS
 from solvers.errors import Cancelled
 from solvers.pipeline import loop
 from solvers.pipeline.side_by_side import side_by_side
 from solvers.psf.models import gaussian
+from solvers.registry import METHODS
 from solvers.run.control import Control, Follower
 
 

@@ -8,8 +8,8 @@ import solvers
 from benchmarks import uncertainty as benchmark
 from solvers.errors import InputError
 from solvers.measure.significance import significance
-from solvers.measure.star_errors import StarDraws
 from solvers.run.draws import Scatter
+from solvers.stars.errors import StarDraws
 
 PSF = solvers.psf.gaussian(3)
 

@@ -32,7 +32,7 @@ def test_differences(dense_differences, matrix_of, boundary, rows, columns, orde
 def test_the_gradient_and_the_hessian(rng, boundary, poisson, kind):
     blur = Blur(rng.random((3, 4)) / 6, (1, 2), (6, 7), boundary, np.float64)
     data, weights = rng.uniform(0.5, 3, (2, 6, 7))
-    x, prior, direction = rng.uniform(0.5, 2, (3, *blur.scene_shape))
+    x, prior, direction = rng.uniform(0.5, 2, (3, *blur.grid.shape))
     problem = Problem(blur, data, 0.3, weights, poisson, Noise.gaussian(0.1), prior=prior)
     penalty = kind(problem, 0.7) if kind else Penalty()
 

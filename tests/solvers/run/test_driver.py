@@ -7,8 +7,8 @@ import pytest
 import solvers
 from solvers.errors import Cancelled
 from solvers.run.control import Control
+from solvers.run.stops import choice
 from solvers.settings import Settings
-from solvers.stops import choice
 
 
 @pytest.fixture

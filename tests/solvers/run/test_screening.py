@@ -9,9 +9,9 @@ from benchmarks.star_fields import add_star, moffat_star, stamp, star_field
 from solvers.blur.psf import as_psf
 from solvers.exclusions import Exclusion
 from solvers.psf.stars.measurement import psf_from_stars
-from solvers.run.survey import survey_in_parts
 from solvers.settings import Settings
 from solvers.simulate.scenes import SAMPLES
+from solvers.survey.surveyor import Surveyor
 
 STAR, SKY = moffat_star(3.4), 300.0
 PSF, SIGMA, SHAPE = stamp(STAR, 16), np.sqrt(SKY), (160, 180)
@@ -24,7 +24,8 @@ def field():
 
 
 def kinds_in(image, psf=PSF, **settings):
-    found = survey_in_parts(image, as_psf(psf), Settings(**settings))
+    surveyor = Surveyor(image, as_psf(psf), Settings(**settings))
+    found = surveyor.survey(surveyor.shows_a_sky())
     kinds = found.for_window(found.window, image).kinds
     return np.zeros(image.shape, np.uint8) if kinds is None else kinds
 

@@ -6,10 +6,10 @@ from scipy.signal import fftconvolve
 import solvers
 from deblur_gui.files.bayer import channels_of
 from solvers.blur.psf import as_psf
+from solvers.measure.defects.saturation import find_saturation
 from solvers.measure.mosaics import looks_like_bayer
-from solvers.measure.saturation import find_saturation
-from solvers.run.survey import survey_in_parts
 from solvers.settings import Settings
+from solvers.survey.surveyor import Surveyor
 
 PSF = solvers.psf.moffat(3.5, beta=3, size=31)
 ROWS, COLUMNS = np.indices((200, 240))
@@ -18,7 +18,8 @@ STARS = [(40, 50), (45, 170), (110, 100), (160, 45), (155, 190)]
 
 def survey(image, psf=PSF, **settings):
     image = np.atleast_2d(image)
-    found = survey_in_parts(image, as_psf(psf), Settings(**settings))
+    surveyor = Surveyor(image, as_psf(psf), Settings(**settings))
+    found = surveyor.survey(surveyor.shows_a_sky())
     return found.for_window(found.window, image, None, None)
 
 
@@ -56,7 +57,7 @@ def test_noise_that_resampling_has_smoothed_is_not_underestimated(rng):
     noise = ndimage.gaussian_filter(rng.normal(0, 10, ROWS.shape), 0.6)
     found = survey(stars(2000) + noise)
     assert found.estimates["sigma"] == pytest.approx(noise.std(), rel=0.15)
-    assert found.character.correlation > 1.4
+    assert found.noise_correlation > 1.4
 
 
 def test_a_sky_with_a_gradient_and_vignetting_is_followed(rng):
@@ -189,4 +190,4 @@ def test_a_demosaiced_crowd_has_the_noise_of_its_recorded_pixels(channel, rng):
     assert found.noise.variance(450) == pytest.approx(450 * noise.var(), rel=0.3)
     white = ndimage.gaussian_filter(rng.normal(0, noise.std(), noise.shape), 1.2)
     shared = ndimage.gaussian_filter(noise, 1.2).std() / white.std()
-    assert found.character.correlation == pytest.approx(shared, rel=0.12)
+    assert found.noise_correlation == pytest.approx(shared, rel=0.12)

@@ -1,0 +1,51 @@
+"""The last step of a picture: the areas that hold no data, and saturated stars' halos."""
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.auto.sky.halos import recolour_halos
+from solvers.blur.smoothing import smooth, through_target
+from solvers.survey.observation import Observation, Pixels
+from solvers.survey.survey import Survey
+
+_FADE = 10.0  # the picture fades where less than a tenth of the pixels nearby are known
+_FAR_OUT = 0.02  # of a Gaussian, two σ from an edge
+_SOFT_EDGE = 2.0  # pixels
+
+
+def finish(lights: list[Array], planes: list[Observation], unseen: list[Pixels]) -> None:
+    for light, plane, pixels in zip(lights, planes, unseen, strict=True):
+        if pixels:
+            _fill_softly(light, plane, pixels)
+    if len(planes) > 1 and planes[0].survey.is_sky:
+        recolour_halos(lights, planes)
+
+
+def _fill_softly(image: Array, plane: Observation, unseen: Pixels) -> None:
+    """Blank areas fade to the background without an edge, and a star under a small mask stays."""
+    least, known, survey = np.zeros_like(image), np.ones_like(image), plane.survey
+    least[unseen] = plane.recorded(unseen, least)
+    known[unseen] = least[unseen] > 0
+    # In a filled frame the sky is far darker than anything that is seen.
+    level = max(float(np.nanquantile(survey.mesh_over_sky, 0.25)), 0.0)
+    image -= level
+    known = smooth(known, survey.psf_fwhm, out=known)
+    _limit_beside(image, known < _FAR_OUT, survey)
+    image *= np.minimum(_FADE * known, 1, out=known)
+    image += level
+    if least.any():
+        least = through_target(least, max(float(plane.settings.target_fwhm), _SOFT_EDGE))
+        np.maximum(image, least, out=image, where=least > 1e-3 * least.max())
+
+
+def _limit_beside(image: Array, blank: Array, survey: Survey) -> None:
+    """At a wide blank area, what the fit extrapolates from a noisy rim would show as a band."""
+    if not blank.any():
+        return
+    assert survey.excluded is not None
+    width = survey.psf_fwhm
+    beside = np.minimum(smooth(blank.astype(image.dtype), 2 * width) / _FAR_OUT, 1)
+    seen = (~survey.excluded).astype(image.dtype)
+    nearby = smooth(image * seen, width) / np.maximum(smooth(seen, width), 1e-4)
+    excess = image - np.clip(image, np.minimum(nearby, 0), np.maximum(nearby, 0))
+    image -= beside * survey.excluded * excess

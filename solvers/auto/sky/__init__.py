@@ -1,0 +1,1 @@
+"""Skies: stars on diffuse light."""

@@ -1,0 +1,71 @@
+"""What the sky model measures on a frame before the fit: the PSF's error, and uneven noise."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from solvers.arrays import Array, sample_region
+from solvers.auto.calibration import pedestal_of, without_its_cut
+from solvers.auto.sky.model import SkyCalibration
+from solvers.auto.sky.psf_correction import measure_correction
+from solvers.auto.sky.psf_error import measure_psf_error
+from solvers.auto.sky.refinement import outside_its_range
+from solvers.blur.psf import FWHM_PER_SIGMA, Psf
+from solvers.measure.noise.map import measure_noise_map
+from solvers.measure.sampling import PixelReader
+from solvers.measure.texture import core_sigma
+from solvers.methods.contract import Preparation
+from solvers.notes import Note
+from solvers.survey.survey import Survey
+
+_WORTH_CORRECTING = 0.01  # of the light
+
+
+def prepare(frame: Preparation, parameters: Any) -> tuple[Psf, Survey]:
+    given = psf = without_its_cut(frame.psf) if parameters.correct_psf else frame.psf
+    survey, (rows, columns) = _with_noise_map(frame, psf), sample_region(frame.image.shape)
+    sample, fwhm = survey.usable(frame.image, (rows, columns)), survey.psf_fwhm
+
+    def kernel_at(row: int, column: int) -> Array:
+        return psf.at(rows.start + row, columns.start + column, frame.image.shape)
+
+    correction = parameters.correct_psf and measure_correction(
+        sample, kernel_at, fwhm, survey.noise
+    )
+    # Whoever gives too narrow a PSF may want a gentle result. Too wide a one only digs rings.
+    if correction and (frame.psf_from_stars or correction.narrows):
+        values = correction.applied_to(given.values, given.central)
+        moved = float(np.abs(values - given.values).sum() / given.values.sum()) / 2
+        if moved > _WORTH_CORRECTING:
+            note = Note(
+                f"The PSF's profile was corrected by the residuals of {correction.stars} "
+                f"bright stars, which moved {moved:.0%} of its light."
+            )
+            psf = Psf(values, given.center, (*given.notes, note))
+            fwhm = FWHM_PER_SIGMA * core_sigma(psf.central)
+    calibration = SkyCalibration(
+        pedestal_of(survey),
+        measure_psf_error(sample, kernel_at, fwhm, survey.noise),
+        survey.noise_spectrum,
+        outside_its_range(psf.central, fwhm),
+    )
+    return psf, replace(survey, psf_fwhm=fwhm, calibration=calibration)
+
+
+def _with_noise_map(frame: Preparation, psf: Psf) -> Survey:
+    survey, pixels = frame.survey, PixelReader(frame.image, checkpoint=frame.checkpoint)
+    if not survey.is_sky or survey.weighting or frame.settings.sigma is not None:
+        return survey
+    model = (pixels.shape, psf.central, survey.noise, survey.noise_spectrum)
+    # Rejecting defects takes far longer than the search, and is needed only to confirm a find.
+    found = measure_noise_map(pixels.read, *model)
+    found = found and measure_noise_map(partial(survey.rejection.usable, pixels), *model)
+    if found is None:
+        return survey
+    note = Note(
+        f"In {max(np.mean(found.factors > 1), 0.01):.0%} of the frame the noise is higher than "
+        "elsewhere, so those pixels count for less."
+    )
+    return replace(survey.noting(note), noise_map=found)

@@ -1,0 +1,61 @@
+"""Stars whose cores are saturated or flagged. Their wings tell their flux, but only slowly."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from solvers.arrays import Array
+from solvers.blur.bases import mean_kernel
+from solvers.measure.stamps import cut_stamps, distances
+from solvers.problem.problem import Problem
+
+_BRIGHT_RIM = 20.0  # σ
+_WING_ERROR = 0.15
+_WORST_MISFIT = 0.4  # of the light in the wings
+
+
+def hidden_stars(problem: Problem, light: Array) -> Array | None:
+    """The frame's pixels, with each such star's flux at its place. `light` is positive."""
+    if not isinstance(problem.weights, np.ndarray) or min(light.shape) == 1:
+        return None
+    unseen, sigma = problem.weights == 0, problem.sky_sigma
+    bright = (light > problem.calibration.pedestal + _BRIGHT_RIM * sigma) & ~unseen
+    beside = np.zeros_like(unseen)
+    beside[1:-1] = bright[:-2] | bright[2:]
+    if not (beside & unseen).any():
+        return None
+    labels, kernel = ndimage.label(unseen)[0], mean_kernel(problem.convolution)
+    boxes, points = ndimage.find_objects(labels), np.zeros_like(light)
+    for label in np.unique(labels[beside & unseen]):
+        box = boxes[label - 1]
+        depth = ndimage.distance_transform_edt(np.pad(labels[box] == label, 1))
+        if depth.max() < 1.4 and np.count_nonzero(depth) < 3:
+            continue
+        middle = np.argwhere(depth > depth.max() - 0.9).mean(axis=0) - 1
+        place = middle + [part.start for part in box]
+        corner, part = np.floor(place).astype(int), place % 1
+        shares = np.outer([1 - part[0], part[0]], [1 - part[1], part[1]])
+        radius = math.ceil(depth.max() + 1.5 * problem.psf_fwhm)
+        rows, columns = np.subtract(problem.convolution.center, list(np.ndindex(2, 2))).T
+        shifted = np.nan_to_num(cut_stamps(kernel, rows, columns, radius))
+        star = np.sum(shares.reshape(4, 1, 1) * shifted, axis=0)
+        stamp = cut_stamps(light, corner[0], corner[1], radius, unseen)[0]
+        flux = _flux(stamp, star, sigma)
+        if not (corner.min() > 0 and (corner + 2 < light.shape).all()):
+            continue
+        target = points[corner[0] : corner[0] + 2, corner[1] : corner[1] + 2]
+        target += flux * shares
+    return points if points.any() else None
+
+
+def _flux(stamp: Array, star: Array, sigma: float) -> float:
+    """0 unless the wings are those of one star."""
+    known = np.isfinite(stamp) & (distances(len(stamp) // 2) <= len(stamp) / 2)
+    values, wings = stamp[known], star[known]
+    if values.size < 12:
+        return 0.0
+    trust = 1 / np.hypot(sigma, _WING_ERROR * (values - values.min() + np.ptp(values) / 10))
+    flux, level = np.linalg.lstsq(np.transpose([wings * trust, trust]), values * trust)[0]
+    misfit = np.linalg.norm(values - level - flux * wings)
+    return float(flux) if misfit < _WORST_MISFIT * flux * np.linalg.norm(wings) else 0.0

@@ -1,0 +1,118 @@
+"""The sky model's view of a problem: its floor, its noise, and the error that the PSF adds."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Array, Field
+from solvers.auto.sky.blobs import Blobs
+from solvers.auto.sky.kernels import weights_with_error
+from solvers.auto.sky.psf_error import error_profile
+from solvers.blur.bases import mean_kernel
+from solvers.blur.operator import Blur
+from solvers.blur.smoothing import smooth
+from solvers.compute.lazy import lazy
+from solvers.noise import NoiseSpectrum
+from solvers.problem.problem import Problem
+
+# The weights treat the PSF's error as independent from pixel to pixel, and it is not.
+_ERROR_MARGIN = 3.0
+# In the thresholds it counts at under its own size, or faint neighbours would stay hidden.
+_ERROR_SHARE = 0.04
+_MOST_ERROR = 0.35  # beyond it bright stars would hide each other's surroundings
+_IN_THE_WINGS = 1e-4  # of the weight that a star has, however far its core is hidden
+_SURE = 1.5  # σ over the threshold
+_WIDEST_BLOB = 3.0  # its least σ, in PSF widths
+
+
+class SkyCalibration(NamedTuple):
+    pedestal: float  # how far under the sky the floor lies
+    psf_error: float  # the factor on `error_profile` that the bright stars show
+    noise_spectrum: NoiseSpectrum
+    unfamiliar: str | None  # why the refining network does not apply to this PSF
+
+    @property
+    def estimates(self) -> dict[str, Any]:
+        return {"psf_error": self.psf_error}
+
+    def rescaled(self, scale: float) -> "SkyCalibration":
+        return self._replace(pedestal=self.pedestal / scale)
+
+
+class SkyModel:
+    """Light is counted from a floor that lies safely under the sky."""
+
+    def __init__(self, problem: Problem, error_factor: float) -> None:
+        self.problem, self._error_factor = problem, error_factor
+        self.pedestal, self._psf_error, self._spectrum, _ = problem.calibration
+        self.floor: Field = problem.background - self.pedestal
+        kernel = mean_kernel(problem.convolution)
+        side = max(256, *kernel.shape)
+        self._power = abs(np.fft.fft2(kernel, (side, side))) ** 2
+        self._frequency2 = np.add.outer(*[np.fft.fftfreq(side) ** 2] * 2)
+        # Correlated noise counts as white noise that is as strong at the PSF's scale.
+        self._excess = self._spectrum.passed_by(self._power, self._frequency2)
+        self.sigma = problem.sky_sigma * math.sqrt(self._excess)
+
+    @lazy
+    def blobs(self) -> Blobs:
+        problem, widest = self.problem, _WIDEST_BLOB * self.problem.psf_fwhm
+        return Blobs(problem.blur.grid.shape, problem.scene_origin, widest, problem.blur.dtype)
+
+    @lazy
+    def error_blur(self) -> Blur:
+        """Blurs the pixel channel into the error that it may cause in the model."""
+        blur, fwhm = self.problem.convolution, self.problem.psf_fwhm
+        size = self._error_factor * min(_ERROR_MARGIN * self._psf_error, _MOST_ERROR)
+        return blur.with_kernel(size * error_profile(mean_kernel(blur), fwhm))
+
+    def light(self) -> Array:
+        return self.problem.data - self.floor
+
+    def variance(self, model: Array) -> Array:
+        variance = self.problem.noise.variance(model + self.floor)
+        variance *= self._excess
+        return variance
+
+    def weights(self, model: Array, pixels: Array, variance: Array) -> Array:
+        """`variance` is filled with that of weights · residual."""
+        weights, noise = self.error_blur.forward(pixels), self.problem.noise
+        scaled = (float(self._excess * each) for each in noise)
+        seen = (self.problem.weights, self.floor)
+        weights_with_error(weights, variance, model, *seen, *scaled, _ERROR_SHARE)
+        return weights
+
+    def noise_passed(self, blob_sigma: float) -> float:
+        """The variance of a blurred blob's product with the noise, if that is 1 at a star."""
+        power = self._power * np.exp(-4 * math.pi**2 * blob_sigma**2 * self._frequency2)
+        own = self._spectrum.passed_by(power, self._frequency2)
+        return float(np.mean(power)) * own / self._excess
+
+    def doubtful(self, pixels: Array) -> Array:
+        """The light of points that have only just passed the threshold, as peaks of noise do."""
+        reach = 0.4 * self.problem.psf_fwhm
+        near = smooth(pixels, reach)
+        per_sigma = self.sigma / math.sqrt(np.mean(self._power)) / (2 * math.pi * reach**2)
+        if isinstance(weights := self.problem.weights, np.ndarray):
+            seen = smooth(self.problem.blur.grid.embed(weights), 0.75 * reach)  # the PSF's square
+            near *= np.sqrt(np.maximum(seen, _IN_THE_WINGS, out=seen), out=seen)
+        np.minimum(near / (_SURE * per_sigma), 1e3, out=near)
+        return np.divide(pixels, 1 + np.square(np.square(near)), out=near)
+
+    def smoothed_light(self, light: Array) -> tuple[Array, Array]:
+        """Over the scene, positive, with gaps filled; and how much of each pixel was seen."""
+        problem, blur, width = self.problem, self.problem.blur, self.problem.psf_fwhm
+        light = blur.grid.embed(light)
+        if not isinstance(problem.weights, np.ndarray):
+            filled, seen = smooth(light, 0.3 * width, out=light), np.ones_like(light)
+        else:
+            seen, filled = (
+                blur.grid.embed(problem.weights > 0),
+                np.full_like(light, self.pedestal),
+            )
+            light *= seen
+            for sigma in (2 * width, 0.8 * width, 0.3 * width):
+                filled = (smooth(light, sigma) + 1e-3 * filled) / (smooth(seen, sigma) + 1e-3)
+            seen += 1e-4
+        return np.maximum(filled, 0.05 * self.sigma, out=filled), seen

@@ -1,0 +1,83 @@
+"""The second stage for skies: a small network mends the texture of the multiscale fit."""
+
+import math
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.auto.network import correction_of
+from solvers.auto.sky.features import features_of
+from solvers.auto.sky.picture import SkyPicture
+from solvers.blur.smoothing import smooth
+from solvers.measure.shapes import core_shape, has_flat_top
+from solvers.measure.stamps import distances_from_peak
+
+_WIDTHS = (1.4, 12.0)  # of the PSF, in pixels
+_LEAST_IN_CORE = 0.45  # of its light, within 2.5 widths
+_LONGEST = 2.0  # the ratio of its axes
+_STAR_REACH = 0.6  # σ, in PSF widths
+_CLEAR_STAR, _FAINTEST_WING = 1.8, 0.06  # signal-to-noise ratios
+_FLUX_KEPT_OVER = 2.5  # σ, in PSF widths
+
+
+def outside_its_range(kernel: Array, fwhm: float) -> str | None:
+    """How this PSF differs from all that the network learned from, if it does."""
+    if min(kernel.shape) == 1:
+        return "it is for two-dimensional PSFs"
+    if not _WIDTHS[0] <= fwhm <= _WIDTHS[1]:
+        return f"it has learned from PSFs up to {_WIDTHS[1]:g} px wide"
+    radius = distances_from_peak(kernel) / fwhm
+    core, inner = core_shape(kernel), kernel[radius <= 2.5].sum()
+    if (
+        has_flat_top(kernel)
+        or inner < _LEAST_IN_CORE
+        or core.major + 1 > _LONGEST * (core.minor + 1)
+    ):
+        return "it has learned only from PSFs with one rounded core, such as seeing gives"
+    return None
+
+
+def refine(fit: SkyPicture) -> None:
+    """Correct `fit.picture`."""
+    features, noise = features_of(fit)
+    problem = fit.sky.problem
+    wanted = problem.kept_and(3 * _FLUX_KEPT_OVER * problem.psf_fwhm)
+    of_noise, of_points = correction_of("sky", features, problem.origin, wanted)
+    del features
+    correction = noise * of_noise + fit.points * of_points
+    del noise, of_noise, of_points
+    if isinstance(problem.weights, np.ndarray):  # deep in a blank area it has nothing to go by
+        seen = np.not_equal(problem.weights, 0).astype(correction.dtype)
+        correction *= np.minimum(4 * smooth(seen, problem.psf_fwhm), 1, out=seen)
+    _fill_moats(correction, fit)
+    _keep_flux(correction, fit)
+    fit.picture += correction
+
+
+def _fill_moats(correction: Array, fit: SkyPicture) -> None:
+    """Under a star's glare the data cannot show that the background is darker than the fit's."""
+    dip = np.minimum(fit.picture + correction - fit.background, 0)
+    visible = fit.sky.variance(fit.wide)  # not by the noisy background, whose dips would stay
+    visible *= fit.share / fit.variance
+    correction -= dip * (1 - np.minimum(visible, 1) ** 0.5)
+
+
+def _keep_flux(correction: Array, fit: SkyPicture) -> None:
+    """The data say how much light there is, so the network may move it about but not add any.
+
+    What it adds round a clear star is taken from that star, and the rest from a wide area.
+    """
+    width = fit.sky.problem.psf_fwhm
+    reach = _STAR_REACH * width
+    noise = fit.sky.sigma * width / (math.pi * reach**2)  # of a star's flux, once that is smoothed
+    # A dip of noise that the network has filled stands above the noisy background, and is no star.
+    under = np.maximum(fit.background, fit.wide - fit.sky.pedestal)
+    stars = np.maximum(fit.picture + correction - under, 0)
+    del under
+    clear = np.square(np.square(np.minimum(smooth(stars, reach) / (_CLEAR_STAR * noise), 99)))
+    stars *= clear / (1 + clear)
+    near = smooth(stars, reach, out=clear)
+    density = correction / (near + _FAINTEST_WING * noise)
+    elsewhere = correction - density * near
+    correction -= stars * smooth(density, reach, out=density)
+    correction -= smooth(elsewhere, _FLUX_KEPT_OVER * width, out=elsewhere)

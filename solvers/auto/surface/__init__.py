@@ -1,0 +1,1 @@
+"""Surfaces: the Moon, planets and photographs."""

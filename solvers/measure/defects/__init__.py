@@ -1,0 +1,1 @@
+"""Finding the pixels that are not data."""

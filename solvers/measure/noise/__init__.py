@@ -1,0 +1,1 @@
+"""The noise of a frame: by brightness, by scale and by place."""

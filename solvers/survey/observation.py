@@ -1,0 +1,47 @@
+"""What a method is given of one plane."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Array, Region, Shape
+from solvers.blur.psf import Psf
+from solvers.exclusions import Exclusion
+from solvers.settings import Settings
+from solvers.survey.survey import Survey
+
+Pixels = tuple[Array, ...]  # their rows and their columns
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """One image with all that belongs to it, in the user's units."""
+
+    image: Array
+    psf: Psf
+    survey: Survey
+    settings: Settings
+    sigma_map: Array | None = None
+    prior: Array | None = None
+    truth: Array | None = None
+    kept: Region | None = None  # as in a `Problem`
+
+    @property
+    def shape(self) -> Shape:
+        return self.image.shape[0], self.image.shape[1]
+
+    @property
+    def blank(self) -> bool:
+        return self.survey.excluded is not None and bool(self.survey.excluded.all())
+
+    def recorded(self, pixels: Pixels, restored: Array) -> Array:
+        """The light to show at pixels that the fit cannot see, counted from the sky.
+
+        A blank area has none, and a saturated one has at least what was recorded.
+        """
+        survey, recorded = self.survey, self.image[pixels]
+        assert survey.kinds is not None
+        saturated = recorded >= (np.inf if survey.saturation is None else survey.saturation)
+        saturated &= survey.kinds[pixels] != Exclusion.BLEEDING
+        at_least = np.maximum(restored[pixels], recorded - survey.sky_model.level)
+        return np.where(saturated & np.isfinite(recorded), at_least, 0)
