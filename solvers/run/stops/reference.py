@@ -42,7 +42,7 @@ class MatchReference(Stop):
         self._reference = Driver([PlaneRun(reference, lambda: accelerated_lr(reference))])
         self._crop = reference.blur.grid.crop
         self._stop = NoiseTakesOver(reference, accelerated_lr)
-        self._target, self._final = math.inf, False
+        self._target, self._final, self._found = math.inf, False, StopReason.AUTO
         self._least_misfits: list[float] = []
         self._answer: Array | None = None
         self._nearest = math.inf
@@ -63,7 +63,7 @@ class MatchReference(Stop):
         ):
             self._advance_reference()
         if self._has_strayed(iterate, len(work) - 1) or self._target >= least:
-            return StopReason.AUTO
+            return self._found
         hopeless = slow and earlier - least < _HOPELESS * (least - self._target)
         return StopReason.TOLERANCE if hopeless else None
 
@@ -79,8 +79,10 @@ class MatchReference(Stop):
         return StopReason.AUTO if self.kept not in (None, iteration) else StopReason.ITERATIONS
 
     def _advance_reference(self) -> None:
-        stopped = self._reference.step(self._stop, self._control) is not None
-        self._final = stopped or self._reference.iteration >= _MOST_ITERATIONS
+        reason = self._reference.step(self._stop, self._control)
+        if reason is StopReason.MISFIT:  # which is the PSF's doing, and so holds for any method
+            self._found = reason
+        self._final = reason is not None or self._reference.iteration >= _MOST_ITERATIONS
         last = self._reference.leading.last
         assert last is not None and last.blurred is not None
         misfit = self._problem.fit(last.blurred).misfit

@@ -160,13 +160,15 @@ def test_a_target_width_keeps_stars_round(rng):
     assert 2.355 * np.sqrt(variance) == pytest.approx(2.2, rel=0.05)
 
 
-def test_a_wrong_psf_stops_the_run_early(rng):
+def test_a_wrong_psf_stops_the_run_early_and_is_named_as_the_cause(rng):
     image = rng.poisson(stars(3e6) + 300)
     wrong, right = (
-        solvers.restore(image, psf, "lr", acceleration="nu").iterations
+        solvers.restore(image, psf, "lr", acceleration="nu")
         for psf in (solvers.psf.gaussian(4.5), PSF)
     )
-    assert wrong < right / 2
+    assert (wrong.stop_reason, right.stop_reason) == ("misfit", "auto")
+    assert "PSF" in wrong.stop_reason.explanation
+    assert wrong.iterations < right.iterations / 2
 
 
 def test_the_noise_of_a_debayered_star_field_is_not_taken_for_stars(rng):
