@@ -57,12 +57,35 @@ def test_window_command_batch_tiles_and_python_agree(user, colour_frame, tmp_pat
     np.testing.assert_array_equal(user.runs[0].latest.image, command)
     np.testing.assert_array_equal(fits.getdata("batch/in.fits"), command)
     np.testing.assert_array_equal(fits.getdata("weighted.fits"), python)
-    # σ from a weight rounds differently, and so do the transforms of a tile.
-    assert np.linalg.norm(python - command) < 1e-4 * np.linalg.norm(command)
+    np.testing.assert_allclose(python, command, rtol=1e-4)  # σ from a weight rounds differently
     assert np.linalg.norm(fits.getdata("tiles.fits") - command) < 1e-4 * np.linalg.norm(command)
     assert "overlapping tiles" in "".join(fits.getheader("tiles.fits")["HISTORY"])
     unweighted = solvers.restore(*given, mask=mask, channel_axis=0).image
     assert not np.allclose(unweighted, python, rtol=1e-3)
+
+
+SHORT_OVERLAP = pytest.mark.xfail(
+    raises=AssertionError,
+    strict=True,
+    reason="The overlap does not allow for the widest blob, which is twice as wide in the last "
+    "channel as in the others. Two pixels of that channel differ by more than 0.1%.",
+)
+
+
+@pytest.mark.parametrize(
+    ("method", "channels"),
+    [
+        pytest.param("lr", [0, 1, 2], marks=pytest.mark.slow),
+        ("auto", [0, 1]),
+        pytest.param("auto", [2], marks=SHORT_OVERLAP),
+    ],
+)
+def test_tiles_agree_with_the_whole_frame_in_every_pixel(colour_frame, method, channels):
+    line = f"restore in.fits --psf {PSF} --mask mask.fits --method {method} --iterations 12"
+    deblur(f"{line} -o whole.fits")
+    deblur(f"{line} -o tiles.fits --max-memory 1MB")
+    tiles, whole = (fits.getdata(name)[channels] for name in ("tiles.fits", "whole.fits"))
+    np.testing.assert_allclose(tiles, whole, rtol=1e-3)
 
 
 def test_a_stopped_colour_run_is_one_iterate_of_every_channel(user, colour_frame, tmp_path):
