@@ -52,8 +52,9 @@ def test_advice_lowers_the_error_and_the_default_gets_none():
     case = make_case([2, 0])
     assert list(trials(case, "auto", [None])) == [None]
     assert next(trials(case, "auto", [4])) < 1
-    advised = [next(trials(make_case([2, number]), "lr", [5])) for number in range(4)]
-    assert any(advised) and all(ratio < 1 for ratio in advised if ratio)
+    assert next(trials(case, "lr", [5])) < 1
+    advised = [next(trials(make_case([2, number]), "lr", [5])) for number in range(1, 4)]
+    assert all(ratio < 1 for ratio in advised if ratio)
 
 
 @pytest.mark.slow

@@ -59,4 +59,6 @@ def test_a_stack_s_thin_ragged_edge_gives_no_stars(rng):
         for sigma in (None, 1)
     )
     assert any("noise is higher" in note for note in mapped.notes)
-    assert mapped.image[:40].max() < 0.5 * min(np.nanmax(image[:40]), even.image[:40].max())
+    assert mapped.image[:40].max() < 0.5 * np.nanmax(image[:40])
+    # The control: taken as even, the noise does become stars, and in pixels that hold data.
+    assert even.image[:40][exposures[:40] > 0].max() > 2 * mapped.image[:40].max()

@@ -123,7 +123,9 @@ def test_the_kernel_step_agrees_with_nnls(rng):
 @given(st.floats(6, 40), st.floats(0, 179))
 def test_a_trail_is_its_own_likeness(length, angle):
     found = trail_like(solvers.psf.motion(length, angle))
-    assert found.width == pytest.approx(length, rel=0.03, abs=0.5)  # the pixel grid
+    # Along a row, a trail of even length ends in two half pixels, which add 3 to its length².
+    # That is more than 3% only under 7 px.
+    assert 0.97 * length <= found.width <= max(1.03 * length, np.sqrt(length**2 + 3) + 1e-9)
     assert abs((found.second - angle + 90) % 180 - 90) < 2
 
 

@@ -57,8 +57,9 @@ def test_stops_without_a_truth_come_near_the_best(method, stop, restoration):
     result = restoration(method=method, stop=stop).run()
     best = restoration(method=method, stop="best").run()
     assert result.stop_reason == stop
-    # Cross-validation judges the fit, not the scene, and is known to stop late.
-    assert result.relative_error < (2 if stop == "gcv" else 1.6) * best.relative_error
+    # SGP moves in bursts, so cross-validation, which stops late, overshoots further with it.
+    bound = 2 if (method, stop) == ("sgp", "gcv") else 1.6
+    assert result.relative_error < bound * best.relative_error
 
 
 def test_a_callback_sees_each_iterate_and_can_stop_the_run(blobs):
