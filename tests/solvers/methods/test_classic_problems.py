@@ -16,7 +16,7 @@ def classic(shared_data):
     return load
 
 
-@pytest.mark.parametrize(("method", "bound"), [("lr", 0.140), ("sgp", 0.140), ("ip", 0.160)])
+@pytest.mark.parametrize(("method", "bound"), [("lr", 0.140), ("sgp", 0.140), ("ip", 0.155)])
 def test_ngc7027(classic, method, bound):
     assert classic("ngc7027", 1).run(method, stop="best").relative_error <= bound
 
@@ -24,12 +24,12 @@ def test_ngc7027(classic, method, bound):
 def test_sgp_on_the_satellite(classic):
     result = classic("satellite_sgp", 100).run("sgp", stop="best")
     assert result.relative_error <= 0.300
-    assert result.iterations <= 500
+    assert result.iterations <= 300  # rounding alone moves the count by a fifth
 
 
 def test_ip_on_the_satellite(classic):
     result = classic("satellite_sgp", 100).run("ip", stop="best")
-    assert result.relative_error <= 0.300
+    assert result.relative_error <= 0.291
     assert result.blur_applications <= 1000
 
 

@@ -12,12 +12,12 @@ import solvers
 @pytest.mark.parametrize(
     ("name", "psf", "background", "bound"),
     [
-        ("ngc7027", "psf", 1, 0.137),
-        ("satellite_sgp", "psf", 100, 0.288),
-        ("satellite", "psf", 0, 0.349),
-        ("grain", "psf", 0, 0.153),
-        ("starcluster", "psf", 0, 0.131),
-        ("starcluster", "psfgrid5x5", 0, 0.053),
+        ("ngc7027", "psf", 1, 0.141),
+        ("satellite_sgp", "psf", 100, 0.264),
+        ("satellite", "psf", 0, 0.346),
+        ("grain", "psf", 0, 0.135),
+        ("starcluster", "psf", 0, 0.134),
+        ("starcluster", "psfgrid5x5", 0, 0.054),
     ],
 )
 def test_the_classic_problems_need_only_their_psf(name, psf, background, bound, shared_data):
@@ -26,7 +26,7 @@ def test_the_classic_problems_need_only_their_psf(name, psf, background, bound, 
         for part in ("observed", psf, "truth")
     )
     restored = solvers.restore(image, kernel).image
-    assert np.linalg.norm(restored - truth - background) <= 1.03 * bound * np.linalg.norm(
+    assert np.linalg.norm(restored - truth - background) <= bound * np.linalg.norm(
         truth + background
     )
 
@@ -37,7 +37,7 @@ def test_camera_shake_needs_only_its_psf_and_centre(shared_data):
         for part in ("blurred", "kernel", "sharp")
     )
     restored = solvers.restore(image, kernel, psf_center=(15, 12)).image
-    assert np.linalg.norm(restored - truth) <= 1.03 * 0.144 * np.linalg.norm(truth)
+    assert np.linalg.norm(restored - truth) <= 0.142 * np.linalg.norm(truth)
 
 
 PICTURES = {
