@@ -26,9 +26,9 @@ def recipe_digests(recipe: Recipe) -> list[str]:
     forms = [_without_defaults(stored, Recipe().to_dict(), None)]
     # Earlier releases could not leave this one open, and each had another default.
     left_open = stored | {"settings": stored["settings"] | {"undo_stretch": None}}
-    for each in (stored, left_open):
-        for unknown in (_UNKNOWN_TO_SECOND, _UNKNOWN_TO_FIRST):
-            forms.append(_without_defaults(each, Recipe().to_dict(), unknown) | {"version": 1})
+    for unknown, default in ((_UNKNOWN_TO_SECOND, True), (_UNKNOWN_TO_FIRST, False)):
+        each = left_open if recipe.settings.undo_stretch == default else stored
+        forms.append(_without_defaults(each, Recipe().to_dict(), unknown) | {"version": 1})
     return [hashlib.sha256(json.dumps(form, sort_keys=True).encode()).hexdigest() for form in forms]
 
 
