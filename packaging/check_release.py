@@ -1,6 +1,6 @@
 """Try each way of installing the last commit, as a user would, outside this checkout.
 
-It runs on Linux, and needs git, Xvfb, xdotool, the network and several minutes.
+It runs on Linux, and needs git, Xvfb, xdotool, the network and time for the slow tests.
 """
 
 import argparse
@@ -94,6 +94,8 @@ def check(way: str, clone: Path, scratch: Path, env: Environment) -> None:
         opens_window(*launch, cwd=clone, env=env, title="[Dd]eblur")
     elif way == "tests":
         print(run(*launch, "test", cwd=clone, env=env).splitlines()[-1])
+    elif way == "slow-tests":
+        print(run(*launch, "test", "-m", "slow", cwd=clone, env=env).splitlines()[-1])
     elif way == "git":
         try_install(f"git+{clone.as_uri()}", scratch, env)
     elif way == "wheel":
@@ -106,7 +108,7 @@ def check(way: str, clone: Path, scratch: Path, env: Environment) -> None:
 
 
 def main() -> None:
-    ways = ("launcher", "tests", "git", "wheel", "frozen")
+    ways = ("launcher", "tests", "slow-tests", "git", "wheel", "frozen")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=ways, default=ways)
     chosen = parser.parse_args().only
@@ -115,6 +117,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory(prefix="deblur-check-") as folder:
         scratch = Path(folder)
         run("git", "clone", "--quiet", ROOT, "clone", cwd=scratch)
+        # The tests skip what needs third-party data unless those lie beside the checkout.
+        if (ROOT.parent / "shared").is_dir():
+            (scratch / "shared").symlink_to(ROOT.parent / "shared")
         for way in chosen:
             check(way, scratch / "clone", scratch, env)
             print(f"{way}: works", flush=True)

@@ -1,6 +1,7 @@
 """Build the wheel, the source archive, and a frozen folder that runs without Python."""
 
 import argparse
+import os
 import shutil
 import subprocess
 import sys
@@ -29,7 +30,9 @@ def freeze(wheel: Path, output: Path, scratch: Path) -> None:
     places: list[str | Path] = ["--distpath", output, "--workpath", scratch / "work"]
     recipe: list[str | Path] = [HERE / "deblur-gui.spec", "--", unpacked]
     command = [sys.executable, "-m", "PyInstaller", "--noconfirm", "--log-level", "WARN"]
-    subprocess.run([*command, *places, *recipe], check=True, cwd=scratch)
+    # PyInstaller may import the libraries that it collects, without `solvers` having set this.
+    env = {**os.environ, "ORT_DISABLE_TELEMETRY": "1"}
+    subprocess.run([*command, *places, *recipe], check=True, cwd=scratch, env=env)
     if sys.platform == "linux":
         icon = ROOT / "resources" / "icons" / "deblur-gui.svg"
         for file in (icon, HERE / "deblur-gui.desktop", HERE / "install-desktop-entry.sh"):
