@@ -73,6 +73,17 @@ def test_a_photograph_has_colour_options(panel_for, pick, rng):
     assert (panel.recipe.colour, panel.recipe.linear_light) == ("luminance", True)
 
 
+def test_undoing_a_stretch_is_auto_yes_or_no(panel_for, pick, settle, star_field):
+    panel = panel_for(Frame(star_field.observed))
+    choice = panel.form.field("undo_stretch")
+    assert [choice.itemText(row) for row in range(choice.count())] == ["Auto", "Yes", "No"]
+    assert choice.currentText() == "Auto"
+    for title, value in (("Yes", True), ("No", False), ("Auto", None)):
+        pick(choice, title)
+        assert panel.recipe.settings.undo_stretch is value
+    settle()
+
+
 def test_a_wrong_mask_is_explained_in_place(panel_for, star_field, enter, settle, tmp_path):
     np.save(tmp_path / "small.npy", np.zeros((3, 3)))
     panel = panel_for(Frame(star_field.observed))

@@ -35,6 +35,16 @@ def test_version_1_still_loads():
     )
 
 
+@pytest.mark.parametrize(
+    ("version", "settings", "undo"),
+    [(1, {}, False), (1, {"undo_stretch": True}, True), (2, {}, None)],
+)
+def test_version_1_leaves_a_stretch_unless_it_says_otherwise(version, settings, undo):
+    recipe = Recipe.from_dict({"version": version, "psf": "stars", "settings": settings})
+    assert recipe.settings.undo_stretch is undo
+    assert Recipe.from_dict(recipe.to_dict()) == recipe
+
+
 def test_a_recipe_moves_with_its_folder(tmp_path):
     (tmp_path / "a").mkdir()
     outside = str(tmp_path / "mask.fits")
