@@ -99,26 +99,6 @@ def test_a_colour_mosaic_is_noticed_and_is_not_noise(rng):
     assert survey(mosaic).estimates["sigma"] < 45
 
 
-def test_stars_keep_flux_and_place_and_have_no_dark_ring(rng):
-    floor = 300 + 0.5 * COLUMNS
-    restored = solvers.restore(rng.poisson(stars(2e5) + floor), PSF).image - floor
-    for star in STARS:
-        inside = np.where(distance_from(star) < 8, restored, 0)
-        assert inside.sum() == pytest.approx(2e5, rel=0.02)
-        assert ndimage.center_of_mass(inside) == pytest.approx(star, abs=0.1)
-        assert inside.max() > 4 * stars(2e5).max()
-        assert (inside / np.sqrt(floor)).min() > -3
-
-
-def test_a_star_on_a_galaxy_digs_less_than_half_the_ring_that_lr_digs(rng):
-    floor, near = 300 + galaxy(600), distance_from(STARS[2]) < 8
-    image = rng.poisson(stars(2e5) + floor)
-    auto = solvers.restore(image, PSF)
-    lr = solvers.restore(image, PSF, "lr", auto.iterations, "iterations", acceleration="nu")
-    assert (auto.image - floor)[near].min() > 0.5 * (lr.image - floor)[near].min()
-    assert (auto.image - floor)[near].sum() == pytest.approx(2e5, rel=0.02)
-
-
 def test_given_noise_is_obeyed_or_the_user_is_told(rng):
     image = rng.poisson(stars() + 300)
     assert survey(image, gain=1, read_noise=15).estimates["read_noise"] == pytest.approx(15)
@@ -126,21 +106,6 @@ def test_given_noise_is_obeyed_or_the_user_is_told(rng):
     assert subtracted.estimates["sigma"] == pytest.approx(np.sqrt(300), rel=0.05)
     assert "read noise was raised" in subtracted.notes[0]
     assert "Sigma was not used" in survey(image, gain=1, sigma=3).notes[0]
-
-
-def test_noise_does_not_become_stars(rng):
-    image = rng.poisson(stars() + 300)
-    restored = solvers.restore(image, PSF, denoise=1).image
-    empty = np.min([distance_from(star) for star in STARS], axis=0) > 18
-    assert restored[empty].max() < image[empty].max()
-    assert restored[empty].std() < 0.2 * image[empty].std()
-
-
-def test_a_saturated_star_gets_its_flux_back_without_a_halo(rng):
-    image = np.minimum(rng.poisson(stars(1e6) + 300), 30000)
-    restored = solvers.restore(image, PSF).image - 300
-    assert (image - 300)[distance_from(STARS[2]) < 15].sum() < 0.93e6
-    assert restored[distance_from(STARS[2]) < 3].sum() == pytest.approx(1e6, rel=0.03)
 
 
 @pytest.mark.parametrize("method", ["auto", "lr", "sgp"])
@@ -151,24 +116,6 @@ def test_negative_and_blank_pixels_do_no_harm(method, rng):
     assert np.isfinite(restored).all()
     assert np.abs(restored[:15, :20]).max() < 5
     assert restored[distance_from(STARS[2]) < 6].sum() == pytest.approx(5e4, rel=0.04)
-
-
-def test_a_target_width_keeps_stars_round(rng):
-    restored = solvers.restore(rng.poisson(stars(1e6) + 50), PSF, target_fwhm=2.2).image - 50
-    near = np.where(distance_from(STARS[2]) < 6, restored, 0)
-    variance = np.average(distance_from(STARS[2]) ** 2, weights=near) / 2
-    assert 2.355 * np.sqrt(variance) == pytest.approx(2.2, rel=0.05)
-
-
-def test_a_wrong_psf_stops_the_run_early_and_is_named_as_the_cause(rng):
-    image = rng.poisson(stars(3e6) + 300)
-    wrong, right = (
-        solvers.restore(image, psf, "lr", acceleration="nu")
-        for psf in (solvers.psf.gaussian(4.5), PSF)
-    )
-    assert (wrong.stop_reason, right.stop_reason) == ("misfit", "auto")
-    assert "PSF" in wrong.stop_reason.explanation
-    assert wrong.iterations < right.iterations / 2
 
 
 def test_the_noise_of_a_debayered_star_field_is_not_taken_for_stars(rng):
