@@ -105,9 +105,7 @@ def objection(settings: Settings) -> str | None:
         reason = method.why_not_other_boundaries
         return f"{method.title} cannot take the {boundary} boundary: {reason}."
     if settings.noise == "poisson" and boundary == "antireflective":
-        return (
-            "Poisson noise cannot go with the antireflective boundary, whose model may be negative."
-        )
+        return "Poisson noise cannot go with the antireflective boundary, which can be negative."
     if settings.noise not in ("auto", *method.noise_models):
         return f"{method.title} assumes {method.noise_models[0].capitalize()} noise."
     noise = None if settings.noise == "auto" else settings.noise

@@ -21,8 +21,8 @@ class Settings:
 
     method: str = "auto"
     parameters: Mapping[str, Any] = field(default_factory=dict)
-    iterations: int | None = parameter(None, "The most iterations to run.", low=1, high=10**9)
-    stop: str = parameter("auto", "When to stop iterating.", choices=STOPS)
+    iterations: int | None = parameter(None, "The iteration limit.", low=1, high=10**9)
+    stop: str = parameter("auto", "The rule that decides when to stop iterating.", choices=STOPS)
     tolerance: float = parameter(
         1e-6,
         "Stop once the objective changes by less than this fraction per iteration.",
@@ -33,12 +33,12 @@ class Settings:
     )
     boundary: str | None = parameter(
         None,
-        "What lies beyond the frame's edge. Free lets the scene go on, and suits real frames.",
+        "How the scene continues beyond the frame. Free assumes nothing, and suits real frames.",
         choices=BOUNDARIES,
     )
     extension: bool = parameter(
         False,
-        "Restore a double-size copy of the frame, extended by the boundary rule, as periodic.",
+        "Extend the frame to double size by the boundary rule, and restore that as periodic.",
         advanced=True,
         only_with=("boundary", ("zero", "reflective", "antireflective")),
     )
@@ -48,7 +48,7 @@ class Settings:
         choices=("auto", "constant", "smooth"),
         unit="data units",
     )
-    subtract_background: bool = parameter(False, "Give the object alone, without the sky.")
+    subtract_background: bool = parameter(False, "Subtract the sky from the result.")
     noise: str = parameter(
         "auto",
         "Poisson noise grows with the signal; Gaussian noise is the same everywhere.",
@@ -78,13 +78,13 @@ class Settings:
         True, "Do not fit areas of one value that end abruptly, such as a rotated stack's corners."
     )
     reject_bleeding: bool = parameter(
-        True, "Do not fit the edges of the trails that saturated stars bleed into."
+        True, "Do not fit the trails that saturated stars bleed into, or the pixels beside them."
     )
     reject_black: bool = parameter(True, "Do not fit the pixels of a sky that is clipped to black.")
     undo_stretch: bool | None = parameter(
         None,
-        "Restore a stretched sky in estimated linear light, and stretch the result alike. Unless "
-        "this is set, that is done except when a paper's method is given its PSF.",
+        "Undo a sky's display stretch before restoring, and apply it again to the result. This is "
+        "the default, except for a published method such as lr with a PSF that you give.",
     )
     subject: str = parameter(
         "auto",
@@ -93,21 +93,21 @@ class Settings:
     )
     target_fwhm: float | str = parameter(
         0.0,
-        "Give stars this width in the result: auto is about half the PSF's, and 0 the sharpest.",
+        "The width of stars in the result: auto is about half the PSF's, and 0 is the sharpest.",
         choices=("auto",),
         low=0,
         high=100,
         unit="px",
     )
     denoise: float = parameter(
-        0.8, "The share of the noise that auto and multiscale remove.", low=0, high=1
+        0.8, "The fraction of the noise that auto and multiscale remove.", low=0, high=1
     )
     uncertainty: bool = parameter(
-        False, "Also give the result's 1σ noise, by restoring draws of the frame's own noise."
+        False, "Also estimate the result's 1σ noise, by restoring again with simulated noise."
     )
     draws: int = parameter(
         10,
-        "How many restorations the uncertainty comes from.",
+        "How many restorations with simulated noise the uncertainty is estimated from.",
         low=3,
         high=10_000,
         only_with=("uncertainty", (True,)),

@@ -21,12 +21,19 @@ def batch(
         Path, typer.Option("-o", "--output", metavar="FOLDER", help="Where the results go.")
     ],
     ending: Annotated[
-        str, typer.Option("--format", metavar="ENDING", help="fits, tif, png or npy.")
+        str,
+        typer.Option(
+            "--format",
+            metavar="ENDING",
+            help="The format of the results: fits, tif, xisf, png or npy.",
+        ),
     ] = "fits",
     jobs: Annotated[
         int | None,
         typer.Option(
-            min=1, metavar="N", help="Frames at once. Default: what cores and memory allow."
+            min=1,
+            metavar="N",
+            help="How many frames to restore at once. Default: as many as cores and memory allow.",
         ),
     ] = None,
     max_memory: shared.MaxMemory = None,
@@ -67,6 +74,9 @@ def batch(
             f"see {folder / SUMMARY}."
         )
     if len(rows) < len(items):
-        say(f"deblur: Stopped with {len(items) - len(rows)} to go; the same command resumes.")
+        say(
+            f"deblur: Stopped with {len(items) - len(rows)} to go; run the same command again to "
+            "resume."
+        )
     if count["failed"] or len(rows) < len(items):
         raise typer.Exit(1)

@@ -16,8 +16,8 @@ _PAGE_OPENING = """\
 # Methods
 
 Choose a method with `--method NAME` and set its parameters with `--set KEY=VALUE`. In Python they
-are the `method` argument and keyword arguments of `solvers.restore`. Each method's first boundary
-is its default.
+are the `method` argument and keyword arguments of `solvers.restore`. The first boundary that is
+listed for a method is its default. [Choosing a method](auto.md) says which one suits which frame.
 
 This page is the output of `deblur methods --markdown`.
 """
@@ -28,7 +28,9 @@ def methods(
         str | None, typer.Argument(metavar="[NAME]", help="Show this method's parameters.")
     ] = None,
     as_json: AsJson = False,
-    markdown: Annotated[bool, typer.Option("--markdown", help="Print the manual's page.")] = False,
+    markdown: Annotated[
+        bool, typer.Option("--markdown", help="Print the manual's page of methods, as Markdown.")
+    ] = False,
 ) -> None:
     """List the methods and their parameters."""
     from solvers.registry import METHODS, find

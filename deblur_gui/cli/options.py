@@ -33,15 +33,19 @@ Bits = Annotated[
 ]
 MaxMemory = Annotated[
     str | None,
-    typer.Option(metavar="SIZE", help="The most memory to use, such as 4GB. Beyond it: tiles."),
+    typer.Option(
+        metavar="SIZE",
+        help="The most memory to use, such as 4GB. A job that needs more is restored in tiles.",
+    ),
 ]
 Scheduler = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Do the work on this dask.distributed scheduler."),
 ]
 PSF_HELP = (
-    "A file, a model such as airy:radius=4 or moffat:fwhm=3,beta=2.5, or 'stars', 'blind', 'beam' "
-    "or 'auto', which takes the beam, else the stars, else a blind estimate."
+    "A file, a model such as airy:radius=4 or moffat:fwhm=3,beta=2.5, or one of these words: "
+    "'stars' measures the frame's stars, 'blind' estimates the blur without stars, 'beam' takes a "
+    "radio map's beam from its header, and 'auto' tries beam, stars and blind in that order."
 )
 
 
@@ -67,13 +71,18 @@ def _declared_option(declared: Parameter) -> Any:
 
 
 PSF_OPTIONS = {
-    "psf_center": _text("--psf-center", "ROW,COL", "The PSF's centre in its own array, from 0."),
+    "psf_center": _text(
+        "--psf-center", "ROW,COL", "The PSF's centre in its own array, counted from 0."
+    ),
     **declared_options(describe(PsfRecipe)),
-    "star": _text("--star", "ROW,COL", "With 'stars': use only the star here, counted from 0."),
+    "star": _text(
+        "--star", "ROW,COL", "With 'stars': use only the star at this position, counted from 0."
+    ),
     "psf_region": _text(
         "--psf-region",
         "ROW0,ROW1,COL0,COL1",
-        "With 'blind': estimate it from these pixels, from 0 and without the ends.",
+        "With 'blind': estimate the PSF from this region. Positions count from 0, and ROW1 and "
+        "COL1 are not included.",
     ),
 }
 HDU_OPTION = {"hdu": _text("--hdu", "NUMBER|NAME", "Which of the file's images to read.")}
@@ -81,16 +90,26 @@ BAYER_OPTION = declared_options(each for each in describe(Recipe) if each.name =
 RECIPE_OPTIONS = {
     "psf": _text("--psf", "PSF", f"{PSF_HELP} Default: auto."),
     **PSF_OPTIONS,
-    "method": _text("--method", "NAME", "See 'deblur methods'. Default: auto."),
+    "method": _text(
+        "--method", "NAME", "The restoration method; 'deblur methods' lists them. Default: auto."
+    ),
     "assignments": Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="A parameter of the method; repeatable."),
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Set a parameter of the method. It can be given several times.",
+        ),
     ],
     **declared_options(describe(Settings)),
     **HDU_OPTION,
     **declared_options(describe(Recipe)),
     "mask": _text("--mask", "FILE", "An image whose non-zero pixels are not fitted."),
-    "weights": _text("--weights", "FILE", "Each pixel's inverse variance, up to a factor."),
+    "weights": _text(
+        "--weights",
+        "FILE",
+        "An image of each pixel's inverse variance; its overall scale does not matter.",
+    ),
     "prior": _text("--prior", "FILE", "The image that a method's penalty pulls towards."),
     "recipe": _text("--recipe", "FILE", "Start from these settings; other options override them."),
 }

@@ -30,7 +30,7 @@ def psf(
 
     recipe = shared.recipe_from({**options, "psf": source})
     if recipe.psf.is_of_the_frame and image is None:
-        raise InputError("A PSF from stars, or a blind one, needs its image: add --image FILE.")
+        raise InputError("A PSF from stars or a blind estimate needs its image: add --image FILE.")
     if recipe.hdu is not None and image is None:
         raise InputError("--hdu chooses among the images of --image FILE, not of a PSF file.")
     output_format(output, bits)

@@ -22,9 +22,16 @@ def _file(flag: str, help: str) -> Any:
 def restore(
     image: Annotated[Path, typer.Argument(metavar="IMAGE", help="The blurred image.")],
     output: shared.Output,
-    truth: Annotated[Path | None, _file("--truth", "Compare the result with this image.")] = None,
-    report: Annotated[Path | None, _file("--report", "Write what was done, as JSON.")] = None,
-    recipe_file: Annotated[Path | None, _file("--save-recipe", "Write all settings.")] = None,
+    truth: Annotated[
+        Path | None,
+        _file("--truth", "A sharp image of the same scene, to measure the result's error against."),
+    ] = None,
+    report: Annotated[
+        Path | None, _file("--report", "Write a report of what was done to this JSON file.")
+    ] = None,
+    recipe_file: Annotated[
+        Path | None, _file("--save-recipe", "Write all settings to this recipe file.")
+    ] = None,
     bits: shared.Bits = None,
     threads: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Threads to use. Default: all cores.")

@@ -32,17 +32,27 @@ def simulate(
     image: Annotated[Path | None, typer.Argument(metavar="[IMAGE]", help="A sharp image.")] = None,
     scene: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help=f"In place of an image: {', '.join(SAMPLES)}."),
+        typer.Option(
+            metavar="NAME",
+            help=f"A sample scene to use in place of an image: {', '.join(SAMPLES)}.",
+        ),
     ] = None,
     size: Annotated[
         int,
         typer.Option(
-            min=SMALLEST_SCENE, max=LARGEST_SCENE, metavar="N", help="A scene's side, in pixels."
+            min=SMALLEST_SCENE,
+            max=LARGEST_SCENE,
+            metavar="N",
+            help="The width and height of a sample scene, in pixels.",
         ),
     ] = 256,
     truth_file: Annotated[
         Path | None,
-        typer.Option("--save-truth", metavar="FILE", help="Write the truth, sky included, too."),
+        typer.Option(
+            "--save-truth",
+            metavar="FILE",
+            help="Also write the sharp image, with its sky, to this file.",
+        ),
     ] = None,
     bits: shared.Bits = None,
     overwrite: shared.Overwrite = False,

@@ -39,13 +39,15 @@ def demosaiced(frame: Frame, named: str = "auto") -> Frame:
     mosaic, notes = frame.pixels[0], list(frame.notes)
     if green_comes_first(mosaic) is (pattern[0] != "G"):
         turned = shifted(pattern, 1, 0)
-        said = f"The green pixels do not lie as in {pattern}"
+        said = f"The green pixels are not where the pattern {pattern} puts them"
         if named == "auto":
             pattern, said = turned, f"{said}, so the header's pattern was turned upside down."
         else:
-            said = f"{said}; upside down it would be {turned}."
+            said = f"{said}; turned upside down, the pattern would be {turned}."
         notes.append(warning(said))
-    notes.append(Note(f"The {pattern} mosaic was interpolated to colour; --bayer none keeps it."))
+    notes.append(
+        Note(f"The {pattern} mosaic was interpolated to colour; --bayer none keeps it as a mosaic.")
+    )
     header = None if frame.header is None else frame.header.copy()
     for key in (*_PATTERN_CARDS, "FILTER"):
         if header is not None and (key != "FILTER" or header.get(key) in PATTERNS):

@@ -23,7 +23,9 @@ LAYERS = ("pixels", "mask", "hot", "sigma_map", "truth")
 def working_dtype(stored: np.dtype[Any]) -> np.dtype[Any]:
     """The smaller native float type that holds every value of a stored type."""
     if stored.kind not in "buif":
-        raise InputError(f"The values are of type {stored.name}, and only real numbers will do.")
+        raise InputError(
+            f"The values are of type {stored.name}, and only real numbers can be restored."
+        )
     return float_type(stored)
 
 

@@ -26,7 +26,7 @@ from solvers.psf.resolved import STARS
 from solvers.registry import METHODS
 from solvers.run.control import Control
 
-_FORMATS = (("FITS", ".fits"), ("TIFF, float", ".tif"), ("PNG", ".png"), ("NumPy", ".npy"))
+_FORMATS = (("FITS", ".fits"), ("TIFF", ".tif"), ("PNG", ".png"), ("NumPy", ".npy"))
 _OPTIONS = (
     Parameter(
         "jobs",
@@ -87,7 +87,9 @@ class BatchPanel(QWidget):
         self.notice = Notice()
         self.bar = QProgressBar(textVisible=False)
         self.status = muted_label(wrap=False)
-        self.start_button = button("&Start", "Restore every frame. A stopped batch carries on.")
+        self.start_button = button(
+            "&Start", "Restore every frame. A batch that was stopped resumes where it left off."
+        )
         self.stop_button = button("Sto&p", "Stop now. Finished results are kept.")
         self._poll = QTimer(self, interval=_POLL_MS)
         self._arrange()
@@ -218,7 +220,9 @@ class BatchPanel(QWidget):
         counts = [f"{tally[status]} {word}" for status, word in words.items() if tally[status]]
         text = f"{', '.join(counts) or 'None restored'}."
         if left := len(self.queue.sources) - sum(tally[status] for status in words):
-            self.notice.show_message(f"Stopped. {text} Start again for the {left} left.", "info")
+            self.notice.show_message(
+                f"Stopped. {text} Start again to restore the {left} left.", "info"
+            )
         else:
             text += f" The folder's {SUMMARY} has a row for each frame."
             self.notice.show_message(text, "warning" if tally["failed"] else "good")

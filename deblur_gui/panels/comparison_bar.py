@@ -32,17 +32,29 @@ class ComparisonBar(QWidget):
         self._pictures: list[tuple[str, object]] = []
         self._chosen_by_user = False
         self.plane = choice([("Plane 1", 0)], "Plane", "The plane or the colour channel to show.")
-        self.first = choice((), "First picture", "The picture on the left, or to subtract.")
-        self.second = choice((), "Second picture", "The other picture.")
+        self.first = choice(
+            (),
+            "First picture",
+            "The picture on the left of the wipe, or the one that is subtracted.",
+        )
+        self.second = choice(
+            (),
+            "Second picture",
+            "The picture on the right of the wipe, or the one that is subtracted from.",
+        )
         self._between = muted_label(wrap=False)
-        self.slider = explained(QSlider(Qt.Orientation.Horizontal), "Wipe", "Where the two meet.")
+        self.slider = explained(
+            QSlider(Qt.Orientation.Horizontal),
+            "Wipe",
+            "The position of the divider between the two pictures.",
+        )
         self.slider.setRange(0, _WIPE_STEPS)
         self.slider.setSingleStep(_WIPE_STEPS // 100)
         self.slider.setPageStep(_WIPE_STEPS // 10)
         self.slider.setValue(_WIPE_STEPS // 2)
         self.interval = choice(_BLINKS, "Blink interval", "How long each picture is shown.")
         self.interval.set_value(1000)
-        self.hold = toggle("Hold", "Stay on this picture.")
+        self.hold = toggle("Hold", "Pause the blinking on this picture.")
         self.next = button("Next", "Show the next picture.")
         controls = (self.first, self._between, self.second, self.slider)
         blinking, paging = (self.interval, self.hold, self.next), (self.back, self.forward)

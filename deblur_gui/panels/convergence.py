@@ -52,7 +52,7 @@ class ConvergencePanel(QWidget):
         self.abscissa = choice(
             [(title, key) for key, (title, _) in ABSCISSAE.items()],
             "Against",
-            "What to plot it against. Seconds count the solver's own work only.",
+            "The horizontal axis. Seconds count the solver's own work only.",
         )
         self.log_x = toggle("log x", "A logarithmic horizontal axis.", checked=True)
         self.log_y = toggle("log y", "A logarithmic vertical axis.", checked=True)
@@ -67,7 +67,9 @@ class ConvergencePanel(QWidget):
             switch.toggled.connect(self._change_axes)
 
     def set_has_truth(self, has_truth: bool) -> None:
-        self.quantity.set_objections({} if has_truth else {"error": "This frame has no truth."})
+        self.quantity.set_objections(
+            {} if has_truth else {"error": "This frame has no truth to measure the error against."}
+        )
         self.quantity.set_value("error" if has_truth else "discrepancy")
         self._change_axes()
 

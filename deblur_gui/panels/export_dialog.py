@@ -98,7 +98,11 @@ class ExportDialog(QDialog):
     def _arrange(self) -> None:
         rows = Rows()
         rows.add_row("Format", self.form, "PDF and SVG stay sharp at any size.")
-        rows.add_row("Width", self.size_choice, "The printed width. Lettering is 8 points in both.")
+        rows.add_row(
+            "Width",
+            self.size_choice,
+            "The printed width. The lettering is 8 points at either width.",
+        )
         side = QWidget()
         side.setFixedWidth(260)
         column(side, self.choices, rows)

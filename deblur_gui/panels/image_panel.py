@@ -101,7 +101,9 @@ class ImagePanel(RecipePanel):
         ]
         self.form = ParameterForm([*parameters_named(Settings, *_IN_VIEW), *folded], own_fold=False)
         self.figures = muted_label()
-        self.figures.setToolTip("What will be used, given or estimated. Change it under Details.")
+        self.figures.setToolTip(
+            "The values that will be used, whether given or estimated. Change them under Details."
+        )
         self.mask_file = PathField("Choose a mask")
         self.file_notes, self.notice = Notice(), Notice()
         self.notes, self.legend = muted_label(), muted_label()
@@ -129,7 +131,11 @@ class ImagePanel(RecipePanel):
         self._pickers.add_row("Extension", self.hdu, "Which of the file's images to restore.")
         self._pickers.add_row("Plane", self.plane, "Restore each plane in turn, or only one.")
         mask_row.add_row("Mask", self.mask_file, "An image whose non-zero pixels are not fitted.")
-        mask_row.add_row("Weights", self.weights_file, "Inverse variances, up to a factor.")
+        mask_row.add_row(
+            "Weights",
+            self.weights_file,
+            "An image of each pixel's inverse variance; its overall scale does not matter.",
+        )
         folded = (self.form.advanced, mask_row, self.bayer_form, self.notes, self.legend)
         self.fold = Fold("Details: noise and bad pixels", *folded)
         column(

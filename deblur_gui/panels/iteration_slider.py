@@ -10,10 +10,13 @@ from deblur_gui.widgets.controls import action_button, bar, explained
 from deblur_gui.widgets.notice import muted_label, plain_label, plain_tooltip
 from solvers.run.result import Snapshot
 
-_HELP = "Go back through the selected run's iterates, to see detail and then noise come in."
+_HELP = (
+    "Go back through the selected run's iterations, to see how the detail and then the noise "
+    "appear."
+)
 _WHY_NOT = (
-    "There are no earlier iterates. They are not kept in projects, for a frame restored in tiles, "
-    "or beyond the memory for snapshots that Preferences sets."
+    "There are no earlier iterates. They are not kept in projects or for a frame restored in "
+    "tiles, and only as many are kept as fit in the snapshot memory set in Preferences."
 )
 
 

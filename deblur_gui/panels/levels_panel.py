@@ -32,8 +32,8 @@ class LevelsPanel(QWidget):
         self._unlinked: Distribution | None = None
         self.link = toggle(
             "Link channels",
-            "Stretch red, green and blue alike, which shows any colour cast. "
-            "Unlinked, each is stretched to the same sky.",
+            "Stretch red, green and blue alike, which shows any colour cast. When they are "
+            "unlinked, each is stretched so that the sky looks neutral.",
         )
         self.stretch = Choice(
             ("Autostretch" if name == "midtones" else name.title(), name) for name in STRETCHES
@@ -45,7 +45,10 @@ class LevelsPanel(QWidget):
         self.residual = NumberField(
             Parameter("residual", float, RESIDUAL_SIGMAS, "", low=0.1, high=1e6, unit="σ")
         )
-        self.reset = button("Reset contrast", "Undo a right drag in a viewer.")
+        self.reset = button(
+            "Reset contrast",
+            "Undo the change of contrast that was made by dragging with the right button.",
+        )
         self._notice = Notice()
         self.histogram = ThemedPlot("pixel value", "pixels")
         self.histogram.setMouseEnabled(x=True, y=False)
@@ -76,10 +79,24 @@ class LevelsPanel(QWidget):
         cells: list[tuple[str, QWidget, str]] = [
             ("Low", self.low, "The value shown at the dark end of the colour bar."),
             ("High", self.high, "The value shown at the bright end of the colour bar."),
-            ("Limits", self.limits, "How the limits are found. Auto suits them to the stretch."),
-            ("Stretch", self.stretch, "All but linear show faint and bright parts together."),
+            (
+                "Limits",
+                self.limits,
+                "How the low and high limits are found. Auto chooses limits that suit the stretch.",
+            ),
+            (
+                "Stretch",
+                self.stretch,
+                "How values become brightness. All but linear show faint and bright parts "
+                "together.",
+            ),
             ("Colours", self.colour_map, "The colour map for single planes."),
-            ("Residual", self.residual, "Residual maps run from minus this to plus this."),
+            (
+                "Residual",
+                self.residual,
+                "The range of the residual maps: they show from minus this value to plus this "
+                "value.",
+            ),
         ]
         for index, (title, control, tooltip) in enumerate(cells):
             row, side = divmod(index, 2)

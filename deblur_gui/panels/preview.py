@@ -20,7 +20,8 @@ class PreviewPanel(TrialPanel):
         super().__init__(pool, marks)
         self._observed: Array | None = None
         hint = muted_label(
-            "Drag the yellow box, or Shift-drag a new one. It is restored again at every change."
+            "Drag the yellow box, or Shift-drag a new one. That region is restored again whenever "
+            "a setting changes."
         )
         layout = column(self, self.grid)
         layout.setSpacing(2)

@@ -58,7 +58,7 @@ class ProfilePanel(QWidget):
         )
         self.position = spin("Row or column", "The row or column, counted from 1.", 1, 1)
         self.thickness = spin("Width", "Average across this many pixels.", 1, 99, "width ", " px")
-        self.log = toggle("log", "A logarithmic vertical axis. Values of 0 or less fall off it.")
+        self.log = toggle("log", "A logarithmic vertical axis. Values of 0 or less are not shown.")
         self.plot, self.legend = CurvePlot(), Legend()
         self.plot.steady_left_axis()
         self.plot.setMouseEnabled(x=False, y=False)

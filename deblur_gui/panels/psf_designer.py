@@ -73,11 +73,11 @@ class PsfDesigner(RecipePanel):
         self.estimate_button = button("Estimate", "Estimate the blur of a frame without stars.")
         self._trials = _Trials()
         self._watching = QTimer(self, interval=_WATCH_MILLISECONDS)
-        self.model_button = button("Model", "Design the PSF from a preset.")
+        self.model_button = button("Model", "Choose a PSF model and set its parameters.")
         self.stars_button = button("Stars", "Measure the PSF from the frame's own stars.")
         self.file_button = button("File", "Read a measured or computed PSF from a file.")
         self.beam_button = button(
-            "The header's beam", "Take the restoring beam that the header states."
+            "The header's beam", "Use the restoring beam that a radio map's header states."
         )
         self.beam_button.setCheckable(True)
         self.beam_button.hide()

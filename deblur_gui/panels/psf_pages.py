@@ -18,8 +18,8 @@ from solvers.psf.resolved import BLIND, STARS, ResolvedPsf
 
 _BOX_MILLISECONDS = 600
 _CENTRE_HELP = (
-    "The {} of the file's pixel that lies on the source, counted from 1. "
-    "By default it is the peak, or the middle if there is no clear core."
+    "The {} of the PSF's centre in the file, counted from 1. By default the centre is the peak, "
+    "or the middle if there is no clear core."
 )
 
 
@@ -85,7 +85,7 @@ class StarsPage(PsfPage):
         self.all_button.setCheckable(True)
         self.pick_button.setCheckable(True)
         self.marks = Switch("Mark the stars in the image")
-        self.marks.setToolTip("Ring the stars that were used, and those that were left out.")
+        self.marks.setToolTip("Circle the stars that were used, and those that were left out.")
         buttons = QHBoxLayout()
         buttons.addWidget(self.all_button)
         buttons.addWidget(self.pick_button)
@@ -126,11 +126,13 @@ class EstimatePage(PsfPage):
         self._region: Region | None = None
         self.summary = muted_label()
         self.in_box = Switch("Use only the yellow box")
-        self.in_box.setToolTip("Put it on sharp edges in all directions, away from highlights.")
+        self.in_box.setToolTip(
+            "Put the box on an area with sharp edges in all directions, away from highlights."
+        )
         self.stop_button = button("Stop", "Stop estimating.")
         self.again_button = button("Estimate", "Estimate the blur from the frame itself.")
         self.adjust_button = button("Adjust", "Edit the estimated model by hand.")
-        self.save_button = button("Save…", "Save this PSF, to give it for other frames.")
+        self.save_button = button("Save…", "Save this PSF to a file, to use it for other frames.")
         buttons = QHBoxLayout()
         buttons.setSpacing(4)
         for each in (self.stop_button, self.again_button, self.adjust_button, self.save_button):

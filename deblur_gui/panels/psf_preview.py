@@ -114,11 +114,13 @@ class PsfPreview(QWidget):
         self.facts = muted_label(wrap=False)
         self.facts.setFixedWidth(_SIDE)
         self.profile, profile_caption = _captioned(
-            "Profile, by radius (px)", "The mean of each ring, over the peak, on a log scale."
+            "Profile, by radius (px)",
+            "The PSF's mean at each radius, as a fraction of its peak, on a log scale.",
         )
         self.mtf, mtf_caption = _captioned(
             "MTF, by cycles/px",
-            "The contrast that survives the blur. Where it is 0, detail is lost.",
+            "The contrast that survives the blur at each spatial frequency. Where it is 0, detail "
+            "is lost.",
         )
         self.profile.getPlotItem().getAxis("left").setTicks(
             [[(0, "1"), (-2, "0.01"), (-4, "1e-4")]]

@@ -23,7 +23,7 @@ _TINTS: dict[Judged, Kind] = {
     Judged.NOISE: "good",
     **dict.fromkeys((Judged.UNFINISHED, Judged.OVERFITTED), "warning"),
 }
-_INVITATION = "Run a method to see whether what it leaves over looks like noise."
+_INVITATION = "Run a method to see whether its residual (data minus model) looks like noise."
 
 Judging = Callable[[], Verdict] | None
 

@@ -25,7 +25,9 @@ from deblur_gui.workspace.session.session import Entry
 _FIGURES, _PROGRESS, _COLOUR = (Qt.ItemDataRole.UserRole + n for n in range(3))
 _ROW_HEIGHT = 24
 _MOST_ROWS = 7
-_HINT = "Run restores the frame with the solver on the left. Compare races LR, IP and SGP."
+_HINT = (
+    "Run restores the frame with the solver on the left. Compare runs LR, IP and SGP side by side."
+)
 
 
 class _Delegate(QStyledItemDelegate):

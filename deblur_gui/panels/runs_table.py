@@ -23,7 +23,7 @@ _ALWAYS = (
     Column("Iterations", "The number of the iterate that is shown."),
     Column("Time (s)", "The solver's own time, without pauses, waiting or display.", 2),
     Column("Discrepancy", "reduced χ²: near 1 when the fit is at the noise level.", 3),
-    Column("Flux ratio", "The result's total flux over the frame's.", 4),
+    Column("Flux ratio", "The result's total flux divided by the observed frame's.", 4),
 )
 _WITH_TRUTH = (
     Column("Error", "‖result − truth‖ / ‖truth‖. Lower is better.", 4),

@@ -99,7 +99,10 @@ class SolverPanel(RecipePanel):
         limit = {"iterations": method.iterations} if method and counted else {}
         self.settings_form.set_estimates(defaults | limit)
         capped = settings.iterations and not counted
-        self.cap.setText(f"It may stop before {settings.iterations}: Stop is not Iterations.")
+        self.cap.setText(
+            f"It may stop before {settings.iterations}. For exactly that many, set Stop to "
+            "Iterations."
+        )
         self.cap.setVisible(bool(capped))
 
     def _value_of(self, parameter: Parameter) -> Any:

@@ -20,7 +20,9 @@ from deblur_gui.widgets.small_plot import SmallPlot
 from deblur_gui.widgets.wording import counted, rounded_text
 from solvers.parameters import Parameter
 
-_NOISE_ALONE = "1σ, from the noise alone: not the blur that remains, nor the PSF's error."
+_NOISE_ALONE = (
+    "The 1σ error from the noise alone. It leaves out the blur that remains and the PSF's error."
+)
 _COLUMNS = {
     "image": Column("Image"),
     "x": Column("x", "The centroid's column, counted from 1.", 2),
@@ -28,18 +30,22 @@ _COLUMNS = {
     "magnitude": Column("Mag", "−2.5 log₁₀ of the flux. Click a heading to sort, or press S.", 2),
     "flux": Column(
         "Flux",
-        "The light above the sky within the aperture, in data units. "
-        "Restoring gathers the wings into it.",
+        "The light above the sky within the aperture, in data units. It often rises in a result, "
+        "because restoring moves light from the wings into the core.",
     ),
     "fwhm": Column("FWHM", "The full width at half maximum, in pixels.", 2),
-    "peak": Column("Peak", "The brightest pixel above the sky, in data units."),
+    "peak": Column("Peak", "The height of the brightest pixel above the sky, in data units."),
     "snr": Column("SNR", "The signal-to-noise ratio of the detection.", 1),
     "flux_error": Column("± Flux", _NOISE_ALONE),
     "x_error": Column("± x", _NOISE_ALONE, 3),
     "y_error": Column("± y", _NOISE_ALONE, 3),
     "fwhm_error": Column("± FWHM", _NOISE_ALONE, 3),
-    "found_percent": Column("Found", "The share of the draws in which it reappears.", 0, " %"),
-    "true_magnitude": Column("True mag", "That of the matching true star; none if it is false.", 2),
+    "found_percent": Column(
+        "Found", "The percentage of the noise draws in which the star is found again.", 0, " %"
+    ),
+    "true_magnitude": Column(
+        "True mag", "The magnitude of the matching true star. A false detection has none.", 2
+    ),
     "ra": Column("RA (°)", "Right ascension, ICRS.", 5),
     "dec": Column("Dec (°)", "Declination, ICRS.", 5),
     "aperture": Column("Aperture", "The radius within which the flux is summed, in pixels.", 1),
@@ -60,7 +66,13 @@ _APERTURE = Parameter(
     unit="px",
 )
 _THRESHOLD = Parameter(
-    "threshold", float, 5.0, "How far a star must stand above the noise.", low=1, high=1e4, unit="σ"
+    "threshold",
+    float,
+    5.0,
+    "How far a star must stand above the noise to be detected.",
+    low=1,
+    high=1e4,
+    unit="σ",
 )
 
 
@@ -139,7 +151,9 @@ class OneStar(_Tab):
         self.centroid.setToolTip("In pixels, counted from 1. Choose a row to see it in that image.")
         self.log.setToolTip("Show the profile on a log scale, to see its wings.")
         self.plot = SmallPlot("Radial profile")
-        self.plot.setToolTip("The mean of each ring around the star, in each image's colour.")
+        self.plot.setToolTip(
+            "The mean at each distance from the star. Each image's curve has that image's colour."
+        )
         controls = QWidget()
         row = QHBoxLayout(controls)
         row.setContentsMargins(0, 0, 0, 0)

@@ -52,12 +52,13 @@ class StrengthBar(QWidget):
         self._strength, self._widest = Strength(0, 0), 1.0
         self._sharpness = _Slider(
             "Sharpness",
-            "The width of stars in the result. To the left it is gentler.",
+            "The width of stars in the result. Move it to the left for a gentler result.",
             "FWHM 10.0 px",
         )
         self._denoise = _Slider(
             "Noise reduction",
-            "Denoise: the share of the noise that is removed. Less keeps a grain.",
+            "The fraction of the noise that is removed (denoise). Lower values keep more of the "
+            "grain.",
             "no result",
         )
         self.sharpness, self.denoise = self._sharpness.control, self._denoise.control

@@ -42,7 +42,9 @@ class SweepPanel(TrialPanel):
         self.count = spin("Steps", "How many values to try.", 2, 12, unit=" steps")
         self.count.setValue(5)
         self.start = theme.set_role(button("Sweep", "Restore the region at each value."), "primary")
-        self.best = choice((), "Value to use", "The result that you prefer. Or click its title.")
+        self.best = choice(
+            (), "Value to use", "Choose the result that you prefer here, or click its title."
+        )
         self.use = button("Use value", "Put this value into the settings on the left.")
         self.notice, self.stale = Notice(), Notice()
         self.stale.show_message(_STALE, "warning")

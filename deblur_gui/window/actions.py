@@ -21,7 +21,11 @@ class Command(NamedTuple):
 
 COMMANDS = {
     "open": Command("&Open…", "Ctrl+O", "Open an image or a project.", "folder-open-outline"),
-    "attach_truth": Command("Attach a &truth…", "", "Measure the runs against a sharp image."),
+    "attach_truth": Command(
+        "Attach a &truth…",
+        "",
+        "Open a sharp image of the same scene, to measure the runs' errors against.",
+    ),
     "close": Command("&Close", "Ctrl+W", "Go back to the start page."),
     "save_project": Command(
         "&Save project", "Ctrl+S", "Save the frame, runs and view in one file."
@@ -30,12 +34,14 @@ COMMANDS = {
     "save_result": Command(
         "Save res&ult…",
         "Ctrl+Shift+S",
-        "Save the selected run's image, as it is on show.",
+        "Save the selected run's result, or the earlier iterate that is shown.",
         "content-save-outline",
         "Save",
     ),
     "save_frame": Command("Save observed &frame…", "", "Save a sample or a simulated frame."),
-    "save_psf": Command("Save PSF…", "", "Save the PSF in use, to give it for other frames."),
+    "save_psf": Command(
+        "Save PSF…", "", "Save the current PSF to a file, to use it for other frames."
+    ),
     "export": Command(
         "&Export figure or table…",
         "Ctrl+E",
@@ -44,12 +50,18 @@ COMMANDS = {
         "Export",
     ),
     "load_recipe": Command("&Load recipe…", "", "Take the PSF and all settings from a file."),
-    "save_recipe": Command("Sa&ve recipe…", "", "Save the PSF and all settings, as for a batch."),
+    "save_recipe": Command(
+        "Sa&ve recipe…", "", "Save the PSF choice and all settings, to use again or in a batch."
+    ),
     "quit": Command("&Quit", "Ctrl+Q"),
     "undo": Command("&Undo", "Ctrl+Z"),
     "redo": Command("&Redo", "Ctrl+Shift+Z; Ctrl+Y"),
-    "copy_command": Command("Copy as &command", "Ctrl+Shift+C", "Copy a line for a terminal."),
-    "copy_python": Command("Copy as &Python", "Ctrl+Shift+P", "Copy a script."),
+    "copy_command": Command(
+        "Copy as &command", "Ctrl+Shift+C", "Copy a terminal command that repeats the run."
+    ),
+    "copy_python": Command(
+        "Copy as &Python", "Ctrl+Shift+P", "Copy a Python script that repeats the run."
+    ),
     "preferences": Command("Pre&ferences…", "Ctrl+,"),
     "run": Command("&Run", "Ctrl+R", "Restore the frame with the chosen solver.", "play"),
     "compare": Command(
@@ -63,27 +75,32 @@ COMMANDS = {
     "stop": Command("&Stop", "Esc", "Stop all runs. Each keeps its last iterate.", "stop"),
     "stop_one": Command("Stop &this run", "Shift+Esc", "Stop the selected run alone.", "stop"),
     "continue": Command(
-        "C&ontinue…", "Ctrl+G", "Take the selected run further.", "fast-forward-outline"
+        "C&ontinue…", "Ctrl+G", "Run more iterations of the selected run.", "fast-forward-outline"
     ),
     "keep": Command(
         "&Keep this iterate",
         "Ctrl+K",
-        "Add the iterate on show as a run of its own.",
+        "Add the iterate that is shown to the list, as a run of its own.",
         "pin-outline",
         "Keep",
     ),
     "uncertainty": Command(
         "Compute &errors",
         "Ctrl+Shift+E",
-        "Find the result's 1σ noise, by restoring draws of the frame's own noise. "
-        "It takes about ten times as long as the run.",
+        "Estimate the result's 1σ noise, by restoring the frame again with simulated noise. It "
+        "takes about ten times as long as the run.",
         "plus-minus-variant",
         "Errors",
     ),
     "duplicate": Command("&Duplicate", "Ctrl+D", "Duplicate the selected run.", "content-copy"),
     "rename": Command("Re&name", "F2", "Rename the selected run.", "pencil-outline"),
     "hide": Command("&Hide or show", "Ctrl+Shift+H"),
-    "reuse": Command("&Use its settings", "Ctrl+U", "Put its settings on the left.", "tune"),
+    "reuse": Command(
+        "&Use its settings",
+        "Ctrl+U",
+        "Load the selected run's PSF and settings into the left column.",
+        "tune",
+    ),
     "remove": Command("Re&move", "Del", "Remove the selected run.", "trash-can-outline"),
     "remove_all": Command("Remove &all"),
     "next_run": Command("Select ne&xt run", "Ctrl+]"),
@@ -95,7 +112,7 @@ COMMANDS = {
     "midtones": Command(
         "A&utostretch",
         "Ctrl+Shift+A",
-        "Lift the sky to a dark grey, and keep the brightest star under white.",
+        "Show the sky as dark grey, without burning out the brightest star.",
         short="Autostretch",
     ),
     "grid": Command("Gr&id", "Ctrl+1", "All pictures side by side."),
@@ -106,7 +123,7 @@ COMMANDS = {
     "significance": Command(
         "Sig&nificance",
         "Ctrl+8",
-        "In the residual's place, show the fine detail that stands 3σ above its noise.",
+        "Instead of the residual, show the fine detail that stands 3σ above its noise.",
     ),
     "masked": Command(
         "&Masked pixels",
@@ -135,7 +152,11 @@ COMMANDS = {
     "right_column": Command("R&uns column", "F10"),
     "bottom_row": Command("Pl&ots row", "F8"),
     "reset_layout": Command("R&eset the layout"),
-    "simulate": Command("&Simulate blur and noise…", "", "Degrade this image, keeping its truth."),
+    "simulate": Command(
+        "&Simulate blur and noise…",
+        "",
+        "Blur this image and add noise, keeping the original as the truth.",
+    ),
     "batch": Command("&Batch…", "Ctrl+B", "Apply these settings to many files."),
     "guide": Command("&Guide", "F1"),
     "about": Command("&About"),
@@ -210,7 +231,7 @@ class Actions(dict[str, QAction]):
         samples = self.submenus["samples"].menuAction()
         samples.setIconText("Samples")
         samples.setIconVisibleInMenu(False)
-        samples.setToolTip("Open a generated scene that comes with its truth.")
+        samples.setToolTip("Open a generated scene. It comes with its truth, the sharp original.")
         theme.set_icon(samples, "image-multiple-outline")
         toolbar = QToolBar("Toolbar", movable=False, iconSize=QSize(18, 18))
         toolbar.toggleViewAction().setVisible(False)

@@ -47,18 +47,23 @@ class Adjuster(QObject):
             widest = max(width, run.strength.target_fwhm, _LEAST_RANGE)
         method, of_noise = METHODS.get(settings.method), refusal
         if method is not None and not method.removes_noise:
-            reason = f"{method.title} has no noise reduction: end it earlier, or use Auto."
+            reason = (
+                f"{method.title} has no noise reduction. For less noise, run fewer iterations or "
+                "use Auto."
+            )
             strength, of_noise = strength._replace(denoise=0), Refusal("Auto only", reason)
         self._bar.show_strength(strength, widest, (refusal, of_noise))
 
     def _refusal(self, run: Run) -> Refusal | None:
         if not run.has_result:
             if run.active:
-                return Refusal("running", "It can be moved once the run has ended.")
+                return Refusal("running", "This slider can be moved once the run has ended.")
             return Refusal("no result", "This run has no result.")
         if run in self._document.viewed:
             return Refusal(
-                "earlier iterate", "Move the iteration slider to the result, or press Keep."
+                "earlier iterate",
+                "An earlier iterate is shown. Move the iteration slider back to the result, or "
+                "press Keep.",
             )
         try:
             run.exact_recipe()

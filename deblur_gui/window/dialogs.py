@@ -119,7 +119,11 @@ class PreferencesDialog(QDialog):
         rows = Rows()
         rows.add_row("Theme", self.theme, "The look of the window.")
         rows.add_row("Cores", self.cores, "How many processor cores the runs may use together.")
-        rows.add_row("Memory", self.run_memory, "A run that needs more is restored in tiles.")
+        rows.add_row(
+            "Memory",
+            self.run_memory,
+            "The most memory that a run may use. A run that needs more is restored in tiles.",
+        )
         rows.add_row("Snapshots", self.memory, "Memory for the earlier iterates of all the runs.")
         answers = QDialogButtonBox.StandardButton
         buttons = QDialogButtonBox(answers.Ok | answers.Cancel)

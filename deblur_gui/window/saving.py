@@ -34,8 +34,8 @@ _IMAGE_KINDS = {
 _AS_ON_SCREEN = "PNG, stretched as on screen (*.png)"
 _RESULT_KINDS = dict([next(iter(_IMAGE_KINDS.items())), (_AS_ON_SCREEN, ".png")]) | _IMAGE_KINDS
 _NOT_STRETCHED = (
-    "It has the frame's own values, which may look dark in a viewer: for the look on screen, "
-    "choose the type “PNG, stretched as on screen”."
+    "The file has the frame's own values, which may look dark in a viewer. To save it as it looks "
+    "here, choose the type “PNG, stretched as on screen”."
 )
 
 

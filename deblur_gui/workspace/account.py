@@ -39,7 +39,7 @@ def psf_in_words(psf: PsfRecipe) -> str:
     try:
         return _SOURCES.get(psf.source) or model_in_words(psf.source)
     except InputError:  # whoever makes the PSF says what is wrong with it
-        return "a faulty model"
+        return "an invalid model"
 
 
 def _headline(report: Report) -> str:

@@ -28,11 +28,14 @@ def beam_psf(frame: Frame | None) -> Psf:
     if frame is None:
         raise InputError("A PSF from the beam needs the image whose header has it.")
     if (beam := beam_in(frame)) is None:
-        raise InputError(f"{frame.name} states no beam: that takes BMAJ, and a celestial WCS.")
+        raise InputError(f"{frame.name} states no beam: its header needs BMAJ and a celestial WCS.")
     minor, major = np.sqrt(np.linalg.eigvalsh(beam))
     sizes = f"{major:.3g} × {minor:.3g} px"
     if not 0.5 <= minor <= major <= max(frame.shape):
-        raise InputError(f"The beam of {frame.name}, {sizes}, does not suit its pixels.")
+        raise InputError(
+            f"The beam of {frame.name}, {sizes}, does not suit its pixels: it must be at least "
+            "half a pixel wide, and no wider than the image."
+        )
     radius = math.ceil(_REACH * major)
     places = np.indices((2 * radius + 1,) * 2)[::-1] - radius
     kernel = 16.0 ** -np.einsum("iyx,ij,jyx->yx", places, np.linalg.inv(beam), places)

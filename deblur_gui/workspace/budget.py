@@ -35,7 +35,10 @@ class Resources:
         if self.room_for_arrays() + PROGRAM_BYTES <= self.memory():
             return ()
         own = format_size(PROGRAM_BYTES)
-        text = f"The program itself takes up to {own}, so the cap held only for the image data."
+        text = (
+            f"The program itself takes up to {own}, so the memory cap was applied only to the "
+            "image data."
+        )
         return (warning(text),)
 
 

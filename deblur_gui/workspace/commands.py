@@ -61,7 +61,9 @@ def as_python(frame: Frame, recipe: Recipe, truth_file: Path | str | None = None
 
 def _check_repeatable(frame: Frame) -> None:
     if frame.source is None and frame.format != SAMPLE_FORMAT:
-        raise InputError(f"{frame.name} is in no file yet: save it, open it, and copy again.")
+        raise InputError(
+            f"{frame.name} is in no file yet: save it, open the saved file, and copy again."
+        )
 
 
 def _changed(instance: Any) -> dict[str, Any]:

@@ -147,11 +147,13 @@ class Planes:
         if self._white:
             notes.append("The sRGB gamma was undone for the restoration, and then applied again.")
             if frame.sigma_map is not None:
-                notes.append("The noise map is for the encoded values, so it was not used.")
+                notes.append(
+                    "The noise map describes the gamma-encoded values, so it was not used."
+                )
         elif frame.gamma_encoded:
             notes.append(
-                "This looks like a gamma-encoded photograph, and was restored as it is stored; "
-                "if a camera blurred it, linear light may give cleaner edges."
+                "This looks like a gamma-encoded photograph, and was restored as it is stored. If "
+                "the blur comes from the camera, restoring in linear light may give cleaner edges."
             )
         return tuple(map(Note, notes))
 

@@ -23,7 +23,11 @@ def psfs_in(file: PsfFile, frame: Frame | None, wanted: PsfRecipe) -> tuple[list
     if frame is not None and len(kernels) not in (1, frame.planes):
         raise InputError(
             f"{file.frame.name} holds {len(kernels)} PSFs, but {frame.name} needs "
-            + ("a single one." if frame.planes == 1 else f"one, or {frame.planes}: one a plane.")
+            + (
+                "a single one."
+                if frame.planes == 1
+                else f"one, or {frame.planes}: one for each plane."
+            )
         )
     center = wanted.center or file.center
     factor, card = (wanted.oversample, "") if wanted.oversample > 1 else file.oversampling(frame)

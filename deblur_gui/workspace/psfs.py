@@ -44,7 +44,7 @@ def resolve_psf(
         return ResolvedPsf((psf,), psf.notes)
     if wanted.is_of_the_frame:
         if frame is None:
-            raise InputError("A PSF from stars, or a blind one, needs an image to find it in.")
+            raise InputError("A PSF from stars or a blind estimate needs an image to find it in.")
         return _from_frame(frame, recipe, tell)
     if wanted.is_file:
         return _from_file(frame, wanted)

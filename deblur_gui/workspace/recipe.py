@@ -32,7 +32,12 @@ _LARGEST_FILE = 1 << 20
 class PsfRecipe:
     source: str = ""  # a file, a model such as "airy:radius=4", or a keyword; none is "auto"
     center: tuple[int, int] | None = None  # in the PSF's own array
-    oversample: int = parameter(1, "PSF pixels across one pixel of the image.", low=1, high=64)
+    oversample: int = parameter(
+        1,
+        "The PSF file's oversampling: how many of its pixels span one of the image's.",
+        low=1,
+        high=64,
+    )
     star_model: str = parameter(
         "empirical",
         "Stack the stars as they are, or fit an elliptical Moffat profile to them.",
@@ -84,7 +89,8 @@ class Recipe:
     )
     bayer: str = parameter(
         "auto",
-        "A colour camera's pattern, from the first stored pixel. Auto takes the file's own.",
+        "The Bayer pattern of a colour camera, starting at the first stored pixel. Auto takes it "
+        "from the file, and none keeps the mosaic.",
         choices=("auto", "none", *map(str.lower, PATTERNS)),
     )
     mask: str | None = None  # a file whose non-zero pixels are not fitted

@@ -73,7 +73,7 @@ def restore_file(
             from deblur_gui.workspace.tiles.restore import restore_large
 
             large = LargeFrame(file, recipe, truth, files)
-            progress("Measuring the sky, the noise and the stop", 0, None, "")
+            progress("Estimating the sky, the noise and when to stop", 0, None, "")
             return restore_large(large, output, bits, resources, control, tell)
     frame = file.held or read_input(source, recipe)
 

@@ -30,7 +30,7 @@ def without_its_cut(psf: Psf) -> Psf:
     if not has_clear_core(kernel) or (cut := 1 - rest.sum() / kernel.sum()) < _VISIBLE_CUT:
         return psf
     note = Note(
-        f"The PSF's halo is cut off at its edges, so it was lowered to meet them; that {cut:.0%} "
-        "of the light stays blurred."
+        "The PSF's halo is cut off at its edges, so the PSF was lowered to reach zero there. The "
+        f"{cut:.0%} of the light that this removed stays blurred."
     )
     return Psf(rest / rest.sum(), psf.center, (*psf.notes, note))

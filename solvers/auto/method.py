@@ -30,8 +30,8 @@ _NETWORK_REACH = 36  # pixels, within which nearly all of its influence lies
 
 @dataclass(frozen=True)
 class Parameters:
-    refine: bool = parameter(True, "Let a small neural network mend the fine texture.")
-    smooth_noise: bool = parameter(True, "Off is the same as a denoise of 0.", advanced=True)
+    refine: bool = parameter(True, "Let a small neural network refine the fine texture.")
+    smooth_noise: bool = parameter(True, "If off, denoise is taken as 0.", advanced=True)
     correct_psf: bool = parameter(True, sky.CORRECT_PSF_HELP, advanced=True)
 
 

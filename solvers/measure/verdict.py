@@ -81,18 +81,18 @@ def verdict(planes: Sequence[Fitted], convergence: Convergence) -> Verdict:
     if convergence.planned is not None:
         if iteration <= _TOO_FEW * convergence.planned:
             return _unfinished(
-                "The fit ended well short of its planned count.", convergence.planned
+                "The fit ended well short of its planned iterations.", convergence.planned
             )
     elif not convergence.own_stop:
         if excess > _STRUCTURED and fall > _GAINING:
-            return _unfinished("Detail is left, and the fit was still gaining.", 2 * iteration)
+            return _unfinished("Detail remains, and the fit was still improving.", 2 * iteration)
         absorbed = excess < _ABSORBED and fall < _SLOWING
         stalled = excess < _AT_THE_NOISE and fall < _STALLED and share_left < _BARELY_BEGUN
         if (absorbed or stalled) and not convergence.penalised and iteration > 1:
             explanation = "The later iterations fitted little but noise, which shows as speckle."
             return Verdict(Kind.OVERFITTED, "Gone too far", explanation, iteration // 2)
     if excess <= _STRUCTURED:
-        explanation = "What is left is the frame's noise, and the usual error of a PSF."
+        explanation = "The residual is explained by the noise and a typical PSF error."
         return Verdict(Kind.NOISE, "Consistent with noise", explanation)
     explanation = (
         "The residual is above the noise, as it is in a crowded or bright frame, where no PSF is "

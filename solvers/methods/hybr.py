@@ -22,10 +22,10 @@ _MOST_DAMPING = 2.0
 @dataclass(frozen=True)
 class Parameters:
     weight: float | None = parameter(
-        None, "Tikhonov's λ. Larger is smoother; auto is by weighted cross-validation.", low=1e-10
+        None, "Tikhonov's λ. Larger is smoother; auto uses weighted cross-validation.", low=1e-10
     )
     basis: int = parameter(
-        100, "The most steps. Each keeps an image in memory.", low=1, high=1000, advanced=True
+        100, "The step limit. Each step keeps an image in memory.", low=1, high=1000, advanced=True
     )
 
 
@@ -46,7 +46,7 @@ METHOD = Method(
     name="hybr",
     title="HyBR",
     family="Iterated Tikhonov (Chung)",
-    good_for="Linear restoration that finds its own weight and its own moment to stop.",
+    good_for="Linear restoration that chooses its own weight and decides when to stop.",
     paper=PAPER,
     iterate=iterate,
     parameters=Parameters,

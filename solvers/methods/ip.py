@@ -44,7 +44,7 @@ _USUAL, _FOR_STARS = _Pace(0.4, 0.1, 0.3), _Pace(0.6, 0.2, 0.2)
 class Parameters(Penalised):
     step: str = parameter(
         "pixelwise",
-        "Limit the step for each pixel alone, or for all at once as the paper does, which stalls.",
+        "Limit each pixel's step separately, or use one step length as the paper does (may stall).",
         choices=("pixelwise", "paper"),
         advanced=True,
     )

@@ -16,7 +16,7 @@ from solvers.problem.starts import smooth_start
 @dataclass(frozen=True)
 class Parameters(reblurring.Options):
     step_length: float = parameter(
-        1.0, "The step τ.", low=1e-3, high=1.99, unit="/ ‖A‖²", advanced=True
+        1.0, "The step length τ.", low=1e-3, high=1.99, unit="/ ‖A‖²", advanced=True
     )
 
 

@@ -67,7 +67,7 @@ def reach(parameters: Parameters, survey: Survey, count: int) -> Reach:
 
 def objection(parameters: Parameters, boundary: str, noise: str | None) -> str | None:
     if has_penalty(parameters) and (parameters.acceleration, parameters.reblur) != ("none", "none"):
-        return "A penalty needs a line search, which cannot go with acceleration or reblur: use ip."
+        return "A penalty needs a line search, which rules out acceleration and reblur: use ip."
     return reblurring.objection(parameters, boundary, noise)
 
 
@@ -81,7 +81,7 @@ METHOD = Method(
     parameters=Parameters,
     noise_models=("poisson",),
     boundaries=POSITIVE_BOUNDARIES,
-    why_not_other_boundaries="its matrix has negative entries, which Poisson noise cannot have",
+    why_not_other_boundaries="its matrix has negative entries, which a Poisson fit cannot use",
     iterations=10_000,
     arrays=6,
     more_arrays=lambda parameters: reblurring.more_arrays(parameters) + 8 * has_penalty(parameters),

@@ -15,7 +15,7 @@ from solvers.problem.starts import flat_unless_free
 @dataclass(frozen=True)
 class Parameters:
     step_length: float = parameter(
-        1.8, "The step α.", low=1e-3, high=1.99, unit="/ ‖A‖²", advanced=True
+        1.8, "The step length α.", low=1e-3, high=1.99, unit="/ ‖A‖²", advanced=True
     )
 
 

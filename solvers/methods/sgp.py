@@ -16,7 +16,7 @@ from solvers.problem.problem import Problem
 class Parameters:
     scaling_floor: float = parameter(
         0.003,
-        "With Poisson noise, the least scaling. Lower suits star fields, higher extended objects.",
+        "Lower bound of the scaling under Poisson noise. Use less for stars, more for nebulae.",
         low=1e-10,
         high=1,
         unit="× mean",

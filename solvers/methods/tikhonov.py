@@ -17,7 +17,7 @@ from solvers.problem.starts import smooth_start
 @dataclass(frozen=True)
 class Parameters:
     weight: float | None = parameter(
-        None, "The penalty's weight α. Larger is smoother; auto is by cross-validation.", low=1e-14
+        None, "The penalty's weight α. Larger is smoother; auto uses cross-validation.", low=1e-14
     )
     order: int = parameter(
         1, "Penalise the values (0), or their first or second differences.", low=0, high=2

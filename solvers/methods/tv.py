@@ -15,7 +15,7 @@ from solvers.problem.problem import Problem
 class Parameters(variation.Variation):
     fit: str = parameter(
         "auto",
-        "Fit as the noise model says, by least squares as lmn does, or past outliers as lad does.",
+        "The data term: from the noise model (auto), least squares (lmn), or robust ℓ1 (lad).",
         choices=("auto", "lmn", "lad"),
     )
 

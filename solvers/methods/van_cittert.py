@@ -19,7 +19,7 @@ from solvers.problem.starts import smooth_start
 
 @dataclass(frozen=True)
 class Parameters:
-    step_length: float = parameter(1.0, "The step τ.", low=1e-3, high=1.99, advanced=True)
+    step_length: float = parameter(1.0, "The step length τ.", low=1e-3, high=1.99, advanced=True)
 
 
 def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:

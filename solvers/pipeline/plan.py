@@ -40,7 +40,7 @@ from solvers.survey.source import Camera, LazyImage, Source
 _SURROUNDINGS = 384  # pixels on each side of a region, which itself may hold no sky at all
 _TARGET_SMOOTHS_OVER = 1.5  # target widths
 _UNEVEN_TILES = warning(
-    "This method sizes its steps tile by tile; auto and lr give more even tiles."
+    "This method picks its steps tile by tile, so tiles may differ; auto and lr match better."
 )
 
 

@@ -38,5 +38,5 @@ def explain(settings: Settings, survey: Survey, psf: Psf, reason: StopReason) ->
             warning("The method diverged, so the result is not to be trusted: try another one.")
         )
     if reason == StopReason.ITERATIONS and settings.stop not in ("iterations", "auto"):
-        notes.append(warning(f"The iteration limit came before the stop '{settings.stop}'."))
+        notes.append(warning(f"The iteration limit came before the stop rule '{settings.stop}'."))
     return tuple(notes)

@@ -37,7 +37,7 @@ class Degradation:
     )
     snr: float | None = parameter(
         None,
-        f"The signal-to-noise ratio, in place of a level. With neither it is {_USUAL_SNR:g} dB.",
+        f"The signal-to-noise ratio, in place of a level. The default is {_USUAL_SNR:g} dB.",
         low=-20,
         high=120,
         unit="dB",
@@ -147,7 +147,7 @@ def _count_photons(
     if not photon:
         return clean
     if float(clean.max()) > _MOST_PHOTONS * photon:
-        raise InputError(f"A photon worth {photon:.3g} makes too many photons to count.")
+        raise InputError(f"At {photon:.3g} per photon, there are too many photons to count.")
     counts = random.poisson(np.divide(clean, photon, dtype=np.float64)).astype(clean.dtype)
     if how.read_noise:
         counts += how.read_noise * random.standard_normal(clean.shape, dtype=np.float32)

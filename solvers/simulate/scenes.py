@@ -88,7 +88,7 @@ SAMPLES = {
     ),
     "planet": Sample(
         "Planet",
-        "No stars and no PSF: the seeing is estimated.",
+        "A planet without stars: the seeing is estimated from the frame.",
         sky_objects.ringed_planet,
         "moffat:fwhm=5,beta=3",
         background=50.0,
@@ -96,7 +96,7 @@ SAMPLES = {
     ),
     "shake": Sample(
         "Camera shake",
-        "Boats, by an unsteady hand whose path is estimated.",
+        "Boats in a shaken photograph: the camera's path is estimated.",
         drawings.regatta,
         "",
         background=100.0,

@@ -48,7 +48,7 @@ def with_header_saturation(
     elif (clipped_at := find_saturation(sample)) is not None and clipped_at < level:
         note = f"The data are clipped below the header's saturation level, {level:g}."
     else:
-        note = f"The saturation level, {level:g}, is the header's."
+        note = f"The saturation level, {level:g}, is from the header."
         settings = replace(settings, saturation=level)
     return settings, (Note(note),)
 
@@ -67,7 +67,7 @@ def with_header_gain(
         note = f"The header's gain, {gain:g} e⁻/unit, agrees with the sky's noise and was used."
         return replace(settings, gain=gain, read_noise=read_noise), (Note(note),)
     note = (
-        f"The header's gain, {gain:g}, was not used: it gives the sky a noise of "
-        f"{predicted:.3g}, and the data show {found:.3g}."
+        f"The header's gain, {gain:g}, was not used: it predicts a sky noise of {predicted:.3g}, "
+        f"but the data show {found:.3g}."
     )
     return settings, (Note(note),)

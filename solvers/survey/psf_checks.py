@@ -29,7 +29,7 @@ def width_warning(psf: Psf, survey: Survey, pixels: PixelReader) -> Notes:
         return ()
     own, of_stars = widths
     effect = "wider than" if own > of_stars else "narrower than"
-    result = "may dig dark rings" if own > of_stars else "leaves some blur"
+    result = "may cause dark rings" if own > of_stars else "leaves some blur"
     note = warning(
         f"The PSF, {own:.2g} px wide, is {effect} the frame's stars, {of_stars:.2g} px, which "
         f"{result}; --psf stars measures it from them."

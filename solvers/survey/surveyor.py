@@ -33,7 +33,7 @@ from solvers.survey.source import Camera
 from solvers.survey.survey import Checkpoint, Survey
 
 _CLIPPED_TO_BLACK = warning(
-    "The sky is clipped to black, which has lost the faintest light: a copy from before the black "
+    "The sky is clipped to black, so the faintest light is lost: a copy from before the black "
     "point was set would restore better."
 )
 

@@ -175,7 +175,7 @@ class FitsImage:
             useless = np.count_nonzero(bad & exposed) > 0.9 * np.count_nonzero(exposed)
             if useless:
                 self._notes.append(
-                    f"The {name} extension would rule out nearly all, and is not used."
+                    f"The {name} extension would rule out nearly all pixels, so it is not used."
                 )
             return bool(useless)
 

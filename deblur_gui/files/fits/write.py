@@ -75,9 +75,9 @@ def error_header(
     header["UTYPE"] = "StdDevUncertainty"  # as astropy's CCDData names it
     if frame.header is not None and isinstance(frame.header.get("BUNIT"), str):
         header["BUNIT"] = frame.header["BUNIT"]
-    header.add_comment("The 1-sigma noise of the restored pixels, and the noise alone:")
+    header.add_comment("The 1-sigma noise of the restored pixels. It is the noise alone:")
     header.add_comment("it leaves out the blur that remains and the PSF's error.")
-    header.add_comment("Neighbours share their noise, so it does not add in quadrature.")
+    header.add_comment("Neighbouring pixels are correlated: do not add it in quadrature.")
     return header
 
 

@@ -129,7 +129,8 @@ def _decimal_mark(rows: Sequence[Row], separator: str | None, name: str) -> str:
     usual, other = ",." if separator == ";" else ".,"
     if other in doubtful and (whole_numbers or usual in doubtful):
         raise InputError(
-            f"In {name}, {doubtful[other]} could have decimals or thousands: "
-            "save the numbers with no thousands separator and a fixed number of decimals."
+            f"In {name}, {doubtful[other]} could have decimals or thousands, so its value is "
+            "unclear: save the numbers with no thousands separator and a fixed number of "
+            "decimals."
         )
     return other if other in doubtful else usual

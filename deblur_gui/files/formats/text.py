@@ -30,7 +30,9 @@ def read(source: Source) -> Frame:
     if _starts_with_axis(headings, values, name):
         steps = np.diff(values[:, 0])
         even = np.allclose(steps, steps[0], rtol=0.02, atol=0)
-        uneven = "" if even else "; it is not evenly spaced, as restoring assumes"
+        uneven = (
+            "" if even else "; it is not evenly spaced, although the restoration assumes that it is"
+        )
         notes.append(f"The first column was taken as the axis{uneven}.")
         values = values[:, 1:]
     if blank := np.count_nonzero(np.isnan(values)):
@@ -38,7 +40,7 @@ def read(source: Source) -> Frame:
     if 1 in values.shape:
         values = values.ravel()
     if values.ndim == 1 and len(set(np.diff([row.line for row in rows]))) > 1:
-        notes.append("Lines without a number were passed over; write NaN for a missing value.")
+        notes.append("Lines without a number were skipped; write NaN for a missing value.")
     return Frame(
         values,
         has_row_order=False,
@@ -95,7 +97,7 @@ def _find_numbers(rows: list[Row], name: str) -> tuple[list[str], list[Row], lis
         above = " ".join(rows[first - 1].cells)[:40].strip()
         notes.append(f"The numbers start on line {rows[first].line}, below {above!r}.")
     if end < len(rows):
-        notes.append(f"The text from line {rows[end].line} on was passed over.")
+        notes.append(f"The text from line {rows[end].line} on was skipped.")
     numbers = rows[first:end]
     while all(row.cells[:1] == [""] for row in numbers):
         rows, numbers = ([Row(r.line, r.cells[1:]) for r in each] for each in (rows, numbers))

@@ -13,8 +13,8 @@ from solvers.arrays import Array
 
 _MOST_CLIPPED = 1e-3  # of the light
 _ABOVE_ONE = (
-    "The values were kept as floats, which Siril and ordinary viewers show as white above 1; "
-    "--bits 16 suits those."
+    "The values were kept as floats, and those above 1 show as white in Siril and ordinary "
+    "viewers; for those programs, save with --bits 16."
 )
 _TOO_BRIGHT = (
     "The sharpened peaks do not fit 16 bits, so floats were saved, which an ordinary viewer shows "

@@ -16,7 +16,9 @@ from solvers.run.control import Control
 
 # Each item with what became of it, in the order in which they end.
 Attempts = Generator[tuple[Item, Attempt], None, None]
-_DIED = Attempt(error="The process that was restoring this frame died; it may have lacked memory.")
+_DIED = Attempt(
+    error="The process that was restoring this frame died; it may have run out of memory."
+)
 
 
 @dataclass(frozen=True)
@@ -98,5 +100,8 @@ def _from_cluster(future: Future[Attempt]) -> Attempt:
     attempt = cluster_result(future) or _DIED
     if attempt.cannot_write:
         cause = attempt.error.removesuffix(".")
-        return replace(attempt, error=f"{cause} (on a worker, which must reach that same path).")
+        return replace(
+            attempt,
+            error=f"{cause} (on a worker, which must be able to reach the file at that same path).",
+        )
     return attempt

@@ -283,8 +283,8 @@ class Run:
             return self.recipe
         if not self._stopped_as_one():
             raise InputError(
-                "This run was stopped part of the way through its planes, which no command "
-                "can repeat: continue it first."
+                "This run was stopped before all its planes were restored, and no command can "
+                "repeat that: continue it first."
             )
         return with_iterations(self.recipe, max(self.iterations, 1))
 

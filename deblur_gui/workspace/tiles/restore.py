@@ -135,8 +135,8 @@ def _psf_of(frame: LargeFrame, room: int) -> ResolvedPsf:
     whole = side >= max(frame.shape)
     if recipe.psf.star_grid > 1 and not whole:
         raise InputError(
-            "A grid of PSFs needs the stars of the whole image, which does not fit: "
-            "make it with 'deblur psf stars --image', and give that file."
+            "A grid of PSFs needs the stars of the whole image, which does not fit in memory: "
+            "make the grid with 'deblur psf stars --image', and give that file to --psf."
         )
     star = recipe.psf.star and (recipe.psf.star[0] - rows.start, recipe.psf.star[1] - columns.start)
     alone = replace(recipe.alone(), psf=replace(recipe.psf, star=star, region=box))
@@ -168,5 +168,5 @@ class _Remote:
     def _awaited(self, future: Future[Any]) -> Any:
         self.workers.finished([future])
         if (result := cluster_result(future)) is None:
-            raise InputError("Every worker that took one tile died; lower --max-memory.")
+            raise InputError("One tile killed every worker that took it; lower --max-memory.")
         return result

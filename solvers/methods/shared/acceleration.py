@@ -20,7 +20,7 @@ class Acceleration:
     )
     nu: float = parameter(
         2.0,
-        "Smaller is faster; larger is steadier.",
+        "The order of the ν-method. Smaller is faster; larger is more stable.",
         low=0.5,
         high=10,
         advanced=True,

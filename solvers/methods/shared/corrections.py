@@ -27,7 +27,7 @@ _SHORT_OF_THE_BOUND = 0.99  # a pixel that reached zero would stay there
 class Start:
     start: str = parameter(
         "smooth",
-        "Start from the smoothed data, or as the paper does from a flat image at their peak.",
+        "Start from the smoothed data, or (as in the paper) from a flat image at the data's peak.",
         choices=("smooth", "peak"),
         advanced=True,
     )
@@ -39,7 +39,7 @@ class Parameters(Start):
         None, "A fixed λ for every correction. With auto, HyBR chooses one each time.", low=1e-7
     )
     inner_iterations: int = parameter(
-        50, "The most steps for one correction.", low=1, high=1000, advanced=True
+        50, "The step limit for each correction.", low=1, high=1000, advanced=True
     )
 
 

@@ -31,7 +31,7 @@ _MOST_PCG_ITERATIONS = 3000
 class Parameters(variation.Variation):
     preconditioner: str = parameter(
         "fsip",
-        "The factorised sparse inverse is much the fastest, and takes the most memory.",
+        "The factorised sparse inverse (fsip) is by far the fastest, but takes the most memory.",
         choices=("fsip", "diagonal", "none"),
         advanced=True,
     )

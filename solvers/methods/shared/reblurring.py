@@ -28,19 +28,19 @@ _LEAST_SHARE = 0.1
 class Reblurring:
     reblur: str = parameter(
         "none",
-        "Sharpen each correction with this filter, for fewer iterations.",
+        "Sharpen each correction with this filter, so that fewer iterations are needed.",
         choices=("none", "tikhonov", *_THRESHOLD_FILTERS, "symmetrized"),
     )
     reblur_weight: float | None = parameter(
         None,
-        "The filter's α, or its threshold ζ. Smaller is faster; larger is steadier.",
+        "The filter's weight α, or its threshold ζ. Smaller is faster; larger is more stable.",
         low=1e-10,
         high=1,
         only_with=("reblur", ("tikhonov", *_THRESHOLD_FILTERS, "symmetrized")),
     )
     reblur_power: float = parameter(
         2.0,
-        "The power of the MTF that the filter divides by, above its threshold.",
+        "Above its threshold, the filter divides by the MTF raised to this power.",
         low=0,
         high=2,
         advanced=True,
@@ -48,7 +48,7 @@ class Reblurring:
     )
     reblur_form: str = parameter(
         "z",
-        "Filter and reblur in one blur (z), or in two, as a conventional preconditioner does (d).",
+        "Apply filter and reblur as one convolution (z), or as two, like a preconditioner (d).",
         choices=("z", "d"),
         advanced=True,
         only_with=("reblur", ("tikhonov", *_THRESHOLD_FILTERS)),
@@ -59,7 +59,7 @@ class Reblurring:
 class Options(Reblurring, Acceleration):
     start: str = parameter(
         "auto",
-        "Start from an image without noise, or as Dell'Acqua does from the data.",
+        "Start from a noise-free image (auto), or from the data as Dell'Acqua does.",
         choices=("auto", "data"),
         advanced=True,
     )
@@ -72,7 +72,7 @@ def more_arrays(parameters: Reblurring) -> int:
 
 def objection(parameters: Reblurring, boundary: str, noise: str | None) -> str | None:
     if parameters.reblur == "symmetrized" and boundary in ("periodic", "zero"):
-        return f"reblur=symmetrized is built on mirrored edges, which a {boundary} boundary lacks."
+        return f"reblur=symmetrized assumes mirrored edges, which a {boundary} boundary lacks."
     return None
 
 

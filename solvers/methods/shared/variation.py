@@ -28,7 +28,7 @@ class Variation:
         None, "The penalty's weight α. Larger is smoother.", low=1e-300
     )
     order: int = parameter(
-        1, "First differences favour flat patches, and second ones even slopes.", low=1, high=2
+        1, "Order 1 favours flat patches, and order 2 favours smooth slopes.", low=1, high=2
     )
     nonnegative: bool = parameter(True, "Keep the result at or above the sky.")
 
