@@ -21,7 +21,7 @@ _ALWAYS = (
     Column("Run", "Click a heading to sort, or press S."),
     Column("Stop", "Why the run stopped, or what it is doing."),
     Column("Iterations", "The number of the iterate that is shown."),
-    Column("Time (s)", "The solver's own time, without pauses, waiting or display.", 2),
+    Column("Time (s)", "The run's time, including the estimates, without pauses or display.", 2),
     Column("Discrepancy", "reduced χ²: near 1 when the fit is at the noise level.", 3),
     Column("Flux ratio", "The result's total flux divided by the observed frame's.", 4),
 )
