@@ -34,11 +34,11 @@ class StopReason(StrEnum):
 
 
 _EXPLANATIONS = {
-    StopReason.ITERATIONS: "it reached the iteration limit",
+    StopReason.ITERATIONS: "reached the iteration limit",
     StopReason.TOLERANCE: "the objective stopped changing",
     StopReason.DISCREPANCY: "the fit reached the noise level",
     StopReason.GCV: "cross-validation found the best fit",
-    StopReason.BEST: "it is the nearest to the truth",
+    StopReason.BEST: "nearest to the truth",
     StopReason.AUTO: "further steps would gain little",
     StopReason.MISFIT: "the fit stalled above the noise, as it does if the PSF is not quite right",
     StopReason.SETTLED: "the result stopped changing by more than its noise",
