@@ -40,11 +40,15 @@ class PsfRecipe:
     )
     star_model: str = parameter(
         "empirical",
-        "Stack the stars as they are, or fit an elliptical Moffat profile to them.",
+        "Keep the stars' own profile, with any spikes and rings, or fit a Moffat profile.",
         choices=STAR_MODELS,
     )
-    star_grid: int = parameter(
-        1, "Let the PSF vary over a grid with this many cells per side.", low=1, high=LARGEST_GRID
+    star_grid: int | None = parameter(
+        None,
+        "The PSF varies over a grid with this many cells per side. Auto takes as many as the "
+        "stars call for, and 1 gives one PSF for the whole frame.",
+        low=1,
+        high=LARGEST_GRID,
     )
     star: tuple[int, int] | None = None  # use only the star at this row and column
     # For a blind estimate: the first row, the row after the last, and likewise for columns.

@@ -24,7 +24,12 @@ def pedestal_of(survey: Survey) -> float:
 def without_its_cut(psf: Psf) -> Psf:
     """A star's halo goes on beyond its stamp, whose edges would draw a box round bright things."""
     kernel = psf.values
-    if kernel.ndim > 2 or min(kernel.shape) < _LEAST_STAMP or is_point_symmetric(kernel):
+    if (
+        psf.error
+        or kernel.ndim > 2
+        or min(kernel.shape) < _LEAST_STAMP
+        or is_point_symmetric(kernel)
+    ):
         return psf
     rest = falling_to_zero(kernel)
     if not has_clear_core(kernel) or (cut := 1 - rest.sum() / kernel.sum()) < _VISIBLE_CUT:

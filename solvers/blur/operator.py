@@ -12,10 +12,13 @@ from solvers.arrays import Array, Shape
 from solvers.blur.convolution import Convolution
 from solvers.blur.extension import Extension, with_margins
 from solvers.blur.grid import Grid
+from solvers.blur.modes import ModalConvolution
 from solvers.blur.psf import Psf
 from solvers.blur.stencil import Stencil
 from solvers.blur.varying import VaryingConvolution
 from solvers.errors import Cancelled, InputError
+
+_LOOSEST = 0.02  # tolerance of a grid, however uncertain it is
 
 
 @dataclass
@@ -83,7 +86,10 @@ class Blur:
         boundary: str,
         dtype: DTypeLike,
         meter: Meter | None = None,
+        tolerance: float = 0.0,
     ) -> None:
+        """With a `tolerance`, a grid's kernels may be that far off, which saves time."""
+        self.tolerance = tolerance
         self.kernel, self.center = kernel, center
         self.frame_shape, self.boundary = frame_shape, boundary
         self.dtype = np.dtype(dtype)
@@ -96,7 +102,7 @@ class Blur:
         self._check_fit()
 
         self._extension: Extension | None = None
-        self._core: Convolution | VaryingConvolution
+        self._core: Convolution | VaryingConvolution | ModalConvolution
         if kernel.ndim == 2 and boundary in ("periodic", "zero"):
             wrap = boundary == "periodic"
             stencil = Stencil(kernel, frame_shape, frame_shape, center, wrap, self.dtype)
@@ -108,6 +114,8 @@ class Blur:
             corner = (rows - 1, columns - 1)
             stencil = Stencil(kernel, padded_shape, frame_shape, corner, False, self.dtype)
             self._core = Convolution(stencil)
+        elif tolerance:
+            self._core = ModalConvolution(kernel, frame_shape, self.margins, self.dtype, tolerance)
         else:
             self._core = VaryingConvolution(kernel, frame_shape, self.margins, self.dtype)
 
@@ -145,7 +153,8 @@ class Blur:
     def with_kernel(self, kernel: Array, center: tuple[int, int] | None = None) -> "Blur":
         """Another blur on the same frame, boundary and meter."""
         center = self.center if center is None else center
-        return Blur(kernel, center, self.frame_shape, self.boundary, self.dtype, self.meter)
+        frame = self.frame_shape, self.boundary
+        return Blur(kernel, center, *frame, self.dtype, self.meter, self.tolerance)
 
 
 def make_blur(
@@ -157,4 +166,4 @@ def make_blur(
     rows, columns = np.flatnonzero(lit.any(axis=1)), np.flatnonzero(lit.any(axis=0))
     kernel = psf.values[..., rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
     center = (int(psf.center[0] - rows[0]), int(psf.center[1] - columns[0]))
-    return Blur(kernel, center, frame_shape, boundary, dtype, meter)
+    return Blur(kernel, center, frame_shape, boundary, dtype, meter, min(psf.error, _LOOSEST))

@@ -25,6 +25,7 @@ class Psf:
     values: Array
     center: tuple[int, int]  # the element of each kernel that lies on the source
     notes: Notes = ()
+    error: float = 0.0  # the rms of a star's core against it, as a share; 0 if that is not known
 
     @property
     def shape(self) -> Shape:
@@ -35,7 +36,7 @@ class Psf:
         values = self.values
         for place, length in zip((row, column), frame_shape, strict=True):
             if values.ndim > 2:
-                values = np.tensordot(_node_shares(place + 0.5, len(values), length), values, 1)
+                values = np.tensordot(node_shares(place + 0.5, len(values), length), values, 1)
         return values
 
     @property
@@ -49,7 +50,7 @@ def as_psf(psf: Any, center: Any = None) -> Psf:
     if isinstance(psf, Psf):
         if center is None:
             return psf
-        return Psf(psf.values, checked_center(center, psf.shape), psf.notes)
+        return replace(psf, center=checked_center(center, psf.shape))
     values = as_kernels(psf)
     if not np.isfinite(values).all():
         raise InputError("The PSF has values that are not finite.")
@@ -81,13 +82,14 @@ def psf_within(psf: Psf, region: Region, frame_shape: Shape) -> Psf:
             continue
         nodes = values.shape[axis]
         count = math.ceil(_FINER * nodes * (stop - start) / length)
+        count = min(count, nodes) if psf.error else count
         centres = start + (np.arange(count) + 0.5) * (stop - start) / count
-        weights = _node_shares(centres, nodes, length)
+        weights = node_shares(centres, nodes, length)
         values = np.moveaxis(np.tensordot(weights, values, (0, axis)), 0, axis)
     return replace(psf, values=np.ascontiguousarray(values))
 
 
-def _node_shares(places: Array | float, nodes: int, length: int) -> Array:
+def node_shares(places: Array | float, nodes: int, length: int) -> Array:
     """Each grid node's share at these places along one axis, counted from the frame's edge."""
     centres = (np.arange(nodes) + 0.5) * length / nodes
     return np.array([np.interp(places, centres, unit) for unit in np.eye(nodes)])

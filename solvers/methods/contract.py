@@ -61,7 +61,6 @@ class Preparation(NamedTuple):
     psf: Psf
     survey: Survey
     settings: Settings
-    psf_from_stars: bool  # of this frame, and not given
     checkpoint: Callable[[], None]
     sample_problem: Callable[[Psf, Survey], Problem]  # on a window that has much detail
 

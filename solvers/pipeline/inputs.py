@@ -105,4 +105,4 @@ def fitted_to(psf: Psf, shape: Shape) -> Psf:
                 f"The PSF is wider than the frame, and was cut, which lost {lost} of its light."
             ),
         )
-    return Psf(values / kept, (center[0], center[1]), notes)
+    return Psf(values / kept, (center[0], center[1]), notes, psf.error)

@@ -1,19 +1,18 @@
 """A PSF from the frame itself: from its stars, or else blind."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from solvers.arrays import Array, Region, clipped, sample_region
 from solvers.blur.psf import Psf
-from solvers.errors import InputError
 from solvers.notes import Note, Notes, warning
 from solvers.psf.resolved import BLIND, STARS, ResolvedPsf
 from solvers.psf.stars.measurement import StarPsf, psf_from_star, psf_from_stars
 from solvers.psf.stars.registration import offset_between, shifted
+from solvers.psf.stars.verdict import NoStars
 from solvers.settings import Settings
 from solvers.survey.source import Plane
 from solvers.survey.stretched import stretch_of, undone
@@ -21,7 +20,6 @@ from solvers.survey.surveyor import Surveyor
 
 _GREEN = 1
 _LEAST_SHIFT = 0.03  # pixels
-_WIDEST_LONE_STAR = 12.0  # pixels; without others to match it, it is more likely a planet
 
 
 class Planes(Protocol):
@@ -36,7 +34,7 @@ class Choices:
     plane: int = 0  # the one whose notes are wanted, and whose blur a stack shares
     top_down: bool = False
     star_model: str = "empirical"
-    star_grid: int = 1
+    star_grid: int | None = None
     star: tuple[int, int] | None = None
     region: Region | None = None  # for a blind estimate
     tell: Callable[[Array], object] = lambda kernel: None  # of each of its trial kernels
@@ -46,22 +44,21 @@ def own_psf(source: str, planes: Planes, choices: Choices) -> ResolvedPsf:
     """`source` is "stars", "blind" or "auto"."""
     if source == STARS:
         return _from_stars(planes, choices)
-    if source != BLIND and choices.settings.subject != "surface" and choices.region is None:
-        with suppress(InputError):
-            found = _from_stars(planes, choices)
-            if choices.star or _are_stars(found, planes, choices):
-                return found
-    return _blind(planes, choices)
+    if source == BLIND or choices.settings.subject == "surface" or choices.region is not None:
+        return _blind(planes, choices)
+    try:
+        return _from_stars(planes, choices, in_doubt=choices.star is None)
+    except NoStars as refusal:
+        tried = Note(f"The PSF could not be measured from stars: {refusal.reason}.")
+    found = _blind(planes, choices)
+    return replace(found, notes=(tried, *found.notes))
 
 
-def _are_stars(found: ResolvedPsf, planes: Planes, choices: Choices) -> bool:
+def _check_for_a_sky(stars: StarPsf, plane: Plane, settings: Settings) -> None:
     """Glints in a photograph, and spots on a planet, are alike too. They have no sky round them."""
-    if len(found.used) < 3 and (found.fwhm or 0) > _WIDEST_LONE_STAR:
-        return False
-    at = _GREEN if choices.colour else min(choices.plane, len(planes) - 1)
-    plane = planes[at].cut(sample_region(planes[at].image.shape))
-    psf = found.for_plane(at)
-    return Surveyor(plane.image, psf, choices.settings, mask=plane.mask).shows_a_sky()
+    plane = plane.cut(sample_region(plane.image.shape))
+    if not Surveyor(plane.image, stars.psf, settings, mask=plane.mask).shows_a_sky():
+        raise NoStars("its bright spots look like details of a surface")
 
 
 def _blind(planes: Planes, choices: Choices) -> ResolvedPsf:
@@ -96,21 +93,23 @@ def _blind(planes: Planes, choices: Choices) -> ResolvedPsf:
     )
 
 
-def _from_stars(planes: Planes, choices: Choices) -> ResolvedPsf:
+def _from_stars(planes: Planes, choices: Choices, in_doubt: bool = False) -> ResolvedPsf:
     """Each plane has its own PSF. One with too few stars borrows the nearest plane's."""
     found: dict[int, ResolvedPsf] = {}
     refusals = []
     in_colour, green = choices.colour, None
     for position in (_GREEN, 0, 2) if in_colour else range(len(planes)):
         try:
-            stars = _stars_of(planes[position], choices, green)
+            stars, plane = _stars_of(planes, position, choices, green)
+            if in_doubt and not (found or stars.sure):
+                _check_for_a_sky(stars, plane, choices.settings)
             green = stars if in_colour and position == _GREEN else green
             used = np.reshape(stars.used, (-1, 2))
             rejected = np.reshape([(each.row, each.col) for each in stars.rejected], (-1, 2))
             found[position] = ResolvedPsf(
                 (stars.psf,), stars.psf.notes, used, rejected, stars.fwhm, model=stars.model
             )
-        except InputError as refusal:
+        except NoStars as refusal:
             refusals.append(refusal)
     if not found:
         raise refusals[0]
@@ -149,27 +148,19 @@ def _registered(
     return psfs, (Note(f"The channels were moved by up to {most:.2f} px, to line up their stars."),)
 
 
-def _stars_of(plane: Plane, choices: Choices, like: StarPsf | None) -> StarPsf:
-
-    level = choices.settings.saturation
+def _stars_of(
+    planes: Planes, position: int, choices: Choices, like: StarPsf | None
+) -> tuple[StarPsf, Plane]:
+    """And the plane in linear light."""
+    level, model = choices.settings.saturation, choices.star_model
     saturation = {"auto": None, "none": np.inf}[level] if isinstance(level, str) else level
-    stretch, _ = stretch_of(plane.cut(sample_region(plane.image.shape)), choices.settings)
+    group = [planes[at] for at in (range(3) if choices.colour else [position])]
+    samples = [each.cut(sample_region(each.image.shape)) for each in group]
+    plane, (stretch, _) = group[position * choices.colour], stretch_of(samples, choices.settings)
     if stretch is not None:
         plane, saturation = undone(plane, stretch), saturation and float(stretch.undo(saturation))
-    if choices.star is None:
-        return psf_from_stars(
-            plane.image,
-            mask=plane.mask,
-            saturation=saturation,
-            model=choices.star_model,
-            grid=choices.star_grid,
-            like=like,
-        )
-    else:
-        return psf_from_star(
-            plane.image,
-            *choices.star,
-            mask=plane.mask,
-            saturation=saturation,
-            model=choices.star_model,
-        )
+    shared: dict[str, Any] = {"mask": plane.mask, "saturation": saturation, "model": model}
+    if choices.star is not None:
+        return psf_from_star(plane.image, *choices.star, **shared), plane
+    grid = choices.star_grid
+    return psf_from_stars(plane.image, grid=grid, like=like, stretch=stretch, **shared), plane

@@ -22,7 +22,7 @@ from solvers.settings import Settings
 from solvers.stars.stretch import Stretch
 from solvers.survey.hints import bayer_notes, with_header_saturation
 from solvers.survey.psf_checks import allowing_for_edge_error, has_stars_like, width_warning
-from solvers.survey.source import Camera, LazyImage
+from solvers.survey.source import Camera, LazyImage, Plane
 from solvers.survey.stretched import in_linear_light, stretch_of
 from solvers.survey.survey import Survey
 from solvers.survey.surveyor import Surveyor
@@ -51,7 +51,12 @@ class Planner(NamedTuple):
 
     def plan(self, images: Sequence[LazyImage], indices: Sequence[int]) -> list[PlanePlan]:
         """Colour channels get one subject and one target, or they would show fringes."""
-        measured = list(map(self._measured, images, map(self.psf.for_plane, indices)))
+        self.checkpoint()
+        middles = [each.plane(sample_region(each.shape)) for each in images]
+        stretch = stretch_of(middles, self.settings, undoes_stretch(self.settings, self.psf))
+        psfs = map(self.psf.for_plane, indices)
+        measured = list(map(partial(self._measured, *stretch), images, middles, psfs))
+        del middles
         is_sky = 2 * sum(map(self._shows_a_sky, measured)) > len(measured)
         planes = [self._prepared(each, self._survey(each, is_sky)) for each in measured]
         if self.settings.target_fwhm != "auto":
@@ -60,11 +65,12 @@ class Planner(NamedTuple):
         target = automatic_target(statistics.median(widths)) if is_sky else 0.0
         return [replace(p, settings=replace(p.settings, target_fwhm=target)) for p in planes]
 
-    def _measured(self, image: LazyImage, psf: Psf) -> _Measured:
+    def _measured(
+        self, stretch: Stretch | None, of_stretch: Notes, image: LazyImage, middle: Plane, psf: Psf
+    ) -> _Measured:
         self.checkpoint()
-        middle, camera = image.plane(sample_region(image.shape)), self.camera
+        camera = self.camera
         settings, of_header = with_header_saturation(camera, middle.image, self.settings)
-        stretch, of_stretch = stretch_of(middle, settings, undoes_stretch(settings, self.psf))
         if stretch is not None:
             image, settings = in_linear_light(image, settings, stretch)
         has_sigma_map = middle.sigma_map is not None
@@ -98,9 +104,7 @@ class Planner(NamedTuple):
     def _prepared(self, plane: _Measured, survey: Survey) -> PlanePlan:
         image, settings = plane.image, plane.surveyor.settings
         sample = partial(self._sample_problem, image, settings)
-        given = Preparation(
-            image, plane.psf, survey, settings, self.psf.from_stars, self.checkpoint, sample
-        )
+        given = Preparation(image, plane.psf, survey, settings, self.checkpoint, sample)
         psf, survey = find(settings.method).prepare(given, parameters_of(settings))
         return PlanePlan(psf, settings, survey, image.region)
 

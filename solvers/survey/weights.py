@@ -66,10 +66,12 @@ def weights_of(plane: Observation, dtype: np.dtype) -> Field:
     if plane.sigma_map is not None and survey.weighting is not None:
         # Only the pattern is trusted: the map's units and level often are not right.
         typical, photons = survey.weighting
-        relative = _relative_weights(plane.image, plane.sigma_map, survey, photons) / typical
+        relative: Field = _relative_weights(plane.image, plane.sigma_map, survey, photons) / typical
         relative = np.nan_to_num(relative, nan=1.0).clip(1e-3, 4)
-    elif survey.noise_map is not None:
-        relative = survey.noise_map.weights(survey.window)
     else:
-        return seen
-    return np.ascontiguousarray(relative * seen, dtype)
+        relative = survey.noise_map.weights(survey.window) if survey.noise_map else 1.0
+    if survey.stretch is not None:  # a small error of a bright stored value is a large one of light
+        level = ndimage.median_filter(np.nan_to_num(plane.image, nan=survey.sky_model.level), 3)
+        grown = survey.stretch.rounding**2 * np.maximum(survey.stretch.slope(level) ** 2 - 1, 0)
+        relative = relative / (1 + grown / survey.noise.variance(level))
+    return np.ascontiguousarray(relative * seen, dtype) if np.ndim(relative) else seen

@@ -175,7 +175,8 @@ def _store_psf(out: ArchiveWriter, psf: ResolvedPsf | None) -> Stored | None:
     if psf is None:
         return None
     kernels = [
-        {"values": out.array(each.values), "center": each.center, **_store_notes(each.notes)}
+        {"values": out.array(each.values), "center": each.center, "error": each.error}
+        | _store_notes(each.notes)
         for each in psf.psfs
     ]
     named = {
@@ -194,7 +195,7 @@ def _load_psf(source: ArchiveReader, stored: Stored | None, frame: Frame) -> Res
         # Checked like any other PSF, but kept to the last bit, so that runs can be repeated.
         checked = as_psf(values, each["center"])
         values = values.reshape(checked.values.shape)
-        kernels.append(Psf(values, checked.center, notes_in(each)))
+        kernels.append(Psf(values, checked.center, notes_in(each), float(each.get("error", 0))))
     if len(kernels) not in (1, frame.planes):
         raise ValueError("its PSFs do not match its planes")
     return ResolvedPsf(

@@ -133,7 +133,7 @@ def _psf_of(frame: LargeFrame, room: int) -> ResolvedPsf:
         corner = [rows.start] * 2 + [columns.start] * 2
         box = tuple(max(edge - start, 0) for edge, start in zip(box, corner, strict=True))  # type: ignore[assignment]
     whole = side >= max(frame.shape)
-    if recipe.psf.star_grid > 1 and not whole:
+    if (recipe.psf.star_grid or 1) > 1 and not whole:
         raise InputError(
             "A grid of PSFs needs the stars of the whole image, which does not fit in memory: "
             "make the grid with 'deblur psf stars --image', and give that file to --psf."

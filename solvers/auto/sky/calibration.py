@@ -10,7 +10,7 @@ from solvers.arrays import Array, sample_region
 from solvers.auto.calibration import pedestal_of, without_its_cut
 from solvers.auto.sky.model import SkyCalibration
 from solvers.auto.sky.psf_correction import measure_correction
-from solvers.auto.sky.psf_error import measure_psf_error
+from solvers.auto.sky.psf_error import measure_psf_error, with_sampling_error
 from solvers.auto.sky.refinement import outside_its_range
 from solvers.blur.psf import FWHM_PER_SIGMA, Psf
 from solvers.measure.noise.map import measure_noise_map
@@ -24,34 +24,39 @@ _WORTH_CORRECTING = 0.01  # of the light
 
 
 def prepare(frame: Preparation, parameters: Any) -> tuple[Psf, Survey]:
-    given = psf = without_its_cut(frame.psf) if parameters.correct_psf else frame.psf
-    survey, (rows, columns) = _with_noise_map(frame, psf), sample_region(frame.image.shape)
-    sample, fwhm = survey.usable(frame.image, (rows, columns)), survey.psf_fwhm
+    psf = without_its_cut(frame.psf) if parameters.correct_psf else frame.psf
+    survey = _with_noise_map(frame, psf)
+    if psf.error:  # it was fitted to this frame's stars
+        error = with_sampling_error(psf.error, survey.psf_fwhm)
+    else:
+        psf, survey, error = _against_the_stars(frame, psf, survey, parameters.correct_psf)
+    unfamiliar = outside_its_range(psf.central, survey.psf_fwhm)
+    calibration = SkyCalibration(pedestal_of(survey), error, survey.noise_spectrum, unfamiliar)
+    return psf, replace(survey, calibration=calibration)
+
+
+def _against_the_stars(
+    frame: Preparation, psf: Psf, survey: Survey, correct: bool
+) -> tuple[Psf, Survey, float]:
+    rows, columns = sample_region(frame.image.shape)
+    sample = survey.usable(frame.image, (rows, columns))
 
     def kernel_at(row: int, column: int) -> Array:
         return psf.at(rows.start + row, columns.start + column, frame.image.shape)
 
-    correction = parameters.correct_psf and measure_correction(
-        sample, kernel_at, fwhm, survey.noise
-    )
+    correction = correct and measure_correction(sample, kernel_at, survey.psf_fwhm, survey.noise)
     # Whoever gives too narrow a PSF may want a gentle result. Too wide a one only digs rings.
-    if correction and (frame.psf_from_stars or correction.narrows):
-        values = correction.applied_to(given.values, given.central)
-        moved = float(np.abs(values - given.values).sum() / given.values.sum()) / 2
+    if correction and correction.narrows:
+        values = correction.applied_to(psf.values, psf.central)
+        moved = float(np.abs(values - psf.values).sum() / psf.values.sum()) / 2
         if moved > _WORTH_CORRECTING:
             note = Note(
                 f"The PSF's profile was corrected by the residuals of {correction.stars} "
                 f"bright stars, which moved {moved:.0%} of its light."
             )
-            psf = Psf(values, given.center, (*given.notes, note))
-            fwhm = FWHM_PER_SIGMA * core_sigma(psf.central)
-    calibration = SkyCalibration(
-        pedestal_of(survey),
-        measure_psf_error(sample, kernel_at, fwhm, survey.noise),
-        survey.noise_spectrum,
-        outside_its_range(psf.central, fwhm),
-    )
-    return psf, replace(survey, psf_fwhm=fwhm, calibration=calibration)
+            psf = Psf(values, psf.center, (*psf.notes, note))
+            survey = replace(survey, psf_fwhm=FWHM_PER_SIGMA * core_sigma(psf.central))
+    return psf, survey, measure_psf_error(sample, kernel_at, survey.psf_fwhm, survey.noise)
 
 
 def _with_noise_map(frame: Preparation, psf: Psf) -> Survey:

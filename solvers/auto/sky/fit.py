@@ -75,7 +75,8 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
     weighted, thresholds = problem.new_frame(), _thresholds(sky, blobs, parameters.threshold)
     # The penalty is a root of its result, which would magnify single precision's rounding.
     squared = blur.kernel**2 / np.sum(blur.kernel**2, (-2, -1), keepdims=True)
-    squares = Blur(squared, blur.center, blur.frame_shape, blur.boundary, np.float64, blur.meter)
+    place = blur.center, blur.frame_shape, blur.boundary
+    squares = Blur(squared, *place, np.float64, blur.meter, 4 * blur.tolerance)
     out_of_sight = np.less_equal(problem.coverage(), _LEAST_SEEN)
 
     def reweigh(lift: bool) -> Array:

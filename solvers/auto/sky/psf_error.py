@@ -29,6 +29,14 @@ def error_profile(kernel: Array, fwhm: float) -> Array:
     return filled * np.minimum(0.15 + 1.6 * radius**2, 3)
 
 
+def with_sampling_error(of_cores: float, fwhm: float) -> float:
+    """The factor on `error_profile`, for a PSF whose own error is known.
+
+    The fit draws a star between pixels as light in four of them, which is a little too wide.
+    """
+    return min(math.hypot(1.3 * of_cores, 0.5 / fwhm**2), _MOST)
+
+
 def measure_psf_error(
     image: Array, kernel_at: Callable[[int, int], Array], fwhm: float, noise: Noise
 ) -> float:

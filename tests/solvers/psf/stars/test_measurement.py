@@ -4,12 +4,12 @@ from astropy.io import fits
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
+from solvers.psf.stars.candidates import Candidates, keep_stellar
 
 from benchmarks import star_psf
 from benchmarks.star_fields import add_star, gaussian_star, moffat_star, stamp, star_field
 from solvers.errors import InputError
 from solvers.measure.shapes import core_shape, fwhm
-from solvers.psf.stars.candidates import Candidates, keep_stellar
 from solvers.psf.stars.measurement import psf_from_star, psf_from_stars
 from solvers.simulate.scenes import SAMPLES
 

@@ -1,0 +1,107 @@
+"""The fit of a PSF field: each round refines the sources, the field of shapes and the template."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from solvers.arrays import Array
+from solvers.measure.stamps import distances
+from solvers.psf.stars.field import CAUTION, Locus, find_locus
+from solvers.psf.stars.profile import fit_profile
+from solvers.psf.stars.residual import fit_residual
+from solvers.psf.stars.sources import Sources
+from solvers.psf.stars.template import EFFECTS, HEIGHT, PLACE, SHAPE
+
+_CLEAR_SIZE = 0.15  # the largest error of a size that says anything of a source's kind
+_LEAST_ERROR = 0.01
+_MOST_STARS = 40  # that the template is fitted to
+_CLEAR_NEIGHBOUR = 4.5  # σ
+
+
+class FieldFit:
+    """Only the first `candidates` of the sources may be stars; the rest are their neighbours."""
+
+    def __init__(self, sources: Sources, candidates: int, rank: int = 4) -> None:
+        self.sources, self._candidates, self._rank = sources, candidates, rank
+        self.locus: Locus | None = None
+        self.chances = np.zeros(candidates)
+        if candidates:
+            self._classify(5)
+
+    def complete(self, moffat: bool = False, trusted: bool = False) -> None:
+        """It ends early, without a `locus`, if no source is clear. A `trusted` star is its own witness."""
+        sources = self.sources
+        for number in range(4):
+            if self.locus is None:
+                return
+            stars = self.clearest()
+            for _ in range(2 if number == 0 or sources.stored is not None else 1):
+                fit_profile(sources, stars, self.chances[stars] ** CAUTION, moffat)
+            witnesses = np.tile(stars, 2) if trusted and number > 1 else stars
+            if not moffat and len(witnesses) > 1 and number < 3:
+                fit_residual(sources, witnesses, self.chances[witnesses] ** CAUTION)
+            # Only now, or a ghost that every star has would be taken for a neighbour of each.
+            if number == 1:
+                self._add_neighbours()
+            self._classify(2, afresh=number in (0, 2))
+
+    def clearest(self) -> Array:
+        """The stars that the template is fitted to, in order."""
+        clearness = (self.sources.table[:, HEIGHT] / np.sqrt(self.sources.variance))[
+            : self._candidates
+        ]
+        stars = np.flatnonzero(self.chances >= self.chances.max() / 2)
+        return stars[np.argsort(-clearness[stars], kind="stable")][:_MOST_STARS]
+
+    def error(self) -> float:
+        """How far a star's core is from the PSF at its place, as a share of its light."""
+        sources, stars = self.sources, self.clearest()
+        errors = sources.errors[stars]
+        weights = 1 / (errors[:, 0] ** 2 + 0.01**2) ** 2
+        off = (
+            (sources.table[stars, SHAPE] - sources.expected[stars]) ** 2 - errors**2
+        ) @ EFFECTS**2
+        scatter = max(np.average(off + sources.misfit[stars] ** 2, weights=weights), 0)
+        return math.sqrt(scatter + 1 / np.sum(1 / (errors[:, 0] ** 2 + 0.02**2)) + _LEAST_ERROR**2)
+
+    def _classify(self, steps: int, afresh: bool = False) -> None:
+        sources = self.sources
+        sources.refine(steps)
+        unclear = sources.errors[:, 0] >= _CLEAR_SIZE
+        clear = np.flatnonzero(~(unclear | sources.held)[: self._candidates])
+        sources.held[: self._candidates] = False
+        sources.held |= unclear
+        self.chances, last, self.locus = 0 * self.chances, self.locus, None
+        if not clear.size:
+            return
+        found = sources.table[clear, PLACE], sources.table[clear, SHAPE], sources.errors[clear]
+        starts = [last, None] if afresh else [last]
+        loci = (find_locus(*found, sources.image.shape, self._rank, each) for each in starts)
+        self.locus = max(loci, key=lambda each: each.evidence)
+        self.chances[clear] = self.locus.chances
+        sources.expected = self.locus.field.at(sources.table[:, PLACE])
+
+    def _add_neighbours(self) -> None:
+        """The peaks that are left round the candidates."""
+        sources, width = self.sources, self.sources.width
+        assert self.locus is not None
+        stamps = sources.stamps(slice(self._candidates), 3.5)
+        sigmas = stamps.residual / np.sqrt(stamps.noise)
+        fine, wide = (
+            ndimage.gaussian_filter(sigmas, (0, s, s), truncate=2.5) for s in (width / 3, width)
+        )
+        fine -= wide
+        noise = np.maximum(1.5 * np.median(abs(fine), axis=(1, 2), keepdims=True), 0.75 / width)
+        radius = fine.shape[1] // 2
+        peaks = (fine == ndimage.maximum_filter(fine, (1, 3, 3))) & (
+            fine > _CLEAR_NEIGHBOUR * noise
+        )
+        which, *offsets = np.nonzero(peaks & (distances(radius) < radius - 1))
+        order = np.argsort(-stamps.residual[which, *offsets], kind="stable")
+        places = (sources.peaks[which] + np.transpose(offsets) - radius)[order]
+        every = np.r_[sources.table[:, PLACE], places] @ [1j, 1]
+        near = abs(np.subtract.outer(places @ [1j, 1], every)) < max(0.9 * width, 1.5)
+        new = places[~np.tril(near, len(sources.table) - 1).any(axis=1)]
+        if len(new):
+            sources.add(new, self.locus.field.at(new))

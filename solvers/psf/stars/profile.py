@@ -1,0 +1,76 @@
+"""The radial profile and any stretch, fitted to the clearest stars together."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.psf.stars.field import SCATTER
+from solvers.psf.stars.sources import Sources, normal_equations
+from solvers.psf.stars.template import (
+    BUMPS,
+    COLUMNS,
+    HEIGHT,
+    PLANE,
+    RADII,
+    SIZE,
+    USUAL_HALO,
+    USUAL_SOFTNESS,
+)
+
+WINGS = 5.5  # widths out to which the stars are fitted
+_SOFTNESS, _SOFTNESS_SPREAD, _HALO_SPREAD = (0.01, 0.55), 0.1, 0.9
+_GAPS = np.subtract.outer(*[np.arange(BUMPS.shape[1])] * 2)
+_BUMPS_COVARIANCE = 0.3**2 * np.exp(-0.5 * (_GAPS / 3) ** 2) + 0.15**2 * np.eye(len(_GAPS))
+_CURVE_SPREAD, _USUAL_CURVE = np.array([5.0, 1.5]), np.array([3.0, -2.5])
+
+
+def fit_profile(sources: Sources, stars: Array, chances: Array, moffat: bool) -> None:
+    """One Gauss–Newton step, from which each star's own columns are eliminated."""
+    stamps, weights = sources.wide_stamps(stars, WINGS)
+    template, stretch = sources.template, None if sources.stored is None else sources.stretch
+    softness = template.softness
+    at = np.minimum(
+        np.hypot(stamps.places[..., 0], stamps.places[..., 1]) / RADII[1] + 0.5, len(RADII) - 1
+    )
+    heights = sources.table[stars, HEIGHT].astype(np.float32)[:, None, None, None]
+    # The stars may all change their size together, which the scatter about the field forbids each.
+    columns = [
+        stamps.design,
+        stamps.design[..., [SIZE]],
+        template.changes()[at.astype(np.intp)] * heights,
+    ]
+    values = np.r_[
+        0, softness - USUAL_SOFTNESS, 0 if moffat else template.halo - USUAL_HALO, template.bumps
+    ]
+    variances = np.diag(np.r_[0.1**2, _SOFTNESS_SPREAD**2, _HALO_SPREAD**2, np.zeros(len(_GAPS))])
+    variances[3:, 3:] = _BUMPS_COVARIANCE * (1e-8 if moffat else 1)
+    if stretch is not None:
+        columns.append(-stretch.changes(stamps.level))
+        values = np.r_[values, stretch.curve - _USUAL_CURVE]
+        variances = np.pad(variances, (0, 2)) + np.diag(np.r_[0 * values[2:], _CURVE_SPREAD**2])
+    normal, pull = normal_equations(np.concatenate(columns, -1), stamps.residual, weights)
+    normal, pull = normal * chances[:, None, None], pull * chances[:, None]
+    own, shared = slice(COLUMNS), slice(COLUMNS, None)
+    sources.add_priors(stars, normal[:, own, own], pull[:, own], 2 * SCATTER)
+    solved = np.linalg.solve(normal[:, own, own], np.dstack([pull[:, own], normal[:, own, shared]]))
+    taken, prior = normal[:, shared, own] @ solved, np.linalg.inv(variances)
+    reduced = np.sum(normal[:, shared, shared] - taken[..., 1:], axis=0) + prior
+    step = np.linalg.solve(
+        reduced, np.sum(pull[:, shared] - taken[..., 0], axis=0) - prior @ values
+    )
+    step[1] = np.clip(softness + step[1], *_SOFTNESS) - softness
+    damping = 1 / max(1, abs(step[1]) / 0.15, abs(step[2:]).max() / 0.8)
+    table, count = sources.table.copy(), len(_GAPS)
+    table[stars, : PLANE.start] += (
+        damping * (solved[..., 0] - solved[..., 1:] @ step)[:, : PLANE.start]
+    )
+    step *= damping
+    table[:, SIZE] += step[0]
+    sources.expected[:, 0] += step[0]
+    if stretch is not None and sources.stored is not None:
+        sources.stretch = stretch.with_curve(stretch.curve + step[-2:])
+        sources.image = sources.stretch.undo(sources.stored)
+    halo = -30.0 if moffat else min(template.halo + step[2], -0.7)
+    bumps = template.bumps + step[3 : 3 + count]
+    sources.update(table, replace(template, softness=softness + step[1], halo=halo, bumps=bumps))
