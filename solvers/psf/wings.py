@@ -11,10 +11,6 @@ from scipy import ndimage
 from solvers.arrays import Array
 from solvers.measure.stamps import distances, level_and_scatter
 
-_BETAS = np.geomspace(2.2, 30, 40)
-_WORST_MISFIT = 2.0
-_FAINTEST_WING = 3e-5  # of the peak
-_FURTHER = 1.7
 _SCALES = (1, 2, 4, 8)
 _CLEAR_KNOT, _UNEVEN_PAIR = 1.5, 3.0  # σ, and a ratio of heights
 _FULL_RING = 40  # pixels that it takes to tell that a ring is dark
@@ -75,56 +71,20 @@ def _without_islands(kernel: Array, center: tuple[int, int]) -> Array:
     return kernel * (light >= _LEAST_ISLAND * light.max())[labels]
 
 
-def with_far_wings(kernel: Array, stack: Array, width: float, outskirts: Array) -> Array:
-    """Saturated stars are measured by wings that the stack's noise and its sky have hidden.
-
-    They are taken to fall as the Moffat profile that best fits the rest. `kernel` is the `stack`
-    without its noise.
-    """
-    radius = len(stack) // 2
-    distance = distances(radius)
-    rings = np.where((distance > 0.8 * width) & (distance < 0.7 * radius), np.rint(distance), 0)
-    if not width > 0 or np.unique(rings).size < 4:
-        return kernel
-
-    def profile(beta: float, at: Array) -> Array:
-        return (1 + (2 ** (1 / beta) - 1) * 4 * at**2 / (width**2 + 0.46)) ** -beta
-
-    def ring_means(image: Array) -> Array:
-        return ndimage.mean(image, rings, np.unique(rings)[1:])
-
-    models = [profile(beta, distance) for beta in _BETAS]
-    floors = [float(model[outskirts].mean()) for model in models]
-    measured = ring_means(stack)
-    expected = np.array([ring_means(m - f) for m, f in zip(models, floors, strict=True)])
-    noise = float(level_and_scatter(stack[outskirts])[1]) + _FAINTEST_WING
-    errors = 0.15 * abs(measured) + noise / 2
-    heights = np.clip(expected @ (measured / errors**2) / (expected**2 @ errors**-2), 0.7, 1.4)
-    misfits = np.mean(((heights[:, None] * expected - measured) / errors) ** 2, axis=1)
-    best = int(np.argmin(misfits))
-    if misfits[best] > _WORST_MISFIT:
-        return kernel
-    far = distances(round(_FURTHER * radius))
-    wings = heights[best] * profile(_BETAS[best], far)
-    wings *= np.clip((_FURTHER * radius - far) / (0.4 * radius), 0, 1)
-    wings *= np.clip(2 * wings / _FAINTEST_WING - 1, 0, 1)
-    kernel = np.pad(kernel, len(far) // 2 - radius)
-    hidden = (wings < 3 * (noise + floors[best])) & (far > 1.5 * width)
-    kernel += (kernel > 0) * heights[best] * floors[best]
-    return np.where(hidden, np.maximum(kernel, wings), kernel)
-
-
-def with_spikes(kernel: Array, star: Array, width: float, outskirts: Array) -> Array:
+def with_spikes(kernel: Array, star: Array, width: float) -> Array:
     """Left out of the PSF, the knots of a bright star's rings and spikes would pass for stars.
 
-    Unlike its neighbours they come in opposite pairs, and unlike its host they are narrow.
+    Unlike its neighbours and its jets they come in fours, and unlike its host they are narrow.
     """
     side, radius = 2 * math.ceil(2 * width) + 1, len(star) // 2
     # Without the median, a dark column would pull the baseline down on all that lies beside it.
     knots = star - ndimage.grey_opening(ndimage.median_filter(star, 5), side)
-    level, scatter = level_and_scatter(knots[outskirts])
+    level, scatter = level_and_scatter(knots[distances(radius) >= 0.8 * radius])
     clearness = np.maximum(ndimage.uniform_filter(knots - level, 3), 0)
-    paired = clearness * clearness[::-1, ::-1] > (_CLEAR_KNOT * scatter) ** 2
+    pairs = clearness * clearness[::-1, ::-1]
+    paired = (
+        np.minimum(pairs, np.rot90(ndimage.maximum_filter(pairs, 3))) > (_CLEAR_KNOT * scatter) ** 2
+    )
     paired = ndimage.binary_opening(paired, np.ones((2, 2)))
     # With their flanks, which the fit would otherwise make of false stars beside the true one.
     paired = ndimage.binary_dilation(paired, iterations=math.ceil(1.5 * width))

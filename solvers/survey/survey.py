@@ -57,6 +57,7 @@ class Survey:
     weighting: Weighting | None = None  # by a map of each pixel's noise
     noise_map: NoiseMap | None = None  # measured, where no such map was given
     psf_variance: float = 0.0  # the part of `noise` that stands for the PSF's error
+    confusion: float = 0.0  # the share of `noise` that is really a crowd of faint stars
     calibration: Calibration | None = None
 
     def noting(self, *notes: Note) -> "Survey":

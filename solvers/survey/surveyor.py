@@ -32,6 +32,7 @@ from solvers.survey.noise_model import before_clipping, choose_noise, overruled
 from solvers.survey.source import Camera
 from solvers.survey.survey import Checkpoint, Survey
 
+_MOSTLY_NOISE = 0.5
 _CLIPPED_TO_BLACK = warning(
     "The sky is clipped to black, so the faintest light is lost: a copy from before the black "
     "point was set would restore better."
@@ -116,7 +117,10 @@ class Surveyor:
             sky = Sky.constant(settings.background, pixels.shape)
         of_noise = (noise, spectrum, correlation, math.sqrt(noise.variance(sky.level)))
         fwhm = FWHM_PER_SIGMA * self._core_sigma
-        return Survey(sky, *of_noise, is_sky, fwhm, rejection, mesh, whole(pixels.shape), remarks)
+        survey = Survey(sky, *of_noise, is_sky, fwhm, rejection, mesh, whole(pixels.shape), remarks)
+        # The finest detail gave the noise, and the spectrum may have found most of that to be stars.
+        confusion = max(1 - self._spectrum.variance / _MOSTLY_NOISE, 0) if is_sky else 0.0
+        return replace(survey, confusion=confusion)
 
     def _noise_of_sky(self) -> tuple[Noise, NoiseSpectrum]:
         noise, spectrum, given = self._noise, self._spectrum, self.settings

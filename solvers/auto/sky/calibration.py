@@ -31,7 +31,13 @@ def prepare(frame: Preparation, parameters: Any) -> tuple[Psf, Survey]:
     else:
         psf, survey, error = _against_the_stars(frame, psf, survey, parameters.correct_psf)
     unfamiliar = outside_its_range(psf.central, survey.psf_fwhm)
-    calibration = SkyCalibration(pedestal_of(survey), error, survey.noise_spectrum, unfamiliar)
+    if survey.confusion > 0.5:
+        survey = survey.noting(
+            Note("The frame's grain is mostly faint stars, so most of it is kept.")
+        )
+    calibration = SkyCalibration(
+        pedestal_of(survey), error, survey.noise_spectrum, survey.confusion, unfamiliar
+    )
     return psf, replace(survey, calibration=calibration)
 
 

@@ -30,6 +30,7 @@ class SkyCalibration(NamedTuple):
     pedestal: float  # how far under the sky the floor lies
     psf_error: float  # the factor on `error_profile` that the bright stars show
     noise_spectrum: NoiseSpectrum
+    confusion: float  # as in the survey
     unfamiliar: str | None  # why the refining network does not apply to this PSF
 
     @property
@@ -45,7 +46,7 @@ class SkyModel:
 
     def __init__(self, problem: Problem, error_factor: float) -> None:
         self.problem, self._error_factor = problem, error_factor
-        self.pedestal, self._psf_error, self._spectrum, _ = problem.calibration
+        self.pedestal, self._psf_error, self._spectrum, self.confusion, _ = problem.calibration
         self.floor: Field = problem.background - self.pedestal
         kernel = mean_kernel(problem.convolution)
         side = max(256, *kernel.shape)

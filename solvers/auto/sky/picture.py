@@ -73,4 +73,6 @@ class SkyPicture:
 
     def with_grain(self, denoise: float) -> Array:
         """Without noise reduction, the result is the input wherever the fit found nothing."""
-        return self.picture + (1 - denoise) * (self.residual - self._faint)
+        return self.picture + (1 - denoise * (1 - self.sky.confusion)) * (
+            self.residual - self._faint
+        )

@@ -25,7 +25,7 @@ def outside_its_range(kernel: Array, fwhm: float) -> str | None:
     if min(kernel.shape) == 1:
         return "it is for two-dimensional PSFs"
     if not _WIDTHS[0] <= fwhm <= _WIDTHS[1]:
-        return f"it has learned from PSFs up to {_WIDTHS[1]:g} px wide"
+        return f"it has learned from PSFs {_WIDTHS[0]:g} to {_WIDTHS[1]:g} px wide"
     radius = distances_from_peak(kernel) / fwhm
     core, inner = core_shape(kernel), kernel[radius <= 2.5].sum()
     if (
@@ -51,7 +51,7 @@ def refine(fit: SkyPicture) -> None:
         correction *= np.minimum(4 * smooth(seen, problem.psf_fwhm), 1, out=seen)
     _fill_moats(correction, fit)
     _keep_flux(correction, fit)
-    fit.picture += correction
+    fit.picture += correction * (1 - fit.sky.confusion)  # it takes any grain for noise
 
 
 def _fill_moats(correction: Array, fit: SkyPicture) -> None:

@@ -29,6 +29,7 @@ _ABOVE_DARK_SIDE = 1.4  # small blocks of smooth noise show less than its σ
 _FAR_ABOVE_WHITE, _EVEN, _WHITE_SHARE = 25.0, 0.06, 1e-3
 _MOST_KEPT = 0.2  # of the variance, by a smoothing three times the PSF; such noise keeps 0.1
 _CLEAR_GAIN = 16.0  # in χ²
+_LEAST_NOISE = 0.02  # of what the finest detail gave, if stars can explain it all
 _SHARPER = 0.8  # stars may be narrower than the PSF says: their spectrum is then this power of its
 
 
@@ -130,7 +131,7 @@ def noise_like_the_psf(
 def _terms(amplitudes: Array) -> NoiseSpectrum:
     pairs = zip(_WIDTHS, amplitudes, strict=False)
     terms = tuple((width, float(each)) for width, each in pairs if each)
-    return NoiseSpectrum(terms) if terms else NoiseSpectrum()
+    return NoiseSpectrum(terms or ((0.0, _LEAST_NOISE),))
 
 
 def _dark_side_sigma(blocks: Array) -> float:

@@ -16,14 +16,14 @@ _DAMPING = 1e-4
 _DIPS = 0.01  # the share of the pixels whose depth is taken
 
 
-def moat_depth(window: Window, kernel: Array, width: float) -> float:
+def moat_depth(window: Window, kernel: Array, width: float) -> float | None:
     """How far under the sky the kernel digs beside the limb, beyond the noise, as a share of the
-    frame's range. Without a dark sky it is 0."""
+    frame's range. None without a dark sky."""
     seen_through = 1.5 * width  # so wide that only the wings matter
     soft = smooth(window.image, seen_through / FWHM_PER_SIGMA)
     low, high = np.quantile(soft, [0.02, 0.999])
     if np.mean(soft < low + _DARK * (high - low)) < _LEAST_SKY:
-        return 0.0
+        return None
     margin = len(kernel) // 2 + 2 * round(seen_through)
     padded = np.pad(window.image, margin, "symmetric")
     grid = padded.shape[0], padded.shape[1]

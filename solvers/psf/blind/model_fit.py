@@ -26,7 +26,8 @@ _TRIAL_WIDTHS = {
 }
 _SOFTNESSES = (0.07, 0.14, 0.22, 0.3)
 _LIGHTER_BETAS = (2.0, 2.5, 3.2, 4.0, 6.0)
-_AS_WELL = 3.0  # in log-likelihood
+# In log-likelihood. Without a limb to check them, heavy wings may be the scene's own smoothness.
+_AS_WELL, _AS_WELL_UNCHECKED = 3.0, 10.0
 # The same. An Airy pattern has heavy wings, and a scene's own grain can pass for a short trail.
 _COSTS = {"airy": 8.0, "motion": 20.0}
 _SHALLOW = 0.001  # of the frame's range
@@ -91,15 +92,17 @@ def with_safe_wings(window: Window, spectrum: PowerSpectrum, fit: ModelFit) -> M
         return fit
 
     def moat(model: Model) -> float:
-        return moat_depth(window, model.kernel(), model.width)
+        return moat_depth(window, model.kernel(), model.width) or 0.0
 
     betas = [beta for beta in _LIGHTER_BETAS if beta > fit.model.second]
     fits = [
         fit,
         *(_refined(spectrum, fit.model._replace(second=each), held=True) for each in betas),
     ]
-    first = max(at for at, each in enumerate(fits) if each.misfit <= fit.misfit + _AS_WELL)
-    allowed = moat(fits[-1].model) + _SHALLOW
+    least = moat_depth(window, fits[-1].model.kernel(), fits[-1].model.width)
+    worst = fit.misfit + (_AS_WELL_UNCHECKED if least is None else _AS_WELL)
+    first = max(at for at, each in enumerate(fits) if each.misfit <= worst)
+    allowed = (least or 0.0) + _SHALLOW
     return next(each for each in fits[first:] if moat(each.model) <= allowed)
 
 

@@ -9,12 +9,21 @@ from solvers.arrays import Array
 from solvers.measure.sampling import SIGMA_PER_MAD, cell_sums
 from solvers.measure.stamps import cut_stamps, distances
 from solvers.stars.peaks import are_lone_pixels, find_peaks
+from solvers.stars.stretch import Stretch
 
 HOT, SATURATED, EDGE, MASKED = "hot pixel", "saturated", "at the edge", "masked"
 _THRESHOLD, _MOST_PEAKS = 4.5, 30_000
 _MOST_CANDIDATES, _MOST_SOURCES = 200, 700
+_LEADERS, _SAME_PAIR = 12, 0.5  # in widths, and in the logarithm of the heights' ratio
 _CELLS = 6
 _LINEAR_RANGE = 0.95
+
+
+class Frame(NamedTuple):
+    image: Array
+    mask: Array | None = None
+    saturation: float | None = None
+    stretch: Stretch | None = None  # that has been undone
 
 
 class Detection(NamedTuple):
@@ -26,19 +35,21 @@ class Detection(NamedTuple):
     binning: int
     width: float
     peaks: Array  # the candidates, and then their neighbours
-    candidates: int
+    heights: Array  # of the candidates
     flawed: list[tuple[float, float, str]]  # bright peaks that cannot be used, and why
+    stretch: Stretch | None
+
+    @property
+    def candidates(self) -> int:
+        return len(self.heights)
+
+    def in_frame(self, places: Array) -> Array:
+        return (places + 0.5) * self.binning - 0.5
 
 
-def detect(
-    image: Array,
-    mask: Array | None,
-    saturation: float | None,
-    width: float,
-    binning: int,
-    among: Array | None = None,
-) -> Detection:
+def detect(frame: Frame, width: float, binning: int, among: Array | None = None) -> Detection:
     """With `among`, only the peaks at those places of the frame are candidates."""
+    image, mask, saturation, stretch = frame
     known = np.isfinite(image) if mask is None else np.isfinite(image) & (mask == 0)
     step = max(1, image.size // 50_000) | 1
     some = image.ravel()[::step][known.ravel()[::step]].astype(np.float64)
@@ -75,15 +86,27 @@ def detect(
     peaks = places[np.r_[chosen, others][:_MOST_SOURCES]]
     shown = np.flatnonzero(flaw != "")[: 2 * _MOST_CANDIDATES]
     flawed = [(*places[at].tolist(), str(flaw[at])) for at in shown]
-    return Detection(values, sky, float(unit), binning, width, peaks, len(chosen), flawed)
+    stretch = stretch and stretch._replace(sky=(stretch.sky - sky) / unit, span=stretch.span / unit)
+    return Detection(
+        values, sky, float(unit), binning, width, peaks, heights[chosen], flawed, stretch
+    )
 
 
 def _outshone(places: Array, heights: Array, width: float) -> Array:
     """Peaks that may be rings, spikes or ghosts of a brighter one. The peaks are in order."""
     bright, faint = KDTree(places).query_pairs(5 * width, output_type="ndarray").T
-    gaps = np.hypot(*(places[bright] - places[faint]).T) / width
-    hidden = (heights[faint] * np.maximum(gaps, 1.2) ** 2 < heights[bright]) | (gaps < 0.7)
-    return np.isin(np.arange(len(places)), faint[hidden & (heights[bright] > 0)])
+    bright, faint = (each[heights[bright] > 0] for each in (bright, faint))
+    offsets = (places[faint] - places[bright]) / width
+    gaps, ratios = np.hypot(*offsets.T), heights[faint] / heights[bright]
+    hidden = (ratios * np.maximum(gaps, 1.2) ** 2 < 1) | (gaps < 0.7)
+    # A mount's jump gives most of the brightest stars the same companion.
+    pairs = np.c_[offsets, np.log(np.maximum(ratios, 1e-6))]
+    leaders = np.setdiff1d(np.flatnonzero(heights > 0), faint)[:_LEADERS]
+    if len(theirs := pairs[np.isin(bright, leaders)]):
+        alike = KDTree(theirs).query_ball_point(theirs, _SAME_PAIR, return_length=True)
+        for ghost in theirs[alike > max(len(leaders) / 2, 2)]:
+            hidden |= np.linalg.norm(pairs - ghost, axis=1) < _SAME_PAIR
+    return np.isin(np.arange(len(places)), faint[hidden])
 
 
 def _spread_out(places: Array, clearness: Array, shape: tuple[int, ...]) -> Array:

@@ -4,6 +4,7 @@ Size, elongation and coma are polynomials in z and its conjugate, the place as a
 Each aberration of a lens is then one term: tilt z, curvature z·z̄, astigmatism z², and coma z.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,16 +17,19 @@ _POWERS = np.array([(m, degree - m) for degree in range(5) for m in range(degree
 _RANKS = np.tile(np.maximum(_POWERS.sum(axis=1), 2), (3, 1))
 _RANKS[:, 0] = 0
 _RANKS[0, [1, 2, 4]] = _RANKS[1, [2, 5]] = _RANKS[2, 2] = 1
-_STARS_FOR_RANK = (0, 4.5, 15, 25, 40)
+_STARS_FOR_RANK = (0, 5.5, 15, 25, 40)
 _USUAL_TERM = 0.15**2  # its variance, before the stars have been asked
 _CLEAR_TERM = np.where(_RANKS > 1, 4.0, 2.0)  # it stays if its square is this times its variance
 SCATTER = np.array([0.016, 0.025, 0.025, 0.04, 0.04])  # of true stars about the field
 _TAILS = 12.0  # the degrees of freedom of Student's distribution
-_COMPACT = (0.12, 0.22, 0.4)  # how much wider than a star
+_COMPACT = (0.16, 0.26, 0.42)  # how much wider than a star
 _USUAL_COUNTS = np.array([[2], [1], [0.2], [0.2], [0.2]])
+_FAINT = 0.035  # with a larger error than this, a narrow source is more and more likely a defect
 _NARROWER = 0.002  # the density of sources in size and elongation; little is narrower than a star
 CAUTION = 2  # the power of its chance by which a source counts, since the others are all wider
-_COST_OF_A_TERM = 2.0  # in the evidence
+_COST_OF_A_TERM, _COST_OF_A_SHAPE = 2.5, 6.0  # in the evidence
+_UNEVEN = 0.05  # as stars scatter after a colour mosaic has been interpolated
+_PRECISE = 0.035  # the error of a size
 _STARTS = 12
 
 
@@ -45,6 +49,7 @@ class Locus(NamedTuple):
     field: ShapeField
     chances: Array  # that each source is a star
     evidence: float  # the logarithm of the odds that such a group is no accident
+    spread: float  # of the stars' shapes, beyond the usual
 
 
 def find_locus(
@@ -53,33 +58,41 @@ def find_locus(
     """Stars are the narrowest sources that agree. The search goes on from the `last`, if any."""
     design = _design(places, frame_shape)
 
-    def settled(expected: Array, spreads: Array, most: int) -> Locus:
+    # Faint knots are many, and would gladly pay for any freedom.
+    precise = 1 / (1 + (errors[:, 0] / _PRECISE) ** 4)
+
+    def settled(expected: Array, spreads: Sequence[float], most: int = rank) -> Locus:
+        """The `spreads` are added to the stars' scatter, round by round. The last one stays."""
         for spread in spreads:
-            variance = errors**2 + SCATTER**2 + spread**2 * np.array([0.4, 1, 1, 1, 1])
+            variance = errors**2 + SCATTER**2 + spread**2
             chances = _chances(shapes - expected, variance)[0]
-            highest = min(most, np.searchsorted(_STARS_FOR_RANK, chances.sum(), "right") - 1)
+            highest = min(
+                most, np.searchsorted(_STARS_FOR_RANK, chances**CAUTION @ precise, "right") - 1
+            )
             weights = chances[:, None] ** CAUTION / variance[:, [0, 1, 3]] + 1e-12
             terms, reserved = _polynomials(design, _complex(shapes), weights, highest)
             expected = _real(design @ terms)
         # By what the other stars predict for each, or any source would agree with itself.
-        evidence = _chances(shapes - _real(reserved), errors**2 + SCATTER**2)[1]
+        evidence = _chances(shapes - _real(reserved), variance)[1]
+        # A lone star has no others, and pays for the shape that it gives.
+        evidence = max(evidence, _chances(shapes - expected, variance)[1] - _COST_OF_A_SHAPE)
         evidence -= _COST_OF_A_TERM * np.count_nonzero(abs(terms[1:]) > 1e-3)
         stars = expected[chances >= chances.max() / 2]
-        return Locus(ShapeField(frame_shape, terms, stars.min(0), stars.max(0)), chances, evidence)
+        field = ShapeField(frame_shape, terms, stars.min(0), stars.max(0))
+        return Locus(field, chances, evidence, spread)
 
-    found = [] if last is None else [settled(last.field.at(places), np.array([0.04, 0, 0]), rank)]
-    if last is None:
-        clearest = np.argsort(errors[:, 0], kind="stable")[:_STARTS]
-        # Of a field that hardly varies, any star gives the shape.
-        starts = shapes[np.argsort(errors[:, 0], kind="stable")[: 3 * _STARTS]]
-        starts = np.r_[starts, shapes[np.argsort(shapes[:, 0] + 2 * errors[:, 0])[:_STARTS]]]
-        start = max(starts, key=lambda each: _chances(shapes - each, errors**2 + 2 * SCATTER**2)[1])
-        found.append(settled(start, np.array([0.02, 0.01, 0, 0]), rank))
-        start = np.median(shapes[clearest], axis=0)
-        for size in np.quantile(shapes[clearest, 0], [0.05, 0.4]):
-            found.append(
-                settled(np.r_[size, start[1:]], np.r_[0.25 * 0.7 ** np.arange(7), 0], min(rank, 1))
-            )
+    if last is not None:
+        return settled(last.field.at(places), [last.spread + 0.03, last.spread, last.spread])
+    clearest = shapes[np.argsort(errors[:, 0], kind="stable")]
+    narrowest = shapes[np.argsort(shapes[:, 0] + 2 * errors[:, 0], kind="stable")]
+    # Of a field that hardly varies, any star gives the shape.
+    starts, variance = [*clearest[: 3 * _STARTS], *narrowest[:_STARTS]], errors**2 + 2 * SCATTER**2
+    start = max(starts, key=lambda each: _chances(shapes - each, variance)[1])
+    usual = np.median(clearest[:_STARTS], axis=0)
+    found = [settled(start, [0.02, 0.01, 0, 0]), settled(usual, [_UNEVEN] * 3)]
+    for size in np.quantile(clearest[:_STARTS, 0], [0.05, 0.4]):
+        narrowing = [*0.22 * 0.7 ** np.arange(7), 0]
+        found.append(settled(np.r_[size, usual[1:]], narrowing, min(rank, 1)))
     return max(found, key=lambda each: each.evidence)
 
 
@@ -102,14 +115,16 @@ def _chances(off: Array, variance: Array) -> tuple[Array, float]:
     kinds = np.array(
         [density(0, 0), wider, *(density(each, each / 3) * wider for each in _COMPACT)]
     )
+    say = 0.2 + 0.8 / (1 + (variance[:, 0] / (2.5 * _PRECISE) ** 2) ** 2)
+    junk = np.minimum(_NARROWER * (1 + (variance[:, 0] / _FAINT**2) ** 2), 0.5)
     shares = np.full((len(kinds), 1), 1 / len(kinds))
     for _ in range(6):
         parts = shares * kinds
-        parts /= (total := parts.sum(axis=0) + _NARROWER)
+        parts /= (total := parts.sum(axis=0) + junk)
         shares = (parts.sum(axis=1, keepdims=True) + _USUAL_COUNTS) / (
             len(off) + _USUAL_COUNTS.sum()
         )
-    return parts[0], float(np.log(total).sum())
+    return parts[0], float(np.log(total) @ say)
 
 
 def _polynomials(design: Array, values: Array, weights: Array, rank: int) -> tuple[Array, Array]:

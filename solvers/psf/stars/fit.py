@@ -11,9 +11,11 @@ from solvers.psf.stars.field import CAUTION, Locus, find_locus
 from solvers.psf.stars.profile import fit_profile
 from solvers.psf.stars.residual import fit_residual
 from solvers.psf.stars.sources import Sources
-from solvers.psf.stars.template import EFFECTS, HEIGHT, PLACE, SHAPE
+from solvers.psf.stars.template import EFFECTS, HEIGHT, PLACE
 
-_CLEAR_SIZE = 0.15  # the largest error of a size that says anything of a source's kind
+CLEAR_SIZE = 0.15  # the largest error of a size that says anything of a source's kind
+_TOLERANCES = (0.1, 0.04, 0.01, 0.0)  # one for each round
+_FREE_SIZE = 0.06  # with a larger one, a source is held near the stars' shape
 _LEAST_ERROR = 0.01
 _MOST_STARS = 40  # that the template is fitted to
 _CLEAR_NEIGHBOUR = 4.5  # σ
@@ -32,7 +34,7 @@ class FieldFit:
     def complete(self, moffat: bool = False, trusted: bool = False) -> None:
         """It ends early, without a `locus`, if no source is clear. A `trusted` star is its own witness."""
         sources = self.sources
-        for number in range(4):
+        for number, sources.tolerance in enumerate(_TOLERANCES):
             if self.locus is None:
                 return
             stars = self.clearest()
@@ -44,38 +46,47 @@ class FieldFit:
             # Only now, or a ghost that every star has would be taken for a neighbour of each.
             if number == 1:
                 self._add_neighbours()
-            self._classify(2, afresh=number in (0, 2))
+            self._classify(2, afresh=number == 0 or (number == 2 and not self.locus.spread))
 
     def clearest(self) -> Array:
         """The stars that the template is fitted to, in order."""
         clearness = (self.sources.table[:, HEIGHT] / np.sqrt(self.sources.variance))[
             : self._candidates
         ]
-        stars = np.flatnonzero(self.chances >= self.chances.max() / 2)
+        stars = np.flatnonzero(self.are_stars)
         return stars[np.argsort(-clearness[stars], kind="stable")][:_MOST_STARS]
+
+    def size_error(self) -> float:
+        return float(
+            np.sum(self.sources.errors[: self._candidates, 0] ** -2, where=self.are_stars) ** -0.5
+        )
+
+    @property
+    def are_stars(self) -> Array:
+        return self.chances >= self.chances.max() / 2
 
     def error(self) -> float:
         """How far a star's core is from the PSF at its place, as a share of its light."""
         sources, stars = self.sources, self.clearest()
         errors = sources.errors[stars]
         weights = 1 / (errors[:, 0] ** 2 + 0.01**2) ** 2
-        off = (
-            (sources.table[stars, SHAPE] - sources.expected[stars]) ** 2 - errors**2
-        ) @ EFFECTS**2
+        off = ((sources.shapes[stars] - sources.expected[stars]) ** 2 - errors**2) @ EFFECTS**2
         scatter = max(np.average(off + sources.misfit[stars] ** 2, weights=weights), 0)
         return math.sqrt(scatter + 1 / np.sum(1 / (errors[:, 0] ** 2 + 0.02**2)) + _LEAST_ERROR**2)
 
     def _classify(self, steps: int, afresh: bool = False) -> None:
         sources = self.sources
         sources.refine(steps)
-        unclear = sources.errors[:, 0] >= _CLEAR_SIZE
-        clear = np.flatnonzero(~(unclear | sources.held)[: self._candidates])
-        sources.held[: self._candidates] = False
-        sources.held |= unclear
+        errors = sources.errors[: self._candidates, 0]
+        # Among faint stars alone, the limit must not leave only those that noise has narrowed.
+        clear = np.flatnonzero(errors < np.clip(3 * errors.min(), CLEAR_SIZE, 2 * CLEAR_SIZE))
+        # A faint source that is left free is measured most precisely when noise makes it narrow.
+        sources.held[: self._candidates] = errors > _FREE_SIZE
+        sources.held |= sources.errors[:, 0] > CLEAR_SIZE
         self.chances, last, self.locus = 0 * self.chances, self.locus, None
         if not clear.size:
             return
-        found = sources.table[clear, PLACE], sources.table[clear, SHAPE], sources.errors[clear]
+        found = sources.table[clear, PLACE], sources.shapes[clear], sources.errors[clear]
         starts = [last, None] if afresh else [last]
         loci = (find_locus(*found, sources.image.shape, self._rank, each) for each in starts)
         self.locus = max(loci, key=lambda each: each.evidence)

@@ -1,32 +1,81 @@
 """From a fitted template and field of shapes to the kernels of a PSF."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
-from solvers.measure.shapes import core_shape
-from solvers.notes import Note
+from solvers.measure.shapes import core_shape, fwhm
+from solvers.measure.stamps import cut_stamps, windowed_moments
+from solvers.notes import Note, Notes, warning
 from solvers.psf.declarations import LARGEST_GRID
 from solvers.psf.models import moffat
 from solvers.psf.presets import format_model, model_in_words
+from solvers.psf.stars.detection import Detection
 from solvers.psf.stars.field import ShapeField
+from solvers.psf.stars.fit import FieldFit
+from solvers.psf.stars.sources import Sources
 from solvers.psf.stars.template import (
     CELLS,
     COLUMNS,
     EFFECTS,
     HEIGHT,
+    PLACE,
     RADII,
     REACH,
     SHAPE,
     SIZE,
     Template,
 )
+from solvers.psf.stars.verdict import dazzling_source, untrailed_source
+from solvers.psf.wings import with_spikes
 
 _FAINTEST_WING = 1.5e-5  # of the peak
 _WIDTH_IN_A_TRAIL = 0.8  # of a round PSF, over the minor axis of the trail that it draws
+FEW_STARS, _USUAL_ELONGATION = 5, 0.06
+_SPIKES_REACH = 40  # widths
 _NEGLIGIBLE, _BETWEEN_NODES = 0.012, 0.05
+
+
+def kernels_of_fit(
+    fit: FieldFit, found: Detection, largest: int, grid: int | None, as_moffat: bool
+) -> tuple[Array, str | None, Notes]:
+    """One kernel or a grid of them, the text of the model if it is one, and what to say of it."""
+    assert fit.locus is not None
+    shapes, template = shapes_over_grid(fit.locus.field, grid), fit.sources.template
+    # Too wide a PSF rings, and too narrow a one is only gentle, so it is made less by its doubt.
+    doubt = fit.size_error() * (len(fit.clearest()) < FEW_STARS)
+    shapes[..., 0] -= doubt
+    shapes[..., 1:] /= 1 + (doubt / _USUAL_ELONGATION) ** 2
+    kernels = kernels_of(template, shapes, found.binning, largest)
+    core = core_shape(middle := kernels[len(shapes) // 2, len(shapes) // 2])
+    if (untrailed := untrailed_source(fit)) is not None:
+        row, column = found.in_frame(fit.sources.table[untrailed, PLACE]) + 1
+        note = warning(
+            f"The stars are trailed and the source at x {column:.0f}, y {row:.0f} is not, as in a "
+            "stack that follows a comet. So only the stars' width is taken as the PSF."
+        )
+        return *_moffat(fwhm=max(_WIDTH_IN_A_TRAIL * core.minor, 0.6), beta=3), (note,)
+    if len(shapes) > 1:
+        step = len(shapes) // 2
+        widths = [fwhm(each) for row in kernels[::step, ::step] for each in row]
+        note = Note(f"Its FWHM runs from {min(widths):.2f} to {max(widths):.2f} px over the frame.")
+        return kernels, None, (note,)
+    if as_moffat:
+        major, minor = max(core.major, 0.6), max(core.minor, 0.6)
+        beta = min(1 / template.softness, 50)
+        kernel, text = _moffat(fwhm=major, beta=beta, fwhm_minor=minor, angle=core.angle)
+        return kernel, text, (Note(f"The PSF is a fitted {model_in_words(text)}."),)
+    if (lone := dazzling_source(fit, found)) is not None and found.binning == 1:
+        middle = _with_spikes_of(middle, fit.sources, lone)
+    return middle, None, ()
+
+
+def _moffat(**values: float) -> tuple[Array, str]:
+    rounded: dict[str, Any] = {name: round(float(value), 2) for name, value in values.items()}
+    return moffat(**rounded), format_model("moffat", rounded)
 
 
 def shapes_over_grid(field: ShapeField, grid: int | None) -> Array:
@@ -55,8 +104,11 @@ def kernels_of(template: Template, shapes: Array, binning: int, largest: int) ->
     radius = min(
         math.ceil(reach * math.exp(np.median(stars[:, SIZE]))) + 1, max(largest // 2, 1), 200
     )
-    kernels = template.sample(stars, np.full((len(stars), 2), -radius), 2 * radius + 1)[..., 0]
-    kernels = kernels.astype(np.float64)
+    corners, window = np.full((len(stars), 2), -radius), math.exp(np.median(stars[:, SIZE])) / 2
+    # A star stays at its centroid, wherever the fit has put the template's middle.
+    kernels = template.sample(stars, corners, 2 * radius + 1)[..., HEIGHT]
+    stars[:, PLACE] = -windowed_moments(kernels, max(window, 1))[0]
+    kernels = template.sample(stars, corners, 2 * radius + 1)[..., HEIGHT].astype(np.float64)
     if binning > 1:  # take out the blur of the wider pixels
         soft = ndimage.gaussian_filter(kernels, (0, binning / 2, binning / 2), mode="nearest")
         kernels += (kernels - soft) * (1 - binning**-2) / 3
@@ -67,21 +119,13 @@ def kernels_of(template: Template, shapes: Array, binning: int, largest: int) ->
     return kernels.reshape(*shapes.shape[:2], *distance.shape)
 
 
-def as_moffat(kernel: Array, template: Template) -> tuple[Array, str, Note]:
-    """The model that a template without changes to its profile stands for, and its text."""
-    core = core_shape(kernel)
-    values = {
-        "fwhm": round(max(core.major, 0.6), 3),
-        "beta": round(min(1 / template.softness, 50), 2),
-        "fwhm_minor": round(max(core.minor, 0.6), 3),
-        "angle": round(core.angle, 1),
-    }
-    kernel = moffat(values["fwhm"], values["beta"], values["fwhm_minor"], values["angle"])
-    text = format_model("moffat", values)
-    return kernel, text, Note(f"The PSF is a fitted {model_in_words(text)}.")
-
-
-def across_the_trail(kernel: Array) -> tuple[Array, str]:
-    """The round model that would give this trail its width, and its text."""
-    values = {"fwhm": round(max(_WIDTH_IN_A_TRAIL * core_shape(kernel).minor, 0.6), 3), "beta": 3.0}
-    return moffat(values["fwhm"], values["beta"]), format_model("moffat", values)
+def _with_spikes_of(kernel: Array, sources: Sources, star: int) -> Array:
+    """For a star that has no others to bear out what lies round it."""
+    place, width = sources.table[star, PLACE], math.exp(sources.table[star, SIZE])
+    radius = math.ceil(min(_SPIKES_REACH * width, min(sources.image.shape) / 2, 200))
+    radius = max(radius, len(kernel) // 2)
+    stamp = cut_stamps(sources.image, place[0], place[1], radius)[0]
+    stamp = ndimage.shift(np.nan_to_num(stamp), np.rint(place) - place, mode="nearest")
+    kernel = with_spikes(kernel, stamp, width)
+    cut = radius - max(abs(np.argwhere(kernel > 0) - radius).max(), 1)
+    return kernel[cut : len(kernel) - cut, cut : len(kernel) - cut] / kernel.sum()

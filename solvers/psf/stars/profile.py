@@ -9,7 +9,6 @@ from solvers.psf.stars.field import SCATTER
 from solvers.psf.stars.sources import Sources, normal_equations
 from solvers.psf.stars.template import (
     BUMPS,
-    COLUMNS,
     HEIGHT,
     PLANE,
     RADII,
@@ -21,13 +20,15 @@ from solvers.psf.stars.template import (
 WINGS = 5.5  # widths out to which the stars are fitted
 _SOFTNESS, _SOFTNESS_SPREAD, _HALO_SPREAD = (0.01, 0.55), 0.1, 0.9
 _GAPS = np.subtract.outer(*[np.arange(BUMPS.shape[1])] * 2)
-_BUMPS_COVARIANCE = 0.3**2 * np.exp(-0.5 * (_GAPS / 3) ** 2) + 0.15**2 * np.eye(len(_GAPS))
-_CURVE_SPREAD, _USUAL_CURVE = np.array([5.0, 1.5]), np.array([3.0, -2.5])
+_BUMPS_COVARIANCE = 0.3**2 * np.exp(-0.5 * (_GAPS / 3) ** 2)
+# A core is smooth, and noise in it would change the width.
+_BUMPS_COVARIANCE += np.diag(np.linspace(0.02, 0.3, len(_GAPS)).clip(None, 0.15) ** 2)
+_CURVE_SPREAD, _USUAL_CURVE = np.array([5.0, 1.0]), np.array([3.0, -2.5])
 
 
 def fit_profile(sources: Sources, stars: Array, chances: Array, moffat: bool) -> None:
     """One Gauss–Newton step, from which each star's own columns are eliminated."""
-    stamps, weights = sources.wide_stamps(stars, WINGS)
+    stamps, weights = sources.wide_stamps(stars, WINGS, 2.5)
     template, stretch = sources.template, None if sources.stored is None else sources.stretch
     softness = template.softness
     at = np.minimum(
@@ -43,7 +44,14 @@ def fit_profile(sources: Sources, stars: Array, chances: Array, moffat: bool) ->
     values = np.r_[
         0, softness - USUAL_SOFTNESS, 0 if moffat else template.halo - USUAL_HALO, template.bumps
     ]
-    variances = np.diag(np.r_[0.1**2, _SOFTNESS_SPREAD**2, _HALO_SPREAD**2, np.zeros(len(_GAPS))])
+    variances = np.diag(
+        np.r_[
+            0.04**2 if stretch is None else 0.1**2,
+            _SOFTNESS_SPREAD**2,
+            _HALO_SPREAD**2,
+            np.zeros(len(_GAPS)),
+        ]
+    )
     variances[3:, 3:] = _BUMPS_COVARIANCE * (1e-8 if moffat else 1)
     if stretch is not None:
         columns.append(-stretch.changes(stamps.level))
@@ -51,15 +59,19 @@ def fit_profile(sources: Sources, stars: Array, chances: Array, moffat: bool) ->
         variances = np.pad(variances, (0, 2)) + np.diag(np.r_[0 * values[2:], _CURVE_SPREAD**2])
     normal, pull = normal_equations(np.concatenate(columns, -1), stamps.residual, weights)
     normal, pull = normal * chances[:, None, None], pull * chances[:, None]
-    own, shared = slice(COLUMNS), slice(COLUMNS, None)
+    own, shared = slice(stamps.design.shape[-1]), slice(stamps.design.shape[-1], None)
     sources.add_priors(stars, normal[:, own, own], pull[:, own], 2 * SCATTER)
     solved = np.linalg.solve(normal[:, own, own], np.dstack([pull[:, own], normal[:, own, shared]]))
     taken, prior = normal[:, shared, own] @ solved, np.linalg.inv(variances)
     reduced = np.sum(normal[:, shared, shared] - taken[..., 1:], axis=0) + prior
-    step = np.linalg.solve(
-        reduced, np.sum(pull[:, shared] - taken[..., 0], axis=0) - prior @ values
-    )
-    step[1] = np.clip(softness + step[1], *_SOFTNESS) - softness
+    pulled = np.sum(pull[:, shared] - taken[..., 0], axis=0) - prior @ values
+    step = np.linalg.solve(reduced, pulled)
+    if not _SOFTNESS[0] <= softness + step[1] <= _SOFTNESS[1]:  # then it is held at its limit
+        reduced[1], pulled[1] = (
+            np.eye(len(step))[1],
+            np.clip(softness + step[1], *_SOFTNESS) - softness,
+        )
+        step = np.linalg.solve(reduced, pulled)
     damping = 1 / max(1, abs(step[1]) / 0.15, abs(step[2:]).max() / 0.8)
     table, count = sources.table.copy(), len(_GAPS)
     table[stars, : PLANE.start] += (

@@ -10,13 +10,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from solvers.arrays import Array
+from solvers.arrays import Array, Field
 from solvers.measure.stamps import distances
 from solvers.psf.stars.sources import Sources
-from solvers.psf.stars.template import CELLS, HEIGHT, REACH
+from solvers.psf.stars.template import CELLS, HEIGHT, REACH, SIZE
 
 _RADII = distances(CELLS * REACH) / CELLS
-_LEAST_DIFFERING = 0.15  # of the variance that the weights stand for
 _SCALES = (0.35, 1.0, 2.0, 4.0)  # σ, in cells
 _SMOOTH_REACH = 12.0  # in FWHM, times the scale
 _MARGIN = 2.5  # the power that must be shared, in units of that by which the halves differ
@@ -24,7 +23,7 @@ _MARGIN = 2.5  # the power that must be shared, in units of that by which the ha
 
 def fit_residual(sources: Sources, stars: Array, chances: Array) -> None:
     """`stars` are in order of their clearness."""
-    (stamps, weights), last = sources.wide_stamps(stars, REACH), sources.template.residual
+    (stamps, weights), last = sources.wide_stamps(stars, REACH, 0.5), sources.template.residual
     heights = sources.table[stars, HEIGHT, None, None]
     cells = (stamps.places + REACH) * CELLS
     inside = stamps.known & (np.hypot(stamps.places[..., 0], stamps.places[..., 1]) < REACH - 1e-3)
@@ -41,18 +40,25 @@ def fit_residual(sources: Sources, stars: Array, chances: Array) -> None:
             total += np.bincount(first + down * len(last) + across, each, len(total))
     counts, totals = sums.reshape(2, 2, *last.shape)
     totals += counts * last
+    contrasts = np.minimum(sources.contrast[stars], sources.contrast[stars][:4].min())
+    precision = chances @ np.square(contrasts * np.exp(sources.table[stars, SIZE]) / CELLS)
     # Rings first, since a whole ring shows what no part of it can.
     rings = np.rint(_RADII * CELLS).astype(np.intp).ravel()
     of_rings = [[np.bincount(rings, half.ravel()) for half in each] for each in (totals, counts)]
     radii = np.arange(rings.max() + 1) / CELLS
-    residual = np.interp(_RADII, radii, _agreed(np.array(of_rings), radii))
-    residual += _agreed(np.array([totals - counts * residual, counts]), _RADII)
+    residual = np.interp(
+        _RADII, radii, _agreed(np.array(of_rings), radii, precision * np.bincount(rings))
+    )
+    residual += _agreed(np.array([totals - counts * residual, counts]), _RADII, precision)
     residual *= np.clip(REACH - _RADII, 0, 1)
     sources.update(sources.table, replace(sources.template, residual=residual))
 
 
-def _agreed(sums: Array, radii: Array) -> Array:
-    """From the weighted sums of each half, and then the sums of their weights."""
+def _agreed(sums: Array, radii: Array, precision: Field) -> Array:
+    """From the weighted sums of each half, and then the sums of their weights.
+
+    `precision` is a cell's inverse variance by the noise alone.
+    """
 
     def smooth(values: Array, sigma: float) -> Array:
         axes = range(-radii.ndim, 0)
@@ -68,8 +74,9 @@ def _agreed(sums: Array, radii: Array) -> Array:
         finer = (total + 0.02 * coarser) / (count + 0.02)
         one, other, both = finer - coarser
         shared, differing = smooth(np.array([one * other, (one - other) ** 2 / 4]), 1 + 1.5 * scale)
+        differing = np.maximum(differing, 0.5 * smooth(differing, 3 + 2 * scale))  # not by chance
         cells = (1 + 4 * np.pi * scale**2) ** (radii.ndim / 2)
-        differing = np.maximum(differing, _LEAST_DIFFERING / (density * cells))
+        differing = np.maximum(differing, 1 / (precision * cells))
         clear = np.maximum(shared - _MARGIN * differing, 0)
         # Far out, anything so smooth is as likely the light of other sources.
         near = np.clip(_SMOOTH_REACH / scale - radii, 0, 1)

@@ -77,16 +77,18 @@ class Sources:
         image: Array,
         peaks: Array,
         width: float,
+        template: Template,
         stretch: Stretch | None = None,
         stored: Array | None = None,
     ) -> None:
         self.image, self.stretch, self.stored = image, stretch, stored
-        self.width, self.template = width, Template()
+        self.width, self.template = width, template
         self.peaks, self.table = np.empty((0, 2), np.intp), np.empty((0, COLUMNS))
         self.expected = np.empty((0, 5))  # the shape of a star at each one's place
         self.variance = np.empty(0)  # of the pixels round each one
         self.held = np.empty(0, bool)  # close to the stars' shape, since its own is not clear
         self.contrast = np.empty(0)  # a star's height over the scatter far round it, once known
+        self.tolerance = 0.0  # how far the template may still be off, as a share of its peak
         self._slope = 0.0  # of the variance against the light
         self.rounding = 0.05  # the variance of stored values, which grows as a stretch is undone
         self._model: Array | None = None
@@ -101,7 +103,7 @@ class Sources:
         ring = left[:, distances(radius) > 0.7 * radius]
         level = np.nan_to_num(median_of_rows(ring))
         new = np.zeros((len(peaks), COLUMNS))
-        top = np.fmax.reduce(left[:, distances(radius) <= max(self.width / 3, 1)], axis=1)
+        top = np.fmax.reduce(left[:, distances(radius) <= max(self._summit(), 1)], axis=1)
         top = np.where(np.isnan(top), 3 * np.fmax.reduce(left, axis=(1, 2)), top)
         new[:, HEIGHT], new[:, PLACE] = np.fmax(top - level, 1e-3), peaks
         new[:, SHAPE], new[:, PLANE.start] = shapes, level
@@ -111,6 +113,10 @@ class Sources:
         self.held = np.r_[self.held, np.full(len(peaks), len(self.table) > 0)]
         self.variance = np.r_[self.variance, np.fmax(variance, 1e-2)]
         self.update(np.r_[self.table, new], self.template)
+
+    def _summit(self) -> float:
+        """How far from its middle a source may be brightest."""
+        return self.width * (1 if self.template.residual.max() > 0.5 else 1 / 3)
 
     def update(self, table: Array, template: Template) -> None:
         table[:, HEIGHT] = np.maximum(table[:, HEIGHT], 1e-3)
@@ -148,15 +154,19 @@ class Sources:
         known = np.isfinite(residual) & (distances(radius) <= radius + 0.5)
         return Stamps(design, places, np.where(known, residual, 0), noise, known, light + level)
 
-    def wide_stamps(self, stars: Array, widths: float) -> tuple[Stamps, Array]:
-        """Each with its own plane and scatter. Also the weights of their pixels.
+    def wide_stamps(self, stars: Array, widths: float, patch: float) -> tuple[Stamps, Array]:
+        """Each with its own curved background and scatter. Also the weights of their pixels.
 
-        None counts for more than the fourth clearest, so that no single star decides.
+        None counts for more than the fourth clearest, so that no single star decides. Clutter
+        is judged in patches of `patch` widths.
         """
         if not self.contrast[stars].all():
             self.contrast[stars], self._model = 1, None
         stamps, heights = self.stamps(stars, widths), self.table[stars, HEIGHT]
-        plane, variance = stamps.design[..., PLANE], self.variance[stars]
+        down, across = stamps.design[..., 9], stamps.design[..., 10]
+        curved = np.stack([down * down, down * across, across * across], -1)
+        stamps = stamps._replace(design=np.concatenate([stamps.design, curved], -1))
+        plane, variance = stamps.design[..., PLANE.start :], self.variance[stars]
         outer = stamps.known & (stamps.design[..., HEIGHT] < 0.01)
         noise = stamps.noise - variance.astype(np.float32)[:, None, None]
         for tolerance in (100, 1, 1):
@@ -167,11 +177,14 @@ class Sources:
             variance = np.maximum(_scatter(stamps.residual, outer), self.variance[stars])
         stamps = stamps._replace(noise=noise + variance.astype(np.float32)[:, None, None])
         self.contrast[stars] = heights / np.sqrt(variance)
-        excess = stamps.excess(2.5 * self.width)
+        excess = stamps.excess(patch * self.width)
         ratios = np.sort(excess * variance / heights**2)
         least = heights**2 * ratios[min(_QUORUM - 1, len(ratios) // 2)]
         # Smooth clutter hides the wings, and leaves the core as clear as it was.
         added = np.maximum(excess * variance, least) - variance
+        # What all stars have and the template still lacks must not be taken for outliers.
+        lacking = (self.tolerance * heights.astype(np.float32)[:, None, None]) ** 2
+        stamps.noise[:] += lacking / (1 + np.sum(stamps.places**2, axis=-1)) ** 2
         return stamps, stamps.weights / (
             1 + stamps.weights * added.astype(np.float32)[:, None, None]
         )
@@ -183,7 +196,7 @@ class Sources:
             normal, pull = normal_equations(stamps.design, *stamps.weighted)
             excess = stamps.excess(self.width)
             normal, pull = normal / excess[:, None, None], pull / excess[:, None]
-            looseness = np.where(self.held[:, None], 0.12, _LOOSENESS)
+            looseness = np.where(self.held[:, None], 0.08, _LOOSENESS)
             self.add_priors(slice(None), normal, pull, looseness)
             covariance = np.linalg.inv(normal)
             step = (covariance @ pull[..., None])[..., 0]
@@ -196,6 +209,10 @@ class Sources:
             self.update(self.table + step, self.template)
         variances = np.abs(np.einsum("sii->si", covariance)[:, SHAPE]) + 1e-12
         self.errors = np.maximum(1 / variances - looseness**-2, 1) ** -0.5  # by the data alone
+        # Without the pull towards the stars' shape.
+        off = (self.table[:, SHAPE] - self.expected) * (1 + np.square(self.errors / looseness))
+        self.shapes = np.where(self.held[:, None], self.expected + off, self.table[:, SHAPE])
+        self.shapes[:, 3:] = self.table[:, COMA]
         own = stamps.design[..., HEIGHT] * self.table[:, HEIGHT, None, None]
         core = (stamps.design[..., HEIGHT] > 0.1) & stamps.known
         unexplained = stamps.residual**2 - stamps.noise + (_STAR_TO_STAR * own) ** 2

@@ -11,18 +11,20 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.measure.sampling import SIGMA_PER_MAD
-from solvers.psf.stars.detection import detect
+from solvers.psf.stars.detection import Frame, detect
 from solvers.psf.stars.fit import FieldFit
 from solvers.psf.stars.sources import Sources
+from solvers.psf.stars.template import Template
 from solvers.stars.peaks import typical_width
 from solvers.stars.stretch import Stretch
 
 _WIDEST_RANGE = 600.0  # from the sky to the top, in σ; a stretched frame has far less
 _LEAST_FINE_NOISE = 0.15  # of σ; white noise gives 0.39
+_NOISE_FALLS, _NOISE_RISES = 0.6, 0.9
 _CLEAR_STAR = 5.0  # σ
-_TRIED = ((2.0, -0.5), (3.5, 0.45), (5.5, 0.45), (7.5, 0.45))  # steepnesses and kinds
-_LEAST_STEEPNESS, _BETTER_ODDS, _BETTER_SHARE = 1.0, 6.0, 0.2
-_last: dict[bytes, Stretch | None] = {}
+_TRIED = ((1.5, -0.1), (3.5, 0.45), (5.5, 0.45), (7.5, 0.45))  # steepnesses and kinds
+_LEAST_STEEPNESS, _BETTER_ODDS, _BETTER_SHARE = 1.0, 3.0, 0.2
+_last: dict[object, Stretch | None] = {}
 
 
 def measure_stretch(image: Array) -> Stretch | None:
@@ -32,28 +34,30 @@ def measure_stretch(image: Array) -> Stretch | None:
         return None
     sky, top = float(np.nanmedian(some)), float(np.nanmax(image))
     sigma = SIGMA_PER_MAD * float(np.nanmedian(abs(some[:, 3:] - some[:, :-3]))) / math.sqrt(2)
-    if np.array_equal(some, np.rint(some), equal_nan=True):
+    if whole_numbers := np.allclose(3 * some, np.rint(3 * some), 0, 1e-3, True):  # or their means
         sigma = max(sigma, 0.5)
     if not _CLEAR_STAR * sigma < top - sky < _WIDEST_RANGE * sigma:
         return None
+    change = _noise_change(image, sky, top, sigma)
+    if change is not None and change > _NOISE_RISES:
+        return None
+    # Eight bits cannot hold a linear sky.
+    likely = (whole_numbers and top <= 255) or (change is not None and change < _NOISE_FALLS)
     # The PSF's measurement and the plan both ask, one after the other.
-    key, known = (
-        hashlib.sha256(image.tobytes() + bytes(str(image.shape), "ascii")).digest(),
-        dict(_last),
-    )
+    key, known = (image.shape, hashlib.sha256(image.tobytes()).digest()), dict(_last)
     if key not in known:
-        known[key] = None if _noise_rises(image, sky, top, sigma) else _fitted(image, some, top)
+        known[key] = _fitted(image, some, top, 0.0 if likely else _BETTER_SHARE)
         _last.clear()
         _last[key] = known[key]
     return known[key]
 
 
-def _fitted(image: Array, some: Array, top: float) -> Stretch | None:
+def _fitted(image: Array, some: Array, top: float, share: float) -> Stretch | None:
     if not (width := typical_width(image, None)):
         return None
     # A stretch crowds the bright values together, so only the very top counts as clipped.
     clipped = image >= top if np.count_nonzero(image >= top) > 1 else None
-    found = detect(image, clipped, None, 0.8 * width, max(int(width / 5), 1))
+    found = detect(Frame(image, clipped), 0.8 * width, max(int(width / 5), 1))
     if not found.candidates:
         return None
     span, darkest = (top - found.sky) / found.unit, float(np.nanquantile(some, 0.002)) - found.sky
@@ -61,44 +65,44 @@ def _fitted(image: Array, some: Array, top: float) -> Stretch | None:
 
     def fitted(stretch: Stretch | None) -> FieldFit:
         light, stored = (stretch.undo(found.image), found.image) if stretch else (found.image, None)
-        sources = Sources(light, found.peaks, found.width, stretch, stored)
+        sources = Sources(light, found.peaks, found.width, Template(), stretch, stored)
         return FieldFit(sources, found.candidates, rank=1)
 
     linear = fitted(None)
     best = max((fitted(Stretch(0.0, span, darkest, *each)) for each in _TRIED), key=_evidence)
-    if not _clearly_better(best, linear, 0.5):
+    if not _clearly_better(best, linear, share / 2):
         return None
     for each in (linear, best):
         each.complete()
     stretch = best.sources.stretch
     assert stretch is not None
-    if stretch.steepness < _LEAST_STEEPNESS or not _clearly_better(best, linear):
+    if stretch.steepness < _LEAST_STEEPNESS or not _clearly_better(best, linear, share):
         return None
     rounding = math.sqrt(best.sources.rounding) * found.unit * found.binning
     return stretch._replace(sky=found.sky, span=top - found.sky, rounding=rounding)
 
 
-def _clearly_better(fit: FieldFit, linear: FieldFit, margin: float = 1.0) -> bool:
+def _clearly_better(fit: FieldFit, linear: FieldFit, share: float) -> bool:
     """In a crowd, bright sources are a little wider too, since more of them are blends."""
     odds = max(_evidence(linear), 0)
-    return _evidence(fit) > odds + margin * max(_BETTER_ODDS, _BETTER_SHARE * odds)
+    return _evidence(fit) > odds + max(_BETTER_ODDS, share * odds)
 
 
 def _evidence(fit: FieldFit) -> float:
     return -math.inf if fit.locus is None else fit.locus.evidence
 
 
-def _noise_rises(image: Array, sky: float, top: float, sigma: float) -> bool:
-    """As in any linear frame, whose bright galaxies may well be fatter than its faint ones.
+def _noise_change(image: Array, sky: float, top: float, sigma: float) -> float | None:
+    """That of bright pixels over the sky's. It rises in a linear frame, and falls under a stretch.
 
-    A picture whose noise has been smoothed away cannot tell.
+    None for a picture whose noise has been smoothed away.
     """
     detail = abs(np.diff(np.diff(image, 2, axis=0), 2, axis=1)) / 6
     around = image[:-2, 1:-1] + image[2:, 1:-1] + image[1:-1, :-2] + image[1:-1, 2:]
     height, known = (around / 4 - sky) / (top - sky), np.isfinite(detail) & (detail > 0)
     of_sky, of_bright = detail[known & (height < 0.2)][::5], detail[known & (height > 0.5)]
     if min(of_sky.size, of_bright.size) < 20:
-        return False
+        return None
     at_sky = np.quantile(of_sky, 0.3)
     smoothed = at_sky < _LEAST_FINE_NOISE * sigma
-    return not smoothed and bool(np.quantile(of_bright, 0.3) > 0.9 * at_sky)
+    return None if smoothed else float(np.quantile(of_bright, 0.3) / at_sky)

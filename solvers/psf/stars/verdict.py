@@ -1,15 +1,22 @@
 """What each source of a finished fit is, and whether the stars among them are convincing."""
 
-import numpy as np
+import math
 
+import numpy as np
+from scipy import ndimage
+
+from solvers.blur.psf import FWHM_PER_SIGMA
 from solvers.errors import InputError
+from solvers.measure.stamps import cut_stamps
 from solvers.psf.stars.detection import Detection
-from solvers.psf.stars.fit import FieldFit
+from solvers.psf.stars.fit import CLEAR_SIZE, FieldFit
 from solvers.psf.stars.template import HEIGHT, SHAPE, SIZE
 
 FAINT, EXTENDED, SHARP, ODD = "faint", "extended", "too sharp", "blended"
 _FEW, _MANY = 3, 8  # stars
 _TRAILED = 0.6  # the logarithm of the stars' length over their width
+_ROUND = 0.7  # the ratio of a peak's curvatures
+_SHARP = (0.25, 1.2)  # its curvature over a star's: more than a galaxy's, less than a cosmic ray's
 _DAZZLING = 10  # times the height of any other source
 _SURE_CONTRAST, _LEAST_CONTRAST = 30, 10
 _WORST_MISFIT = 0.15  # of a star's core, beyond its noise
@@ -27,10 +34,10 @@ class NoStars(InputError):
 def kinds_of(fit: FieldFit) -> list[str]:
     """Why each candidate was left out, or "" for a star."""
     sources, part = fit.sources, slice(len(fit.chances))
-    wider, error = sources.table[part, SIZE] - sources.expected[part, 0], sources.errors[part, 0]
+    wider, error = sources.shapes[part, 0] - sources.expected[part, 0], sources.errors[part, 0]
     kinds = {
-        "": (fit.chances >= fit.chances.max() / 2),
-        FAINT: sources.held[part],
+        "": fit.are_stars,
+        FAINT: error >= CLEAR_SIZE,
         EXTENDED: wider > 2 * np.hypot(error, 0.02),
         SHARP: wider < -2 * np.hypot(error, 0.02),
     }
@@ -42,14 +49,17 @@ def check_convincing(fit: FieldFit, found: Detection) -> None:
         raise NoStars("no source stands clear of the noise and of its surroundings")
     sources, stars = fit.sources, fit.clearest()
     clear = stars[sources.contrast[stars] >= _LEAST_CONTRAST][:_MANY]
-    if clear.size and np.median(sources.misfit[clear]) > _WORST_MISFIT:
+    if clear.size and not is_sure(fit) and np.median(sources.misfit[clear]) > _WORST_MISFIT:
         raise NoStars("the sources do not share one shape")
-    if np.sum(sources.errors[stars, 0] ** -2) ** -0.5 > _LEAST_PRECISE:
+    if fit.size_error() > _LEAST_PRECISE:
         raise NoStars("the stars are too faint")
+    wide = found.binning * np.exp(sources.table[stars[0], SIZE]) > _WIDEST_LONE_STAR
+    if wide and len(stars) < (_FEW if clear.size else _MANY):
+        raise NoStars("the few sources are too wide to be taken for stars")
     if len(stars) < _FEW:
-        if found.binning * np.exp(sources.table[stars[0], SIZE]) > _WIDEST_LONE_STAR:
-            raise NoStars("the one or two sources are too wide to be taken for stars")
-        if sources.contrast[stars].max() < _LEAST_CONTRAST:
+        heights = sources.table[: len(fit.chances), HEIGHT]
+        outshone = np.count_nonzero(heights > heights[stars].max()) > 2 * len(stars)
+        if outshone or sources.contrast[stars].max() < _LEAST_CONTRAST:
             raise NoStars(
                 "the one or two narrow sources hardly stand out from what lies round them"
             )
@@ -60,24 +70,36 @@ def is_sure(fit: FieldFit) -> bool:
     return len(stars) == _MANY and bool(np.median(fit.sources.contrast[stars]) > _SURE_CONTRAST)
 
 
-def dazzling_source(fit: FieldFit) -> int | None:
+def dazzling_source(fit: FieldFit, found: Detection) -> int | None:
     """One that outshines all the others, if no group of stars has been found among them."""
-    heights = fit.sources.table[: len(fit.chances), HEIGHT]
-    if len(heights) < 2 or (fit.locus is not None and len(fit.clearest()) >= _FEW):
+    heights = found.heights
+    if not len(heights) or (fit.locus is not None and len(fit.clearest()) >= _FEW):
         return None
-    second, first = np.argsort(heights)[-2:]
-    lone = heights[first] > _DAZZLING * heights[second] and fit.chances[first] < 0.5
-    return int(first) if lone else None
+    alone = np.count_nonzero(_DAZZLING * heights > heights.max()) == 1
+    return int(np.argmax(heights)) if alone else None
 
 
 def untrailed_source(fit: FieldFit) -> int | None:
-    """A bright source that is as wide as the stars and clearly shorter. Their PSF is not its own."""
-    sources, part = fit.sources, slice(len(fit.chances))
-    own, of_stars = sources.table[part, SHAPE], sources.expected[part]
-    trail = np.hypot(*of_stars[:, 1:3].T)
-    along = np.sum(own[:, 1:3] * of_stars[:, 1:3], axis=1) / (trail + 1e-9)
-    longer, wider = (own[:, 0] - of_stars[:, 0] + side * (along - trail) / 2 for side in (1, -1))
-    margin, heights = 3 * sources.errors[part, 0], sources.table[part, HEIGHT]
-    found = (trail > _TRAILED) & (along < trail / 2) & (longer + margin < -0.15) & (wider > -0.15)
-    found &= heights > np.median(heights[fit.clearest()])
-    return int(np.argmax(heights * found)) if found.any() else None
+    """A source with a round, sharp core, though the stars are trailed. Their PSF is not its own."""
+    sources, stars = fit.sources, fit.clearest()
+    size, *elongation = np.median(sources.table[stars, SHAPE], axis=0)[:3]
+    if np.hypot(*elongation) < _TRAILED:
+        return None
+    sigma = np.exp(size - np.hypot(*elongation) / 2) / FWHM_PER_SIGMA
+    radius = math.ceil(sources.width / 2 + 3 * sigma)
+    stamps = cut_stamps(sources.image, *sources.peaks[: len(fit.chances)].T, radius)
+    stamps -= np.fmin.reduce(stamps, axis=(1, 2), keepdims=True)
+    light, down, across, mixed = (
+        ndimage.gaussian_filter(stamps, sigma, order, mode="nearest", axes=(1, 2))[
+            :, radius, radius
+        ]
+        for order in ((0, 0), (2, 0), (0, 2), (1, 1))
+    )
+    mean, half_gap = -(down + across) / 2, np.hypot((down - across) / 2, mixed)
+    least, most = mean - half_gap, mean + half_gap
+    sharpness = most / light / np.nanmedian((most / light)[stars])
+    found = (least > _ROUND * most) & (sharpness > _SHARP[0]) & (sharpness < _SHARP[1])
+    found &= light > np.nanmedian(light[stars])
+    if not found.any() or np.nanmedian((least / most)[stars]) > _ROUND / 2:
+        return None
+    return int(np.flatnonzero(found)[np.argmax(light[found])])

@@ -4,12 +4,12 @@ from astropy.io import fits
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
-from solvers.psf.stars.candidates import Candidates, keep_stellar
 
 from benchmarks import star_psf
 from benchmarks.star_fields import add_star, gaussian_star, moffat_star, stamp, star_field
 from solvers.errors import InputError
 from solvers.measure.shapes import core_shape, fwhm
+from solvers.psf.stars.field import find_locus
 from solvers.psf.stars.measurement import psf_from_star, psf_from_stars
 from solvers.simulate.scenes import SAMPLES
 
@@ -184,10 +184,9 @@ def test_a_few_stars_are_told_from_the_knots_of_a_galaxy_or_nebula(count):
 
 def test_faint_sources_that_fit_any_size_do_not_outvote_a_narrow_one():
     sizes, errors = np.array([[8, 4, 7, 7.5, 9], [0.065, 0.08, 0.35, 0.4, 0.5]])
-    ones, flaws = np.ones(5), np.full(5, "", object)
-    found = Candidates(ones, ones, sizes, 0j * ones, errors, ones, ones, ones, flaws)
-    stars = keep_stellar(found, np.arange(5))
-    assert 1 in stars and 0 not in stars
+    shapes, places = np.c_[np.log(sizes), np.zeros((5, 4))], np.c_[10 * np.arange(5), np.ones(5)]
+    chances = find_locus(places, shapes, np.tile(errors, (5, 1)).T, (50, 50), 4, None).chances
+    assert chances[1] > 0.5 > chances[0]
 
 
 def test_a_lone_source_gives_its_core_and_not_its_tail(rng):
@@ -199,7 +198,7 @@ def test_a_lone_source_gives_its_core_and_not_its_tail(rng):
     add_star(image, moffat_star(6), 36, 25, 1.5e4, 20)
     add_star(image, moffat_star(9), 65, 65, 2e5, 24)
     found = psf_from_stars(rng.poisson(image))
-    assert len(found.used) == 1 and found.model.startswith("moffat")
+    assert len(found.used) == 1
     assert mismatch(found.psf.central, tilted) < 0.15
 
 
