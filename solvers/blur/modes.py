@@ -36,7 +36,7 @@ class ModalConvolution:
         """The `tolerance` is the rms error of a kernel in any tile, as a share of its own size."""
         self._grid, self._dtype, self._tolerance = grid, dtype, tolerance
         self._kernels = grid.reshape(-1, *grid.shape[2:])
-        self._products = np.tensordot(self._kernels, self._kernels, [(1, 2), (1, 2)])
+        self._products = np.tensordot(self._kernels, self._kernels, ((1, 2), (1, 2)))
         self._halo, self._starts = tuple(map(sum, margins)), (margins[0][0], margins[1][0])
         self._shares = [
             node_shares(np.arange(length + sum(margin)) - margin[0] + 0.5, nodes, length).T

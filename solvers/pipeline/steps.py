@@ -6,6 +6,7 @@ from typing import NamedTuple
 from solvers.blur.operator import Meter
 from solvers.errors import Cancelled
 from solvers.run.control import Control
+from solvers.run.lost_light import checked
 from solvers.run.presenter import Presenter
 from solvers.run.progress import Callback
 from solvers.run.rendering import render, with_residuals
@@ -35,8 +36,9 @@ def restore_once(task: Task) -> GroupResult:
     solver.close()
     group = render(solution, solver.presenters, task.control)
     draws = noise_draws(solution, solver.presenters)
+    planes = [each.plane for each in solver.presenters]
     del solver, solution
-    return with_uncertainty(group, draws, task.control, task.callback)
+    return with_uncertainty(checked(group, planes), draws, task.control, task.callback)
 
 
 class Kept:
@@ -95,5 +97,6 @@ def _presenters(task: Task) -> list[Presenter]:
 
 def _in_full(task: Task, solution: Solution, presenters: Sequence[Presenter]) -> GroupResult:
     group = with_residuals(render(solution, presenters, task.control), solution, presenters)
+    group = checked(group, [each.plane for each in presenters])
     draws = noise_draws(solution, presenters)
     return with_uncertainty(group, draws, task.control, task.callback, of_stars=True)

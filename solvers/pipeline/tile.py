@@ -15,6 +15,7 @@ from solvers.pipeline.steps import Place, Step, Task
 from solvers.registry import boundary_of, with_free_edges
 from solvers.run.control import Control
 from solvers.run.history import History
+from solvers.run.lost_light import LOST
 from solvers.run.presenter import finished
 from solvers.run.progress import Callback
 from solvers.run.result import StopReason
@@ -57,7 +58,9 @@ class PlanePlan:
         own = replace(
             self, settings=settings, psf=psf_within(self.psf, tile.read, tile.frame_shape)
         )
-        return replace(own.observe(plane, tile.read, control), kept=tile.kept_within_read)
+        corner = tile.read[0].start, tile.read[1].start
+        seen = own.observe(plane, tile.read, control)
+        return replace(seen, kept=tile.kept_within_read, corner=corner)
 
     def truth_of(self, plane: Plane, region: Region) -> Array | None:
         """Comparable with the result."""
@@ -81,6 +84,7 @@ class Patch:
     total_blur_applications: int = 0
     uncertainty: Array | None = None
     star_errors: "StarErrors | None" = None  # at their places in the frame
+    lost: list[list[int]] | None = None
 
 
 class RestoredTile(NamedTuple):
@@ -109,7 +113,6 @@ def restore_tile(
         raise Cancelled
     results, kept, patches = iter(group.planes), tile.kept_within_read, []
     star_errors = iter(group.star_errors)
-    corner = tile.read[0].start, tile.read[1].start
     for each in seen:
         if each.blank:
             patches.append(_sky_alone(each, tile))
@@ -123,7 +126,8 @@ def restore_tile(
                 result.history,
                 result.estimates["total_blur_applications"],
                 None if result.uncertainty is None else result.uncertainty[kept],
-                stars and stars.within(tile.kept, corner),
+                stars and stars.within(tile.kept, each.corner),
+                result.estimates.get(LOST),
             )
         )
     return RestoredTile(patches, group.history)

@@ -12,6 +12,7 @@ from solvers.pipeline.plan import GroupPlan
 from solvers.pipeline.tile import Patch, PlanePlan
 from solvers.run.explain import estimates_of, explain
 from solvers.run.history import History, join_tiles
+from solvers.run.lost_light import LOST, lost_note
 from solvers.run.result import GroupResult, Result, StopReason
 from solvers.run.uncertainty import uncertainty_note
 from solvers.survey.source import Plane
@@ -45,6 +46,7 @@ class _PlaneTotals:
     sums: Sums = field(default_factory=Sums)
     excluded: Array = field(default_factory=lambda: np.zeros(len(Exclusion) + 1))
     total_blur_applications: int = 0
+    lost: list[list[int]] | None = None
     histories: list[tuple[History, float, float]] = field(default_factory=list)
 
     def result(self, reason: StopReason, at_once: int) -> Result:
@@ -53,6 +55,8 @@ class _PlaneTotals:
         estimates = estimates_of(settings, survey, psf, {})
         estimates["excluded_pixels"] = round(self.excluded.sum())
         estimates["total_blur_applications"] = self.total_blur_applications
+        if self.lost is not None:
+            estimates[LOST] = self.lost
         return Result(
             image=_NO_PIXELS,
             iterations=count,
@@ -67,6 +71,7 @@ class _PlaneTotals:
             estimates=estimates,
             notes=(
                 *explain(settings, survey, psf, reason),
+                *lost_note(self.lost or []),
                 *tally(self.excluded.tolist()),
                 *[uncertainty_note(settings.draws)] * settings.uncertainty,
             ),
@@ -95,6 +100,9 @@ class Totals:
             totals.sums.add(plane.image, patch.image, truth, weights)
             applications = max(totals.total_blur_applications, patch.total_blur_applications)
             totals.total_blur_applications = applications
+            if patch.lost is not None:
+                earlier = totals.lost or []
+                totals.lost = earlier + [each for each in patch.lost if each not in earlier]
             if patch.kinds is not None:
                 totals.excluded += count_kinds(patch.kinds, weights)
             if patch.history is not None:

@@ -25,6 +25,7 @@ class Observation:
     prior: Array | None = None
     truth: Array | None = None
     kept: Region | None = None  # as in a `Problem`
+    corner: Shape = (0, 0)  # its first pixel in the whole frame
 
     @property
     def shape(self) -> Shape:

@@ -118,7 +118,7 @@ class Surveyor:
         of_noise = (noise, spectrum, correlation, math.sqrt(noise.variance(sky.level)))
         fwhm = FWHM_PER_SIGMA * self._core_sigma
         survey = Survey(sky, *of_noise, is_sky, fwhm, rejection, mesh, whole(pixels.shape), remarks)
-        # The finest detail gave the noise, and the spectrum may have found most of that to be stars.
+        # The finest detail gave the noise, and the spectrum may show that most of it is stars.
         confusion = max(1 - self._spectrum.variance / _MOSTLY_NOISE, 0) if is_sky else 0.0
         return replace(survey, confusion=confusion)
 

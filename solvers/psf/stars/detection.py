@@ -85,7 +85,7 @@ def detect(frame: Frame, width: float, binning: int, among: Array | None = None)
         others = others[KDTree(places[chosen]).query(places[others])[0] < 5 * width]
     peaks = places[np.r_[chosen, others][:_MOST_SOURCES]]
     shown = np.flatnonzero(flaw != "")[: 2 * _MOST_CANDIDATES]
-    flawed = [(*places[at].tolist(), str(flaw[at])) for at in shown]
+    flawed = [(float(found.row[at]), float(found.col[at]), str(flaw[at])) for at in shown]
     stretch = stretch and stretch._replace(sky=(stretch.sky - sky) / unit, span=stretch.span / unit)
     return Detection(
         values, sky, float(unit), binning, width, peaks, heights[chosen], flawed, stretch

@@ -32,7 +32,10 @@ class FieldFit:
             self._classify(5)
 
     def complete(self, moffat: bool = False, trusted: bool = False) -> None:
-        """It ends early, without a `locus`, if no source is clear. A `trusted` star is its own witness."""
+        """It ends early, without a `locus`, if no source is clear.
+
+        A `trusted` star needs no other to bear out what lies round it.
+        """
         sources = self.sources
         for number, sources.tolerance in enumerate(_TOLERANCES):
             if self.locus is None:

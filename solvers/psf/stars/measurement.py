@@ -80,7 +80,7 @@ def psf_from_stars(
         raise NoStars("no star was found")
     saturation = _clipping_level(image, mask) if saturation is None else saturation
     frame = Frame(image, mask, saturation, stretch)
-    found, fit = begin_fit(frame, width, like and np.array(like.used))
+    found, fit = begin_fit(frame, width, np.array(like.used) if like else None)
     fit.complete(model == "moffat")
     lone = dazzling_source(fit, found)
     if lone is not None and fit.chances[lone] < 0.5:  # the rest are knots in its spikes

@@ -97,9 +97,9 @@ class Sources:
 
     def add(self, peaks: Array, shapes: Array) -> None:
         radius = math.ceil(_CORE * self.width) + 1
-        left = cut_stamps(self.image, *peaks.T, radius)
+        left = cut_stamps(self.image, peaks[:, 0], peaks[:, 1], radius)
         if len(self.table):
-            left -= cut_stamps(self.model, *peaks.T, radius)
+            left -= cut_stamps(self.model, peaks[:, 0], peaks[:, 1], radius)
         ring = left[:, distances(radius) > 0.7 * radius]
         level = np.nan_to_num(median_of_rows(ring))
         new = np.zeros((len(peaks), COLUMNS))
@@ -139,14 +139,17 @@ class Sources:
         table, peaks = self.table[chosen], self.peaks[chosen]
         radius = math.ceil(widths * self.width) + 1
         design = self.template.sample(table, peaks - radius, 2 * radius + 1)
-        places, steps = design[..., 8:10].copy(), np.arange(-radius, radius + 1) / self.width
+        places, steps = (
+            design[..., 8:10].copy(),
+            np.arange(-radius, radius + 1, dtype=np.float32) / np.float32(self.width),
+        )
         design[..., 8], design[..., 9], design[..., 10] = 1, steps[:, None], steps
-        table, steps = table.astype(np.float32)[..., None, None], steps.astype(np.float32)
+        table = table.astype(np.float32)[..., None, None]
         own = np.maximum(design[..., HEIGHT], 0) * table[:, HEIGHT]
         level = table[:, 8] + table[:, 9] * steps[:, None] + table[:, 10] * steps
         light = _cut(self.model, peaks, radius, 0)
         residual = _cut(self.image, peaks, radius, np.nan) - light - level
-        noise = self.variance[chosen].astype(np.float32)[:, None, None]
+        noise: Array = self.variance[chosen].astype(np.float32)[:, None, None]
         if self.stretch is not None:
             noise = noise + np.float32(self.rounding) * self._growth(light, table[:, 8])
         noise = noise + np.float32(self._slope) * np.abs(light) + (_STAR_TO_STAR * own) ** 2

@@ -51,7 +51,7 @@ def _ring(found: Detection) -> tuple[float, Template] | None:
     if not found.candidates:
         return None
     radius, peaks = math.ceil(1.3 * found.width), found.peaks[: min(found.candidates, 12)]
-    stamps = cut_stamps(found.image, *peaks.T, radius)
+    stamps = cut_stamps(found.image, peaks[:, 0], peaks[:, 1], radius)
     stamps -= surroundings(stamps, 0.8 * radius)[0][:, None, None]
     centres = windowed_moments(stamps, found.width / 2)[0]
     steps = np.arange(-radius, radius + 1) - centres[..., None]

@@ -25,7 +25,9 @@ USUAL_SOFTNESS = 0.25  # 1/β of a Moffat profile
 USUAL_HALO = -3.3  # the logarithm of its halo's height; these two give the wings of turbulent air
 # Smooth changes to the logarithm of that profile, which are finer near the core.
 _SPACED, _MIDDLES = np.arcsinh(2 * RADII)[:, None], np.arange(0, 3.3, 0.22)
-BUMPS = sum(np.exp(-0.5 * ((_SPACED - side * _MIDDLES) / 0.2) ** 2) for side in (-1, 1)) / 2.3
+BUMPS = (
+    np.exp(-0.5 * ((_SPACED - np.array([[_MIDDLES], [-_MIDDLES]])) / 0.2) ** 2).sum(axis=0) / 2.3
+)
 BUMPS[:, 0] /= 2
 
 

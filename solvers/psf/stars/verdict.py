@@ -87,7 +87,8 @@ def untrailed_source(fit: FieldFit) -> int | None:
         return None
     sigma = np.exp(size - np.hypot(*elongation) / 2) / FWHM_PER_SIGMA
     radius = math.ceil(sources.width / 2 + 3 * sigma)
-    stamps = cut_stamps(sources.image, *sources.peaks[: len(fit.chances)].T, radius)
+    rows, columns = sources.peaks[: len(fit.chances)].T
+    stamps = cut_stamps(sources.image, rows, columns, radius)
     stamps -= np.fmin.reduce(stamps, axis=(1, 2), keepdims=True)
     light, down, across, mixed = (
         ndimage.gaussian_filter(stamps, sigma, order, mode="nearest", axes=(1, 2))[
