@@ -17,7 +17,7 @@ from solvers.noise import NoiseSpectrum
 from solvers.problem.problem import Problem
 
 # The weights treat the PSF's error as independent from pixel to pixel, and it is not.
-_ERROR_MARGIN = 3.0
+_ERROR_MARGIN = 2.0
 # In the thresholds it counts at under its own size, or faint neighbours would stay hidden.
 _ERROR_SHARE = 0.04
 _MOST_ERROR = 0.35  # beyond it bright stars would hide each other's surroundings

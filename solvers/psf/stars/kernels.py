@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from solvers.arrays import Array
 from solvers.measure.shapes import core_shape, fwhm
-from solvers.measure.stamps import cut_stamps, windowed_moments
+from solvers.measure.stamps import cut_stamps, distances, windowed_moments
 from solvers.notes import Note, Notes, warning
 from solvers.psf.declarations import LARGEST_GRID
 from solvers.psf.models import moffat
@@ -104,16 +104,17 @@ def kernels_of(template: Template, shapes: Array, binning: int, largest: int) ->
     radius = min(
         math.ceil(reach * math.exp(np.median(stars[:, SIZE]))) + 1, max(largest // 2, 1), 200
     )
-    corners, window = np.full((len(stars), 2), -radius), math.exp(np.median(stars[:, SIZE])) / 2
+    corners, distance = np.full((len(stars), 2), -radius), distances(radius)
     # A star stays at its centroid, wherever the fit has put the template's middle.
     kernels = template.sample(stars, corners, 2 * radius + 1)[..., HEIGHT]
-    stars[:, PLACE] = -windowed_moments(kernels, max(window, 1))[0]
+    within = np.bincount(np.ceil(4 * distance).astype(int).ravel(), kernels.sum(0).ravel()).cumsum()
+    half_light = np.argmax(within > within[-1] / 2) / 4
+    stars[:, PLACE] = -windowed_moments(kernels, max(0.8 * half_light, 1))[0]
     kernels = template.sample(stars, corners, 2 * radius + 1)[..., HEIGHT].astype(np.float64)
     if binning > 1:  # take out the blur of the wider pixels
         soft = ndimage.gaussian_filter(kernels, (0, binning / 2, binning / 2), mode="nearest")
         kernels += (kernels - soft) * (1 - binning**-2) / 3
     # A round, soft rim, which draws no box round a bright star.
-    distance = np.hypot(*np.indices(kernels.shape[1:]) - radius)
     kernels = np.maximum(kernels, 0) * np.clip(5 - 5 * distance / (radius + 1), 0, 1)
     kernels /= kernels.sum(axis=(1, 2), keepdims=True)
     return kernels.reshape(*shapes.shape[:2], *distance.shape)

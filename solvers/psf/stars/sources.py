@@ -136,13 +136,12 @@ class Sources:
         return self._model
 
     def stamps(self, chosen: Array | slice, widths: float = _CORE) -> Stamps:
-        table, peaks = self.table[chosen], self.peaks[chosen]
+        table: Array = self.table[chosen]
+        peaks = self.peaks[chosen]
         radius = math.ceil(widths * self.width) + 1
         design = self.template.sample(table, peaks - radius, 2 * radius + 1)
-        places, steps = (
-            design[..., 8:10].copy(),
-            np.arange(-radius, radius + 1, dtype=np.float32) / np.float32(self.width),
-        )
+        places = design[..., 8:10].copy()
+        steps = np.arange(-radius, radius + 1, dtype=np.float32) / np.float32(self.width)
         design[..., 8], design[..., 9], design[..., 10] = 1, steps[:, None], steps
         table = table.astype(np.float32)[..., None, None]
         own = np.maximum(design[..., HEIGHT], 0) * table[:, HEIGHT]

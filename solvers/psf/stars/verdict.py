@@ -10,7 +10,7 @@ from solvers.errors import InputError
 from solvers.measure.stamps import cut_stamps
 from solvers.psf.stars.detection import Detection
 from solvers.psf.stars.fit import CLEAR_SIZE, FieldFit
-from solvers.psf.stars.template import HEIGHT, SHAPE, SIZE
+from solvers.psf.stars.template import HEIGHT, PLACE, SHAPE, SIZE
 
 FAINT, EXTENDED, SHARP, ODD = "faint", "extended", "too sharp", "blended"
 _FEW, _MANY = 3, 8  # stars
@@ -56,13 +56,11 @@ def check_convincing(fit: FieldFit, found: Detection) -> None:
     wide = found.binning * np.exp(sources.table[stars[0], SIZE]) > _WIDEST_LONE_STAR
     if wide and len(stars) < (_FEW if clear.size else _MANY):
         raise NoStars("the few sources are too wide to be taken for stars")
-    if len(stars) < _FEW:
+    if len(stars) < _FEW or fit.locus.evidence < 0:  # then their likeness may be an accident
         heights = sources.table[: len(fit.chances), HEIGHT]
         outshone = np.count_nonzero(heights > heights[stars].max()) > 2 * len(stars)
         if outshone or sources.contrast[stars].max() < _LEAST_CONTRAST:
-            raise NoStars(
-                "the one or two narrow sources hardly stand out from what lies round them"
-            )
+            raise NoStars("the few narrow sources hardly stand out from what lies round them")
 
 
 def is_sure(fit: FieldFit) -> bool:
@@ -73,10 +71,15 @@ def is_sure(fit: FieldFit) -> bool:
 def dazzling_source(fit: FieldFit, found: Detection) -> int | None:
     """One that outshines all the others, if no group of stars has been found among them."""
     heights = found.heights
-    if not len(heights) or (fit.locus is not None and len(fit.clearest()) >= _FEW):
+    if np.count_nonzero(_DAZZLING * heights > heights.max(initial=0)) != 1:
         return None
-    alone = np.count_nonzero(_DAZZLING * heights > heights.max()) == 1
-    return int(np.argmax(heights)) if alone else None
+    brightest, places = int(np.argmax(heights)), fit.sources.table[:, PLACE] @ [1j, 1]
+    offsets = places - places[brightest]
+    stars = offsets[fit.clearest() if fit.locus else []]
+    # The knots of its spikes look like stars, but they come in fours.
+    gaps = abs(np.multiply.outer(stars, [1j, -1, -1j])[..., None] - offsets).min(axis=-1)
+    others = np.count_nonzero(gaps.max(axis=-1) > fit.sources.width / 2)
+    return brightest if others < _FEW - 1 else None
 
 
 def untrailed_source(fit: FieldFit) -> int | None:

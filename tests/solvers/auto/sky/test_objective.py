@@ -79,14 +79,14 @@ def test_the_fit_reaches_the_minimum_of_its_objective(noise, psf_error, matrices
         *(Blur(PSF, (3, 3), SHAPE, "zero", float), data, SKY, seen, False, noise),
         psf_fwhm=FWHM,
         sky_sigma=float(np.sqrt(noise.variance(SKY))),
-        calibration=SkyCalibration(PEDESTAL, psf_error, NoiseSpectrum(), None),
+        calibration=SkyCalibration(PEDESTAL, psf_error, NoiseSpectrum(), 0.0, None),
     )
     last = next(islice(fit.iterate(problem, fit.Parameters(THRESHOLD)), 3000, None))
     (ours,), design, floor = last.parts, blur @ synthesis, SKY - PEDESTAL
 
     # The weights depend on the solution, which must be the minimum for those that it leads to.
     # They allow for three times the PSF's error, and the penalties for a fifth of that.
-    error_blur = dense_blur(3 * psf_error * error_profile(PSF, FWHM), SHAPE, "zero")
+    error_blur = dense_blur(2 * psf_error * error_profile(PSF, FWHM), SHAPE, "zero")
     error = error_blur @ BLOBS.split(ours)[0].ravel()
     variance = noise.variance(design @ ours + floor)
     weights = seen.ravel() / (variance + error**2)

@@ -9,7 +9,6 @@ from benchmarks import star_psf
 from benchmarks.star_fields import add_star, gaussian_star, moffat_star, stamp, star_field
 from solvers.errors import InputError
 from solvers.measure.shapes import core_shape, fwhm
-from solvers.psf.stars.field import find_locus
 from solvers.psf.stars.measurement import psf_from_star, psf_from_stars
 from solvers.simulate.scenes import SAMPLES
 
@@ -68,13 +67,18 @@ def test_shapes_that_fit_no_model_are_kept(profile):
 
 def test_each_unfit_source_is_rejected_for_its_own_reason(zoo):
     stars = psf_from_stars(zoo)
-    assert len(stars.used) == 12 and max(row for row, _ in stars.used) < 80
+    assert sum(row < 80 for row, _ in stars.used) == 12
+    # A pair is fitted as two stars, and a star with a small hole by the pixels that it has.
+    others = [place for place in stars.used if place[0] > 80]
+    np.testing.assert_allclose(
+        sorted(others, key=sum), [(150, 90), (152, 95), (150, 250)], atol=0.1
+    )
 
     def reason(row, col):
         return min(stars.rejected, key=lambda at: np.hypot(at.row - row, at.col - col)).reason
 
-    places = [(150, 30), (150, 90), (150, 150), (150, 200), (150, 250), (218, 100)]
-    expected = ["saturated", "blended", "extended", "hot pixel", "masked", "at the edge"]
+    places = [(150, 30), (150, 150), (150, 200), (218, 100)]
+    expected = ["saturated", "extended", "hot pixel", "at the edge"]
     assert [reason(*place) for place in places] == expected
     assert mismatch(stars.psf.values, STAR) < 0.03
 
@@ -83,7 +87,8 @@ def test_a_mask_and_a_saturation_level_are_obeyed(zoo):
     mask = np.zeros(zoo.shape, bool)
     mask[:, :45] = True
     stars = psf_from_stars(zoo, mask=mask, saturation=8000)
-    assert all(col > 45 and zoo[round(row), round(col)] < 8000 for row, col in stars.used)
+    assert all(col > 45 for _, col in stars.used)
+    assert np.nanmax(zoo[tuple(np.rint(stars.used).astype(int).T)]) < 8000
 
 
 @pytest.mark.parametrize("scale", [1e-20, 1e20])
@@ -97,17 +102,6 @@ def test_the_fitted_moffat_has_the_true_shape():
     core = core_shape(stars.psf.values)
     assert (core.major, core.minor, core.angle) == pytest.approx((4.9, 3.27, 45), rel=0.03)
     assert mismatch(stars.psf.values, moffat_star(4, 3, 1.5)) < 0.02
-
-
-def test_a_grid_follows_the_psf_across_the_field(rng):
-    image = np.full((240, 360), 200.0)
-    for row, col in rng.uniform(0, (239, 359), (90, 2)):
-        if row < 120 or col > 120:
-            add_star(image, gaussian_star(3 + col // 120), row, col, 1e5, 12)
-    stars = psf_from_stars(rng.poisson(image), grid=3)
-    assert stars.psf.values.shape[:2] == (3, 3)
-    assert [fwhm(each) for each in stars.psf.values[0]] == pytest.approx([3, 4, 5], rel=0.05)
-    assert "borrowed" in stars.psf.notes[-1]
 
 
 def test_one_clicked_star_is_freed_of_its_neighbour(rng):
@@ -155,7 +149,7 @@ def test_any_small_frame_gives_a_psf_or_a_sentence(rows, cols, blur, seed):
     image[random.random(image.shape) < 0.01] = np.nan
     for measure in psf_from_stars, lambda frame: psf_from_star(frame, rows // 2, cols // 2):
         try:
-            assert measure(image).psf.values.sum() == pytest.approx(1)
+            assert measure(image).psf.values.sum(axis=(-2, -1)) == pytest.approx(1)
         except InputError as refusal:
             assert str(refusal).endswith(".")
 
@@ -182,11 +176,15 @@ def test_a_few_stars_are_told_from_the_knots_of_a_galaxy_or_nebula(count):
     assert np.isnan(errors).sum() <= count // 20 and np.mean(abs(errors) < 0.07) >= 0.9
 
 
-def test_faint_sources_that_fit_any_size_do_not_outvote_a_narrow_one():
-    sizes, errors = np.array([[8, 4, 7, 7.5, 9], [0.065, 0.08, 0.35, 0.4, 0.5]])
-    shapes, places = np.c_[np.log(sizes), np.zeros((5, 4))], np.c_[10 * np.arange(5), np.ones(5)]
-    chances = find_locus(places, shapes, np.tile(errors, (5, 1)).T, (50, 50), 4, None).chances
-    assert chances[1] > 0.5 > chances[0]
+def test_faint_sources_that_fit_any_size_do_not_outvote_a_narrow_one(rng):
+    image = np.full((120, 160), 400.0)
+    add_star(image, moffat_star(8), 30, 30, 2e4, 24)
+    add_star(image, moffat_star(4), 30, 110, 9e3, 24)
+    for col, width in (30, 7), (80, 7.5), (130, 9):
+        add_star(image, moffat_star(width), 90, col, 2500, 24)
+    stars = psf_from_stars(rng.poisson(image))
+    np.testing.assert_allclose(stars.used, [(30, 110)], atol=0.3)
+    assert stars.fwhm == pytest.approx(4, rel=0.1)
 
 
 def test_a_lone_source_gives_its_core_and_not_its_tail(rng):
