@@ -13,6 +13,7 @@ from deblur_gui.workspace.commands import DECLARED, flag_of
 from deblur_gui.workspace.recipe import COMPANIONS, PsfRecipe, Recipe, load_recipe
 from solvers.errors import InputError
 from solvers.parameters import Parameter, describe
+from solvers.psf.declarations import LARGEST_GRID
 from solvers.settings import Settings
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -75,6 +76,12 @@ PSF_OPTIONS = {
         "--psf-center", "ROW,COL", "The PSF's centre in its own array, counted from 0."
     ),
     **declared_options(describe(PsfRecipe)),
+    "star_grid": _text(
+        "--star-grid",
+        "N|auto",
+        f"With 'stars': the PSF varies over N × N cells, up to {LARGEST_GRID}, and 1 gives one PSF "
+        "for the whole frame. Default: auto, as many cells as the stars call for.",
+    ),
     "star": _text(
         "--star", "ROW,COL", "With 'stars': use only the star at this position, counted from 0."
     ),

@@ -78,7 +78,7 @@ def _hdu(frame: Frame, recipe: Recipe) -> int | str | None:
 
 
 def _options(frame: Frame, recipe: Recipe) -> Iterator[str]:
-    psf, settings = recipe.psf, recipe.settings
+    psf, settings = recipe.psf.in_effect(), recipe.settings
     yield from ("--psf", psf.source or AUTO)
     for flag, position in (
         ("--psf-center", psf.center),
@@ -113,7 +113,7 @@ def _needs_only_solvers(frame: Frame, recipe: Recipe) -> bool:
         and not (frame.top_down or scaled or "BLANK" in header)
         and all(each is None for each in extras)
         and not (recipe.files or recipe.linear_light)
-        and recipe.psf == PsfRecipe(recipe.psf.source)
+        and recipe.psf.in_effect() == PsfRecipe(recipe.psf.source)
         and is_model(recipe.psf.source)
     )
 

@@ -22,7 +22,7 @@ from solvers.psf.resolved import AUTO, BLIND, STARS, rectangle
 from solvers.settings import Settings
 
 FORMAT = "deblur-recipe"
-VERSION = 2
+VERSION = 3
 BEAM = "beam"
 COMPANIONS = ("mask", "weights", "prior")  # the entries that name an image of the frame's size
 _LARGEST_FILE = 1 << 20
@@ -75,6 +75,14 @@ class PsfRecipe:
     @property
     def is_file(self) -> bool:
         return not (self.is_of_the_frame or self.source == BEAM or is_model(self.source))
+
+    @property
+    def may_use_all_stars(self) -> bool:
+        return self.source in ("", AUTO, STARS) and self.star is None
+
+    def in_effect(self) -> "PsfRecipe":
+        """Old recipes state a grid even where it means nothing, as for a model or a file."""
+        return self if self.may_use_all_stars else dataclasses.replace(self, star_grid=None)
 
 
 @dataclass(frozen=True)
@@ -157,7 +165,10 @@ class Recipe:
             raise InputError("The recipe's 'parameters' must be a JSON object.")
         psf = values.pop("psf", {})
         psf = {"source": psf} if isinstance(psf, str) else psf
-        psf = PsfRecipe(**_section(psf, PsfRecipe, "The recipe's 'psf'"))
+        psf = _section(psf, PsfRecipe, "The recipe's 'psf'")
+        if version < 3:  # their releases took one PSF for the whole frame, unless told otherwise
+            psf.setdefault("star_grid", 1)
+        psf = PsfRecipe(**psf)
         settings.setdefault("target_fwhm", psf.default_target)
         if version == 1:  # its release took every frame as it was
             settings.setdefault("undo_stretch", False)

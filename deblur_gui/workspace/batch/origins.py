@@ -22,9 +22,12 @@ def recipe_digests(recipe: Recipe) -> list[str]:
     They change with any setting, and with the content of any file that the recipe reads.
     """
     stored = recipe.with_paths(_digest_with_extension).to_dict()
-    # Only what differs from the defaults counts, so a setting that is added changes nothing.
+    # Only what differs from the defaults counts, so neither a setting that is added nor a new
+    # version of the format changes anything.
     forms = [_without_defaults(stored, Recipe().to_dict(), None)]
-    # Earlier releases could not leave this one open, and each had another default.
+    # Earlier releases could leave neither the grid nor the stretch open. Their default was one PSF,
+    # and for the stretch each had another.
+    stored = stored | {"psf": stored["psf"] | {"star_grid": recipe.psf.star_grid or 1}}
     left_open = stored | {"settings": stored["settings"] | {"undo_stretch": None}}
     for unknown, default in ((_UNKNOWN_TO_SECOND, True), (_UNKNOWN_TO_FIRST, False)):
         each = left_open if recipe.settings.undo_stretch == default else stored

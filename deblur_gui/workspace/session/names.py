@@ -57,7 +57,7 @@ def _phrases(recipe: Recipe) -> Iterator[tuple[str, str]]:
     yield "denoise", "" if usual else f"denoise {settings.denoise:.0%}"
     for name, value in settings.parameters.items():
         yield f"method {name}", _setting(name, value)
-    owners: tuple[Any, ...] = (settings, recipe, recipe.psf)
+    owners: tuple[Any, ...] = (settings, recipe, recipe.psf.in_effect())
     for owner in owners:
         for each in describe(owner.__class__):
             if each.name not in _OWN_PHRASES:

@@ -29,7 +29,9 @@ from solvers.run.result import Snapshot
 from solvers.stars.errors import COLUMNS, StarErrors
 
 FORMAT = "deblur-project"
-VERSION = 2  # version 1 has no tags, and no weights for its notes, which count as details
+# Version 1 has no tags, and no weights for its notes, which count as details. Before version 3,
+# kernels have no error, which counts as unknown.
+VERSION = 3
 
 Stored = dict[str, Any]
 
@@ -195,7 +197,9 @@ def _load_psf(source: ArchiveReader, stored: Stored | None, frame: Frame) -> Res
         # Checked like any other PSF, but kept to the last bit, so that runs can be repeated.
         checked = as_psf(values, each["center"])
         values = values.reshape(checked.values.shape)
-        kernels.append(Psf(values, checked.center, notes_in(each), float(each.get("error", 0))))
+        if not 0 <= (error := float(each.get("error", 0))) < np.inf:
+            raise ValueError("its PSF's error is negative or not finite")
+        kernels.append(Psf(values, checked.center, notes_in(each), error))
     if len(kernels) not in (1, frame.planes):
         raise ValueError("its PSFs do not match its planes")
     return ResolvedPsf(

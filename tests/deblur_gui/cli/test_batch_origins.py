@@ -6,6 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from deblur_gui.workspace import recipe as recipes
+from deblur_gui.workspace.batch.origins import recipe_digests
+
 LR = "--psf gaussian:fwhm=3 --method lr --iterations 3 --stop iterations"
 PSF_FILE = "--psf psf.txt --iterations 3 --background 80"
 STARS = "--psf stars --iterations 3"
@@ -77,3 +80,16 @@ def test_nor_does_a_stretch_that_is_to_be_treated_otherwise(resumes):
     resumes(FIRST[LR], f"{LR} --undo-stretch", expected=False)
     resumes(SECOND[LR], f"{LR} --no-undo-stretch", expected=False)
     resumes(SECOND[f"{LR} --no-undo-stretch"], f"{LR} --undo-stretch", expected=False)
+
+
+def test_one_psf_for_the_frame_was_the_default_of_earlier_releases(resumes):
+    resumes(SECOND[STARS], f"{STARS} --star-grid 1")
+    resumes(SECOND[STARS], f"{STARS} --star-grid 3", expected=False)
+
+
+def test_digests_tell_an_automatic_grid_from_one_psf_but_ignore_the_formats_version(monkeypatch):
+    automatic, one = (recipes.Recipe(psf=recipes.PsfRecipe(star_grid=n)) for n in (None, 1))
+    digests = recipe_digests(automatic)
+    assert recipe_digests(one)[0] not in digests
+    monkeypatch.setattr(recipes, "VERSION", recipes.VERSION + 1)
+    assert recipe_digests(automatic) == digests

@@ -122,3 +122,33 @@ def test_version_2_still_opens():
     (entry,) = load_project(VERSION_1.with_name("project-version-2.deblur")).entries
     assert (entry.run.summary.iterations, len(entry.run.histories)) == ((3, 3, 3), 1)
     assert [note.weight for note in entry.run.summary.notes] == ["detail", "warning"]
+
+
+@pytest.mark.parametrize(("version", "grid", "error"), [(1, 1, 0), (2, 1, 0), (3, None, 0.02)])
+def test_each_version_keeps_its_grid_and_psf_error_when_saved_again(tmp_path, version, grid, error):
+    stored = load_project(VERSION_1.with_name(f"project-version-{version}.deblur"))
+    save_project(tmp_path / "again.deblur", stored)
+    with zipfile.ZipFile(tmp_path / "again.deblur") as archive:
+        assert json.loads(archive.read("project.json"))["version"] == 3
+    before = stored.entries[0].run
+    for project in (stored, load_project(tmp_path / "again.deblur")):
+        run = project.entries[0].run
+        assert project.recipe.psf.star_grid == run.recipe.psf.star_grid == grid
+        assert run.psf.psfs[0].error == error
+        np.testing.assert_array_equal(run.psf.psfs[0].values, before.psf.psfs[0].values)
+        np.testing.assert_array_equal(run.latest.image, before.latest.image)
+
+
+def test_version_3_still_opens():
+    project = load_project(VERSION_1.with_name("project-version-3.deblur"))
+    assert project.psf.psfs[0].values.shape == (3, 3, 5, 5)
+    assert project.entries[0].run.summary.iterations == (3,)
+
+
+@pytest.mark.parametrize("error", [-1, float("nan"), float("inf"), "much"])
+def test_a_psf_error_that_cannot_be_is_refused(tmp_path, error):
+    def spoil(manifest, _):
+        manifest["runs"][0]["psf"]["kernels"][0]["error"] = error
+
+    with pytest.raises(InputError, match="damaged"):
+        load_project(altered(tmp_path, spoil))

@@ -29,7 +29,7 @@ def test_version_1_still_loads():
             background=120.5,
             undo_stretch=False,
         ),
-        PsfRecipe(str(FIXTURE.with_name("psf.fits")), center=(15, 12), oversample=2),
+        PsfRecipe(str(FIXTURE.with_name("psf.fits")), center=(15, 12), oversample=2, star_grid=1),
         hdu="SCI",
         colour="luminance",
     )
@@ -97,6 +97,21 @@ def test_any_value_in_any_place_is_refused_or_survives_a_round_trip(value):
 def test_version_2_still_loads():
     assert load_recipe(FIXTURE.with_name("recipe-version-2.json")) == Recipe(
         Settings("auto", {"refine": False}, subject="sky", target_fwhm="auto", denoise=0.5),
-        PsfRecipe("stars"),
+        PsfRecipe("stars", star_grid=1),
         weights=str(FIXTURE.with_name("weights.fits")),
     )
+
+
+def test_version_3_still_loads():
+    assert load_recipe(FIXTURE.with_name("recipe-version-3.json")) == Recipe(
+        Settings(target_fwhm="auto", denoise=0.5), PsfRecipe("stars", star_grid=None)
+    )
+
+
+@pytest.mark.parametrize(("version", "default"), [(1, 1), (2, 1), (3, None)])
+def test_a_grid_that_is_left_out_has_the_default_of_its_version(version, default):
+    for psf, grid in (("stars", default), ({"star_grid": None}, default), ({"star_grid": 4}, 4)):
+        recipe = Recipe.from_dict({"version": version, "psf": psf})
+        assert recipe.psf.star_grid == grid
+        assert recipe.to_dict()["version"] == 3
+        assert Recipe.from_dict(recipe.to_dict()) == recipe
