@@ -1,7 +1,9 @@
-"""Reading a PSF's file, with what its header says of the size of its pixels."""
+"""A PSF's file, with what its header says of the size of its pixels and of its error."""
 
 from __future__ import annotations
 
+import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,21 +14,26 @@ from deblur_gui.files.frame import Frame
 from deblur_gui.files.limits import MAX_PSF_SIDE
 from deblur_gui.files.read import read_frame
 from deblur_gui.files.source import explained, open_source, split_extension
-from solvers.arrays import Array
+from solvers.arrays import Array, Region, Shape, sample_region
 from solvers.errors import InputError
 
 if TYPE_CHECKING:
+    from astropy.io.fits import Header
+
     from deblur_gui.files.fits.psfex import PsfexModel
 
 # Of STPSF, Tiny Tim and Spitzer, in arcseconds; and PSF pixels across one of the detector's.
 _PIXEL_SIZES = ("PIXELSCL", "PIXSCALE", "SECPIX")
 _FACTORS = ("DET_SAMP", "OVERSAMP", "SUBSAMP")
 _SAME_SIZE = 0.03
+_ERROR, _FITTED_TO = "PSFERR", "PSFFRAME"
+_MOST_NUMBERED = 99  # a keyword has eight characters
+_TELLING_SIDE = 128
 
 
 @dataclass(frozen=True, eq=False)
 class PsfFile:
-    values: Array  # 2-D, a plane each (3-D), or a grid over the field (4-D)
+    values: Array  # 2-D, a plane each (3-D), a grid over the field (4-D), or a grid each (5-D)
     center: tuple[int, int] | None
     frame: Frame  # for its row order and its header
     psfex: PsfexModel | None = None  # `values` is then that of its middle
@@ -45,6 +52,46 @@ class PsfFile:
         stated = ((number(self.frame.header, card), card) for card in _FACTORS)
         return next(((factor, card) for factor, card in stated if factor and factor > 0), (1.0, ""))
 
+    @property
+    def is_fitted(self) -> bool:
+        return self.frame.header is not None and _ERROR in self.frame.header
+
+    def errors_on(self, image: Frame, planes: int) -> list[float]:
+        """Each plane's `Psf.error`. It is unknown, or 0, if the PSF was fitted to another image."""
+        header = self.frame.header
+        if header is None or not self.is_fitted:
+            return [0.0] * planes
+        from deblur_gui.files.fits.hints import number, text
+
+        if text(header, _FITTED_TO) not in ("", _fingerprint(image)):
+            return [0.0] * planes
+        cards = (f"{_ERROR}{plane + 1}" for plane in range(planes))
+        stated = (number(header, card if card in header else _ERROR) for card in cards)
+        return [error if error and 0 < error <= 1 else 0.0 for error in stated]
+
+
+def fit_header(errors: Sequence[float], image: Frame) -> Header:
+    """The cards that `PsfFile.errors_on` reads."""
+    from astropy.io.fits import Header
+
+    header = Header()
+    header[_ERROR] = max(errors), "relative rms error of the PSF's core"
+    for plane, error in enumerate(errors[:_MOST_NUMBERED] if len(errors) > 1 else (), 1):
+        header[f"{_ERROR}{plane}"] = error, f"the same for plane {plane}"
+    header[_FITTED_TO] = _fingerprint(image), "checksum of the image that it was fitted to"
+    return header
+
+
+def telling_part(shape: Shape) -> Region:
+    """Enough of an image to tell it from others. Of that part, it is the whole."""
+    return sample_region(shape, _TELLING_SIDE)
+
+
+def _fingerprint(image: Frame) -> str:
+    with np.errstate(over="ignore"):
+        pixels = np.nan_to_num(image.pixels[0][telling_part(image.shape)].astype("<f4"))
+    return f"{zlib.crc32(pixels.tobytes()):08X}"
+
 
 def read_psf(path: Path | str) -> PsfFile:
     if model := _psfex_model(path):
@@ -58,7 +105,7 @@ def read_psf(path: Path | str) -> PsfFile:
         )
     if frame.planes == 1 or (frame.colour and np.all(values == values[0])):
         values = values[0]
-    elif len(frame.file_shape) == 4:
+    elif len(frame.file_shape) in (4, 5):
         values = values.reshape(frame.file_shape)
     return PsfFile(values, frame.psf_center, frame)
 

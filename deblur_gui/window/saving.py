@@ -18,7 +18,7 @@ from deblur_gui.window.dialogs import ask_about_unsaved, ask_to_save
 from deblur_gui.window.document import Document
 from deblur_gui.window.shell import Shell
 from deblur_gui.workers.task_queue import TaskQueue
-from deblur_gui.workspace.psfs import psf_frame
+from deblur_gui.workspace.psf_output import psf_frame
 from deblur_gui.workspace.recipe import save_recipe
 from deblur_gui.workspace.report import save_outcome
 from deblur_gui.workspace.session.project import Project, save_project
@@ -200,7 +200,7 @@ class Saver(QObject):
     def _save_psf(self) -> None:
         session = self._document.session
         if (psf := session.psf) is not None:
-            frame = psf_frame(psf, session.frame.top_down)
+            frame = psf_frame(psf, session.frame.top_down, session.frame)
             save = partial(write_frame, frame=frame, history=psf.notes, inputs=session.inputs)
             kinds = dict([next(iter(_IMAGE_KINDS.items()))])  # only FITS keeps its centre
             self._ask_where(

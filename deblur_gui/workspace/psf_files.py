@@ -5,6 +5,7 @@ import numpy as np
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.psf_file import PsfFile
 from deblur_gui.workspace.recipe import PsfRecipe
+from solvers.arrays import Array
 from solvers.blur.psf import Psf
 from solvers.errors import InputError
 from solvers.notes import Note, Notes, warning
@@ -19,7 +20,7 @@ def psfs_in(file: PsfFile, frame: Frame | None, wanted: PsfRecipe) -> tuple[list
 
     if file.psfex is not None:
         return _from_psfex(file, frame)
-    kernels = list(file.values) if file.values.ndim == 3 else [file.values]
+    kernels = list(file.values) if file.values.ndim in (3, 5) else [file.values]
     if frame is not None and len(kernels) not in (1, frame.planes):
         raise InputError(
             f"{file.frame.name} holds {len(kernels)} PSFs, but {frame.name} needs "
@@ -37,10 +38,26 @@ def psfs_in(file: PsfFile, frame: Frame | None, wanted: PsfRecipe) -> tuple[list
     elif factor == 1 or not card:
         said = []
     psfs = [prepare_measured(each, center=center, oversample=max(factor, 1)) for each in kernels]
+    if file.is_fitted and factor == 1:
+        psfs = list(map(_as_fitted, psfs, kernels))
     psfs = [resampled(psf, 1 / factor) for psf in psfs] if factor < 1 else psfs
     # What holds for only some planes is said with each plane's result.
     shared = [note for note in psfs[0].notes if all(note in psf.notes for psf in psfs)]
     return psfs, (*said, *shared)
+
+
+def _as_fitted(psf: Psf, stored: Array) -> Psf:
+    """Without the grid and the margin that it was given to share a file with other planes."""
+    # Normalising it again would change its last bits, and the restoration would magnify that.
+    is_clean = stored.shape == psf.values.shape and np.allclose(stored, psf.values, 1e-12, 0)
+    values = stored if is_clean else psf.values
+    if values.ndim == 4 and (values == values[0, 0]).all():
+        values = values[0, 0]
+    lit = np.argwhere(values.reshape(-1, *psf.shape).any(axis=0))
+    ends = np.vstack([lit, psf.center])
+    (top, left), (bottom, right) = ends.min(axis=0).tolist(), ends.max(axis=0).tolist()
+    values = np.array(values[..., top : bottom + 1, left : right + 1], np.float64)
+    return Psf(values, (psf.center[0] - top, psf.center[1] - left), psf.notes)
 
 
 def _from_psfex(file: PsfFile, frame: Frame | None) -> tuple[list[Psf], Notes]:

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 
-import numpy as np
-
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.psf_file import read_psf
 from deblur_gui.workspace.beams import beam_in, beam_psf
@@ -30,11 +28,15 @@ def psf_inputs(recipe: Recipe) -> Hashable:
 
 
 def resolve_psf(
-    frame: Frame | None, recipe: Recipe, tell: Callable[[Array], object] = lambda kernel: None
+    frame: Frame | None,
+    recipe: Recipe,
+    tell: Callable[[Array], object] = lambda kernel: None,
+    part: Frame | None = None,
 ) -> ResolvedPsf:
     """Without a frame, a file or a model keeps its own row order.
 
-    `tell` is shown the trial kernels of a blind estimate, and may raise `Cancelled`.
+    `tell` is shown the trial kernels of a blind estimate, and may raise `Cancelled`. If `frame`
+    is only an outline, `part` holds the pixels of its `telling_part`.
     """
     wanted = recipe.psf
     if wanted.source == BEAM or (
@@ -47,7 +49,7 @@ def resolve_psf(
             raise InputError("A PSF from stars or a blind estimate needs an image to find it in.")
         return _from_frame(frame, recipe, tell)
     if wanted.is_file:
-        return _from_file(frame, wanted)
+        return _from_file(frame, wanted, part)
     psf = _from_model(wanted)
     # A model's angles are anticlockwise on the screen, with its row 0 at the bottom.
     flipped = frame is not None and frame.top_down
@@ -61,25 +63,6 @@ def source_of(psf: ResolvedPsf, wanted: PsfRecipe) -> str:
     return STARS if psf.from_stars else BLIND if psf.confidence else BEAM
 
 
-def psf_frame(resolved: ResolvedPsf, top_down: bool = False) -> Frame:
-    """The PSFs as a frame to save, padded so that they share one size and one centre."""
-    psfs = resolved.psfs
-    if top_down and psfs[0].values.ndim == 4:  # writers turn each kernel over, but not the grid
-        psfs, top_down = tuple(map(upside_down, psfs)), False
-    before = np.array([psf.center for psf in psfs])
-    after = np.array([psf.shape for psf in psfs]) - before
-    padding = np.stack([before.max(axis=0) - before, after.max(axis=0) - after], axis=-1)
-    kernels = [
-        np.pad(psf.values, [(0, 0)] * (psf.values.ndim - 2) + sides.tolist())
-        for psf, sides in zip(psfs, padding, strict=True)
-    ]
-    values = np.stack(kernels) if len(kernels) > 1 else kernels[0]
-    row, column = before.max(axis=0).tolist()
-    return Frame(
-        values, "PSF", top_down=top_down, psf_center=(row, column), stored_shape=values.shape
-    )
-
-
 def _from_model(wanted: PsfRecipe) -> Psf:
     from solvers.psf.prepare import prepare_measured
 
@@ -90,7 +73,7 @@ def _from_model(wanted: PsfRecipe) -> Psf:
     return as_psf(values, center)
 
 
-def _from_file(frame: Frame | None, wanted: PsfRecipe) -> ResolvedPsf:
+def _from_file(frame: Frame | None, wanted: PsfRecipe, part: Frame | None) -> ResolvedPsf:
     file = read_psf(wanted.source)
     psfs, said = psfs_in(file, frame, wanted)
     notes = list(said)
@@ -104,6 +87,11 @@ def _from_file(frame: Frame | None, wanted: PsfRecipe) -> ResolvedPsf:
                 "so they were matched as they appear on the screen."
             )
         )
+    # A PSF with an error is trusted without being checked against the frame's stars. That is right
+    # only for the frame that it was fitted to, and only as it was fitted.
+    if frame and wanted.center is None and wanted.oversample == 1:
+        errors = file.errors_on(part or frame, len(psfs))
+        psfs = [replace(psf, error=error) for psf, error in zip(psfs, errors, strict=True)]
     return ResolvedPsf(tuple(psfs), tuple(notes), flipped=flipped)
 
 

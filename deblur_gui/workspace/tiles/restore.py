@@ -1,6 +1,5 @@
 """The solvers' pipeline from and to disk, for an image that does not fit in memory."""
 
-import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
@@ -9,31 +8,26 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from deblur_gui.workspace.beams import beam_in
 from deblur_gui.workspace.budget import Resources
 from deblur_gui.workspace.executors import Cluster, cluster, cluster_result
 from deblur_gui.workspace.pipeline import Callback, JobProgress
 from deblur_gui.workspace.planes import camera_of
-from deblur_gui.workspace.psfs import resolve_psf
 from deblur_gui.workspace.report import Report, Saved, make_report, tiles_note
 from deblur_gui.workspace.tiles.large_frame import LargeFrame
 from deblur_gui.workspace.tiles.output import held_bytes, open_output
-from solvers.arrays import area, clipped, sample_region
+from deblur_gui.workspace.tiles.psf import psf_of
+from solvers.arrays import area
 from solvers.errors import InputError
-from solvers.notes import Note
 from solvers.pipeline.layout import Tile
 from solvers.pipeline.loop import Loop
 from solvers.pipeline.memory import TILE_BYTES_PER_PIXEL, MemoryBudget
 from solvers.pipeline.plan import Plan
 from solvers.pipeline.tile import Patch
 from solvers.pipeline.totals import Sums, Totals
-from solvers.psf.resolved import AUTO, ResolvedPsf
 from solvers.run.control import Control
 from solvers.run.result import GroupResult
 
 _LARGEST_SIDE_ON_CLUSTER = 2048
-_STAR_BYTES_PER_PIXEL = 40
-_LEAST_SIDE_FOR_STARS = 1024
 
 
 def restore_large(
@@ -66,7 +60,7 @@ def _restore(
     if workers:
         there = Resources(max_memory=workers.memory).room_for_arrays()
         budget = replace(budget, limit=min(spare, there), largest_side=_LARGEST_SIDE_ON_CLUSTER)
-    psf, recipe, like = _psf_of(frame, max(spare, 0)), frame.recipe, frame.file.like
+    psf, recipe, like = psf_of(frame, max(spare, 0)), frame.recipe, frame.file.like
     plan = Plan(
         frame,
         psf.of_planes(part[len(part) // 2] for part in frame.parts),
@@ -113,42 +107,6 @@ def _restore(
     if written.relative_error is not None and frame.truth_is_comparable:
         entries["relative_error"] = written.relative_error
     return Saved(path, report(groups, entries), tuple(output.warnings))
-
-
-def _psf_of(frame: LargeFrame, room: int) -> ResolvedPsf:
-    """It is measured in as large a part of the image as the memory allows."""
-    recipe = frame.recipe
-    has_beam = recipe.psf.source in ("", AUTO) and beam_in(frame.file.like) is not None
-    if has_beam or not recipe.psf.is_of_the_frame:
-        return resolve_psf(frame.file.outline(), recipe)
-    side = max(
-        math.isqrt(room // (_STAR_BYTES_PER_PIXEL + 8 * len(frame.groups[0]))),
-        _LEAST_SIDE_FOR_STARS,
-    )
-    rows, columns = region = sample_region(frame.shape, side, around=recipe.psf.star)
-    if box := recipe.psf.region:
-        chosen = clipped((slice(*box[:2]), slice(*box[2:])), frame.shape)
-        middle = (chosen[0].start + chosen[0].stop) // 2, (chosen[1].start + chosen[1].stop) // 2
-        rows, columns = region = sample_region(frame.shape, side, around=middle)
-        corner = [rows.start] * 2 + [columns.start] * 2
-        box = tuple(max(edge - start, 0) for edge, start in zip(box, corner, strict=True))  # type: ignore[assignment]
-    whole = side >= max(frame.shape)
-    if (recipe.psf.star_grid or 1) > 1 and not whole:
-        raise InputError(
-            "A grid of PSFs needs the stars of the whole image, which does not fit in memory: "
-            "make the grid with 'deblur psf stars --image', and give that file to --psf."
-        )
-    star = recipe.psf.star and (recipe.psf.star[0] - rows.start, recipe.psf.star[1] - columns.start)
-    alone = replace(recipe.alone(), psf=replace(recipe.psf, star=star, region=box))
-    if len(frame.groups[0]) > 1:  # colour channels are measured together, to line them up
-        found = [resolve_psf(frame.file.read(region, frame.groups[0]), alone)]
-    else:
-        found = [
-            resolve_psf(frame.planes(at, region).frame, alone) for at in range(len(frame.parts))
-        ]
-    part = Note(f"The PSF is from the middle {side} × {side} pixels.")
-    notes = (*found[0].notes, *(() if whole or star or box else (part,)))
-    return replace(found[0], psfs=tuple(psf for each in found for psf in each.psfs), notes=notes)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,5 @@
 import json
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,11 @@ from astropy.io import fits
 
 import solvers
 from deblur_gui.files.read import read_frame
+from deblur_gui.workspace.recipe import PsfRecipe, Recipe
+from deblur_gui.workspace.tiles.large_frame import ImageFile, LargeFrame
+from deblur_gui.workspace.tiles.mosaic import windows_of
+from deblur_gui.workspace.tiles.psf import psf_of
+from solvers.measure.shapes import core_shape
 
 LR = "--method lr --iterations 12 --stop iterations"
 GAUSSIAN = "--psf gaussian:fwhm=3"
@@ -105,6 +111,60 @@ def test_stars_and_an_attached_truth_serve_all_tiles(compare, deblur):
     truth = fits.getdata("in.fits", "TRUTH") - report["background"]
     error = np.linalg.norm(fits.getdata("o.fits") - truth) / np.linalg.norm(truth)
     assert report["relative_error"] == pytest.approx(error, rel=1e-4)
+
+
+def measured_on_disk(options):
+    """With so little memory that no more than 1024 × 1024 pixels are read."""
+    recipe = Recipe(psf=PsfRecipe(**options))
+    with ExitStack() as files:
+        return psf_of(LargeFrame(ImageFile("in.fits", files, recipe), recipe, None, files), 0)
+
+
+@pytest.mark.parametrize("options", [{}, {"source": "stars", "star_grid": 4}])
+def test_a_frame_on_disk_gets_the_psf_of_its_whole_field(deblur, tilted_sky, options):
+    shape = (1800, 3000)
+    fits.writeto("in.fits", tilted_sky(shape, 1500))
+    found = measured_on_disk(options)
+    (psf,) = found.psfs
+    assert len(psf.values) == options.get("star_grid", len(psf.values)) and psf.error > 0
+    assert "36 windows" in found.notes[-1]
+    for row, column in np.ndindex(3, 3):
+        down, across = (1 + 3 * row) / 8, (1 + 3 * column) / 8
+        core = core_shape(psf.at(down * shape[0], across * shape[1], shape))
+        # The stars are sampled at points, and `core_shape` takes a pixel's own width out.
+        assert np.hypot(core.fwhm, 0.68) == pytest.approx(2.6 + 1.6 * across, rel=0.03)
+        assert core.major / core.minor == pytest.approx(1 + 0.4 * down, abs=0.06)
+
+
+def test_tiles_make_a_tilted_frame_as_sharp_as_the_whole_frame_does(deblur, tilted_sky):
+    fits.writeto("in.fits", tilted_sky((700, 2400), 500))
+    line = "restore in.fits --method lr --iterations 5 --stop iterations --target-fwhm 0"
+    deblur(f"{line} -o whole.fits")
+    assert "windows" in deblur(f"{line} -o tiled.fits --max-memory 480MB --verbose").out
+    whole, tiled = (fits.getdata(f"{name}.fits") - 200 for name in ("whole", "tiled"))
+    for edge in (np.s_[:, :400], np.s_[:, -400:]):
+        assert np.linalg.norm((tiled - whole)[edge]) < 0.03 * np.linalg.norm(whole[edge])
+
+
+def test_stars_that_no_window_shows_give_one_psf_from_the_middle(deblur, tilted_sky, rng):
+    pixels = rng.poisson(200, (3000, 3000)).astype(np.float32)
+    pixels[1360:1640, 1360:1640] = tilted_sky((280, 280), 60)
+    fits.writeto("in.fits", pixels)
+    for source in ("auto", "stars"):
+        found = measured_on_disk({"source": source})
+        assert found.from_stars and found.psfs[0].values.ndim == 2
+        assert "middle 1024 × 1024" in found.notes[-1]
+
+
+@pytest.mark.parametrize("shape", [(1025, 1025), (4000, 6000), (20, 90_000), (50_000, 900)])
+def test_a_mosaic_keeps_within_its_frame_and_its_memory(shape):
+    windows = windows_of(shape, 1024**2)
+    sides = [sum(each.stop - each.start for each in spans) for spans in windows]
+    assert 0.95 * 1024**2 < np.prod(sides) <= 1024**2
+    for spans, length in zip(windows, shape, strict=True):
+        assert spans[0].start >= 0 and spans[-1].stop <= length
+        middles = [(each.start + each.stop) / 2 for each in spans]
+        assert middles == pytest.approx((np.arange(len(spans)) + 0.5) * length / len(spans), abs=1)
 
 
 def test_a_method_that_sizes_its_own_steps_says_so(deblur, field):
