@@ -51,7 +51,7 @@ def _make(
     frame: Frame | None, recipe: Recipe, psf: ResolvedPsf | None, trials: _Trials
 ) -> tuple[ResolvedPsf, PsfFigures]:
     psf = psf or resolve_psf(frame, recipe, trials.tell)
-    return psf, portray(psf.psfs[0], top_down=frame is not None and frame.top_down)
+    return psf, portray(psf.psfs[0], frame)
 
 
 class PsfDesigner(RecipePanel):
@@ -151,6 +151,7 @@ class PsfDesigner(RecipePanel):
 
     def _hide_psf(self) -> None:
         self.preview.show_figures(None)
+        self.stars_page.show_grid(None)
         self.warnings.clear()
         self.fold.hide()
 
@@ -277,6 +278,7 @@ class PsfDesigner(RecipePanel):
             self.model_page.set_value(PsfRecipe(made[0].model))
         self.notice.clear()
         self.preview.show_figures(figures)
+        self.stars_page.show_grid(made[0] if made[0].from_stars else None)
         self.model_page.form.set_estimates({"size": figures.psf.shape[0]})
         notes = () if self._page is self.model_page else self.psf.notes
         warnings, details = (" ".join(of_weight(weight, notes)) for weight in Weight)

@@ -13,6 +13,7 @@ from deblur_gui.widgets.viewer_state import Region
 from deblur_gui.workspace.recipe import PsfRecipe
 from solvers.errors import InputError
 from solvers.parameters import Parameter, describe
+from solvers.psf.declarations import LARGEST_GRID
 from solvers.psf.presets import PRESETS, format_model, model_in_words, read_model
 from solvers.psf.resolved import BLIND, STARS, ResolvedPsf
 
@@ -21,6 +22,14 @@ _CENTRE_HELP = (
     "The {} of the PSF's centre in the file, counted from 1. By default the centre is the peak, "
     "or the middle if there is no clear core."
 )
+_GRID_HELP = (
+    "The number of places across the frame that get a PSF of their own; between them it changes "
+    "smoothly. Auto takes as many as the stars call for, and one PSF if they are all alike."
+)
+
+
+def _grid_title(side: int) -> str:
+    return "One PSF" if side == 1 else f"{side} × {side}"
 
 
 class PsfPage(QWidget):
@@ -78,10 +87,17 @@ class StarsPage(PsfPage):
     def __init__(self) -> None:
         super().__init__()
         self._star: tuple[int, int] | None = None
-        model, grid = parameters_named(PsfRecipe, "star_model", "star_grid")
-        self.form = ParameterForm([model, dataclasses.replace(grid, unit="cells per side")])
-        self.all_button = button("All good stars", "Use every bright, lone, unsaturated star.")
-        self.pick_button = button("Click one…", "Use only the star that you click in the image.")
+        self.form = ParameterForm(parameters_named(PsfRecipe, "star_model"))
+        sides = range(1, LARGEST_GRID + 1)
+        self.grid = Choice([("Auto", None), *((_grid_title(side), side) for side in sides)])
+        rows = Rows()
+        rows.add_row("Star grid", self.grid, _GRID_HELP)
+        self.all_button = button(
+            "All good stars", "Fit the PSF to the stars of the whole frame, and let it vary."
+        )
+        self.pick_button = button(
+            "Click one…", "Take one PSF for the whole frame from the star that you click."
+        )
         self.all_button.setCheckable(True)
         self.pick_button.setCheckable(True)
         self.marks = Switch("Mark the stars in the image")
@@ -91,27 +107,36 @@ class StarsPage(PsfPage):
         buttons.addWidget(self.pick_button)
         buttons.setSpacing(4)
         self.hint = Notice()
-        self.fold = Fold("Options: fit and grid", self.form)
+        self.fold = Fold("Options: fit and grid", self.form, rows)
         layout = column(self, self.hint, self.marks, self.fold)
         layout.insertLayout(0, buttons)
         layout.setSpacing(4)
         self.form.changed.connect(self.changed)
+        self.grid.value_changed.connect(self.changed)
         self.all_button.clicked.connect(self._use_all)
         self.use_star(None)
 
     def value(self) -> PsfRecipe:
-        psf = PsfRecipe(STARS, star=self._star, **self.form.values())
-        return psf if self._star is None else dataclasses.replace(psf, star_grid=1)
+        return PsfRecipe(STARS, star=self._star, star_grid=self.grid.value(), **self.form.values())
 
     def set_value(self, psf: PsfRecipe) -> None:
         self.form.set_values(vars(psf))
+        self.grid.set_value(psf.star_grid)
         self.use_star(psf.star)
+
+    def show_grid(self, psf: ResolvedPsf | None) -> None:
+        """What "Auto" came to."""
+        title = "Auto"
+        if psf is not None and self.grid.value() is None:
+            values = psf.psfs[0].values
+            title += f": {_grid_title(len(values) if values.ndim == 4 else 1)}"
+        self.grid.set_title(None, title)
 
     def use_star(self, star: tuple[int, int] | None) -> None:
         self._star = star
         self.all_button.setChecked(star is None)
         self.pick_button.setText("Click one…" if star is None else "Click another…")
-        self.form.field("star_grid").setEnabled(star is None)
+        self.grid.setEnabled(star is None)
 
     def _use_all(self) -> None:
         self.pick_button.setChecked(False)

@@ -1,4 +1,4 @@
-"""A PSF as a picture, a radial profile and an MTF."""
+"""A PSF as a picture, a radial profile and an MTF, under its field if it varies."""
 
 from dataclasses import dataclass
 
@@ -7,12 +7,16 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QImage, QPainter, QPaintEvent
 from PySide6.QtWidgets import QGridLayout, QLabel, QWidget
 
+from deblur_gui.files.frame import Frame
+from deblur_gui.panels.psf_field_view import PsfFieldView
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.export_items import Comparison, Curve, Offers, Picture, Plot, Scale
+from deblur_gui.widgets.fields import Fold, column
 from deblur_gui.widgets.levels import Levels, colours_of
 from deblur_gui.widgets.notice import muted_label
 from deblur_gui.widgets.small_plot import SmallPlot
 from deblur_gui.widgets.wording import rounded_text
+from deblur_gui.workspace.psf_field import PsfField, field_of, stamp_of
 from solvers.arrays import Array
 from solvers.blur.psf import Psf
 from solvers.measure.shapes import fwhm, mtf, radial_profile
@@ -25,28 +29,22 @@ _SIDE = 104
 @dataclass(frozen=True, eq=False)
 class PsfFigures:
     psf: Psf
-    picture: Array  # peak 1, top row first; a grid is laid out side by side
+    picture: Array  # peak 1, top row first; like the curves, it is of the middle of the frame
     fwhm: float
     profile: tuple[Array, Array]
     mtf: tuple[Array, Array]
+    field: PsfField | None
 
 
-def portray(psf: Psf, top_down: bool) -> PsfFigures:
-    kernel, (row, column) = psf.central, psf.center
+def portray(psf: Psf, frame: Frame | None) -> PsfFigures:
+    kernel, top_down = psf.central, frame is not None and frame.top_down
     lit = np.argwhere(kernel >= 3 * _FAINTEST * kernel.max())
     reach = max(int(np.abs(lit - psf.center).max()) + 1, 3)
-    grid = psf.values if psf.values.ndim == 4 else psf.values[None, None]
-    if grid.size > kernel.size:  # many small pictures: show their cores
-        reach = min(reach, max(4, round(3 * np.nan_to_num(fwhm(kernel)))))
-    side = 2 * reach + 1
-    padded = np.pad(grid, ((0, 0), (0, 0), (reach, reach), (reach, reach)))
-    cells = padded[..., row : row + side, column : column + side]
-    montage = cells.transpose(0, 2, 1, 3).reshape(len(grid) * side, -1) / grid.max()
+    picture = stamp_of(kernel, psf.center, reach)[:: 1 if top_down else -1]
     radii, means = radial_profile(kernel, psf.center)
     profile = radii[radii <= reach], means[radii <= reach] / kernel.max()
-    return PsfFigures(
-        psf, montage if top_down else montage[::-1], fwhm(kernel), profile, mtf(kernel)
-    )
+    field = field_of(psf, frame.shape if frame else (1, 1), top_down)
+    return PsfFigures(psf, picture, fwhm(kernel), profile, mtf(kernel), field)
 
 
 class _PsfPicture(QWidget):
@@ -62,7 +60,7 @@ class _PsfPicture(QWidget):
     def show_figures(self, figures: PsfFigures | None) -> None:
         self.image = QImage()
         if figures is not None:
-            self.show_picture(figures.picture, marked=figures.psf.values.ndim == 2)
+            self.show_picture(figures.picture, marked=True)
         self.update()
 
     def show_picture(self, picture: Array, marked: bool = False) -> None:
@@ -129,7 +127,13 @@ class PsfPreview(QWidget):
         self.mtf.getPlotItem().getAxis("bottom").setTicks(
             [[(0, "0"), (0.25, "0.25"), (0.5, "0.5")]]
         )
-        layout = QGridLayout(self)
+        self.field, middle = PsfFieldView(), QWidget()
+        self.fold = Fold("Details: the PSF in the middle", middle)
+        self.fold.heading.setToolTip("Show or hide the PSF in the middle, its profile and its MTF.")
+        self.fold.heading.clicked.connect(self._remember_fold)
+        self._unfolded = False
+        column(self, self.field, self.fold)
+        layout = QGridLayout(middle)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
         top, right = Qt.AlignmentFlag.AlignTop, Qt.AlignmentFlag.AlignRight
@@ -147,6 +151,7 @@ class PsfPreview(QWidget):
 
     def show_figures(self, figures: PsfFigures | None) -> None:
         self.figures = figures
+        self._show_field(figures.field if figures else None)
         self._show_plots(True)
         self.picture.show_figures(figures)
         self.setVisible(figures is not None)
@@ -161,6 +166,7 @@ class PsfPreview(QWidget):
         margins = [((side - n) // 2, (side - n + 1) // 2) for n in kernel.shape]
         self.picture.show_picture(np.pad(kernel / kernel.max(), margins))
         self.facts.clear()
+        self._show_field(None)
         self._show_plots(False)
         self.show()
 
@@ -170,7 +176,17 @@ class PsfPreview(QWidget):
         scale = Scale(0, 1, colours_of(_LEVELS.colour_map), _LEVELS.shade, "Fraction of the peak")
         picture = Picture("PSF", self.figures.picture, scale, top_down=True)
         profile, transfer = _plots(self.figures)
-        return {"PSF": Comparison([[picture]]), "PSF profile": profile, "MTF": transfer}
+        middle: Offers = {"PSF": Comparison([[picture]]), "PSF profile": profile, "MTF": transfer}
+        return middle | self.field.exports()
+
+    def _show_field(self, field: PsfField | None) -> None:
+        """It takes the place of the middle's figures, since the column has no room for both."""
+        self.field.show_field(field)
+        self.fold.heading.setVisible(field is not None)
+        self.fold.heading.setChecked(field is None or self._unfolded)
+
+    def _remember_fold(self, unfolded: bool) -> None:
+        self._unfolded = unfolded
 
     def _show_plots(self, shown: bool) -> None:
         for widget in self._plotted:

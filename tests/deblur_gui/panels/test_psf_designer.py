@@ -112,8 +112,55 @@ def test_a_grid_is_shown_as_a_mosaic(designer, settle, tmp_path):
     np.save(tmp_path / "grid.npy", [[models.gaussian(w, size=15) for w in (2, 3, 4)]] * 2)
     designer.set_recipe(Recipe(psf=PsfRecipe(tmp_path / "grid.npy")))
     settle()
-    height, width = designer.preview.figures.picture.shape
+    height, width = designer.preview.figures.field.montage.shape
     assert width / height == 1.5
+    assert designer.preview.field.field.widths == pytest.approx(np.array([[2, 3, 4]] * 2), rel=0.03)
+
+
+@pytest.mark.parametrize("top_down", [False, True])
+def test_the_field_is_shown_the_same_way_up_as_the_frame(designer, settle, top_down):
+    grid = np.array([[models.gaussian(3, size=21)] * 3] * 3)
+    y, x = np.mgrid[-10:11, -10:11]
+    grid[0, 2] = np.exp(-((x + y) ** 2) / 36 - (x - y) ** 2 / 9)  # twice as long as it is wide
+    designer.set_frame(Frame(np.ones((40, 60)), top_down=top_down))
+    designer.set_recipe(Recipe(psf=PsfRecipe("stars")))
+    designer.set_psf(ResolvedPsf((as_psf(grid),)))
+    settle()
+    field, corner = designer.preview.field.field, (0 if top_down else 2, 2)
+    assert np.argwhere(field.elongations > 0.05).tolist() == [list(corner)]
+    assert field.elongations[corner] == pytest.approx(1, abs=0.1)
+    assert field.widths[corner] == field.widths.max()
+    assert field.angles[corner] == pytest.approx(-45 if top_down else 45, abs=1)
+    down, across = np.nonzero(field.stamps[corner] > 0.3)
+    assert np.corrcoef(down, across)[0, 1] * (1 if top_down else -1) > 0.5
+    drawn = designer.preview.field.map.grab().toImage()
+    wide, narrow = (14, 90) if top_down else (90, 14)
+    right = min(drawn.width() // 2 + 70, drawn.width() - 3)
+    assert drawn.pixelColor(right, wide).green() > 200 > drawn.pixelColor(right, narrow).green()
+
+
+def test_the_grid_is_automatic_until_one_is_chosen(designer, settle, pick, tilted_sky):
+    designer.set_frame(Frame(tilted_sky((200, 260), 70)))
+    designer.stars_button.click()
+    designer.stars_page.fold.heading.click()
+    settle()
+    preview, grid, side = (
+        designer.preview,
+        designer.stars_page.grid,
+        len(designer.psf.psfs[0].values),
+    )
+    assert designer.recipe.psf.star_grid is None and grid.currentText() == f"Auto: {side} × {side}"
+    assert preview.field.isVisible() and not preview.profile.isVisible()
+    assert (np.diff(preview.field.field.widths, axis=1) > 0).all()
+    assert "PSF across the frame" in designer.exports()
+    preview.fold.heading.click()
+    assert preview.field.isVisible() and preview.profile.isVisible()
+    preview.fold.heading.click()
+    pick(grid, "One PSF")
+    settle()
+    assert designer.recipe.psf.star_grid == 1 and grid.itemText(0) == "Auto"
+    assert preview.profile.isVisible() and not preview.field.isVisible()
+    assert "PSF across the frame" not in designer.exports()
 
 
 def test_a_stored_psf_stands_although_its_file_is_gone(designer, settle, tmp_path):
