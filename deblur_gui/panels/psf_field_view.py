@@ -15,7 +15,7 @@ from solvers.arrays import Array
 
 _STAMP_LEVELS = Levels(stretch="sqrt", limits="manual", colour_map="inferno")
 _MAP_COLOURS = "viridis"
-_SIDE, _GAP, _BAR = 104, 3, 6
+_SIDE, _GAP, _BAR = 98, 3, 6
 _LEAST_RANGE = 0.1  # of the width, so that a slight change does not look like a large one
 _LEGEND_STEPS = (0.1, 0.2, 0.3, 0.5, 1.0)
 _LONGEST_WHISKER = 18
@@ -75,8 +75,8 @@ class _Stamps(_Figure):
         for row, column in np.ndindex(rows, columns):
             rgb = _STAMP_LEVELS.table()[_STAMP_LEVELS.indices(field.stamps[row, column])]
             painter.drawImage(QRectF(column * step, row * step, step - 1, step - 1), _image(rgb))
-        self._write(painter, 0, "Corner to corner,")
-        self._write(painter, 1, f"{field.stamps.shape[-1]} px each")
+        self._write(painter, 0, "Across the frame")
+        self._write(painter, 1, f"{field.stamps.shape[-1]} px per stamp")
 
 
 class _Map(_Figure):
@@ -115,9 +115,9 @@ class _Map(_Figure):
         for colour, thickness in ((QColor(0, 0, 0, 150), 3.2), (QColor("white"), 1.4)):
             painter.setPen(QPen(colour, thickness, c=Qt.PenCapStyle.RoundCap))
             painter.drawLines(whiskers)
-        start = self._write(painter, 1, "Elongation")
-        end = self._write(painter, 1, f"{full:.0%}", right=True)
-        tip = QPointF((start.right() + end.left() + length) / 2, end.center().y())
+        self._write(painter, 1, "Elongation")
+        figure = self._write(painter, 1, f"= {full:.0%}", right=True)
+        tip = QPointF(figure.left() - 2 * _GAP, figure.center().y())
         painter.setPen(QPen(theme.colour("text"), 1.4, c=Qt.PenCapStyle.RoundCap))
         painter.drawLine(tip - QPointF(length, 0), tip)
 

@@ -128,11 +128,11 @@ class PsfPreview(QWidget):
             [[(0, "0"), (0.25, "0.25"), (0.5, "0.5")]]
         )
         self.field, middle = PsfFieldView(), QWidget()
-        self.fold = Fold("Details: the PSF in the middle", middle)
+        self.fold = Fold("In the middle", middle)
         self.fold.heading.setToolTip("Show or hide the PSF in the middle, its profile and its MTF.")
         self.fold.heading.clicked.connect(self._remember_fold)
         self._unfolded = False
-        column(self, self.field, self.fold)
+        column(self, self.field, self.fold).setSpacing(0)
         layout = QGridLayout(middle)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
@@ -157,7 +157,9 @@ class PsfPreview(QWidget):
         self.setVisible(figures is not None)
         if figures is not None:
             height, width = figures.psf.shape
-            self.facts.setText(f"FWHM {rounded_text(figures.fwhm, 3)} px\n{width} × {height} px")
+            core = f"FWHM {rounded_text(figures.fwhm, 3)} px"
+            self.facts.setText(f"{core}\n{width} × {height} px")
+            self.fold.heading.setText(f"In the middle: {core}")
         self._draw_curves()
 
     def show_forming(self, kernel: Array) -> None:

@@ -9,7 +9,7 @@ from solvers.blur.psf import Psf
 from solvers.measure.shapes import Core, core_shape
 
 _STAMPS, _WIDTHS, _WHISKERS = 3, 9, 5  # the most along each axis
-_STAMP_REACH = 1.4  # in lengths of the longest core
+_STAMP_REACH = 1.7  # in lengths of the longest core
 _NARROWEST = 0.5  # pixels; a core of one pixel has no width to divide by
 
 

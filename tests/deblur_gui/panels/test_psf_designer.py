@@ -134,8 +134,8 @@ def test_the_field_is_shown_the_same_way_up_as_the_frame(designer, settle, top_d
     down, across = np.nonzero(field.stamps[corner] > 0.3)
     assert np.corrcoef(down, across)[0, 1] * (1 if top_down else -1) > 0.5
     drawn = designer.preview.field.map.grab().toImage()
-    wide, narrow = (14, 90) if top_down else (90, 14)
-    right = min(drawn.width() // 2 + 70, drawn.width() - 3)
+    wide, narrow = (10, 88) if top_down else (88, 10)
+    right = min(drawn.width() // 2 + 66, drawn.width() - 3)
     assert drawn.pixelColor(right, wide).green() > 200 > drawn.pixelColor(right, narrow).green()
 
 
