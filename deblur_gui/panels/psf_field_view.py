@@ -108,7 +108,7 @@ class _Map(_Figure):
         for (row, column), elongation in np.ndenumerate(field.elongations):
             middle = area.topLeft() + QPointF((column + 0.5) * across, (row + 0.5) * down)
             half = max(length * elongation / full / 2, 0.1)
-            tip = QLineF.fromPolar(half, field.angles[row, column]).p2()
+            tip = QLineF.fromPolar(half, float(field.angles[row, column])).p2()
             whiskers.append(QLineF(middle - tip, middle + tip))
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         # The dark rim keeps them clear on the map's bright colours.
