@@ -48,7 +48,7 @@ def stars(optics: Optics, random: np.random.Generator) -> tuple[Array, Array]:
 def _planetary_nebula(random: np.random.Generator) -> Array:
     # The median removes its one-pixel stars, which would be missing from the list of stars.
     glow = ndimage.median_filter(nebula(SIDE, int(random.integers(2**31))), 3)
-    return np.rot90(glow, random.integers(4))
+    return np.rot90(glow, int(random.integers(4)))
 
 
 def _emission_clouds(random: np.random.Generator) -> Array:
