@@ -9,7 +9,7 @@ from scipy import ndimage
 from scipy.signal import fftconvolve
 
 from benchmarks.spoilt_frames import contents
-from benchmarks.spoilt_frames.optics import MIDDLE, RADIUS, SIDE, Optics, draw_optics
+from benchmarks.spoilt_frames.optics import MIDDLE, SIDE, Optics, draw_optics
 from benchmarks.spoilt_frames.stretches import Stretch, draw_stretch
 from benchmarks.spoilt_frames.traits import STRETCHES, draw_traits
 from benchmarks.star_fields import Profile, add_star, gaussian_star, stamp
@@ -25,6 +25,7 @@ class Sky:
     diffuse: Array
     places: Array  # of the stars, as column + 1j * row
     fluxes: Array  # (planes, stars)
+    radius: int  # how far a point's light is followed
 
     def seen(self, profile: Callable[[complex, int], Profile], varies: bool = False) -> Array:
         """Without noise, given the PSF for a place and a hue."""
@@ -32,10 +33,10 @@ class Sky:
         for hue, fluxes in zip(_hues(len(self.fluxes)), self.fluxes, strict=True):
             image = self.background.copy()
             for place, share in _patches(varies):
-                padded = np.pad(share * self.diffuse, RADIUS, "reflect")
-                image += fftconvolve(padded, stamp(profile(place, hue), RADIUS), "valid")
+                padded = np.pad(share * self.diffuse, self.radius, "reflect")
+                image += fftconvolve(padded, stamp(profile(place, hue), self.radius), "valid")
             for place, flux in zip(self.places, fluxes, strict=True):
-                add_star(image, profile(place, hue), place.imag, place.real, flux, RADIUS)
+                add_star(image, profile(place, hue), place.imag, place.real, flux, self.radius)
             planes.append(image)
         return np.array(planes)
 
@@ -61,7 +62,8 @@ class SkyFrame:
         hue, cells = _hues(len(self.observed))[plane], _NODES if self.optics.varies else 1
         middles = (np.arange(cells) + 0.5) * SIDE / cells - 0.5
         places = middles + 1j * middles[:, None]
-        grid = np.array([[stamp(self.optics.profile(at, hue), RADIUS) for at in r] for r in places])
+        profile, radius = self.optics.profile, self.optics.radius
+        grid = np.array([[stamp(profile(at, hue), radius) for at in row] for row in places])
         if "resampled" in self.traits:
             grid = ndimage.convolve(grid, _INTERPOLATION[None, None])
         return grid.squeeze()
@@ -107,7 +109,9 @@ def _draw_sky(optics: Optics, level: float, noise: float, random: np.random.Gene
     places, fluxes = contents.stars(optics, random)
     hues = np.array(_hues(3 if "colour" in optics.traits or "jpeg" in optics.traits else 1))
     blueness = random.uniform(0.7, 1.3, len(fluxes))
-    return Sky(background, diffuse, places, noise * fluxes * blueness ** hues[:, None])
+    return Sky(
+        background, diffuse, places, noise * fluxes * blueness ** hues[:, None], optics.radius
+    )
 
 
 def _with_defects(image: Array, noise: float, random: np.random.Generator) -> Array:

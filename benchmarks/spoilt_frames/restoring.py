@@ -10,7 +10,6 @@ from astropy.io import fits
 from PIL import Image
 
 from benchmarks.spoilt_frames.frames import SkyFrame
-from benchmarks.spoilt_frames.optics import RADIUS
 from deblur_gui.cli.main import run
 from deblur_gui.files.read import read_frame
 from solvers.arrays import Array
@@ -35,7 +34,8 @@ def by_one_click(frame: SkyFrame) -> Array:
 
 def with_true_psf(frame: SkyFrame) -> Array:
     """Nothing is left to guess, so a fault here lies with the fit or with this benchmark."""
-    options = ["--psf-center", f"{RADIUS},{RADIUS}", "--target-fwhm", str(frame.target)]
+    middle = frame.optics.radius
+    options = ["--psf-center", f"{middle},{middle}", "--target-fwhm", str(frame.target)]
     options += ["--subject", "sky", "--no-undo-stretch"]
     planes = []
     for plane, pixels in enumerate(frame.observed):
