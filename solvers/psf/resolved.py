@@ -54,7 +54,9 @@ class ResolvedPsf:
 def upside_down(psf: Psf) -> Psf:
     values = np.flip(psf.values, axis=(0, 2) if psf.values.ndim == 4 else 0)
     row, column = psf.center
-    return Psf(np.ascontiguousarray(values), (psf.shape[0] - 1 - row, column), psf.notes)
+    return replace(
+        psf, values=np.ascontiguousarray(values), center=(psf.shape[0] - 1 - row, column)
+    )
 
 
 def rectangle(value: Any) -> tuple[int, ...] | None:

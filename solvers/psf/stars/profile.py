@@ -23,7 +23,7 @@ _GAPS = np.subtract.outer(*[np.arange(BUMPS.shape[1])] * 2)
 _BUMPS_COVARIANCE = 0.3**2 * np.exp(-0.5 * (_GAPS / 3) ** 2)
 # A core is smooth, and noise in it would change the width.
 _BUMPS_COVARIANCE += np.diag(np.linspace(0.02, 0.3, len(_GAPS)).clip(None, 0.15) ** 2)
-_CURVE_SPREAD, _USUAL_CURVE = np.array([5.0, 1.0]), np.array([3.0, -2.5])
+_CURVE_SPREAD, _USUAL_CURVE = np.array([5.0, 3.0]), np.array([3.0, -2.5])
 
 
 def fit_profile(sources: Sources, stars: Array, chances: Array, moffat: bool) -> None:

@@ -20,9 +20,11 @@ from solvers.stars.stretch import Stretch
 
 _WIDEST_RANGE = 600.0  # from the sky to the top, in σ; a stretched frame has far less
 _LEAST_FINE_NOISE = 0.15  # of σ; white noise gives 0.39
-_NOISE_FALLS, _NOISE_RISES = 0.6, 0.9
+_NOISE_FALLS, _NOISE_RISES = 0.6, 1.4  # a gamma leaves photon noise about level
 _CLEAR_STAR = 5.0  # σ
-_TRIED = ((1.5, -0.1), (3.5, 0.45), (5.5, 0.45), (7.5, 0.45))  # steepnesses and kinds
+# Steepnesses and kinds: a gamma, an asinh, and three midtones transfers. A curve and the stars'
+# wings can stand in for each other, so the fit goes on from the one that gives the usual wings.
+_TRIED = ((2.6, -0.83), (4.3, 0.02), (3.5, 0.45), (5.5, 0.45), (7.5, 0.45))
 _LEAST_STEEPNESS, _BETTER_ODDS, _BETTER_SHARE = 1.0, 3.0, 0.2
 _last: dict[object, Stretch | None] = {}
 
@@ -39,10 +41,10 @@ def measure_stretch(image: Array) -> Stretch | None:
     if not _CLEAR_STAR * sigma < top - sky < _WIDEST_RANGE * sigma:
         return None
     change = _noise_change(image, sky, top, sigma)
-    if change is not None and change > _NOISE_RISES:
+    eight_bits = whole_numbers and top <= 255  # they cannot hold a linear sky
+    if change is not None and change > _NOISE_RISES and not eight_bits:
         return None
-    # Eight bits cannot hold a linear sky.
-    likely = (whole_numbers and top <= 255) or (change is not None and change < _NOISE_FALLS)
+    likely = eight_bits or (change is not None and change < _NOISE_FALLS)
     # The PSF's measurement and the plan both ask, one after the other.
     key, known = (image.shape, hashlib.sha256(image.tobytes()).digest()), dict(_last)
     if key not in known:
