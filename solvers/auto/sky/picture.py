@@ -9,7 +9,7 @@ from solvers.compute.lazy import lazy
 from solvers.methods.contract import Iterate
 
 _LEAST_SEEN = 0.25  # of a star's light
-_RESIDUAL_SMOOTHING = 0.5  # σ, in PSF widths
+_RESIDUAL_SMOOTHING = 0.45  # σ, in PSF widths
 
 
 class SkyPicture:

@@ -16,7 +16,8 @@ _WIDTHS = (1.4, 12.0)  # of the PSF, in pixels
 _LEAST_IN_CORE = 0.45  # of its light, within 2.5 widths
 _LONGEST = 2.0  # the ratio of its axes
 _STAR_REACH = 0.6  # σ, in PSF widths
-_CLEAR_STAR, _FAINTEST_WING = 1.8, 0.06  # signal-to-noise ratios
+_CLEAR_STAR, _FAINTEST_WING = 4.0, 0.06  # signal-to-noise ratios
+_FLUX_KEPT_OVER = 4.0  # σ, in PSF widths
 
 
 def outside_its_range(kernel: Array, fwhm: float) -> str | None:
@@ -40,7 +41,7 @@ def refine(fit: SkyPicture) -> None:
     """Correct `fit.picture`."""
     features, noise = features_of(fit)
     problem = fit.sky.problem
-    wanted = problem.kept_and(9 * _STAR_REACH * problem.psf_fwhm)
+    wanted = problem.kept_and(3 * _FLUX_KEPT_OVER * problem.psf_fwhm)
     of_noise, of_points = correction_of("sky", features, problem.origin, wanted)
     del features
     correction = noise * of_noise + fit.points * of_points
@@ -62,7 +63,10 @@ def _fill_moats(correction: Array, fit: SkyPicture) -> None:
 
 
 def _keep_flux(correction: Array, fit: SkyPicture) -> None:
-    """The data give a clear star's flux, so what the network adds round it is taken from it."""
+    """The data say how much light there is, so the network may move it about but not add any.
+
+    What it adds round a clear star is taken from that star, and the rest from a wide area.
+    """
     width = fit.sky.problem.psf_fwhm
     reach = _STAR_REACH * width
     noise = fit.sky.sigma * width / (math.pi * reach**2)  # of a star's flux, once that is smoothed
@@ -74,4 +78,6 @@ def _keep_flux(correction: Array, fit: SkyPicture) -> None:
     stars *= clear / (1 + clear)
     near = smooth(stars, reach, out=clear)
     density = correction / (near + _FAINTEST_WING * noise)
+    elsewhere = correction - density * near
     correction -= stars * smooth(density, reach, out=density)
+    correction -= smooth(elsewhere, _FLUX_KEPT_OVER * width, out=elsewhere)

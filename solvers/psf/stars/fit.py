@@ -9,7 +9,7 @@ from solvers.arrays import Array
 from solvers.measure.stamps import distances
 from solvers.psf.stars.field import CAUTION, Locus, find_locus
 from solvers.psf.stars.profile import fit_profile
-from solvers.psf.stars.residual import fit_residual
+from solvers.psf.stars.residual import fit_lopsided_light, fit_residual
 from solvers.psf.stars.sources import Sources
 from solvers.psf.stars.template import EFFECTS, HEIGHT, PLACE
 
@@ -41,10 +41,12 @@ class FieldFit:
             if self.locus is None:
                 return
             stars = self.clearest()
+            if number == 0 and not moffat and len(stars) > 1:
+                fit_lopsided_light(sources, stars, self.chances[stars] ** CAUTION)
             for _ in range(2 if number == 0 or sources.stored is not None else 1):
                 fit_profile(sources, stars, self.chances[stars] ** CAUTION, moffat)
             witnesses = np.tile(stars, 2) if trusted and number > 1 else stars
-            if not moffat and len(witnesses) > 1 and number < 3:
+            if not moffat and len(witnesses) > 1 and 0 < number < 3:
                 fit_residual(sources, witnesses, self.chances[witnesses] ** CAUTION)
             # Only now, or a ghost that every star has would be taken for a neighbour of each.
             if number == 1:

@@ -16,12 +16,25 @@ from solvers.psf.stars.sources import Sources
 from solvers.psf.stars.template import CELLS, HEIGHT, REACH, SIZE
 
 _RADII = distances(CELLS * REACH) / CELLS
+_RINGS = np.rint(_RADII * CELLS).astype(np.intp)
 _SCALES = (0.35, 1.0, 2.0, 4.0)  # σ, in cells
-_SMOOTH_REACH = 12.0  # in FWHM, times the scale
 _MARGIN = 2.5  # the power that must be shared, in units of that by which the halves differ
 
 
+def fit_lopsided_light(sources: Sources, stars: Array, chances: Array) -> None:
+    """Comes first, or the radial profile would spread a second image round a whole ring."""
+    last = sources.template.residual
+    change = _measured(sources, stars, chances) - last
+    change -= np.array(ndimage.median(change, _RINGS, range(_RINGS.max() + 1)))[_RINGS]
+    sources.update(sources.table, replace(sources.template, residual=last + change.clip(0)))
+
+
 def fit_residual(sources: Sources, stars: Array, chances: Array) -> None:
+    residual = _measured(sources, stars, chances)
+    sources.update(sources.table, replace(sources.template, residual=residual))
+
+
+def _measured(sources: Sources, stars: Array, chances: Array) -> Array:
     """`stars` are in order of their clearness."""
     (stamps, weights), last = sources.wide_stamps(stars, REACH, 0.5), sources.template.residual
     heights = sources.table[stars, HEIGHT, None, None]
@@ -43,25 +56,23 @@ def fit_residual(sources: Sources, stars: Array, chances: Array) -> None:
     contrasts = np.minimum(sources.contrast[stars], sources.contrast[stars][:4].min())
     precision = chances @ np.square(contrasts * np.exp(sources.table[stars, SIZE]) / CELLS)
     # Rings first, since a whole ring shows what no part of it can.
-    rings = np.rint(_RADII * CELLS).astype(np.intp).ravel()
+    rings = _RINGS.ravel()
     of_rings = [[np.bincount(rings, half.ravel()) for half in each] for each in (totals, counts)]
-    radii = np.arange(rings.max() + 1) / CELLS
-    residual = np.interp(
-        _RADII, radii, _agreed(np.array(of_rings), radii, precision * np.bincount(rings))
-    )
-    residual += _agreed(np.array([totals - counts * residual, counts]), _RADII, precision)
-    residual *= np.clip(REACH - _RADII, 0, 1)
-    sources.update(sources.table, replace(sources.template, residual=residual))
+    profile = _agreed(np.array(of_rings), precision * np.bincount(rings))
+    residual = np.interp(_RADII, np.arange(len(profile)) / CELLS, profile)
+    residual += _agreed(np.array([totals - counts * residual, counts]), precision)
+    return residual * np.clip(REACH - _RADII, 0, 1)
 
 
-def _agreed(sums: Array, radii: Array, precision: Field) -> Array:
+def _agreed(sums: Array, precision: Field) -> Array:
     """From the weighted sums of each half, and then the sums of their weights.
 
     `precision` is a cell's inverse variance by the noise alone.
     """
+    dimensions = sums.ndim - 2
 
     def smooth(values: Array, sigma: float) -> Array:
-        axes = range(-radii.ndim, 0)
+        axes = range(-dimensions, 0)
         return ndimage.gaussian_filter(values, sigma, mode="nearest", truncate=3, axes=axes)
 
     sums = np.concatenate([sums, sums.sum(axis=1, keepdims=True)], axis=1)
@@ -75,11 +86,9 @@ def _agreed(sums: Array, radii: Array, precision: Field) -> Array:
         one, other, both = finer - coarser
         shared, differing = smooth(np.array([one * other, (one - other) ** 2 / 4]), 1 + 1.5 * scale)
         differing = np.maximum(differing, 0.5 * smooth(differing, 3 + 2 * scale))  # not by chance
-        cells = (1 + 4 * np.pi * scale**2) ** (radii.ndim / 2)
+        cells = (1 + 4 * np.pi * scale**2) ** (dimensions / 2)
         differing = np.maximum(differing, 1 / (precision * cells))
         clear = np.maximum(shared - _MARGIN * differing, 0)
-        # Far out, anything so smooth is as likely the light of other sources.
-        near = np.clip(_SMOOTH_REACH / scale - radii, 0, 1)
-        kept += near * both * clear / (clear + differing + 1e-30)
+        kept += both * clear / (clear + differing + 1e-30)
         coarser = finer
     return kept

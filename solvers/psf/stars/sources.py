@@ -171,6 +171,9 @@ class Sources:
         plane, variance = stamps.design[..., PLANE.start :], self.variance[stars]
         outer = stamps.known & (stamps.design[..., HEIGHT] < 0.01)
         noise = stamps.noise - variance.astype(np.float32)[:, None, None]
+        # What all stars have and the template still lacks is neither background nor an outlier.
+        lacking = (self.tolerance * heights.astype(np.float32)[:, None, None]) ** 2
+        noise += lacking / (1 + np.sum(stamps.places**2, axis=-1)) ** 2
         for tolerance in (100, 1, 1):
             total = noise + (tolerance * variance).astype(np.float32)[:, None, None]
             normal, pull = normal_equations(plane, *stamps._replace(noise=total).weighted)
@@ -184,9 +187,6 @@ class Sources:
         least = heights**2 * ratios[min(_QUORUM - 1, len(ratios) // 2)]
         # Smooth clutter hides the wings, and leaves the core as clear as it was.
         added = np.maximum(excess * variance, least) - variance
-        # What all stars have and the template still lacks must not be taken for outliers.
-        lacking = (self.tolerance * heights.astype(np.float32)[:, None, None]) ** 2
-        stamps.noise[:] += lacking / (1 + np.sum(stamps.places**2, axis=-1)) ** 2
         return stamps, stamps.weights / (
             1 + stamps.weights * added.astype(np.float32)[:, None, None]
         )

@@ -44,17 +44,19 @@ def measure_stretch(image: Array) -> Stretch | None:
     eight_bits = whole_numbers and top <= 255  # they cannot hold a linear sky
     if change is not None and change > _NOISE_RISES and not eight_bits:
         return None
-    likely = eight_bits or (change is not None and change < _NOISE_FALLS)
+    falls = change is not None and change < _NOISE_FALLS
     # The PSF's measurement and the plan both ask, one after the other.
     key, known = (image.shape, hashlib.sha256(image.tobytes()).digest()), dict(_last)
     if key not in known:
-        known[key] = _fitted(image, some, top, 0.0 if likely else _BETTER_SHARE)
+        known[key] = _fitted(image, some, top, 0.0 if falls or eight_bits else _BETTER_SHARE, falls)
         _last.clear()
         _last[key] = known[key]
     return known[key]
 
 
-def _fitted(image: Array, some: Array, top: float, share: float) -> Stretch | None:
+def _fitted(
+    image: Array, some: Array, top: float, share: float, noise_falls: bool
+) -> Stretch | None:
     if not (width := typical_width(image, None)):
         return None
     # A stretch crowds the bright values together, so only the very top counts as clipped.
@@ -74,11 +76,13 @@ def _fitted(image: Array, some: Array, top: float, share: float) -> Stretch | No
     best = max((fitted(Stretch(0.0, span, darkest, *each)) for each in _TRIED), key=_evidence)
     if not _clearly_better(best, linear, share / 2):
         return None
-    for each in (linear, best):
-        each.complete()
+    best.complete()
+    if not noise_falls:  # that would be proof enough
+        linear.complete()
+        if not _clearly_better(best, linear, share):
+            return None
     stretch = best.sources.stretch
-    assert stretch is not None
-    if stretch.steepness < _LEAST_STEEPNESS or not _clearly_better(best, linear, share):
+    if stretch is None or stretch.steepness < _LEAST_STEEPNESS:
         return None
     rounding = math.sqrt(best.sources.rounding) * found.unit * found.binning
     return stretch._replace(sky=found.sky, span=top - found.sky, rounding=rounding)

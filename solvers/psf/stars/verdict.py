@@ -56,11 +56,11 @@ def check_convincing(fit: FieldFit, found: Detection) -> None:
     wide = found.binning * np.exp(sources.table[stars[0], SIZE]) > _WIDEST_LONE_STAR
     if wide and len(stars) < (_FEW if clear.size else _MANY):
         raise NoStars("the few sources are too wide to be taken for stars")
-    if len(stars) < _FEW or fit.locus.evidence < 0:  # then their likeness may be an accident
-        heights = sources.table[: len(fit.chances), HEIGHT]
-        outshone = np.count_nonzero(heights > heights[stars].max()) > 2 * len(stars)
-        if outshone or sources.contrast[stars].max() < _LEAST_CONTRAST:
-            raise NoStars("the few narrow sources hardly stand out from what lies round them")
+    heights = sources.table[: len(fit.chances), HEIGHT]
+    outshone = np.count_nonzero(heights > heights[stars].max()) > 2 * len(stars)
+    weak = outshone or (len(stars) < _FEW and not clear.size)
+    if weak and len(clear) < _FEW and len(stars) < _MANY:
+        raise NoStars("the few narrow sources hardly stand out from what lies round them")
 
 
 def is_sure(fit: FieldFit) -> bool:

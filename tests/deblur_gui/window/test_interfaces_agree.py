@@ -64,27 +64,12 @@ def test_window_command_batch_tiles_and_python_agree(user, colour_frame, tmp_pat
     assert not np.allclose(unweighted, python, rtol=1e-3)
 
 
-SHORT_OVERLAP = pytest.mark.xfail(
-    raises=AssertionError,
-    strict=True,
-    reason="The overlap does not allow for the widest blob, which is twice as wide in the last "
-    "channel as in the others. Two pixels of that channel differ by more than 0.1%.",
-)
-
-
-@pytest.mark.parametrize(
-    ("method", "channels"),
-    [
-        pytest.param("lr", [0, 1, 2], marks=pytest.mark.slow),
-        ("auto", [0, 1]),
-        pytest.param("auto", [2], marks=SHORT_OVERLAP),
-    ],
-)
-def test_tiles_agree_with_the_whole_frame_in_every_pixel(colour_frame, method, channels):
+@pytest.mark.parametrize("method", [pytest.param("lr", marks=pytest.mark.slow), "auto"])
+def test_tiles_agree_with_the_whole_frame_in_every_pixel(colour_frame, method):
     line = f"restore in.fits --psf {PSF} --mask mask.fits --method {method} --iterations 12"
     deblur(f"{line} -o whole.fits")
     deblur(f"{line} -o tiles.fits --max-memory 1MB")
-    tiles, whole = (fits.getdata(name)[channels] for name in ("tiles.fits", "whole.fits"))
+    tiles, whole = (fits.getdata(name) for name in ("tiles.fits", "whole.fits"))
     np.testing.assert_allclose(tiles, whole, rtol=1e-3)
 
 

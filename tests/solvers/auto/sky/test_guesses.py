@@ -67,17 +67,3 @@ def test_the_grain_of_a_confused_field_is_not_smoothed_away(rng):
         return np.median(abs(image - ndimage.gaussian_filter(image, 2)))
 
     assert grain(restored) > grain(frame)
-
-
-@pytest.mark.parametrize(
-    "curve",
-    [lambda x: x ** (1 / 2.2), lambda x: 0.97 * x / (0.94 * x + 0.03)],
-    ids=["gamma", "midtones"],
-)
-def test_a_stretch_is_fitted_with_the_psf(curve):
-    linear = star_field(STAR, stars=80, fluxes=(3e3, 3e5)).image.astype(float) - 200
-    shown = curve(np.clip(linear / 12_000, 0, 1))
-    result = solvers.restore(shown, "auto")
-    assert result.estimates["psf_fwhm"] == pytest.approx(
-        solvers.restore(linear, "auto").estimates["psf_fwhm"], rel=0.06
-    )

@@ -154,7 +154,7 @@ def test_a_stretched_sky_is_noticed_and_its_stars_are_not_hollow(field, curve):
     linear = np.clip((field.image - SKY + 3 * SIGMA) / field.image.max(), 0, 1)
     image = np.rint(65535 * CURVES[curve](linear))
     result = solvers.restore(image, PSF, target_fwhm=2)
-    assert "stretched" in result.notes[0] and result.notes[0].weight == "warning"
+    assert [note.weight for note in result.notes if "stretched" in note] == ["warning"]
     assert np.median(result.image) == pytest.approx(np.median(image), rel=0.1)
     brightest = field.fluxes.argmax()
     radius = np.hypot(ROWS - field.rows[brightest], COLUMNS - field.cols[brightest])

@@ -57,7 +57,7 @@ def test_a_planet_is_restored_without_a_psf_and_without_a_moat(rng):
     planet = ringed_planet(160) / 4e4
     frame = observed(planet, solvers.psf.moffat(4.5, 3.5), rng)
     result = solvers.restore(frame)
-    assert "estimated from the frame as Moffat" in result.notes[0]
+    assert "estimated from the frame as Moffat" in result.notes[1]
     assert np.linalg.norm(result.image - planet) < 0.75 * np.linalg.norm(frame - planet)
     window = informative_window(frame[None], None)[0].cut(160)
     right, heavy = (moat_depth(window, solvers.psf.moffat(4.5, beta), 4.5) for beta in (3.5, 1.7))

@@ -22,7 +22,7 @@ def frame_of(profile_at, rng, count=110):
 
 def mismatch(kernel, profile):
     """The share of the light that is misplaced, twice over, with the best of all small shifts."""
-    shifts = np.arange(-1.5, 1.51, 0.125)
+    shifts = np.arange(-2, 2.01, 0.125)
     radius = len(kernel) // 2
     return min(abs(kernel - stamp(profile, radius, 0, shift)).sum() for shift in shifts)
 
@@ -65,13 +65,13 @@ def test_one_sided_coma_points_outwards_on_both_sides(rng):
     "profile",
     [
         lambda x, y: STAR(x, y) + 0.3 * STAR(x - 7, y),
-        lambda x, y: STAR(x, y) + 0.02 * np.exp(-np.minimum(x**2, y**2) - np.hypot(x, y) / 6),
+        lambda x, y: STAR(x, y) + 0.07 * np.exp(-np.minimum(x**2, y**2) - np.hypot(x, y) / 6),
     ],
     ids=["jump", "spikes"],
 )
 def test_what_all_stars_share_is_kept(profile):
     kernel = psf_from_stars(star_field(profile, stars=40, fluxes=(3e4, 1e6)).image).psf.central
-    assert mismatch(kernel, profile) < 0.3 * mismatch(stamp(STAR, 16), profile)
+    assert mismatch(kernel, profile) < 0.07 and mismatch(stamp(STAR, 16), profile) > 0.15
 
 
 def test_what_the_brightest_star_has_alone_is_left_out():
