@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from benchmarks import star_psf
-from benchmarks.star_fields import add_star, gaussian_star, moffat_star, stamp, star_field
+from benchmarks.star_fields import add_star, moffat_star, stamp, star_field
 from solvers.errors import InputError
 from solvers.measure.shapes import core_shape, fwhm
 from solvers.psf.stars.measurement import psf_from_star, psf_from_stars

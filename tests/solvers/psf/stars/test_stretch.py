@@ -4,7 +4,7 @@ import pytest
 from benchmarks.star_fields import moffat_star, star_field
 from solvers.psf.stars.stretch import measure_stretch
 
-BLACK, SKY, WHITE = 200, 300, 12_000
+BLACK, SKY, WHITE = 200, 300.0, 12_000
 CURVES = {
     "gamma": lambda x: x ** (1 / 2.2),
     "asinh": lambda x: np.arcsinh(200 * x) / np.arcsinh(200),
