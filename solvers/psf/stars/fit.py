@@ -18,6 +18,7 @@ _TOLERANCES = (0.1, 0.04, 0.01, 0.0)  # one for each round
 _FREE_SIZE = 0.06  # with a larger one, a source is held near the stars' shape
 _LEAST_ERROR = 0.01
 _MOST_STARS = 40  # that the template is fitted to
+_ENOUGH_STARS = 12  # to show a second image
 _CLEAR_NEIGHBOUR = 4.5  # σ
 
 
@@ -42,11 +43,12 @@ class FieldFit:
                 return
             stars = self.clearest()
             if number == 0 and not moffat and len(stars) > 1:
-                fit_lopsided_light(sources, stars, self.chances[stars] ** CAUTION)
+                few = stars[:_ENOUGH_STARS]
+                fit_lopsided_light(sources, few, self.chances[few] ** CAUTION)
             for _ in range(2 if number == 0 or sources.stored is not None else 1):
                 fit_profile(sources, stars, self.chances[stars] ** CAUTION, moffat)
             witnesses = np.tile(stars, 2) if trusted and number > 1 else stars
-            if not moffat and len(witnesses) > 1 and 0 < number < 3:
+            if not moffat and len(witnesses) > 1 and number < 3:
                 fit_residual(sources, witnesses, self.chances[witnesses] ** CAUTION)
             # Only now, or a ghost that every star has would be taken for a neighbour of each.
             if number == 1:

@@ -18,6 +18,8 @@ from solvers.psf.stars.template import CELLS, HEIGHT, REACH, SIZE
 _RADII = distances(CELLS * REACH) / CELLS
 _RINGS = np.rint(_RADII * CELLS).astype(np.intp)
 _SCALES = (0.35, 1.0, 2.0, 4.0)  # σ, in cells
+_SMOOTH_REACH = 12.0  # in FWHM, times the scale
+_BRIGHT = 0.03  # of the peak; light that is as high as this is a part of the core
 _MARGIN = 2.5  # the power that must be shared, in units of that by which the halves differ
 
 
@@ -26,7 +28,8 @@ def fit_lopsided_light(sources: Sources, stars: Array, chances: Array) -> None:
     last = sources.template.residual
     change = _measured(sources, stars, chances) - last
     change -= np.array(ndimage.median(change, _RINGS, range(_RINGS.max() + 1)))[_RINGS]
-    sources.update(sources.table, replace(sources.template, residual=last + change.clip(0)))
+    change *= (change > 0) & ndimage.binary_dilation(change > _BRIGHT, iterations=CELLS)
+    sources.update(sources.table, replace(sources.template, residual=last + change))
 
 
 def fit_residual(sources: Sources, stars: Array, chances: Array) -> None:
@@ -58,21 +61,22 @@ def _measured(sources: Sources, stars: Array, chances: Array) -> Array:
     # Rings first, since a whole ring shows what no part of it can.
     rings = _RINGS.ravel()
     of_rings = [[np.bincount(rings, half.ravel()) for half in each] for each in (totals, counts)]
-    profile = _agreed(np.array(of_rings), precision * np.bincount(rings))
-    residual = np.interp(_RADII, np.arange(len(profile)) / CELLS, profile)
-    residual += _agreed(np.array([totals - counts * residual, counts]), precision)
+    radii = np.arange(rings.max() + 1) / CELLS
+    profile = _agreed(np.array(of_rings), radii, precision * np.bincount(rings))
+    residual = np.interp(_RADII, radii, profile)
+    radii = ndimage.distance_transform_edt((last < _BRIGHT) & (_RADII > 0.5)) / CELLS + 0.5
+    residual += _agreed(np.array([totals - counts * residual, counts]), radii, precision)
     return residual * np.clip(REACH - _RADII, 0, 1)
 
 
-def _agreed(sums: Array, precision: Field) -> Array:
+def _agreed(sums: Array, radii: Array, precision: Field) -> Array:
     """From the weighted sums of each half, and then the sums of their weights.
 
     `precision` is a cell's inverse variance by the noise alone.
     """
-    dimensions = sums.ndim - 2
 
     def smooth(values: Array, sigma: float) -> Array:
-        axes = range(-dimensions, 0)
+        axes = range(-radii.ndim, 0)
         return ndimage.gaussian_filter(values, sigma, mode="nearest", truncate=3, axes=axes)
 
     sums = np.concatenate([sums, sums.sum(axis=1, keepdims=True)], axis=1)
@@ -86,9 +90,11 @@ def _agreed(sums: Array, precision: Field) -> Array:
         one, other, both = finer - coarser
         shared, differing = smooth(np.array([one * other, (one - other) ** 2 / 4]), 1 + 1.5 * scale)
         differing = np.maximum(differing, 0.5 * smooth(differing, 3 + 2 * scale))  # not by chance
-        cells = (1 + 4 * np.pi * scale**2) ** (dimensions / 2)
+        cells = (1 + 4 * np.pi * scale**2) ** (radii.ndim / 2)
         differing = np.maximum(differing, 1 / (precision * cells))
         clear = np.maximum(shared - _MARGIN * differing, 0)
-        kept += both * clear / (clear + differing + 1e-30)
+        # Far from the core, anything so smooth is as likely the light of other sources.
+        near = np.clip(_SMOOTH_REACH / scale - radii, 0, 1)
+        kept += near * both * clear / (clear + differing + 1e-30)
         coarser = finer
     return kept
