@@ -15,10 +15,11 @@ from solvers.blur.extension import Margins
 from solvers.blur.psf import node_shares
 from solvers.blur.stencil import blocks
 from solvers.compute.lazy import lazy
-from solvers.compute.threads import spread
+from solvers.compute.threads import by_rows, spread
 
 _LENGTHS = (128, 192, 256, 320, 384, 512)
 _PROBES = 5  # along each side of a tile
+_JUDGED = 8
 
 
 class _Tile(NamedTuple):
@@ -49,20 +50,23 @@ class ModalConvolution:
         shapes = sorted(
             {(min(fft.good_size(n), whole[0]), min(fft.good_size(n), whole[1])) for n in lengths}
         )
-        layouts = {each: self._laid_out(each, frame_shape) for each in shapes}
-        self._shape = min(
-            shapes,
-            key=lambda each: math.prod(each) * sum(len(t.kernels) + 1 for t in layouts[each]),
-        )
-        self._tiles = layouts[self._shape]
+        self._shape = min(shapes, key=lambda each: self._cost(each, frame_shape))
+        self._tiles = list(map(self._tile, self._blocks(self._shape, frame_shape)))
 
-    def _laid_out(self, shape: Shape, frame_shape: Shape) -> list[_Tile]:
+    def _cost(self, shape: Shape, frame_shape: Shape) -> float:
+        """In transformed pixels, judged by a few of the tiles."""
+        every = self._blocks(shape, frame_shape)
+        some = np.linspace(0, len(every) - 1, min(len(every), _JUDGED)).astype(int)
+        transforms = np.mean([len(self._tile(every[at]).kernels) + 1 for at in some])
+        return math.prod(shape) * len(every) * float(transforms)
+
+    def _blocks(self, shape: Shape, frame_shape: Shape) -> list[tuple[int, int, int, int]]:
         counts = [
             math.ceil(n / (m - halo))
             for n, m, halo in zip(frame_shape, shape, self._halo, strict=True)
         ]
         rows, columns = (math.ceil(n / count) for n, count in zip(frame_shape, counts, strict=True))
-        return list(map(self._tile, blocks(frame_shape, (rows, columns))))
+        return list(blocks(frame_shape, (rows, columns)))
 
     def _tile(self, block: tuple[int, int, int, int]) -> _Tile:
         down, across = (
@@ -133,14 +137,21 @@ class ModalConvolution:
                 fft.forward(padded),
                 padded[: rows + self._halo[0], : columns + self._halo[1]],
             )
-            total = np.zeros_like(lit)
-            for amount, transfer in zip([None, *amounts], every[number], strict=True):
-                fft.inverse_into(
-                    np.multiply(product := transfer.conj(), spectrum, out=product), padded
-                )
-                total += lit if amount is None else np.multiply(lit, amount, out=amount)
-            return part, total
+            mean, *others = every[number]
+            total: Array | float = 0.0
+            for amount, transfer in zip(amounts, others, strict=True):
+                fft.inverse_into(np.multiply(each := transfer.conj(), spectrum, out=each), padded)
+                total = np.add(np.multiply(lit, amount, out=amount), total, out=amount)
+            fft.inverse_into(np.multiply(spectrum, mean.conj(), out=spectrum), padded)
+            return part, np.add(lit, total, out=lit) if others else lit
 
-        target.fill(0)
-        for part, light in spread(correlate, len(self._tiles)):
-            target[part] += light
+        lights = spread(correlate, len(self._tiles))
+
+        def add_up(first: int, last: int) -> None:
+            target[first:last] = 0
+            for (rows, columns), light in lights:
+                top, bottom = max(rows.start, first), min(rows.stop, last)
+                if top < bottom:
+                    target[top:bottom, columns] += light[top - rows.start : bottom - rows.start]
+
+        by_rows(add_up, target)

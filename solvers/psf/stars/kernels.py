@@ -59,9 +59,9 @@ def kernels_of_fit(
         )
         return *_moffat(fwhm=max(_WIDTH_IN_A_TRAIL * core.minor, 0.6), beta=3), (note,)
     if len(shapes) > 1:
-        step = len(shapes) // 2
-        widths = [fwhm(each) for row in kernels[::step, ::step] for each in row]
-        note = Note(f"Its FWHM runs from {min(widths):.2f} to {max(widths):.2f} px over the frame.")
+        extremes = [shapes[..., 0].argmin(), shapes[..., 0].argmax()]
+        least, most = map(fwhm, kernels.reshape(-1, *middle.shape)[extremes])
+        note = Note(f"Its FWHM runs from {least:.2f} to {most:.2f} px over the frame.")
         return kernels, None, (note,)
     if as_moffat:
         major, minor = max(core.major, 0.6), max(core.minor, 0.6)

@@ -6,7 +6,8 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.psf.stars.field import SCATTER
-from solvers.psf.stars.sources import Sources, normal_equations
+from solvers.psf.stars.sources import Sources
+from solvers.psf.stars.stamps import normal_equations
 from solvers.psf.stars.template import (
     BUMPS,
     HEIGHT,

@@ -1,16 +1,21 @@
 """All the sources of a frame at once, each fitted with its neighbours and a plane subtracted."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 from scipy.optimize import nnls
 
 from solvers.arrays import Array
-from solvers.compute.jit import kernel
 from solvers.measure.sampling import median_of_rows
 from solvers.measure.stamps import cut_stamps, distances
+from solvers.psf.stars.stamps import (
+    OUTLIER,
+    STAR_TO_STAR,
+    Stamps,
+    cut,
+    normal_equations,
+    scatter_of,
+)
 from solvers.psf.stars.template import (
     COLUMNS,
     COMA,
@@ -24,46 +29,10 @@ from solvers.psf.stars.template import (
 )
 from solvers.stars.stretch import Stretch
 
-_STAR_TO_STAR = 0.025  # no pixel of a star is trusted to better than this share of its light
-_OF_NEIGHBOURS = 0.15  # and likewise for the light that was subtracted
 _MEDIAN_SQUARE = 0.455  # of a normal variable
-_OUTLIER = 3.0  # σ at which a pixel has half its weight
 _LOOSENESS = np.array([0.5, 0.5, 0.5, 0.15, 0.15])  # of a source's shape, about the stars'
 _CORE = 1.8  # widths
 _QUORUM = 4
-
-
-class Stamps(NamedTuple):
-    """[source, row, column], and a last axis for the first two."""
-
-    design: Array  # the derivatives by the sources' columns
-    places: Array  # in the template
-    residual: Array
-    noise: Array  # its variance
-    known: Array
-    level: Array  # of the whole model
-
-    @property
-    def weights(self) -> Array:
-        return self.known / np.maximum(self.noise, (self.residual / _OUTLIER) ** 2)
-
-    @property
-    def weighted(self) -> tuple[Array, Array]:
-        return self.residual, self.weights
-
-    def excess(self, side: float) -> Array:
-        """How much more the residual holds in patches of this side than the weights allow for.
-
-        Faint sources, diffuse light and resampled noise are all smooth, so they do not average out.
-        """
-        size = 2 * round(side / 2) + 1
-        seen = self.known.astype(np.float32)
-        sums, counts = (
-            ndimage.uniform_filter(each, (1, size, size), mode="constant")
-            for each in (self.residual * np.sqrt(self.weights), seen)
-        )
-        squares = np.sum(seen * sums**2 / (counts + 1e-3), axis=(1, 2)) * size**2
-        return np.maximum(squares / (seen.sum(axis=(1, 2)) + 1e-3), 1)
 
 
 class Sources:
@@ -136,25 +105,13 @@ class Sources:
         return self._model
 
     def stamps(self, chosen: Array | slice, widths: float = _CORE) -> Stamps:
-        table: Array = self.table[chosen]
-        peaks = self.peaks[chosen]
-        radius = math.ceil(widths * self.width) + 1
-        design = self.template.sample(table, peaks - radius, 2 * radius + 1)
-        places = design[..., 8:10].copy()
-        steps = np.arange(-radius, radius + 1, dtype=np.float32) / np.float32(self.width)
-        design[..., 8], design[..., 9], design[..., 10] = 1, steps[:, None], steps
-        table = table.astype(np.float32)[..., None, None]
-        own = np.maximum(design[..., HEIGHT], 0) * table[:, HEIGHT]
-        level = table[:, 8] + table[:, 9] * steps[:, None] + table[:, 10] * steps
-        light = _cut(self.model, peaks, radius, 0)
-        residual = _cut(self.image, peaks, radius, np.nan) - light - level
-        noise: Array = self.variance[chosen].astype(np.float32)[:, None, None]
+        table, radius = self.table[chosen], math.ceil(widths * self.width) + 1
+        sources = table, self.peaks[chosen], radius, self.width, self.variance[chosen], self._slope
+        stamps = cut((self.image, self.model), self.template, *sources)
         if self.stretch is not None:
-            noise = noise + np.float32(self.rounding) * self._growth(light, table[:, 8])
-        noise = noise + np.float32(self._slope) * np.abs(light) + (_STAR_TO_STAR * own) ** 2
-        noise += (_OF_NEIGHBOURS * (light - own)) ** 2
-        known = np.isfinite(residual) & (distances(radius) <= radius + 0.5)
-        return Stamps(design, places, np.where(known, residual, 0), noise, known, light + level)
+            background = table[:, PLANE.start, None, None].astype(np.float32)
+            stamps.noise[:] += self.rounding * self._growth(stamps.level - background, background)
+        return stamps
 
     def wide_stamps(self, stars: Array, widths: float, patch: float) -> tuple[Stamps, Array]:
         """Each with its own curved background and scatter. Also the weights of their pixels.
@@ -179,7 +136,7 @@ class Sources:
             normal, pull = normal_equations(plane, *stamps._replace(noise=total).weighted)
             tilt = np.linalg.pinv(normal, hermitian=True) @ pull[..., None]
             stamps.residual[:] -= (plane @ tilt[:, None].astype(np.float32))[..., 0]
-            variance = np.maximum(_scatter(stamps.residual, outer), self.variance[stars])
+            variance = np.maximum(scatter_of(stamps.residual, outer), self.variance[stars])
         stamps = stamps._replace(noise=noise + variance.astype(np.float32)[:, None, None])
         self.contrast[stars] = heights / np.sqrt(variance)
         excess = stamps.excess(patch * self.width)
@@ -217,7 +174,7 @@ class Sources:
         self.shapes[:, 3:] = self.table[:, COMA]
         own = stamps.design[..., HEIGHT] * self.table[:, HEIGHT, None, None]
         core = (stamps.design[..., HEIGHT] > 0.1) & stamps.known
-        unexplained = stamps.residual**2 - stamps.noise + (_STAR_TO_STAR * own) ** 2
+        unexplained = stamps.residual**2 - stamps.noise + (STAR_TO_STAR * own) ** 2
         squares = (np.sum(each, axis=(1, 2), where=core) for each in (unexplained, own**2 + 1e-30))
         self.misfit = np.sqrt(np.maximum(next(squares), 0) / (next(squares) + 1e-30))
 
@@ -232,13 +189,13 @@ class Sources:
 
     def _measure_noise(self, stamps: Stamps) -> None:
         unit = stamps.design[..., HEIGHT]
-        self.variance = _scatter(stamps.residual, stamps.known & (unit < 0.1))
+        self.variance = scatter_of(stamps.residual, stamps.known & (unit < 0.1))
         # One step towards the terms at which the clipped squares have the mean that they should.
         lit, background = stamps.known & (unit > 0.1), self.table[:, 8, None, None]
         own = unit * self.table[:, HEIGHT, None, None]
         terms = [own] if self.stretch is None else [own, self._growth(own, background)]
         gains = np.transpose([(each / stamps.noise)[lit] for each in terms])
-        squares = np.minimum(stamps.residual[lit] ** 2 / stamps.noise[lit], _OUTLIER**2)
+        squares = np.minimum(stamps.residual[lit] ** 2 / stamps.noise[lit], OUTLIER**2)
         if len(squares):
             wanted = squares - 1 + gains @ [self._slope, self.rounding][: len(terms)]
             self._slope, self.rounding = [*nnls(gains, wanted)[0], 0.0][:2]
@@ -247,40 +204,3 @@ class Sources:
         assert self.stretch is not None
         on_star, beside = (self.stretch.slope(each) for each in (light + background, background))
         return np.maximum(on_star**2 - beside**2, 0)
-
-
-def _scatter(values: Array, where: Array) -> Array:
-    """Each stamp's clipped variance. Unlike a median's, it is right for a few photons too."""
-    squares, where = (each.reshape(len(values), -1) for each in (values**2, where))
-    variance = np.full((len(values), 1), np.inf)
-    for _ in range(3):
-        kept = where & (squares < _OUTLIER**2 * variance)
-        variance = (
-            np.sum(squares * kept, 1, keepdims=True) / (kept.sum(1, keepdims=True) + 1e-3) + 1e-2
-        )
-    return 1.05 * variance[:, 0].astype(np.float64)
-
-
-def normal_equations(design: Array, residual: Array, weights: Array) -> tuple[Array, Array]:
-    """For each source, of weighted least squares."""
-    count, root = len(design), np.sqrt(weights)
-    weighted = (design * root[..., None]).reshape(count, -1, design.shape[-1])
-    turned = weighted.swapaxes(1, 2)
-    pull = turned @ (residual * root).reshape(count, -1, 1)
-    return (turned @ weighted).astype(np.float64), pull[..., 0].astype(np.float64)
-
-
-def _cut(image: Array, peaks: Array, radius: int, beyond: float) -> Array:
-    stamps = np.full((len(peaks), 2 * radius + 1, 2 * radius + 1), beyond, np.float32)
-    _copy_stamps(image, peaks - radius, stamps)
-    return stamps
-
-
-@kernel
-def _copy_stamps(image: Array, corners: Array, stamps: Array) -> None:
-    side = stamps.shape[1]
-    for k in range(len(corners)):
-        top, left = corners[k]
-        for i in range(max(-top, 0), min(side, image.shape[0] - top)):
-            for j in range(max(-left, 0), min(side, image.shape[1] - left)):
-                stamps[k, i, j] = image[top + i, left + j]

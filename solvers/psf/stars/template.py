@@ -11,6 +11,7 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.compute.jit import inline, kernel
 from solvers.compute.lazy import lazy
+from solvers.compute.threads import by_rows
 
 # The columns of a table of sources. The size is the logarithm of the FWHM, and the length of the
 # elongation that of the axes' ratio. The last three are a plane under the source.
@@ -54,13 +55,13 @@ class Template:
         slopes = [(each.profile - self.profile) / 1e-4 for each in moved]
         return np.column_stack([*slopes, BUMPS * self.profile[:, None]]).astype(np.float32)
 
-    def sample(self, sources: Array, corners: Array, side: int) -> Array:
+    def sample(self, sources: Array, corners: Array, side: int, out: Array | None = None) -> Array:
         """[source, row, column, k] on squares of pixels.
 
         At k < 8 are the derivatives by the sources' columns, of which the first is the light at a
         height of 1. The next two are the place in the template.
         """
-        out = np.empty((len(sources), side, side, COLUMNS), np.float32)
+        out = np.empty((len(sources), side, side, COLUMNS), np.float32) if out is None else out
         _sample(self.profile, self.residual, sources, corners, out)
         return out
 
@@ -70,7 +71,7 @@ class Template:
         dim = np.searchsorted(outermost, faintest / sources[:, HEIGHT])
         radii = np.maximum(RADII[np.maximum(len(RADII) - 1 - dim, 0)], 1.5).clip(None, 8)
         radii *= np.exp(sources[:, SIZE] + np.hypot(*sources[:, ELONGATION].T) / 2)
-        _paint(self.profile, self.residual, sources, radii + 1, image)
+        by_rows(_paint, image, self.profile, self.residual, sources, radii + 1, image)
 
 
 @inline
@@ -127,12 +128,20 @@ def _sample(profile: Array, residual: Array, sources: Array, corners: Array, out
 
 
 @kernel
-def _paint(profile: Array, residual: Array, sources: Array, radii: Array, image: Array) -> None:
+def _paint(
+    profile: Array,
+    residual: Array,
+    sources: Array,
+    radii: Array,
+    image: Array,
+    top: int,
+    bottom: int,
+) -> None:
     for k in range(len(sources)):
         source, radius = sources[k], radii[k]
         yy, xx, xy = _affine(source)
         for i in range(
-            max(int(source[1] - radius) + 1, 0), min(int(source[1] + radius) + 1, len(image))
+            max(int(source[1] - radius) + 1, top), min(int(source[1] + radius) + 1, bottom)
         ):
             dy = i - source[1]
             chord = np.sqrt(max(radius * radius - dy * dy, 0.0))
