@@ -17,7 +17,8 @@ from solvers.blur.stencil import blocks
 from solvers.compute.lazy import lazy
 from solvers.compute.threads import by_rows, spread
 
-_LENGTHS = (128, 192, 256, 320, 384, 512)
+_SIDES = (64, 96, 128, 170, 210, 256, 340, 450)
+_OVERHEAD = 5000  # of a transform, in pixels
 _PROBES = 5  # along each side of a tile
 _JUDGED = 8
 
@@ -43,30 +44,19 @@ class ModalConvolution:
             node_shares(np.arange(length + sum(margin)) - margin[0] + 0.5, nodes, length).T
             for length, margin, nodes in zip(frame_shape, margins, grid.shape, strict=False)
         ]
-        whole = [fft.good_size(len(each)) for each in self._shares]
-        lengths = [
-            each for each in (*_LENGTHS, 3 * max(self._halo)) if each > 1.5 * max(self._halo)
-        ]
-        shapes = sorted(
-            {(min(fft.good_size(n), whole[0]), min(fft.good_size(n), whole[1])) for n in lengths}
-        )
-        self._shape = min(shapes, key=lambda each: self._cost(each, frame_shape))
-        self._tiles = list(map(self._tile, self._blocks(self._shape, frame_shape)))
+        sizes = sorted({_evened(frame_shape, side) for side in _SIDES})
+        size = min(sizes, key=lambda each: self._cost(each, frame_shape))
+        self._shape, self._tiles = self._padded(size), [*map(self._tile, blocks(frame_shape, size))]
 
-    def _cost(self, shape: Shape, frame_shape: Shape) -> float:
+    def _padded(self, size: Shape) -> Shape:
+        return fft.good_size(size[0] + self._halo[0]), fft.good_size(size[1] + self._halo[1])
+
+    def _cost(self, size: Shape, frame_shape: Shape) -> float:
         """In transformed pixels, judged by a few of the tiles."""
-        every = self._blocks(shape, frame_shape)
+        every = list(blocks(frame_shape, size))
         some = np.linspace(0, len(every) - 1, min(len(every), _JUDGED)).astype(int)
         transforms = np.mean([len(self._tile(every[at]).kernels) + 1 for at in some])
-        return math.prod(shape) * len(every) * float(transforms)
-
-    def _blocks(self, shape: Shape, frame_shape: Shape) -> list[tuple[int, int, int, int]]:
-        counts = [
-            math.ceil(n / (m - halo))
-            for n, m, halo in zip(frame_shape, shape, self._halo, strict=True)
-        ]
-        rows, columns = (math.ceil(n / count) for n, count in zip(frame_shape, counts, strict=True))
-        return list(blocks(frame_shape, (rows, columns)))
+        return (math.prod(self._padded(size)) + _OVERHEAD) * len(every) * float(transforms)
 
     def _tile(self, block: tuple[int, int, int, int]) -> _Tile:
         down, across = (
@@ -155,3 +145,9 @@ class ModalConvolution:
                     target[top:bottom, columns] += light[top - rows.start : bottom - rows.start]
 
         by_rows(add_up, target)
+
+
+def _evened(frame_shape: Shape, side: int) -> Shape:
+    """The size, near this side, of equal tiles that cover the frame."""
+    rows, columns = (math.ceil(n / max(round(n / side), 1)) for n in frame_shape)
+    return rows, columns

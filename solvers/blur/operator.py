@@ -18,7 +18,7 @@ from solvers.blur.stencil import Stencil
 from solvers.blur.varying import VaryingConvolution
 from solvers.errors import Cancelled, InputError
 
-_LOOSEST = 0.02  # tolerance of a grid, however uncertain it is
+_TOLERANCE = 0.025  # of a grid that was fitted to stars, which differ from it by about as much
 
 
 @dataclass
@@ -166,4 +166,4 @@ def make_blur(
     rows, columns = np.flatnonzero(lit.any(axis=1)), np.flatnonzero(lit.any(axis=0))
     kernel = psf.values[..., rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
     center = (int(psf.center[0] - rows[0]), int(psf.center[1] - columns[0]))
-    return Blur(kernel, center, frame_shape, boundary, dtype, meter, min(psf.error, _LOOSEST))
+    return Blur(kernel, center, frame_shape, boundary, dtype, meter, _TOLERANCE * bool(psf.error))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.compute.threads import spread
 from solvers.psf.stars.field import SCATTER
 from solvers.psf.stars.sources import Sources
 from solvers.psf.stars.stamps import normal_equations
@@ -19,6 +20,7 @@ from solvers.psf.stars.template import (
 )
 
 WINGS = 5.5  # widths out to which the stars are fitted
+_AT_ONCE = 3  # stars, whose columns then stay in the cache
 _SOFTNESS, _SOFTNESS_SPREAD, _HALO_SPREAD = (0.01, 0.55), 0.1, 0.9
 _GAPS = np.subtract.outer(*[np.arange(BUMPS.shape[1])] * 2)
 _BUMPS_COVARIANCE = 0.3**2 * np.exp(-0.5 * (_GAPS / 3) ** 2)
@@ -32,16 +34,22 @@ def fit_profile(sources: Sources, stars: Array, chances: Array, moffat: bool) ->
     stamps, weights = sources.wide_stamps(stars, WINGS, 2.5)
     template, stretch = sources.template, None if sources.stored is None else sources.stretch
     softness = template.softness
-    at = np.minimum(
-        np.hypot(stamps.places[..., 0], stamps.places[..., 1]) / RADII[1] + 0.5, len(RADII) - 1
-    )
     heights = sources.table[stars, HEIGHT].astype(np.float32)[:, None, None, None]
-    # The stars may all change their size together, which the scatter about the field forbids each.
-    columns = [
-        stamps.design,
-        stamps.design[..., [SIZE]],
-        template.changes()[at.astype(np.intp)] * heights,
-    ]
+    changes = template.changes()
+
+    def equations(piece: int, member: int) -> tuple[Array, Array]:
+        part = slice(piece * _AT_ONCE, (piece + 1) * _AT_ONCE)
+        design, places = stamps.design[part], stamps.places[part]
+        at = np.hypot(places[..., 0], places[..., 1]) / np.float32(RADII[1]) + 0.5
+        of_profile = changes.take(at.astype(np.intp), axis=0, mode="clip") * heights[part]
+        # The stars may all change size together, which the scatter about the field forbids each.
+        columns = [design, design[..., [SIZE]], of_profile]
+        if stretch is not None:
+            columns.append(-stretch.changes(stamps.level[part]))
+        return normal_equations(np.concatenate(columns, -1), stamps.residual[part], weights[part])
+
+    pieces = spread(equations, -(-len(stars) // _AT_ONCE))
+    normal, pull = map(np.concatenate, zip(*pieces, strict=True))
     values = np.r_[
         0, softness - USUAL_SOFTNESS, 0 if moffat else template.halo - USUAL_HALO, template.bumps
     ]
@@ -55,10 +63,8 @@ def fit_profile(sources: Sources, stars: Array, chances: Array, moffat: bool) ->
     )
     variances[3:, 3:] = _BUMPS_COVARIANCE * (1e-8 if moffat else 1)
     if stretch is not None:
-        columns.append(-stretch.changes(stamps.level))
         values = np.r_[values, stretch.curve - _USUAL_CURVE]
         variances = np.pad(variances, (0, 2)) + np.diag(np.r_[0 * values[2:], _CURVE_SPREAD**2])
-    normal, pull = normal_equations(np.concatenate(columns, -1), stamps.residual, weights)
     normal, pull = normal * chances[:, None, None], pull * chances[:, None]
     own, shared = slice(stamps.design.shape[-1]), slice(stamps.design.shape[-1], None)
     sources.add_priors(stars, normal[:, own, own], pull[:, own], 2 * SCATTER)

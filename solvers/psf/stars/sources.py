@@ -131,7 +131,7 @@ class Sources:
         # What all stars have and the template still lacks is neither background nor an outlier.
         lacking = (self.tolerance * heights.astype(np.float32)[:, None, None]) ** 2
         noise += lacking / (1 + np.sum(stamps.places**2, axis=-1)) ** 2
-        for tolerance in (100, 1, 1):
+        for tolerance in (100, 1):
             total = noise + (tolerance * variance).astype(np.float32)[:, None, None]
             normal, pull = normal_equations(plane, *stamps._replace(noise=total).weighted)
             tilt = np.linalg.pinv(normal, hermitian=True) @ pull[..., None]
