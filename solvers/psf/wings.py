@@ -88,7 +88,7 @@ def with_spikes(kernel: Array, star: Array, width: float) -> Array:
     paired = ndimage.binary_opening(paired, np.ones((2, 2)))
     # With their flanks, which the fit would otherwise make of false stars beside the true one.
     paired = ndimage.binary_dilation(paired, iterations=math.ceil(1.5 * width))
-    paired &= distances(radius) > 3 * width
+    paired &= distances(radius) > width
     kernel = np.pad(kernel, radius - len(kernel) // 2)
     knots = (knots - level) * kernel.max() / star.max()
     knots = np.minimum(knots, _UNEVEN_PAIR * ndimage.maximum_filter(knots, 3)[::-1, ::-1])

@@ -60,8 +60,8 @@ def kernels_of_fit(
         return *_moffat(fwhm=max(_WIDTH_IN_A_TRAIL * core.minor, 0.6), beta=3), (note,)
     if len(shapes) > 1:
         extremes = [shapes[..., 0].argmin(), shapes[..., 0].argmax()]
-        least, most = map(fwhm, kernels.reshape(-1, *middle.shape)[extremes])
-        note = Note(f"Its FWHM runs from {least:.2f} to {most:.2f} px over the frame.")
+        least, most = sorted(map(fwhm, kernels.reshape(-1, *middle.shape)[extremes]))
+        note = Note(f"It varies over the frame, with a FWHM of {least:.2f} to {most:.2f} px.")
         return kernels, None, (note,)
     if as_moffat:
         major, minor = max(core.major, 0.6), max(core.minor, 0.6)
@@ -102,7 +102,7 @@ def kernels_of(template: Template, shapes: Array, binning: int, largest: int) ->
     lit = np.argwhere(template.residual > 10 * _FAINTEST_WING) / CELLS - REACH
     reach = max(RADII[template.profile > _FAINTEST_WING][-1], abs(lit).max(initial=2))
     radius = min(
-        math.ceil(reach * math.exp(np.median(stars[:, SIZE]))) + 1, max(largest // 2, 1), 200
+        math.ceil(reach * math.exp(np.median(stars[:, SIZE]))) + 1, max((largest - 1) // 2, 1), 200
     )
     corners, distance = np.full((len(stars), 2), -radius), distances(radius)
     # A star stays at its centroid, wherever the fit has put the template's middle.
@@ -123,7 +123,7 @@ def kernels_of(template: Template, shapes: Array, binning: int, largest: int) ->
 def _with_spikes_of(kernel: Array, sources: Sources, star: int) -> Array:
     """For a star that has no others to bear out what lies round it."""
     place, width = sources.table[star, PLACE], math.exp(sources.table[star, SIZE])
-    radius = math.ceil(min(_SPIKES_REACH * width, min(sources.image.shape) / 2, 200))
+    radius = math.ceil(min(_SPIKES_REACH * width, (min(sources.image.shape) - 1) // 2, 200))
     radius = max(radius, len(kernel) // 2)
     stamp = cut_stamps(sources.image, place[0], place[1], radius)[0]
     stamp = ndimage.shift(np.nan_to_num(stamp), np.rint(place) - place, mode="nearest")
