@@ -16,7 +16,7 @@ from solvers.psf.stars.template import EFFECTS, HEIGHT, PLACE
 CLEAR_SIZE = 0.15  # the largest error of a size that says anything of a source's kind
 _TOLERANCES = (0.1, 0.04, 0.01, 0.0)  # one for each round
 _FREE_SIZE = 0.06  # with a larger one, a source is held near the stars' shape
-_LEAST_ERROR = 0.01
+_LEAST_ERROR, _UNCONFIRMED_ERROR = 0.01, 0.1
 _MOST_STARS = 40  # that the template is fitted to
 _ENOUGH_STARS = 12  # to show a second image
 _CLEAR_NEIGHBOUR = 4.5  # σ
@@ -28,7 +28,7 @@ class FieldFit:
     def __init__(self, sources: Sources, candidates: int, rank: int = 4) -> None:
         self.sources, self._candidates, self._rank = sources, candidates, rank
         self.locus: Locus | None = None
-        self.chances = np.zeros(candidates)
+        self.chances, self._trusted = np.zeros(candidates), False
         if candidates:
             self._classify(5)
 
@@ -37,7 +37,7 @@ class FieldFit:
 
         A `trusted` star needs no other to bear out what lies round it.
         """
-        sources = self.sources
+        sources, self._trusted = self.sources, trusted
         for number, sources.tolerance in enumerate(_TOLERANCES):
             if self.locus is None:
                 return
@@ -72,6 +72,11 @@ class FieldFit:
     def are_stars(self) -> Array:
         return self.chances >= self.chances.max() / 2
 
+    @property
+    def unconfirmed(self) -> bool:
+        """One or two sources may as well be galaxies."""
+        return not self._trusted and np.count_nonzero(self.are_stars) < 3
+
     def error(self) -> float:
         """How far a star's core is from the PSF at its place, as a share of its light."""
         sources, stars = self.sources, self.clearest()
@@ -79,6 +84,7 @@ class FieldFit:
         weights = 1 / (errors[:, 0] ** 2 + 0.01**2) ** 2
         off = ((sources.shapes[stars] - sources.expected[stars]) ** 2 - errors**2) @ EFFECTS**2
         scatter = max(np.average(off + sources.misfit[stars] ** 2, weights=weights), 0)
+        scatter += self.unconfirmed * _UNCONFIRMED_ERROR**2
         return math.sqrt(scatter + 1 / np.sum(1 / (errors[:, 0] ** 2 + 0.02**2)) + _LEAST_ERROR**2)
 
     def _classify(self, steps: int, afresh: bool = False) -> None:

@@ -35,6 +35,7 @@ from solvers.psf.wings import with_spikes
 _FAINTEST_WING = 1.5e-5  # of the peak
 _WIDTH_IN_A_TRAIL = 0.8  # of a round PSF, over the minor axis of the trail that it draws
 FEW_STARS, _USUAL_ELONGATION = 5, 0.06
+_LIGHT_WINGS = 4.0  # Moffat's β for sources whose own wings may be a galaxy's
 _SPIKES_REACH = 40  # widths
 _NEGLIGIBLE, _BETWEEN_NODES = 0.012, 0.05
 
@@ -63,12 +64,13 @@ def kernels_of_fit(
         least, most = sorted(map(fwhm, kernels.reshape(-1, *middle.shape)[extremes]))
         note = Note(f"It varies over the frame, with a FWHM of {least:.2f} to {most:.2f} px.")
         return kernels, None, (note,)
-    if as_moffat:
+    lone = dazzling_source(fit, found)
+    if as_moffat or (fit.unconfirmed and lone is None):
         major, minor = max(core.major, 0.6), max(core.minor, 0.6)
-        beta = min(1 / template.softness, 50)
+        beta = min(1 / template.softness, 50) if as_moffat else _LIGHT_WINGS
         kernel, text = _moffat(fwhm=major, beta=beta, fwhm_minor=minor, angle=core.angle)
         return kernel, text, (Note(f"The PSF is a fitted {model_in_words(text)}."),)
-    if (lone := dazzling_source(fit, found)) is not None and found.binning == 1:
+    if lone is not None and found.binning == 1:
         middle = _with_spikes_of(middle, fit.sources, lone)
     return middle, None, ()
 

@@ -83,7 +83,8 @@ def psf_from_stars(
     found, fit = begin_fit(frame, width, np.array(like.used) if like else None)
     fit.complete(model == "moffat")
     lone = dazzling_source(fit, found)
-    if lone is not None and fit.chances[lone] < 0.5:  # the rest are knots in its spikes
+    # The rest are then knots in its spikes, and must not be subtracted as its neighbours.
+    if lone is not None and (fit.chances[lone] < 0.5 or len(fit.clearest()) == 1):
         found, fit = begin_fit(frame, width, found.in_frame(found.peaks[[lone]]))
         fit.complete(model == "moffat")
     check_convincing(fit, found)

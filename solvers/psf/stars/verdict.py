@@ -20,6 +20,8 @@ _SHARP = (0.25, 1.2)  # its curvature over a star's: more than a galaxy's, less 
 _DAZZLING = 10  # times the height of any other source
 _SURE_CONTRAST, _LEAST_CONTRAST = 30, 10
 _WORST_MISFIT = 0.15  # of a star's core, beyond its noise
+_AS_NARROW = 0.1  # the logarithm of two sizes' ratio
+_LEAST_EVIDENCE = 2.0  # for a group of stars, against one dazzling source
 _LEAST_PRECISE = 0.1  # the error of the stars' size
 _WIDEST_LONE_STAR = 12.0  # pixels; without others to match it, it is more likely a planet
 
@@ -51,6 +53,10 @@ def check_convincing(fit: FieldFit, found: Detection) -> None:
     clear = stars[sources.contrast[stars] >= _LEAST_CONTRAST][:_MANY]
     if clear.size and not is_sure(fit) and np.median(sources.misfit[clear]) > _WORST_MISFIT:
         raise NoStars("the sources do not share one shape")
+    sizes, errors = (each[: len(fit.chances), 0] for each in (sources.shapes, sources.errors))
+    rivals = ~fit.are_stars & (abs(sizes - sizes[stars[0]]) + 2 * errors < _AS_NARROW)
+    if fit.unconfirmed and np.count_nonzero(rivals) >= len(stars):
+        raise NoStars("the narrowest sources differ in shape, as galaxies do")
     if fit.size_error() > _LEAST_PRECISE:
         raise NoStars("the stars are too faint")
     wide = found.binning * np.exp(sources.table[stars[0], SIZE]) > _WIDEST_LONE_STAR
@@ -79,7 +85,8 @@ def dazzling_source(fit: FieldFit, found: Detection) -> int | None:
     # The knots of its spikes look like stars, but they come in fours.
     gaps = abs(np.multiply.outer(stars, [1j, -1, -1j])[..., None] - offsets).min(axis=-1)
     others = np.count_nonzero(gaps.max(axis=-1) > fit.sources.width / 2)
-    return brightest if others < _FEW - 1 else None
+    doubtful = fit.locus is None or fit.locus.evidence < _LEAST_EVIDENCE
+    return brightest if others < _FEW - 1 or doubtful else None
 
 
 def untrailed_source(fit: FieldFit) -> int | None:

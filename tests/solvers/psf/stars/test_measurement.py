@@ -211,3 +211,11 @@ def test_a_dazzling_star_gives_its_spikes_and_not_its_neighbour(rng):
     heights = kernel[tuple(middle + np.transpose(knots))]
     assert heights == pytest.approx(1e4 / 3e6, rel=0.35)
     assert kernel[middle - 3, middle + 35] < 0.1 * heights.min()
+
+
+def test_two_galaxies_of_one_size_give_no_psf(rng):
+    image = np.full((80, 120), 400.0)
+    add_star(image, moffat_star(6, 3, 1.5), 40, 30, 3e5, 24)
+    add_star(image, moffat_star(6, 3, 0.7), 40, 90, 2e5, 24)
+    with pytest.raises(InputError, match="galaxies"):
+        psf_from_stars(rng.poisson(image))
