@@ -53,9 +53,17 @@ class Locus(NamedTuple):
 
 
 def find_locus(
-    places: Array, shapes: Array, errors: Array, frame_shape: Shape, rank: int, last: Locus | None
+    places: Array,
+    shapes: Array,
+    errors: Array,
+    frame_shape: Shape,
+    rank: int,
+    last: tuple[Array, float] | None,
 ) -> Locus:
-    """Stars are the narrowest sources that agree. The search goes on from the `last`, if any."""
+    """Stars are the narrowest sources that agree.
+
+    The search goes on from the shapes that were expected `last`, and their spread, if given.
+    """
     design = _design(places, frame_shape)
 
     # Faint knots are many, and would gladly pay for any freedom.
@@ -82,7 +90,7 @@ def find_locus(
         return Locus(field, chances, evidence, spread)
 
     if last is not None:
-        return settled(last.field.at(places), [last.spread + 0.03, last.spread, last.spread])
+        return settled(last[0], [last[1] + 0.03, last[1], last[1]])
     clearest = shapes[np.argsort(errors[:, 0], kind="stable")]
     narrowest = shapes[np.argsort(shapes[:, 0] + 2 * errors[:, 0], kind="stable")]
     # Of a field that hardly varies, any star gives the shape.

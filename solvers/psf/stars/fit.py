@@ -35,9 +35,10 @@ class FieldFit:
     def complete(self, moffat: bool = False, trusted: bool = False) -> None:
         """It ends early, without a `locus`, if no source is clear.
 
-        A `trusted` star needs no other to bear out what lies round it.
+        A `trusted` star lies on a plain background, and needs no other to bear out its wings.
         """
         sources, self._trusted = self.sources, trusted
+        sources.curved = not trusted
         for number, sources.tolerance in enumerate(_TOLERANCES):
             if self.locus is None:
                 return
@@ -100,7 +101,8 @@ class FieldFit:
         if not clear.size:
             return
         found = sources.table[clear, PLACE], sources.shapes[clear], sources.errors[clear]
-        starts = [last, None] if afresh else [last]
+        start = None if last is None else (sources.expected[clear], last.spread)
+        starts = [start, None] if afresh else [start]
         loci = (find_locus(*found, sources.image.shape, self._rank, each) for each in starts)
         self.locus = max(loci, key=lambda each: each.evidence)
         self.chances[clear] = self.locus.chances

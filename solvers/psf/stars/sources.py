@@ -32,6 +32,7 @@ from solvers.stars.stretch import Stretch
 _MEDIAN_SQUARE = 0.455  # of a normal variable
 _LOOSENESS = np.array([0.5, 0.5, 0.5, 0.15, 0.15])  # of a source's shape, about the stars'
 _CORE = 1.8  # widths
+_FAR = 9.0  # widths out to which a plain background is fitted, which tells it from the wings
 _QUORUM = 4
 
 
@@ -58,6 +59,7 @@ class Sources:
         self.held = np.empty(0, bool)  # close to the stars' shape, since its own is not clear
         self.contrast = np.empty(0)  # a star's height over the scatter far round it, once known
         self.tolerance = 0.0  # how far the template may still be off, as a share of its peak
+        self.curved = True  # the background round a star, as a galaxy under it would be
         self._slope = 0.0  # of the variance against the light
         self.rounding = 0.05  # the variance of stored values, which grows as a stretch is undone
         self._model: Array | None = None
@@ -121,10 +123,14 @@ class Sources:
         """
         if not self.contrast[stars].all():
             self.contrast[stars], self._model = 1, None
-        stamps, heights = self.stamps(stars, widths), self.table[stars, HEIGHT]
-        down, across = stamps.design[..., 9], stamps.design[..., 10]
-        curved = np.stack([down * down, down * across, across * across], -1)
-        stamps = stamps._replace(design=np.concatenate([stamps.design, curved], -1))
+        stamps, heights = (
+            self.stamps(stars, widths if self.curved else _FAR),
+            self.table[stars, HEIGHT],
+        )
+        if self.curved:
+            down, across = stamps.design[..., 9], stamps.design[..., 10]
+            terms = np.stack([down * down, down * across, across * across], -1)
+            stamps = stamps._replace(design=np.concatenate([stamps.design, terms], -1))
         plane, variance = stamps.design[..., PLANE.start :], self.variance[stars]
         outer = stamps.known & (stamps.design[..., HEIGHT] < 0.01)
         noise = stamps.noise - variance.astype(np.float32)[:, None, None]
