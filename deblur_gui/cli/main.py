@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from deblur_gui.cli import batch, info, methods, psf, restore, simulate
+from deblur_gui.cli import batch, info, methods, psf, restore, simulate, stars
 from deblur_gui.cli.console import say
 from solvers.errors import Cancelled, InputError
 
@@ -27,6 +27,7 @@ app = typer.Typer(
 )
 for command in (
     restore.restore,
+    stars.stars,
     batch.batch,
     methods.methods,
     info.info,

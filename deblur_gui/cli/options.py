@@ -32,6 +32,9 @@ Bits = Annotated[
     int | None,
     typer.Option(metavar="N", help="Bits per value: 8 or 16 for integers, 32 or 64 for floats."),
 ]
+Threads = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Threads to use. Default: all cores.")
+]
 MaxMemory = Annotated[
     str | None,
     typer.Option(

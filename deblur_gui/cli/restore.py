@@ -33,9 +33,7 @@ def restore(
         Path | None, _file("--save-recipe", "Write all settings to this recipe file.")
     ] = None,
     bits: shared.Bits = None,
-    threads: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Threads to use. Default: all cores.")
-    ] = None,
+    threads: shared.Threads = None,
     max_memory: shared.MaxMemory = None,
     scheduler: shared.Scheduler = None,
     overwrite: shared.Overwrite = False,

@@ -35,6 +35,11 @@ class SkyPositions:
             ahead, behind = turned[:, :3], turned[:, 3:]
             self._turns[name] = _Turn((ahead - behind) / 2, (ahead + behind).sum(axis=1) / 4)
 
+    @property
+    def is_on_the_sky(self) -> bool:
+        """Whether its frame is one that can be turned into the others."""
+        return bool(self._turns)
+
     def degrees(self, x: float, y: float, frame: str = "icrs") -> tuple[float, float]:
         """Of a position counted from 0."""
         longitude, latitude = np.radians(self._wcs.all_pix2world([[x, y]], 0)[0][self._axes])

@@ -1,7 +1,9 @@
 """The PSF as the solvers take it: checked, normalised, and with one explicit centre."""
 
+import itertools
 import math
 import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -87,6 +89,20 @@ def psf_within(psf: Psf, region: Region, frame_shape: Shape) -> Psf:
         weights = node_shares(centres, nodes, length)
         values = np.moveaxis(np.tensordot(weights, values, (0, axis)), 0, axis)
     return replace(psf, values=np.ascontiguousarray(values))
+
+
+def mean_psf(psfs: Sequence[Psf], frame_shape: Shape) -> Psf:
+    """On the finest of their grids, with their centres together."""
+    nodes = np.max([each.values.shape[:-2] or (1, 1) for each in psfs], axis=0)
+    center = np.max([each.center for each in psfs], axis=0)
+    shape = center + np.max([np.subtract(each.shape, each.center) for each in psfs], axis=0)
+    values = np.zeros((*nodes, *shape))
+    for node, psf in itertools.product(np.ndindex(*nodes), psfs):
+        (top, left), (rows, columns) = center - psf.center, psf.shape
+        row, column = np.add(node, 0.5) * frame_shape / nodes - 0.5
+        values[*node, top : top + rows, left : left + columns] += psf.at(row, column, frame_shape)
+    values = (values[0, 0] if nodes.max() == 1 else values) / len(psfs)
+    return Psf(values, (int(center[0]), int(center[1])), error=max(each.error for each in psfs))
 
 
 def node_shares(places: Array | float, nodes: int, length: int) -> Array:

@@ -76,7 +76,7 @@ class FieldFit:
     @property
     def unconfirmed(self) -> bool:
         """One or two sources may as well be galaxies."""
-        return not self._trusted and np.count_nonzero(self.are_stars) < 3
+        return not self._trusted and int(self.are_stars.sum()) < 3
 
     def error(self) -> float:
         """How far a star's core is from the PSF at its place, as a share of its light."""

@@ -1,0 +1,62 @@
+"""`deblur stars`."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from deblur_gui.cli import options as shared
+from deblur_gui.cli.console import cancel_on_interrupt, progress_bar, show, warn
+from deblur_gui.files.catalogue import check_ending, write_catalogue
+from deblur_gui.files.write import check_output
+from deblur_gui.workspace.budget import Resources, parse_size
+from solvers.errors import InputError
+
+_OF_THE_FRAME = (
+    *("psf", *shared.PSF_OPTIONS, "noise", "sigma", "gain", "read_noise", "saturation"),
+    *(name for name in shared.RECIPE_OPTIONS if name.startswith("reject_")),
+    *("undo_stretch", "hdu", "plane", "bayer", "linear_light", "mask", "weights", "recipe"),
+)
+
+
+@shared.with_options({name: shared.RECIPE_OPTIONS[name] for name in _OF_THE_FRAME})
+def stars(
+    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="The image, as it was observed.")],
+    output: shared.Output,
+    threshold: Annotated[
+        float, typer.Option(metavar="X", help="List stars whose flux is this times its error.")
+    ] = 3.0,
+    zero_point: Annotated[
+        float | None,
+        typer.Option(
+            metavar="X", help="The magnitude of a flux of 1. Default: the header's, or 0."
+        ),
+    ] = None,
+    threads: shared.Threads = None,
+    max_memory: shared.MaxMemory = None,
+    overwrite: shared.Overwrite = False,
+    quiet: shared.Quiet = False,
+    **options: Any,
+) -> None:
+    """Fit the stars of one image, and write their table."""
+    from deblur_gui.workspace.catalogue import stars_of_file
+    from deblur_gui.workspace.restore_file import checked
+
+    if not 0 <= threshold < math.inf:
+        raise InputError(f"--threshold must be a number of at least 0, not {threshold}.")
+    if not math.isfinite(zero_point or 0):
+        raise InputError(f"--zero-point must be a finite number, not {zero_point}.")
+    recipe = checked(shared.recipe_from(options))
+    resources = Resources(threads, parse_size(max_memory) if max_memory else None)
+    check_ending(output)
+    check_output(output, overwrite, (image, *recipe.files, options["recipe"]))
+    with cancel_on_interrupt() as control, progress_bar(quiet) as progress:
+        work = resources, control, progress
+        table, notes = stars_of_file(image, recipe, threshold, zero_point, *work)
+    write_catalogue(output, table)
+    warn(each for each in notes if each.weight == "warning")
+    if not quiet:
+        for note in (each for each in notes if each.weight != "warning"):
+            show(note)
+        show(f"Wrote {output}: {len(table):,} star{'s' * (len(table) != 1)}.")

@@ -1,0 +1,1 @@
+"""A catalogue of stars: candidates by deconvolution, and then one joint fit."""

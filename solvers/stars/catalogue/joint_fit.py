@@ -1,0 +1,138 @@
+"""The places and fluxes of all stars, the diffuse light and the PSF's shape, in one fit.
+
+It minimises Σ w (data − model)² without a penalty, by damped Gauss–Newton steps. The weights allow
+for the noise and for the PSF's error. Between the steps, stars are dropped and merged.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg
+from scipy.spatial import KDTree
+
+from solvers.arrays import Array
+from solvers.noise import Noise
+from solvers.stars.catalogue.diffuse import Splines
+from solvers.stars.catalogue.star_images import FLUX, PLACE, StarImages
+
+_FAINTEST, _STEERING = 0.02, 0.3  # σ, down to which a star's wings are drawn, and steer a step
+_LEAST, _LEAST_PAIR = 2.3, 3.2  # σ, that a star needs to stay, and two need to stay apart
+_WARP_SPREAD = 0.05
+_STEPS = 30  # of conjugate gradients
+_PAIR = 3**0.5 / 4  # half the size of a Gaussian's second derivative, over its own
+
+
+class Data(NamedTuple):
+    """In units of the sky's noise."""
+
+    image: Array
+    trust: Array  # each pixel's relative weight, which is 0 if it is not data
+    noise: Noise
+    psf_error: float
+
+    def weights(self, model: Array, starlight: Array) -> Array:
+        return self.trust / (self.noise.variance(model) + (self.psf_error * starlight) ** 2)
+
+
+class JointFit:
+    def __init__(
+        self,
+        data: Data,
+        images: StarImages,
+        splines: Splines,
+        stars: Array,
+        terms: Array,
+        moving: bool = True,
+    ) -> None:
+        """Unless the stars are `moving`, they keep their places and none is dropped."""
+        self._moving = moving
+        self.data, self.images, self.splines = data, images, splines
+        self.stars, self.terms, self.warp = stars, terms, np.zeros((3, 3))
+        self._evaluate()
+
+    def _evaluate(self) -> None:
+        shape, stars = self.images.shape, self.stars
+        self.plane = np.c_[np.ones(len(stars)), 2 * stars[:, PLACE] / shape - 1]
+        warps = self.plane @ self.warp.T
+        self.matrices = self.images.matrices(stars, warps, _STEERING)
+        light = self.images.matrices(stars, warps, _FAINTEST).light
+        self.starlight = (light @ stars[:, FLUX]).reshape(shape)
+        self.model = self.starlight + self.splines.surface(self.terms)
+        self.weights = self.data.weights(self.model, self.starlight).ravel()
+        self.residual = (self.data.image - self.model).ravel()
+
+    @property
+    def misfit(self) -> float:
+        return float(self.weights @ self.residual**2)
+
+    def jacobian(self) -> tuple[sparse.csc_array, Array]:
+        """By all the rows, then the columns, then the fluxes; and a weak prior on each."""
+        light, by_row, by_column, *_ = self.matrices
+        fluxes, least = self.stars[:, FLUX], self.images.area * (1 if self._moving else 100)
+        scale = np.repeat(fluxes * self._moving, np.diff(light.indptr))
+        values = np.concatenate([by_row.data * scale, by_column.data * scale, light.data])
+        starts = np.r_[0, np.tile(np.diff(light.indptr), 3).cumsum()].astype(np.int32)
+        shape = light.shape[0], 3 * len(fluxes)
+        damping = np.r_[
+            np.full(2 * len(fluxes), (0.4 * self.images.sigma) ** -2), 1 / (fluxes**2 + least)
+        ]
+        return sparse.csc_array((values, np.tile(light.indices, 3), starts), shape), damping
+
+    def step(self, thinning: bool = True) -> None:
+        (of_stars, damping), splines, weights = self.jacobian(), self.splines, self.weights
+        amounts = self.plane * self.stars[:, FLUX, None]
+        of_warp = np.hstack([each @ amounts for each in self.matrices[3:]])
+        ends = np.cumsum([len(damping), splines.count])
+        damping = np.r_[damping, np.full(splines.count, 1e-6), np.full(9, _WARP_SPREAD**-2)]
+        turned = of_stars.T
+
+        def back(values: Array) -> Array:
+            return np.concatenate([turned @ values, splines.products(values), values @ of_warp])
+
+        def normal(change: Array) -> Array:
+            stars, terms, warp = np.split(change, ends)
+            light = of_stars @ stars + splines.surface(terms).ravel() + of_warp @ warp
+            return back(weights * light) + damping * change
+
+        diagonal = np.r_[
+            turned.power(2) @ weights, splines.products(weights, 2), weights @ of_warp**2
+        ]
+        pull = back(weights * self.residual)
+        pull[ends[1] :] -= self.warp.ravel() / _WARP_SPREAD**2
+        change = cg(
+            LinearOperator((len(pull),) * 2, normal, dtype=float),
+            pull,
+            M=sparse.diags_array(1 / (diagonal + damping)),
+            rtol=1e-6,
+            maxiter=_STEPS,
+        )[0]
+        stars, terms, warp = np.split(0.85 * change, ends)
+        stars = stars.reshape(3, -1).T
+        stars[:, PLACE] = stars[:, PLACE].clip(-self.images.sigma / 2, self.images.sigma / 2)
+        self.stars, self.terms = self.stars + stars, self.terms + terms
+        self.warp = self.warp + warp.reshape(3, 3).clip(-_WARP_SPREAD, _WARP_SPREAD)
+        noise = (diagonal[ends[0] * 2 // 3 : ends[0]] + 1e-30) ** -0.5
+        if self._moving:
+            self._thin(noise, 1.0 if thinning else 0.05)
+        self._evaluate()
+
+    def _thin(self, noise: Array, strictness: float) -> None:
+        """`noise` is the error that each flux would have if the star were alone."""
+        stays, sigma = self.stars[:, FLUX] > strictness * _LEAST * noise, self.images.sigma
+        stars, noise = self.stars[stays], noise[stays]
+        pairs = KDTree(stars[:, PLACE]).query_pairs(2 * sigma, output_type="ndarray")
+        one, other = stars[pairs.T]
+        # All that tells a close pair from one star is its second moment.
+        gaps = np.sum((one - other)[:, PLACE] ** 2, axis=1) / sigma**2
+        moments = gaps / (1 / one[:, FLUX] + 1 / other[:, FLUX])
+        clearness = _PAIR * moments / noise[pairs].mean(axis=1)
+        free = np.ones(len(stars), bool)
+        for pair in pairs[np.argsort(clearness, kind="stable")][
+            : np.sum(clearness < strictness * _LEAST_PAIR)
+        ]:
+            if free[pair].all():
+                fluxes, free[pair] = stars[pair, FLUX], False
+                stars[pair[0], PLACE] = fluxes @ stars[pair, PLACE] / fluxes.sum()
+                stars[pair, FLUX] = fluxes.sum(), 0
+        self.stars = stars[stars[:, FLUX] > 0]
