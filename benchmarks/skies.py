@@ -116,7 +116,7 @@ def by_scikit_image(trial: Trial) -> Array:
         SKY - NOISE * np.array([0, 2, 4]), (5, 10, 20, 40, 80, 160)
     ):
         padded = np.pad(np.maximum(trial.observed - floor, 0.01), 2 * RADIUS, "reflect")
-        sharp = richardson_lucy(padded, trial.psf.psfs[0].values, count, clip=False)
+        sharp = richardson_lucy(padded, trial.psf.psfs[0].central, count, clip=False)
         for share in (0.4, 0.7, 1.0, 1.3):
             smoothed = ndimage.gaussian_filter(sharp, share * trial.target / FWHM_PER_SIGMA)
             candidates.append(smoothed[inside, inside] + floor)

@@ -19,7 +19,8 @@ from solvers.stars.peaks import typical_width
 from solvers.stars.stretch import Stretch
 
 _WIDEST_RANGE = 600.0  # from the sky to the top, in σ; a stretched frame has far less
-_LEAST_FINE_NOISE = 0.15  # of σ; white noise gives 0.39
+_LEAST_FINE_NOISE = 0.39  # of σ; with less, the noise has been smoothed away
+_SIGMA_PER_QUANTILE = 2.6  # for the 30% quantile of the absolute values
 _NOISE_FALLS, _NOISE_RISES = 0.6, 1.4  # a gamma leaves photon noise about level
 _CLEAR_STAR = 5.0  # σ
 # Steepnesses and kinds: a gamma, an asinh, and three midtones transfers. A curve and the stars'
@@ -40,7 +41,9 @@ def measure_stretch(image: Array) -> Stretch | None:
         sigma = max(sigma, 0.5)
     if not _CLEAR_STAR * sigma < top - sky < _WIDEST_RANGE * sigma:
         return None
-    change = _noise_change(image, sky, top, sigma)
+    at_sky, at_bright = _fine_noise(image, sky, top)
+    # It rises with the light in a linear frame, and falls under a stretch.
+    change = at_bright / at_sky if at_sky >= _LEAST_FINE_NOISE * sigma else None
     eight_bits = whole_numbers and top <= 255  # they cannot hold a linear sky
     if change is not None and change > _NOISE_RISES and not eight_bits:
         return None
@@ -51,7 +54,9 @@ def measure_stretch(image: Array) -> Stretch | None:
         known[key] = _fitted(image, some, top, 0.0 if falls or eight_bits else _BETTER_SHARE, falls)
         _last.clear()
         _last[key] = known[key]
-    return known[key]
+    # The stars' misfit may have other causes, and a galaxy's detail must not be taken for noise.
+    stretch = known[key]
+    return stretch and stretch._replace(rounding=min(stretch.rounding, at_bright))
 
 
 def _fitted(
@@ -98,17 +103,15 @@ def _evidence(fit: FieldFit) -> float:
     return -math.inf if fit.locus is None else fit.locus.evidence
 
 
-def _noise_change(image: Array, sky: float, top: float, sigma: float) -> float | None:
-    """That of bright pixels over the sky's. It rises in a linear frame, and falls under a stretch.
-
-    None for a picture whose noise has been smoothed away.
-    """
+def _fine_noise(image: Array, sky: float, top: float) -> tuple[float, float]:
+    """σ from pixel to pixel, on the sky and in bright areas; 0 and ∞ if there are too few."""
     detail = abs(np.diff(np.diff(image, 2, axis=0), 2, axis=1)) / 6
     around = image[:-2, 1:-1] + image[2:, 1:-1] + image[1:-1, :-2] + image[1:-1, 2:]
     height, known = (around / 4 - sky) / (top - sky), np.isfinite(detail) & (detail > 0)
     of_sky, of_bright = detail[known & (height < 0.2)][::5], detail[known & (height > 0.5)]
     if min(of_sky.size, of_bright.size) < 20:
-        return None
-    at_sky = np.quantile(of_sky, 0.3)
-    smoothed = at_sky < _LEAST_FINE_NOISE * sigma
-    return None if smoothed else float(np.quantile(of_bright, 0.3) / at_sky)
+        return 0.0, math.inf
+    at_sky, at_bright = (
+        _SIGMA_PER_QUANTILE * np.quantile(each, 0.3) for each in (of_sky, of_bright)
+    )
+    return float(at_sky), float(at_bright)
