@@ -71,10 +71,11 @@ def _without_islands(kernel: Array, center: tuple[int, int]) -> Array:
     return kernel * (light >= _LEAST_ISLAND * light.max())[labels]
 
 
-def with_spikes(kernel: Array, star: Array, width: float) -> Array:
+def with_spikes(kernel: Array, star: Array, width: float, beyond: float = 3.0) -> Array:
     """Left out of the PSF, the knots of a bright star's rings and spikes would pass for stars.
 
     Unlike its neighbours and its jets they come in fours, and unlike its host they are narrow.
+    Only those `beyond` so many widths are added.
     """
     side, radius = 2 * math.ceil(2 * width) + 1, len(star) // 2
     # Without the median, a dark column would pull the baseline down on all that lies beside it.
@@ -88,7 +89,7 @@ def with_spikes(kernel: Array, star: Array, width: float) -> Array:
     paired = ndimage.binary_opening(paired, np.ones((2, 2)))
     # With their flanks, which the fit would otherwise make of false stars beside the true one.
     paired = ndimage.binary_dilation(paired, iterations=math.ceil(1.5 * width))
-    paired &= distances(radius) > width
+    paired &= distances(radius) > beyond * width
     kernel = np.pad(kernel, radius - len(kernel) // 2)
     knots = (knots - level) * kernel.max() / star.max()
     knots = np.minimum(knots, _UNEVEN_PAIR * ndimage.maximum_filter(knots, 3)[::-1, ::-1])

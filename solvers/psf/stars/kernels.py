@@ -71,7 +71,8 @@ def kernels_of_fit(
         kernel, text = _moffat(fwhm=major, beta=beta, fwhm_minor=minor, angle=core.angle)
         return kernel, text, (Note(f"The PSF is a fitted {model_in_words(text)}."),)
     if lone is not None and found.binning == 1:
-        middle = _with_spikes_of(middle, fit.sources, lone)
+        # A star that was chosen by hand has given its own inner rings already.
+        middle = _with_spikes_of(middle, fit.sources, lone, 1 if fit.unconfirmed else REACH - 1)
     return middle, None, ()
 
 
@@ -122,13 +123,13 @@ def kernels_of(template: Template, shapes: Array, binning: int, largest: int) ->
     return kernels.reshape(*shapes.shape[:2], *distance.shape)
 
 
-def _with_spikes_of(kernel: Array, sources: Sources, star: int) -> Array:
+def _with_spikes_of(kernel: Array, sources: Sources, star: int, beyond: float) -> Array:
     """For a star that has no others to bear out what lies round it."""
     place, width = sources.table[star, PLACE], math.exp(sources.table[star, SIZE])
     radius = math.ceil(min(_SPIKES_REACH * width, (min(sources.image.shape) - 1) // 2, 200))
     radius = max(radius, len(kernel) // 2)
     stamp = cut_stamps(sources.image, place[0], place[1], radius)[0]
     stamp = ndimage.shift(np.nan_to_num(stamp), np.rint(place) - place, mode="nearest")
-    kernel = with_spikes(kernel, stamp, width)
+    kernel = with_spikes(kernel, stamp, width, beyond)
     cut = radius - max(abs(np.argwhere(kernel > 0) - radius).max(), 1)
     return kernel[cut : len(kernel) - cut, cut : len(kernel) - cut] / kernel.sum()

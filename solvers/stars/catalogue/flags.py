@@ -52,10 +52,13 @@ def _widening(fit: JointFit) -> tuple[Array, Array]:
 def _in_a_clump(fit: JointFit) -> Array:
     """The fit makes several stars of a small galaxy. Only in a crowd do so many meet by chance."""
     reach, count = _TOUCHING * fit.images.sigma, len(fit.stars)
-    pairs = KDTree(fit.stars[:, PLACE]).query_pairs(reach, output_type="ndarray")
+    tree = KDTree(fit.stars[:, PLACE])
+    pairs = tree.query_pairs(reach, output_type="ndarray")
     links = sparse.coo_array((np.ones(len(pairs)), pairs.T), (count, count))
     labels = connected_components(links, directed=False)[1]
-    by_chance = count * math.pi * reach**2 / fit.model.size
+    # The gap from a typical pixel to a star gives their density, whatever the clumps hold.
+    gaps = tree.query(np.indices(fit.model.shape)[:, ::4, ::4].reshape(2, -1).T)[0]
+    by_chance = math.log(2) * (reach / np.median(gaps)) ** 2
     return (np.bincount(labels)[labels] >= 3) & (by_chance < _SPARSE)
 
 
