@@ -196,7 +196,7 @@ def test_a_lone_source_gives_its_core_and_not_its_tail(rng):
     add_star(image, moffat_star(6), 36, 25, 1.5e4, 20)
     add_star(image, moffat_star(9), 65, 65, 2e5, 24)
     found = psf_from_stars(rng.poisson(image))
-    assert len(found.used) == 1
+    assert len(found.used) == 1 and found.model.startswith("moffat")
     assert mismatch(found.psf.central, tilted) < 0.15
 
 
