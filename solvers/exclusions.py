@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from enum import IntEnum
 
+from solvers.arrays import Array
 from solvers.notes import Note, Notes
 
 
@@ -35,3 +36,8 @@ def tally(counts: Sequence[float]) -> Notes:
     """From the number of pixels of each kind, starting with those that are fitted."""
     listed = [f"{round(counts[kind]):,} {kind.words}" for kind in Exclusion if round(counts[kind])]
     return (Note(f"Pixels that are not fitted: {', '.join(listed)}."),) if listed else ()
+
+
+def is_clipped(kinds: Array) -> Array:
+    """Where the sensor was full, or took what a full pixel spilled."""
+    return (kinds == Exclusion.SATURATED) | (kinds == Exclusion.BLEEDING)

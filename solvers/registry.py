@@ -97,6 +97,8 @@ def with_free_edges(settings: Settings) -> Settings:
 def objection(settings: Settings) -> str | None:
     """The reason why the method, its parameters, the boundary and the noise do not go together."""
     method, boundary = find(settings.method), boundary_of(settings)
+    if settings.layer != "all" and method.starless is None:
+        return f"{method.title} does not separate the stars, so it has no layers: use auto."
     if settings.extension:
         if boundary in ("free", "periodic"):
             return "The double-size extension needs a zero, reflective or antireflective boundary."

@@ -12,6 +12,8 @@ DETECTIONS = (
     *("reject_cosmic_rays", "reject_bad_lines", "reject_padding", "reject_bleeding"),
     *("reject_black", "undo_stretch"),
 )
+LAYERS = ("all", "stars", "starless")
+_OF_THE_PICTURE = ("denoise", "detail", "layer", "uncertainty", "draws")
 _TINY = 1e-300
 
 
@@ -118,6 +120,17 @@ class Settings:
         choices=("single", "double"),
         advanced=True,
     )
+    detail: float = parameter(
+        1.0,
+        "How much auto sharpens the diffuse light. At 0, only the stars get sharper.",
+        low=0,
+        high=1,
+    )
+    layer: str = parameter(
+        "all",
+        "The whole result, or one of auto's two layers, which add up to the whole.",
+        choices=LAYERS,
+    )
 
     def __post_init__(self) -> None:
         for each in describe(Settings):
@@ -131,5 +144,5 @@ class Settings:
     def with_picture_of(self, wanted: "Settings") -> "Settings":
         """With the `wanted` values of all that can change without solving again."""
         target = (self if wanted.target_fwhm == "auto" else wanted).target_fwhm
-        changes = {name: getattr(wanted, name) for name in ("denoise", "uncertainty", "draws")}
+        changes = {name: getattr(wanted, name) for name in _OF_THE_PICTURE}
         return replace(self, target_fwhm=target, **changes)

@@ -13,15 +13,17 @@ _FAR_OUT = 0.02  # of a Gaussian, two σ from an edge
 _SOFT_EDGE = 2.0  # pixels
 
 
-def finish(lights: list[Array], planes: list[Observation], unseen: list[Pixels]) -> None:
+def finish(
+    lights: list[Array], planes: list[Observation], unseen: list[Pixels], layer: str
+) -> None:
     for light, plane, pixels in zip(lights, planes, unseen, strict=True):
         if pixels:
-            _fill_softly(light, plane, pixels)
-    if len(planes) > 1 and planes[0].survey.is_sky:
+            _fill_softly(light, plane, pixels, layer)
+    if layer == "all" and len(planes) > 1 and planes[0].survey.is_sky:
         recolour_halos(lights, planes)
 
 
-def _fill_softly(image: Array, plane: Observation, unseen: Pixels) -> None:
+def _fill_softly(image: Array, plane: Observation, unseen: Pixels, layer: str) -> None:
     """Blank areas fade to the background without an edge, and a star under a small mask stays."""
     least, known, survey = np.zeros_like(image), np.ones_like(image), plane.survey
     least[unseen] = plane.recorded(unseen, least)
@@ -33,7 +35,7 @@ def _fill_softly(image: Array, plane: Observation, unseen: Pixels) -> None:
     _limit_beside(image, known < _FAR_OUT, survey)
     image *= np.minimum(_FADE * known, 1, out=known)
     image += level
-    if least.any():
+    if layer == "all" and least.any():
         least = through_target(least, max(float(plane.settings.target_fwhm), _SOFT_EDGE))
         np.maximum(image, least, out=image, where=least > 1e-3 * least.max())
 

@@ -3,21 +3,21 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from solvers.arrays import Array
 from solvers.auto import multiscale
 from solvers.auto.sky import calibration as sky_calibration
 from solvers.auto.sky import fit as sky
 from solvers.auto.sky import refinement as sky_refinement
 from solvers.auto.sky.model import SkyModel
 from solvers.auto.sky.picture import SkyPicture
+from solvers.auto.sky.starless import starless
 from solvers.auto.surface import calibration as surface_calibration
 from solvers.auto.surface import fit as surface
 from solvers.auto.surface import refinement as surface_refinement
 from solvers.auto.surface.calibration import SurfaceCalibration
 from solvers.blur.psf import Psf
 from solvers.blur.smoothing import through_target
-from solvers.methods.contract import Iterate, Preparation, Reach, Render
-from solvers.notes import Note, Notes
+from solvers.methods.contract import Iterate, Picture, Preparation, Reach, Render
+from solvers.notes import Note, Notes, warning
 from solvers.parameters import parameter
 from solvers.problem.problem import Problem
 from solvers.settings import Settings
@@ -26,6 +26,10 @@ from solvers.survey.survey import Survey
 _STAGE_ONE = sky.Parameters()
 _WIDEST_TARGET = 1.25  # PSF widths, which for an undersampled PSF are known no better
 _NETWORK_REACH = 36  # pixels, within which nearly all of its influence lies
+_LAYERS = {
+    "stars": "This is the layer of the stars. Add the starless layer to get the whole result.",
+    "starless": "This is the starless layer. Add the layer of the stars to get the whole result.",
+}
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,9 @@ class Parameters:
     refine: bool = parameter(True, "Let a small neural network refine the fine texture.")
     smooth_noise: bool = parameter(True, "If off, denoise is taken as 0.", advanced=True)
     correct_psf: bool = parameter(True, sky.CORRECT_PSF_HELP, advanced=True)
+    points: bool = parameter(
+        True, "Fit clear stars as points between the pixels. The layers need this.", advanced=True
+    )
 
 
 def prepare(frame: Preparation, parameters: Parameters) -> tuple[Psf, Survey]:
@@ -41,7 +48,9 @@ def prepare(frame: Preparation, parameters: Parameters) -> tuple[Psf, Survey]:
 
 
 def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
-    return sky.iterate(problem, _STAGE_ONE) if problem.is_sky else surface.iterate(problem)
+    if not problem.is_sky:
+        return surface.iterate(problem)
+    return sky.iterate(problem, _STAGE_ONE, not _reason_for_no_points(parameters, problem))
 
 
 def count(parameters: Parameters, survey: Survey, target: float) -> int:
@@ -62,27 +71,39 @@ def render(problem: Problem, parameters: Parameters, settings: Settings) -> Rend
     target, denoise = float(settings.target_fwhm), settings.denoise * parameters.smooth_noise
     refine = parameters.refine and not _reason_to_skip(problem, target)
 
-    def picture_of_surface(iterate: Iterate) -> Array:
+    def picture_of_surface(iterate: Iterate) -> Picture:
         scene, residual = surface.scene_and_residual(problem, iterate)
         if refine:
             scene = surface_refinement.refined(problem, scene, residual, target)
         scene = surface.without_moats(problem, surface.without_mottle(problem, scene))
-        return through_target(scene, target) + (1 - denoise) * residual
+        picture = through_target(scene, target)
+        if settings.detail < 1:
+            blurred = problem.blur.forward(iterate.x)
+            picture += (1 - settings.detail) * (blurred - picture)
+        return Picture(picture + (1 - denoise) * residual)
 
     if not problem.is_sky:
         return picture_of_surface
     model = SkyModel(problem, _STAGE_ONE.psf_error)
 
-    def picture_of_sky(iterate: Iterate) -> Array:
+    def picture_of_sky(iterate: Iterate) -> Picture:
         fit = SkyPicture(model, iterate, target)
         if refine:
             sky_refinement.refine(fit)
-        return fit.with_grain(denoise)
+        return fit.finished(denoise, settings.detail)
 
     return picture_of_sky
 
 
-def explain(parameters: Parameters, survey: Survey, target: float) -> Notes:
+def explain(parameters: Parameters, survey: Survey, settings: Settings) -> Notes:
+    notes = _of_the_fit(parameters, survey, float(settings.target_fwhm))
+    reason = _reason_for_no_points(parameters, survey)
+    if reason and (settings.layer != "all" or (survey.is_sky and settings.detail < 1)):
+        return *notes, warning(f"No stars were separated from the diffuse light: {reason}.")
+    return notes if settings.layer == "all" else (*notes, Note(_LAYERS[settings.layer]))
+
+
+def _of_the_fit(parameters: Parameters, survey: Survey, target: float) -> Notes:
     fit = Note(
         "Auto took the frame as a sky, and fitted stars and diffuse light at every scale."
         if survey.is_sky
@@ -96,6 +117,14 @@ def explain(parameters: Parameters, survey: Survey, target: float) -> Notes:
         "A neural network, trained only on generated scenes, refined the fine texture; "
         "refine=false leaves it out."
     )
+
+
+def _reason_for_no_points(parameters: Parameters, frame: Problem | Survey) -> str | None:
+    if not frame.is_sky:
+        return "the frame was taken as a surface"
+    if not frame.calibration.takes_points:
+        return "the PSF is too sharp to be placed between the pixels"
+    return None if parameters.points else "points=false was set"
 
 
 def _reason_to_skip(frame: Problem | Survey, target: float) -> str | None:
@@ -118,5 +147,6 @@ METHOD = replace(
     explain=explain,
     prepare=prepare,
     render=render,
+    starless=starless,
     quick_parameters={"refine": False},
 )

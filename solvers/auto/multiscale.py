@@ -12,7 +12,7 @@ from solvers.settings import Settings
 
 def render(problem: Problem, parameters: fit.Parameters, settings: Settings) -> Render:
     sky, target = SkyModel(problem, parameters.psf_error), float(settings.target_fwhm)
-    return lambda iterate: SkyPicture(sky, iterate, target).with_grain(settings.denoise)
+    return lambda iterate: SkyPicture(sky, iterate, target).finished(settings.denoise)
 
 
 METHOD = Method(

@@ -65,8 +65,14 @@ class Preparation(NamedTuple):
     sample_problem: Callable[[Psf, Survey], Problem]  # on a window that has much detail
 
 
-# Makes a new picture of the object in the frame, in the problem's units.
-Render = Callable[[Iterate], Array]
+class Picture(NamedTuple):
+    """A new picture of the object in the frame, in the problem's units."""
+
+    light: Array
+    split: Callable[[], Any] | None = None  # gives what the method's `starless` takes
+
+
+Render = Callable[[Iterate], Picture]
 
 
 class DefaultStop(Enum):
@@ -131,8 +137,8 @@ class Method:
     default_stop: Callable[[Any], DefaultStop] = lambda parameters: DefaultStop.REFERENCE
     count: Callable[[Any, Survey, float], int] = lambda parameters, survey, target: 1
     reach: Callable[[Any, Survey, int], Reach] = accelerated_reach  # after so many iterations
-    # Sentences on a run, from its parameters, the survey and the target's width.
-    explain: Callable[[Any, Survey, float], Notes] = lambda *_: ()
+    # Sentences on a run, from its parameters, the survey and the settings.
+    explain: Callable[[Any, Survey, Settings], Notes] = lambda *_: ()
     tile_side: int | None = None  # frames much larger are restored in tiles, to save memory
     long_steps: bool = False  # they have inner loops, which a cancel must not wait for
     # The power of the data's unit that the objective has; None for that of the data term.
@@ -141,8 +147,10 @@ class Method:
     prepare: Callable[[Preparation, Any], tuple[Psf, Survey]] = lambda it, _: (it.psf, it.survey)
     # None: the picture is the iterate, seen through the target.
     render: Callable[[Problem, Any, Settings], Render] | None = None
-    # Changes in place what `render` has made of each plane, given the pixels that no data see.
-    finish: Callable[[list[Array], list[Observation], list[Pixels]], None] = lambda *_: None
+    # Changes in place the planes of a layer, given the pixels that no data see.
+    finish: Callable[[list[Array], list[Observation], list[Pixels], str], None] = lambda *_: None
+    # The planes' pictures without their stars. Only with it do `detail` and `layer` apply.
+    starless: Callable[[list[Any]], list[Array]] | None = None
     # For a live display, these leave out of `render` what takes as long as many iterations.
     quick_parameters: Mapping[str, Any] = field(default_factory=dict)
     # The reason why these parameters, boundary and noise model (None: unknown) do not go together.

@@ -30,9 +30,7 @@ def estimates_of(
 
 def explain(settings: Settings, survey: Survey, psf: Psf, reason: StopReason) -> Notes:
     notes = [*psf.notes, *survey.notes]
-    notes += find(settings.method).explain(
-        parameters_of(settings), survey, float(settings.target_fwhm)
-    )
+    notes += find(settings.method).explain(parameters_of(settings), survey, settings)
     if reason == StopReason.DIVERGED:
         notes.append(
             warning("The method diverged, so the result is not to be trusted: try another one.")

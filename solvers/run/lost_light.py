@@ -29,7 +29,10 @@ def checked(group: GroupResult, planes: list[Observation]) -> GroupResult:
 
 def _checked(result: Result, plane: Observation) -> Result:
     """The papers' methods have no step that removes anything, and are not checked."""
-    if not (plane.survey.is_sky and find(plane.settings.method).removes_noise):
+    settings = plane.settings
+    if not (
+        plane.survey.is_sky and find(settings.method).removes_noise and settings.layer == "all"
+    ):
         return result
     places = _lost(plane, result.image) if min(plane.shape) > 1 else []
     estimates = result.estimates | {LOST: places}

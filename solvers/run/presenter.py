@@ -44,12 +44,28 @@ class Presenter:
     @staticmethod
     def images(group: Sequence["Presenter"], iterates: Sequence[Iterate]) -> list[Array]:
         """Of one plane, or of the channels of a colour frame."""
-        lights, planes = list(map(Presenter._light, group, iterates)), [p.plane for p in group]
-        find(planes[0].settings.method).finish(lights, planes, [each._unseen for each in group])
-        for image, plane in zip(lights, planes, strict=True):
-            for band in () if plane.settings.subtract_background else bands(plane.shape):
-                image[band] += plane.survey.sky_of(band)
-        return list(map(finished, lights, planes))
+        planes, layer = [each.plane for each in group], group[0].plane.settings.layer
+        method = find(planes[0].settings.method)
+
+        def made(lights: Sequence[Array], layer: str) -> list[Array]:
+            lights = list(lights)
+            method.finish(lights, planes, [each._unseen for each in group], layer)
+            for image, plane in zip(lights, planes, strict=True):
+                for band in () if plane.settings.subtract_background else bands(plane.shape):
+                    image[band] += plane.survey.sky_of(band)
+            return list(map(finished, lights, planes))
+
+        lights, splits = zip(*map(Presenter._light, group, iterates), strict=True)
+        if layer == "all":
+            return made(lights, layer)
+        if method.starless is not None and all(splits):
+            rest = list(map(Presenter._scaled, group, method.starless(list(splits))))
+        else:
+            rest = [each.copy() for each in lights]
+        if layer == "starless":
+            return made(rest, layer)
+        # As a difference, the stars complete the starless layer under a stretch too.
+        return list(map(np.subtract, made(lights, "all"), made(rest, "starless")))
 
     @lazy
     def _unseen(self) -> Pixels:
@@ -60,18 +76,24 @@ class Presenter:
         unseen = np.nonzero(excluded & (coverage[self._frame] < _LEAST_SEEN))
         return unseen if unseen[0].size else ()
 
-    def _light(self, iterate: Iterate) -> Array:
+    def _light(self, iterate: Iterate) -> tuple[Array, Any]:
+        """And what the starless layer is made from, if a layer is wanted."""
         blur, unseen = self._problem.blur, self._unseen
         if self._render is not None:
             with blur.meter.unmetered():
-                image: Array = np.ascontiguousarray(self._render(iterate)[self._frame], self._dtype)
-            image *= self._problem.scale
-            return image
+                light, split = self._render(iterate)
+                parts = split() if split and self.plane.settings.layer != "all" else None
+            return self._scaled(light), parts
         image = np.array(blur.grid.crop(iterate.x)[self._frame], self._dtype, order="C")
         image *= self._problem.scale
         if unseen:
             image[unseen] = self.plane.recorded(unseen, image)
-        return through_target(image, float(self.plane.settings.target_fwhm))
+        return through_target(image, float(self.plane.settings.target_fwhm)), None
+
+    def _scaled(self, layer: Array) -> Array:
+        image: Array = np.ascontiguousarray(layer[self._frame], self._dtype)
+        image *= self._problem.scale
+        return image
 
     def residual(self, iterate: Iterate) -> Array:
         problem = self._problem

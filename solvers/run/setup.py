@@ -7,6 +7,7 @@ import numpy as np
 from solvers.arrays import Array, Field
 from solvers.blur.extension import Extension, Margins
 from solvers.blur.operator import Meter, make_blur
+from solvers.exclusions import Exclusion, is_clipped
 from solvers.measure.sampling import bands
 from solvers.problem.problem import Problem
 from solvers.registry import boundary_of, find
@@ -57,13 +58,17 @@ def build_problem(plane: Observation, meter: Meter) -> Problem:
     blur = make_blur(plane.psf, (data.shape[0], data.shape[1]), boundary, dtype, meter)
     noise = survey.noise.rescaled(offset, scale)
     prior = None if prior is None else blur.grid.embed(prior)
+    kinds, clipped = None if settings.extension else survey.kinds, None
+    if kinds is not None and (kinds == Exclusion.BLEEDING).any():
+        clipped = (plane.image[is_clipped(kinds)].astype(np.float64) + offset) / scale
     return Problem(
         *(blur, data, background, weights, poisson, noise, scale),
         least_model=0.5 * rounding / scale,
         prior=prior,
         origin=(survey.window[0].start, survey.window[1].start),
         kept=None if settings.extension else plane.kept,
-        kinds=None if settings.extension else survey.kinds,
+        kinds=kinds,
+        clipped_values=clipped,
         is_sky=survey.is_sky,
         psf_fwhm=survey.psf_fwhm,
         sky_sigma=survey.sky_sigma / scale,

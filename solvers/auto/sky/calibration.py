@@ -1,5 +1,6 @@
 """What the sky model measures on a frame before the fit: the PSF's error, and uneven noise."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from solvers.arrays import Array, sample_region
 from solvers.auto.calibration import pedestal_of, without_its_cut
 from solvers.auto.sky.model import SkyCalibration
+from solvers.auto.sky.points import can_be_placed
 from solvers.auto.sky.psf_correction import measure_correction
 from solvers.auto.sky.psf_error import measure_psf_error, with_sampling_error
 from solvers.auto.sky.refinement import outside_its_range
@@ -35,8 +37,13 @@ def prepare(frame: Preparation, parameters: Any) -> tuple[Psf, Survey]:
         survey = survey.noting(
             Note("The frame's grain is mostly faint stars, so most of it is kept.")
         )
+    movable = min(frame.image.shape) > 2 and can_be_placed(psf.central)
+    pedestal = pedestal_of(survey)
+    highest = min(survey.mesh.highest, survey.saturation or math.inf) - survey.sky_model.level
     calibration = SkyCalibration(
-        pedestal_of(survey), error, survey.noise_spectrum, survey.confusion, unfamiliar
+        *(pedestal, error, survey.noise_spectrum, survey.confusion, unfamiliar),
+        takes_points=movable,
+        highest=highest + pedestal,
     )
     return psf, replace(survey, calibration=calibration)
 

@@ -7,6 +7,9 @@ galaxy lives in the wide channels, so the pixel channel rests on zero round ever
 
 where λⱼ is a few times the noise in that channel's gradient. So a blob appears only where the data
 need it, and the wings of a bright star count for little. The step is ISRA's, with momentum.
+
+For `auto`, clear stars are further terms of the scene: points at any place, without a penalty. They
+take their own steps whenever the weights are renewed.
 """
 
 import itertools
@@ -17,10 +20,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.auto.sky import points
 from solvers.auto.sky.blobs import Blobs
 from solvers.auto.sky.hidden_stars import hidden_stars
 from solvers.auto.sky.kernels import ratio_step, weigh_model
 from solvers.auto.sky.model import SkyCalibration, SkyModel
+from solvers.auto.sky.stars import Stars
 from solvers.blur.operator import Blur
 from solvers.blur.smoothing import smooth
 from solvers.exclusions import Exclusion
@@ -42,6 +47,7 @@ _WELL_SAMPLED = 4.0  # under any narrower PSF, the narrowest blob is still a sta
 _CERTAIN = 3.0  # the signal-to-noise ratio in the pixel channel at which half the penalty goes
 _DIFFUSE_WEIGHT = 0.7  # against the points, in their share of the light
 _REWEIGH_EVERY = 10
+_SEARCH_AT = (30, 60, 120, 240)  # iterations
 # The penalty is lifted once diffuse light has left the pixel channel, where it started, and only
 # under a PSF so narrow that the data tell one pixel from the next. Else galaxies would break up.
 _LIFT_FROM, _UNDERSAMPLED = 40, 2.0
@@ -66,10 +72,15 @@ class Parameters:
     correct_psf: bool = parameter(True, CORRECT_PSF_HELP, advanced=True)
 
 
-def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
+def iterate(
+    problem: Problem, parameters: Parameters, with_stars: bool = False
+) -> Iterator[Iterate]:
     sky, blur = SkyModel(problem, parameters.psf_error), problem.convolution
     width, blobs = problem.psf_fwhm, sky.blobs
-    ahead = _start(sky, blobs)
+    hidden, stars = hidden_stars(problem, sky.light()), None
+    if with_stars:
+        stars, hidden = Stars(sky, hidden), points.no_stars()
+    ahead = _start(sky, points.in_four_pixels(hidden), stars)
     previous, push, pull, penalty = ahead.copy(), blobs.new(), blobs.new(), blobs.new()
     pixels, x, model = blobs.split(ahead)[0], problem.new_scene(), problem.new_frame()
     weighted, thresholds = problem.new_frame(), _thresholds(sky, blobs, parameters.threshold)
@@ -80,7 +91,9 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
     out_of_sight = np.less_equal(problem.coverage(), _LEAST_SEEN)
 
     def reweigh(lift: bool) -> Array:
-        weights = sky.weights(model, pixels, weighted)
+        bright = points.in_four_pixels(stars.table).add_to(pixels.copy()) if stars else pixels
+        weights = sky.weights(model, bright, weighted)
+        del bright
         np.maximum(squares.adjoint(weighted), 0, out=blobs.split(penalty)[0])
         np.sqrt(blobs.analyse(penalty), out=penalty)
         for channel, threshold in zip(blobs.split(penalty), thresholds, strict=True):
@@ -103,12 +116,23 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
         misfit, chi_square = weigh_model(model, *observed, weighted)
         return Fit(misfit / 2, chi_square / problem.fitted_pixels)
 
+    def predict() -> None:
+        blobs.synthesise(ahead, x)
+        blur.forward(stars.patches.add_to(x) if stars else x, model)
+
     for k in itertools.count():
-        blur.forward(blobs.synthesise(ahead, x), model)
+        predict()
         if k == 0:
             weights = reweigh(lift=False)
-        yield Iterate(x, fit=weigh(weights), offset=-sky.pedestal, parts=(ahead,))
+        parts = ahead, stars.table if stars else points.no_stars()
+        yield Iterate(x, fit=weigh(weights), offset=-sky.pedestal, parts=parts)
         if k and k % _REWEIGH_EVERY == 0:  # only now, which spares the last iterate the work
+            if stars:
+                if k in _SEARCH_AT:
+                    stars.search(ahead, previous, model)
+                else:
+                    stars.step(sky.light() - model, weights)
+                predict()
             weights = reweigh(lift=k >= _LIFT_FROM and width < _UNDERSAMPLED)
             weigh(weights)
         pushed = blur.adjoint(weighted, blobs.split(push)[0])
@@ -155,13 +179,13 @@ def _lift_at_stars(
     penalty /= 1 + np.square(points * np.square(share, out=share) / _CERTAIN)
 
 
-def _start(sky: SkyModel, blobs: Blobs) -> Array:
+def _start(sky: SkyModel, hidden: points.Patches, stars: Stars | None) -> Array:
     """The widest channel takes the light between the stars, and the pixels take the peaks."""
     width, sigma = sky.problem.psf_fwhm, sky.sigma
-    problem, light = sky.problem, sky.light()
-    if (hidden := hidden_stars(problem, light)) is not None:
-        hidden = problem.blur.grid.embed(hidden)
-        light -= problem.blur.forward(hidden)
+    problem, blobs, light = sky.problem, sky.blobs, sky.light()
+    known = stars.patches if stars else hidden
+    if len(known.values):
+        light -= problem.blur.forward(sky.scene_of(known))
     light, seen = sky.smoothed_light(light)
 
     def means(values: Array, weights: Array) -> Array:
@@ -183,8 +207,7 @@ def _start(sky: SkyModel, blobs: Blobs) -> Array:
     nearest = int(np.argmin([abs(math.log((each.sigma + 0.1) / width)) for each in blobs.channels]))
     np.maximum(light - scene_of(between, nearest), 0.02 * sigma, out=blobs.split(start)[0])
     blobs.split(start)[-1][:] = blobs.split(between)[-1]
-    if hidden is not None:
-        blobs.split(start)[0] += hidden
+    hidden.add_to(blobs.split(start)[0])
     return np.maximum(start, _LEAST * sigma, out=start)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
+from solvers.auto.sky import points
 from solvers.blur.bases import mean_kernel
 from solvers.measure.stamps import cut_stamps, distances
 from solvers.problem.problem import Problem
@@ -15,18 +16,18 @@ _WING_ERROR = 0.15
 _WORST_MISFIT = 0.4  # of the light in the wings
 
 
-def hidden_stars(problem: Problem, light: Array) -> Array | None:
-    """The frame's pixels, with each such star's flux at its place. `light` is positive."""
+def hidden_stars(problem: Problem, light: Array) -> Array:
+    """As an array of stars. `light` is positive."""
     if not isinstance(problem.weights, np.ndarray) or min(light.shape) == 1:
-        return None
+        return points.no_stars()
     unseen, sigma = problem.weights == 0, problem.sky_sigma
     bright = (light > problem.calibration.pedestal + _BRIGHT_RIM * sigma) & ~unseen
     beside = np.zeros_like(unseen)
     beside[1:-1] = bright[:-2] | bright[2:]
     if not (beside & unseen).any():
-        return None
+        return points.no_stars()
     labels, kernel = ndimage.label(unseen)[0], mean_kernel(problem.convolution)
-    boxes, points = ndimage.find_objects(labels), np.zeros_like(light)
+    boxes, found = ndimage.find_objects(labels), []
     for label in np.unique(labels[beside & unseen]):
         box = boxes[label - 1]
         depth = ndimage.distance_transform_edt(np.pad(labels[box] == label, 1))
@@ -42,11 +43,13 @@ def hidden_stars(problem: Problem, light: Array) -> Array | None:
         star = np.sum(shares.reshape(4, 1, 1) * shifted, axis=0)
         stamp = cut_stamps(light, corner[0], corner[1], radius, unseen)[0]
         flux = _flux(stamp, star, sigma)
-        if not (corner.min() > 0 and (corner + 2 < light.shape).all()):
-            continue
-        target = points[corner[0] : corner[0] + 2, corner[1] : corner[1] + 2]
-        target += flux * shares
-    return points if points.any() else None
+        if flux > 0 and corner.min() > 0 and (corner + 2 < light.shape).all():
+            found.append((*place, flux, depth.max()))
+    rows, columns, fluxes, holes = np.reshape(found, (-1, 4)).T
+    (top, _), (left, _) = problem.blur.grid.margins
+    stars = points.stars_at(rows + top, columns + left, fluxes)
+    stars[:, points.HOLE] = holes
+    return stars
 
 
 def _flux(stamp: Array, star: Array, sigma: float) -> float:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers.arrays import Array, Field
+from solvers.auto.sky import points
 from solvers.auto.sky.blobs import Blobs
 from solvers.auto.sky.kernels import weights_with_error
 from solvers.auto.sky.psf_error import error_profile
@@ -32,13 +33,15 @@ class SkyCalibration(NamedTuple):
     noise_spectrum: NoiseSpectrum
     confusion: float  # as in the survey
     unfamiliar: str | None  # why the refining network does not apply to this PSF
+    takes_points: bool = False  # whether the PSF can be moved between the pixels
+    highest: float = math.inf  # of the whole frame, over the floor
 
     @property
     def estimates(self) -> dict[str, Any]:
         return {"psf_error": self.psf_error}
 
     def rescaled(self, scale: float) -> "SkyCalibration":
-        return self._replace(pedestal=self.pedestal / scale)
+        return self._replace(pedestal=self.pedestal / scale, highest=self.highest / scale)
 
 
 class SkyModel:
@@ -46,7 +49,8 @@ class SkyModel:
 
     def __init__(self, problem: Problem, error_factor: float) -> None:
         self.problem, self._error_factor = problem, error_factor
-        self.pedestal, self._psf_error, self._spectrum, self.confusion, _ = problem.calibration
+        self.pedestal, self.psf_error, self._spectrum, self.confusion, *_ = problem.calibration
+        self.highest: float = problem.calibration.highest
         self.floor: Field = problem.background - self.pedestal
         kernel = mean_kernel(problem.convolution)
         side = max(256, *kernel.shape)
@@ -65,7 +69,7 @@ class SkyModel:
     def error_blur(self) -> Blur:
         """Blurs the pixel channel into the error that it may cause in the model."""
         blur, fwhm = self.problem.convolution, self.problem.psf_fwhm
-        size = self._error_factor * min(_ERROR_MARGIN * self._psf_error, _MOST_ERROR)
+        size = self._error_factor * min(_ERROR_MARGIN * self.psf_error, _MOST_ERROR)
         return blur.with_kernel(size * error_profile(mean_kernel(blur), fwhm))
 
     def light(self) -> Array:
@@ -89,6 +93,29 @@ class SkyModel:
         power = self._power * np.exp(-4 * math.pi**2 * blob_sigma**2 * self._frequency2)
         own = self._spectrum.passed_by(power, self._frequency2)
         return float(np.mean(power)) * own / self._excess
+
+    def scene_of(self, patches: points.Patches) -> Array:
+        grid = self.problem.blur.grid
+        return patches.add_to(np.zeros(grid.shape, grid.dtype))
+
+    def model_of(self, stars: Array) -> Array:
+        return self.problem.blur.forward(self.scene_of(points.for_the_blur(stars)))
+
+    def as_fluxes(self, light: Array) -> Array:
+        """Over the scene: the flux of a star that would stand out as much as this light does."""
+        matched = self.problem.blur.adjoint(light - smooth(light, self.problem.psf_fwhm))
+        return np.divide(matched, float(np.mean(self._power * self._high_pass)), out=matched)
+
+    @property
+    def flux_variance(self) -> float:
+        """That of `as_fluxes`, where the noise has a variance of 1."""
+        power = self._power * self._high_pass**2
+        own = self._spectrum.passed_by(power, self._frequency2) / self._excess
+        return own * float(np.mean(power) / np.mean(self._power * self._high_pass) ** 2)
+
+    @lazy
+    def _high_pass(self) -> Array:
+        return 1 - np.exp(-2 * (math.pi * self.problem.psf_fwhm) ** 2 * self._frequency2)
 
     def doubtful(self, pixels: Array) -> Array:
         """The light of points that have only just passed the threshold, as peaks of noise do."""

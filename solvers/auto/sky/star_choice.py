@@ -1,0 +1,113 @@
+"""Which sources of a sky are stars, and so become points.
+
+A star stands clear of the noise and of the structure round it, and has the PSF's size and shape. A
+source that is long and narrow is tried as a pair. Knots, nuclei and ridges stay diffuse light.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from solvers.arrays import Array
+from solvers.auto.sky import points
+from solvers.auto.sky.model import SkyModel
+from solvers.auto.sky.point_fit import Evidence, PointFit
+from solvers.auto.sky.points import FLUX, HOLE, PLACE
+from solvers.blur.smoothing import smooth
+
+CANDIDATE, _CLEAR = 3.5, 5.0  # σ, that a source needs to be fitted, and to be a star
+_WIDER, _LONGER = 2.0, 3.5  # σ, that its size and its elongation may differ from the PSF's
+# Near the frame's highest value a sensor may no longer be linear, which widens a star.
+_BRIGHT, _WIDEST = 0.5, 0.6  # shares of that value, and of the PSF's variance
+_NO_NUCLEUS = 50.0  # times the structure round it, which such a star must stand out
+_MERGED = 0.3  # PSF widths, within which two stars cannot be told apart
+_ROUNDS, _SWEEPS = 5, 3  # each round starts from an exact residual
+_AROUND = 2.0  # σ, in PSF widths, over which structure is measured
+_STRUCTURE = 2.0  # it has more high peaks than noise of its size
+_NOISE_MARGIN = 1.2
+_MEAN_ROOT = 0.822  # of the absolute value of a standard normal variable
+
+
+class Verdict(NamedTuple):
+    stars: Array
+    origins: Array  # the source that each one was, or was a half of
+    errors: Array  # of the fluxes
+
+
+def choose_stars(
+    sky: SkyModel, fit: PointFit, sources: Array, light: Array, model: Array
+) -> Verdict:
+    """The sources are fitted to `light`, each on a plane of its own. `model` sets the noise."""
+    weights = sky.weights(model, sky.scene_of(points.in_four_pixels(sources)), np.empty_like(light))
+    stars, origins, evidence = _fitted(sky, fit, sources, light, weights)
+    fluxes, errors, hidden = stars[:, FLUX], evidence.flux_errors, stars[:, HOLE] > 0
+    size, elongation = evidence.deviations
+    holds = (fluxes > _CLEAR * errors) & (elongation < _LONGER)
+    peaks = sky.problem.blur.grid.embed(sky.light())[points.pixels_of(stars)]
+    bright = (peaks > _BRIGHT * sky.highest) & (evidence.moments[:, 0] < _WIDEST * fit.sigma**2)
+    holds &= (size < _WIDER) | bright
+    left = sky.light() - sky.model_of(stars[holds | hidden])
+    structure = _structure(sky, left, weights, model, points.pixels_of(stars))
+    holds &= fluxes > _CLEAR * np.hypot(errors, _STRUCTURE * structure)
+    holds &= (size < _WIDER) | (fluxes > _NO_NUCLEUS * structure)
+    return Verdict(*(each[holds | hidden] for each in (stars, origins, errors)))
+
+
+def _fitted(
+    sky: SkyModel, fit: PointFit, sources: Array, light: Array, weights: Array
+) -> tuple[Array, Array, Evidence]:
+    origins = np.argsort(-sources[:, FLUX], kind="stable")
+    stars = sources[origins]
+
+    def one_round() -> Evidence:
+        return fit.steps(stars, light - sky.model_of(stars), weights, _SWEEPS, on_a_plane=True)
+
+    for turn in range(_ROUNDS - 1):
+        evidence = one_round()
+        stays = stars[:, FLUX] > CANDIDATE * evidence.flux_errors * (1 if turn else 0.5)
+        stays = (stays & _apart(stars, _MERGED * sky.problem.psf_fwhm)) | (stars[:, HOLE] > 0)
+        # Not before the places have settled, nor too late for the halves to settle.
+        pairs = stays & (0 < turn < _ROUNDS - 2) & _look_double(evidence) & (stars[:, HOLE] == 0)
+        stays &= ~pairs
+        halves = _halves(stars[pairs], evidence.moments[pairs], fit.sigma)
+        stars = np.concatenate([stars[stays], fit.inside(halves)])
+        origins = np.r_[origins[stays], origins[pairs], origins[pairs]]
+    return stars, origins, one_round()
+
+
+def _apart(stars: Array, least: float) -> Array:
+    """False for the fainter of two that are closer."""
+    pairs = KDTree(stars[:, PLACE]).query_pairs(least, output_type="ndarray")
+    fainter = pairs[np.arange(len(pairs)), stars[pairs, FLUX].argmin(axis=1)]
+    return ~np.isin(np.arange(len(stars)), fainter)
+
+
+def _look_double(evidence: Evidence) -> Array:
+    size, plus, cross = evidence.moments.T
+    across = (size - np.hypot(plus, cross)) / evidence.scatter[:, 0]
+    return (evidence.deviations[1] > _LONGER) & (across < _WIDER)
+
+
+def _halves(stars: Array, moments: Array, sigma: float) -> Array:
+    """Equal pairs with the same elongation."""
+    step = np.sqrt(2 * (moments[:, 1] + 1j * moments[:, 2]))
+    step = np.outer([1, -1], step * np.minimum(1, 1.2 * sigma / abs(step))).ravel()
+    both = np.tile(stars, (2, 1))
+    rows, columns = both[:, PLACE].T
+    return points.stars_at(rows + step.real, columns + step.imag, both[:, FLUX] / 2)
+
+
+def _structure(
+    sky: SkyModel, left: Array, weights: Array, model: Array, at: tuple[Array, Array]
+) -> Array:
+    """The scatter of the flux that a star would get near these pixels, beyond the noise's."""
+    width, variance = sky.problem.psf_fwhm, sky.variance(model)
+    share = np.minimum(weights * variance, 1)
+    left -= smooth(left * share, width) / np.maximum(smooth(share, width), 1e-6)
+    fluxes = sky.as_fluxes(left * share)
+    # A mean of roots heeds a few bright sources far less than a mean of squares.
+    roots = smooth(np.sqrt(np.abs(fluxes, out=fluxes), out=fluxes), _AROUND * width, out=fluxes)[at]
+    noise = sky.problem.blur.grid.embed(np.sqrt(np.sqrt(variance * share)))
+    noise = smooth(noise, _AROUND * width, out=noise)[at] ** 4 * sky.flux_variance
+    return np.sqrt(np.maximum((roots / _MEAN_ROOT) ** 4 - _NOISE_MARGIN * noise, 0))

@@ -1,0 +1,41 @@
+"""The starless layer: the fit's diffuse light, less what the stars have left in it.
+
+In a star's glare, a bump may be the PSF's error, or the same star in a channel that missed it. So
+there, what stands above the surroundings goes with the stars. The whole picture does not change.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.blur.smoothing import smooth
+
+_SCALES = (6.0, 2.0, 0.7)  # σ, in PSF widths, over which the surroundings are carried inwards
+_UNDISTURBED = 2.0  # σ of glare, at which a pixel counts half among the surroundings
+
+
+class Split(NamedTuple):
+    """One plane, in the problem's units."""
+
+    diffuse: Array
+    grain: Array
+    stars: Array
+    glare: Array  # the most light that the stars may have left at each pixel
+    sigma: float
+    psf_fwhm: float
+
+
+def starless(planes: Sequence[Split]) -> list[Array]:
+    glare = np.max([each.glare / each.sigma for each in planes], axis=0)
+    known = 1 / (1 + np.square(np.square(np.minimum(glare / _UNDISTURBED, 1e3))))
+    width, layers = max(each.psf_fwhm for each in planes), []
+    seen = [smooth(known, scale * width) + 1e-3 for scale in _SCALES]
+    for plane in planes:
+        around, most = smooth(plane.diffuse, _SCALES[0] * width), glare * plane.sigma
+        for scale, total in zip(_SCALES, seen, strict=True):
+            around = (smooth(plane.diffuse * known, scale * width) + 1e-3 * around) / total
+        left = np.clip((plane.diffuse - around) * (1 - known), -plane.stars, most)
+        layers.append(plane.diffuse - left + plane.grain)
+    return layers
