@@ -56,7 +56,7 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
 def count(parameters: Parameters, survey: Survey, target: float) -> int:
     if isinstance(survey.calibration, SurfaceCalibration):
         return survey.calibration.steps
-    return sky.count(_STAGE_ONE, survey, target)
+    return sky.count(_STAGE_ONE, survey, target, not _reason_for_no_points(parameters, survey))
 
 
 def reach(parameters: Parameters, survey: Survey, count: int) -> Reach:

@@ -211,7 +211,7 @@ def _start(sky: SkyModel, hidden: points.Patches, stars: Stars | None) -> Array:
     return np.maximum(start, _LEAST * sigma, out=start)
 
 
-def count(parameters: Parameters, survey: Survey, target: float) -> int:
+def count(parameters: Parameters, survey: Survey, target: float, with_stars: bool = False) -> int:
     """With momentum, a star's width in the fit falls as 1/iterations.
 
     Below a third of the PSF's width, only a PSF that is exact or passes the finest detail tells
@@ -220,7 +220,9 @@ def count(parameters: Parameters, survey: Survey, target: float) -> int:
     assert isinstance(survey.calibration, SkyCalibration)
     width, psf_error = survey.psf_fwhm, survey.calibration.psf_error
     finest = width * min(1 / 3, max(width / 12, 1 / 8), 20 * psf_error)
-    return round(np.clip(25 * width / max(target, finest, 1e-3), 40, 400))
+    # Stars that are points are as narrow as the target from the start.
+    pace = 20 if with_stars and target >= finest else 25
+    return round(np.clip(pace * width / max(target, finest, 1e-3), 40, 400))
 
 
 def reach(parameters: Parameters, survey: Survey, count: int) -> Reach:

@@ -20,9 +20,9 @@ CANDIDATE, _CLEAR = 3.5, 5.0  # σ, that a source needs to be fitted, and to be 
 _WIDER, _LONGER = 2.0, 3.5  # σ, that its size and its elongation may differ from the PSF's
 # Near the frame's highest value a sensor may no longer be linear, which widens a star.
 _BRIGHT, _WIDEST = 0.5, 0.6  # shares of that value, and of the PSF's variance
-_NO_NUCLEUS = 50.0  # times the structure round it, which such a star must stand out
+_NO_NUCLEUS = 1000.0  # times the structure round it, which such a star must stand out
 _MERGED = 0.3  # PSF widths, within which two stars cannot be told apart
-_ROUNDS, _SWEEPS = 5, 3  # each round starts from an exact residual
+_ROUNDS, _SWEEPS = 5, 2  # each round starts from an exact residual
 _AROUND = 2.0  # σ, in PSF widths, over which structure is measured
 _STRUCTURE = 2.0  # it has more high peaks than noise of its size
 _NOISE_MARGIN = 1.2
