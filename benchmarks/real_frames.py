@@ -41,7 +41,7 @@ def compare_stars(before: Array, after: Array, psf: Psf) -> list[str]:
     rows, columns = np.indices(before.shape)
     reach = np.hypot(*(np.indices(psf.shape) - np.reshape(psf.center, (2, 1, 1))))
     widths, ratios = [], []
-    for i in np.flatnonzero(stars.snr > 50)[:200]:
+    for i in np.flatnonzero(stars.significance > 50)[:200]:
         radius = 4 * stars.fwhm[i]
         near = np.hypot(stars.row - stars.row[i], stars.col - stars.col[i]) < 1.5 * radius
         inside = np.hypot(rows - stars.row[i], columns - stars.col[i]) <= radius

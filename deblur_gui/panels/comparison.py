@@ -12,6 +12,7 @@ from deblur_gui.panels.grid_pages import Page, page_with
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.colour_bar import ColourBar
 from deblur_gui.widgets.controls import bar
+from deblur_gui.widgets.curves import Legend
 from deblur_gui.widgets.fields import column
 from deblur_gui.widgets.levels import Distribution, diverging
 from deblur_gui.widgets.pictures import Pyramid
@@ -31,14 +32,20 @@ class ComparisonContent:
     runs: tuple[tuple[View, View], ...] = ()
     unit: str = "value"
     second_unit: str = "residual (σ)"  # of each run's second view
+    subtracted: View | None = None  # the observed frame without the catalogue's stars
 
     @property
     def given(self) -> list[View]:
         return [self.observed, *([self.truth] if self.truth else [])]
 
     @property
+    def beside(self) -> list[View]:
+        return [self.subtracted] if self.subtracted else []
+
+    @property
     def pictures(self) -> list[View]:
-        return [self.observed, *(picture for picture, _ in self.runs), *self.given[1:]]
+        results = (picture for picture, _ in self.runs)
+        return [self.observed, *self.beside, *results, *self.given[1:]]
 
 
 class ComparisonPanel(QWidget):
@@ -61,7 +68,9 @@ class ComparisonPanel(QWidget):
         bars.setSpacing(24)
         bars.setStretch(0, 3)
         bars.setStretch(1, 2)
-        layout = column(self, self.bar, self.grid)
+        self.legend = Legend()
+        self.legend.hide()
+        layout = column(self, self.bar, self.grid, self.legend)
         layout.setSpacing(0)
         layout.setStretch(1, 1)
         layout.addLayout(bars)
@@ -74,6 +83,8 @@ class ComparisonPanel(QWidget):
         self.grid.room_changed.connect(self._arrange)
         self.bar.stepped.connect(self.blink)
         self.grid.first_viewer.wiped.connect(self.bar.set_wipe)
+        for signal in (marks.changed, camera.changed, self.grid.resized, theme.events.changed):
+            signal.connect(self._show_legend)
 
     def set_content(self, content: ComparisonContent) -> None:
         self._content = content
@@ -96,15 +107,16 @@ class ComparisonPanel(QWidget):
         content = self._content
         if self.mode == "difference":
             return [(view, None) for view in (*self._pair(), self.stacks[0][0])]
-        return [*((view, None) for view in content.given), *content.runs]
+        return [*((view, None) for view in (*content.given, *content.beside)), *content.runs]
 
     def paper_rows(self) -> list[list[View | None]]:
         """For a figure, where nothing can move: a blink or a wipe becomes a row."""
         content = self._content
         if self.mode == "grid" and self.residuals_shown and content.runs:
-            blanks: list[View | None] = [None] * len(content.given)
+            first = [*content.given, *content.beside]
+            blanks: list[View | None] = [None] * len(first)
             pictures, residuals = zip(*content.runs, strict=True)
-            return [[*content.given, *pictures], [*blanks, *residuals]]
+            return [[*first, *pictures], [*blanks, *residuals]]
         if self.mode == "difference":
             return [[self.stacks[0][0]]]
         return [[*self._pair()] if self.mode == "wipe" else [*content.pictures]]
@@ -117,11 +129,19 @@ class ComparisonPanel(QWidget):
         self._blink_index += 1
         self._arrange()
 
+    @Slot()
+    def _show_legend(self) -> None:
+        stars, size = self.grid.marks.catalogue, self.grid.first_viewer.size()
+        self.legend.set_entries(
+            stars.legend(self.grid.camera.transform(size), size) if stars else ()
+        )
+        self.legend.setVisible(stars is not None)
+
     def _page(self) -> Page:
-        runs = self._content.runs
+        given, beside, runs = self._content.given, self._content.beside, self._content.runs
         selected = next((at for at, (view, _) in enumerate(runs) if view.selected), 0)
         return page_with(
-            self._content.given, runs, selected, self.residuals_shown, self.grid.picture_side
+            given, beside, runs, selected, self.residuals_shown, self.grid.picture_side
         )
 
     @Slot(int)

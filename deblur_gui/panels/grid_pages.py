@@ -16,24 +16,29 @@ class Page(NamedTuple):
 
 def page_with(
     given: list[View],
+    beside: list[View],
     runs: Sequence[tuple[View, View]],
     wanted: int,
     residuals: bool,
     picture_side: Callable[[Sequence[int]], float],
 ) -> Page:
-    """The page that has the `wanted` run. The residuals go first, and then the runs take turns."""
+    """The page that has the `wanted` run. The residuals go first, and then the runs take turns.
+
+    `beside` are other views of the observed frame.
+    """
     observed, *truth = given
 
     def fits(stacks: list[list[View]]) -> bool:
         return picture_side([len(stack) for stack in stacks]) >= _SMALLEST_PICTURE
 
     def plain(shown: range) -> list[list[View]]:
-        return [[view] for view in (observed, *(runs[at][0] for at in shown), *truth)]
+        return [[view] for view in (observed, *beside, *(runs[at][0] for at in shown), *truth)]
 
     everything = range(len(runs))
     if residuals and len(runs) == 1:  # in one row they are larger than in two
         return Page([*plain(everything), [runs[0][1]]], everything, True)
-    if residuals and runs and (fits(stacks := [given, *map(list, runs)]) or len(runs) <= 3):
+    first = [[observed, *beside]] if not truth else [given, *([view] for view in beside)]
+    if residuals and runs and (fits(stacks := [*first, *map(list, runs)]) or len(runs) <= 3):
         return Page(stacks, everything, True)
     most = next((n for n in range(len(runs), 3, -1) if fits(plain(range(n)))), 3)
     start = wanted - wanted % most

@@ -27,6 +27,7 @@ from solvers.exclusions import Exclusion
 from solvers.notes import Weight, merge_notes, of_weight
 from solvers.psf.resolved import ResolvedPsf
 from solvers.settings import DETECTIONS, Settings
+from solvers.stars.photometry import ApertureNoise
 from solvers.survey.survey import Survey, count_kinds
 
 _IN_VIEW = ("background", "noise")
@@ -86,6 +87,7 @@ class ImagePanel(RecipePanel):
         super().__init__(parent)
         self._frame: Frame | None = None
         self._psf: ResolvedPsf | None = None
+        self.noises: list[ApertureNoise] = []  # of each plane that was surveyed
         self._surveyed_for: tuple[Any, ...] = ()
         self.summary = muted_label()
         self.hdu, self.plane = Choice(), Choice()
@@ -147,7 +149,7 @@ class ImagePanel(RecipePanel):
 
     def set_frame(self, frame: Frame | None) -> None:
         if frame is not self._frame:
-            self._frame, self._psf = frame, None
+            self._frame, self._psf, self.noises = frame, None, []
             self._show_frame()
 
     def set_psf(self, psf: ResolvedPsf | None) -> None:
@@ -239,6 +241,7 @@ class ImagePanel(RecipePanel):
         self.figures.show()
         warnings = without_flags("\n".join(of_weight(Weight.WARNING, notes)))
         self.notice.show_message(warnings, "warning")
+        self.noises = [ApertureNoise(each.noise.slope, each.noise_correlation) for each in found]
         self.surveyed.emit(excluded)
 
     def _show_failure(self, reason: str) -> None:

@@ -12,6 +12,7 @@ class Layer:
     colour: str
     image: Array  # not copied, so it must not change afterwards
     star_errors: StarErrors | None = None
+    key: object = None  # that of its picture in the viewers
 
 
 def same_pixels(first: Array | None, second: Array | None) -> bool:

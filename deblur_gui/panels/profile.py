@@ -1,7 +1,7 @@
 """The values along a row, a column or any line, in every picture at once."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -20,10 +20,12 @@ from deblur_gui.widgets.pictures import Bounds
 from deblur_gui.widgets.viewer_state import CUT_KINDS, Cut, Marks
 from deblur_gui.widgets.wording import rounded_text
 from deblur_gui.workers.tasks import Task
+from deblur_gui.workspace.star_model import StarCurves
 from solvers.arrays import Array
 from solvers.measure.profiles import Profile, column_profile, line_profile, row_profile
 
 _LOG_DECADES = 6
+_FITTED = "Fitted stars"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,14 @@ class Sampled(NamedTuple):
     errors: Array | None  # averaged across the cut as if neighbours shared all their noise
 
 
-Measured = tuple[Cut, list[Sampled]]
+# From the observed frame's profile, and the steps across it.
+DrawStars = Callable[[Profile, Array], StarCurves]
+
+
+class Measured(NamedTuple):
+    cut: Cut
+    profiles: list[Sampled]
+    singles: Sequence[Array] = ()  # fitted stars, whose sum is the last of the profiles
 
 
 class ProfilePanel(QWidget):
@@ -48,7 +57,8 @@ class ProfilePanel(QWidget):
         super().__init__()
         self._marks = marks
         self._traces: Sequence[Trace] = ()
-        self._measured: Measured = (marks.cut, [])
+        self._stars: DrawStars | None = None
+        self._measured = Measured(marks.cut, [])
         self._bounds: Bounds | None = None
         self.kind = choice(
             [(kind.title(), kind) for kind in CUT_KINDS],
@@ -82,9 +92,15 @@ class ProfilePanel(QWidget):
         self._traces = traces
         if not traces:
             self._task.cancel()
-            self._take((self._marks.cut, []))
+            self._take(Measured(self._marks.cut, []))
         elif self.isVisible():
-            self._task.request(_measure, self._marks.cut, traces)
+            self._task.request(_measure, self._marks.cut, traces, self._stars)
+
+    def set_stars(self, stars: DrawStars | None) -> None:
+        """They are drawn under the first trace."""
+        if stars is not self._stars:
+            self._stars = stars
+            self.set_traces(self._traces)
 
     def follow(self, bounds: Bounds) -> None:
         """Show the stretch of the row or column that the viewers show."""
@@ -92,7 +108,7 @@ class ProfilePanel(QWidget):
         self._draw()
 
     def as_plot(self, look: str) -> Plot:
-        return self._plot_of(_measure(self._marks.cut, self._traces), look)
+        return self._plot_of(_measure(self._marks.cut, self._traces, self._stars), look)
 
     def state(self) -> dict[str, Any]:
         return {"log": self.log.isChecked()}
@@ -104,7 +120,7 @@ class ProfilePanel(QWidget):
         self.set_traces(self._traces)
 
     def _plot_of(self, measured: Measured, look: str) -> Plot:
-        cut, profiles = measured
+        cut, profiles, singles = measured
         curves = [
             Curve(
                 trace.name,
@@ -115,6 +131,7 @@ class ProfilePanel(QWidget):
             )
             for trace, profile, errors in profiles
         ]
+        curves += [replace(curves[-1], name="", y=each, style="dashed") for each in singles]
         plot = Plot(_axis_title(cut), "value", curves, log_y=self.log.isChecked())
         if not curves:
             return plot
@@ -167,7 +184,7 @@ class ProfilePanel(QWidget):
     @Slot(object)
     def _hover(self, position: QPointF) -> None:
         """Move the viewers' crosshair to this place on the line; the values then follow it."""
-        cut, profiles = self._measured
+        cut, profiles, _ = self._measured
         if profiles:
             profile = profiles[0].profile
             x = self.plot.getPlotItem().getViewBox().mapSceneToView(position).x()
@@ -176,7 +193,7 @@ class ProfilePanel(QWidget):
 
     @Slot()
     def _follow_cursor(self) -> None:
-        (cut, profiles), cursor = self._measured, self._marks.cursor
+        (cut, profiles, _), cursor = self._measured, self._marks.cursor
         self._needle.setVisible(cursor is not None and bool(profiles))
         if cursor is None or not profiles:
             self.legend.set_entries([(theme.ink(t.trace.ink), t.trace.name, "") for t in profiles])
@@ -191,12 +208,27 @@ class ProfilePanel(QWidget):
         self.legend.set_entries([("", f"{letter} {rounded_text(place)}", ""), *values])
 
 
-def _measure(cut: Cut, traces: Sequence[Trace]) -> Measured:
+def _measure(cut: Cut, traces: Sequence[Trace], stars: DrawStars | None) -> Measured:
     def sampled(trace: Trace) -> Sampled:
         errors = None if trace.sigma is None else _profile(trace.sigma, cut).values
         return Sampled(trace, _profile(trace.image, cut), errors)
 
-    return cut, list(map(sampled, traces))
+    profiles = list(map(sampled, traces))
+    if stars is None or not profiles:
+        return Measured(cut, profiles)
+    trace, observed, _ = profiles[0]
+    total, singles = stars(observed, _across(cut))
+    fitted = Sampled(Trace(_FITTED, "fitted", trace.image), replace(observed, values=total), None)
+    return Measured(cut, [*profiles, fitted], singles)
+
+
+def _across(cut: Cut) -> Array:
+    """The steps in row and column from the cut to the samples that it averages."""
+    steps = np.arange(cut.width, dtype=float)
+    if cut.kind != "line":
+        return np.outer(steps - (cut.width - 1) // 2, (1, 0) if cut.kind == "row" else (0, 1))
+    angle = math.atan2(cut.end[1] - cut.start[1], cut.end[0] - cut.start[0])
+    return np.outer(steps - (cut.width - 1) / 2, (math.cos(angle), -math.sin(angle)))
 
 
 def _reading(sampled: Sampled, index: int) -> str:

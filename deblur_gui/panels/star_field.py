@@ -1,4 +1,4 @@
-"""The stars of a frame and its runs, as tables and plots. No Qt here: it runs on workers."""
+"""The stars of a frame and its runs, in apertures. No Qt here: it runs on workers."""
 
 import math
 import threading
@@ -12,12 +12,20 @@ from deblur_gui.panels.layer import Layer, same_pixels
 from deblur_gui.widgets.export_items import Curve, Plot, Table
 from solvers.arrays import Array
 from solvers.errors import InputError
-from solvers.stars.matching import Matching, match_stars, true_stars
-from solvers.stars.photometry import StarMeasurement, aperture_fluxes, measure_peak, measure_star
+from solvers.stars.blends import blended
+from solvers.stars.catalogue.table import Catalogue
+from solvers.stars.matching import match_stars, true_stars
+from solvers.stars.photometry import (
+    ApertureNoise,
+    StarMeasurement,
+    aperture_fluxes,
+    measure_peak,
+    measure_star,
+)
 from solvers.stars.table import StarTable, detect_stars
 
-_GUIDE = "#888888"
 _SAME_STAR, _NEAR = 1.0, 2.0  # pixels
+_BLENDED = "blended"
 
 
 class Detections:
@@ -60,30 +68,40 @@ class StarField:
     truth: Layer | None
     detections: Detections
     wcs: Any = None
-    aperture: float | None = None  # None: the usual one for the observed stars
+    aperture: float | None = None  # None: the usual one for each image's own stars
+    noise: ApertureNoise = ApertureNoise()  # noqa: RUF009 (it is immutable)
+    zero_point: float = 0.0
+    catalogue: Catalogue | None = None
 
     @property
     def layers(self) -> list[Layer]:
         return [self.observed, *self.runs, *([self.truth] if self.truth else [])]
 
-    def stars_of(self, layer: Layer) -> StarTable:
+    def detected_in(self, layer: Layer) -> StarTable:
         self.detections.keep_only([each.image for each in self.layers])
         return self.detections.of(layer.image)
 
-    @property
-    def radius(self) -> float:
-        """Of the one aperture for all images, in which their fluxes can be compared."""
-        return self.aperture or self.stars_of(self.observed).aperture
+    def stars_of(self, layer: Layer) -> StarTable:
+        """With the fluxes that every table and plot shows."""
+        stars, mask = self.detected_in(layer), self.mask_of(layer)
+        if self.aperture is not None:
+            stars = stars.within(self.aperture, layer.image, mask)
+        if layer is self.observed:
+            return stars.with_errors(layer.image, mask, self.noise)
+        return replace(stars, flux_error=None)
+
+    def radius(self, layer: Layer) -> float:
+        return self.aperture or self.detected_in(layer).aperture
 
     def mask_of(self, layer: Layer) -> Array | None:
         return self.detections.mask if layer is self.observed else None
 
-    def fluxes(self, layer: Layer, rows: Any, columns: Any) -> Array:
-        return aperture_fluxes(layer.image, rows, columns, self.radius, self.mask_of(layer))[0]
+    def blends(self, layer: Layer) -> Array:
+        stars = replace(self.detected_in(layer), aperture=self.radius(layer))
+        return blended(stars, even_widths=layer is self.observed)
 
 
 Inspection = list[tuple[Layer, StarMeasurement | None]]
-Matchings = list[tuple[Layer, Matching]]
 
 
 def inspect(field: StarField, row: float, column: float) -> Inspection:
@@ -97,8 +115,10 @@ def inspect(field: StarField, row: float, column: float) -> Inspection:
 def _in_layer(field: StarField, layer: Layer, guide: StarMeasurement) -> StarMeasurement | None:
     if listed := _listed_near(field, layer, guide.row, guide.col, _SAME_STAR):
         return listed
-    star = _star_or_none(layer, guide.row, guide.col, search=1, aperture=field.radius)
-    if star is None or math.hypot(star.row - guide.row, star.col - guide.col) > field.radius:
+    radius = field.aperture or max(field.radius(layer), 1.0)
+    star = _star_or_none(layer, guide.row, guide.col, search=1, aperture=radius)
+    reach = max(radius, field.radius(field.observed))
+    if star is None or math.hypot(star.row - guide.row, star.col - guide.col) > reach:
         return None
     return _listed_near(field, layer, star.row, star.col, _SAME_STAR) or star
 
@@ -107,18 +127,23 @@ def _listed_near(
     field: StarField, layer: Layer, row: float, column: float, reach: float
 ) -> StarMeasurement | None:
     """A star that is in the table has the table's figures."""
-    listed = field.stars_of(layer)
+    listed = field.detected_in(layer)
     gaps = np.hypot(listed.row - row, listed.col - column)
     if not len(listed) or gaps[at := int(gaps.argmin())] > reach:
         return None
     figures = {name: float(getattr(listed, name)[at]) for name in ("row", "col", "peak", "fwhm")}
     peak, width = (round(figures["row"]), round(figures["col"])), np.fmax(figures["fwhm"], 1)
     try:
-        star = measure_peak(layer.image, *peak, width, field.radius)
+        star = measure_peak(layer.image, *peak, width, field.radius(layer))
     except InputError:
         return None
-    (flux,) = field.fluxes(layer, [figures["row"]], [figures["col"]])
-    return replace(star, flux=float(flux), **figures)  # type: ignore[arg-type]
+    flux, mask = listed.flux[at], field.mask_of(layer)
+    if field.aperture is not None:
+        (flux,), _ = aperture_fluxes(
+            layer.image, listed.row[[at]], listed.col[[at]], star.aperture, mask
+        )
+    figures |= {"flux": float(flux), "blended": bool(field.blends(layer)[at])}
+    return replace(star, **figures)  # type: ignore[arg-type]
 
 
 def _first_found(layers: Sequence[Layer], row: float, column: float) -> StarMeasurement:
@@ -136,13 +161,12 @@ def _star_or_none(layer: Layer, row: float, column: float, **how: Any) -> StarMe
 
 
 def inspection_table(inspection: Inspection) -> Table:
-    rows = [
-        [layer.name, star.fwhm, star.peak, star.flux, star.col + 1, star.row + 1, star.aperture]
-        if star
-        else [layer.name, *[None] * 6]
-        for layer, star in inspection
-    ]
-    names = ["image", "fwhm", "peak", "flux", "x", "y", "aperture"]
+    def figures(star: StarMeasurement) -> list[Any]:
+        place, flags = (star.col + 1, star.row + 1), _BLENDED * star.blended
+        return [star.fwhm, star.peak, star.flux, *place, star.aperture, flags]
+
+    rows = [[layer.name, *(figures(star) if star else [None] * 7)] for layer, star in inspection]
+    names = ["image", "fwhm", "peak", "flux", "x", "y", "aperture", "flags"]
     errors = [errors_of(layer, star) for layer, star in inspection]
     extra = list(next(filter(None, errors), {}))
     return Table(
@@ -171,57 +195,27 @@ def profile_plot(inspection: Inspection, log: bool) -> Plot:
 
 def star_table(field: StarField, layer: Layer) -> Table:
     """x and y count from 1, as in the viewers and in FITS."""
-    stars = field.stars_of(layer)
-    flux = field.fluxes(layer, stars.row, stars.col)
-    magnitude = -2.5 * np.log10(np.where(flux > 0, flux, np.nan))
-    columns = {"x": stars.col + 1, "y": stars.row + 1, "magnitude": magnitude}
-    columns |= {"flux": flux, "fwhm": stars.fwhm, "peak": stars.peak, "snr": stars.snr}
+    stars, errors = field.stars_of(layer), {}
     if layer.star_errors is not None:
-        columns |= layer.star_errors.at(stars.row, stars.col, field.radius)
+        errors = layer.star_errors.at(stars.row, stars.col, stars.aperture)
+        stars = replace(stars, flux_error=errors.pop("flux_error"))
+    columns = {"x": stars.col + 1, "y": stars.row + 1}
+    columns |= {"magnitude": field.zero_point + stars.magnitude, "flux": stars.flux}
+    columns["flags"] = np.where(field.blends(layer), _BLENDED, "")
+    columns |= {"fwhm": stars.fwhm, "peak": stars.peak}
+    if stars.flux_error is not None:
+        columns |= {"snr": stars.snr, "flux_error": stars.flux_error, **errors}
     if field.truth is not None and layer is not field.truth:
-        matching = match_stars(stars, field.stars_of(field.truth))
+        matching = match_stars(stars, field.detected_in(field.truth))
         columns["true_magnitude"] = np.full(len(stars), np.nan)
-        columns["true_magnitude"][matching.found_index] = matching.true_magnitude
+        columns["true_magnitude"][matching.found_index] = field.zero_point + matching.true_magnitude
     if field.wcs is not None and len(stars):
         sky = field.wcs.pixel_to_world(stars.col, stars.row).icrs
         columns |= {"ra": sky.ra.deg, "dec": sky.dec.deg}
-    columns["aperture"] = np.full(len(stars), field.radius)
-    rows = np.column_stack(list(columns.values())).tolist()
-    return Table(list(columns), [[None if math.isnan(v) else v for v in row] for row in rows])
+    columns["aperture"] = np.full(len(stars), stars.aperture)
+    rows = zip(*(each.tolist() for each in columns.values()), strict=True)
+    return Table(list(columns), [list(map(_known, row)) for row in rows])
 
 
-def match_all(field: StarField) -> Matchings:
-    assert field.truth is not None
-    true = field.stars_of(field.truth)
-    if not len(true):
-        raise InputError("The truth has no stars to compare with.")
-    return [
-        (layer, match_stars(field.stars_of(layer), true)) for layer in (field.observed, *field.runs)
-    ]
-
-
-def recovery_table(matchings: Matchings) -> Table:
-    rows = [
-        [layer.name, len(each.found), 100 * each.completeness, each.false_detections, each.missed]
-        for layer, each in matchings
-    ]
-    return Table(["image", "detected", "completeness_percent", "false_detections", "missed"], rows)
-
-
-def magnitude_plot(matchings: Matchings) -> Plot:
-    true = matchings[0][1].true.magnitude
-    ends = [true.min(), true.max()]
-    curves = [
-        Curve(layer.name, each.true_magnitude, each.recovered_magnitude, layer.colour, "points")
-        for layer, each in matchings
-    ]
-    guide = Curve("", ends, ends, _GUIDE, "dashed")
-    return Plot("True mag", "Recovered mag", [guide, *curves])
-
-
-def completeness_plot(matchings: Matchings) -> Plot:
-    curves = []
-    for layer, each in matchings:
-        magnitudes, fractions = each.completeness_by_magnitude()
-        curves.append(Curve(layer.name, magnitudes, 100 * fractions, layer.colour))
-    return Plot("True mag", "Found (%)", curves, y_range=(0, 104))
+def _known(value: float | str) -> float | str | None:
+    return None if isinstance(value, float) and math.isnan(value) else value

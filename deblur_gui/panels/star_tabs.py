@@ -1,4 +1,4 @@
-"""The three views of a star field: one star, all the stars, and the comparison with a truth."""
+"""The views of aperture photometry: one star, all the stars, and the comparison with a truth."""
 
 import math
 from dataclasses import replace
@@ -8,58 +8,27 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
-from deblur_gui.panels import star_field
+from deblur_gui.panels import star_field, star_truth
 from deblur_gui.panels.lazy_task import LazyTask
-from deblur_gui.panels.star_field import Inspection, Matchings, StarField
-from deblur_gui.widgets.data_table import Column, DataTable
+from deblur_gui.panels.star_columns import APERTURE_COLUMNS
+from deblur_gui.panels.star_field import Inspection, StarField
+from deblur_gui.panels.star_truth import Recovery
+from deblur_gui.widgets.data_table import DataTable
 from deblur_gui.widgets.export_items import Offers, Table
 from deblur_gui.widgets.fields import Choice, Rows, column
 from deblur_gui.widgets.notice import Notice, muted_label
 from deblur_gui.widgets.parameter_form import ParameterForm, Switch
 from deblur_gui.widgets.small_plot import SmallPlot
+from deblur_gui.widgets.viewer_state import Apertures
 from deblur_gui.widgets.wording import counted, rounded_text
 from solvers.parameters import Parameter
 
-_NOISE_ALONE = (
-    "The 1σ error from the noise alone. It leaves out the blur that remains and the PSF's error."
-)
-_COLUMNS = {
-    "image": Column("Image"),
-    "x": Column("x", "The centroid's column, counted from 1.", 2),
-    "y": Column("y", "The centroid's row, counted from 1.", 2),
-    "magnitude": Column("Mag", "−2.5 log₁₀ of the flux. Click a heading to sort, or press S.", 2),
-    "flux": Column(
-        "Flux",
-        "The light above the sky within the aperture, in data units. It often rises in a result, "
-        "because restoring moves light from the wings into the core.",
-    ),
-    "fwhm": Column("FWHM", "The full width at half maximum, in pixels.", 2),
-    "peak": Column("Peak", "The height of the brightest pixel above the sky, in data units."),
-    "snr": Column("SNR", "The signal-to-noise ratio of the detection.", 1),
-    "flux_error": Column("± Flux", _NOISE_ALONE),
-    "x_error": Column("± x", _NOISE_ALONE, 3),
-    "y_error": Column("± y", _NOISE_ALONE, 3),
-    "fwhm_error": Column("± FWHM", _NOISE_ALONE, 3),
-    "found_percent": Column(
-        "Found", "The percentage of the noise draws in which the star is found again.", 0, " %"
-    ),
-    "true_magnitude": Column(
-        "True mag", "The magnitude of the matching true star. A false detection has none.", 2
-    ),
-    "ra": Column("RA (°)", "Right ascension, ICRS.", 5),
-    "dec": Column("Dec (°)", "Declination, ICRS.", 5),
-    "aperture": Column("Aperture", "The radius within which the flux is summed, in pixels.", 1),
-    "detected": Column("Found", "The number of stars detected."),
-    "completeness_percent": Column("Complete", "The percentage of the true stars found.", 1, " %"),
-    "false_detections": Column("False", "Detections with no true star within 1.5 px."),
-    "missed": Column("Missed", "True stars that were not found."),
-}
 _APERTURE = Parameter(
     "aperture",
     float,
     None,
-    "The radius within which the flux is summed; by default 1.5 times the observed stars' FWHM. "
-    "The table uses it too.",
+    "The radius within which the flux is summed, here and under Apertures and Truth. By default "
+    "each image has its own, 1.5 times the FWHM of its stars along their long axis.",
     optional=True,
     low=0.5,
     high=200,
@@ -79,9 +48,12 @@ _THRESHOLD = Parameter(
 class _Tab(QWidget):
     """Measures `field` while it is on screen, and says why if it cannot."""
 
+    apertures_changed = Signal()
+
     def __init__(self, name: str) -> None:
         super().__init__()
         self.field: StarField | None = None
+        self.apertures: Apertures = {}  # those that the figures on show were measured in
         self.notice = Notice()
         self.table = DataTable(name)
         self._results = QWidget()
@@ -125,16 +97,22 @@ class _Tab(QWidget):
 
     def _fill(self, table: Table, colours: list[str], spare: tuple[str, ...] = ()) -> None:
         self.table.set_columns(
-            [replace(_COLUMNS[name], spare=name in spare) for name in table.columns]
+            [replace(APERTURE_COLUMNS[name], spare=name in spare) for name in table.columns]
         )
         self.table.set_rows(table.rows, colours)
 
+    def _circle(self, apertures: Apertures) -> None:
+        self.apertures = apertures
+        self.apertures_changed.emit()
+
     def _invite(self, text: str) -> None:
         self._task.cancel()
+        self._circle({})
         self._results.hide()
         self.notice.show_message(text, "info")
 
     def _refuse(self, reason: str) -> None:
+        self._circle({})
         self._results.hide()
         self.notice.show_message(reason, "warning")
 
@@ -166,6 +144,7 @@ class OneStar(_Tab):
 
     def inspect(self, row: float, column: float) -> None:
         self.place = row, column
+        self._circle({})
         if self._results.isHidden():
             self._invite("Measuring…")
         self._measure_now()
@@ -180,7 +159,7 @@ class OneStar(_Tab):
 
     def _measure(self, field: StarField, at_once: bool) -> None:
         if self.place is None:
-            self._invite("Click a star in any image, or choose one from the table.")
+            self._invite("Click a star in any image, or choose one from a table.")
         else:
             self._task.request(star_field.inspect, field, *self.place, at_once=at_once)
 
@@ -190,7 +169,8 @@ class OneStar(_Tab):
         self._fill(table, [layer.colour for layer, _ in measured], spare=tuple(table.columns[4:]))
         self._show_centroid()
         self.table.fit_height(most_rows=6)
-        self.form.set_estimates({"aperture": next((s.aperture for _, s in measured if s), None)})
+        found = [(layer, star) for layer, star in measured if star]
+        self._circle({layer.key: (star.col, star.row, star.aperture) for layer, star in found})
         self._draw()
 
     def _show_centroid(self) -> None:
@@ -198,6 +178,7 @@ class OneStar(_Tab):
         chosen = self.table.chosen()
         layer, star = self._inspection[max(with_errors, default=0) if chosen is None else chosen]
         errors = star_field.errors_of(layer, star)
+        self.form.set_estimates({"aperture": star and star.aperture})
         if star is None:
             text = "no star here"
         elif math.isfinite(errors.get("x_error", math.nan)):
@@ -210,7 +191,9 @@ class OneStar(_Tab):
             )
         else:
             text = f"centroid x {star.col + 1:.2f}, y {star.row + 1:.2f}"
-        self.centroid.setText(f"{layer.name}: {text}")
+        blends = [each.name for each, star in self._inspection if star and star.blended]
+        blended = f". Blended in {', '.join(blends)}." if blends else ""
+        self.centroid.setText(f"{layer.name}: {text}{blended}")
 
     def _draw(self) -> None:
         self.plot.show_plot(star_field.profile_plot(self._inspection, self.log.value()))
@@ -223,6 +206,7 @@ class AllStars(_Tab):
         super().__init__("Detected stars")
         self._stars = Table([], [])
         self._names: list[str] = []
+        self._key: object = None  # of the image that is measured
         self.layer = Choice()
         self.form = ParameterForm([_THRESHOLD])
         self.count = muted_label()
@@ -249,10 +233,12 @@ class AllStars(_Tab):
             self.layer.set_options((name, index) for index, name in enumerate(names))
             self.layer.set_value(names.index(chosen) if chosen in names else 0)
         layer = field.layers[self.layer.value()]
+        self._key = layer.key
         self._task.request(star_field.star_table, field, layer, at_once=at_once)
 
     def _change_layer(self) -> None:
         self.table.choose(None)
+        self._circle({})
         self._measure_now()
 
     def _show(self, measured: Table) -> None:
@@ -260,27 +246,41 @@ class AllStars(_Tab):
             self.table.choose(None)  # the same line is now another star
         self._stars = measured
         self._fill(measured, [], spare=("aperture",))
-        within = "".join(f", with fluxes within {row[-1]:g} px" for row in measured.rows[:1])
-        hint = "Choose one to go to it." if measured.rows else "Try a lower threshold."
-        self.count.setText(f"{counted(len(measured.rows), 'star')}{within}. {hint}")
+        if measured.rows:
+            blends = sum(bool(row[measured.columns.index("flags")]) for row in measured.rows)
+            self.count.setText(
+                f"{counted(len(measured.rows), 'star')} in apertures of radius "
+                f"{measured.rows[0][-1]:g} px, {blends:,} blended. Choose one to go to it."
+            )
+        else:
+            self.count.setText("No star was detected. Try a lower threshold.")
+        self._circle_the_chosen()
 
     def _announce(self, index: int) -> None:
         x, y = self._stars.rows[index][:2]
         self.star_chosen.emit(y - 1, x - 1)
+        self._circle_the_chosen()
+
+    def _circle_the_chosen(self) -> None:
+        if (index := self.table.chosen()) is None:
+            self._circle({})
+        else:
+            x, y, *_, radius = self._stars.rows[index]
+            self._circle({self._key: (x - 1, y - 1, radius)})
 
 
 class AgainstTruth(_Tab):
     def __init__(self) -> None:
         super().__init__("Completeness and false detections")
-        self._matchings: Matchings = []
+        self._recoveries: list[Recovery] = []
         self.view = Choice(
             [
-                ("Recovered against true magnitude", star_field.magnitude_plot),
-                ("Completeness by magnitude", star_field.completeness_plot),
+                ("Recovered against true magnitude", star_truth.magnitude_plot),
+                ("Completeness by magnitude", star_truth.completeness_plot),
             ]
         )
         self.view.setAccessibleName("Plot")
-        self.view.setToolTip("What to plot. Magnitudes are −2.5 log₁₀ of the flux.")
+        self.view.setToolTip("What to plot. The magnitudes are those of the tables.")
         self.plot = SmallPlot("Stars against the truth")
         column(self._results, self.view, self.plot, self.table).setStretchFactor(self.plot, 1)
         self._arrange()
@@ -291,26 +291,26 @@ class AgainstTruth(_Tab):
         if field is None or field.truth is None:
             return {}
         return {
-            "Recovered magnitudes": lambda: star_field.magnitude_plot(star_field.match_all(field)),
-            "Completeness": lambda: star_field.completeness_plot(star_field.match_all(field)),
-            "Star counts": lambda: star_field.recovery_table(star_field.match_all(field)),
+            "Recovered magnitudes": lambda: star_truth.magnitude_plot(star_truth.match_all(field)),
+            "Completeness": lambda: star_truth.completeness_plot(star_truth.match_all(field)),
+            "Star counts": lambda: star_truth.recovery_table(star_truth.match_all(field)),
         }
 
     def _measure(self, field: StarField, at_once: bool) -> None:
         if field.truth is None:
             self._invite("This needs a truth. Samples and simulated images come with one.")
         else:
-            self._task.request(star_field.match_all, field, at_once=at_once)
+            self._task.request(star_truth.match_all, field, at_once=at_once)
 
-    def _show(self, measured: Matchings) -> None:
-        self._matchings = measured
+    def _show(self, measured: list[Recovery]) -> None:
+        self._recoveries = measured
         self._fill(
-            star_field.recovery_table(measured),
-            [layer.colour for layer, _ in measured],
+            star_truth.recovery_table(measured),
+            [each.colour for each in measured],
             ("missed",),
         )
         self.table.fit_height(most_rows=6)
         self._draw()
 
     def _draw(self) -> None:
-        self.plot.show_plot(self.view.value()(self._matchings))
+        self.plot.show_plot(self.view.value()(self._recoveries))

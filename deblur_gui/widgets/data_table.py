@@ -13,8 +13,10 @@ from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.notice import plain_tooltip
 from deblur_gui.widgets.wording import rounded_text
+from solvers.arrays import Array
 
 Index = QModelIndex | QPersistentModelIndex
+Rows = Sequence[Sequence[Any]] | Array  # an array of records holds a long table in less memory
 _Role = Qt.ItemDataRole
 _ROOT = QModelIndex()
 _MOST_LETTERS = 80
@@ -45,7 +47,7 @@ class _Model(QAbstractTableModel):
     def __init__(self, parent: QTableView) -> None:
         super().__init__(parent)
         self.columns: Sequence[Column] = ()
-        self.rows: Sequence[Sequence[Any]] = ()
+        self.rows: Rows = ()
         self.dots: Sequence[QIcon] = ()
         self.order: list[int] = []  # the index in `rows` of each line on screen
 
@@ -89,6 +91,7 @@ class DataTable(QTableView):
     """Rows are known by their place in the sequence given, however the table is sorted."""
 
     row_chosen = Signal(int)  # by the user only
+    padding = 14  # of each column
 
     def __init__(self, name: str, columns: Sequence[Column] = (), sortable: bool = True) -> None:
         super().__init__()
@@ -126,7 +129,7 @@ class DataTable(QTableView):
         rows = min(len(self._model.rows), most_rows) * self.verticalHeader().defaultSectionSize()
         self.setFixedHeight(rows + self.horizontalHeader().sizeHint().height() + 2)
 
-    def set_rows(self, rows: Sequence[Sequence[Any]], colours: Sequence[str] = ()) -> None:
+    def set_rows(self, rows: Rows, colours: Sequence[str] = ()) -> None:
         """The sorting, the selection and the scroll position are kept."""
         chosen, model = self.chosen(), self._model
         resized = len(rows) != len(model.rows)
@@ -189,7 +192,7 @@ class DataTable(QTableView):
         for index, each in enumerate(model.columns):
             texts = [each.title, *(each.text(row[index])[:_MOST_LETTERS] for row in sample)]
             dot = 22 if index == 0 and model.dots else 0
-            widths[index] = max(map(width_of, texts)) + 14 + dot
+            widths[index] = max(map(width_of, texts)) + self.padding + dot
         room = self.viewport().width()
         cramped = sum(widths.values()) > room
         for index, each in enumerate(model.columns):

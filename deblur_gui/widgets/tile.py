@@ -48,6 +48,7 @@ class Tile(QWidget):
 
     def show_view(self, view: View, second: View | None = None, wipe: float = 0.5) -> None:
         """With a `second`, it is shown to the right of the `wipe` fraction."""
+        self.viewer.set_keys(view.key, second and second.key)
         if view != self.view:
             self.viewer.setAccessibleName(view.title)
             self.viewer.set_picture(view.pyramid, view.levels, view.message)

@@ -67,6 +67,7 @@ class Viewer(pg.GraphicsView):
         self.camera, self.marks = camera, marks
         self._psf_stars = False
         self.message = ""
+        self._keys: tuple[object, object] = (None, None)
         self._box = pg.ViewBox(enableMouse=False, enableMenu=False, defaultPadding=0)
         self._box.disableAutoRange()
         self.setCentralItem(self._box)
@@ -103,6 +104,12 @@ class Viewer(pg.GraphicsView):
         if pyramid is None:
             self._over.clear()
         self._refresh()
+
+    def set_keys(self, picture: object, wiped: object) -> None:
+        """By which the two pictures' apertures are known."""
+        if (picture, wiped) != self._keys:
+            self._keys = picture, wiped
+            self._repaint()
 
     def show_psf_stars(self, shown: bool) -> None:
         if shown != self._psf_stars:
@@ -154,7 +161,11 @@ class Viewer(pg.GraphicsView):
             painter.drawText(self.rect().adjusted(8, 8, -8, -8), flags, self.message)
             return
         view = self.camera.transform(self.size())
-        paint_marks(painter, self.marks, view, psf_stars=self._psf_stars)
+        if self.marks.catalogue is not None:
+            self.marks.catalogue.paint(painter, view, self.size())
+        star = view.map(QPointF(*(self.marks.star or (0, 0))))
+        key = self._keys[self._wipe is not None and star.x() > self._wipe * self.width()]
+        paint_marks(painter, self.marks, view, psf_stars=self._psf_stars, key=key)
         if self._wipe is not None:
             paint_divider(painter, self._wipe * self.width(), self.height())
 

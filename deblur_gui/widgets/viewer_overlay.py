@@ -1,17 +1,21 @@
-"""Draw the crosshair, the profile's line, the trial region and star rings over a viewer."""
+"""Draw the crosshair, the profile's line, the trial region and marks on stars over a viewer."""
 
 from PySide6.QtCore import QLineF, QPointF, QRect, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QTransform
 
 from deblur_gui.widgets import theme
-from deblur_gui.widgets.viewer_state import Marks, Region
+from deblur_gui.widgets.viewer_state import Marks, Point, Region
 
 _HANDLE = 3.5
 _RING = 7.0
 _ARM = 12
+_TICK = 5
 
 
-def paint_marks(painter: QPainter, marks: Marks, view: QTransform, *, psf_stars: bool) -> None:
+def paint_marks(
+    painter: QPainter, marks: Marks, view: QTransform, *, psf_stars: bool, key: object
+) -> None:
+    """`key` is that of the picture under the chosen star, which has an aperture of its own."""
     if marks.cut_shown:
         _paint_cut(painter, marks, view)
     if marks.region_shown:
@@ -23,9 +27,7 @@ def paint_marks(painter: QPainter, marks: Marks, view: QTransform, *, psf_stars:
     if psf_stars:
         _paint_psf_stars(painter, marks, view)
     if marks.star is not None:
-        radius = max(_RING, 4 * view.m11())
-        painter.setPen(QPen(_ink("warning"), 1.2))
-        painter.drawEllipse(view.map(QPointF(*marks.star)), radius, radius)
+        _paint_star(painter, marks.star, marks.apertures.get(key), view)
     if marks.cursor is not None:
         centre = view.map(QPointF(*marks.cursor))
         painter.setPen(QPen(_ink("good"), 1.2))
@@ -55,6 +57,20 @@ def region_box(region: Region) -> QRectF:
 def cut_line(marks: Marks, view: QTransform) -> QLineF:
     start, end = marks.cut.ends(marks.shape)
     return view.map(QLineF(QPointF(*start), QPointF(*end)))
+
+
+def _paint_star(
+    painter: QPainter, star: Point, aperture: tuple[float, float, float] | None, view: QTransform
+) -> None:
+    """The ticks show the place even where the aperture is too small to see."""
+    x, y, radius = aperture or (*star, 0.0)
+    centre, radius = view.map(QPointF(x, y)), radius * view.m11()
+    painter.setPen(QPen(_ink("warning"), 1.2))
+    if aperture is not None:
+        painter.drawEllipse(centre, radius, radius)
+    inner = max(radius + 2, _RING) / 2**0.5
+    for arm in (QPointF(1, 1), QPointF(1, -1), QPointF(-1, 1), QPointF(-1, -1)):
+        painter.drawLine(centre + arm * inner, centre + arm * (inner + _TICK))
 
 
 def _paint_psf_stars(painter: QPainter, marks: Marks, view: QTransform) -> None:

@@ -10,10 +10,12 @@ from PySide6.QtCore import QObject, QPointF, QSize, Signal
 from PySide6.QtGui import QTransform
 
 from deblur_gui.widgets.pictures import Bounds
+from deblur_gui.widgets.star_marks import StarMarks
 from solvers.arrays import Array, Shape
 
 Point = tuple[float, float]
 Region = tuple[int, int, int, int]  # first row, row after the last, and likewise for columns
+Apertures = dict[object, tuple[float, float, float]]  # x, y and radius, by the key of a picture
 CUT_KINDS = ("row", "column", "line")
 
 _MOST_ZOOM = 128.0
@@ -126,6 +128,8 @@ class Marks(QObject):
         self.region: Region = (0, 1, 0, 1)
         self.cut_shown = self.region_shown = False
         self.star: Point | None = None
+        self.apertures: Apertures = {}
+        self.catalogue: StarMarks | None = None
         self.psf_stars: tuple[Array, Array] = (np.empty((0, 2)), np.empty((0, 2)))
 
     @property
@@ -170,6 +174,14 @@ class Marks(QObject):
 
     def set_star(self, star: Point | None) -> None:
         self.star = star
+        self.changed.emit()
+
+    def set_apertures(self, apertures: Apertures) -> None:
+        self.apertures = apertures
+        self.changed.emit()
+
+    def set_catalogue(self, catalogue: StarMarks | None) -> None:
+        self.catalogue = catalogue
         self.changed.emit()
 
     def set_psf_stars(self, used: Array, rejected: Array) -> None:

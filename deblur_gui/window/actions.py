@@ -42,6 +42,9 @@ COMMANDS = {
     "save_psf": Command(
         "Save PSF…", "", "Save the current PSF to a file, to use it for other frames."
     ),
+    "save_catalogue": Command(
+        "Save star catalo&gue…", "", "Save the fitted stars as CSV, ECSV, FITS or DS9 regions."
+    ),
     "export": Command(
         "&Export figure or table…",
         "Ctrl+E",
@@ -147,6 +150,7 @@ COMMANDS = {
     "show_residual": Command("&Residual histogram"),
     "show_levels": Command("&Levels", "Alt+9"),
     "show_stars": Command("St&ars", "Alt+0"),
+    "show_catalogue": Command("Star catalo&gue", "Ctrl+L"),
     "show_pixels": Command("Magnifier and pi&xel table", "Ctrl+7"),
     "left_column": Command("&Settings column", "F9"),
     "right_column": Command("R&uns column", "F10"),
@@ -169,7 +173,7 @@ RUN_MENU = ("stop_one", "continue", "uncertainty", "duplicate", "rename", "hide"
 # "-" is a separator, and "recent", "samples" and "sky" are submenus.
 _MENUS = {
     "&File": "open recent samples attach_truth close - save_result save_project save_project_as "
-    "save_frame save_psf export - load_recipe save_recipe - quit",
+    "save_frame save_psf save_catalogue export - load_recipe save_recipe - quit",
     "&Edit": "undo redo - copy_command copy_python - preferences",
     "&Run": f"run compare pause stop - keep {' '.join(RUN_MENU)} remove_all - "
     "next_run previous_run",
@@ -178,7 +182,7 @@ _MENUS = {
     " zoom_in zoom_out fit actual_size - header sky - light",
     "&Tools": "simulate batch",
     "&Window": "focus_viewer - show_plots show_table show_preview show_sweep - show_residual "
-    "show_levels show_stars show_pixels - "
+    "show_levels show_stars show_catalogue show_pixels - "
     "left_column right_column bottom_row reset_layout",
     "&Help": "guide about",
 }

@@ -14,6 +14,7 @@ from deblur_gui.window.recipe_links import RecipeLinks
 from deblur_gui.window.run_commands import RunCommands
 from deblur_gui.window.saving import Saver
 from deblur_gui.window.shell import Shell
+from deblur_gui.window.star_links import StarLinks
 from deblur_gui.window.status import Status
 from deblur_gui.window.tools import Tools
 from deblur_gui.window.view_commands import ViewCommands
@@ -42,6 +43,7 @@ class Controller(QObject):
         self.saver = Saver(self, window, document, self.view.state, self.display.levels_and_plane)
         self.opener = Opener(self, window, document, self.saver)
         self.exporter = Exporter(self, window, document, bench, self.saver.suggestion)
+        StarLinks(self, document, bench, commands, self.display, self.saver)
         self.tools = Tools(self, window, document, self.opener)
         self.status = Status(window, document, bench)
         self.autosave = Autosave(self, document, preferences.recovery_folder, self.saver.project)
@@ -53,6 +55,7 @@ class Controller(QObject):
         self.autosave.failed.connect(window.complain)
         bench.psf.save_requested.connect(commands["save_psf"].trigger)
         document.changed.connect(self._offer_commands)
+        bench.stars.catalogue.listed.connect(self._offer_commands)
         self.display.refreshed.connect(self._offer_commands)
         self.display.refreshed.connect(self.status.refresh)
         self.saver.queue.finished.connect(self._quit_if_waiting)
@@ -116,6 +119,7 @@ class Controller(QObject):
             session = self.document.session
             wanted |= self._runs.availability() | self.saver.availability()
             wanted["simulate"] = wanted["save_psf"] = session.psf is not None
+            wanted["save_catalogue"] = self.bench.stars.catalogue.listing is not None
             name = session.path.name if session.path else session.frame.name
             title = f"{name}{' •' if session.unsaved else ''} – {title}"
         window.commands.enable(wanted, others=self.document.opened is not None)

@@ -21,6 +21,7 @@ from deblur_gui.window.gallery import Gallery
 from deblur_gui.window.workbench import Workbench
 from deblur_gui.workspace.judging import judge
 from deblur_gui.workspace.session.session import Entry
+from solvers.arrays import Array
 from solvers.run.result import Snapshot
 
 _CHANNELS = {None: "all channels", 0: "red", 1: "green", 2: "blue"}
@@ -36,6 +37,7 @@ class Display(QObject):
         self._drawn: dict[str, object] = {}
         self._plots_in_turn = cycle((self._show_histories, self._show_measurements))
         self._paints_mask = self._shows_original = self._shows_significance = False
+        self._subtracted: Array | None = None
         self._soon = QTimer(self, singleShot=True, interval=0)
         self._soon.timeout.connect(self.refresh)
         for signal in (
@@ -66,7 +68,8 @@ class Display(QObject):
         plane = self._bench.comparison.bar.plane.value()
         switches = self._paints_mask, self._shows_original, self._shows_significance
         levels = panel.levels.of_channel(plane)
-        return Gallery(self._document, self._pyramids, plane, levels, residual, *switches)
+        shown = plane, levels, residual, *switches, self._subtracted
+        return Gallery(self._document, self._pyramids, *shown)
 
     @Slot()
     def refresh(self) -> None:
@@ -94,6 +97,11 @@ class Display(QObject):
     @Slot(bool)
     def show_significance(self, wanted: bool) -> None:
         self._shows_significance = wanted
+        self._schedule()
+
+    @Slot(object)
+    def show_subtracted(self, planes: Array | None) -> None:
+        self._subtracted = planes
         self._schedule()
 
     def show_original(self, wanted: bool) -> None:
@@ -198,7 +206,9 @@ class Display(QObject):
         observed = gallery.plane_of(frame.pixels)
         truth = None if frame.truth is None else gallery.plane_of(frame.truth)
         versions = [(each, id(s), s and s.iteration, each.run.errors) for each, s in shown]
-        if self._is_new("images", versions, gallery.plane, id(gallery.mask)):
+        noises = bench.image.noises
+        noise = noises[min(gallery.measured, len(noises) - 1)] if noises else None
+        if self._is_new("images", versions, gallery.plane, id(gallery.mask), noise):
             given = [Trace("Observed", "observed", observed)]
             given += [] if truth is None else [Trace("Truth", "truth", truth)]
             layers = []
@@ -207,9 +217,11 @@ class Display(QObject):
                 sigma = None if errors is None else gallery.plane_of(errors.sigma)
                 given.append(Trace(entry.name, entry.colour, image, sigma))
                 stars = errors.of_stars(gallery.measured) if errors else None
-                layers.append(Layer(entry.name, theme.ink(entry.colour), image, stars))
+                layers.append(Layer(entry.name, theme.ink(entry.colour), image, stars, entry.key))
             bench.profile.set_traces(given)
-            bench.stars.set_images(observed, layers, truth, mask=gallery.mask, wcs=opened.wcs)
+            bench.stars.set_images(
+                observed, layers, truth, mask=gallery.mask, wcs=opened.wcs, noise=noise
+            )
         snapshot = None if selected is None else gallery.snapshot(selected.run)
         version = (
             id(snapshot),

@@ -30,6 +30,7 @@ class Gallery:
     paints_mask: bool
     shows_original: bool  # in the place of every run
     shows_significance: bool  # in the place of the residuals
+    subtracted: Array | None  # the fitted planes without the catalogue's stars
 
     @property
     def measured(self) -> int:
@@ -72,10 +73,14 @@ class Gallery:
             runs,
             caption,
             "fine detail (σ)" if self.shows_significance else "residual (σ)",
+            None if self.subtracted is None else self._subtracted_view(self.subtracted),
         )
 
     def _view(self, title: str, planes: Array, ink: theme.Ink, mask: Array | None = None) -> View:
         return View(title, self._pyramid(planes, mask=mask), self.levels, theme.ink(ink), key=ink)
+
+    def _subtracted_view(self, planes: Array) -> View:
+        return View("Stars subtracted", self._pyramid(planes), self.levels, key="subtracted")
 
     def _pyramid(self, planes: Array, noise: bool = False, mask: Array | None = None) -> Pyramid:
         return self.pyramids.get(

@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from astropy.table import Table
 from PySide6.QtCore import QObject, Signal, Slot
 
+from deblur_gui.files.catalogue import write_catalogue
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.source import stem_of
 from deblur_gui.files.write import OUTPUT_FORMATS, check_output, write_frame
@@ -33,6 +35,12 @@ _IMAGE_KINDS = {
 } | {_TIFF_16: ".tif"}
 _AS_ON_SCREEN = "PNG, stretched as on screen (*.png)"
 _RESULT_KINDS = dict([next(iter(_IMAGE_KINDS.items())), (_AS_ON_SCREEN, ".png")]) | _IMAGE_KINDS
+_CATALOGUE_KINDS = {
+    "CSV (*.csv)": ".csv",
+    "ECSV, with units (*.ecsv)": ".ecsv",
+    "FITS table (*.fits *.fit)": ".fits",
+    "DS9 regions (*.reg)": ".reg",
+}
 _NOT_STRETCHED = (
     "The file has the frame's own values, which may look dark in a viewer. To save it as it looks "
     "here, choose the type “PNG, stretched as on screen”."
@@ -209,6 +217,21 @@ class Saver(QObject):
                 kinds,
                 lambda path, _: self._write(path, partial(save, path, overwrite=True)),
             )
+
+    def save_catalogue(self, table: Table) -> None:
+        inputs = self._document.session.inputs
+
+        def save(path: Path) -> None:
+            check_output(path, overwrite=True, inputs=inputs)
+            write_catalogue(path, table)
+
+        ask_to_save(
+            self._window,
+            "Save the star catalogue",
+            self.suggestion("-stars.csv"),
+            _CATALOGUE_KINDS,
+            lambda path, kind: self._write(path, partial(save, path)),
+        )
 
     def _ask_where(
         self, title: str, ending: str, kinds: dict[str, str], then: Callable[[Path, str], None]

@@ -38,15 +38,22 @@ class Status(QObject):
             signal.connect(self._show_readout)
         for signal in (bench.camera.changed, bench.comparison.grid.resized):
             signal.connect(self._show_zoom)
+        bench.stars.catalogue.fitting.changed.connect(self.refresh)
 
+    @Slot()
     def refresh(self) -> None:
         runs = self._document.pool.runs
         paused = all(run.state is State.PAUSED for run in runs)
         doing = "Paused" if paused else f"{counted(len(runs), 'run')} going"
-        self._activity.setText(doing if runs else "")
-        self._progress.setVisible(bool(runs))
-        if runs:
-            self._progress.setValue(round(1000 * sum(run.fraction for run in runs) / len(runs)))
+        fractions = [run.fraction for run in runs]
+        activities = [doing] if runs else []
+        if (tiles := self._bench.stars.catalogue.fitting.tiles) is not None:
+            activities.append("Fitting the stars")
+            fractions = fractions or [tiles.done / max(tiles.total, 1)]
+        self._activity.setText(" · ".join(activities))
+        self._progress.setVisible(bool(fractions))
+        if fractions:
+            self._progress.setValue(round(1000 * sum(fractions) / len(fractions)))
         self._show_zoom()
 
     def _coordinates(self) -> tuple[str, bool]:

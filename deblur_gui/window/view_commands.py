@@ -58,6 +58,7 @@ class ViewCommands(QObject):
             *(("stars", bench.stars), ("pixels", bench.pixels)),
         ):
             commands[f"show_{name}"].triggered.connect(partial(self._go_to, panel))
+        commands["show_catalogue"].triggered.connect(self._go_to_catalogue)
         document.opened_changed.connect(self._start_view)
         document.truth_attached.connect(self._offer_true_error)
         document.recipe_changed.connect(self._follow_plane)
@@ -194,6 +195,12 @@ class ViewCommands(QObject):
         (bench.lower_tabs if lower else bench.side_tabs).setFocus()
 
     @Slot()
+    def _go_to_catalogue(self) -> None:
+        stars = self._bench.stars
+        stars.setCurrentWidget(stars.catalogue)
+        self._go_to(stars)
+
+    @Slot()
     def _show_tools(self) -> None:
         bench = self._bench
         page = (
@@ -217,9 +224,9 @@ class ViewCommands(QObject):
         if self._picking:
             bench.psf.pick_star(row, column)
             return
+        row, column = bench.stars.inspect(row, column)
         bench.marks.set_star((column, row))
         bench.reveal(bench.stars)
-        bench.stars.inspect(row, column)
 
     @Slot(float, float)
     def _look_at_star(self, row: float, column: float) -> None:

@@ -42,11 +42,16 @@ class SkyPositions:
 
     def degrees(self, x: float, y: float, frame: str = "icrs") -> tuple[float, float]:
         """Of a position counted from 0."""
-        longitude, latitude = np.radians(self._wcs.all_pix2world([[x, y]], 0)[0][self._axes])
+        first, second = self.all_degrees(np.array([x]), np.array([y]), frame)
+        return first[0], second[0]
+
+    def all_degrees(self, x: Array, y: Array, frame: str = "icrs") -> tuple[Array, Array]:
+        world = self._wcs.all_pix2world(np.column_stack([x, y]), 0)
+        longitude, latitude = np.radians(world.T[self._axes])
         across = np.cos(latitude)
         towards = [across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)]
         turn = self._turns.get(frame, _Turn(np.eye(3), np.zeros(3)))
-        u, v, w = turn.matrix @ towards + turn.shift
+        u, v, w = turn.matrix @ towards + turn.shift[:, None]
         return np.degrees(np.arctan2(v, u)) % 360, np.degrees(np.arctan2(w, np.hypot(u, v)))
 
     def text(self, x: float, y: float, frame: str = "icrs", in_degrees: bool = False) -> str:

@@ -17,7 +17,8 @@ from solvers.stars.table import detect_stars
 
 _MOST_STARS = 2000
 _THRESHOLD, _DETECTED = 4.0, 5.0  # σ, for being measured and for counting as found again
-_APERTURES = (0.5, 1.0, 2.0)  # times the usual one
+_APERTURES = (0.5, 1.0, 2.0)  # times the middle one
+_OVER_THE_USUAL = 1.6  # the middle one at most, so that the result's own lies among them
 _SAME_STAR = 1.0  # pixels
 # The columns of a table of errors. After them come the flux's errors in each aperture.
 _ROW, _COL, _ROW_ERROR, _COL_ERROR, _FWHM_ERROR, _SHARE, _APERTURE = range(7)
@@ -64,7 +65,8 @@ class StarDraws:
         self._stars = stars = detect_stars(
             result, threshold=_THRESHOLD, limit=_MOST_STARS, observed=seen
         )
-        self._aperture, self._least = seen.aperture, seen.flux_limit * _DETECTED / _THRESHOLD
+        self._aperture = min(seen.aperture, _OVER_THE_USUAL * stars.aperture)
+        self._least = seen.flux_limit * _DETECTED / _THRESHOLD
         self._width = max(float(np.nanmedian(np.append(stars.fwhm, 1.0))), 1.0)
         self._peaks = [np.rint(each).astype(int) for each in (stars.row, stars.col)]
         self._measured: list[Array] = []

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from solvers.arrays import Array
 from solvers.measure.sampling import median_of_rows
 from solvers.measure.stamps import checked_frame, cut_stamps
+from solvers.stars.catalogue.table import Catalogue
 from solvers.stars.peaks import find_peaks
 from solvers.stars.table import StarTable, detect_stars
 
@@ -58,6 +59,13 @@ def match_stars(found: StarTable, true: StarTable, radius: float = 1.5) -> Match
         if free := set(tree.query_ball_point(place, radius)) - pairs.keys():
             pairs[min(free)] = index
     return Matching(found, true, np.array([*pairs.values()], int), np.array([*pairs], int))
+
+
+def as_star_table(stars: Catalogue) -> StarTable:
+    """So that a catalogue can be matched too."""
+    rows, cols = stars.places.T
+    unknown, error = np.full(len(rows), np.nan), stars.flux_error
+    return StarTable(rows, cols, stars.flux, unknown, unknown, unknown, math.inf, flux_error=error)
 
 
 def true_stars(truth: Array, limit: int = 5000) -> StarTable:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import sep
@@ -33,6 +34,14 @@ class StarMeasurement:
     aperture: float  # a radius in pixels
     radii: Array
     profile: Array  # the mean above the sky at each radius
+    blended: bool = False  # only a table of its neighbours can tell
+
+
+class ApertureNoise(NamedTuple):
+    """What the scatter of the sky does not tell."""
+
+    slope: float = 0.0  # the variance that each unit of light adds
+    correlation: float = 1.0  # the factor on σ, for noise that pixels share
 
 
 def usual_aperture(width: float) -> float:
@@ -132,8 +141,7 @@ def aperture_fluxes(
             f"The aperture must be above 0 and at most {_LARGEST_APERTURE} px, not {aperture:g}."
         )
     rows, cols = np.asarray(rows, np.float64), np.asarray(cols, np.float64)
-    inner = 2 * aperture + 1
-    radius = math.ceil(inner + max(aperture, 4))
+    inner, radius = _ring(aperture)
     fluxes, skies = np.zeros((2, len(rows)))
     for batch in batches(len(rows), radius):
         stamps = cut_stamps(image, rows[batch], cols[batch], radius, mask)
@@ -144,3 +152,29 @@ def aperture_fluxes(
         y += np.arange(len(stamps)) * (2 * radius + 1)
         fluxes[batch] = sep.sum_circle(light, x, y, aperture, subpix=0)[0]
     return fluxes, skies
+
+
+def aperture_errors(
+    image: Array,
+    rows: Array,
+    cols: Array,
+    fluxes: Array,
+    aperture: float,
+    mask: Array | None,
+    noise: ApertureNoise,
+) -> Array:
+    """In an observed frame: from the sky's scatter, its level's error, and the star's noise."""
+    inner, radius = _ring(aperture)
+    scatter = np.zeros(len(rows))
+    for batch in batches(len(rows), radius):
+        stamps = cut_stamps(image, rows[batch], cols[batch], radius, mask)
+        scatter[batch] = surroundings(stamps, inner)[1]
+    area, ring = math.pi * aperture**2, math.pi * ((radius + 0.5) ** 2 - inner**2)
+    variance = area * (1 + area / ring) * scatter**2 + noise.slope * np.maximum(fluxes, 0)
+    return noise.correlation * np.sqrt(variance)
+
+
+def _ring(aperture: float) -> tuple[float, int]:
+    """The inner and the outer radius of the sky."""
+    inner = 2 * aperture + 1
+    return inner, math.ceil(inner + max(aperture, 4))

@@ -1,14 +1,20 @@
 """A table of the stars in a frame."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solvers.arrays import Array
 from solvers.measure.stamps import checked_frame
 from solvers.stars.peaks import are_lone_pixels, are_rings, find_peaks, typical_width
-from solvers.stars.photometry import aperture_fluxes, measure_cores, usual_aperture
+from solvers.stars.photometry import (
+    ApertureNoise,
+    aperture_errors,
+    aperture_fluxes,
+    measure_cores,
+    usual_aperture,
+)
 
 # Stars narrower than this cannot be told from hot pixels.
 _WELL_SAMPLED = 1.8
@@ -23,9 +29,11 @@ class StarTable:
     flux: Array
     peak: Array
     fwhm: Array
-    snr: Array
+    significance: Array  # of the detection, in σ of the observed frame
     aperture: float  # the radius in which fluxes were summed
     flux_limit: float = 0.0  # of a star that is only just detected
+    width: float = 0.0  # the usual FWHM
+    flux_error: Array | None = None
 
     def __len__(self) -> int:
         return len(self.flux)
@@ -33,7 +41,23 @@ class StarTable:
     @property
     def magnitude(self) -> Array:
         """Instrumental: −2.5 log₁₀ flux."""
-        return -2.5 * np.log10(self.flux)
+        return -2.5 * np.log10(np.where(self.flux > 0, self.flux, np.nan))
+
+    @property
+    def snr(self) -> Array:
+        """The flux over its error, or NaN where that is not known."""
+        error = np.zeros(len(self)) if self.flux_error is None else self.flux_error
+        return self.flux / np.where(error > 0, error, np.nan)
+
+    def within(self, aperture: float, image: Array, mask: Array | None = None) -> "StarTable":
+        """The same stars in the same order, in another aperture."""
+        flux = aperture_fluxes(image, self.row, self.col, aperture, mask)[0]
+        return replace(self, flux=flux, aperture=aperture, flux_error=None)
+
+    def with_errors(self, image: Array, mask: Array | None, noise: ApertureNoise) -> "StarTable":
+        """For an observed frame. The pixels of a restored one share their noise."""
+        errors = aperture_errors(image, self.row, self.col, self.flux, self.aperture, mask, noise)
+        return replace(self, flux_error=errors)
 
 
 def detect_stars(
@@ -63,12 +87,12 @@ def detect_stars(
 
     row, col, peak, fwhm = measure_cores(image, peaks.row, peaks.col, width, mask)
     flux, _ = aperture_fluxes(image, row, col, aperture, mask)
-    snr = threshold * flux / least if least else peaks.snr
+    sigmas = threshold * flux / least if least else peaks.snr
     order = np.argsort(-flux, kind="stable")
     order = order[(flux[order] > 0) & (fwhm[order] < 3 * width + 3)]
     if raw and len(order):
         # Neighbours add to many a flux, so the lower quartile speaks for the clear stars.
-        least = threshold * float(np.quantile(flux[order] / snr[order], 0.25))
-    return StarTable(
-        row[order], col[order], flux[order], peak[order], fwhm[order], snr[order], aperture, least
-    )
+        least = threshold * float(np.quantile(flux[order] / sigmas[order], 0.25))
+    columns = row[order], col[order], flux[order], peak[order], fwhm[order], sigmas[order]
+    table = StarTable(*columns, aperture, least, width)
+    return table.with_errors(image, mask, ApertureNoise()) if raw else table

@@ -121,7 +121,7 @@ def test_a_star_has_the_same_figures_in_its_tab_and_the_table(
     settle()
     exports = panel.exports()
     alone = exports["Star measurements"]
-    for line in alone.rows[:2]:
+    for line, fwhm in zip(alone.rows, (star_field.fwhm, 2), strict=False):
         star, table = (
             dict(zip(alone.columns, line, strict=True)),
             exports[f"Star table, {line[0]}"](),
@@ -130,4 +130,4 @@ def test_a_star_has_the_same_figures_in_its_tab_and_the_table(
         listed = dict(zip(table.columns, listed, strict=True))
         for name in ("x", "y", "flux", "fwhm", "peak", "aperture"):
             assert listed[name] == pytest.approx(star[name], rel=1e-9)
-        assert listed["aperture"] == (aperture or pytest.approx(1.5 * star_field.fwhm, rel=0.1))
+        assert listed["aperture"] == (aperture or pytest.approx(1.5 * fwhm, rel=0.1))
