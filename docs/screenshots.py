@@ -99,6 +99,17 @@ def show_a_close_pair(window: MainWindow) -> None:
     shoot(window, "errors")
 
 
+def show_the_catalogue(window: MainWindow) -> None:
+    bench = open_sample(window, "cluster").bench
+    press(window, "reset_layout", "show_catalogue")
+    tab = bench.stars.catalogue
+    for switch in (tab.marks, tab.curves, tab.subtract):
+        switch.click()
+    tab.table.selectRow(3)
+    bench.camera.look_at(bench.camera.centre, 9)
+    shoot(window, "catalogue")
+
+
 def main() -> None:
     IMAGES.mkdir(exist_ok=True)
     before_and_after()
@@ -131,6 +142,7 @@ def main() -> None:
     shoot(window, "stars")
     press(window, "light")
     show_a_close_pair(window)
+    show_the_catalogue(window)
     window.quit()
 
 

@@ -49,7 +49,7 @@ DrawStars = Callable[[Profile, Array], StarCurves]
 class Measured(NamedTuple):
     cut: Cut
     profiles: list[Sampled]
-    singles: Sequence[Array] = ()  # fitted stars, whose sum is the last of the profiles
+    singles: Sequence[Array] | None = None  # fitted stars, whose sum is the last of the profiles
 
 
 class ProfilePanel(QWidget):
@@ -131,7 +131,9 @@ class ProfilePanel(QWidget):
             )
             for trace, profile, errors in profiles
         ]
-        curves += [replace(curves[-1], name="", y=each, style="dashed") for each in singles]
+        if singles is not None:  # first, so that the data are drawn over them
+            total = curves.pop()
+            curves[:0] = [total, *(replace(total, name="", y=y, style="dashed") for y in singles)]
         plot = Plot(_axis_title(cut), "value", curves, log_y=self.log.isChecked())
         if not curves:
             return plot

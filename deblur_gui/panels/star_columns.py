@@ -28,6 +28,7 @@ CATALOGUE_COLUMNS = _SHARED | {
         "Saturated: its flux comes from its wings.\n"
         "Edge, masked: part of it is outside the frame, or is not fitted.\n"
         "Extended: it is wider than a star.",
+        widest="saturated",
     ),
     "flux": Column("Flux", "All of the star's light, in data units."),
     "flux_error": Column("± Flux", _OF_THE_FIT),
@@ -48,8 +49,9 @@ APERTURE_COLUMNS = _SHARED | {
     ),
     "flags": Column(
         "Flags",
-        "Blended: other stars add over a tenth to the light in the aperture. In the observed "
-        "frame, a source that is clearly wider than the rest counts as a blend too.",
+        "Blended: other stars add over a tenth to the light in the aperture. The observed "
+        "frame also flags an aperture that holds more than the star's core accounts for.",
+        widest="blended",
     ),
     "fwhm": Column("FWHM", "The full width at half maximum, in pixels.", 2),
     "peak": Column("Peak", "The height of the brightest pixel above the sky, in data units."),

@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,13 +12,12 @@ from deblur_gui.panels.layer import Layer, same_pixels
 from deblur_gui.widgets.export_items import Curve, Plot, Table
 from solvers.arrays import Array
 from solvers.errors import InputError
-from solvers.stars.blends import blended
+from solvers.stars.blends import have_neighbours, outshine_their_cores
 from solvers.stars.catalogue.table import Catalogue
 from solvers.stars.matching import match_stars, true_stars
 from solvers.stars.photometry import (
     ApertureNoise,
     StarMeasurement,
-    aperture_fluxes,
     measure_peak,
     measure_star,
 )
@@ -28,12 +27,18 @@ _SAME_STAR, _NEAR = 1.0, 2.0  # pixels
 _BLENDED = "blended"
 
 
+class Photometry(NamedTuple):
+    stars: StarTable
+    blended: Array
+
+
 class Detections:
     """Remembers the stars of each image, so that only a new iterate is searched again."""
 
     def __init__(self, observed: Array, truth: Array | None, mask: Array | None, threshold: float):
         self.observed, self.truth, self.mask, self.threshold = observed, truth, mask, threshold
         self._known: list[tuple[Array, StarTable]] = []
+        self._measured: dict[int, tuple[object, Photometry]] = {}  # by the id of a known table
         self._lock = threading.RLock()
 
     def of(self, image: Array) -> StarTable:
@@ -52,6 +57,24 @@ class Detections:
             self._known.append((image, table))
             return table
 
+    def measured(self, image: Array, aperture: float | None, noise: ApertureNoise) -> Photometry:
+        with self._lock:
+            found = stars = self.of(image)
+            how, known = self._measured.get(id(found), (None, None))
+            if known is not None and how == (aperture, noise):
+                return known
+            is_observed = same_pixels(image, self.observed)
+            if aperture is not None:
+                stars = stars.within(aperture, image, self.mask if is_observed else None)
+            blended = have_neighbours(stars)
+            if is_observed:
+                stars = stars.with_errors(image, self.mask, noise)
+                blended |= outshine_their_cores(stars, image, self.mask)
+            else:
+                stars = replace(stars, flux_error=None)
+            self._measured[id(found)] = (aperture, noise), Photometry(stars, blended)
+            return Photometry(stars, blended)
+
     def keep_only(self, images: Sequence[Array]) -> None:
         with self._lock:
             self._known = [
@@ -59,6 +82,8 @@ class Detections:
                 for known in self._known
                 if any(same_pixels(known[0], each) for each in images)
             ]
+            kept = self._measured.keys() & {id(table) for _, table in self._known}
+            self._measured = {key: self._measured[key] for key in kept}
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,24 +106,13 @@ class StarField:
         self.detections.keep_only([each.image for each in self.layers])
         return self.detections.of(layer.image)
 
-    def stars_of(self, layer: Layer) -> StarTable:
-        """With the fluxes that every table and plot shows."""
-        stars, mask = self.detected_in(layer), self.mask_of(layer)
-        if self.aperture is not None:
-            stars = stars.within(self.aperture, layer.image, mask)
-        if layer is self.observed:
-            return stars.with_errors(layer.image, mask, self.noise)
-        return replace(stars, flux_error=None)
+    def photometry(self, layer: Layer) -> Photometry:
+        """The fluxes that every table and plot shows."""
+        self.detections.keep_only([each.image for each in self.layers])
+        return self.detections.measured(layer.image, self.aperture, self.noise)
 
     def radius(self, layer: Layer) -> float:
         return self.aperture or self.detected_in(layer).aperture
-
-    def mask_of(self, layer: Layer) -> Array | None:
-        return self.detections.mask if layer is self.observed else None
-
-    def blends(self, layer: Layer) -> Array:
-        stars = replace(self.detected_in(layer), aperture=self.radius(layer))
-        return blended(stars, even_widths=layer is self.observed)
 
 
 Inspection = list[tuple[Layer, StarMeasurement | None]]
@@ -127,7 +141,7 @@ def _listed_near(
     field: StarField, layer: Layer, row: float, column: float, reach: float
 ) -> StarMeasurement | None:
     """A star that is in the table has the table's figures."""
-    listed = field.detected_in(layer)
+    listed, blended = field.photometry(layer)
     gaps = np.hypot(listed.row - row, listed.col - column)
     if not len(listed) or gaps[at := int(gaps.argmin())] > reach:
         return None
@@ -137,13 +151,7 @@ def _listed_near(
         star = measure_peak(layer.image, *peak, width, field.radius(layer))
     except InputError:
         return None
-    flux, mask = listed.flux[at], field.mask_of(layer)
-    if field.aperture is not None:
-        (flux,), _ = aperture_fluxes(
-            layer.image, listed.row[[at]], listed.col[[at]], star.aperture, mask
-        )
-    figures |= {"flux": float(flux), "blended": bool(field.blends(layer)[at])}
-    return replace(star, **figures)  # type: ignore[arg-type]
+    return replace(star, flux=float(listed.flux[at]), blended=bool(blended[at]), **figures)  # type: ignore[arg-type]
 
 
 def _first_found(layers: Sequence[Layer], row: float, column: float) -> StarMeasurement:
@@ -195,13 +203,13 @@ def profile_plot(inspection: Inspection, log: bool) -> Plot:
 
 def star_table(field: StarField, layer: Layer) -> Table:
     """x and y count from 1, as in the viewers and in FITS."""
-    stars, errors = field.stars_of(layer), {}
+    (stars, blended), errors = field.photometry(layer), {}
     if layer.star_errors is not None:
         errors = layer.star_errors.at(stars.row, stars.col, stars.aperture)
         stars = replace(stars, flux_error=errors.pop("flux_error"))
     columns = {"x": stars.col + 1, "y": stars.row + 1}
     columns |= {"magnitude": field.zero_point + stars.magnitude, "flux": stars.flux}
-    columns["flags"] = np.where(field.blends(layer), _BLENDED, "")
+    columns["flags"] = np.where(blended, _BLENDED, "")
     columns |= {"fwhm": stars.fwhm, "peak": stars.peak}
     if stars.flux_error is not None:
         columns |= {"snr": stars.snr, "flux_error": stars.flux_error, **errors}

@@ -170,6 +170,9 @@ class OneStar(_Tab):
         self._show_centroid()
         self.table.fit_height(most_rows=6)
         found = [(layer, star) for layer, star in measured if star]
+        radii = sorted({star.aperture for _, star in found})
+        ends = dict.fromkeys(f"{each:g}" for each in radii[:1] + radii[-1:])
+        self.form.set_estimates({"aperture": "–".join(ends) or None})
         self._circle({layer.key: (star.col, star.row, star.aperture) for layer, star in found})
         self._draw()
 
@@ -178,7 +181,6 @@ class OneStar(_Tab):
         chosen = self.table.chosen()
         layer, star = self._inspection[max(with_errors, default=0) if chosen is None else chosen]
         errors = star_field.errors_of(layer, star)
-        self.form.set_estimates({"aperture": star and star.aperture})
         if star is None:
             text = "no star here"
         elif math.isfinite(errors.get("x_error", math.nan)):
@@ -190,7 +192,8 @@ class OneStar(_Tab):
                 f"found in {errors['found_percent']:.0f}% of the draws"
             )
         else:
-            text = f"centroid x {star.col + 1:.2f}, y {star.row + 1:.2f}"
+            place = f"x {star.col + 1:.2f}, y {star.row + 1:.2f}"
+            text = f"centroid {place}, aperture {star.aperture:g} px"
         blends = [each.name for each, star in self._inspection if star and star.blended]
         blended = f". Blended in {', '.join(blends)}." if blends else ""
         self.centroid.setText(f"{layer.name}: {text}{blended}")
@@ -210,6 +213,7 @@ class AllStars(_Tab):
         self.layer = Choice()
         self.form = ParameterForm([_THRESHOLD])
         self.count = muted_label()
+        self.table.padding = 10  # so that a side column has room for the flags
         rows = Rows()
         rows.add_row("Detect in", self.layer, "The image in which stars are found and measured.")
         column(self._results, self.count, self.table)
@@ -250,7 +254,7 @@ class AllStars(_Tab):
             blends = sum(bool(row[measured.columns.index("flags")]) for row in measured.rows)
             self.count.setText(
                 f"{counted(len(measured.rows), 'star')} in apertures of radius "
-                f"{measured.rows[0][-1]:g} px, {blends:,} blended. Choose one to go to it."
+                f"{measured.rows[0][-1]:g} px, {blends:,} of them blended."
             )
         else:
             self.count.setText("No star was detected. Try a lower threshold.")

@@ -23,9 +23,9 @@ def match_all(field: StarField) -> list[Recovery]:
     true = field.detected_in(field.truth)
     if not len(true):
         raise InputError("The truth has no stars to compare with.")
-    found = [(each.name, each.colour, field.stars_of(each)) for each in field.layers[:-1]]
+    found = [(each.name, each.colour, field.photometry(each).stars) for each in field.layers[:-1]]
     if field.catalogue is not None:
-        found.append(("Catalogue", theme.ink("fitted"), as_star_table(field.catalogue)))
+        found.insert(1, ("Catalogue", theme.ink("fitted"), as_star_table(field.catalogue)))
     return [
         Recovery(name, colour, match_stars(stars, true), field.zero_point)
         for name, colour, stars in found

@@ -30,6 +30,7 @@ class Column:
     decimals: int | None = None  # None: four significant digits
     suffix: str = ""
     spare: bool = False  # left out when the table is too narrow for all its columns
+    widest: str = ""  # a rare entry to leave room for, which a sample of the rows may miss
 
     def text(self, value: Any) -> str:
         if isinstance(value, Integral):
@@ -190,7 +191,11 @@ class DataTable(QTableView):
         sample = model.rows[:: max(1, len(model.rows) // 20)]
         widths = {}
         for index, each in enumerate(model.columns):
-            texts = [each.title, *(each.text(row[index])[:_MOST_LETTERS] for row in sample)]
+            texts = [
+                each.title,
+                each.widest,
+                *(each.text(row[index])[:_MOST_LETTERS] for row in sample),
+            ]
             dot = 22 if index == 0 and model.dots else 0
             widths[index] = max(map(width_of, texts)) + self.padding + dot
         room = self.viewport().width()

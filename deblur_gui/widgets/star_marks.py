@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, QSize, Qt
-from PySide6.QtGui import QPainter, QPen, QTransform
+from PySide6.QtGui import QColor, QPainter, QPen, QTransform
 
 from deblur_gui.widgets import theme
 from solvers.arrays import Array
@@ -64,8 +64,10 @@ class StarMarks:
         reach = min(max(0.6 * self.fwhm * view.m11(), _SMALLEST), _LARGEST)
         corners = [QPointF(*each) * reach for each in ((1, 0), (0, 1), (-1, 0), (0, -1))]
         painter.setBrush(Qt.BrushStyle.NoBrush)
-        for index, kind in enumerate(_KINDS):
-            painter.setPen(QPen(theme.colour(kind.colour, "dark"), 1))
-            for row, column in self.places[shown[self.kinds[shown] == index]].tolist():
-                centre = view.map(QPointF(column, row))
-                painter.drawPolygon([centre + each for each in corners])
+        pens = [QPen(theme.colour(kind.colour, "dark"), 1) for kind in _KINDS]
+        shadow = QPen(QColor(0, 0, 0, 150), 1)  # for the white core of a bright star
+        for at in shown[::-1].tolist():
+            centre = view.map(QPointF(*self.places[at, ::-1].tolist()))
+            for pen, scale in ((shadow, 1 - 1.4 / reach), (pens[self.kinds[at]], 1)):
+                painter.setPen(pen)
+                painter.drawPolygon([centre + each * scale for each in corners])

@@ -25,7 +25,7 @@ class TileGrid(QWidget):
     def __init__(
         self, camera: Camera, marks: Marks, make_task: MakeTask, filler: QWidget | None = None
     ) -> None:
-        """The `filler` takes the cell below the first stack, if that is shorter than the rest."""
+        """The `filler` takes the cell below the first stack that is shorter than the rest."""
         super().__init__()
         self._make_task, self._filler = make_task, filler
         if filler is not None:
@@ -92,8 +92,11 @@ class TileGrid(QWidget):
         across = max(range(len(self._heights), 0, -1), key=scale)
         (width, height), tiles = self._cell(self._heights, across), iter(self.tiles)
         if self._filler is not None:
-            self._filler.setGeometry(QRect(0, height + _GAP, width, height))
-            self._filler.setVisible(self._heights[0] < max(self._heights))
+            shortest = self._heights.index(min(self._heights))
+            line, place = divmod(shortest, across)
+            top = (line * max(self._heights) + 1) * (height + _GAP)
+            self._filler.setGeometry(QRect(place * (width + _GAP), top, width, height))
+            self._filler.setVisible(self._heights[shortest] < max(self._heights))
         for index, count in enumerate(self._heights):
             line, place = divmod(index, across)
             for level in range(count):

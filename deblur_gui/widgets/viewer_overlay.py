@@ -65,12 +65,14 @@ def _paint_star(
     """The ticks show the place even where the aperture is too small to see."""
     x, y, radius = aperture or (*star, 0.0)
     centre, radius = view.map(QPointF(x, y)), radius * view.m11()
-    painter.setPen(QPen(_ink("warning"), 1.2))
-    if aperture is not None:
-        painter.drawEllipse(centre, radius, radius)
     inner = max(radius + 2, _RING) / 2**0.5
-    for arm in (QPointF(1, 1), QPointF(1, -1), QPointF(-1, 1), QPointF(-1, -1)):
-        painter.drawLine(centre + arm * inner, centre + arm * (inner + _TICK))
+    # A dark edge keeps them visible on a bright star.
+    for pen in (QPen(_ink("canvas", 140), 2.8), QPen(_ink("warning"), 1.2)):
+        painter.setPen(pen)
+        if aperture is not None:
+            painter.drawEllipse(centre, radius, radius)
+        for arm in (QPointF(1, 1), QPointF(1, -1), QPointF(-1, 1), QPointF(-1, -1)):
+            painter.drawLine(centre + arm * inner, centre + arm * (inner + _TICK))
 
 
 def _paint_psf_stars(painter: QPainter, marks: Marks, view: QTransform) -> None:

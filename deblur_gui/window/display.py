@@ -37,7 +37,7 @@ class Display(QObject):
         self._drawn: dict[str, object] = {}
         self._plots_in_turn = cycle((self._show_histories, self._show_measurements))
         self._paints_mask = self._shows_original = self._shows_significance = False
-        self._subtracted: Array | None = None
+        self._subtracted: Array | str | None = None
         self._soon = QTimer(self, singleShot=True, interval=0)
         self._soon.timeout.connect(self.refresh)
         for signal in (
@@ -48,6 +48,7 @@ class Display(QObject):
             signal.connect(self._schedule)
         theme.events.changed.connect(self._start_afresh)
         document.opened_changed.connect(self._start_afresh)
+        document.opened_changed.connect(partial(self.show_subtracted, None))
         document.truth_attached.connect(self._start_afresh)
         document.pool.progressed.connect(self._show_progress)
         bench.iterations.scrubbed.connect(self._scrub)
@@ -100,7 +101,8 @@ class Display(QObject):
         self._schedule()
 
     @Slot(object)
-    def show_subtracted(self, planes: Array | None) -> None:
+    def show_subtracted(self, planes: Array | str | None) -> None:
+        """A text stands in for a picture that is not there."""
         self._subtracted = planes
         self._schedule()
 

@@ -30,7 +30,7 @@ class Gallery:
     paints_mask: bool
     shows_original: bool  # in the place of every run
     shows_significance: bool  # in the place of the residuals
-    subtracted: Array | None  # the fitted planes without the catalogue's stars
+    subtracted: Array | str | None  # the planes without the catalogue's stars, or why they wait
 
     @property
     def measured(self) -> int:
@@ -79,8 +79,11 @@ class Gallery:
     def _view(self, title: str, planes: Array, ink: theme.Ink, mask: Array | None = None) -> View:
         return View(title, self._pyramid(planes, mask=mask), self.levels, theme.ink(ink), key=ink)
 
-    def _subtracted_view(self, planes: Array) -> View:
-        return View("Stars subtracted", self._pyramid(planes), self.levels, key="subtracted")
+    def _subtracted_view(self, planes: Array | str) -> View:
+        view = View("Stars subtracted", levels=self.levels, key="subtracted")
+        if isinstance(planes, str):
+            return replace(view, message=planes)
+        return replace(view, pyramid=self._pyramid(planes))
 
     def _pyramid(self, planes: Array, noise: bool = False, mask: Array | None = None) -> Pyramid:
         return self.pyramids.get(

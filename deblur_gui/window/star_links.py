@@ -32,7 +32,7 @@ class StarLinks(QObject):
         self._subtracted: StarModel | None = None
         self._subtraction = Task(self)
         self._subtraction.done.connect(display.show_subtracted)
-        self._subtraction.failed.connect(self._tab.notice.show_message)
+        self._subtraction.failed.connect(display.show_subtracted)
         for signal in (document.opened_changed, document.changed):
             signal.connect(self._give_input)
         bench.comparison.bar.plane.value_changed.connect(self._give_input)
@@ -80,6 +80,7 @@ class StarLinks(QObject):
             self._subtraction.cancel()
             self._display.show_subtracted(None)
         else:
+            self._display.show_subtracted("Subtracting the stars…")
             control = Control()
             self._subtraction.request(
                 model.subtracted, control.checkpoint, interrupt=control.cancel

@@ -49,7 +49,7 @@ class Status(QObject):
         activities = [doing] if runs else []
         if (tiles := self._bench.stars.catalogue.fitting.tiles) is not None:
             activities.append("Fitting the stars")
-            fractions = fractions or [tiles.done / max(tiles.total, 1)]
+            fractions = fractions or ([tiles.done / tiles.total] if tiles.total else [])
         self._activity.setText(" · ".join(activities))
         self._progress.setVisible(bool(fractions))
         if fractions:

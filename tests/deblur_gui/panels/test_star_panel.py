@@ -8,6 +8,7 @@ from PySide6.QtCore import Qt
 from deblur_gui.panels import star_field as measuring
 from deblur_gui.panels.layer import Layer
 from deblur_gui.panels.star_panel import StarPanel
+from solvers.stars.photometry import ApertureNoise
 
 
 @pytest.fixture
@@ -131,3 +132,52 @@ def test_a_star_has_the_same_figures_in_its_tab_and_the_table(
         for name in ("x", "y", "flux", "fwhm", "peak", "aperture"):
             assert listed[name] == pytest.approx(star[name], rel=1e-9)
         assert listed["aperture"] == (aperture or pytest.approx(1.5 * fwhm, rel=0.1))
+
+
+@pytest.mark.parametrize("aperture", [None, 2.5])
+def test_the_truth_plot_has_the_magnitudes_of_the_tables(panel, settle, enter, aperture):
+    enter(panel.catalogue.form.field("zero_point"), 25)
+    if aperture:
+        enter(panel.star.form.field("aperture"), aperture)
+    panel.setCurrentWidget(panel.recovery)
+    settle()
+    for curve in panel.recovery.plot.shown.curves[1:]:
+        table = panel.exports()[f"Star table, {curve.name}"]()
+        listed = dict(zip(table.columns, zip(*table.rows, strict=True), strict=True))
+        assert (tuple(curve.x), tuple(curve.y)) == (listed["true_magnitude"], listed["magnitude"])
+        assert listed["magnitude"] == pytest.approx(25 - 2.5 * np.log10(listed["flux"]))
+
+
+def test_blends_are_flagged_with_or_without_a_peak_of_their_own(panel, settle, star_field, pick):
+    def with_companions(image):
+        image = image.copy()
+        for (row, column), gap in zip(star_field.places[[6, 13]], (3, 6), strict=True):
+            star = image[row - 8 : row + 9, column - 8 : column + 9] - star_field.sky
+            image[row - 8 : row + 9, column + gap - 8 : column + gap + 9] += 0.6 * star
+        return image
+
+    def flagged():
+        settle()
+        return sorted(round(float(y)) - 1 for _, y, _, _, flags, *_ in tab.table.texts() if flags)
+
+    tab, sharp = panel.stars, Layer("LR", "#f0a830", with_companions(star_field.restored))
+    panel.set_images(with_companions(star_field.observed), [sharp])
+    panel.setCurrentWidget(tab)
+    assert set(flagged()) == set(star_field.places[[6, 13], 0])
+    pick(tab.layer, "LR")
+    assert flagged() == [star_field.places[6, 0]] * 2  # the wide pair has come apart
+
+
+def test_the_snr_is_the_flux_over_an_error_that_the_scatter_bears_out(panel, star_field, rng):
+    light, pulls = star_field.drawn(star_field.fwhm), []
+    for _ in range(4):
+        panel.set_images(rng.poisson(light).astype(float), [], noise=ApertureNoise(slope=1.0))
+        table = panel.exports()["Star table, Observed"]()
+        listed = dict(zip(table.columns, zip(*table.rows, strict=True), strict=True))
+        assert listed["snr"] == pytest.approx(np.divide(listed["flux"], listed["flux_error"]))
+        order = np.argsort(listed["y"])
+        pulls += list(
+            (np.take(listed["flux"], order) - star_field.fluxes)
+            / np.take(listed["flux_error"], order)
+        )
+    assert np.std(pulls) == pytest.approx(1, abs=0.25)

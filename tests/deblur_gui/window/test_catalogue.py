@@ -4,6 +4,7 @@ import gc
 import math
 import threading
 import weakref
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from astropy.table import Table
 from PySide6.QtCore import QPoint, Qt
 from scipy.spatial import KDTree
 
-from benchmarks.star_fields import add_star, moffat_star
+from benchmarks.star_fields import add_star, moffat_star, star_field
 from deblur_gui.cli.main import run as run_command
 from deblur_gui.panels import star_fitting
 from deblur_gui.widgets import theme
@@ -168,6 +169,15 @@ def test_the_stars_are_marked_subtracted_and_drawn_under_the_profile(user, field
         core = np.isfinite(single)
         assert core.sum() > 10 and single[core] == pytest.approx(drawn([star])[20, core], rel=0.08)
 
+    bench.camera.fit()
+    user.drag(user.point(70, 50), user.point(20, 12), keys=Qt.KeyboardModifier.ShiftModifier)
+    for kind in ("line", "column"):
+        bench.marks.set_cut(replace(bench.marks.cut, kind=kind, column=31, width=4))
+        user.settle()
+        named = {each.name: each.y for each in bench.profile.plot.shown.curves}
+        assert named["Observed"].max() > 5 * SKY
+        assert named["Fitted stars"] == pytest.approx(named["Observed"], rel=0.03, abs=35)
+
     bench.stars.setCurrentWidget(bench.stars.recovery)
     user.wait(lambda: len(bench.stars.recovery.table.texts()) == 2)
     plotted = bench.stars.recovery.plot.shown.curves[-1]
@@ -234,6 +244,7 @@ def test_no_stars_and_no_psf_each_get_a_sentence(user, tmp_path, rng):
     assert "no star" in tab.notice.text().lower() and not tab.table.isVisible()
 
 
+@pytest.mark.slow
 def test_the_circle_on_each_picture_is_its_own_aperture(user, field):
     user.open(field, PSF)
     user.set(method="lr", iterations=30)
@@ -260,6 +271,20 @@ def test_the_stars_own_psf_gives_the_numbers_of_the_command(user, tilted_sky, tm
     tick(user, tab.subtract)
     left = user.bench.comparison.stacks[1][0].pyramid.planes[0] - 200
     assert np.nanstd(left) < 0.1 * np.std(user.document.session.frame.pixels)
+
+
+@pytest.mark.slow
+def test_a_stretched_frame_is_subtracted_in_linear_light(user, tmp_path):
+    light = star_field(moffat_star(4, 3.5), stars=80, fluxes=(4e3, 4e5), radius=24).image
+    stretched = np.arcsinh((light - 200) / 300)
+    np.save(tmp_path / "stretched.npy", stretched)
+    tab = open_catalogue(user, tmp_path / "stretched.npy", None)
+    tick(user, tab.subtract)
+    assert "looks stretched" in tab.notice.text()
+    left = user.bench.comparison.stacks[1][0].pyramid.planes[0]
+    in_stars = stretched > 1.5  # where the stretch magnifies any misfit
+    assert np.nanmedian(abs(left[in_stars] - np.arcsinh(1 / 3))) < 0.3
+    assert np.nanmedian(left) == pytest.approx(np.arcsinh(1 / 3), abs=0.03)
 
 
 @pytest.mark.slow

@@ -115,6 +115,11 @@ class Monkey:
         button = self.random.choice((*paging, *others, bench.psf.stars_page.marks))
         if button.isVisible():
             self.user.click(button)
+        stars = bench.stars.catalogue
+        fitting = stars.progress.start_button, stars.progress.stop_button
+        button = self.random.choice((stars.marks, stars.curves, stars.subtract, *fitting))
+        if button.isVisible():
+            button.click()
 
     def answer(self, dialog):
         if isinstance(dialog, QMessageBox):

@@ -34,6 +34,9 @@ def test_the_button_gives_bands_significance_star_errors_and_files(user, any_fil
     assert (run.errors.significance[:, 10, 15] > 3).all()
     user.click(user.viewer.viewport(), pos=user.point(15, 10))
     user.wait(lambda: "found in 100% of the draws" in bench.stars.star.centroid.text())
+    table = bench.stars.exports()["Star table, Auto"]()
+    star = dict(zip(table.columns, table.rows[0], strict=True))
+    assert star["snr"] == pytest.approx(star["flux"] / star["flux_error"])
 
     user.press("save_result")
     user.choose_file(tmp_path / "window.fits")
