@@ -13,8 +13,10 @@ from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.notice import plain_tooltip
 from deblur_gui.widgets.wording import rounded_text
+from solvers.arrays import Array
 
 Index = QModelIndex | QPersistentModelIndex
+Rows = Sequence[Sequence[Any]] | Array  # an array of records holds a long table in less memory
 _Role = Qt.ItemDataRole
 _ROOT = QModelIndex()
 _MOST_LETTERS = 80
@@ -28,6 +30,7 @@ class Column:
     decimals: int | None = None  # None: four significant digits
     suffix: str = ""
     spare: bool = False  # left out when the table is too narrow for all its columns
+    widest: str = ""  # a rare entry to leave room for, which a sample of the rows may miss
 
     def text(self, value: Any) -> str:
         if isinstance(value, Integral):
@@ -45,7 +48,7 @@ class _Model(QAbstractTableModel):
     def __init__(self, parent: QTableView) -> None:
         super().__init__(parent)
         self.columns: Sequence[Column] = ()
-        self.rows: Sequence[Sequence[Any]] = ()
+        self.rows: Rows = ()
         self.dots: Sequence[QIcon] = ()
         self.order: list[int] = []  # the index in `rows` of each line on screen
 
@@ -89,6 +92,7 @@ class DataTable(QTableView):
     """Rows are known by their place in the sequence given, however the table is sorted."""
 
     row_chosen = Signal(int)  # by the user only
+    padding = 14  # of each column
 
     def __init__(self, name: str, columns: Sequence[Column] = (), sortable: bool = True) -> None:
         super().__init__()
@@ -126,7 +130,7 @@ class DataTable(QTableView):
         rows = min(len(self._model.rows), most_rows) * self.verticalHeader().defaultSectionSize()
         self.setFixedHeight(rows + self.horizontalHeader().sizeHint().height() + 2)
 
-    def set_rows(self, rows: Sequence[Sequence[Any]], colours: Sequence[str] = ()) -> None:
+    def set_rows(self, rows: Rows, colours: Sequence[str] = ()) -> None:
         """The sorting, the selection and the scroll position are kept."""
         chosen, model = self.chosen(), self._model
         resized = len(rows) != len(model.rows)
@@ -187,9 +191,13 @@ class DataTable(QTableView):
         sample = model.rows[:: max(1, len(model.rows) // 20)]
         widths = {}
         for index, each in enumerate(model.columns):
-            texts = [each.title, *(each.text(row[index])[:_MOST_LETTERS] for row in sample)]
+            texts = [
+                each.title,
+                each.widest,
+                *(each.text(row[index])[:_MOST_LETTERS] for row in sample),
+            ]
             dot = 22 if index == 0 and model.dots else 0
-            widths[index] = max(map(width_of, texts)) + 14 + dot
+            widths[index] = max(map(width_of, texts)) + self.padding + dot
         room = self.viewport().width()
         cramped = sum(widths.values()) > room
         for index, each in enumerate(model.columns):
