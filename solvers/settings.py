@@ -141,6 +141,10 @@ class Settings:
         """These settings, for exactly so many iterations."""
         return replace(self, stop="iterations", iterations=iterations)
 
+    def with_method(self, method: str) -> "Settings":
+        """Without what belongs to the present method."""
+        return replace(self, method=method, parameters={}, layer="all")
+
     def with_picture_of(self, wanted: "Settings") -> "Settings":
         """With the `wanted` values of all that can change without solving again."""
         target = (self if wanted.target_fwhm == "auto" else wanted).target_fwhm

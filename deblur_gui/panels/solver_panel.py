@@ -19,6 +19,8 @@ from solvers.settings import Settings
 
 _EVERYDAY = ("target_fwhm", "denoise", "stop", "iterations")
 _EXPERT = (
+    "detail",
+    "layer",
     "subject",
     "tolerance",
     "boundary",
@@ -167,7 +169,7 @@ class SolverPanel(RecipePanel):
 
     def _with_method(self, name: str) -> Settings:
         """The method as it was last set up, unless that no longer suits the other settings."""
-        plain = dataclasses.replace(self.recipe.settings, method=name, parameters={})
+        plain = self.recipe.settings.with_method(name)
         before = dataclasses.replace(plain, parameters=self._parameters_by_method.get(name, {}))
         return before if before.parameters and not _objection(before) else plain
 

@@ -1,17 +1,19 @@
-"""The two sliders that make the selected run's result sharper or gentler."""
+"""The sliders that make the selected run's result sharper or gentler, and its layer."""
 
 from typing import NamedTuple
 
 from PySide6.QtCore import QSignalBlocker, Qt, QTimer, Signal, Slot
 from PySide6.QtWidgets import QSizePolicy, QSlider, QWidget
 
-from deblur_gui.widgets.controls import bar, explained
+from deblur_gui.widgets.controls import bar, choice, explained
 from deblur_gui.widgets.fields import button
 from deblur_gui.widgets.notice import muted_label, plain_label, plain_tooltip
 from deblur_gui.workspace.session.strength import Strength
 
 _STEPS = 100
 _SETTLE_MILLISECONDS = 350  # after a key or the wheel, so that a run of steps is one change
+_LAYERS = (("All", "all"), ("Stars", "stars"), ("Starless", "starless"))
+_LAYER_HELP = "Show and save the whole result, only its stars, or all but its stars."
 
 
 class Refusal(NamedTuple):
@@ -61,28 +63,48 @@ class StrengthBar(QWidget):
             "grain.",
             "no result",
         )
+        self._detail = _Slider(
+            "Detail",
+            "How much galaxies and nebulae are sharpened. At 0, only the stars get sharper.",
+            "no result",
+        )
+        self.detail, self.layer = self._detail.control, choice(_LAYERS, "Layer", _LAYER_HELP)
         self.sharpness, self.denoise = self._sharpness.control, self._denoise.control
         self.original = button("Original", "Hold this, or the O key, to see the original in place.")
-        layout = bar(*self._sharpness.widgets, *self._denoise.widgets, self.original, parent=self)
+        layout = bar(
+            *self._sharpness.widgets,
+            *self._detail.widgets,
+            *self._denoise.widgets,
+            self.layer,
+            self.original,
+            parent=self,
+        )
         layout.setContentsMargins(8, 3, 6, 1)
         layout.setSpacing(8)
         self._settling = QTimer(self, singleShot=True, interval=_SETTLE_MILLISECONDS)
         self._settling.timeout.connect(self._choose)
         self.sharpness.valueChanged.connect(self._try_sharpness)
         self.denoise.valueChanged.connect(self._try_denoise)
-        for slider in (self.sharpness, self.denoise):
+        self.detail.valueChanged.connect(self._try_detail)
+        self.layer.value_changed.connect(self._choose_layer)
+        self._sliders = self.sharpness, self.detail, self.denoise
+        for slider in self._sliders:
             slider.sliderReleased.connect(self._choose)
 
     def show_strength(
-        self, strength: Strength, widest: float, refusals: tuple[Refusal | None, Refusal | None]
+        self, strength: Strength, widest: float, refusals: tuple[Refusal | None, ...]
     ) -> None:
-        """`widest` is the target at which nothing is sharpened."""
+        """`widest` is the target at which nothing is sharpened. Each field may have a refusal."""
         self._strength, self._widest = strength, widest
-        target, denoise = strength
+        target, denoise, detail, layer = strength
         self._sharpness.show(
             1 - target / widest, f"FWHM {target:.1f} px" if target else "sharpest", refusals[0]
         )
         self._denoise.show(denoise, f"{denoise:.0%}", refusals[1])
+        self._detail.show(detail, f"{detail:.0%}", refusals[2])
+        self.layer.set_value(layer)
+        self.layer.setEnabled(refusals[3] is None)
+        self.layer.setToolTip(plain_tooltip(refusals[3].reason if refusals[3] else _LAYER_HELP))
 
     @Slot(int)
     def _try_sharpness(self, step: int) -> None:
@@ -92,6 +114,15 @@ class StrengthBar(QWidget):
     def _try_denoise(self, step: int) -> None:
         self._try(self._strength._replace(denoise=step / _STEPS))
 
+    @Slot(int)
+    def _try_detail(self, step: int) -> None:
+        self._try(self._strength._replace(detail=step / _STEPS))
+
+    @Slot()
+    def _choose_layer(self) -> None:
+        self._try(self._strength._replace(layer=self.layer.value()))
+        self._choose()
+
     def _try(self, strength: Strength) -> None:
         self._strength = strength
         self.tried.emit(strength)
@@ -99,6 +130,6 @@ class StrengthBar(QWidget):
 
     @Slot()
     def _choose(self) -> None:
-        if not (self.sharpness.isSliderDown() or self.denoise.isSliderDown()):
+        if not any(slider.isSliderDown() for slider in self._sliders):
             self._settling.stop()
             self.chosen.emit()

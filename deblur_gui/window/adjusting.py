@@ -40,7 +40,7 @@ class Adjuster(QObject):
             return
         run, refusal = entry.run, self._refusal(entry.run)
         settings = run.recipe.settings
-        strength, widest = Strength(0.5, settings.denoise), 1.0
+        strength, widest = Strength.of(settings)._replace(target_fwhm=0.5), 1.0
         if run.report is not None:
             strength = self._document.strength_of(entry)
             width = run.report.get("psf_fwhm") or run.report.get("psf_width") or 0
@@ -52,7 +52,14 @@ class Adjuster(QObject):
                 "use Auto."
             )
             strength, of_noise = strength._replace(denoise=0), Refusal("Auto only", reason)
-        self._bar.show_strength(strength, widest, (refusal, of_noise))
+        of_detail = of_layer = refusal
+        if method is not None and method.starless is None:
+            reason = f"{method.title} does not tell stars from diffuse light. Use Auto for that."
+            strength = strength._replace(detail=1)
+            of_detail = of_layer = Refusal("Auto only", reason)
+        elif run.report is not None and run.report.get("subject") == "surface":
+            of_layer = Refusal("", "This frame was taken as a surface, which has no stars.")
+        self._bar.show_strength(strength, widest, (refusal, of_noise, of_detail, of_layer))
 
     def _refusal(self, run: Run) -> Refusal | None:
         if not run.has_result:

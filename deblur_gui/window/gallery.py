@@ -119,7 +119,7 @@ class Gallery:
         if snapshot is None:
             return replace(picture, message=self._excuse(run), selected=selected), residual
         levels = self.levels
-        if run.recipe.settings.subtract_background and run.report is not None:
+        if (run.recipe.settings.subtract_background or _layer(run) == "stars") and run.report:
             # Its sky is at zero, so the shared limits must come down by as much.
             sky = run.report.get("background")
             if isinstance(sky, float):
@@ -172,4 +172,10 @@ def _detail(run: Run, snapshot: Snapshot) -> str:
         return "draft"
     if run.tiles is not None and run.summary is None:
         return "tile {} of {}".format(*run.tiles)
-    return f"iteration {snapshot.iteration}"
+    layer = _layer(run)
+    return f"iteration {snapshot.iteration}" if layer == "all" else f"{layer} layer"
+
+
+def _layer(run: Run) -> str:
+    """The one on show, while another is being drawn."""
+    return (run.previous or run).recipe.settings.layer

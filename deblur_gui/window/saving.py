@@ -150,6 +150,8 @@ class Saver(QObject):
         if entry is None:
             return
         viewed, run, name = self._document.viewed.get(entry.run), entry.run, entry.name
+        if (layer := run.recipe.settings.layer) != "all" and layer not in name:
+            name = f"{name} {layer}"
         if viewed is not None:
             # Only a run has a true report, so the iterate is made again.
             run, name = run.as_shown(viewed), f"{name} at {viewed.iteration}"

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from solvers.survey.survey import Survey
 
 _COPIES_OF_THE_RESULT = 6  # the image and the residual: as joined, as assembled and as on show
-_COPIES_TO_ADJUST = 8  # the solution, and the sharpest pictures as joined and as assembled
+_COPIES_TO_ADJUST = 9  # the solution, and the quick pictures as joined and as assembled
 _ROOMY = 32  # frames in the memory allowed; with less, the tiles need all the room
 
 
@@ -128,7 +128,7 @@ class Job:
         return job
 
     def redraw(self, recipe: Recipe, control: Control, callback: Callback | None = None) -> Outcome:
-        """The result of a recipe with another target, denoise or uncertainty, from the solution."""
+        """The result of a recipe with another picture or uncertainty, from the solution."""
         job, loop = copy.copy(self), self._loop_for(recipe, control)
         job.recipe = recipe
         loop.run(callback and (lambda now: callback(JobProgress.of(now))), self._kept.redraw)
@@ -136,10 +136,13 @@ class Job:
         return job._outcome(loop)
 
     def sharpest(self, denoise: float) -> Array:
-        """The quick picture at a target of 0, shaped like the frame's pixels."""
+        return self.quick(target_fwhm=0.0, denoise=denoise)
+
+    def quick(self, **changes: Any) -> Array:
+        """The quick picture with these settings changed, shaped like the frame's pixels."""
         settings = replace(self.recipe.settings, uncertainty=False)
         loop = self._loop_for(replace(self.recipe, settings=settings), Control())
-        groups = loop.run(step=partial(self._kept.sharpest, denoise))
+        groups = loop.run(step=partial(self._kept.quick, changes))
         return self._assembled(loop, [each.image for group in groups for each in group.planes])
 
     def surveys(self) -> list[Survey]:
@@ -262,7 +265,7 @@ def surveys(frame: Frame, recipe: Recipe, psf: ResolvedPsf) -> list[Survey]:
     settings = recipe.settings
     if settings.undo_stretch is None and undoes_stretch(settings, psf):
         settings = replace(settings, undo_stretch=True)
-    settings = replace(settings, method="sgp", parameters={}, stop="iterations")
+    settings = replace(settings.with_method("sgp"), stop="iterations")
     settings = replace(settings, boundary=None, extension=False)
     return Job(frame, replace(recipe, settings=settings), psf=psf).surveys()
 

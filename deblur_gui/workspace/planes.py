@@ -66,6 +66,11 @@ class Planes:
         self.frame = replace(selected, mask=mask)
         self._prior = prior
         self._luminance_only = recipe.colour == "luminance" and self.frame.colour
+        if recipe.settings.layer == "stars" and (self._luminance_only or self._white):
+            raise InputError(
+                "The layer of the stars would not add up with the starless one under a gamma or "
+                "from the luminance alone: restore the channels, as they are stored."
+            )
         self._colouring: Colouring | None = None
         self._missing_sky: Field = 0.0
 

@@ -122,7 +122,7 @@ def _of_the_fit(parameters: Parameters, survey: Survey, target: float) -> Notes:
 def _reason_for_no_points(parameters: Parameters, frame: Problem | Survey) -> str | None:
     if not frame.is_sky:
         return "the frame was taken as a surface"
-    if not frame.calibration.takes_points:
+    if not getattr(frame.calibration, "takes_points", False):
         return "the PSF is too sharp to be placed between the pixels"
     return None if parameters.points else "points=false was set"
 

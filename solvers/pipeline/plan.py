@@ -121,7 +121,7 @@ class Plan:
         return self._groups[index]
 
     def for_picture(self, wanted: Settings, control: Control) -> "Plan":
-        """The same surveys and tiles, with the `wanted` target, denoise and uncertainty."""
+        """The same surveys and tiles, with the `wanted` picture and uncertainty."""
 
         def changed(plane: PlanePlan) -> PlanePlan:
             return replace(plane, settings=plane.settings.with_picture_of(wanted))

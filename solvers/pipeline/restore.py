@@ -97,8 +97,8 @@ def restore(
             iterations and the estimates of the result are then those of the longest run.
         **options: The method's parameters, and `gain`, `read_noise`, `sigma`, `saturation`,
             the `reject_…` switches, `undo_stretch`, `subject`, `subtract_background`,
-            `target_fwhm`, `denoise`, `uncertainty`, `draws`, `tolerance`, `extension` and
-            `precision`.
+            `target_fwhm`, `denoise`, `detail`, `layer`, `uncertainty`, `draws`, `tolerance`,
+            `extension` and `precision`.
 
     Raises:
         ValueError: For bad input, with a sentence that names the cause.

@@ -1,7 +1,7 @@
 """What the loop does with the planes of one tile: restore them once, or keep them for more."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from solvers.blur.operator import Meter
 from solvers.errors import Cancelled
@@ -44,7 +44,7 @@ def restore_once(task: Task) -> GroupResult:
 class Kept:
     """Steps for the window. Their results have residuals, and stars' errors with an uncertainty.
 
-    `extend` needs the `solvers` to be kept, and `redraw` and `sharpest` need the `solutions`.
+    `extend` needs the `solvers` to be kept, and `redraw` and `quick` need the `solutions`.
     """
 
     def __init__(self, solvers: bool = False, solutions: bool = False) -> None:
@@ -70,11 +70,11 @@ class Kept:
     def redraw(self, task: Task) -> GroupResult:
         return _in_full(task, self._solution(task), _presenters(task))
 
-    def sharpest(self, denoise: float, task: Task) -> GroupResult:
-        """The quick picture at a target of 0."""
+    def quick(self, changes: dict[str, Any], task: Task) -> GroupResult:
+        """The quick picture, with these settings changed."""
         solution, solver = self._solution(task), self._solvers.get(task.place)
         presenters = solver.presenters if solver else _presenters(task)
-        quick = [each.quick(target_fwhm=0.0, denoise=denoise) for each in presenters]
+        quick = [each.quick(**changes) for each in presenters]
         return render(solution, quick, task.control)
 
     def _solution(self, task: Task) -> Solution:

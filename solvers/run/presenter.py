@@ -84,7 +84,7 @@ class Presenter:
                 light, split = self._render(iterate)
                 parts = split() if split and self.plane.settings.layer != "all" else None
             return self._scaled(light), parts
-        image = np.array(blur.grid.crop(iterate.x)[self._frame], self._dtype, order="C")
+        image: Array = np.array(blur.grid.crop(iterate.x)[self._frame], self._dtype, order="C")
         image *= self._problem.scale
         if unseen:
             image[unseen] = self.plane.recorded(unseen, image)

@@ -55,7 +55,7 @@ class Snapshot:
     iteration: int
     image: Array
     residual: Array  # (data − model)/σ, with NaN at pixels that are not fitted
-    strength: tuple[float | str, float] | None = None  # its target and denoise
+    strength: tuple[Any, ...] | None = None  # its target, denoise, detail and layer
 
 
 @dataclass(frozen=True)

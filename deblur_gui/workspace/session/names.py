@@ -15,7 +15,16 @@ from solvers.settings import Settings
 
 COMPARED = ("lr", "ip", "sgp")
 _SHORT_TITLE = 14
-_OWN_PHRASES = ("target_fwhm", "denoise", "iterations", "stop", "uncertainty", "draws")
+_OWN_PHRASES = (
+    "target_fwhm",
+    "denoise",
+    "detail",
+    "layer",
+    "iterations",
+    "stop",
+    "uncertainty",
+    "draws",
+)
 
 # For each choice in a recipe, the words for it. A default needs none.
 Phrases = dict[str, str]
@@ -50,11 +59,13 @@ def _title(method: str) -> str:
 def _phrases(recipe: Recipe) -> Iterator[tuple[str, str]]:
     """What tells most comes first."""
     settings = recipe.settings
+    yield "layer", "" if settings.layer == "all" else settings.layer
     yield from _of_psf(recipe.psf)
     target = settings.target_fwhm
     yield "target", "" if target == "auto" else f"target {target:g} px" if target else "sharpest"
     usual = settings.denoise == Settings().denoise
     yield "denoise", "" if usual else f"denoise {settings.denoise:.0%}"
+    yield "detail", "" if settings.detail == 1 else f"detail {settings.detail:.0%}"
     for name, value in settings.parameters.items():
         yield f"method {name}", _setting(name, value)
     owners: tuple[Any, ...] = (settings, recipe, recipe.psf.in_effect())

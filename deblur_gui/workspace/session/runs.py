@@ -119,7 +119,7 @@ class Run:
         target = (
             self.report["target_fwhm"] if settings.target_fwhm == "auto" else settings.target_fwhm
         )
-        return Strength(float(target), settings.denoise)
+        return Strength.of(settings)._replace(target_fwhm=float(target))
 
     @property
     def has_result(self) -> bool:
@@ -164,7 +164,9 @@ class Run:
             outcome = job.run(self._count_draws if self.previous else observe)
         if self.previous is not None:
             control.checkpoint()  # half a replay is not the result that was asked for
-        strength = Strength(outcome.report["target_fwhm"], self.recipe.settings.denoise)
+        strength = Strength.of(self.recipe.settings)._replace(
+            target_fwhm=outcome.report["target_fwhm"]
+        )
         self.psf, self.basis = job.psf, Basis.of(job, outcome.frame.pixels, strength)
         self._take(outcome)
         self._job = job if job.can_extend and self.region is None else None
@@ -200,8 +202,7 @@ class Run:
         if (rationed and self._display_seconds > allowance) or iteration == 0:
             return
         if keep or now - self._last_shown > _LIVE_SECONDS:
-            strength = self.recipe.settings.target_fwhm, self.recipe.settings.denoise
-            snapshot = replace(progress.snapshot(), strength=strength)
+            snapshot = replace(progress.snapshot(), strength=Strength.of(self.recipe.settings))
             if keep:
                 self.snapshots.add(plane, snapshot)
             if iteration > self._hold_until:
@@ -233,7 +234,7 @@ class Run:
             run.recipe, settings=replace(quickly_drawn(run.recipe.settings), uncertainty=False)
         )
         if snapshot.strength is not None:
-            run.recipe = with_settings(run.recipe, **Strength(*snapshot.strength)._asdict())  # type: ignore[arg-type]
+            run.recipe = with_settings(run.recipe, **Strength(*snapshot.strength)._asdict())
         return run
 
     def adjusted(self, strength: Strength) -> "Run":
@@ -310,4 +311,4 @@ def with_iterations(recipe: Recipe, iterations: int) -> Recipe:
 def with_method(recipe: Recipe, method: str) -> Recipe:
     if method == recipe.settings.method:
         return recipe
-    return replace(recipe, settings=replace(recipe.settings, method=method, parameters={}))
+    return replace(recipe, settings=recipe.settings.with_method(method))

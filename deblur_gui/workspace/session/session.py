@@ -15,6 +15,12 @@ from solvers.psf.resolved import ResolvedPsf
 # Undo keeps removed results alive, so it goes back less far when they are large.
 _UNDO_BYTES = 2**31
 _UNDO_STEPS = (5, 100)
+_TITLES = {
+    "target_fwhm": "sharpness",
+    "denoise": "noise reduction",
+    "detail": "detail",
+    "layer": "layer",
+}
 
 
 @dataclass(frozen=True)
@@ -111,7 +117,7 @@ class Session:
         assert entry is not None
         if changes := strength.changes_from(entry.run.strength):
             before = {name: getattr(self.recipe.settings, name) for name in changes}
-            title = "sharpness" if "target_fwhm" in changes else "noise reduction"
+            title = _TITLES[next(iter(changes))]
             self.change(key, title, run=entry.run.adjusted(strength))
             self._undo[-1] = replace(self._undo[-1], settings=before)
             self.recipe = with_settings(self.recipe, **changes)

@@ -62,7 +62,9 @@ class PointFit:
         steps = steps[:, np.argsort(np.hypot(*steps), kind="stable")]
         self._distances = np.hypot(*steps)
         self._offsets = np.ascontiguousarray(steps + (middle - blur.center)[:, None])
-        stamps = np.nan_to_num([cut_stamps(each, *middle, reach + TAPS)[0] for each in kernels])
+        stamps = np.nan_to_num(
+            [cut_stamps(each, middle[0], middle[1], reach + TAPS)[0] for each in kernels]
+        )
         self._table = _derivatives(stamps, _PHASES if fwhm < _SMOOTH else 1, steps + reach)
 
     def inside(self, stars: Array) -> Array:

@@ -87,10 +87,9 @@ class Stars:
 
 def _peaks(fluxes: Array, least: float) -> Array:
     rows, columns = np.add(np.nonzero(fluxes[1:-1, 1:-1] > least), 1)
-    for down, across in ((0, 1), (1, 0), (1, 1), (1, -1)):
+    for i, j in ((0, 1), (1, 0), (1, 1), (1, -1)):
         here = fluxes[rows, columns]
-        higher = here > fluxes[rows + down, columns + across]
-        higher &= here >= fluxes[rows - down, columns - across]
+        higher = (here > fluxes[rows + i, columns + j]) & (here >= fluxes[rows - i, columns - j])
         rows, columns = rows[higher], columns[higher]
     here = fluxes[rows, columns]
 

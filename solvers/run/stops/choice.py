@@ -120,6 +120,6 @@ def _automatic(plane: Observation, problem: Problem, control: Control) -> Stop:
     boundary = boundary_of(settings)
     if boundary == "antireflective" and not settings.extension:
         boundary = "free"
-    as_reference = replace(settings, method=lr.METHOD.name, parameters={}, boundary=boundary)
+    as_reference = replace(settings.with_method(lr.METHOD.name), boundary=boundary)
     reference = build_problem(replace(plane, settings=as_reference), problem.blur.meter)
     return MatchReference(problem, reference, control)

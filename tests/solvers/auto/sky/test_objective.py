@@ -82,7 +82,7 @@ def test_the_fit_reaches_the_minimum_of_its_objective(noise, psf_error, matrices
         calibration=SkyCalibration(PEDESTAL, psf_error, NoiseSpectrum(), 0.0, None),
     )
     last = next(islice(fit.iterate(problem, fit.Parameters(THRESHOLD)), 3000, None))
-    (ours,), design, floor = last.parts, blur @ synthesis, SKY - PEDESTAL
+    (ours, _), design, floor = last.parts, blur @ synthesis, SKY - PEDESTAL
 
     # The weights depend on the solution, which must be the minimum for those that it leads to.
     # They allow for three times the PSF's error, and the penalties for a fifth of that.
