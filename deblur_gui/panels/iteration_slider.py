@@ -23,7 +23,9 @@ _WHY_NOT = (
 class IterationSlider(QWidget):
     scrubbed = Signal(object)  # a Snapshot, or None for the run's own result
 
-    def __init__(self, keep: QAction, errors: QAction, significance: QAction) -> None:
+    def __init__(
+        self, keep: QAction, errors: QAction, significance: QAction, *more: QWidget
+    ) -> None:
         super().__init__()
         self._stops: list[Snapshot] = []
         self._latest: Snapshot | None = None
@@ -42,9 +44,9 @@ class IterationSlider(QWidget):
         buttons = (self.keep_button, self.errors_button, self.significance_button)
         for each in buttons:
             each.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        layout = bar(self._name, self.slider, self.reading, *buttons, parent=self)
+        layout = bar(self._name, self.slider, self.reading, *buttons, *more, parent=self)
         layout.setContentsMargins(8, 0, 4, 2)
-        layout.setSpacing(10)
+        layout.setSpacing(6)
         layout.setStretchFactor(self.slider, 1)
 
     def show_run(

@@ -12,7 +12,7 @@ from deblur_gui.workspace.session.strength import Strength
 
 _STEPS = 100
 _SETTLE_MILLISECONDS = 350  # after a key or the wheel, so that a run of steps is one change
-_LAYERS = (("All", "all"), ("Stars", "stars"), ("Starless", "starless"))
+_LAYERS = (("All layers", "all"), ("Stars", "stars"), ("Starless", "starless"))
 _LAYER_HELP = "Show and save the whole result, only its stars, or all but its stars."
 
 
@@ -70,15 +70,11 @@ class StrengthBar(QWidget):
         )
         self.detail, self.layer = self._detail.control, choice(_LAYERS, "Layer", _LAYER_HELP)
         self.sharpness, self.denoise = self._sharpness.control, self._denoise.control
+        self.layer.setMinimumWidth(self.layer.sizeHint().width())
         self.original = button("Original", "Hold this, or the O key, to see the original in place.")
-        layout = bar(
-            *self._sharpness.widgets,
-            *self._detail.widgets,
-            *self._denoise.widgets,
-            self.layer,
-            self.original,
-            parent=self,
-        )
+        sliders = self._sharpness, self._detail, self._denoise
+        layout = bar(*(each for slider in sliders for each in slider.widgets), parent=self)
+        self.pictures = self.layer, self.original  # they share the iterations' row, which has room
         layout.setContentsMargins(8, 3, 6, 1)
         layout.setSpacing(8)
         self._settling = QTimer(self, singleShot=True, interval=_SETTLE_MILLISECONDS)

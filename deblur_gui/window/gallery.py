@@ -119,7 +119,9 @@ class Gallery:
         if snapshot is None:
             return replace(picture, message=self._excuse(run), selected=selected), residual
         levels = self.levels
-        if (run.recipe.settings.subtract_background or _layer(run) == "stars") and run.report:
+        if _layer(run) == "stars":
+            levels = replace(levels, low=0, high=levels.high - levels.low)
+        elif run.recipe.settings.subtract_background and run.report is not None:
             # Its sky is at zero, so the shared limits must come down by as much.
             sky = run.report.get("background")
             if isinstance(sky, float):

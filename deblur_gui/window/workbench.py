@@ -42,7 +42,10 @@ class Workbench(QWidget):
         self.comparison = ComparisonPanel(self.camera, self.marks, self.levels.link)
         self.strength = StrengthBar()
         self.iterations = IterationSlider(
-            commands["keep"], commands["uncertainty"], commands["significance"]
+            commands["keep"],
+            commands["uncertainty"],
+            commands["significance"],
+            *self.strength.pictures,
         )
         self.convergence, self.profile = ConvergencePanel(), ProfilePanel(self.marks)
         self.table = RunsTable()

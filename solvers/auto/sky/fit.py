@@ -183,10 +183,17 @@ def _start(sky: SkyModel, hidden: points.Patches, stars: Stars | None) -> Array:
     """The widest channel takes the light between the stars, and the pixels take the peaks."""
     width, sigma = sky.problem.psf_fwhm, sky.sigma
     problem, blobs, light = sky.problem, sky.blobs, sky.light()
-    known = stars.patches if stars else hidden
-    if len(known.values):
-        light -= problem.blur.forward(sky.scene_of(known))
-    light, seen = sky.smoothed_light(light)
+    trust = None
+    if stars is not None and len(stars.table):
+        # What the PSF's error leaves under a bright star would stay there, as a bump or a hole.
+        error = sky.error_blur.forward(sky.scene_of(points.in_four_pixels(stars.table)))
+        trust = np.square(1 / (1 + np.square(error) / sky.variance(light)))
+        light -= sky.model_of(stars.table)
+        del error
+    elif len(hidden.values):
+        light -= problem.blur.forward(sky.scene_of(hidden))
+    light, seen = sky.smoothed_light(light, trust)
+    del trust
 
     def means(values: Array, weights: Array) -> Array:
         totals, counts = blobs.new(), blobs.new()

@@ -128,19 +128,23 @@ class SkyModel:
         np.minimum(near / (_SURE * per_sigma), 1e3, out=near)
         return np.divide(pixels, 1 + np.square(np.square(near)), out=near)
 
-    def smoothed_light(self, light: Array) -> tuple[Array, Array]:
-        """Over the scene, positive, with gaps filled; and how much of each pixel was seen."""
+    def smoothed_light(self, light: Array, trust: Array | None = None) -> tuple[Array, Array]:
+        """Over the scene, positive, with gaps filled; and how much of each pixel was seen.
+
+        With `trust`, from 0 to 1, the pixels that have little of it are gaps too.
+        """
         problem, blur, width = self.problem, self.problem.blur, self.problem.psf_fwhm
-        light = blur.grid.embed(light)
-        if not isinstance(problem.weights, np.ndarray):
+        light, scales = blur.grid.embed(light), (2.0, 0.8, 0.3)
+        if trust is not None:
+            trust, scales = trust * (problem.weights > 0), (5.0, *scales)
+        elif isinstance(problem.weights, np.ndarray):
+            trust = problem.weights > 0
+        if trust is None:
             filled, seen = smooth(light, 0.3 * width, out=light), np.ones_like(light)
         else:
-            seen, filled = (
-                blur.grid.embed(problem.weights > 0),
-                np.full_like(light, self.pedestal),
-            )
+            seen, filled = blur.grid.embed(trust), np.full_like(light, self.pedestal)
             light *= seen
-            for sigma in (2 * width, 0.8 * width, 0.3 * width):
+            for sigma in np.multiply(scales, width).tolist():
                 filled = (smooth(light, sigma) + 1e-3 * filled) / (smooth(seen, sigma) + 1e-3)
             seen += 1e-4
         return np.maximum(filled, 0.05 * self.sigma, out=filled), seen

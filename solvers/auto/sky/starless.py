@@ -31,11 +31,12 @@ def starless(planes: Sequence[Split]) -> list[Array]:
     glare = np.max([each.glare / each.sigma for each in planes], axis=0)
     known = 1 / (1 + np.square(np.square(np.minimum(glare / _UNDISTURBED, 1e3))))
     width, layers = max(each.psf_fwhm for each in planes), []
+    inside = np.maximum(1 - known, smooth(1 - known, width))  # with a soft edge
     seen = [smooth(known, scale * width) + 1e-3 for scale in _SCALES]
     for plane in planes:
         around, most = smooth(plane.diffuse, _SCALES[0] * width), glare * plane.sigma
         for scale, total in zip(_SCALES, seen, strict=True):
             around = (smooth(plane.diffuse * known, scale * width) + 1e-3 * around) / total
-        left = np.clip((plane.diffuse - around) * (1 - known), -plane.stars, most)
+        left = np.clip((plane.diffuse - around) * inside, -plane.stars, most)
         layers.append(plane.diffuse - left + plane.grain)
     return layers

@@ -15,6 +15,7 @@ from solvers.blur.smoothing import smooth
 
 # Of the PSF's variance. With more freedom, a star's moments would take up its faint neighbours.
 _MOST_SPREAD = 0.04
+_ALIASED = 3.0  # a narrower PSF, in pixels, differs more with a star's place in its pixel
 _APART = 0.5  # PSF widths, from a known star to a new one
 _NARROW = 0.35  # σ, in PSF widths, of the widest blob that may hold a star's light
 _IN_PIXELS = 0.3  # the least share of a new star that the fit has put in the pixel channel
@@ -26,7 +27,7 @@ class Stars:
 
     def __init__(self, sky: SkyModel, hidden: Array) -> None:
         self._sky, self._width, blur = sky, sky.problem.psf_fwhm, sky.problem.convolution
-        spread = min(sky.psf_error, _MOST_SPREAD)
+        spread = min(sky.psf_error, _MOST_SPREAD * max(_ALIASED / self._width, 1) ** 2)
         self._fit = PointFit(blur, self._width, spread, hidden[:, HOLE].max(initial=0))
         self._noise = sky.sigma / math.sqrt(sky.noise_passed(0.0))  # of a flux
         left = light = sky.light()

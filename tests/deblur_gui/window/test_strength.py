@@ -1,4 +1,4 @@
-"""The two sliders, the key that shows the original, and saving what is on show."""
+"""The sliders, the layers, the key that shows the original, and saving what is on show."""
 
 import shlex
 from dataclasses import replace
@@ -174,3 +174,28 @@ def test_a_run_that_has_just_ended_is_copied_at_once(user, frame_file, monkeypat
     user.run("stop")
     (entry,) = load_project(autosave.slot.path).entries
     assert entry.run.summary is not None
+
+
+def test_detail_and_the_layers_are_drawn_from_the_fit_and_saved(user, frame_file, tmp_path):
+    user.window.open_file(frame_file, "gaussian:fwhm=3.5")
+    user.settle()
+    user.run()
+    bar, before = user.bench.strength, on_show(user)
+    drag(user, bar.detail, 20)
+    draft = on_show(user)
+    let_go(user, bar.detail)
+    whole = on_show(user)
+    assert np.linalg.norm(draft - whole) < 0.25 * np.linalg.norm(before - whole)
+    layers = []
+    for key in (Qt.Key.Key_Down, Qt.Key.Key_Down):
+        user.qtbot.keyClick(bar.layer, key)
+        user.settle()
+        layers.append(on_show(user))
+    assert layers[0].any()
+    np.testing.assert_allclose(sum(layers), whole, rtol=1e-5)
+    np.testing.assert_array_equal(by_copied_command(user, tmp_path), layers[1])
+
+    user.press("compare")
+    user.settle()
+    assert all(run.has_result for run in user.runs)
+    assert not (bar.layer.isEnabled() or bar.detail.isEnabled())

@@ -122,7 +122,9 @@ def test_without_noise_reduction_empty_sky_is_left_as_it_was(rng):
 
 def test_the_network_is_named_when_used_and_can_be_left_out(rng):
     observed = rng.poisson(field(lattice(rng, (90, 90), 40, 3e4), (90, 90)))
-    refined, plain = (solvers.restore(observed, PSF, refine=on) for on in (True, False))
+    refined, plain = (
+        solvers.restore(observed, PSF, refine=on, points=False) for on in (True, False)
+    )
     assert any("network" in note for note in refined.notes)
     assert not any("network" in note for note in plain.notes)
     np.testing.assert_array_equal(plain.image, solvers.restore(observed, PSF, "multiscale").image)
@@ -135,7 +137,7 @@ def test_the_network_is_named_when_used_and_can_be_left_out(rng):
 def test_the_network_is_skipped_for_a_psf_unlike_those_it_learned_from(psf, rng):
     points = 1e5 * (rng.random((110, 110)) < 0.001)
     observed = rng.poisson(fftconvolve(points, psf, "same") + SKY)
-    result = solvers.restore(observed, psf, iterations=5, subject="sky")
+    result = solvers.restore(observed, psf, iterations=5, subject="sky", points=False)
     assert any("network was skipped" in note for note in result.notes)
     alone = solvers.restore(observed, psf, "multiscale", 5, subject="sky")
     np.testing.assert_array_equal(result.image, alone.image)
