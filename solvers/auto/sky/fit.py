@@ -47,7 +47,7 @@ _WELL_SAMPLED = 4.0  # under any narrower PSF, the narrowest blob is still a sta
 _CERTAIN = 3.0  # the signal-to-noise ratio in the pixel channel at which half the penalty goes
 _DIFFUSE_WEIGHT = 0.7  # against the points, in their share of the light
 _REWEIGH_EVERY = 10
-_SEARCH_AT = (30, 60, 120, 240)  # iterations
+_SEARCH_AT = 30  # the iteration; later searches would make too few stars of a crowd
 # The penalty is lifted once diffuse light has left the pixel channel, where it started, and only
 # under a PSF so narrow that the data tell one pixel from the next. Else galaxies would break up.
 _LIFT_FROM, _UNDERSAMPLED = 40, 2.0
@@ -128,7 +128,7 @@ def iterate(
         yield Iterate(x, fit=weigh(weights), offset=-sky.pedestal, parts=parts)
         if k and k % _REWEIGH_EVERY == 0:  # only now, which spares the last iterate the work
             if stars:
-                if k in _SEARCH_AT:
+                if k == _SEARCH_AT:
                     stars.search(ahead, previous, model)
                 else:
                     stars.step(sky.light() - model, weights)

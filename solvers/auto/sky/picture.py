@@ -101,6 +101,6 @@ class SkyPicture:
                 grid.crop(bright)[:] += grid.crop(self._pixels) * is_clipped(problem.kinds)
             glare = _GLARE * sky.error_blur.forward(bright)
             glare += _GLARE * grid.crop(smooth(bright, _FOOTPRINT * problem.psf_fwhm))
-            return Split(diffuse, grain, stars, glare, sky.sigma, problem.psf_fwhm)
+            return Split(diffuse, grain, glare, sky.sigma, problem.psf_fwhm)
 
         return Picture(diffuse + grain + stars, split)

@@ -22,6 +22,8 @@ _WIDER, _LONGER = 2.0, 3.5  # σ, that its size and its elongation may differ fr
 _BRIGHT, _WIDEST = 0.5, 0.6  # shares of that value, and of the PSF's variance
 _NO_NUCLEUS = 1000.0  # times the structure round it, which such a star must stand out
 _MERGED = 0.3  # PSF widths, within which two stars cannot be told apart
+# In a row: PSF widths to each neighbour, the logarithm of their fluxes' ratio, and a cosine.
+_TOUCHING, _ALIKE, _OPPOSITE = 1.6, 1.4, -0.7
 _ROUNDS, _SWEEPS = 5, 2  # each round starts from an exact residual
 _AROUND = 2.0  # σ, in PSF widths, over which structure is measured
 _STRUCTURE = 2.0  # it has more high peaks than noise of its size
@@ -43,7 +45,11 @@ def choose_stars(
     stars, origins, evidence = _fitted(sky, fit, sources, light, weights)
     fluxes, errors, hidden = stars[:, FLUX], evidence.flux_errors, stars[:, HOLE] > 0
     size, elongation = evidence.deviations
-    holds = (fluxes > _CLEAR * errors) & (elongation < _LONGER)
+    holds = (
+        (fluxes > _CLEAR * errors)
+        & (elongation < _LONGER)
+        & ~_in_a_row(stars, sky.problem.psf_fwhm)
+    )
     peaks = sky.problem.blur.grid.embed(sky.light())[points.pixels_of(stars)]
     bright = (peaks > _BRIGHT * sky.highest) & (evidence.moments[:, 0] < _WIDEST * fit.sigma**2)
     holds &= (size < _WIDER) | bright
@@ -81,6 +87,21 @@ def _apart(stars: Array, least: float) -> Array:
     pairs = KDTree(stars[:, PLACE]).query_pairs(least, output_type="ndarray")
     fainter = pairs[np.arange(len(pairs)), stars[pairs, FLUX].argmin(axis=1)]
     return ~np.isin(np.arange(len(stars)), fainter)
+
+
+def _in_a_row(stars: Array, width: float) -> Array:
+    """The fit makes a row of touching points of a jet or a filament, and stars seldom lie so."""
+    places = stars[:, PLACE] @ [1j, 1]
+    gaps, near = KDTree(stars[:, PLACE]).query(
+        stars[:, PLACE], range(2, 6), distance_upper_bound=_TOUCHING * width
+    )
+    near = np.minimum(near, len(stars) - 1)
+    touch = np.isfinite(gaps) & (abs(np.log(stars[near, FLUX] / stars[:, FLUX, None])) < _ALIKE)
+    ways = (places[near] - places[:, None]) / np.maximum(gaps, 1e-9) * touch
+    beyond = ((ways[:, :, None] * ways[:, None].conj()).real < _OPPOSITE).any(axis=2)
+    in_a_row = beyond.any(axis=1)
+    in_a_row[near[beyond]] = True
+    return in_a_row
 
 
 def _look_double(evidence: Evidence) -> Array:

@@ -1,7 +1,8 @@
 """The starless layer: the fit's diffuse light, less what the stars have left in it.
 
-In a star's glare, a bump may be the PSF's error, or the same star in a channel that missed it. So
-there, what stands above the surroundings goes with the stars. The whole picture does not change.
+In a star's glare, a bump or a dip may be the PSF's error, or the same star in a channel that missed
+it. So there, what differs from the surroundings goes with the stars.
+The whole picture does not change.
 """
 
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from solvers.arrays import Array
 from solvers.blur.smoothing import smooth
 
 _SCALES = (6.0, 2.0, 0.7)  # σ, in PSF widths, over which the surroundings are carried inwards
+_MOST_GRAIN = 2.0  # σ
 _UNDISTURBED = 2.0  # σ of glare, at which a pixel counts half among the surroundings
 
 
@@ -21,7 +23,6 @@ class Split(NamedTuple):
 
     diffuse: Array
     grain: Array
-    stars: Array
     glare: Array  # the most light that the stars may have left at each pixel
     sigma: float
     psf_fwhm: float
@@ -37,6 +38,9 @@ def starless(planes: Sequence[Split]) -> list[Array]:
         around, most = smooth(plane.diffuse, _SCALES[0] * width), glare * plane.sigma
         for scale, total in zip(_SCALES, seen, strict=True):
             around = (smooth(plane.diffuse * known, scale * width) + 1e-3 * around) / total
-        left = np.clip((plane.diffuse - around) * inside, -plane.stars, most)
+        left = np.clip((plane.diffuse - around) * inside, -most, most)
+        # Where a map says that a star's core is noisy, the grain would show as specks.
+        limit = _MOST_GRAIN * plane.sigma
+        left += inside * (plane.grain - plane.grain.clip(-limit, limit))
         layers.append(plane.diffuse - left + plane.grain)
     return layers
