@@ -28,6 +28,13 @@ def batch(
             help="The format of the results: fits, tif, xisf, png or npy.",
         ),
     ] = "fits",
+    stars: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ENDING",
+            help="Also write each frame's table of stars, as csv, ecsv, fits or reg.",
+        ),
+    ] = None,
     jobs: Annotated[
         int | None,
         typer.Option(
@@ -46,7 +53,7 @@ def batch(
     from deblur_gui.workspace.batch.run import SUMMARY, BatchProgress, plan_batch, run_batch
 
     recipe = shared.recipe_from(options)
-    items = plan_batch(files, folder, "." + ending.lstrip(".").lower())
+    items = plan_batch(files, folder, _suffix(ending), None if stars is None else _suffix(stars))
     with cancel_on_interrupt() as control, progress_bar(quiet) as update:
 
         def progress(now: BatchProgress) -> None:
@@ -80,3 +87,7 @@ def batch(
         )
     if count["failed"] or len(rows) < len(items):
         raise typer.Exit(1)
+
+
+def _suffix(ending: str) -> str:
+    return "." + ending.lstrip(".").lower()

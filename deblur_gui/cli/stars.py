@@ -12,6 +12,7 @@ from deblur_gui.files.catalogue import check_ending, write_catalogue
 from deblur_gui.files.write import check_output
 from deblur_gui.workspace.budget import Resources, parse_size
 from solvers.errors import InputError
+from solvers.stars.catalogue.table import THRESHOLD
 
 _OF_THE_FRAME = (
     *("psf", *shared.PSF_OPTIONS, "noise", "sigma", "gain", "read_noise", "saturation"),
@@ -26,7 +27,7 @@ def stars(
     output: shared.Output,
     threshold: Annotated[
         float, typer.Option(metavar="X", help="List stars whose flux is this times its error.")
-    ] = 3.0,
+    ] = THRESHOLD,
     zero_point: Annotated[
         float | None,
         typer.Option(

@@ -27,6 +27,13 @@ from solvers.registry import METHODS
 from solvers.run.control import Control
 
 _FORMATS = (("FITS", ".fits"), ("TIFF", ".tif"), ("PNG", ".png"), ("NumPy", ".npy"))
+_TABLES = (
+    ("None", None),
+    ("CSV", ".csv"),
+    ("ECSV", ".ecsv"),
+    ("FITS", ".fits"),
+    ("DS9 regions", ".reg"),
+)
 _OPTIONS = (
     Parameter(
         "jobs",
@@ -64,8 +71,10 @@ def _describe(recipe: Recipe) -> str:
     return f"The window's settings are used. Method: {method}. PSF: {source}. {estimates}"
 
 
-def _run(sources: list[Path], recipe: Recipe, folder: Path, suffix: str, **how: Any) -> list[Row]:
-    return run_batch(plan_batch(sources, folder, suffix), recipe, folder, **how)
+def _run(
+    sources: list[Path], recipe: Recipe, folder: Path, suffix: str, stars: str | None, **how: Any
+) -> list[Row]:
+    return run_batch(plan_batch(sources, folder, suffix, stars), recipe, folder, **how)
 
 
 class BatchPanel(QWidget):
@@ -82,6 +91,7 @@ class BatchPanel(QWidget):
         self.queue = BatchQueue()
         self.folder = PathField("Choose a folder for the results", folder=True, placeholder="")
         self.form = Choice(_FORMATS)
+        self.stars = Choice(_TABLES)
         self.options = ParameterForm(_OPTIONS, own_fold=False)
         self.scheduler = QLineEdit(placeholderText="none: use this machine")
         self.notice = Notice()
@@ -106,6 +116,9 @@ class BatchPanel(QWidget):
         output, cluster = Rows(), Rows()
         output.add_row("Save in", self.folder, f"The folder for the results and {SUMMARY}.")
         output.add_row("Format", self.form, "FITS keeps the header, the units and the settings.")
+        output.add_row(
+            "Star table", self.stars, "Also write the catalogue of each frame, beside its result."
+        )
         cluster.add_row(
             "Scheduler",
             self.scheduler,
@@ -168,6 +181,7 @@ class BatchPanel(QWidget):
         work = partial(
             _run,
             *(list(self.queue.sources), self._recipe, folder, self.form.value()),
+            stars=self.stars.value(),
             scheduler=self.scheduler.text().strip() or None,
             progress=self._news.append,
             control=self._control,

@@ -18,6 +18,7 @@ from filelock import FileLock, Timeout
 from deblur_gui.files.atomic import atomic_path, remove_leftovers
 from solvers.errors import InputError
 
+STAR_COUNT = "stars"  # the figure that only the record of a table has
 _FOLDER = ".deblur-batch"
 _STAGING = "staging-"
 _LOCK = "lock"  # the system lets go of it when its holder dies
@@ -27,13 +28,15 @@ class Ledger:
     def __init__(self, folder: Path) -> None:
         self._folder, self._records = folder, folder / _FOLDER
 
-    def sources(self) -> dict[str, Path]:
-        """The input that each result in the folder was made from, by the result's name."""
+    def sources(self, of_tables: bool) -> dict[str, Path]:
+        """The input of each image in the folder, or of each table of stars, by the file's name."""
         records = {path.stem: self._read(path.stem) for path in self._records.glob("*.json")}
         return {
             name: Path(record["source"])
             for name, record in records.items()
-            if record and (self._folder / name).exists()
+            if record
+            and (STAR_COUNT in record["figures"]) == of_tables
+            and (self._folder / name).exists()
         }
 
     def recall(self, output: Path, origins: Collection[str]) -> dict[str, Any] | None:

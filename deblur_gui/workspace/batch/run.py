@@ -4,7 +4,7 @@ import csv
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from deblur_gui.files.write import check_output
 from deblur_gui.workspace.batch.frame import FIGURES, Attempt
 from deblur_gui.workspace.batch.ledger import Ledger
 from deblur_gui.workspace.batch.origins import origins_of, recipe_digests
-from deblur_gui.workspace.batch.plan import SUMMARY, Item, find_frames, plan_batch
+from deblur_gui.workspace.batch.plan import SUMMARY, Item, Task, find_frames, plan_batch
 from deblur_gui.workspace.batch.work import Work
 from deblur_gui.workspace.budget import Resources
 from deblur_gui.workspace.recipe import Recipe
@@ -67,9 +67,11 @@ def run_batch(
     """A row for each item, in order; after a cancel, for those that were finished."""
     recipe, folder = checked(recipe).absolute(), Path(folder)
     ledger, digests = Ledger(folder), recipe_digests(recipe)
-    origins = {item: origins_of(item.source, digests) for item in items}
-    rows = _already_done(origins, ledger, recipe, overwrite)
-    waiting = [item for item in items if item not in rows]
+    owners = {task: item for item in items for task in item.tasks}
+    origins = {task: origins_of(task.source, digests) for task in owners}
+    ended = _already_done(origins, ledger, recipe, overwrite)
+    waiting = [task for task in owners if task not in ended]
+    rows = {item: row for item in items if (row := _row_of(item, ended))}
     tell = progress or (lambda now: None)
     with ledger.staging() as staging:
         check_output(folder / SUMMARY, overwrite or _is_summary(folder / SUMMARY))
@@ -78,8 +80,8 @@ def run_batch(
             tell(BatchProgress(len(rows), len(items), None, row))
         left: float | None = None
 
-        def started(item: Item) -> None:
-            tell(BatchProgress(len(rows), len(items), left, None, item.source))
+        def started(task: Task) -> None:
+            tell(BatchProgress(len(rows), len(items), left, None, task.source))
 
         work = Work(
             recipe, staging, Resources(max_memory=max_memory), control or Control(), started
@@ -88,10 +90,13 @@ def run_batch(
         start = time.monotonic()
         try:
             with suppress(Cancelled), closing(attempts):
-                for count, (item, attempt) in enumerate(attempts, 1):
-                    rows[item] = _settle(item, attempt, work.staged(item), ledger, origins[item][0])
+                for count, (task, attempt) in enumerate(attempts, 1):
+                    staged, origin = work.staged(task), origins[task][0]
+                    ended[task] = _settle(task, attempt, staged, ledger, origin)
                     left = (time.monotonic() - start) / count * (len(waiting) - count)
-                    tell(BatchProgress(len(rows), len(items), left, rows[item]))
+                    if whole := _row_of(owners[task], ended):
+                        rows[owners[task]] = whole
+                        tell(BatchProgress(len(rows), len(items), left, whole))
         except InputError:
             with suppress(InputError):
                 _write_summary(folder, items, rows, ledger)
@@ -101,32 +106,47 @@ def run_batch(
 
 
 def _already_done(
-    origins: dict[Item, list[str]], ledger: Ledger, recipe: Recipe, overwrite: bool
-) -> dict[Item, Row]:
+    origins: dict[Task, list[str]], ledger: Ledger, recipe: Recipe, overwrite: bool
+) -> dict[Task, Row]:
     """Also refuses, before any work, whatever else is in the way."""
     rows = {}
-    for item, accepted in origins.items():
-        if not item.output.exists():
+    for task, accepted in origins.items():
+        if not task.output.exists():
             continue
-        if (figures := ledger.recall(item.output, accepted)) is not None:
-            rows[item] = Row(item.source, item.output, "kept", figures.get("warnings", ""), figures)
+        if (figures := ledger.recall(task.output, accepted)) is not None:
+            rows[task] = Row(task.source, task.output, "kept", figures.get("warnings", ""), figures)
         elif overwrite:
-            check_output(item.output, overwrite, (item.source, *recipe.files))
+            check_output(task.output, overwrite, (task.source, *recipe.files))
         else:
             raise InputError(
-                f"{item.output} exists, and is not the result of this recipe on this input: "
+                f"{task.output} exists, and is not the result of this recipe on this input: "
                 "choose another folder, or use --overwrite."
             )
     return rows
 
 
-def _settle(item: Item, attempt: Attempt, staged: Path, ledger: Ledger, origin: str) -> Row:
-    if message := attempt.error.replace(str(staged), str(item.output)):
+def _settle(task: Task, attempt: Attempt, staged: Path, ledger: Ledger, origin: str) -> Row:
+    if message := attempt.error.replace(str(staged), str(task.output)):
         if attempt.cannot_write:
             raise InputError(message)
-        return Row(item.source, item.output, "failed", message)
-    ledger.publish(staged, item.output, item.source, origin, attempt.figures)
-    return Row(item.source, item.output, "done", attempt.figures["warnings"], attempt.figures)
+        return Row(task.source, task.output, "failed", message)
+    ledger.publish(staged, task.output, task.source, origin, attempt.figures)
+    return Row(task.source, task.output, "done", attempt.figures["warnings"], attempt.figures)
+
+
+def _row_of(item: Item, ended: dict[Task, Row]) -> Row | None:
+    """One row for a frame's result and its table, once both have ended."""
+    if not all(task in ended for task in item.tasks):
+        return None
+    result, *tables = (ended[task] for task in item.tasks)
+    if not tables or result.status == "failed":
+        return result
+    table = tables[0]
+    if table.status == "failed":
+        message = f"{result.output.name} was written, but not its table of stars. {table.message}"
+        return replace(result, status="failed", message=message)
+    status = "kept" if result.status == table.status == "kept" else "done"
+    return replace(result, status=status, message=f"{result.message} {table.message}".strip())
 
 
 def _is_summary(path: Path) -> bool:

@@ -8,6 +8,8 @@ import numpy as np
 
 from solvers.arrays import Array
 
+THRESHOLD = 3.0  # the flux over its error, from which a star is listed by default
+
 
 class Flag(IntFlag):
     BLENDED = 1

@@ -82,3 +82,12 @@ def test_what_is_missing_is_named(panel, enter, settle, tmp_path):
     panel.queue.clear_button.click()
     panel.start_button.click()
     assert "Add the frames" in panel.notice.text()
+
+
+def test_tables_of_stars_are_written_beside_the_results(panel, settle, tmp_path):
+    panel.stars.set_value(".csv")
+    panel.start_button.click()
+    settle()
+    assert statuses(panel) == ["done", "failed", "done"]
+    tables = sorted(path.name for path in (tmp_path / "restored").glob("*.stars.*"))
+    assert tables == ["a.stars.csv", "c.stars.csv"]
