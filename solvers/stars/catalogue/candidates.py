@@ -1,21 +1,19 @@
 """Candidate stars, from a non-negative deconvolution on a grid finer than the pixels."""
 
-import itertools
 import math
 
 import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
-from solvers.blur.operator import Blur
-from solvers.measure.stamps import interpolation_matrix
+from solvers.stars.catalogue.cells import Cells
 from solvers.stars.catalogue.diffuse import Splines
 from solvers.stars.catalogue.star_images import StarImages
 
 _PENALTY = 1.5  # σ
 _CELL = 0.5  # the largest side of the grid's cells, in the PSF's σ
 _ROUGH = 100  # iterations, too few for so fine a grid to be of use
-_TOLERANCE = 0.03
+_DARK = 0.003  # of the noise in a star's flux; a cell with less is left out until it is needed
 _SKY_EVERY = 4
 
 
@@ -23,37 +21,53 @@ def find_candidates(
     image: Array, weights: Array, images: StarImages, splines: Splines, iterations: int
 ) -> tuple[Array, Array]:
     """The stars, and the terms of the diffuse light. The image is in units of its noise."""
-    cell = _CELL if iterations > _ROUGH else 2 * _CELL
-    fine = min(math.ceil(1 / (cell * images.sigma)), 3)
-    shifts = (np.arange(fine) + 0.5) / fine - 0.5
-    blurs = [_shifted_blur(images, *each) for each in itertools.product(shifts, shifts)]
-    first, weights = blurs[0], weights.astype(np.float32)
-
-    def back(values: Array) -> Array:
-        return np.maximum([each.adjoint(values) for each in blurs], 0)
-
-    squares = first.with_kernel(first.kernel**2).adjoint(weights)
-    cost = _PENALTY * np.sqrt(np.maximum(squares, 1e-6 / images.area))
-    stiffness = splines.products(weights) + 1e-9
-    terms = _lower_envelope(image, weights, splines)
-    level = _start(image - splines.surface(terms), weights > 0, images.sigma)
-    points = last = np.array([first.grid.embed(level / fine**2)] * fine**2, np.float32) + 1e-3
-    for k in range(iterations):
-        ahead = np.maximum(points + np.float32(k / (k + 3)) * (points - last), 0.1 * points) + 1e-9
-        model = sum(blur.forward(each) for blur, each in zip(blurs, ahead, strict=True))
-        if k % _SKY_EVERY == 0:
-            for _ in range(_SKY_EVERY):
-                left = image - model - splines.surface(terms)
-                terms += splines.products(weights * left) / stiffness
-            wanted = back(weights * (image - splines.surface(terms)))
-        last, points = points, ahead * wanted / (back(weights * model) + cost)
-    rows, columns = first.grid.shape
-    scene = points.reshape(fine, fine, rows, columns).transpose(2, 0, 3, 1)
-    stars = _clumps(scene.reshape(rows * fine, -1), fine * images.sigma / 7)
-    stars[:, :2] = (stars[:, :2] + 0.5) / fine - 0.5 - [each[0] for each in first.margins]
+    cells = Cells(images, (_CELL if iterations > _ROUGH else 2 * _CELL) * images.sigma)
+    scene, terms = _deconvolve(image, weights, images, cells, splines, iterations)
+    stars = _clumps(scene, images.sigma / cells.side / 7)
+    stars[:, :2] = cells.origin + cells.side * stars[:, :2]
     middle = (np.array(image.shape) - 1) / 2
     near = (abs(stars[:, :2] - middle) < middle + 2 * images.sigma).all(axis=1)
     return stars[near & (stars[:, 2] > 0.5 * math.sqrt(images.area))], terms
+
+
+def _deconvolve(
+    image: Array,
+    weights: Array,
+    images: StarImages,
+    cells: Cells,
+    splines: Splines,
+    iterations: int,
+) -> tuple[Array, Array]:
+    """Multiplicative steps with momentum. They go in rounds, each on the cells that are lit."""
+    padded, model = cells.padded(weights), cells.padded(image)
+    starlight, dark = model[:, : image.shape[1]], _DARK * math.sqrt(images.area)
+    costs = _PENALTY * np.sqrt(cells.products(cells.every, padded, 2).clip(1e-6 / images.area))
+    gram, stiffness = splines.gram(weights), splines.products(weights) + 1e-9
+    terms = _lower_envelope(image, weights, splines)
+    level = _start(image - splines.surface(terms), weights > 0, images.sigma)
+    level = level.take(cells.rows, 0, mode="clip").take(cells.columns, 1, mode="clip")
+    scene = np.array([cells.side**2 * level.ravel() + 1e-3] * 2, np.float32)  # now, and before
+    lit, done = np.arange(len(costs)), 0
+    while done < iterations:
+        (points, last), cost = scene[:, lit], costs[lit]
+        stamps, until = cells.stamps(lit, points), _SKY_EVERY * (1 + done // 12) + done
+        for k in range(done, min(until, iterations)):
+            momentum = np.float32(k / (k + 3))
+            ahead = np.maximum(points + momentum * (points - last), 0.1 * points) + 1e-9
+            cells.blurred(stamps, ahead, model)
+            if k % _SKY_EVERY == 0:
+                pull = splines.products(weights * (image - starlight))
+                for _ in range(_SKY_EVERY):
+                    terms += (pull - gram @ terms) / stiffness
+                above = cells.padded(weights * (image - splines.surface(terms)))
+                wanted = cells.products(stamps, above).clip(0)
+            model *= padded
+            last, points = points, ahead * wanted / (cells.products(stamps, model) + cost)
+        scene[:, lit], done = (points, last), until
+        needed = cells.products(cells.every, above - model) > costs
+        scene[:, needed & (scene[0] < dark)] = dark
+        lit = np.flatnonzero(scene[0] >= dark)
+    return scene[0].reshape(cells.shape) * (scene[0] > dark).reshape(cells.shape), terms
 
 
 def _start(light: Array, seen: Array, sigma: float) -> Array:
@@ -70,16 +84,6 @@ def _lower_envelope(image: Array, weights: Array, splines: Splines) -> Array:
         between = weights / (1 + (np.maximum(left, 0) / scale) ** 4)
         terms += splines.products(between * left) / (splines.products(between) + 1e-9)
     return terms
-
-
-def _shifted_blur(images: StarImages, down: float, across: float) -> Blur:
-    psf = images.psf
-    rows, columns = (
-        interpolation_matrix(np.arange(length) - shift, length)
-        for length, shift in zip(psf.shape, (down, across), strict=True)
-    )
-    kernels = np.maximum(rows @ psf.values @ columns.T, 0)
-    return Blur(kernels, psf.center, images.shape, "free", np.float32, tolerance=_TOLERANCE)
 
 
 def _clumps(scene: Array, smoothing: float) -> Array:

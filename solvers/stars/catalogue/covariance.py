@@ -17,11 +17,8 @@ _WEAKER = 0.1  # the steps' damping, as a prior that keeps a hopeless blend's er
 
 def errors_of(fit: JointFit) -> Array:
     """Shaped like the stars."""
-    (of_stars, damping), splines, count = fit.jacobian(), fit.splines, len(fit.stars)
-    surface = sparse.kron(sparse.csr_array(splines.down), sparse.csr_array(splines.across))
-    design = sparse.diags_array(fit.weights**0.5) @ sparse.hstack([of_stars, surface], "csr")
-    prior = np.r_[_WEAKER * damping, np.full(splines.count, 1e-6)]
-    normal = (design.T @ design + sparse.diags_array(prior)).tocsr()
+    (matrix, damping), splines, count = fit.normal(), fit.splines, len(fit.stars)
+    normal = (matrix + sparse.diags_array(_WEAKER * damping)).tocsr()
     side, margin = _CELL * fit.images.sigma, _MARGIN * fit.images.sigma
     places, errors = fit.stars[:, PLACE], np.empty((3, count))
     cells = places.clip(0) // side
@@ -31,7 +28,7 @@ def errors_of(fit: JointFit) -> Array:
         spans = (slice(max(int(a), 0), int(b)) for a, b in zip(low, high, strict=True))
         down, across = (b[s].any(axis=0) for b, s in zip(splines.bases, spans, strict=True))
         under = np.multiply.outer(down, across)
-        of_near = np.add.outer(count * np.arange(3), near)
+        of_near = np.add.outer(np.arange(3), 3 * near)
         chosen = np.r_[3 * count + np.flatnonzero(under), of_near.ravel()]
         own = (cells[near] == cell).all(axis=1)
         variances = _inverse_diagonal(normal[chosen][:, chosen].toarray())[-of_near.size :]

@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 from solvers.arrays import Array
 from solvers.noise import Noise
 from solvers.stars.catalogue.diffuse import Splines
+from solvers.stars.catalogue.normal_matrix import normal_matrix
 from solvers.stars.catalogue.star_images import FLUX, PLACE, StarImages
 
 _FAINTEST, _STEERING = 0.02, 0.3  # σ, down to which a star's wings are drawn, and steer a step
@@ -55,9 +56,7 @@ class JointFit:
         shape, stars = self.images.shape, self.stars
         self.plane = np.c_[np.ones(len(stars)), 2 * stars[:, PLACE] / shape - 1]
         warps = self.plane @ self.warp.T
-        self.matrices = self.images.matrices(stars, warps, _STEERING)
-        light = self.images.matrices(stars, warps, _FAINTEST).light
-        self.starlight = (light @ stars[:, FLUX]).reshape(shape)
+        self.starlight, self.matrices = self.images.drawn(stars, warps, _FAINTEST, _STEERING)
         self.model = self.starlight + self.splines.surface(self.terms)
         self.weights = self.data.weights(self.model, self.starlight).ravel()
         self.residual = (self.data.image - self.model).ravel()
@@ -66,40 +65,42 @@ class JointFit:
     def misfit(self) -> float:
         return float(self.weights @ self.residual**2)
 
-    def jacobian(self) -> tuple[sparse.csc_array, Array]:
-        """By all the rows, then the columns, then the fluxes; and a weak prior on each."""
+    def normal(self) -> tuple[sparse.csr_array, Array]:
+        """The normal matrix of the stars and the splines, and a weak prior on each unknown."""
         light, by_row, by_column, *_ = self.matrices
         fluxes, least = self.stars[:, FLUX], self.images.area * (1 if self._moving else 100)
         scale = np.repeat(fluxes * self._moving, np.diff(light.indptr))
-        values = np.concatenate([by_row.data * scale, by_column.data * scale, light.data])
-        starts = np.r_[0, np.tile(np.diff(light.indptr), 3).cumsum()].astype(np.int32)
-        shape = light.shape[0], 3 * len(fluxes)
-        damping = np.r_[
-            np.full(2 * len(fluxes), (0.4 * self.images.sigma) ** -2), 1 / (fluxes**2 + least)
-        ]
-        return sparse.csc_array((values, np.tile(light.indices, 3), starts), shape), damping
+        slopes = np.column_stack([by_row.data * scale, by_column.data * scale, light.data])
+        damping = np.full(self.stars.shape, (0.4 * self.images.sigma) ** -2)
+        damping[:, FLUX] = 1 / (fluxes**2 + least)
+        matrix = normal_matrix(light, slopes, self.weights, self.splines)
+        return matrix, np.r_[damping.ravel(), np.full(self.splines.count, 1e-6)]
+
+    def _products(self, images: Array) -> Array:
+        """Of images [pixel, image] with the derivative by each unknown of `normal`."""
+        by_flux, *by_place = (each.T @ images for each in self.matrices[:3])
+        scale = self.stars[:, FLUX, None] * self._moving
+        of_stars = np.stack([*(scale * each for each in by_place), by_flux], axis=1)
+        return np.vstack(
+            [of_stars.reshape(-1, images.shape[1]), self.splines.products_of_each(images)]
+        )
 
     def step(self, thinning: bool = True) -> None:
-        (of_stars, damping), splines, weights = self.jacobian(), self.splines, self.weights
+        matrix, damping = self.normal()
         amounts = self.plane * self.stars[:, FLUX, None]
-        of_warp = np.hstack([each @ amounts for each in self.matrices[3:]])
-        ends = np.cumsum([len(damping), splines.count])
-        damping = np.r_[damping, np.full(splines.count, 1e-6), np.full(9, _WARP_SPREAD**-2)]
-        turned = of_stars.T
-
-        def back(values: Array) -> Array:
-            return np.concatenate([turned @ values, splines.products(values), values @ of_warp])
+        # The warp's nine terms touch every star, so they border the sparse matrix.
+        images = np.column_stack([*(each @ amounts for each in self.matrices[3:]), self.residual])
+        weighted = self.weights[:, None] * images
+        products = np.vstack([self._products(weighted), images[:, :-1].T @ weighted])
+        border, pull, known = products[:, :-1].copy(), products[:, -1].copy(), len(damping)
+        pull[known:] -= self.warp.ravel() / _WARP_SPREAD**2
+        damping = np.r_[damping, np.full(self.warp.size, _WARP_SPREAD**-2)]
+        diagonal = np.r_[matrix.diagonal(), border[known:].diagonal()]
 
         def normal(change: Array) -> Array:
-            stars, terms, warp = np.split(change, ends)
-            light = of_stars @ stars + splines.surface(terms).ravel() + of_warp @ warp
-            return back(weights * light) + damping * change
+            inner = matrix @ change[:known] + border[:known] @ change[known:]
+            return np.concatenate([inner, change @ border]) + damping * change
 
-        diagonal = np.r_[
-            turned.power(2) @ weights, splines.products(weights, 2), weights @ of_warp**2
-        ]
-        pull = back(weights * self.residual)
-        pull[ends[1] :] -= self.warp.ravel() / _WARP_SPREAD**2
         change = cg(
             LinearOperator((len(pull),) * 2, normal, dtype=float),
             pull,
@@ -107,12 +108,12 @@ class JointFit:
             rtol=1e-6,
             maxiter=_STEPS,
         )[0]
-        stars, terms, warp = np.split(0.85 * change, ends)
-        stars = stars.reshape(3, -1).T
+        stars, terms, warp = np.split(0.85 * change, [self.stars.size, known])
+        stars = stars.reshape(-1, 3)
         stars[:, PLACE] = stars[:, PLACE].clip(-self.images.sigma / 2, self.images.sigma / 2)
         self.stars, self.terms = self.stars + stars, self.terms + terms
         self.warp = self.warp + warp.reshape(3, 3).clip(-_WARP_SPREAD, _WARP_SPREAD)
-        noise = (diagonal[ends[0] * 2 // 3 : ends[0]] + 1e-30) ** -0.5
+        noise = (diagonal[FLUX : stars.size : 3] + 1e-30) ** -0.5
         if self._moving:
             self._thin(noise, 1.0 if thinning else 0.05)
         self._evaluate()

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from solvers.arrays import Array, Shape
-from solvers.blur.psf import Psf
+from solvers.blur.psf import Psf, node_shares
 from solvers.compute.jit import kernel
 from solvers.measure.stamps import interpolation_matrix
 
@@ -37,7 +37,7 @@ class StarImages:
         self.fine = math.ceil(_SAMPLES / (2 * self.sigma))
         nodes = min(max(psf.values.shape[:-2], default=1), _MOST_NODES)
         rows, columns = (np.linspace(0, length - 1, nodes) for length in shape)
-        kernels = np.array([[psf.at(row, column, shape) for column in columns] for row in rows])
+        kernels = self.kernels_at(rows, columns)
         down, across = (
             interpolation_matrix(np.arange(-self.fine, n * self.fine + 1) / self.fine, n)
             for n in psf.shape
@@ -50,6 +50,17 @@ class StarImages:
         np.maximum.at(highest, rings, kernels.max(axis=(0, 1)))
         self._outermost = np.maximum.accumulate(highest[::-1])
 
+    def kernels_at(self, rows: Array, columns: Array) -> Array:
+        """[row, column, down, across]"""
+        values = self.psf.values if self.psf.values.ndim > 2 else self.psf.values[None, None]
+        down, across = (
+            node_shares(places + 0.5, nodes, length)
+            for places, nodes, length in zip(
+                (rows, columns), values.shape, self.shape, strict=False
+            )
+        )
+        return np.einsum("mi,nj,mnyx->ijyx", down, across, values, optimize=True)
+
     def radii(self, fluxes: Array, faintest: float) -> Array:
         """Out to which stars are brighter than `faintest`."""
         dim = np.searchsorted(self._outermost, faintest / np.maximum(fluxes, 1e-30))
@@ -57,14 +68,20 @@ class StarImages:
 
     def matrices(self, stars: Array, warps: Array, faintest: float) -> StarMatrices:
         """`warps` holds a small change of size and two of elongation for each star."""
-        radii = self.radii(stars[:, FLUX], faintest)
-        room = int(np.sum(np.minimum((2 * radii + 1) ** 2, math.prod(self.shape))))
+        return self.drawn(stars, warps, faintest, faintest)[1]
+
+    def drawn(
+        self, stars: Array, warps: Array, faintest: float, faintest_listed: float
+    ) -> tuple[Array, StarMatrices]:
+        """The image of all the stars, and matrices that may leave out more of their wings."""
+        radii = np.array([self.radii(stars[:, FLUX], each) for each in (faintest, faintest_listed)])
+        room = int(np.sum(np.minimum((2 * radii[1] + 1) ** 2, math.prod(self.shape))))
         starts, pixels = np.zeros(len(stars) + 1, np.int32), np.empty(room, np.int32)
         values = np.empty((len(StarMatrices._fields), room))
-        psf = self.table, self.origin, self.fine
-        _sample(*psf, stars, warps, radii, *self.shape, starts, pixels, values)
+        psf, image = (self.table, self.origin, self.fine), np.zeros(self.shape)
+        _sample(*psf, stars, warps, radii, image, starts, pixels, values)
         shape, used = (math.prod(self.shape), len(stars)), slice(starts[-1])
-        return StarMatrices(
+        return image, StarMatrices(
             *(sparse.csc_array((each[used], pixels[used], starts), shape) for each in values)
         )
 
@@ -77,15 +94,14 @@ def _sample(
     stars: Array,
     warps: Array,
     radii: Array,
-    height: int,
-    width: int,
+    image: Array,
     starts: Array,
     pixels: Array,
     values: Array,
 ) -> None:
-    at, last = 0, len(table) - 1
+    at, last, (height, width) = 0, len(table) - 1, image.shape
     for k in range(len(stars)):
-        row, column, radius = stars[k, 0], stars[k, 1], radii[k]
+        row, column, radius = stars[k, 0], stars[k, 1], radii[0, k]
         down = min(max(row / max(height - 1, 1), 0.0), 1.0) * last
         across = min(max(column / max(width - 1, 1), 0.0), 1.0) * last
         size, plus, cross = np.exp(-warps[k, 0]), warps[k, 1], warps[k, 2]
@@ -108,6 +124,9 @@ def _sample(
                         c, d = c + share * node[p + 1, q], d + share * node[p + 1, q + 1]
                 upper, lower = a + (x - q) * (b - a), c + (x - q) * (d - c)
                 light = gain * (upper + (y - p) * (lower - upper))
+                image[i, j] += stars[k, 2] * light
+                if dy * dy + dx * dx > radii[1, k] ** 2:
+                    continue
                 by_v = gain * fine * (lower - upper)
                 by_u = gain * fine * (b - a + (y - p) * (d - c - b + a))
                 pixels[at], values[0, at] = i * width + j, light
