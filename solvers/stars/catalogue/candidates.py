@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
+from solvers.compute.jit import kernel
 from solvers.stars.catalogue.cells import Cells
 from solvers.stars.catalogue.diffuse import Splines
 from solvers.stars.catalogue.star_images import StarImages
@@ -13,7 +14,8 @@ from solvers.stars.catalogue.star_images import StarImages
 _PENALTY = 1.5  # σ
 _CELL = 0.5  # the largest side of the grid's cells, in the PSF's σ
 _ROUGH = 100  # iterations, too few for so fine a grid to be of use
-_DARK = 0.003  # of the noise in a star's flux; a cell with less is left out until it is needed
+_DARK = 0.01  # of the noise in a star's flux; a cell with less is left out until it is needed
+_SMOOTHING = 1 / 12  # of the PSF's σ, before the clumps are told apart
 _SKY_EVERY = 4
 
 
@@ -23,7 +25,7 @@ def find_candidates(
     """The stars, and the terms of the diffuse light. The image is in units of its noise."""
     cells = Cells(images, (_CELL if iterations > _ROUGH else 2 * _CELL) * images.sigma)
     scene, terms = _deconvolve(image, weights, images, cells, splines, iterations)
-    stars = _clumps(scene, images.sigma / cells.side / 7)
+    stars = _clumps(scene, _SMOOTHING * images.sigma / cells.side)
     stars[:, :2] = cells.origin + cells.side * stars[:, :2]
     middle = (np.array(image.shape) - 1) / 2
     near = (abs(stars[:, :2] - middle) < middle + 2 * images.sigma).all(axis=1)
@@ -38,7 +40,8 @@ def _deconvolve(
     splines: Splines,
     iterations: int,
 ) -> tuple[Array, Array]:
-    """Multiplicative steps with momentum. They go in rounds, each on the cells that are lit."""
+    """Multiplicative steps with momentum. They go in ever longer rounds, each on the cells that
+    are lit, and after each round a dark cell is lit again if the residual asks for it."""
     padded, model = cells.padded(weights), cells.padded(image)
     starlight, dark = model[:, : image.shape[1]], _DARK * math.sqrt(images.area)
     costs = _PENALTY * np.sqrt(cells.products(cells.every, padded, 2).clip(1e-6 / images.area))
@@ -67,7 +70,7 @@ def _deconvolve(
         needed = cells.products(cells.every, above - model) > costs
         scene[:, needed & (scene[0] < dark)] = dark
         lit = np.flatnonzero(scene[0] >= dark)
-    return scene[0].reshape(cells.shape) * (scene[0] > dark).reshape(cells.shape), terms
+    return np.where(scene[0] > dark, scene[0], 0).reshape(cells.shape), terms
 
 
 def _start(light: Array, seen: Array, sigma: float) -> Array:
@@ -80,10 +83,18 @@ def _lower_envelope(image: Array, weights: Array, splines: Splines) -> Array:
     """Light passes only slowly from the points to the splines, so these must start with it."""
     terms = np.full(splines.count, np.median(image[weights > 0]))
     for scale in np.geomspace(30, 2, 40):
-        left = image - splines.surface(terms)
-        between = weights / (1 + (np.maximum(left, 0) / scale) ** 4)
-        terms += splines.products(between * left) / (splines.products(between) + 1e-9)
+        between, pull = _between_stars(image, splines.surface(terms), weights, scale)
+        terms += splines.products(pull) / (splines.products(between) + 1e-9)
     return terms
+
+
+@kernel
+def _between_stars(
+    image: Array, surface: Array, weights: Array, scale: float
+) -> tuple[Array, Array]:
+    """Weights that fade from `scale` above the surface, and the residual times those."""
+    between = weights / (1 + (np.maximum(image - surface, 0) / scale) ** 4)
+    return between, between * (image - surface)
 
 
 def _clumps(scene: Array, smoothing: float) -> Array:

@@ -7,11 +7,12 @@ from scipy import linalg, sparse
 
 from solvers.arrays import Array
 from solvers.stars.catalogue.joint_fit import JointFit
+from solvers.stars.catalogue.roughness import roughness_of
 from solvers.stars.catalogue.star_images import FLUX, PLACE
 
 _CELL, _MARGIN = 40.0, 10.0  # in the PSF's σ; what lies further off changes no error
 _RESOLVED = 10.0  # σ; a brighter neighbour hides too seldom to add more
-_HIDING = 0.5  # of the PSF's area, for a neighbour of 1σ
+_HIDING = 1.0  # of the PSF's area, for a neighbour of 1σ
 _WEAKER = 0.1  # the steps' damping, as a prior that keeps a hopeless blend's errors finite
 
 
@@ -21,7 +22,7 @@ def errors_of(fit: JointFit) -> Array:
     normal = (matrix + sparse.diags_array(_WEAKER * damping)).tocsr()
     side, margin = _CELL * fit.images.sigma, _MARGIN * fit.images.sigma
     places, errors = fit.stars[:, PLACE], np.empty((3, count))
-    cells = places.clip(0) // side
+    cells, roughness = places.clip(0) // side, roughness_of(fit)
     for cell in np.unique(cells, axis=0):
         low, high = cell * side - margin, (cell + 1) * side + margin
         near = np.flatnonzero(((places > low) & (places < high) | (cells == cell)).all(axis=1))
@@ -34,7 +35,7 @@ def errors_of(fit: JointFit) -> Array:
         variances = _inverse_diagonal(normal[chosen][:, chosen].toarray())[-of_near.size :]
         variances = variances.reshape(3, -1)[:, own]
         area = np.prod(np.minimum(high, fit.images.shape) - low.clip(0))
-        variances[FLUX] += _confusion(fit, near[own], near, area)
+        variances[FLUX] += _confusion(fit, near[own], near, area) + roughness[near[own]]
         errors[:, near[own]] = np.sqrt(variances)
     return errors.T
 

@@ -8,9 +8,9 @@ from solvers.arrays import Array, Shape
 
 
 class Splines:
-    """Their knots are about `spacing` pixels apart. Without a spacing the surface is a plane."""
+    """Their knots are about `spacing` pixels apart."""
 
-    def __init__(self, shape: Shape, spacing: float | None) -> None:
+    def __init__(self, shape: Shape, spacing: float) -> None:
         bases = [_basis(length, spacing) for length in shape]
         self.down, self.across = self.bases = [each.toarray() for each in bases]
         self.shape = self.down.shape[1], self.across.shape[1]
@@ -46,8 +46,8 @@ class Splines:
         return sparse.csr_array((sums.ravel()[places.data], places.indices, places.indptr))
 
 
-def _basis(length: int, spacing: float | None) -> sparse.csr_array:
-    intervals, degree = (1, 1) if spacing is None else (max(round(length / spacing), 1), 3)
+def _basis(length: int, spacing: float) -> sparse.csr_array:
+    intervals, degree = max(round(length / spacing), 1), 3
     knots = np.arange(-degree, intervals + degree + 1) * length / intervals - 0.5
     return BSpline.design_matrix(np.arange(length), knots, degree)
 

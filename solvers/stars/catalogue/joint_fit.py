@@ -20,6 +20,7 @@ from solvers.stars.catalogue.star_images import FLUX, PLACE, StarImages
 _FAINTEST, _STEERING = 0.02, 0.3  # σ, down to which a star's wings are drawn, and steer a step
 _LEAST, _LEAST_PAIR = 2.3, 3.2  # σ, that a star needs to stay, and two need to stay apart
 _WARP_SPREAD = 0.05
+_FREEDOM = 2  # the degrees of freedom of Student's t
 _STEPS = 30  # of conjugate gradients
 _PAIR = 3**0.5 / 4  # half the size of a Gaussian's second derivative, over its own
 
@@ -63,7 +64,9 @@ class JointFit:
 
     @property
     def misfit(self) -> float:
-        return float(self.weights @ self.residual**2)
+        """The deviance under Student's t. In χ², a few blends that a quick fit has not resolved
+        would outweigh all else."""
+        return float((_FREEDOM + 1) * np.log1p(self.weights * self.residual**2 / _FREEDOM).sum())
 
     def normal(self) -> tuple[sparse.csr_array, Array]:
         """The normal matrix of the stars and the splines, and a weak prior on each unknown."""

@@ -17,10 +17,10 @@ from solvers.stars.catalogue.joint_fit import Data, JointFit
 from solvers.stars.catalogue.star_images import FLUX, PLACE, StarImages
 from solvers.stars.catalogue.table import Catalogue
 
-_SPACINGS = (None, 12.0, 6.0, 3.5)  # of the splines' knots, in the PSF's σ
-_COST_OF_A_TERM = 4.0  # in χ²
-_TRIAL, _IN_FULL = (60, 3), (300, 8)  # iterations of the deconvolution, and steps of the fit
-_LEAST_PSF_ERROR = 0.05
+_SPACINGS = (12.0, 6.0, 3.5, 2.5)  # of the splines' knots, in the PSF's σ
+_COST_OF_A_TERM = 5.0  # in the misfit
+_TRIAL, _IN_FULL = (50, 2), (400, 6)  # iterations of the deconvolution, and steps of the fit
+_LEAST_PSF_ERROR, _UNKNOWN_PSF_ERROR = 0.03, 0.05
 _RECORDED = (0, Exclusion.SATURATED, Exclusion.BLEEDING)
 
 
@@ -41,7 +41,8 @@ class Channel(NamedTuple):
         image = np.nan_to_num((self.image.astype(float) - self.sky) / self.unit, posinf=0, neginf=0)
         image[~np.isin(self.kinds, _RECORDED)] = 0
         noise = self.noise.rescaled(-self.sky, self.unit)
-        return Data(image, self.trust, noise, max(self.psf.error, _LEAST_PSF_ERROR))
+        psf_error = max(self.psf.error or _UNKNOWN_PSF_ERROR, _LEAST_PSF_ERROR)
+        return Data(image, self.trust, noise, psf_error)
 
 
 def find_stars(channels: Sequence[Channel], checkpoint: Callable[[], None]) -> Catalogue:
@@ -67,7 +68,8 @@ def find_stars(channels: Sequence[Channel], checkpoint: Callable[[], None]) -> C
 def _best_fit(data: Data, images: StarImages, checkpoint: Callable[[], None]) -> JointFit:
     """Stiff splines leave a galaxy to false stars, and supple ones take the light of a crowd."""
 
-    def fitted(splines: Splines, iterations: int, steps: int) -> JointFit:
+    def fitted(spacing: float, iterations: int, steps: int) -> JointFit:
+        splines = Splines(images.shape, spacing * images.sigma)
         light = np.where(data.trust > 0, data.image, 0).clip(0)
         found = find_candidates(data.image, data.weights(light, light), images, splines, iterations)
         fit = JointFit(data, images, splines, *found)
@@ -76,20 +78,20 @@ def _best_fit(data: Data, images: StarImages, checkpoint: Callable[[], None]) ->
             fit.step(thinning=left >= steps // 4)
         return fit
 
-    best, least = Splines(images.shape, None), np.inf
+    best, least = _SPACINGS[0], np.inf
     for spacing in _SPACINGS:
-        fit = fitted(Splines(images.shape, spacing and spacing * images.sigma), *_TRIAL)
+        fit = fitted(spacing, *_TRIAL)
         cost = fit.misfit + _COST_OF_A_TERM * (fit.stars.size + fit.splines.count)
         if cost >= least:
             break
-        best, least = fit.splines, cost
+        best, least = spacing, cost
     return fitted(best, *_IN_FULL)
 
 
 def _at_the_same_places(fit: JointFit, channel: Channel) -> JointFit:
     images = StarImages(channel.psf, fit.images.shape)
     own = JointFit(channel.data, images, fit.splines, fit.stars, fit.terms, moving=False)
-    for _ in range(_IN_FULL[1] // 2):
+    for _ in range(_IN_FULL[1]):
         own.step()
     return own
 

@@ -54,6 +54,13 @@ def test_tiles_list_each_star_once(wcs, monkeypatch):
     np.testing.assert_allclose(tiles["mag"], 20 - 2.5 * np.log10(tiles["flux"]))
 
 
+def test_the_table_does_not_depend_on_the_threads(wcs, monkeypatch, tmp_path):
+    monkeypatch.setattr(catalogue, "_SIDE", 20)
+    for threads in (1, 3):
+        assert stars(f"in.fits --psf moffat:fwhm=3 --threads {threads} -o {threads}.csv") == 0
+    assert (tmp_path / "1.csv").read_bytes() == (tmp_path / "3.csv").read_bytes()
+
+
 def test_regions_are_circles_at_the_stars(wcs, tmp_path):
     stars("in.fits -o out.reg --threshold 8")
     lines = [each for each in (tmp_path / "out.reg").read_text().splitlines() if each[0] != "#"]

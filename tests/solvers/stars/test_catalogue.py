@@ -8,6 +8,9 @@ from benchmarks.star_fields import add_star, moffat_star, stamp
 from solvers.blur.psf import Psf, mean_psf
 from solvers.exclusions import Exclusion
 from solvers.noise import Noise
+from solvers.stars.catalogue.cells import Cells
+from solvers.stars.catalogue.diffuse import Splines
+from solvers.stars.catalogue.normal_matrix import normal_matrix
 from solvers.stars.catalogue.search import Channel, find_stars
 from solvers.stars.catalogue.star_images import StarImages
 from solvers.stars.catalogue.table import Flag
@@ -71,6 +74,49 @@ def test_a_nebula_gives_no_stars_and_takes_no_flux(rng):
     clear = found.only(found.flux > 5 * found.flux_error)
     assert len(clear.flux) == len(stars)
     assert np.median(clear.flux) == pytest.approx(8e3, rel=0.04)
+
+
+def test_a_rough_nebula_counts_as_noise(rng):
+    stars = [(r + 0.3, c + 0.6, 3e4) for r in (15, 49) for c in (15, 40, 65)]
+    false = []
+    for _ in range(3):
+        ridges = 600 * np.exp(-50 * abs(ndimage.gaussian_filter(rng.normal(size=SHAPE), 5)))
+        image = rng.poisson(light_of(stars) + ndimage.convolve(ridges, PSF.values))
+        found = find_stars([channel(image)], lambda: None)
+        clear = found.only(found.flux > 5 * found.flux_error)
+        assert (KDTree(clear.places).query(np.array(stars)[:, :2])[0] < 0.5).all()
+        false.append(len(clear.flux) - len(stars))
+    assert np.median(false) <= 2  # without the roughness there are dozens
+
+
+def test_the_normal_matrix_is_that_of_the_jacobian(rng):
+    shape = (20, 26)
+    stars = np.array([[8.2, 9.4, 50], [10, 11, 900], [-1, 25, 20], [-40, 3, 1], [17.5, 20, 70]])
+    light, *by_place = StarImages(PSF, shape).matrices(stars, np.zeros((5, 3)), 0.1)[:3]
+    columns, splines = (*by_place, light), Splines(shape, 5)
+    of_stars = np.stack([each.toarray() for each in columns], axis=2).reshape(light.shape[0], -1)
+    jacobian = np.c_[of_stars, np.kron(splines.down, splines.across)]
+    weights = rng.random(len(jacobian))
+    matrix = normal_matrix(light, np.column_stack([c.data for c in columns]), weights, splines)
+    np.testing.assert_allclose(matrix.toarray(), jacobian.T * weights @ jacobian, atol=1e-12)
+
+
+@pytest.mark.parametrize("largest", [0.5, 2.0])
+def test_cells_draw_stars_at_their_places_and_have_an_adjoint(rng, largest):
+    wider = stamp(moffat_star(4), 14)
+    psf, shape = Psf(np.array([[PSF.values, wider]])[..., 2:, :-1], (12, 14)), (30, 101)
+    cells = Cells(StarImages(psf, shape), largest)
+    image = cells.padded(np.zeros(shape))
+    for column, profile in ((6, STAR), (98, moffat_star(4))):
+        cell = np.rint((np.array([3, column]) - cells.origin) / cells.side).astype(int)
+        stamps = cells.stamps([np.ravel_multi_index(cell, cells.shape)], [1e6])
+        cells.blurred(stamps, np.ones(1, np.float32), image)
+        expected = np.zeros(shape)
+        add_star(expected, profile, *(cells.origin + cells.side * cell), 1, 14)
+        np.testing.assert_allclose(image[:, :101], expected, atol=0.01 * expected.max())
+    fluxes, other = rng.random(len(cells.every), np.float32), cells.padded(rng.random(shape))
+    cells.blurred(cells.every, fluxes, image)
+    assert fluxes @ cells.products(cells.every, other) == pytest.approx(np.sum(image * other), 1e-4)
 
 
 def test_flags_and_the_flux_of_a_saturated_star(rng):
