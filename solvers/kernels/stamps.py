@@ -21,6 +21,7 @@ from solvers.compute.jit import ZERO, inline, kernel
 
 LANES = 8
 _FAST = ("reassoc", "contract")
+_intrinsic: Any = intrinsic  # its annotations count the typing context as an argument
 
 
 @kernel
@@ -76,7 +77,7 @@ def _are_plain(*arrays: Any) -> bool:
     return all(each.dtype == types.float32 and each.layout == "C" for each in arrays)
 
 
-@intrinsic
+@_intrinsic
 def _add_strip(typing, image, first, kernels, own, rows, amount):  # type: ignore[no-untyped-def]
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         amounts = _VECTOR(None)
@@ -94,7 +95,7 @@ def _add_strip(typing, image, first, kernels, own, rows, amount):  # type: ignor
     return (signature, generate) if _are_plain(image, kernels) else None
 
 
-@intrinsic
+@_intrinsic
 def _strip_product(typing, image, first, kernels, own, rows):  # type: ignore[no-untyped-def]
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         sums = cgutils.alloca_once_value(builder, _VECTOR(None))

@@ -18,6 +18,7 @@ from solvers.stars.catalogue.star_images import FLUX, PLACE, StarImages
 from solvers.stars.catalogue.table import Catalogue
 
 _SPACINGS = (12.0, 6.0, 3.5, 2.5)  # of the splines' knots, in the PSF's σ
+_SUPPLE = 5.0  # closer knots can take the light of single stars
 _COST_OF_A_TERM = 5.0  # in the misfit
 _TRIAL, _IN_FULL = (50, 2), (400, 6)  # iterations of the deconvolution, and steps of the fit
 _LEAST_PSF_ERROR, _UNKNOWN_PSF_ERROR = 0.03, 0.05
@@ -80,12 +81,17 @@ def _best_fit(data: Data, images: StarImages, checkpoint: Callable[[], None]) ->
 
     best, least = _SPACINGS[0], np.inf
     for spacing in _SPACINGS:
-        fit = fitted(spacing, *_TRIAL)
-        cost = fit.misfit + _COST_OF_A_TERM * (fit.stars.size + fit.splines.count)
+        cost = _cost(fitted(spacing, *_TRIAL))
         if cost >= least:
             break
         best, least = spacing, cost
-    return fitted(best, *_IN_FULL)
+    # A trial cannot resolve a bright crowd, and takes it for a nebula. Only full fits can tell.
+    rivals = (best, _SPACINGS[0]) if best < _SUPPLE else (best,)
+    return min((fitted(spacing, *_IN_FULL) for spacing in rivals), key=_cost)
+
+
+def _cost(fit: JointFit) -> float:
+    return fit.misfit + _COST_OF_A_TERM * (fit.stars.size + fit.splines.count)
 
 
 def _at_the_same_places(fit: JointFit, channel: Channel) -> JointFit:

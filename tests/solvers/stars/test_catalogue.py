@@ -8,6 +8,7 @@ from benchmarks.star_fields import add_star, moffat_star, stamp
 from solvers.blur.psf import Psf, mean_psf
 from solvers.exclusions import Exclusion
 from solvers.noise import Noise
+from solvers.simulate.sky_objects import star_cluster
 from solvers.stars.catalogue.cells import Cells
 from solvers.stars.catalogue.diffuse import Splines
 from solvers.stars.catalogue.normal_matrix import normal_matrix
@@ -87,6 +88,17 @@ def test_a_rough_nebula_counts_as_noise(rng):
         assert (KDTree(clear.places).query(np.array(stars)[:, :2])[0] < 0.5).all()
         false.append(len(clear.flux) - len(stars))
     assert np.median(false) <= 2  # without the roughness there are dozens
+
+
+@pytest.mark.slow
+def test_a_bright_cluster_is_not_taken_for_a_nebula(rng):
+    sharp = star_cluster(96)
+    image = rng.poisson(SKY + ndimage.convolve(sharp, PSF.values, mode="constant"))
+    clear = np.zeros(sharp.shape, np.uint8)
+    whole = Channel(image, PSF, Noise(1, 0, 1), SKY, 1.0 - clear, clear)
+    found = find_stars([whole], lambda: None)
+    listed = found.only(found.flux > 3 * found.flux_error)
+    assert np.sum(KDTree(np.argwhere(sharp)).query(listed.places)[0] < 0.75) > 300
 
 
 def test_the_normal_matrix_is_that_of_the_jacobian(rng):
