@@ -34,7 +34,7 @@ def frame(kind: str, seed: list[int], side: int = SIDE, count: int = STARS) -> F
     """The diffuse light reaches 5 to 50σ, and the stars' signal-to-noise ratios are 10 to 1000."""
     random = np.random.default_rng(seed)
     if kind == "clouds":
-        light = np.exp(0.5 * clouds(side, random, 1.5, 30))
+        light = np.exp(0.7 * clouds(side, random, 0.5, 3))
     elif kind == "planetary nebula":
         light = ndimage.median_filter(nebula(side, int(random.integers(1000))), 3)
     else:

@@ -19,11 +19,12 @@ from deblur_gui.workers.tasks import Task
 from deblur_gui.workspace.catalogue_table import zero_point_of
 from solvers.notes import Weight, of_weight
 from solvers.parameters import Parameter
+from solvers.stars.catalogue.table import THRESHOLD
 
 _THRESHOLD = Parameter(
     "threshold",
     float,
-    3.0,
+    THRESHOLD,
     "List the stars whose flux is at least this many times its error. 3 keeps the faintest, and "
     "lets a few peaks of noise through; 5 gives a clean list.",
     low=0,

@@ -70,7 +70,7 @@ class Blend(Pyramid):
     def window(self, halvings: int, region: Region) -> Array:
         step, total = 1 << halvings, self._base.window(halvings, region).copy()
         shape = self.level(halvings)[0].shape[1:]
-        is_seen = max((fwhm for *_, fwhm in self._terms), default=0) >= _FINEST_SEEN * step
+        is_seen = not 0 < max((fwhm for *_, fwhm in self._terms), default=0) < _FINEST_SEEN * step
         for layer, gain, fwhm in self._terms:
             if not layer.keep_peaks:  # samples of noise, which the base has averaged
                 total += gain / step * layer.window(halvings, region)

@@ -1,6 +1,7 @@
 """The last step of a picture: the areas that hold no data, and saturated stars' halos."""
 
 import numpy as np
+from scipy import ndimage
 
 from solvers.arrays import Array
 from solvers.auto.sky.halos import recolour_halos
@@ -36,6 +37,9 @@ def _fill_softly(image: Array, plane: Observation, unseen: Pixels, layer: str) -
     image *= np.minimum(_FADE * known, 1, out=known)
     image += level
     if layer == "all" and least.any():
+        if survey.is_sky:  # a star that holds all the light of its saturated core needs no more
+            patches = ndimage.label(least > 0)[0]
+            least *= (np.bincount(patches.ravel(), (image - least).ravel()) < 0)[patches]
         least = through_target(least, max(float(plane.settings.target_fwhm), _SOFT_EDGE))
         np.maximum(image, least, out=image, where=least > 1e-3 * least.max())
 

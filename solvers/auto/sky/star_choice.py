@@ -26,7 +26,8 @@ _MERGED = 0.3  # PSF widths, within which two stars cannot be told apart
 _TOUCHING, _ALIKE, _OPPOSITE = 1.6, 1.4, -0.7
 _ROUNDS, _SWEEPS = 5, 2  # each round starts from an exact residual
 _AROUND = 2.0  # σ, in PSF widths, over which structure is measured
-_STRUCTURE = 2.0  # it has more high peaks than noise of its size
+_STRUCTURE = 1.6  # it has more high peaks than noise of its size
+_IN_SHAPE = 2.0  # the same for a second moment, over the flux and the PSF's variance
 _NOISE_MARGIN = 1.2
 _MEAN_ROOT = 0.822  # of the absolute value of a standard normal variable
 
@@ -44,19 +45,17 @@ def choose_stars(
     weights = sky.weights(model, sky.scene_of(points.in_four_pixels(sources)), np.empty_like(light))
     stars, origins, evidence = _fitted(sky, fit, sources, light, weights)
     fluxes, errors, hidden = stars[:, FLUX], evidence.flux_errors, stars[:, HOLE] > 0
-    size, elongation = evidence.deviations
-    holds = (
-        (fluxes > _CLEAR * errors)
-        & (elongation < _LONGER)
-        & ~_in_a_row(stars, sky.problem.psf_fwhm)
-    )
-    peaks = sky.problem.blur.grid.embed(sky.light())[points.pixels_of(stars)]
-    bright = (peaks > _BRIGHT * sky.highest) & (evidence.moments[:, 0] < _WIDEST * fit.sigma**2)
-    holds &= (size < _WIDER) | bright
+    compact = np.abs(evidence.moments).max(axis=1) < _WIDEST * fit.sigma**2
+    holds = (fluxes > _CLEAR * errors) & compact & ~_in_a_row(stars, sky.problem.psf_fwhm)
     left = sky.light() - sky.model_of(stars[holds | hidden])
     structure = _structure(sky, left, weights, model, points.pixels_of(stars))
     holds &= fluxes > _CLEAR * np.hypot(errors, _STRUCTURE * structure)
-    holds &= (size < _WIDER) | (fluxes > _NO_NUCLEUS * structure)
+    # The structure under a star changes its shape too.
+    scatter = np.hypot(evidence.scatter.T, _IN_SHAPE * fit.sigma**2 * structure / fluxes).T
+    size, elongation = evidence._replace(scatter=scatter).deviations
+    peaks = sky.problem.blur.grid.embed(sky.light())[points.pixels_of(stars)]
+    bright = (peaks > _BRIGHT * sky.highest) & (fluxes > _NO_NUCLEUS * structure)
+    holds &= (elongation < _LONGER) & ((size < _WIDER) | bright)
     return Verdict(*(each[holds | hidden] for each in (stars, origins, errors)))
 
 

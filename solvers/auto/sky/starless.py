@@ -14,7 +14,8 @@ from solvers.arrays import Array
 from solvers.blur.smoothing import smooth
 
 _SCALES = (6.0, 2.0, 0.7)  # σ, in PSF widths, over which the surroundings are carried inwards
-_MOST_GRAIN = 2.0  # σ
+_SHARPENED = 6.0  # what is left may be gathered into a peak so much higher than the glare
+_LINEAR = 2.0  # σ
 _UNDISTURBED = 2.0  # σ of glare, at which a pixel counts half among the surroundings
 
 
@@ -23,7 +24,7 @@ class Split(NamedTuple):
 
     diffuse: Array
     grain: Array
-    glare: Array  # the most light that the stars may have left at each pixel
+    glare: Array  # about how much light the stars may have left at each pixel
     sigma: float
     psf_fwhm: float
 
@@ -35,12 +36,12 @@ def starless(planes: Sequence[Split]) -> list[Array]:
     inside = np.maximum(1 - known, smooth(1 - known, width))  # with a soft edge
     seen = [smooth(known, scale * width) + 1e-3 for scale in _SCALES]
     for plane in planes:
-        around, most = smooth(plane.diffuse, _SCALES[0] * width), glare * plane.sigma
+        # Under a stretch, a bright neighbour does not flood the gap.
+        level, unit = smooth(plane.diffuse, _SCALES[0] * width), _LINEAR * plane.sigma
+        stretched, around = known * np.arcsinh(plane.diffuse / unit), np.arcsinh(level / unit)
         for scale, total in zip(_SCALES, seen, strict=True):
-            around = (smooth(plane.diffuse * known, scale * width) + 1e-3 * around) / total
-        left = np.clip((plane.diffuse - around) * inside, -most, most)
-        # Where a map says that a star's core is noisy, the grain would show as specks.
-        limit = _MOST_GRAIN * plane.sigma
-        left += inside * (plane.grain - plane.grain.clip(-limit, limit))
+            around = (smooth(stretched, scale * width) + 1e-3 * around) / total
+        most = _SHARPENED * glare * plane.sigma
+        left = np.clip((plane.diffuse - unit * np.sinh(around)) * inside, -most, most)
         layers.append(plane.diffuse - left + plane.grain)
     return layers

@@ -1,6 +1,7 @@
 """Candidate stars, from a non-negative deconvolution on a grid finer than the pixels."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import ndimage
@@ -20,11 +21,16 @@ _SKY_EVERY = 4
 
 
 def find_candidates(
-    image: Array, weights: Array, images: StarImages, splines: Splines, iterations: int
+    image: Array,
+    weights: Array,
+    images: StarImages,
+    splines: Splines,
+    iterations: int,
+    checkpoint: Callable[[], None],
 ) -> tuple[Array, Array]:
     """The stars, and the terms of the diffuse light. The image is in units of its noise."""
     cells = Cells(images, (_CELL if iterations > _ROUGH else 2 * _CELL) * images.sigma)
-    scene, terms = _deconvolve(image, weights, images, cells, splines, iterations)
+    scene, terms = _deconvolve(image, weights, images, cells, splines, iterations, checkpoint)
     stars = _clumps(scene, _SMOOTHING * images.sigma / cells.side)
     stars[:, :2] = cells.origin + cells.side * stars[:, :2]
     middle = (np.array(image.shape) - 1) / 2
@@ -39,6 +45,7 @@ def _deconvolve(
     cells: Cells,
     splines: Splines,
     iterations: int,
+    checkpoint: Callable[[], None],
 ) -> tuple[Array, Array]:
     """Multiplicative steps with momentum. They go in ever longer rounds, each on the cells that
     are lit, and after each round a dark cell is lit again if the residual asks for it."""
@@ -55,6 +62,7 @@ def _deconvolve(
         (points, last), cost = scene[:, lit], costs[lit]
         stamps, until = cells.stamps(lit, points), _SKY_EVERY * (1 + done // 12) + done
         for k in range(done, min(until, iterations)):
+            checkpoint()
             momentum = np.float32(k / (k + 3))
             ahead = np.maximum(points + momentum * (points - last), 0.1 * points) + 1e-9
             cells.blurred(stamps, ahead, model)

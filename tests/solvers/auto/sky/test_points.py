@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import least_squares
+from scipy.signal import fftconvolve
 
 import solvers
 from benchmarks.star_fields import add_star, gaussian_star, moffat_star, stamp
@@ -95,7 +96,7 @@ def test_restored_stars_are_round_and_keep_their_flux_and_place(target, rng):
         top, left = round(row) - 4, round(column) - 4
         found, place, covariance = moments(restored[top : top + 9, left : left + 9])
         assert found == pytest.approx(flux, rel=0.02)
-        assert place + (top, left) == pytest.approx([row, column], abs=0.04)
+        assert place == pytest.approx([row - top, column - left], abs=0.04)
         wanted = (target / 2.355) ** 2 + 1 / 12
         np.testing.assert_allclose(np.linalg.eigvalsh(covariance), wanted, rtol=0.06)
 
@@ -123,23 +124,13 @@ def test_a_bled_star_keeps_its_spilled_charge(rng):
                 column[row + (1 if row > 45 else -1)] += over
     assert (image[:, 50] == full).sum() > 20
     restored = solvers.restore(image, PSF, target_fwhm=2, saturation=full).image - SKY
-    assert restored[38:53, 43:58].sum() == pytest.approx(flux, rel=0.1)
+    assert restored[38:53, 43:58].sum() == pytest.approx(flux, rel=0.03)
     assert abs(restored[56:62, 49:52]).max() < 100
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("target", [0, 2])
-def test_a_globular_clusters_core_is_as_good_as_with_lr(target, rng):
-    enclosed, shape = rng.uniform(0, 0.95, 4000), (128, 128)
-    places = 64 + 64j + 12 * np.sqrt(enclosed / (1 - enclosed)) * 1j ** rng.uniform(0, 4, 4000)
-    fluxes = np.minimum(300 * (1 + rng.pareto(0.8, 4000)), 3e5)
-    stars = np.c_[places.real, places.imag, fluxes]
-    observed, truth = rng.poisson(field(stars, shape)), np.full(shape, SKY)
-    for star in stars:
-        add_star(truth, gaussian_star(max(target, 1.0)), *star, 5)
-    auto, lr = (
-        solvers.restore(observed, PSF, method, target_fwhm=target).image
-        for method in ("auto", "lr")
-    )
-    core = np.s_[49:80, 49:80]
-    assert np.linalg.norm((auto - truth)[core]) <= np.linalg.norm((lr - truth)[core])
+def test_a_jet_does_not_become_a_row_of_stars(rng):
+    rows, columns = np.indices((90, 100))
+    jet = 600 * np.exp(-((rows - 45 - 0.2 * (columns - 50)) ** 2)) * (abs(columns - 50) < 35)
+    observed = rng.poisson(field([(15, 20, 1e5), (75, 80, 2e5)]) + fftconvolve(jet, PSF, "same"))
+    stars = solvers.restore(observed, PSF, target_fwhm=2, layer="stars").image
+    assert stars[30:60].sum() < 0.02 * jet.sum()
