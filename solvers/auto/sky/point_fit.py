@@ -22,6 +22,7 @@ _LARGEST = 64  # pixels
 _MOST_NODES = 3
 _PHASES, _SMOOTH = 5, 8.0  # a PSF that is so many pixels wide needs only one phase
 _MOST_MOMENT = 0.7  # of the PSF's variance
+_NO_POINT = 0.5  # the chance that what passes for a star has a size of its own
 _SURELY = 1.0  # σ
 _OF_A_STAR, _WITH_A_PLANE = 6, 9  # unknowns
 
@@ -94,7 +95,7 @@ class PointFit:
         moments, noise = gain * stars[:, MOMENTS], gain * variances[:, MOMENTS]
         scatter = np.sqrt(noise + self._prior)
         stars[:, EXTENT] = (moments - _SURELY * scatter)[:, 0].clip(0, self.sigma**2)
-        possible = _positive_mean(moments[:, 0], np.sqrt(noise[:, 0]))
+        possible = _NO_POINT * _positive_mean(moments[:, 0], np.sqrt(noise[:, 0]))
         stars[:, UNRESOLVED] = possible.clip(0, self.sigma**2) * (stars[:, HOLE] == 0)
         return Evidence(np.sqrt(variances[:, 0]), moments, scatter)
 

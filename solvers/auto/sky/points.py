@@ -22,7 +22,6 @@ HOLE = 8  # the radius of a core that is saturated or flagged
 _COLUMNS = 9
 TAPS = LANCZOS_REACH + 1  # to each side; the moments need one more than a shift
 _MOST_RINGING = 0.015  # of the peak
-_SAMPLED = 0.5  # σ; under it, the pixels of a Gaussian no longer keep its centre
 
 
 class Patches(NamedTuple):
@@ -103,8 +102,10 @@ def draw(stars: Array, target: float, scene: Array) -> Array:
     for part in batches(len(stars), reach):
         (gaps, corners), sigma = _gaps(stars[part], reach), sigmas[part, None, None]
         taps = ndtr((0.5 - abs(gaps)) / sigma) - ndtr((-0.5 - abs(gaps)) / sigma)
-        # The narrowest pass over into the four pixels that keep the centre.
-        taps += np.maximum(1 - (sigma / _SAMPLED) ** 4, 0) * ((1 - abs(gaps)).clip(0) - taps)
+        # The pixels of a very narrow one miss its centre, so some of it moves on by a pixel.
+        missed = np.sum(taps * gaps, axis=2, keepdims=True)
+        moved = np.where(missed > 0, np.roll(taps, -1, axis=2), np.roll(taps, 1, axis=2))
+        taps += abs(missed) * (moved - taps)
         _outer(stars[part], taps, corners).add_to(scene)
     return scene
 

@@ -41,7 +41,7 @@ def field(stars, shape=(90, 100)):
 def test_a_drawn_star_keeps_its_flux_and_place_at_any_target(row, column, target):
     flux, place, _ = moments(points.draw(one_star(row, column, 7), target, np.zeros((41, 41))))
     assert flux == pytest.approx(7, rel=1e-5)
-    assert place == pytest.approx([row, column], abs=0.015)
+    assert place == pytest.approx([row, column], abs=1e-4)
 
 
 @given(PLACES, PLACES)
