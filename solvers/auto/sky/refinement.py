@@ -46,9 +46,6 @@ def refine(fit: SkyPicture) -> None:
     del features
     correction = noise * of_noise + fit.points * of_points
     del noise, of_noise, of_points
-    if isinstance(problem.weights, np.ndarray):  # deep in a blank area it has nothing to go by
-        seen = np.not_equal(problem.weights, 0).astype(correction.dtype)
-        correction *= np.minimum(4 * smooth(seen, problem.psf_fwhm), 1, out=seen)
     _fill_moats(correction, fit)
     _keep_flux(correction, fit)
     fit.picture += correction * (1 - fit.sky.confusion)  # it takes any grain for noise
