@@ -13,6 +13,7 @@ import numpy as np
 import solvers
 from benchmarks.cases import Case, cases
 from benchmarks.report import print_table
+from benchmarks.star_fields import add_star, gaussian_star, moffat_star, stamp
 from solvers.measure.quality import relative_error
 
 COUNT, SIZE, LR_LIMIT = 56, 160, 10_000
@@ -29,6 +30,22 @@ def errors(case: Case) -> tuple[float, float, float]:
         relative_error(x, case.truth) for x in (case.observed, auto.image, lr.image)
     )
     return before, ours, best
+
+
+def globular_core(seed: int) -> list[float]:
+    """The errors of `auto` and of LR at its own stop, for a target of 2 px."""
+    random, profile = np.random.default_rng(seed), moffat_star(4, 3.5)
+    enclosed, turns = random.uniform(0, 0.95, 4000), random.uniform(0, 4, 4000)
+    places = 64 + 64j + 12 * np.sqrt(enclosed / (1 - enclosed)) * 1j**turns
+    light, truth = np.full((2, 128, 128), 400.0)
+    for place, flux in zip(
+        places, np.minimum(300 + 300 * random.pareto(0.8, 4000), 3e5), strict=True
+    ):
+        add_star(light, profile, place.real, place.imag, flux, 14)
+        add_star(truth, gaussian_star(2), place.real, place.imag, flux, 5)
+    observed, psf, core = random.poisson(light), stamp(profile, 14), np.s_[49:80, 49:80]
+    results = (solvers.restore(observed, psf, each, target_fwhm=2) for each in ("auto", "lr"))
+    return [relative_error(each.image[core], truth[core]) for each in results]
 
 
 def main(seed: int) -> None:
@@ -53,6 +70,7 @@ def main(seed: int) -> None:
             for i in np.argsort(-ratio)[:5]
         ],
     )
+    print_table(["", "auto", "LR"], [["globular core", *(f"{e:.3f}" for e in globular_core(seed))]])
 
 
 if __name__ == "__main__":
