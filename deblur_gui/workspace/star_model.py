@@ -11,7 +11,7 @@ from scipy import ndimage
 from deblur_gui.workspace.catalogue import StarFit
 from deblur_gui.workspace.colour import to_encoded, to_linear
 from solvers.arrays import Array, whole
-from solvers.exclusions import Exclusion
+from solvers.exclusions import is_clipped
 from solvers.measure.profiles import Profile
 from solvers.stars.catalogue.drawing import Stamp, Starlight
 from solvers.stars.catalogue.table import Catalogue
@@ -44,7 +44,7 @@ class StarModel:
             light = self._linear(plane, channel) - self._light(channel).image(checkpoint)
             plane[:] = self._stored(light, channel)
             if kinds is not None:
-                plane[np.isin(kinds, [Exclusion.SATURATED, Exclusion.BLEEDING])] = np.nan
+                plane[is_clipped(kinds)] = np.nan
         return planes
 
     def along(self, profile: Profile, across: Array, channel: int) -> StarCurves:

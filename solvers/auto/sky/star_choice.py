@@ -27,7 +27,7 @@ _TOUCHING, _ALIKE, _OPPOSITE = 1.6, 1.4, -0.7
 _ROUNDS, _SWEEPS = 5, 2  # each round starts from an exact residual
 _AROUND = 2.0  # σ, in PSF widths, over which structure is measured
 _STRUCTURE = 1.6  # it has more high peaks than noise of its size
-_IN_SHAPE = 2.0  # the same for a second moment, over the flux and the PSF's variance
+_IN_SHAPE = 2.0  # the error of a moment, in PSF variances, from structure as bright as the star
 _NOISE_MARGIN = 1.2
 _MEAN_ROOT = 0.822  # of the absolute value of a standard normal variable
 

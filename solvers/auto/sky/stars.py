@@ -19,6 +19,7 @@ _ALIASED = 3.0  # a narrower PSF, in pixels, differs more with a star's place in
 _APART = 0.5  # PSF widths, from a known star to a new one
 _NARROW = 0.35  # σ, in PSF widths, of the widest blob that may hold a star's light
 _IN_PIXELS = 0.3  # the least share of a new star that the fit has put in the pixel channel
+_GONE = 0.1  # σ; a star that the diffuse light has taken over
 _LEFT = 0.01  # of the pixel channel under a new star; from there it can grow again
 
 
@@ -42,8 +43,8 @@ class Stars:
     def step(self, residual: Array, weights: Array) -> None:
         """With the diffuse light held as it is."""
         stars = self.table.copy()
-        self._fit.steps(stars, residual, weights, 2, on_a_plane=False)
-        self._set(stars)
+        errors = self._fit.steps(stars, residual, weights, 2, on_a_plane=False).flux_errors
+        self._set(stars[stars[:, FLUX] > _GONE * errors])
 
     def search(self, coefficients: Array, previous: Array, model: Array) -> None:
         """Judge all stars again, with the clumps of the pixel channel, which it changes."""

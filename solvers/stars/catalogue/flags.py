@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from solvers.arrays import Array
-from solvers.exclusions import Exclusion
+from solvers.exclusions import Exclusion, is_clipped
 from solvers.stars.catalogue.joint_fit import JointFit
 from solvers.stars.catalogue.star_images import FLUX, PLACE
 from solvers.stars.catalogue.table import Flag
@@ -24,7 +24,7 @@ def flags_of(fit: JointFit, kinds: Array) -> tuple[Array, Array]:
     light, fluxes = fit.matrices.light.T, fit.stars[:, FLUX]
     squares = light.power(2)
     own = squares.sum(axis=1) + 1e-30
-    full = np.isin(kinds, [Exclusion.SATURATED, Exclusion.BLEEDING]).ravel()
+    full = is_clipped(kinds).ravel()
     wider, error = _widening(fit)
     places = fit.stars[:, PLACE] + 0.5
     flags = {
@@ -65,7 +65,7 @@ def _in_a_clump(fit: JointFit) -> Array:
 def spilled_charge(fit: JointFit, kinds: Array) -> Array:
     """What a bleed trail holds beyond the model belongs to the brightest star in it."""
     spilled, bleeding = np.zeros(len(fit.stars)), kinds == Exclusion.BLEEDING
-    labels = ndimage.label(bleeding | (kinds == Exclusion.SATURATED), np.ones((3, 3)))[0]
+    labels = ndimage.label(is_clipped(kinds), np.ones((3, 3)))[0]
     pixels = np.rint(fit.stars[:, PLACE]).astype(int).clip(0, np.subtract(kinds.shape, 1))
     excess = np.bincount(labels.ravel(), fit.residual).clip(0)
     for trail in np.unique(labels[bleeding]):
