@@ -136,7 +136,7 @@ class SkyModel:
         problem, blur, width = self.problem, self.problem.blur, self.problem.psf_fwhm
         light, scales = blur.grid.embed(light), (2.0, 0.8, 0.3)
         if trust is not None:
-            trust, scales = trust * (problem.weights > 0), (5.0, *scales)
+            trust, scales = trust * (problem.weights > 0), (5.0, 1.3, 0.3)
         elif isinstance(problem.weights, np.ndarray):
             trust = problem.weights > 0
         if trust is None:

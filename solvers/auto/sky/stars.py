@@ -35,7 +35,10 @@ class Stars:
         if len(hidden):
             left = light - sky.model_of(hidden)
         if np.ndim(sky.problem.weights):  # or the rims of gaps would stand out
-            left = np.where(sky.problem.weights, left, blur.grid.crop(sky.smoothed_light(left)[0]))
+            seen = (sky.problem.weights > 0).astype(left.dtype)
+            around = smooth(left * seen, self._width) / np.maximum(smooth(seen, self._width), 1e-3)
+            left = np.where(seen, left, around)
+            del seen, around
         found = _peaks(sky.as_fluxes(left), CANDIDATE * self._noise)
         del left
         self._set(choose_stars(sky, self._fit, self._joined(hidden, found), light, light).stars)
