@@ -26,10 +26,10 @@ _MERGED = 0.3  # PSF widths, within which two stars cannot be told apart
 _TOUCHING, _ALIKE, _OPPOSITE = 1.6, 1.4, -0.7
 _ROUNDS, _SWEEPS = 5, 2  # each round starts from an exact residual
 _AROUND = 2.0  # σ, in PSF widths, over which structure is measured
-_STRUCTURE = 1.6  # it has more high peaks than noise of its size
-_IN_SHAPE = 2.0  # the error of a moment, in PSF variances, from structure as bright as the star
-_NOISE_MARGIN = 1.2
-_MEAN_ROOT = 0.822  # of the absolute value of a standard normal variable
+_STRUCTURE = 2.2  # it has more high peaks than noise of its size
+_IN_SHAPE = 0.8  # the error of a moment, in PSF variances, from structure as bright as the star
+_LEAST_ROUND = 0.1  # for how much a ridge counts
+_MEAN_ROOT = 0.42  # of |noise| × its roundness, for a σ of 1
 
 
 class Verdict(NamedTuple):
@@ -39,23 +39,28 @@ class Verdict(NamedTuple):
 
 
 def choose_stars(
-    sky: SkyModel, fit: PointFit, sources: Array, light: Array, model: Array
+    sky: SkyModel, fit: PointFit, sources: Array, light: Array, model: Array, tests: int
 ) -> Verdict:
-    """The sources are fitted to `light`, each on a plane of its own. `model` sets the noise."""
+    """The sources are fitted to `light`, each on a plane of its own. `model` sets the noise.
+
+    In each further test, the sources that have failed count as structure. So a galaxy's knots,
+    which lie among their like, fail one after the other.
+    """
     weights = sky.weights(model, sky.scene_of(points.in_four_pixels(sources)), np.empty_like(light))
     stars, origins, evidence = _fitted(sky, fit, sources, light, weights)
     fluxes, errors, hidden = stars[:, FLUX], evidence.flux_errors, stars[:, HOLE] > 0
     compact = np.abs(evidence.moments).max(axis=1) < _WIDEST * fit.sigma**2
     holds = (fluxes > _CLEAR * errors) & compact & ~_in_a_row(stars, sky.problem.psf_fwhm)
-    left = sky.light() - sky.model_of(stars[holds | hidden])
-    structure = _structure(sky, left, weights, model, points.pixels_of(stars))
-    holds &= fluxes > _CLEAR * np.hypot(errors, _STRUCTURE * structure)
-    # The structure under a star changes its shape too.
-    scatter = np.hypot(evidence.scatter.T, _IN_SHAPE * fit.sigma**2 * structure / fluxes).T
-    size, elongation = evidence._replace(scatter=scatter).deviations
     peaks = sky.problem.blur.grid.embed(sky.light())[points.pixels_of(stars)]
-    bright = (peaks > _BRIGHT * sky.highest) & (fluxes > _NO_NUCLEUS * structure)
-    holds &= (elongation < _LONGER) & ((size < _WIDER) | bright)
+    for _ in range(tests):
+        left = sky.light() - sky.model_of(stars[holds | hidden])
+        structure = _structure(sky, left, weights, model, points.pixels_of(stars))
+        holds &= fluxes > _CLEAR * np.hypot(errors, _STRUCTURE * structure)
+        # The structure under a star changes its shape too.
+        scatter = np.hypot(evidence.scatter.T, _IN_SHAPE * fit.sigma**2 * structure / fluxes).T
+        size, elongation = evidence._replace(scatter=scatter).deviations
+        bright = (peaks > _BRIGHT * sky.highest) & (fluxes > _NO_NUCLEUS * structure)
+        holds &= (elongation < _LONGER) & ((size < _WIDER) | bright)
     return Verdict(*(each[holds | hidden] for each in (stars, origins, errors)))
 
 
@@ -121,13 +126,28 @@ def _halves(stars: Array, moments: Array, sigma: float) -> Array:
 def _structure(
     sky: SkyModel, left: Array, weights: Array, model: Array, at: tuple[Array, Array]
 ) -> Array:
-    """The scatter of the flux that a star would get near these pixels, beyond the noise's."""
+    """The scatter of the flux that knots would give a star at these pixels, beyond the noise's."""
     width, variance = sky.problem.psf_fwhm, sky.variance(model)
     share = np.minimum(weights * variance, 1)
     left -= smooth(left * share, width) / np.maximum(smooth(share, width), 1e-6)
     fluxes = sky.as_fluxes(left * share)
+    fluxes *= _roundness(fluxes, max(round(width / 3), 1))
     # A mean of roots heeds a few bright sources far less than a mean of squares.
     roots = smooth(np.sqrt(np.abs(fluxes, out=fluxes), out=fluxes), _AROUND * width, out=fluxes)[at]
     noise = sky.problem.blur.grid.embed(np.sqrt(np.sqrt(variance * share)))
     noise = smooth(noise, _AROUND * width, out=noise)[at] ** 4 * sky.flux_variance
-    return np.sqrt(np.maximum((roots / _MEAN_ROOT) ** 4 - _NOISE_MARGIN * noise, 0))
+    return np.sqrt(np.maximum((roots / _MEAN_ROOT) ** 4 - noise, 0))
+
+
+def _roundness(image: Array, step: int) -> Array:
+    """From the curvature: 1 at a round peak or pit, and least on a ridge."""
+    padded, (height, width) = np.pad(image, step, "edge"), image.shape
+
+    def at(down: int, across: int) -> Array:
+        top, left = (down + 1) * step, (across + 1) * step
+        return padded[top : top + height, left : left + width]
+
+    down, across = at(1, 0) + at(-1, 0), at(0, 1) + at(0, -1)
+    uneven = np.square(down - across) + np.square(at(1, 1) + at(-1, -1) - at(1, -1) - at(-1, 1)) / 4
+    even = np.maximum(abs(down + across - 4 * image), np.finfo(image.dtype).tiny)
+    return np.maximum(1 - np.minimum(np.sqrt(uneven), even) / even, _LEAST_ROUND)

@@ -41,7 +41,8 @@ class Stars:
             del seen, around
         found = _peaks(sky.as_fluxes(left), CANDIDATE * self._noise)
         del left
-        self._set(choose_stars(sky, self._fit, self._joined(hidden, found), light, light).stars)
+        sources = self._joined(hidden, found)
+        self._set(choose_stars(sky, self._fit, sources, light, light, tests=1).stars)
 
     def step(self, residual: Array, weights: Array) -> None:
         """With the diffuse light held as it is."""
@@ -61,7 +62,7 @@ class Stars:
             channel *= kind.sigma > _NARROW * self._width
         light = sky.light() - sky.problem.blur.forward(blobs.synthesise(wide, clumps))
         del wide, clumps
-        stars, origins, errors = choose_stars(sky, self._fit, sources, light, model)
+        stars, origins, errors = choose_stars(sky, self._fit, sources, light, model, tests=2)
         together = np.bincount(origins, stars[:, FLUX])[origins]
         agrees = sources[origins, FLUX] > _IN_PIXELS * together - 2 * errors
         agrees |= origins < len(old)
