@@ -35,7 +35,7 @@ class Stars:
         if len(hidden):
             left = light - sky.model_of(hidden)
         if np.ndim(sky.problem.weights):  # or the rims of gaps would stand out
-            seen = (sky.problem.weights > 0).astype(left.dtype)
+            seen = np.greater(sky.problem.weights, 0).astype(left.dtype)
             around = smooth(left * seen, self._width) / np.maximum(smooth(seen, self._width), 1e-3)
             left = np.where(seen, left, around)
             del seen, around
