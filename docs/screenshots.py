@@ -63,7 +63,7 @@ def shoot(window: MainWindow, name: str) -> None:
 
 def before_and_after() -> None:
     """A generated sky that the network has not seen, with the PSF measured from its stars."""
-    random = np.random.default_rng(5)
+    random = np.random.default_rng(6)
     light = spiral(np.random.default_rng(9), 320)
     light = np.roll(light, np.subtract(160, np.unravel_index(light.argmax(), light.shape)), (0, 1))
     light -= light.min()

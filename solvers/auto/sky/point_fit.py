@@ -48,6 +48,8 @@ class PointFit:
         self._prior = (spread * self.sigma**2) ** 2 * np.array([1.0, 0.5, 0.5])
         self._corner = np.array([first for first, _ in blur.grid.margins])
         self._shape = np.array(blur.frame_shape)
+        before, after = np.minimum(blur.grid.margins, fwhm).T + 0.49
+        self._limits = self._corner - before, self._corner + self._shape - 1 + after
         grid = blur.kernel.reshape(*(blur.kernel.shape[:-2] or (1, 1)), *blur.kernel.shape[-2:])
         self._nodes = np.minimum(grid.shape[:2], _MOST_NODES)
         rows, columns = (
@@ -69,10 +71,8 @@ class PointFit:
         self._table = _derivatives(stamps, _PHASES if fwhm < _SMOOTH else 1, steps + reach)
 
     def inside(self, stars: Array) -> Array:
-        """Moves them into the frame."""
-        stars[:, PLACE] = stars[:, PLACE].clip(
-            self._corner - 0.49, self._corner + self._shape - 0.51
-        )
+        """Moves them to where a star can be seen: the frame, and a little of its margins."""
+        stars[:, PLACE] = stars[:, PLACE].clip(*self._limits)
         return stars
 
     def steps(

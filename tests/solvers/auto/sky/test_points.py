@@ -134,3 +134,9 @@ def test_a_jet_does_not_become_a_row_of_stars(rng):
     observed = rng.poisson(field([(15, 20, 1e5), (75, 80, 2e5)]) + fftconvolve(jet, PSF, "same"))
     stars = solvers.restore(observed, PSF, target_fwhm=2, layer="stars").image
     assert stars[30:60].sum() < 0.02 * jet.sum()
+
+
+def test_a_star_just_outside_the_frame_digs_no_hole(rng):
+    observed = rng.poisson(field([(45.3, -1.8, 3e5), (15, 40, 1e5), (75, 80, 2e5)]))
+    restored = solvers.restore(observed, PSF, target_fwhm=2, denoise=1).image
+    assert restored[35:56, :12].min() > SKY - SKY**0.5
