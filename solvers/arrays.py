@@ -55,3 +55,21 @@ def sample_region(
         start = max(min(middle - side // 2, length - side), 0)
         spans.append(slice(start, min(start + side, length)))
     return spans[0], spans[1]
+
+
+def on_finer_grid(region: Region, factor: int) -> Region:
+    rows, columns = (slice(factor * part.start, factor * part.stop) for part in region)
+    return rows, columns
+
+
+def repeated(image: Array, factor: int) -> Array:
+    """Each pixel of the last two axes becomes a square of this side."""
+    return image if factor == 1 else image.repeat(factor, -1).repeat(factor, -2)
+
+
+def binned(image: Array, factor: int) -> Array:
+    """The mean of each such square."""
+    if factor == 1:
+        return image
+    parts = (image[..., i::factor, j::factor] for i, j in np.ndindex(factor, factor))
+    return np.divide(sum(parts), factor**2)

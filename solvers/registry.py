@@ -99,7 +99,14 @@ def objection(settings: Settings) -> str | None:
     method, boundary = find(settings.method), boundary_of(settings)
     if settings.layer != "all" and method.starless is None:
         return f"{method.title} does not separate the stars, so it has no layers: use auto."
+    if settings.upsample > 1 and method.needs_convolution(parameters_of(settings)):
+        return (
+            f"{method.title}, as it is set, needs a scene with the frame's own pixels, so it "
+            "cannot upsample: auto, lr, ip and sgp can."
+        )
     if settings.extension:
+        if settings.upsample > 1:
+            return "The double-size extension cannot go with upsampling."
         if boundary in ("free", "periodic"):
             return "The double-size extension needs a zero, reflective or antireflective boundary."
         boundary = "periodic"

@@ -131,6 +131,13 @@ class Settings:
         "The whole result, or one of auto's two layers, which add up to the whole.",
         choices=LAYERS,
     )
+    upsample: int = parameter(
+        1,
+        "With 2, the result has 2 × 2 pixels for each of the input's. It suits stars that are "
+        "under 2.5 px wide. Widths and places stay in the input's pixels.",
+        low=1,
+        high=2,
+    )
 
     def __post_init__(self) -> None:
         for each in describe(Settings):

@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from deblur_gui.files.finer import described_on_finer_grid
 from deblur_gui.files.frame import Frame
 from deblur_gui.workspace.planes import Planes, camera_of
 from deblur_gui.workspace.psfs import resolve_psf
 from deblur_gui.workspace.recipe import Recipe
 from deblur_gui.workspace.report import Outcome, Report, make_report, tiles_note
-from solvers.arrays import Array, Region, clipped, whole
+from solvers.arrays import Array, Region, binned, clipped, repeated, whole
 from solvers.compute.threads import use_threads
 from solvers.notes import warning
 from solvers.psf.resolved import ResolvedPsf
@@ -92,7 +93,8 @@ class Job:
         self._region = region and clipped(region, frame.shape)
         self._control = control or Control()
         self._extendable, self._residuals = extendable, residuals or extendable
-        self.adjustable = adjustable and (memory is None or memory >= _ROOMY * frame.pixels.nbytes)
+        roomy = _ROOMY * frame.pixels.nbytes * recipe.settings.upsample**2
+        self.adjustable = adjustable and (memory is None or memory >= roomy)
         self._loop: Loop | None = None
 
     def run(self, callback: Callback | None = None) -> Outcome:
@@ -170,6 +172,7 @@ class Job:
                 self.frame, self.recipe, lambda kernel: self._control.checkpoint()
             )
         copies = _COPIES_OF_THE_RESULT + self.adjustable * _COPIES_TO_ADJUST
+        copies *= self.recipe.settings.upsample**2
         limit = math.inf if self._memory is None else self._memory
         return Plan(
             planes,
@@ -227,12 +230,14 @@ class Job:
         )
         if len(sigmas) == len(planes):
             errors = planes.assemble_errors([each.image for each in results], sigmas)
-        return Outcome(restored_frame(planes.frame, pixels, errors), report, groups, residual)
+        frame = restored_frame(planes.frame, pixels, errors, self.recipe.settings.upsample)
+        return Outcome(frame, report, groups, residual)
 
     def _as_written(self, pixels: Array, restored: int) -> Report:
         """The fluxes and the error, where what the solver saw is not what is written."""
         source, recipe = self._planes.frame, self.recipe
         entries: Report = {}
+        pixels = binned(pixels, recipe.settings.upsample)
         if recipe.linear_light or restored != len(pixels):
             seen = np.isfinite(source.pixels)
             entries["flux_in"] = np.sum(source.pixels, where=seen, dtype=np.float64)
@@ -266,18 +271,19 @@ def surveys(frame: Frame, recipe: Recipe, psf: ResolvedPsf) -> list[Survey]:
     if settings.undo_stretch is None and undoes_stretch(settings, psf):
         settings = replace(settings, undo_stretch=True)
     settings = replace(settings.with_method("sgp"), stop="iterations")
-    settings = replace(settings, boundary=None, extension=False)
+    settings = replace(settings, boundary=None, extension=False, upsample=1)
     return Job(frame, replace(recipe, settings=settings), psf=psf).surveys()
 
 
-def restored_frame(source: Frame, pixels: Array, uncertainty: Array | None = None) -> Frame:
+def restored_frame(
+    source: Frame, pixels: Array, uncertainty: Array | None = None, upsample: int = 1
+) -> Frame:
     """The source's errors, flags and truth do not describe the result."""
     if "copied" in source.tags and source.mask is not None:
         from deblur_gui.files.tiff.tags import no_data_value
 
         if (marker := no_data_value(source.tags)) is not None:
-            pixels = np.where(
-                source.pixels == source.pixels.dtype.type(marker), source.pixels, pixels
-            )
-    source = replace(source, uncertainty=uncertainty)
+            marker = source.pixels.dtype.type(marker)
+            pixels = np.where(repeated(source.pixels == marker, upsample), marker, pixels)
+    source = replace(described_on_finer_grid(source, upsample), uncertainty=uncertainty)
     return replace(source, pixels=pixels, mask=None, hot=None, sigma_map=None, truth=None, notes=())

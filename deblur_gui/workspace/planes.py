@@ -22,7 +22,7 @@ from deblur_gui.workspace.colour import (
     to_linear,
 )
 from deblur_gui.workspace.recipe import Recipe
-from solvers.arrays import Array, Field, Region, Shape, whole
+from solvers.arrays import Array, Field, Region, Shape, repeated, whole
 from solvers.errors import InputError
 from solvers.notes import Note, Notes
 from solvers.pipeline.inputs import noise_of
@@ -170,7 +170,12 @@ class Planes:
             return self._encoded(self._colouring.paint(images[0], self._missing_sky))
         if len(pixels) == 1:
             return self._encoded(images[0])[np.newaxis]
-        return np.stack([*map(self._encoded, images), *pixels[len(images) :]])
+        return np.stack(
+            [
+                *map(self._encoded, images),
+                *repeated(pixels[len(images) :], self._recipe.settings.upsample),
+            ]
+        )
 
     def assemble_errors(self, images: Sequence[Array], sigmas: Sequence[Array]) -> Array:
         """Of all the planes. A gamma or a colouring scales them as it scales a small change."""

@@ -13,18 +13,19 @@ from solvers.arrays import Array
 from solvers.blur.psf import Psf, as_psf
 from solvers.errors import InputError
 from solvers.notes import Note
-from solvers.psf.presets import parse_model
+from solvers.psf.presets import parse_model, phases_of_model
 from solvers.psf.resolved import AUTO, BLIND, STARS, ResolvedPsf, upside_down
 
 
 def psf_inputs(recipe: Recipe) -> Hashable:
     """All of a recipe that `resolve_psf` depends on."""
+    settings = recipe.settings
     if not recipe.psf.is_of_the_frame:
-        return recipe.psf
+        return recipe.psf, settings.upsample
     seen = recipe.plane, recipe.mask, recipe.weights, recipe.linear_light, recipe.colour
     if recipe.psf.source == BLIND:
         return recipe.psf, seen
-    return recipe.psf, seen, recipe.settings.saturation, recipe.settings.reject_hot_pixels
+    return recipe.psf, seen, settings.saturation, settings.reject_hot_pixels, settings.upsample
 
 
 def resolve_psf(
@@ -50,7 +51,7 @@ def resolve_psf(
         return _from_frame(frame, recipe, tell)
     if wanted.is_file:
         return _from_file(frame, wanted, part)
-    psf = _from_model(wanted)
+    psf = _from_model(wanted, recipe.settings.upsample)
     # A model's angles are anticlockwise on the screen, with its row 0 at the bottom.
     flipped = frame is not None and frame.top_down
     return ResolvedPsf((upside_down(psf) if flipped else psf,), psf.notes, flipped=flipped)
@@ -63,14 +64,15 @@ def source_of(psf: ResolvedPsf, wanted: PsfRecipe) -> str:
     return STARS if psf.from_stars else BLIND if psf.confidence else BEAM
 
 
-def _from_model(wanted: PsfRecipe) -> Psf:
+def _from_model(wanted: PsfRecipe, upsample: int) -> Psf:
     from solvers.psf.prepare import prepare_measured
 
     values = parse_model(wanted.source)
     center = wanted.center or (values.shape[0] // 2, values.shape[1] // 2)
     if wanted.oversample > 1:
         return prepare_measured(values, center=center, oversample=wanted.oversample)
-    return as_psf(values, center)
+    phases = phases_of_model(wanted.source, len(values)) if upsample > 1 else None
+    return replace(as_psf(values, center), phases=phases)
 
 
 def _from_file(frame: Frame | None, wanted: PsfRecipe, part: Frame | None) -> ResolvedPsf:

@@ -38,4 +38,4 @@ def without_its_cut(psf: Psf) -> Psf:
         "The PSF's halo is cut off at its edges, so the PSF was lowered to reach zero there. The "
         f"{cut:.0%} of the light that this removed stays blurred."
     )
-    return Psf(rest / rest.sum(), psf.center, (*psf.notes, note))
+    return psf.corrected(rest / rest.sum(), note)

@@ -1,10 +1,9 @@
-"""The last step of a picture: the areas that hold no data, and saturated stars' halos."""
+"""The last step of a picture: the areas that hold no data."""
 
 import numpy as np
 from scipy import ndimage
 
-from solvers.arrays import Array
-from solvers.auto.sky.halos import recolour_halos
+from solvers.arrays import Array, repeated
 from solvers.blur.smoothing import smooth, through_target
 from solvers.survey.observation import Observation, Pixels
 from solvers.survey.survey import Survey
@@ -20,38 +19,37 @@ def finish(
     for light, plane, pixels in zip(lights, planes, unseen, strict=True):
         if pixels:
             _fill_softly(light, plane, pixels, layer)
-    if layer == "all" and len(planes) > 1 and planes[0].survey.is_sky:
-        recolour_halos(lights, planes)
 
 
 def _fill_softly(image: Array, plane: Observation, unseen: Pixels, layer: str) -> None:
     """Blank areas fade to the background without an edge, and a star under a small mask stays."""
     least, known, survey = np.zeros_like(image), np.ones_like(image), plane.survey
+    factor = plane.settings.upsample
     least[unseen] = plane.recorded(unseen, least)
     known[unseen] = least[unseen] > 0
     # In a filled frame the sky is far darker than anything that is seen.
     level = max(float(np.nanquantile(survey.mesh_over_sky, 0.25)), 0.0)
     image -= level
-    known = smooth(known, survey.psf_fwhm, out=known)
-    _limit_beside(image, known < _FAR_OUT, survey)
+    known = smooth(known, factor * survey.psf_fwhm, out=known)
+    _limit_beside(image, known < _FAR_OUT, survey, factor)
     image *= np.minimum(_FADE * known, 1, out=known)
     image += level
     if layer == "all" and least.any():
         if survey.is_sky:  # a star that holds all the light of its saturated core needs no more
             patches = ndimage.label(least > 0)[0]
             least *= (np.bincount(patches.ravel(), (image - least).ravel()) < 0)[patches]
-        least = through_target(least, max(float(plane.settings.target_fwhm), _SOFT_EDGE))
+        least = through_target(least, max(plane.result_target, factor * _SOFT_EDGE))
         np.maximum(image, least, out=image, where=least > 1e-3 * least.max())
 
 
-def _limit_beside(image: Array, blank: Array, survey: Survey) -> None:
+def _limit_beside(image: Array, blank: Array, survey: Survey, factor: int) -> None:
     """At a wide blank area, what the fit extrapolates from a noisy rim would show as a band."""
     if not blank.any():
         return
     assert survey.excluded is not None
-    width = survey.psf_fwhm
+    width, excluded = factor * survey.psf_fwhm, repeated(survey.excluded, factor)
     beside = np.minimum(smooth(blank.astype(image.dtype), 2 * width) / _FAR_OUT, 1)
-    seen = (~survey.excluded).astype(image.dtype)
+    seen = (~excluded).astype(image.dtype)
     nearby = smooth(image * seen, width) / np.maximum(smooth(seen, width), 1e-4)
     excess = image - np.clip(image, np.minimum(nearby, 0), np.maximum(nearby, 0))
-    image -= beside * survey.excluded * excess
+    image -= beside * excluded * excess

@@ -1,9 +1,10 @@
 """The method for users who would rather not choose: one model for skies, and one for surfaces."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from solvers.auto import multiscale
+from solvers.auto.scene_grid import on_scene_grid
 from solvers.auto.sky import calibration as sky_calibration
 from solvers.auto.sky import fit as sky
 from solvers.auto.sky import refinement as sky_refinement
@@ -40,6 +41,9 @@ class Parameters:
     points: bool = parameter(
         True, "Fit clear stars as points between the pixels. The layers need this.", advanced=True
     )
+    share_channels: bool = parameter(
+        True, "Fit a sky's colour channels together, with the same stars and detail.", advanced=True
+    )
 
 
 def prepare(frame: Preparation, parameters: Parameters) -> tuple[Psf, Survey]:
@@ -47,10 +51,24 @@ def prepare(frame: Preparation, parameters: Parameters) -> tuple[Psf, Survey]:
     return model.prepare(frame, parameters)  # type: ignore[no-any-return]
 
 
+def prepare_together(frames: Sequence[Preparation], parameters: Parameters) -> list[Survey]:
+    if not (parameters.share_channels and frames[0].survey.is_sky):
+        return [each.survey for each in frames]
+    return sky_calibration.prepare_together(frames)
+
+
 def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
     if not problem.is_sky:
         return surface.iterate(problem)
     return sky.iterate(problem, _STAGE_ONE, not _reason_for_no_points(parameters, problem))
+
+
+def iterate_together(
+    problems: Sequence[Problem], parameters: Parameters
+) -> Iterator[list[Iterate]]:
+    return sky.iterate_together(
+        problems, _STAGE_ONE, not _reason_for_no_points(parameters, problems[0])
+    )
 
 
 def count(parameters: Parameters, survey: Survey, target: float) -> int:
@@ -68,31 +86,31 @@ def reach(parameters: Parameters, survey: Survey, count: int) -> Reach:
 
 
 def render(problem: Problem, parameters: Parameters, settings: Settings) -> Render:
-    target, denoise = float(settings.target_fwhm), settings.denoise * parameters.smooth_noise
-    refine = parameters.refine and not _reason_to_skip(problem, target)
+    refine = parameters.refine and not _reason_to_skip(problem, float(settings.target_fwhm))
+    target = settings.upsample * float(settings.target_fwhm)
+    denoise = settings.denoise * parameters.smooth_noise
 
     def picture_of_surface(iterate: Iterate) -> Picture:
-        scene, residual = surface.scene_and_residual(problem, iterate)
+        fine, iterate = on_scene_grid(problem, iterate)
+        scene, residual = surface.scene_and_residual(fine, iterate)
         if refine:
-            scene = surface_refinement.refined(problem, scene, residual, target)
-        scene = surface.without_moats(problem, surface.without_mottle(problem, scene))
+            scene = surface_refinement.refined(fine, scene, residual, target)
+        scene = surface.without_moats(fine, surface.without_mottle(fine, scene))
         picture = through_target(scene, target)
         if settings.detail < 1:
-            blurred = problem.blur.forward(iterate.x)
+            blurred = fine.blur.forward(iterate.x)
             picture += (1 - settings.detail) * (blurred - picture)
         return Picture(picture + (1 - denoise) * residual)
 
-    if not problem.is_sky:
-        return picture_of_surface
-    model = SkyModel(problem, _STAGE_ONE.psf_error)
-
     def picture_of_sky(iterate: Iterate) -> Picture:
-        fit = SkyPicture(model, iterate, target)
+        fine, iterate = on_scene_grid(problem, iterate)
+        # The PSF's error is the same in all the finer pixels of one, and their noise is not.
+        fit = SkyPicture(SkyModel(fine, settings.upsample * _STAGE_ONE.psf_error), iterate, target)
         if refine:
             sky_refinement.refine(fit)
         return fit.finished(denoise, settings.detail)
 
-    return picture_of_sky
+    return picture_of_sky if problem.is_sky else picture_of_surface
 
 
 def explain(parameters: Parameters, survey: Survey, settings: Settings) -> Notes:
@@ -146,6 +164,8 @@ METHOD = replace(
     reach=reach,
     explain=explain,
     prepare=prepare,
+    prepare_together=prepare_together,
+    iterate_together=iterate_together,
     render=render,
     starless=starless,
     quick_parameters={"refine": False},

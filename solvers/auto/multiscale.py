@@ -1,18 +1,32 @@
 """The sky model as a method of its own, without the refining network."""
 
 from solvers.auto.finish import finish
+from solvers.auto.scene_grid import on_scene_grid
 from solvers.auto.sky import fit
 from solvers.auto.sky.calibration import prepare
 from solvers.auto.sky.model import SkyModel
 from solvers.auto.sky.picture import SkyPicture
-from solvers.methods.contract import POSITIVE_BOUNDARIES, DefaultStop, Method, Render, never
+from solvers.methods.contract import (
+    POSITIVE_BOUNDARIES,
+    DefaultStop,
+    Iterate,
+    Method,
+    Picture,
+    Render,
+    never,
+)
 from solvers.problem.problem import Problem
 from solvers.settings import Settings
 
 
 def render(problem: Problem, parameters: fit.Parameters, settings: Settings) -> Render:
-    sky, target = SkyModel(problem, parameters.psf_error), float(settings.target_fwhm)
-    return lambda iterate: SkyPicture(sky, iterate, target).finished(settings.denoise)
+    def picture(iterate: Iterate) -> Picture:
+        fine, iterate = on_scene_grid(problem, iterate)
+        sky = SkyModel(fine, settings.upsample * parameters.psf_error)
+        target = settings.upsample * float(settings.target_fwhm)
+        return SkyPicture(sky, iterate, target).finished(settings.denoise)
+
+    return picture
 
 
 METHOD = Method(

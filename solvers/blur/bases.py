@@ -8,7 +8,7 @@ import numpy as np
 
 from solvers.arrays import Array, Shape
 from solvers.blur import fft
-from solvers.blur.operator import Blur
+from solvers.blur.operator import Blur, Operator
 
 
 class Basis:
@@ -104,7 +104,7 @@ def basis_for(blur: Blur) -> Basis:
     return kinds.get(blur.boundary, CosineBasis)(blur.grid.shape)
 
 
-def mean_kernel(blur: Blur) -> Array:
+def mean_kernel(blur: Operator) -> Array:
     """One kernel that stands for a PSF that may vary over the field."""
     return blur.kernel.mean(axis=(0, 1)) if blur.kernel.ndim == 4 else blur.kernel
 

@@ -13,7 +13,7 @@ from solvers.blur.convolution import Convolution
 from solvers.blur.extension import Extension, with_margins
 from solvers.blur.grid import Grid
 from solvers.blur.modes import ModalConvolution
-from solvers.blur.psf import Psf
+from solvers.blur.psf import Psf, trimmed
 from solvers.blur.stencil import Stencil
 from solvers.blur.varying import VaryingConvolution
 from solvers.errors import Cancelled, InputError
@@ -61,6 +61,9 @@ class Meter:
 class Operator(Protocol):
     """A linear map from a scene to a frame. Both directions tick the meter."""
 
+    kernel: Array  # the PSF in the frame's pixels; a 4-D one is a grid that varies over the field
+    center: tuple[int, int]
+    tolerance: float
     frame_shape: Shape
     grid: Grid
     boundary: str
@@ -69,6 +72,22 @@ class Operator(Protocol):
 
     def forward(self, scene: Array, out: Array | None = None) -> Array: ...
     def adjoint(self, frame: Array, out: Array | None = None) -> Array: ...
+
+    @property
+    def plain(self) -> "Blur":
+        """The same blur for a scene on the frame's own grid."""
+
+    def mapped(
+        self,
+        change: Callable[[Array], Array],
+        dtype: DTypeLike | None = None,
+        meter: Meter | None = None,
+        tolerance: float | None = None,
+    ) -> "Operator":
+        """Another one, with this change to each kernel. Squaring them squares the matrix's entries."""
+
+    def on_scene_grid(self) -> tuple[Array, Shape]:
+        """The PSF and its centre, sampled at the spacing of the scene's pixels."""
 
 
 class Blur:
@@ -129,14 +148,14 @@ class Blur:
 
     def forward(self, scene: Array, out: Array | None = None) -> Array:
         self.meter.tick()
-        scene = self._checked(scene, self.grid.shape)
+        scene = checked(scene, self.grid.shape, self.dtype)
         out = np.empty(self.frame_shape, self.dtype) if out is None else out
         self._core.forward(self._extension.extend(scene) if self._extension else scene, out)
         return out
 
     def adjoint(self, frame: Array, out: Array | None = None) -> Array:
         self.meter.tick()
-        frame = self._checked(frame, self.frame_shape)
+        frame = checked(frame, self.frame_shape, self.dtype)
         out = np.empty(self.grid.shape, self.dtype) if out is None else out
         if self._extension:
             self._core.adjoint(frame, self._extension.padded)
@@ -145,10 +164,25 @@ class Blur:
             self._core.adjoint(frame, out)
         return out
 
-    def _checked(self, image: Array, shape: Shape) -> Array:
-        if image.shape != shape:
-            raise ValueError(f"expected an array of shape {shape}, not {image.shape}")
-        return np.ascontiguousarray(image, self.dtype)
+    @property
+    def plain(self) -> "Blur":
+        return self
+
+    def mapped(
+        self,
+        change: Callable[[Array], Array],
+        dtype: DTypeLike | None = None,
+        meter: Meter | None = None,
+        tolerance: float | None = None,
+    ) -> "Blur":
+        place = self.center, self.frame_shape, self.boundary
+        tolerance = self.tolerance if tolerance is None else tolerance
+        return Blur(
+            change(self.kernel), *place, dtype or self.dtype, meter or self.meter, tolerance
+        )
+
+    def on_scene_grid(self) -> tuple[Array, Shape]:
+        return self.kernel, self.center
 
     def with_kernel(self, kernel: Array, center: tuple[int, int] | None = None) -> "Blur":
         """Another blur on the same frame, boundary and meter."""
@@ -157,13 +191,21 @@ class Blur:
         return Blur(kernel, center, *frame, self.dtype, self.meter, self.tolerance)
 
 
+def checked(image: Array, shape: Shape, dtype: np.dtype) -> Array:
+    if image.shape != shape:
+        raise ValueError(f"expected an array of shape {shape}, not {image.shape}")
+    return np.ascontiguousarray(image, dtype)
+
+
 def make_blur(
     psf: Psf, frame_shape: Shape, boundary: str, dtype: DTypeLike, meter: Meter | None = None
 ) -> Blur:
-    """The blur of a PSF, without its border of zeros, which would only widen the margins."""
-    lit = psf.values.reshape(-1, *psf.shape).max(axis=0) > 0
-    lit[psf.center] = True
-    rows, columns = np.flatnonzero(lit.any(axis=1)), np.flatnonzero(lit.any(axis=0))
-    kernel = psf.values[..., rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
-    center = (int(psf.center[0] - rows[0]), int(psf.center[1] - columns[0]))
-    return Blur(kernel, center, frame_shape, boundary, dtype, meter, _TOLERANCE * bool(psf.error))
+    return blur_of(trimmed([psf])[0], frame_shape, boundary, dtype, meter)
+
+
+def blur_of(
+    psf: Psf, frame_shape: Shape, boundary: str, dtype: DTypeLike, meter: Meter | None = None
+) -> Blur:
+    """With the PSF's array as it is, where `make_blur` first trims it."""
+    tolerance = _TOLERANCE * bool(psf.error)
+    return Blur(psf.values, psf.center, frame_shape, boundary, dtype, meter, tolerance)

@@ -3,18 +3,20 @@
 import itertools
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from solvers.arrays import Array, Region, Shape
+from solvers.blur.interpolation import interpolated_phases
 from solvers.errors import InputError
 from solvers.notes import Note, Notes
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 _FINER = 4
+PHASES = 2  # along each side of a pixel, which is the most that a scene is upsampled
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,9 @@ class Psf:
     center: tuple[int, int]  # the element of each kernel that lies on the source
     notes: Notes = ()
     error: float = 0.0  # the rms of a star's core against it, as a share; 0 if that is not known
+    # [phase down, phase across, …]: the values for a source in each quarter of its pixel, if they
+    # are known better than by interpolation.
+    phases: Array | None = None
 
     @property
     def shape(self) -> Shape:
@@ -45,6 +50,37 @@ class Psf:
     def central(self) -> Array:
         """The kernel at the centre of the field."""
         return _central(self.values)
+
+    @property
+    def in_each_phase(self) -> Array:
+        if self.phases is not None:
+            return self.phases
+        return normalised(interpolated_phases(self.values, PHASES))
+
+    def mapped(self, change: Callable[[Array], Array], **entries: Any) -> "Psf":
+        """With the same change to its values and to those of each phase."""
+        phases = self.phases
+        if phases is not None:
+            phases = np.array([[change(each) for each in row] for row in phases])
+        return replace(
+            self, values=np.ascontiguousarray(change(self.values)), phases=phases, **entries
+        )
+
+    def corrected(self, values: Array, note: Note) -> "Psf":
+        """With other values of the same shape. The phases keep their finer detail."""
+        phases = self.phases
+        if phases is not None:
+            phases = normalised(phases + interpolated_phases(values - self.values, PHASES))
+        return Psf(values, self.center, (*self.notes, note), phases=phases)
+
+    def at_the_centre(self) -> "Psf":
+        """The one kernel at the centre of the field."""
+        return self.mapped(_central, notes=(), error=0.0)
+
+
+def normalised(kernels: Array) -> Array:
+    kernels = np.maximum(kernels, 0)
+    return kernels / kernels.sum(axis=(-2, -1), keepdims=True)
 
 
 def as_psf(psf: Any, center: Any = None) -> Psf:
@@ -75,20 +111,42 @@ def as_psf(psf: Any, center: Any = None) -> Psf:
 
 def psf_within(psf: Psf, region: Region, frame_shape: Shape) -> Psf:
     """The PSF for a part of the frame. A grid is sampled afresh, more finely than it was."""
-    if psf.values.ndim == 2:
-        return psf
-    values = psf.values
-    for axis, (part, length) in enumerate(zip(region, frame_shape, strict=True)):
-        start, stop = part.start, part.stop
-        if (start, stop) == (0, length):
-            continue
-        nodes = values.shape[axis]
-        count = math.ceil(_FINER * nodes * (stop - start) / length)
-        count = min(count, nodes) if psf.error else count
-        centres = start + (np.arange(count) + 0.5) * (stop - start) / count
-        weights = node_shares(centres, nodes, length)
-        values = np.moveaxis(np.tensordot(weights, values, (0, axis)), 0, axis)
-    return replace(psf, values=np.ascontiguousarray(values))
+
+    def sampled(values: Array) -> Array:
+        for axis, (part, length) in enumerate(zip(region, frame_shape, strict=True)):
+            start, stop = part.start, part.stop
+            if (start, stop) == (0, length):
+                continue
+            nodes = values.shape[axis]
+            count = math.ceil(_FINER * nodes * (stop - start) / length)
+            count = min(count, nodes) if psf.error else count
+            centres = start + (np.arange(count) + 0.5) * (stop - start) / count
+            weights = node_shares(centres, nodes, length)
+            values = np.moveaxis(np.tensordot(weights, values, (0, axis)), 0, axis)
+        return values
+
+    return psf if psf.values.ndim == 2 else psf.mapped(sampled)
+
+
+def trimmed(psfs: Sequence[Psf]) -> list[Psf]:
+    """In arrays of one shape and centre, without a border of zeros, which would widen the scene."""
+    reach = np.zeros((2, 2), int)  # [axis, before or after the centre]
+    for psf in psfs:
+        lit = psf.values.reshape(-1, *psf.shape).max(axis=0) > 0
+        if psf.phases is not None:
+            lit |= psf.phases.reshape(-1, *psf.shape).max(axis=0) > 0
+        places = np.argwhere(lit) - psf.center
+        reach = np.maximum(reach, np.c_[-places.min(axis=0), places.max(axis=0)])
+
+    def fitted(psf: Psf) -> Psf:
+        more = reach - np.c_[psf.center, np.subtract(psf.shape, psf.center) - 1]
+        kept = (slice(max(-a, 0), n + min(b, 0)) for (a, b), n in zip(more, psf.shape, strict=True))
+        rows, columns = kept
+        padding = [(0, 0)] * (psf.values.ndim - 2) + np.maximum(more, 0).tolist()
+        center = tuple(reach[:, 0].tolist())
+        return psf.mapped(lambda each: np.pad(each[..., rows, columns], padding), center=center)
+
+    return list(map(fitted, psfs))
 
 
 def mean_psf(psfs: Sequence[Psf], frame_shape: Shape) -> Psf:

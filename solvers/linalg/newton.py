@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from solvers.arrays import Array, Field
-from solvers.blur.operator import Blur
+from solvers.blur.operator import Operator
 from solvers.kernels.conjugate import add_diagonal, descend, redirect
 from solvers.kernels.vectors import dot, multiply
 
@@ -18,9 +18,9 @@ _LEAST_DIAGONAL = 1e-5
 class NewtonSolver:
     """The preconditioner is the matrix's diagonal. Buffers last from one system to the next."""
 
-    def __init__(self, blur: Blur, movable: Array | None = None) -> None:
+    def __init__(self, blur: Operator, movable: Array | None = None) -> None:
         self._blur, self._movable = blur, movable
-        self._squared = blur.with_kernel(blur.kernel**2)
+        self._squared = blur.mapped(np.square)
         self._blurred = np.empty(blur.frame_shape, blur.dtype)
         self._direction, self._product, self._inverse_diagonal = (
             np.zeros(blur.grid.shape, blur.dtype) for _ in range(3)

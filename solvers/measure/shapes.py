@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
+from solvers.blur.interpolation import interpolation_matrix
 from solvers.blur.psf import FWHM_PER_SIGMA, default_center
-from solvers.measure.stamps import interpolation_matrix
 
 # Integrating over a pixel adds 1/12 to a profile's variance, and so this to its squared width.
 _PIXEL_WIDTH_SQUARED = FWHM_PER_SIGMA**2 / 12

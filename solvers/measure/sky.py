@@ -47,10 +47,13 @@ class Sky:
         across = _basis(columns, self.shape[1], self.coefficients.shape[1] - 1)
         return np.einsum("ik,jk->ij", down @ self.coefficients, across)
 
-    def over(self, window: Region) -> Field:
+    def over(self, window: Region, factor: int = 1) -> Field:
+        """The window is on a grid that is `factor` times finer than the frame's."""
         if not self.smooth:
             return self.level
-        return self.at(*(np.arange(part.start, part.stop) for part in window))
+        return self.at(
+            *((np.arange(part.start, part.stop) + 0.5) / factor - 0.5 for part in window)
+        )
 
 
 def estimate_sky(mesh: Mesh, noise: Noise, kind: str, starry: bool) -> Sky:

@@ -8,7 +8,6 @@ from solvers.arrays import Array
 from solvers.errors import InputError
 from solvers.measure.sampling import SIGMA_PER_MAD, median_of_rows
 
-LANCZOS_REACH = 4
 _BATCH_PIXELS = 2**19
 
 
@@ -107,18 +106,3 @@ def windowed_moments(stamps: Array, sigma: float) -> tuple[Array, Array]:
         np.clip(centres, -radius, radius, out=centres)
     seen = np.clip(((sums * offsets**2).sum(axis=2) / total).mean(axis=1) / sigma**2, 1e-3, 0.99)
     return centres, sigma * np.sqrt(seen / (1 - seen))
-
-
-def interpolation_matrix(positions: Array, length: int) -> Array:
-    """Lanczos weights [..., position, pixel] that sample an axis of `length` pixels."""
-    taps = np.arange(1 - LANCZOS_REACH, LANCZOS_REACH + 1)
-    pixels = np.floor(positions).astype(np.intp)[..., None] + taps
-    # Along a shifted axis all positions have the same fraction.
-    fractions, which = np.unique(np.round(positions - np.floor(positions), 12), return_inverse=True)
-    gaps = fractions[:, None] - taps
-    weights = (np.sinc(gaps) * np.sinc(gaps / LANCZOS_REACH))[which.reshape(positions.shape)]
-    # Taps beyond the ends fall into a spare column at each side, and so count as zero.
-    matrix = np.zeros((*positions.shape, length + 2))
-    columns = np.clip(pixels + 1, 0, length + 1)
-    np.put_along_axis(matrix, columns, weights / weights.sum(axis=-1, keepdims=True), axis=-1)
-    return matrix[..., 1:-1]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from solvers.methods.contract import Iterate, Method
+from solvers.methods.contract import Iterate, Method, always
 from solvers.methods.shared import corrections
 from solvers.problem.problem import Problem
 
@@ -26,5 +26,6 @@ METHOD = Method(
     iterations=50,
     long_steps=True,
     arrays=16,
+    needs_convolution=always,
     more_arrays=corrections.more_arrays,
 )

@@ -6,7 +6,7 @@ each iterate. It never prints, times or counts, and it returns only when it cann
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -140,11 +140,17 @@ class Method:
     # Sentences on a run, from its parameters, the survey and the settings.
     explain: Callable[[Any, Survey, Settings], Notes] = lambda *_: ()
     tile_side: int | None = None  # frames much larger are restored in tiles, to save memory
+    # Whether it needs more than the operator, which rules out a finer grid.
+    needs_convolution: Callable[[Any], bool] = never
     long_steps: bool = False  # they have inner loops, which a cancel must not wait for
     # The power of the data's unit that the objective has; None for that of the data term.
     objective_degree: Callable[[Any], int | None] = lambda parameters: None
     # The PSF to restore with, and the survey with the method's own calibration.
     prepare: Callable[[Preparation, Any], tuple[Psf, Survey]] = lambda it, _: (it.psf, it.survey)
+    # For colour channels, once each is prepared. Surveys that it marks as `joint` are fitted by
+    # `iterate_together`, on scenes of one shape.
+    prepare_together: Callable[[Sequence[Preparation], Any], list[Survey]] | None = None
+    iterate_together: Callable[[Sequence[Problem], Any], Iterator[list[Iterate]]] | None = None
     # None: the picture is the iterate, seen through the target.
     render: Callable[[Problem, Any, Settings], Render] | None = None
     # Changes in place the planes of a layer, given the pixels that no data see.

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from solvers.linalg.hybrid import Hybrid
-from solvers.methods.contract import Iterate, Method, by_tolerance, never
+from solvers.methods.contract import Iterate, Method, always, by_tolerance, never
 from solvers.methods.shared.corrections import PAPER
 from solvers.parameters import parameter
 from solvers.problem.problem import Problem
@@ -52,6 +52,7 @@ METHOD = Method(
     parameters=Parameters,
     iterations=1000,
     arrays=11,
+    needs_convolution=always,
     more_arrays=lambda parameters: parameters.basis,
     nonnegative=never,
     default_stop=by_tolerance,

@@ -57,7 +57,7 @@ def iterate(problem: Problem, parameters: Parameters) -> Iterator[Iterate]:
 
 
 def _pixelwise(problem: Problem, penalty: Penalty) -> Iterator[Iterate]:
-    blur, derivative, x = problem.convolution, problem.new_frame(), _warmed_up(problem)
+    blur, derivative, x = problem.blur, problem.new_frame(), _warmed_up(problem)
     blurred = blur.forward(x)
     fit = problem.fit(blurred, derivative)
     objective = fit.misfit + penalty.value(x)

@@ -29,7 +29,7 @@ _MOST_BACKTRACKS = 60
 
 
 def iterate(problem: Problem, penalty: Penalty) -> Iterator[Iterate]:
-    blur, derivative, x = problem.convolution, problem.new_frame(), problem.flat_start()
+    blur, derivative, x = problem.blur, problem.new_frame(), problem.flat_start()
     newton, blurred = NewtonSolver(blur), blur.forward(x)
     fit = problem.fit(blurred, derivative)
     gradient = penalty.add_gradient(x, blur.adjoint(derivative))

@@ -22,6 +22,7 @@ METHOD = Method(
     why_not_other_boundaries="its matrix has negative entries, which could turn pixels negative",
     iterations=10_000,
     arrays=7,
+    needs_convolution=reblurring.needs_convolution,
     more_arrays=reblurring.more_arrays,
     objection=reblurring.objection,
 )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from solvers.kernels.vectors import add_scaled
-from solvers.methods.contract import Iterate, Method, never
+from solvers.methods.contract import Iterate, Method, always, never
 from solvers.methods.shared import corrections
 from solvers.problem.problem import Problem
 
@@ -27,6 +27,7 @@ METHOD = Method(
     iterations=50,
     long_steps=True,
     arrays=12,
+    needs_convolution=always,
     more_arrays=corrections.more_arrays,
     nonnegative=never,
 )

@@ -47,6 +47,7 @@ METHOD = Method(
     parameters=Parameters,
     iterations=5000,
     arrays=7,
+    needs_convolution=reblurring.needs_convolution,
     more_arrays=reblurring.more_arrays,
     nonnegative=never,
     objection=objection,

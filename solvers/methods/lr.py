@@ -84,6 +84,7 @@ METHOD = Method(
     why_not_other_boundaries="its matrix has negative entries, which a Poisson fit cannot use",
     iterations=10_000,
     arrays=6,
+    needs_convolution=reblurring.needs_convolution,
     more_arrays=lambda parameters: reblurring.more_arrays(parameters) + 8 * has_penalty(parameters),
     default_stop=default_stop,
     reach=reach,

@@ -54,6 +54,7 @@ METHOD = Method(
     parameters=reblurring.Reblurring,
     iterations=5000,
     arrays=9,
+    needs_convolution=reblurring.needs_convolution,
     more_arrays=reblurring.more_arrays,
     nonnegative=never,
     objection=reblurring.objection,

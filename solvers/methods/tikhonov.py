@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.linalg.damped import DampedLeastSquares
-from solvers.methods.contract import Iterate, Method, by_tolerance, never
+from solvers.methods.contract import Iterate, Method, always, by_tolerance, never
 from solvers.methods.shared.weights import settle_weight
 from solvers.parameters import parameter
 from solvers.problem.problem import Problem
@@ -52,6 +52,7 @@ METHOD = Method(
     parameters=Parameters,
     iterations=500,
     arrays=18,
+    needs_convolution=always,
     nonnegative=never,
     default_stop=by_tolerance,
 )

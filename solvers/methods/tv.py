@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from solvers.methods.contract import Iterate, Method, by_tolerance
+from solvers.methods.contract import Iterate, Method, always, by_tolerance
 from solvers.methods.shared import variation
 from solvers.methods.shared.splitting import split
 from solvers.methods.shared.weights import reporting
@@ -46,6 +46,7 @@ METHOD = Method(
     noise_models=("poisson", "gaussian"),
     iterations=3000,
     arrays=15,
+    needs_convolution=always,
     nonnegative=lambda parameters: parameters.nonnegative,
     default_stop=by_tolerance,
     objective_degree=lambda parameters: {"lmn": 2, "lad": 1}.get(parameters.fit),

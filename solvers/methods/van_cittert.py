@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.kernels.vectors import add_scaled
-from solvers.methods.contract import Iterate, Method, never
+from solvers.methods.contract import Iterate, Method, always, never
 from solvers.parameters import parameter
 from solvers.problem.problem import Problem
 from solvers.problem.starts import smooth_start
@@ -46,5 +46,6 @@ METHOD = Method(
     why_not_other_boundaries="it adds the residual to the scene, so both must have the same size",
     iterations=200,
     arrays=7,
+    needs_convolution=always,
     nonnegative=never,
 )

@@ -7,7 +7,7 @@ from itertools import repeat
 
 import numpy as np
 
-from solvers.arrays import Array
+from solvers.arrays import Array, on_finer_grid, repeated
 from solvers.pipeline.layout import Tile
 from solvers.pipeline.plan import Plan
 from solvers.pipeline.tile import Patch
@@ -19,22 +19,26 @@ class Canvas:
     def __init__(self, plan: Plan, group: int) -> None:
         self._source, members = plan.source, plan.source.groups[group]
         dtype = np.float64 if plan.settings.precision == "double" else np.float32
-        new = partial(np.zeros, plan.source.shape)
+        self._factor = plan.settings.upsample
+        new = partial(np.zeros, np.multiply(plan.source.shape, self._factor))
         self._images = {at: new(dtype) for at in members}
-        self._residuals: dict[int, Array] = defaultdict(partial(new, np.float32))
+        self._residuals: dict[int, Array] = defaultdict(
+            partial(np.zeros, plan.source.shape, np.float32)
+        )
         self._sigmas = {at: new(dtype) for at in members if plan.settings.uncertainty}
         self._stars: dict[int, list[StarErrors]] = {at: [] for at in members}
         self._blank: dict[int, list[Tile]] = {at: [] for at in members}
 
     def add(self, plane: int, tile: Tile, patch: Patch) -> None:
         weights = tile.weights()
-        self._images[plane][tile.kept] += patch.image * weights
+        kept, finer = on_finer_grid(tile.kept, self._factor), repeated(weights, self._factor)
+        self._images[plane][kept] += patch.image * finer
         if patch.history is None:
             self._blank[plane].append(tile)
         if patch.residual is not None:
             self._residuals[plane][tile.kept] += patch.residual * weights
         if patch.uncertainty is not None:
-            self._sigmas[plane][tile.kept] += patch.uncertainty * weights
+            self._sigmas[plane][kept] += patch.uncertainty * finer
         self._stars[plane] += filter(None, [patch.star_errors])
 
     def images(self, left: list[Tile], quick: bool) -> list[Array]:
@@ -42,7 +46,8 @@ class Canvas:
         copies = {at: image.copy() for at, image in self._images.items()}
         for at, image in copies.items():
             for tile in left:
-                image[tile.kept] = self._source.read(at, tile.kept).image
+                before = self._source.read(at, tile.kept).image
+                image[on_finer_grid(tile.kept, self._factor)] = repeated(before, self._factor)
         return list(copies.values())
 
     def residuals(self, left: list[Tile]) -> list[Array]:

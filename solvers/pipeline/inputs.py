@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from solvers.arrays import Array, Shape, float_type
-from solvers.blur.psf import Psf
+from solvers.blur.psf import Psf, normalised
 from solvers.errors import InputError
 from solvers.notes import warning
 
@@ -84,25 +84,25 @@ def noise_of(weights: Array) -> tuple[Array, Array]:
 
 def fitted_to(psf: Psf, shape: Shape) -> Psf:
     """A PSF no larger than the image. For a single row or column it is summed across."""
-    values, center, notes = psf.values, list(psf.center), psf.notes
-    for axis, length in enumerate(shape):
-        size = values.shape[axis - 2]
-        if length == 1 and size > 1:
-            values, center[axis] = values.sum(axis - 2, keepdims=True), 0
+    center, kept = list(psf.center), [slice(None)] * 2
+    flat = tuple(axis - 2 for axis in (0, 1) if shape[axis] == 1 < psf.shape[axis])
+    for axis, (size, length) in enumerate(zip(psf.shape, shape, strict=True)):
+        if length == 1:
+            center[axis] = 0
         elif size > length:
             first = min(max(center[axis] - length // 2, 0), size - length)
-            values = values.take(range(first, first + length), axis - 2)
-            center[axis] -= first
-    if values is psf.values:
+            kept[axis], center[axis] = slice(first, first + length), center[axis] - first
+    if not flat and kept == [slice(None)] * 2:
         return psf
-    kept = values.sum(axis=(-2, -1), keepdims=True)
-    if kept.min() <= 0:
+    psf = psf.mapped(lambda each: each.sum(flat, keepdims=True)[..., *kept], center=tuple(center))
+    least, notes = psf.values.sum(axis=(-2, -1)).min(), psf.notes
+    if least <= 0:
         raise InputError("The PSF is larger than the image, and has no light near its centre.")
-    if kept.min() < 1 - 1e-6:
-        lost = f"{100 * (1 - kept.min()):.2g}%"
+    if least < 1 - 1e-6:
+        lost = f"{100 * (1 - least):.2g}%"
         notes += (
             warning(
                 f"The PSF is wider than the frame, and was cut, which lost {lost} of its light."
             ),
         )
-    return Psf(values / kept, (center[0], center[1]), notes, psf.error)
+    return psf.mapped(normalised, notes=notes)

@@ -61,7 +61,7 @@ def memory_needed(shape: Shape, psf_shape: Shape, settings: Settings) -> int:
         arrays += boundary_of(settings) in ("reflective", "antireflective")
     # A PSF too wide for tiles is convolved whole: two transfer functions and their buffers.
     transforms = 6 * min(pixels, 64 * max(psf_shape) ** 2)
-    return (arrays * pixels + transforms) * working_type(settings).itemsize
+    return settings.upsample**2 * (arrays * pixels + transforms) * working_type(settings).itemsize
 
 
 def check_memory(shape: Shape, psf_shape: Shape, settings: Settings, planes: int) -> None:
@@ -119,5 +119,5 @@ def _bytes_of_tile(
     budget: MemoryBudget, shape: Shape, psf_shape: Shape, settings: Settings, planes: int
 ) -> int:
     solver = memory_needed(shape, psf_shape, replace(settings, stop="iterations"))
-    own = TILE_BYTES_PER_PIXEL * math.prod(shape)
+    own = TILE_BYTES_PER_PIXEL * settings.upsample**2 * math.prod(shape)
     return max(planes, budget.planes_read) * own + planes * solver

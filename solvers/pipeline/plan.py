@@ -71,6 +71,8 @@ class Plan:
     ) -> None:
         if reason := objection(settings):
             raise InputError(reason)
+        if settings.upsample > 1 and min(source.shape) == 1:
+            raise InputError("A single row or column cannot be upsampled.")
         self.source, self.settings = source, settings
         self.control, self.threads = control or Control(), threads
         self._psf = replace(psf, psfs=tuple(fitted_to(each, source.shape) for each in psf.psfs))

@@ -28,7 +28,7 @@ from solvers.survey.survey import Survey
 from solvers.survey.surveyor import Surveyor
 from solvers.survey.weights import weighting_of
 
-_ROUND_STAR = 2.0  # the least FWHM, in pixels
+_ROUND_STAR = 2.0  # the least FWHM, in the result's pixels
 _LEAST_NARROWING = 0.85
 
 
@@ -58,11 +58,14 @@ class Planner(NamedTuple):
         measured = list(map(partial(self._measured, *stretch), images, middles, psfs))
         del middles
         is_sky = 2 * sum(map(self._shows_a_sky, measured)) > len(measured)
-        planes = [self._prepared(each, self._survey(each, is_sky)) for each in measured]
+        planes = self._together(
+            [self._prepared(each, self._survey(each, is_sky)) for each in measured]
+        )
         if self.settings.target_fwhm != "auto":
             return planes
         widths = [fwhm(each.psf.central) for each in planes]
-        target = automatic_target(statistics.median(widths)) if is_sky else 0.0
+        width = statistics.median(widths)
+        target = automatic_target(width, self.settings.upsample) if is_sky else 0.0
         return [replace(p, settings=replace(p.settings, target_fwhm=target)) for p in planes]
 
     def _measured(
@@ -101,19 +104,32 @@ class Planner(NamedTuple):
             survey = replace(survey, weighting=weighting_of(parts, survey))
         return survey
 
-    def _prepared(self, plane: _Measured, survey: Survey) -> PlanePlan:
+    def _prepared(self, plane: _Measured, survey: Survey) -> Preparation:
         image, settings = plane.image, plane.surveyor.settings
         sample = partial(self._sample_problem, image, settings)
         given = Preparation(image, plane.psf, survey, settings, self.checkpoint, sample)
         psf, survey = find(settings.method).prepare(given, parameters_of(settings))
-        return PlanePlan(psf, settings, survey, image.region)
+        return given._replace(psf=psf, survey=survey)
+
+    def _together(self, planes: list[Preparation]) -> list[PlanePlan]:
+        surveys, prepare = (
+            [each.survey for each in planes],
+            find(self.settings.method).prepare_together,
+        )
+        # Cross-validation compares a plane with a noisier run of it alone.
+        if prepare is not None and len(planes) > 1 and self.settings.stop != "gcv":
+            surveys = prepare(planes, parameters_of(self.settings))
+        return [
+            PlanePlan(each.psf, each.settings, survey, each.image.region)
+            for each, survey in zip(planes, surveys, strict=True)
+        ]
 
     def _sample_problem(
         self, image: LazyImage, settings: Settings, psf: Psf, survey: Survey
     ) -> Problem:
-        psf = Psf(psf.central, psf.center)
+        psf = psf.at_the_centre()
         window: Region | None = sample_window(survey, psf)
-        settings = settings if window is None else with_free_edges(settings)
+        settings = replace(settings if window is None else with_free_edges(settings), upsample=1)
         # The image is in linear light already.
         plan = PlanePlan(psf, settings, replace(survey, stretch=None), survey.window)
         window = window or survey.window
@@ -125,6 +141,6 @@ def undoes_stretch(settings: Settings, psf: ResolvedPsf) -> bool:
     return psf.of_the_frame or not find(settings.method).paper
 
 
-def automatic_target(psf_fwhm: float) -> float:
+def automatic_target(psf_fwhm: float, upsample: int = 1) -> float:
     """Half the PSF's width, as far as stars stay round; undersampled ones only narrow a little."""
-    return round(min(max(psf_fwhm / 2, _ROUND_STAR), _LEAST_NARROWING * psf_fwhm), 2)
+    return round(min(max(psf_fwhm / 2, _ROUND_STAR / upsample), _LEAST_NARROWING * psf_fwhm), 2)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Array
+from solvers.arrays import Array, repeated
 from solvers.blur.psf import Psf, as_psf
 from solvers.compute.memory import free_memory
 from solvers.compute.threads import use_threads
@@ -97,8 +97,8 @@ def restore(
             iterations and the estimates of the result are then those of the longest run.
         **options: The method's parameters, and `gain`, `read_noise`, `sigma`, `saturation`,
             the `reject_…` switches, `undo_stretch`, `subject`, `subtract_background`,
-            `target_fwhm`, `denoise`, `detail`, `layer`, `uncertainty`, `draws`, `tolerance`,
-            `extension` and `precision`.
+            `target_fwhm`, `denoise`, `detail`, `layer`, `upsample`, `uncertainty`, `draws`,
+            `tolerance`, `extension` and `precision`.
 
     Raises:
         ValueError: For bad input, with a sentence that names the cause.
@@ -127,6 +127,7 @@ def restore(
         found = ResolvedPsf(tuple(as_psf(each, psf_center) for each in kernels))
     # A callback is promised every iterate, and a truth its error, which tiles cannot give.
     free, copies = free_memory(), 2 * sum(plane.image.nbytes for plane in source.planes)
+    copies *= settings.upsample**2
     budget = MemoryBudget(free, copies, free, whole_if_it_fits=truth is not None)
     loop = Loop(Plan(source, found, settings, budget=None if callback else budget, threads=threads))
 
@@ -143,10 +144,9 @@ def restore(
     groups = loop.run(tell)
     if channel_axis is None:
         (result,) = groups[0].planes
-        sigma = None if result.uncertainty is None else result.uncertainty.reshape(np.shape(image))
-        return dataclasses.replace(
-            result, image=result.image.reshape(np.shape(image)), uncertainty=sigma
-        )
+        shape = result.image.shape[-np.ndim(image) :]
+        sigma = None if result.uncertainty is None else result.uncertainty.reshape(shape)
+        return dataclasses.replace(result, image=result.image.reshape(shape), uncertainty=sigma)
     return _joined(loop, source, channel_axis)
 
 
@@ -208,7 +208,10 @@ def _joined(loop: Loop, source: Arrays, axis: int) -> Result:
     totals: dict[str, Any] = {
         name: sum(getattr(result, name) for result in results) for name in SUMMED_OVER_PLANES
     }
-    images = [each.image for each in results] + [p.image for p in source.planes[len(results) :]]
+    images = [each.image for each in results]
+    images += [
+        repeated(p.image, loop.plan.settings.upsample) for p in source.planes[len(results) :]
+    ]
     sigmas = [each.uncertainty for each in results if each.uncertainty is not None]
     return dataclasses.replace(
         longest.planes[0],

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from solvers.blur.operator import Meter
 from solvers.errors import Cancelled
 from solvers.run.control import Control
 from solvers.run.lost_light import checked
@@ -11,7 +10,7 @@ from solvers.run.presenter import Presenter
 from solvers.run.progress import Callback
 from solvers.run.rendering import render, with_residuals
 from solvers.run.result import GroupResult, Solution
-from solvers.run.setup import build_problem
+from solvers.run.setup import build_problems
 from solvers.run.solver import Solver
 from solvers.run.uncertainty import noise_draws, with_uncertainty
 from solvers.survey.observation import Observation
@@ -91,8 +90,8 @@ class Kept:
 
 
 def _presenters(task: Task) -> list[Presenter]:
-    meter = Meter(task.control.checkpoint)
-    return [Presenter(each, build_problem(each, meter)) for each in task.observe()]
+    planes = task.observe()
+    return list(map(Presenter, planes, build_problems(planes, task.control.checkpoint)))
 
 
 def _in_full(task: Task, solution: Solution, presenters: Sequence[Presenter]) -> GroupResult:

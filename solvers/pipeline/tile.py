@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Array, Region, relative_to
+from solvers.arrays import Array, Region, on_finer_grid, relative_to, whole
 from solvers.blur.psf import Psf, psf_within
 from solvers.compute.threads import use_threads
 from solvers.errors import Cancelled
@@ -75,7 +75,7 @@ class PlanePlan:
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """The part of one plane of a tile that is kept."""
+    """The part of one plane of a tile that is kept. The image and its errors may be upsampled."""
 
     image: Array
     residual: Array | None
@@ -112,7 +112,7 @@ def restore_tile(
     if group.planes[0].stop_reason is StopReason.CANCELLED:
         raise Cancelled
     results, kept, patches = iter(group.planes), tile.kept_within_read, []
-    star_errors = iter(group.star_errors)
+    star_errors, of_result = iter(group.star_errors), on_finer_grid(kept, seen[0].settings.upsample)
     for each in seen:
         if each.blank:
             patches.append(_sky_alone(each, tile))
@@ -120,12 +120,12 @@ def restore_tile(
         result, kinds, stars = next(results), each.survey.kinds, next(star_errors, None)
         patches.append(
             Patch(
-                result.image[kept],
+                result.image[of_result],
                 None if result.residual is None else result.residual[kept],
                 None if kinds is None else kinds[kept],
                 result.history,
                 result.estimates["total_blur_applications"],
-                None if result.uncertainty is None else result.uncertainty[kept],
+                None if result.uncertainty is None else result.uncertainty[of_result],
                 stars and stars.within(tile.kept, each.corner),
                 result.estimates.get(LOST),
             )
@@ -134,11 +134,11 @@ def restore_tile(
 
 
 def _sky_alone(observation: Observation, tile: Tile) -> Patch:
-    sky = 0.0 if observation.settings.subtract_background else observation.survey.sky
-    image, kinds = np.full(observation.shape, sky, np.float32), observation.survey.kinds
-    assert kinds is not None
-    kept = tile.kept_within_read
-    return Patch(finished(image, observation)[kept], None, kinds[kept], None)
+    settings, survey, shape = observation.settings, observation.survey, observation.result_shape
+    sky = 0.0 if settings.subtract_background else survey.sky_of(whole(shape), settings.upsample)
+    image, kept = finished(np.full(shape, sky, np.float32), observation), tile.kept_within_read
+    assert survey.kinds is not None
+    return Patch(image[on_finer_grid(kept, settings.upsample)], None, survey.kinds[kept], None)
 
 
 def _with_inner_edges(plane: Plane, tile: Tile, psf: Psf) -> Array:

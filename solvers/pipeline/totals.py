@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from solvers.arrays import Array, Field, area
+from solvers.arrays import Array, Field, area, binned
 from solvers.exclusions import Exclusion, tally
 from solvers.pipeline.layout import Tile
 from solvers.pipeline.plan import GroupPlan
@@ -29,6 +29,7 @@ class Sums:
     truth_size: float = 0.0
 
     def add(self, before: Array, after: Array, truth: Array | None, weights: Field) -> None:
+        after = binned(after, after.shape[-1] // before.shape[-1])
         self.flux_in += _total(before, weights)
         self.flux_out += _total(after, weights)
         if truth is not None:

@@ -1,7 +1,7 @@
 """The problem that a method solves: data ≈ A x + background, in normalised units."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +26,7 @@ class Fit(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """The object in the user's units is scale · x, and the mean of x is about 1.
+    """The object in the user's units is scale · x, and its light in a pixel of the frame is about 1.
 
     The data term is Σ w · KL(data, model) if `poisson`, otherwise ½ Σ w · (model − data)².
     Pixels that must not be fitted have zero weight and a harmless value. `noise` describes the
@@ -63,7 +63,16 @@ class Problem:
     @property
     def scene_origin(self) -> Shape:
         (top, _), (left, _) = self.blur.grid.margins
-        return self.origin[0] - top, self.origin[1] - left
+        factor = self.blur.grid.factor
+        return factor * self.origin[0] - top, factor * self.origin[1] - left
+
+    @property
+    def scene_fwhm(self) -> float:
+        """The PSF's width in the scene's pixels."""
+        return self.blur.grid.factor * self.psf_fwhm
+
+    def on_frame_grid(self) -> "Problem":
+        return replace(self, blur=self.blur.plain, prior=None)
 
     def kept_and(self, margin: float) -> Region:
         shape = self.blur.frame_shape
@@ -106,7 +115,7 @@ class Problem:
 
     def flat_start(self) -> Array:
         """The constant scene with the flux of the data, which is what `scale` was chosen by."""
-        return np.ones(self.blur.grid.shape, self.blur.dtype)
+        return np.full(self.blur.grid.shape, self.blur.grid.share, self.blur.dtype)
 
     def fit(
         self,

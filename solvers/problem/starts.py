@@ -3,6 +3,7 @@
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.blur.fine import FineBlur
 from solvers.blur.operator import Blur
 from solvers.problem.problem import Problem
 
@@ -14,17 +15,19 @@ def smooth_start(problem: Problem) -> Array:
     """Each pixel is the mean of the data that see it, or the nearest datum where none does."""
     blur, signal = problem.blur, problem.signal()
     if blur.boundary == "antireflective":  # its negative entries make no mean
-        kernel, center = problem.convolution.kernel, problem.convolution.center
-        blur = Blur(kernel, center, blur.frame_shape, "reflective", blur.dtype, blur.meter)
+        place = blur.center, blur.frame_shape, "reflective"
+        plain = Blur(blur.kernel, *place, blur.dtype, blur.meter)
+        blur = FineBlur(plain, blur.phases) if isinstance(blur, FineBlur) else plain
     start = blur.adjoint(problem.weights * signal)
     start += blur.grid.embed(_LITTLE_COVERAGE * signal)
     start /= blur.adjoint(np.broadcast_to(problem.weights, signal.shape)) + _LITTLE_COVERAGE
+    start *= blur.grid.share
     return start
 
 
 def positive_start(problem: Problem) -> Array:
     start = smooth_start(problem)
-    return np.maximum(start, _LEAST_START, out=start)
+    return np.maximum(start, _LEAST_START * problem.blur.grid.share, out=start)
 
 
 def flat_unless_free(problem: Problem) -> Array:
@@ -33,4 +36,4 @@ def flat_unless_free(problem: Problem) -> Array:
 
 
 def data_start(problem: Problem) -> Array:
-    return np.maximum(problem.blur.grid.embed(problem.signal()), _LEAST_START)
+    return problem.blur.grid.shared_out(np.maximum(problem.signal(), _LEAST_START))

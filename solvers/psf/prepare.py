@@ -1,27 +1,32 @@
 """Make a measured PSF fit for use: mend blanks, remove sky and noise, centre and rebin it."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
+from solvers.blur.interpolation import interpolation_matrix, offsets_within_a_pixel
 from solvers.blur.psf import (
+    PHASES,
     Psf,
     as_kernels,
     as_psf,
     default_center,
     has_clear_core,
     is_point_symmetric,
+    normalised,
 )
 from solvers.errors import InputError
-from solvers.measure.stamps import interpolation_matrix, level_and_scatter
+from solvers.measure.stamps import level_and_scatter
 from solvers.notes import Note
 from solvers.psf.wings import quiet_wings
 
 _SMALLEST_WITH_SKY = 7  # pixels across; anything smaller is all PSF
 _ROUNDING = 1e-9
+_SHIFTS = np.r_[0, offsets_within_a_pixel(PHASES)][:, None]  # of the source: none, then each phase
 _HARMLESS = 0.003  # of the light: a sky or negatives that add up to less are not worth a change
 
 
@@ -51,14 +56,25 @@ def prepare_measured(array: Any, *, center: Any = None, oversample: float = 1) -
         return Psf(psf.values, psf.center, tuple(map(Note, notes)))
     between_pixels = center is None and is_point_symmetric(psf.central)
     origin = (np.array(psf.shape) - 1) / 2 if between_pixels else psf.center
-    down, across = (_binning(*axis, oversample) for axis in zip(psf.shape, origin, strict=True))
+    psf = rebinned(psf.values, origin, oversample)
     notes.append(
         f"The PSF was rebinned by {oversample:g} about that centre, "
-        f"to {len(across)}×{len(down)} pixels."
+        f"to {psf.shape[1]}×{psf.shape[0]} pixels."
     )
-    return Psf(
-        down @ psf.values @ across.T, (len(down) // 2, len(across) // 2), tuple(map(Note, notes))
-    )
+    return replace(psf, notes=tuple(map(Note, notes)))
+
+
+def rebinned(kernels: Array, origin: Any, factor: float) -> Psf:
+    """From pixels that are `factor` times finer than the image's."""
+    axes = zip(kernels.shape[-2:], origin, strict=True)
+    return _in_each_phase(kernels, *(_binning(*axis, factor) for axis in axes))
+
+
+def _in_each_phase(kernels: Array, down: Array, across: Array) -> Psf:
+    """There is a matrix for each of `_SHIFTS`."""
+    phases = np.array([[rows @ kernels @ columns.T for columns in across[1:]] for rows in down[1:]])
+    center = down.shape[1] // 2, across.shape[1] // 2
+    return Psf(normalised(down[0] @ kernels @ across[0].T), center, phases=normalised(phases))
 
 
 def resampled(psf: Psf, step: float) -> Psf:
@@ -66,10 +82,9 @@ def resampled(psf: Psf, step: float) -> Psf:
     matrices = []
     for length, centre in zip(psf.shape, psf.center, strict=True):
         reach = math.floor(min(centre, length - 1 - centre) * step)
-        matrices.append(interpolation_matrix(centre + np.arange(-reach, reach + 1) / step, length))
-    down, across = matrices
-    found = as_psf(np.maximum(down @ psf.values @ across.T, 0), (len(down) // 2, len(across) // 2))
-    return Psf(found.values, found.center, psf.notes)
+        places = centre + (np.arange(-reach, reach + 1) - _SHIFTS) / step
+        matrices.append(interpolation_matrix(places, length))
+    return replace(_in_each_phase(psf.values, *matrices), notes=psf.notes)
 
 
 def _mend_blanks(kernels: Array) -> list[str]:
@@ -147,5 +162,7 @@ def _centre_note(kernel: Array, center: tuple[int, int]) -> str:
 def _binning(length: int, origin: float, factor: float) -> Array:
     """The share of each fine pixel in each coarse one; the middle coarse one is on `origin`."""
     reach = math.ceil((max(origin, length - 1 - origin) + 0.5) / factor - 0.5 - 1e-9)
-    edges = origin + (np.arange(-reach, reach + 2) - 0.5) * factor
-    return np.diff(np.clip(edges[:, None] - (np.arange(length) - 0.5), 0, 1), axis=0)
+    edges = origin + (np.arange(-reach, reach + 2) - 0.5 - _SHIFTS) * factor
+    covered = np.clip(edges[..., None] - (np.arange(length) - 0.5), 0, 1)
+    covered[:, 0], covered[:, -1] = 0, 1  # what a shift moves beyond the rim stays in the rim
+    return np.diff(covered, axis=1)

@@ -45,6 +45,7 @@ PRESETS = {
 # The two Airy presets are one model in text, told apart by the parameters that are given.
 _MODELS = tuple(name for name in PRESETS if name != "telescope")
 _OPTICS = {"aperture", "wavelength", "pixel_scale"}
+_FINER, _LARGEST_FINE_SIDE = 9, 1000  # the factor is odd, so that the model has a middle pixel
 _TITLES = {"fwhm": "FWHM", "fwhm_minor": "minor FWHM", "beta": "β"}
 
 
@@ -58,6 +59,20 @@ def parse_model(text: str) -> Array:
     """The PSF that text describes."""
     name, values = read_model(text)
     return PRESETS[name].make(**values)
+
+
+def phases_of_model(text: str, side: int) -> Array | None:
+    """As a `Psf` holds them, in arrays of this side. None where interpolation is as good."""
+    from solvers.psf.prepare import rebinned
+
+    name, values = read_model(text)
+    if name == "motion" or _FINER * side > _LARGEST_FINE_SIDE:
+        return None
+    for each in describe(PRESETS[name].parameters):
+        if values[each.name] is not None and each.unit in ("px", "″/px"):
+            values[each.name] *= _FINER if each.unit == "px" else 1 / _FINER
+    values["size"] = _FINER * side
+    return rebinned(PRESETS[name].make(**values), [values["size"] // 2] * 2, _FINER).phases
 
 
 def read_model(text: str) -> tuple[str, dict[str, Any]]:

@@ -52,11 +52,10 @@ class ResolvedPsf:
 
 
 def upside_down(psf: Psf) -> Psf:
-    values = np.flip(psf.values, axis=(0, 2) if psf.values.ndim == 4 else 0)
-    row, column = psf.center
-    return replace(
-        psf, values=np.ascontiguousarray(values), center=(psf.shape[0] - 1 - row, column)
-    )
+    rows = (0, 2) if psf.values.ndim == 4 else 0
+    center = psf.shape[0] - 1 - psf.center[0], psf.center[1]
+    psf = psf.mapped(lambda values: np.flip(values, rows), center=center)
+    return psf if psf.phases is None else replace(psf, phases=psf.phases[::-1])
 
 
 def rectangle(value: Any) -> tuple[int, ...] | None:

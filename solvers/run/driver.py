@@ -54,9 +54,11 @@ class PlaneRun:
         self._iterates = lazily(start)
         self._seconds, self._applications = 0.0, 0
 
-    def step(self, control: Control, beside: Callable[[], None] | None) -> StopReason | None:
-        meter = self.problem.blur.meter
-        began, counted = control.clock(), meter.applications
+    def step(
+        self, control: Control, beside: Callable[[], None] | None, counted: int
+    ) -> StopReason | None:
+        """`counted` is the meter's reading before any plane's step, since one may work for all."""
+        meter, began = self.problem.blur.meter, control.clock()
         with alongside(beside):
             iterate = next(self._iterates, None)
             self._seconds += control.clock() - began
@@ -145,10 +147,11 @@ class Driver:
     def step(self, stop: Stop, control: Control) -> StopReason | None:
         control.checkpoint()
         iteration = self.iteration
+        readings = [plane.problem.blur.meter.applications for plane in self.planes]
         with self._all_or_nothing():
             ends = [
-                plane.step(control, stop.prepare if plane is self.leading else None)
-                for plane in self.planes
+                plane.step(control, stop.prepare if plane is self.leading else None, counted)
+                for plane, counted in zip(self.planes, readings, strict=True)
             ]
         if StopReason.DIVERGED in ends:
             for plane in self.planes:

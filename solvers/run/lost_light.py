@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from solvers.arrays import Array, whole
+from solvers.arrays import Array, binned, whole
 from solvers.blur.operator import Blur
 from solvers.blur.psf import FWHM_PER_SIGMA
 from solvers.blur.smoothing import smooth, smoothed_noise
@@ -34,7 +34,7 @@ def _checked(result: Result, plane: Observation) -> Result:
         plane.survey.is_sky and find(settings.method).removes_noise and settings.layer == "all"
     ):
         return result
-    places = _lost(plane, result.image) if min(plane.shape) > 1 else []
+    places = _lost(plane, binned(result.image, settings.upsample)) if min(plane.shape) > 1 else []
     estimates = result.estimates | {LOST: places}
     return replace(result, estimates=estimates, notes=(*result.notes, *lost_note(places)))
 

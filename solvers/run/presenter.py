@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Array, Field
+from solvers.arrays import Array, Field, on_finer_grid, repeated
 from solvers.blur.extension import interior
 from solvers.blur.smoothing import through_target
 from solvers.compute.lazy import lazy
@@ -22,12 +22,14 @@ _LEAST_SEEN = 0.2  # of a pixel's light; with less, its restored value is a gues
 
 
 class Presenter:
-    """Turns the solver's arrays into images of the frame's size, in the user's units."""
+    """Turns the solver's arrays into images of the frame, in the user's units."""
 
     def __init__(self, plane: Observation, problem: Problem) -> None:
         self.plane, self._problem, settings = plane, problem, plane.settings
         margins = halves(plane.shape) if settings.extension else ((0, 0), (0, 0))
         self._frame = interior(plane.shape, margins)
+        self._picture = on_finer_grid(self._frame, settings.upsample)
+        self._unit = problem.scale / problem.blur.grid.share  # the result keeps the frame's levels
         precise = settings.precision == "double" or not 1e-25 < problem.scale < 1e25
         self._dtype = np.float64 if precise else np.float32
         render = find(settings.method).render
@@ -51,8 +53,8 @@ class Presenter:
             lights = list(lights)
             method.finish(lights, planes, [each._unseen for each in group], layer)
             for image, plane in zip(lights, planes, strict=True):
-                for band in () if plane.settings.subtract_background else bands(plane.shape):
-                    image[band] += plane.survey.sky_of(band)
+                for band in () if plane.settings.subtract_background else bands(plane.result_shape):
+                    image[band] += plane.survey.sky_of(band, plane.settings.upsample)
             return list(map(finished, lights, planes))
 
         lights, splits = zip(*map(Presenter._light, group, iterates), strict=True)
@@ -73,7 +75,8 @@ class Presenter:
             return ()
         with self._problem.blur.meter.unmetered():
             coverage = self._problem.blur.grid.crop(np.asarray(self._problem.coverage()))
-        unseen = np.nonzero(excluded & (coverage[self._frame] < _LEAST_SEEN))
+        excluded = repeated(excluded, self.plane.settings.upsample)
+        unseen = np.nonzero(excluded & (coverage[self._picture] < _LEAST_SEEN))
         return unseen if unseen[0].size else ()
 
     def _light(self, iterate: Iterate) -> tuple[Array, Any]:
@@ -84,15 +87,15 @@ class Presenter:
                 light, split = self._render(iterate)
                 parts = split() if split and self.plane.settings.layer != "all" else None
             return self._scaled(light), parts
-        image: Array = np.array(blur.grid.crop(iterate.x)[self._frame], self._dtype, order="C")
-        image *= self._problem.scale
+        image: Array = np.array(blur.grid.crop(iterate.x)[self._picture], self._dtype, order="C")
+        image *= self._unit
         if unseen:
             image[unseen] = self.plane.recorded(unseen, image)
-        return through_target(image, float(self.plane.settings.target_fwhm)), None
+        return through_target(image, self.plane.result_target), None
 
     def _scaled(self, layer: Array) -> Array:
-        image: Array = np.ascontiguousarray(layer[self._frame], self._dtype)
-        image *= self._problem.scale
+        image: Array = np.ascontiguousarray(layer[self._picture], self._dtype)
+        image *= self._unit
         return image
 
     def residual(self, iterate: Iterate) -> Array:
@@ -116,5 +119,7 @@ class Presenter:
 def finished(image: Array, plane: Observation) -> Array:
     """Padding goes back out as it came, and a stretch is applied again."""
     if plane.survey.kinds is not None:
-        np.copyto(image, plane.image, where=plane.survey.kinds == Exclusion.PADDING)
+        factor, padding = plane.settings.upsample, plane.survey.kinds == Exclusion.PADDING
+        for i, j in np.ndindex(factor, factor):
+            np.copyto(image[i::factor, j::factor], plane.image, where=padding)
     return plane.survey.as_stored(image)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.arrays import Array
+from solvers.arrays import Array, binned
 from solvers.errors import InputError
 from solvers.kernels.vectors import squared_distance
 from solvers.measure.sampling import PixelReader, bands
@@ -42,7 +42,7 @@ def with_residuals(
 
 def _result(solution: Solution, index: int, plane: Observation, image: Array) -> Result:
     settings, survey, iteration = plane.settings, plane.survey, solution.iteration
-    flux_out = float(image.sum(dtype=np.float64))
+    flux_out = float(image.sum(dtype=np.float64)) / settings.upsample**2
     if not math.isfinite(flux_out):
         raise divergence(settings)
     estimates = estimates_of(settings, survey, plane.psf, solution.iterates[index].chosen)
@@ -76,4 +76,6 @@ def size_of(truth: Array) -> float:
 
 
 def error_of(image: Array, truth: Array, size: float) -> float:
+    """An upsampled image is binned to the truth's pixels."""
+    image = binned(image, len(image) // len(truth))
     return math.sqrt(squared_distance(image, np.ascontiguousarray(truth)) / size)

@@ -1,16 +1,21 @@
 """From a surveyed frame to the normalised problem."""
 
 import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from solvers.arrays import Array, Field
 from solvers.blur.extension import Extension, Margins
-from solvers.blur.operator import Meter, make_blur
+from solvers.blur.fine import FineBlur
+from solvers.blur.operator import Meter, Operator, blur_of
+from solvers.blur.psf import Psf, trimmed
 from solvers.exclusions import Exclusion, is_clipped
 from solvers.measure.sampling import bands
+from solvers.methods.contract import Iterate
 from solvers.problem.problem import Problem
-from solvers.registry import boundary_of, find
+from solvers.registry import boundary_of, find, parameters_of, start_method
 from solvers.settings import Settings
 from solvers.survey.observation import Observation
 from solvers.survey.survey import Survey
@@ -23,6 +28,46 @@ def working_type(settings: Settings) -> np.dtype:
 
 
 def build_problem(plane: Observation, meter: Meter) -> Problem:
+    return _problem(plane, trimmed([_psf_of(plane)])[0], meter)
+
+
+def build_problems(planes: Sequence[Observation], checkpoint: Callable[[], None]) -> list[Problem]:
+    """Planes that are fitted together get scenes of one shape."""
+    if not planes[0].survey.joint:
+        return [build_problem(each, Meter(checkpoint)) for each in planes]
+    psfs = trimmed([_psf_of(each) for each in planes])
+    return [_problem(*each, Meter(checkpoint)) for each in zip(planes, psfs, strict=True)]
+
+
+def start_fits(
+    planes: Sequence[Observation], problems: Sequence[Problem]
+) -> list[Iterator[Iterate]]:
+    """The iterates of each plane. No work is done until they are taken, which must be in turn."""
+    settings, together = planes[0].settings, find(planes[0].settings.method).iterate_together
+    steps = (
+        together(problems, parameters_of(settings)) if together and planes[0].survey.joint else None
+    )
+    newest: list[Iterate] = []
+
+    def of_plane(index: int) -> Iterator[Iterate]:
+        if steps is None:
+            yield from start_method(problems[index], planes[index].settings)
+            return
+        while True:
+            if index == 0:
+                newest[:] = next(steps)
+            yield newest[index]
+
+    return list(map(of_plane, range(len(planes))))
+
+
+def _psf_of(plane: Observation) -> Psf:
+    return replace(
+        plane.psf, phases=plane.psf.in_each_phase if plane.settings.upsample > 1 else None
+    )
+
+
+def _problem(plane: Observation, psf: Psf, meter: Meter) -> Problem:
     settings = plane.settings
     survey, dtype = plane.survey, working_type(settings)
     poisson = fits_poisson(settings, survey)
@@ -55,9 +100,11 @@ def build_problem(plane: Observation, meter: Meter) -> Problem:
             np.maximum(data, 0, out=data)
         prior = None if prior is None else _doubled(prior, boundary, 0.0)
         boundary = "periodic"
-    blur = make_blur(plane.psf, (data.shape[0], data.shape[1]), boundary, dtype, meter)
+    blur: Operator = blur_of(psf, (data.shape[0], data.shape[1]), boundary, dtype, meter)
+    if settings.upsample > 1:
+        blur = FineBlur(blur.plain, psf.in_each_phase)
     noise = survey.noise.rescaled(offset, scale)
-    prior = None if prior is None else blur.grid.embed(prior)
+    prior = None if prior is None else blur.grid.shared_out(prior)
     kinds, clipped = None if settings.extension else survey.kinds, None
     if kinds is not None and (kinds == Exclusion.BLEEDING).any():
         clipped = (plane.image[is_clipped(kinds)].astype(np.float64) + offset) / scale

@@ -1,17 +1,16 @@
 """One run of a method on the planes of one group, over one rectangle."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.blur.operator import Meter
 from solvers.compute.lazy import lazy
 from solvers.errors import InputError
+from solvers.methods.contract import Iterate
 from solvers.problem.problem import Problem
-from solvers.registry import find, parameters_of, start_method
+from solvers.registry import find, parameters_of
 from solvers.run.control import Control
 from solvers.run.driver import Driver, PlaneRun, Stop, Truth
 from solvers.run.history import copy_of
@@ -19,7 +18,7 @@ from solvers.run.presenter import Presenter
 from solvers.run.progress import Callback, Progress
 from solvers.run.rendering import divergence, error_of, size_of
 from solvers.run.result import Solution, StopReason
-from solvers.run.setup import build_problem
+from solvers.run.setup import build_problems, start_fits
 from solvers.run.stops.choice import choose_stop, leading_plane, planned_count
 from solvers.survey.observation import Observation
 
@@ -36,10 +35,12 @@ class Solver:
     def solve(self, callback: Callback | None = None) -> Solution:
         self._control.checkpoint()
         began, self._seconds = self._control.clock(), 0.0
-        problems = [build_problem(each, Meter(self._control.checkpoint)) for each in self._planes]
+        problems = build_problems(self._planes, self._control.checkpoint)
         self.presenters = list(map(Presenter, self._planes, problems))
         vars(self).pop("_quick", None)
-        runs = [self._run_of(*each) for each in enumerate(problems)]
+        runs = list(
+            map(self._run_of, range(len(problems)), problems, start_fits(self._planes, problems))
+        )
         self._driver = Driver(runs, self._leading, self._method.long_steps)
         leading = self._planes[self._leading]
         stop = choose_stop(leading, problems[self._leading], self._control)
@@ -69,12 +70,12 @@ class Solver:
     def _quick(self) -> list[Presenter]:
         return [each.quick() for each in self.presenters]
 
-    def _run_of(self, index: int, problem: Problem) -> PlaneRun:
+    def _run_of(self, index: int, problem: Problem, iterates: Iterator[Iterate]) -> PlaneRun:
         settings, truth = self._planes[index].settings, self._planes[index].truth
         degree = self._method.objective_degree(parameters_of(settings))
         unit = problem.scale ** ((1 if problem.poisson else 2) if degree is None else degree)
         compared = None if truth is None else _compared(truth, self._quick[index])
-        return PlaneRun(problem, partial(start_method, problem, settings), unit, compared)
+        return PlaneRun(problem, lambda: iterates, unit, compared)
 
     def _drive(self, limit: int, stop: Stop, callback: Callback | None, began: float) -> Solution:
         driver, leading = self._driver, self._planes[self._leading]

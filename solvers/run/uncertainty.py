@@ -4,20 +4,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from solvers.arrays import Array
-from solvers.blur.operator import Meter
+from solvers.arrays import Array, binned
 from solvers.compute.memory import give_back_freed_memory
 from solvers.errors import Cancelled
 from solvers.notes import Note
-from solvers.registry import start_method
 from solvers.run.control import Control
 from solvers.run.draws import NoiseDraws, Scatter
 from solvers.run.presenter import Presenter
 from solvers.run.progress import Callback, Progress
 from solvers.run.result import GroupResult, Result, Solution, StopReason
-from solvers.run.setup import build_problem
+from solvers.run.setup import build_problems, start_fits
 from solvers.stars.errors import StarDraws, StarErrors
-from solvers.survey.observation import Observation
 
 
 def uncertainty_note(draws: int) -> Note:
@@ -51,17 +48,20 @@ def with_uncertainty(
     noises = [sources.pop(0)() for _ in group.planes]
     draws = noises[0].plane.settings.draws
 
-    def tell(plane: int, number: int) -> None:
-        draw = (plane * draws + number) // len(noises) + 1
+    # A joint fit restores all channels for each draw. Others take one at a time, to save memory.
+    size = len(noises) if noises[0].plane.survey.joint else 1
+
+    def tell(first: int, number: int) -> None:
+        draw = (first * draws + number * size) // len(noises) + 1
         now = Progress(count, count, group.history, None, None, draw=draw, draws=draws)
         if callback is not None and callback(now):
             raise Cancelled
 
+    found = []
     try:
-        found = [
-            _of_plane(group.planes[at], each, of_stars, control, partial(tell, at))
-            for at, each in enumerate(noises)
-        ]
+        for first in range(0, len(noises), size):
+            results, own = group.planes[first : first + size], noises[first : first + size]
+            found += _of_planes(results, own, of_stars, control, partial(tell, first))
     except Cancelled:
         stopped = (replace(each, stop_reason=StopReason.CANCELLED) for each in group.planes)
         return replace(group, planes=tuple(stopped))
@@ -69,37 +69,60 @@ def with_uncertainty(
     return replace(group, planes=planes, star_errors=stars).taking(control.clock() - began)
 
 
-def _of_plane(
-    result: Result, draws: NoiseDraws, of_stars: bool, control: Control, tell: Callable[[int], None]
-) -> tuple[Result, StarErrors | None]:
-    plane, survey, stars = draws.plane, draws.plane.survey, None
-    if of_stars and survey.is_sky and min(plane.shape) > 1:
-        stars = StarDraws(survey.as_stored(plane.image), survey.excluded, result.image)
-    sky, sigma = survey.sky_model.level, survey.sky_sigma
-    scatter = Scatter(result.image, survey.as_stored(sky + sigma) - survey.as_stored(sky) or sigma)
-    for number in range(plane.settings.draws):
+def _of_planes(
+    results: Sequence[Result],
+    noises: Sequence[NoiseDraws],
+    of_stars: bool,
+    control: Control,
+    tell: Callable[[int], None],
+) -> list[tuple[Result, StarErrors | None]]:
+    errors = [_Errors(*each, of_stars) for each in zip(results, noises, strict=True)]
+    for number in range(noises[0].plane.settings.draws):
         tell(number)
         give_back_freed_memory()
-        picture = _restored(plane, draws, number, result.iterations, control)
-        scatter.add(picture)
-        if stars is not None:
-            stars.add(picture)
-        del picture
-    notes = (*result.notes, uncertainty_note(plane.settings.draws))
-    result = replace(result, uncertainty=scatter.sigma(), notes=notes)
-    return result, stars.errors() if stars else None
+        pictures = _restored(noises, number, results[0].iterations, control)
+        for each in errors:
+            each.add(pictures.pop(0))
+    return [each.found() for each in errors]
+
+
+class _Errors:
+    """Of one plane's pixels, and of its stars."""
+
+    def __init__(self, result: Result, noise: NoiseDraws, of_stars: bool) -> None:
+        plane, survey = noise.plane, noise.plane.survey
+        self._result, self._settings, self._stars = result, plane.settings, None
+        if of_stars and survey.is_sky and min(plane.shape) > 1:
+            image = binned(result.image, plane.settings.upsample)
+            self._stars = StarDraws(survey.as_stored(plane.image), survey.excluded, image)
+        sky, sigma = survey.sky_model.level, survey.sky_sigma
+        unit = survey.as_stored(sky + sigma) - survey.as_stored(sky) or sigma
+        self._scatter = Scatter(result.image, unit)
+
+    def add(self, picture: Array) -> None:
+        self._scatter.add(picture)
+        if self._stars is not None:
+            self._stars.add(binned(picture, self._settings.upsample))
+
+    def found(self) -> tuple[Result, StarErrors | None]:
+        notes = (*self._result.notes, uncertainty_note(self._settings.draws))
+        result = replace(self._result, uncertainty=self._scatter.sigma(), notes=notes)
+        return result, self._stars.errors() if self._stars else None
 
 
 def _restored(
-    plane: Observation, draws: NoiseDraws, number: int, count: int, control: Control
-) -> Array:
-    image = draws.frame(number)
-    # The estimated sky has noise too, and it steers the steps of some methods.
-    plane = replace(plane, survey=plane.survey.with_sky_of(image, plane.settings))
-    problem = build_problem(replace(plane, image=image), Meter(control.checkpoint))
-    del image
-    iterates = start_method(problem, plane.settings)
-    for _, iterate in zip(range(count + 1), iterates, strict=False):
-        last = iterate.bare()
-    del iterates, iterate  # the method's arrays go before the picture is made
-    return Presenter(plane, problem).image(last)
+    noises: Sequence[NoiseDraws], number: int, count: int, control: Control
+) -> list[Array]:
+    planes, drawn = [], []
+    for noise in noises:
+        plane, image = noise.plane, noise.frame(number)
+        # The estimated sky has noise too, and it steers the steps of some methods.
+        planes.append(replace(plane, survey=plane.survey.with_sky_of(image, plane.settings)))
+        drawn.append(replace(planes[-1], image=image))
+    problems = build_problems(drawn, control.checkpoint)
+    del image, drawn
+    steps = zip(*start_fits(planes, problems), strict=False)
+    for _, iterates in zip(range(count + 1), steps, strict=False):
+        last = [each.bare() for each in iterates]
+    del steps, iterates  # the method's arrays go before the picture is made
+    return Presenter.images(list(map(Presenter, planes, problems)), last)

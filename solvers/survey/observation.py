@@ -32,17 +32,27 @@ class Observation:
         return self.image.shape[0], self.image.shape[1]
 
     @property
+    def result_shape(self) -> Shape:
+        return self.settings.upsample * self.shape[0], self.settings.upsample * self.shape[1]
+
+    @property
+    def result_target(self) -> float:
+        """In the result's pixels."""
+        return self.settings.upsample * float(self.settings.target_fwhm)
+
+    @property
     def blank(self) -> bool:
         return self.survey.excluded is not None and bool(self.survey.excluded.all())
 
     def recorded(self, pixels: Pixels, restored: Array) -> Array:
-        """The light to show at pixels that the fit cannot see, counted from the sky.
+        """The light to show at pixels of the result that the fit cannot see, counted from the sky.
 
         A blank area has none, and a saturated one has at least what was recorded.
         """
-        survey, recorded = self.survey, self.image[pixels]
+        in_frame = tuple(each // self.settings.upsample for each in pixels)
+        survey, recorded = self.survey, self.image[in_frame]
         assert survey.kinds is not None
         saturated = recorded >= (np.inf if survey.saturation is None else survey.saturation)
-        saturated &= survey.kinds[pixels] != Exclusion.BLEEDING
+        saturated &= survey.kinds[in_frame] != Exclusion.BLEEDING
         at_least = np.maximum(restored[pixels], recorded - survey.sky_model.level)
         return np.where(saturated & np.isfinite(recorded), at_least, 0)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from solvers.arrays import Array, Field, Region
+from solvers.arrays import Array, Field, Region, on_finer_grid
 from solvers.compute.lazy import lazy
 from solvers.exclusions import Exclusion, tally
 from solvers.measure.defects.rejection import Rejection
@@ -59,6 +59,7 @@ class Survey:
     psf_variance: float = 0.0  # the part of `noise` that stands for the PSF's error
     confusion: float = 0.0  # the share of `noise` that is really a crowd of faint stars
     calibration: Calibration | None = None
+    joint: bool = False  # the method fits this plane together with the others of its group
 
     def noting(self, *notes: Note) -> "Survey":
         return replace(self, remarks=(*self.remarks, *notes))
@@ -87,10 +88,11 @@ class Survey:
     def sky(self) -> Field:
         return self.sky_model.over(self.window)
 
-    def sky_of(self, band: Region) -> Field:
-        """Over some whole rows of this window."""
-        top = self.window[0].start
-        return self.sky_model.over((slice(top + band[0].start, top + band[0].stop), self.window[1]))
+    def sky_of(self, band: Region, factor: int = 1) -> Field:
+        """Over some whole rows of this window, which are counted on a grid so many times finer."""
+        rows, columns = on_finer_grid(self.window, factor)
+        rows = slice(rows.start + band[0].start, rows.start + band[0].stop)
+        return self.sky_model.over((rows, columns), factor)
 
     @property
     def mesh_over_sky(self) -> Array:

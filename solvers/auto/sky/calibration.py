@@ -1,6 +1,7 @@
 """What the sky model measures on a frame before the fit: the PSF's error, and uneven noise."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,11 +10,13 @@ import numpy as np
 
 from solvers.arrays import Array, sample_region
 from solvers.auto.calibration import pedestal_of, without_its_cut
+from solvers.auto.sky.colour import SharedColour
 from solvers.auto.sky.model import SkyCalibration
 from solvers.auto.sky.points import can_be_placed
 from solvers.auto.sky.psf_correction import measure_correction
 from solvers.auto.sky.psf_error import measure_psf_error, with_sampling_error
 from solvers.auto.sky.refinement import outside_its_range
+from solvers.blur.fine import interleaved
 from solvers.blur.psf import FWHM_PER_SIGMA, Psf
 from solvers.measure.noise.map import measure_noise_map
 from solvers.measure.sampling import PixelReader
@@ -27,17 +30,18 @@ _WORTH_CORRECTING = 0.01  # of the light
 
 def prepare(frame: Preparation, parameters: Any) -> tuple[Psf, Survey]:
     psf = without_its_cut(frame.psf) if parameters.correct_psf else frame.psf
-    survey = _with_noise_map(frame, psf)
+    survey, factor = _with_noise_map(frame, psf), frame.settings.upsample
     if psf.error:  # it was fitted to this frame's stars
-        error = with_sampling_error(psf.error, survey.psf_fwhm)
+        error = with_sampling_error(psf.error, factor * survey.psf_fwhm)
     else:
         psf, survey, error = _against_the_stars(frame, psf, survey, parameters.correct_psf)
-    unfamiliar = outside_its_range(psf.central, survey.psf_fwhm)
+    kernel = psf.central if factor == 1 else interleaved(psf.at_the_centre().in_each_phase)
+    unfamiliar = outside_its_range(kernel, factor * survey.psf_fwhm)
     if survey.confusion > 0.5:
         survey = survey.noting(
             Note("The frame's grain is mostly faint stars, so most of it is kept.")
         )
-    movable = min(frame.image.shape) > 2 and can_be_placed(psf.central)
+    movable = min(frame.image.shape) > 2 and can_be_placed(kernel)
     pedestal = pedestal_of(survey)
     highest = min(survey.mesh.highest, survey.saturation or math.inf) - survey.sky_model.level
     calibration = SkyCalibration(
@@ -67,7 +71,7 @@ def _against_the_stars(
                 f"The PSF's profile was corrected by the residuals of {correction.stars} "
                 f"bright stars, which moved {moved:.0%} of its light."
             )
-            psf = Psf(values, psf.center, (*psf.notes, note))
+            psf = psf.corrected(values, note)
             survey = replace(survey, psf_fwhm=FWHM_PER_SIGMA * core_sigma(psf.central))
     return psf, survey, measure_psf_error(sample, kernel_at, survey.psf_fwhm, survey.noise)
 
@@ -87,3 +91,17 @@ def _with_noise_map(frame: Preparation, psf: Psf) -> Survey:
         "elsewhere, so those pixels count for less."
     )
     return replace(survey.noting(note), noise_map=found)
+
+
+def prepare_together(frames: Sequence[Preparation]) -> list[Survey]:
+    surveys = [each.survey for each in frames]
+    colour = SharedColour(max(each.psf_fwhm for each in surveys), 0.0)
+    takes_points = all(each.calibration.takes_points for each in surveys)
+    return [
+        replace(
+            s,
+            joint=True,
+            calibration=s.calibration._replace(colour=colour, takes_points=takes_points),
+        )
+        for s in surveys
+    ]

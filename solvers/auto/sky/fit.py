@@ -10,23 +10,28 @@ need it, and the wings of a bright star count for little. The step is ISRA's, wi
 
 For `auto`, clear stars are further terms of the scene: points at any place, without a penalty. They
 take their own steps whenever the weights are renewed.
+
+Colour channels have the same stars, and share their penalty: each blob costs the length of its
+vector of λa over the channels. So a blob is in all of them or in none, but may have any colour.
 """
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Array
+from solvers.arrays import Array, repeated
 from solvers.auto.sky import points
 from solvers.auto.sky.blobs import Blobs
+from solvers.auto.sky.colour import joint_threshold
 from solvers.auto.sky.hidden_stars import hidden_stars
-from solvers.auto.sky.kernels import ratio_step, weigh_model
+from solvers.auto.sky.kernels import add_joint_penalty, add_squared_product, ratio_step, weigh_model
 from solvers.auto.sky.model import SkyCalibration, SkyModel
 from solvers.auto.sky.stars import Stars
-from solvers.blur.operator import Blur
+from solvers.blur.grid import Grid
+from solvers.blur.psf import normalised
 from solvers.blur.smoothing import smooth
 from solvers.exclusions import Exclusion
 from solvers.methods.contract import (
@@ -75,84 +80,140 @@ class Parameters:
 def iterate(
     problem: Problem, parameters: Parameters, with_stars: bool = False
 ) -> Iterator[Iterate]:
-    sky, blur = SkyModel(problem, parameters.psf_error), problem.convolution
-    width, blobs = problem.psf_fwhm, sky.blobs
-    hidden, stars = hidden_stars(problem, sky.light()), None
-    if with_stars:
-        stars, hidden = Stars(sky, hidden), points.no_stars()
-    ahead = _start(sky, points.in_four_pixels(hidden), stars)
-    previous, push, pull, penalty = ahead.copy(), blobs.new(), blobs.new(), blobs.new()
-    pixels, x, model = blobs.split(ahead)[0], problem.new_scene(), problem.new_frame()
-    weighted, thresholds = problem.new_frame(), _thresholds(sky, blobs, parameters.threshold)
-    # The penalty is a root of its result, which would magnify single precision's rounding.
-    squared = blur.kernel**2 / np.sum(blur.kernel**2, (-2, -1), keepdims=True)
-    place = blur.center, blur.frame_shape, blur.boundary
-    squares = Blur(squared, *place, np.float64, blur.meter, 4 * blur.tolerance)
-    out_of_sight = np.less_equal(problem.coverage(), _LEAST_SEEN)
+    for (iterate,) in iterate_together([problem], parameters, with_stars):
+        yield iterate
 
-    def reweigh(lift: bool) -> Array:
-        bright = points.in_four_pixels(stars.table).add_to(pixels.copy()) if stars else pixels
-        weights = sky.weights(model, bright, weighted)
-        del bright
-        np.maximum(squares.adjoint(weighted), 0, out=blobs.split(penalty)[0])
-        np.sqrt(blobs.analyse(penalty), out=penalty)
-        for channel, threshold in zip(blobs.split(penalty), thresholds, strict=True):
-            channel *= threshold
-        if lift:
-            _lift_at_stars(blobs.split(penalty)[0], sky, blobs, ahead, parameters.threshold)
-        np.multiply(np.maximum(sky.light(), 0), weights, out=weighted)
-        seen = blur.adjoint(weighted, blobs.split(pull)[0])
-        np.maximum(seen, 0, out=seen)
-        np.copyto(seen, 0, where=out_of_sight)
-        blobs.analyse(pull)
-        if problem.kinds is not None:  # a point in a trail would only stand in for spilled charge
-            blur.grid.crop(seen)[problem.kinds == Exclusion.BLEEDING] = 0
-        for each in (pull, penalty):
-            _anchor(blobs.split(each), blobs, blur, sky.sigma)
-        return weights
 
-    def weigh(weights: Array) -> Fit:
-        observed = (problem.data, weights, problem.weights, sky.floor, *problem.noise)
-        misfit, chi_square = weigh_model(model, *observed, weighted)
+def iterate_together(
+    problems: Sequence[Problem], parameters: Parameters, with_stars: bool = False
+) -> Iterator[list[Iterate]]:
+    """Colour channels have scenes of one shape."""
+    skies = [SkyModel(each, parameters.psf_error) for each in problems]
+    hidden = [hidden_stars(sky.problem, sky.light()) for sky in skies]
+    stars = Stars(skies, hidden) if with_stars else None
+    planes = [
+        _PlaneFit(sky, parameters.threshold, hidden[at], stars, at, joint=len(skies) > 1)
+        for at, sky in enumerate(skies)
+    ]
+    factor = joint_threshold(problems[0].calibration.colour, len(planes))
+    total = skies[0].blobs.new() if len(planes) > 1 else None
+    for k in itertools.count():
+        for plane in planes:
+            plane.predict()
+            if k == 0:
+                plane.reweigh(may_lift=False)
+        yield [plane.iterate() for plane in planes]
+        if k and k % _REWEIGH_EVERY == 0:  # only now, which spares the last iterate the work
+            if stars and k == _SEARCH_AT:
+                stars.search(*zip(*((p.ahead, p.previous, p.model) for p in planes), strict=True))
+            elif stars:
+                stars.step([p.sky.light() - p.model for p in planes], [p.weights for p in planes])
+            for plane in planes:
+                if stars:
+                    plane.predict()
+                plane.reweigh(may_lift=k >= _LIFT_FROM)
+                plane.weigh()
+        if total is not None:
+            total.fill(_LEAST**4)
+            for plane in planes:
+                add_squared_product(total, plane.strength, plane.ahead)
+        for plane in planes:
+            plane.step(k / (k + 3), total, factor)
+
+
+class _PlaneFit:
+    """The arrays of one plane. `strength` is λ, and in a joint fit no part of `penalty`."""
+
+    def __init__(
+        self,
+        sky: SkyModel,
+        threshold: float,
+        hidden: Array,
+        stars: Stars | None,
+        at: int,
+        joint: bool,
+    ) -> None:
+        self.sky, self._threshold, self._stars, self._at = sky, threshold, stars, at
+        problem, blobs = sky.problem, sky.blobs
+        in_pixels = points.in_four_pixels(points.no_stars() if stars else hidden)
+        self.ahead = _start(sky, in_pixels, self._own_stars())
+        self.previous, self._push, self._pull = self.ahead.copy(), blobs.new(), blobs.new()
+        self._penalty = blobs.new()
+        self.strength = blobs.new() if joint else self._penalty
+        self._x, self.model = problem.new_scene(), problem.new_frame()
+        self._weighted, self._thresholds = problem.new_frame(), _thresholds(sky, blobs, threshold)
+        # The penalty is a root of its result, which would magnify single precision's rounding.
+        self._squares = problem.blur.mapped(
+            lambda kernel: normalised(kernel**2), np.float64, tolerance=4 * problem.blur.tolerance
+        )
+        self._out_of_sight = np.less_equal(problem.coverage(), _LEAST_SEEN)
+
+    def _own_stars(self) -> Array:
+        return self._stars.table[self._at] if self._stars else points.no_stars()
+
+    def predict(self) -> None:
+        self.sky.blobs.synthesise(self.ahead, self._x)
+        if self._stars:
+            self._stars.patches[self._at].add_to(self._x)
+        self.sky.problem.blur.forward(self._x, self.model)
+
+    def iterate(self) -> Iterate:
+        parts = self.ahead, self._own_stars()
+        return Iterate(self._x, fit=self.weigh(), offset=-self.sky.pedestal, parts=parts)
+
+    def weigh(self) -> Fit:
+        problem = self.sky.problem
+        observed = (problem.data, self.weights, problem.weights, self.sky.floor, *problem.noise)
+        misfit, chi_square = weigh_model(self.model, *observed, self._weighted)
         return Fit(misfit / 2, chi_square / problem.fitted_pixels)
 
-    def predict() -> None:
-        blobs.synthesise(ahead, x)
-        blur.forward(stars.patches.add_to(x) if stars else x, model)
+    def reweigh(self, may_lift: bool) -> None:
+        sky, blobs, problem, weighted = self.sky, self.sky.blobs, self.sky.problem, self._weighted
+        bright, strength, grid = blobs.split(self.ahead)[0], self.strength, problem.blur.grid
+        if self._stars:
+            bright = points.in_four_pixels(self._own_stars()).add_to(bright.copy())
+        self.weights = sky.weights(self.model, bright, weighted)
+        del bright
+        self._penalty.fill(0)
+        np.maximum(self._squares.adjoint(weighted), 0, out=blobs.split(strength)[0])
+        np.sqrt(blobs.analyse(strength), out=strength)
+        for channel, threshold in zip(blobs.split(strength), self._thresholds, strict=True):
+            channel *= threshold
+        if may_lift and problem.scene_fwhm < _UNDERSAMPLED:
+            _lift_at_stars(blobs.split(strength)[0], sky, blobs, self.ahead, self._threshold)
+        np.multiply(np.maximum(sky.light(), 0), self.weights, out=weighted)
+        seen = problem.blur.adjoint(weighted, blobs.split(self._pull)[0])
+        np.maximum(seen, 0, out=seen)
+        np.copyto(seen, 0, where=self._out_of_sight)
+        blobs.analyse(self._pull)
+        if problem.kinds is not None:  # a point in a trail would only stand in for spilled charge
+            grid.crop(seen)[repeated(problem.kinds == Exclusion.BLEEDING, grid.factor)] = 0
+        for each in (self._pull, self._penalty):
+            _anchor(blobs.split(each), blobs, grid, sky.sigma)
 
-    for k in itertools.count():
-        predict()
-        if k == 0:
-            weights = reweigh(lift=False)
-        parts = ahead, stars.table if stars else points.no_stars()
-        yield Iterate(x, fit=weigh(weights), offset=-sky.pedestal, parts=parts)
-        if k and k % _REWEIGH_EVERY == 0:  # only now, which spares the last iterate the work
-            if stars:
-                if k == _SEARCH_AT:
-                    stars.search(ahead, previous, model)
-                else:
-                    stars.step(sky.light() - model, weights)
-                predict()
-            weights = reweigh(lift=k >= _LIFT_FROM and width < _UNDERSAMPLED)
-            weigh(weights)
-        pushed = blur.adjoint(weighted, blobs.split(push)[0])
-        np.copyto(pushed, 0, where=out_of_sight)
+    def step(self, momentum: float, total: Array | None, factor: float) -> None:
+        blobs, push = self.sky.blobs, self._push
+        pushed = self.sky.problem.blur.adjoint(self._weighted, blobs.split(push)[0])
+        np.copyto(pushed, 0, where=self._out_of_sight)
         blobs.analyse(push)
-        ratio_step(ahead, previous, pull, push, penalty, k / (k + 3), _LEAST * sky.sigma)
+        if total is not None:
+            add_joint_penalty(push, self.ahead, self.strength, total, factor)
+        least = _LEAST * self.sky.sigma
+        ratio_step(self.ahead, self.previous, self._pull, push, self._penalty, momentum, least)
 
 
-def _anchor(channels: list[Array], blobs: Blobs, blur: Blur, sigma: float) -> None:
+def _anchor(channels: list[Array], blobs: Blobs, grid: Grid, sigma: float) -> None:
     """Added above and below the step's ratio, it slows what the data barely see."""
     for channel, kind in zip(channels, blobs.channels, strict=True):
         channel += _ANCHOR / sigma * kind.flux
-    inside = blur.grid.crop(channels[0]).copy()
+    inside = grid.crop(channels[0]).copy()
     channels[0] += _MARGIN_ANCHOR / sigma
-    blur.grid.crop(channels[0])[:] = inside
+    grid.crop(channels[0])[:] = inside
 
 
 def _thresholds(sky: SkyModel, blobs: Blobs, threshold: float) -> list[float]:
     """For each channel, λ over the root of the summed weights that its blob sees."""
-    width = max(sky.problem.psf_fwhm, _WELL_SAMPLED)
+    width = max(sky.problem.scene_fwhm, _WELL_SAMPLED)
     sizes = [each.sigma / width for each in blobs.channels[1:-1]]
     shares = [1.0, *np.interp(sizes, _BLOB_SIZES, _BLOB_THRESHOLDS), 0.0]
     return [
@@ -168,10 +229,10 @@ def _lift_at_stars(
 
     On diffuse light it stays, or a galaxy would break up into points.
     """
-    sigma = 0.4 * sky.problem.psf_fwhm
+    sigma = 0.4 * sky.problem.scene_fwhm
     points = smooth(blobs.split(coefficients)[0], sigma)
     diffuse = blobs.synthesise(coefficients, np.empty_like(points), wide_only=True)
-    diffuse -= sky.pedestal
+    diffuse -= sky.pedestal * sky.problem.blur.grid.share
     np.maximum(diffuse, 0, out=diffuse)
     share = np.divide(points, points + _DIFFUSE_WEIGHT * diffuse, out=diffuse)
     points *= penalty
@@ -179,16 +240,16 @@ def _lift_at_stars(
     penalty /= 1 + np.square(points * np.square(share, out=share) / _CERTAIN)
 
 
-def _start(sky: SkyModel, hidden: points.Patches, stars: Stars | None) -> Array:
+def _start(sky: SkyModel, hidden: points.Patches, stars: Array) -> Array:
     """The widest channel takes the light between the stars, and the pixels take the peaks."""
-    width, sigma = sky.problem.psf_fwhm, sky.sigma
+    width, sigma = sky.problem.scene_fwhm, sky.sigma
     problem, blobs, light = sky.problem, sky.blobs, sky.light()
     trust = None
-    if stars is not None and len(stars.table):
+    if len(stars):
         # What the PSF's error leaves under a bright star would stay there, as a bump or a hole.
-        error = sky.error_blur.forward(sky.scene_of(points.in_four_pixels(stars.table)))
+        error = sky.error_blur.forward(sky.scene_of(points.in_four_pixels(stars)))
         trust = np.square(1 / (1 + np.square(error) / sky.variance(light)))
-        light -= sky.model_of(stars.table)
+        light -= sky.model_of(stars)
         del error
     elif len(hidden.values):
         light -= problem.blur.forward(sky.scene_of(hidden))
@@ -214,6 +275,7 @@ def _start(sky: SkyModel, hidden: points.Patches, stars: Stars | None) -> Array:
     nearest = int(np.argmin([abs(math.log((each.sigma + 0.1) / width)) for each in blobs.channels]))
     np.maximum(light - scene_of(between, nearest), 0.02 * sigma, out=blobs.split(start)[0])
     blobs.split(start)[-1][:] = blobs.split(between)[-1]
+    start *= problem.blur.grid.share
     hidden.add_to(blobs.split(start)[0])
     return np.maximum(start, _LEAST * sigma, out=start)
 

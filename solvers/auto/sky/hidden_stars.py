@@ -26,7 +26,7 @@ def hidden_stars(problem: Problem, light: Array) -> Array:
     beside[1:-1] = bright[:-2] | bright[2:]
     if not (beside & unseen).any():
         return points.no_stars()
-    labels, kernel = ndimage.label(unseen)[0], mean_kernel(problem.convolution)
+    labels, kernel = ndimage.label(unseen)[0], mean_kernel(problem.blur)
     boxes, found = ndimage.find_objects(labels), []
     for label in np.unique(labels[beside & unseen]):
         box = boxes[label - 1]
@@ -38,7 +38,7 @@ def hidden_stars(problem: Problem, light: Array) -> Array:
         corner, part = np.floor(place).astype(int), place % 1
         shares = np.outer([1 - part[0], part[0]], [1 - part[1], part[1]])
         radius = math.ceil(depth.max() + 1.5 * problem.psf_fwhm)
-        rows, columns = np.subtract(problem.convolution.center, list(np.ndindex(2, 2))).T
+        rows, columns = np.subtract(problem.blur.center, list(np.ndindex(2, 2))).T
         shifted = np.nan_to_num(cut_stamps(kernel, rows, columns, radius))
         star = np.sum(shares.reshape(4, 1, 1) * shifted, axis=0)
         stamp = cut_stamps(light, corner[0], corner[1], radius, unseen)[0]
@@ -46,9 +46,9 @@ def hidden_stars(problem: Problem, light: Array) -> Array:
         if flux > 0 and corner.min() > 0 and (corner + 2 < light.shape).all():
             found.append((*place, flux, depth.max()))
     rows, columns, fluxes, holes = np.reshape(found, (-1, 4)).T
-    (top, _), (left, _) = problem.blur.grid.margins
-    stars = points.stars_at(rows + top, columns + left, fluxes)
-    stars[:, points.HOLE] = holes
+    stars = points.stars_at(rows, columns, fluxes)
+    stars[:, points.PLACE] = problem.blur.grid.places(stars[:, points.PLACE])
+    stars[:, points.HOLE] = holes * problem.blur.grid.factor
     return stars
 
 

@@ -60,6 +60,23 @@ def weights_with_error(
 
 
 @pixelwise
+def add_squared_product(total: Array, first: Array, second: Array) -> None:
+    for i in range(total.size):
+        product = first[i] * second[i]
+        total[i] += product * product
+
+
+@pixelwise
+def add_joint_penalty(
+    push: Array, coefficients: Array, strength: Array, total: Array, factor: float
+) -> None:
+    """The gradient of factor · √total, which sums (strength · coefficient)² over the channels."""
+    for i in range(push.size):
+        share = strength[i] * coefficients[i] / np.sqrt(total[i])
+        push[i] = larger(push[i], ZERO) + factor * strength[i] * share
+
+
+@pixelwise
 def ratio_step(
     ahead: Array,
     previous: Array,

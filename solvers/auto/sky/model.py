@@ -8,10 +8,11 @@ import numpy as np
 from solvers.arrays import Array, Field
 from solvers.auto.sky import points
 from solvers.auto.sky.blobs import Blobs
+from solvers.auto.sky.colour import SharedColour
 from solvers.auto.sky.kernels import weights_with_error
 from solvers.auto.sky.psf_error import error_profile
 from solvers.blur.bases import mean_kernel
-from solvers.blur.operator import Blur
+from solvers.blur.operator import Operator
 from solvers.blur.smoothing import smooth
 from solvers.compute.lazy import lazy
 from solvers.noise import NoiseSpectrum
@@ -35,6 +36,7 @@ class SkyCalibration(NamedTuple):
     unfamiliar: str | None  # why the refining network does not apply to this PSF
     takes_points: bool = False  # whether the PSF can be moved between the pixels
     highest: float = math.inf  # of the whole frame, over the floor
+    colour: SharedColour | None = None  # if the plane is fitted together with others
 
     @property
     def estimates(self) -> dict[str, Any]:
@@ -42,6 +44,11 @@ class SkyCalibration(NamedTuple):
 
     def rescaled(self, scale: float) -> "SkyCalibration":
         return self._replace(pedestal=self.pedestal / scale, highest=self.highest / scale)
+
+    def on_finer_grid(self, factor: int) -> "SkyCalibration":
+        terms = tuple((factor * sigma, power) for sigma, power in self.noise_spectrum.terms)
+        colour = self.colour and self.colour._replace(psf_fwhm=factor * self.colour.psf_fwhm)
+        return self.rescaled(factor**2)._replace(noise_spectrum=NoiseSpectrum(terms), colour=colour)
 
 
 class SkyModel:
@@ -52,7 +59,7 @@ class SkyModel:
         self.pedestal, self.psf_error, self._spectrum, self.confusion, *_ = problem.calibration
         self.highest: float = problem.calibration.highest
         self.floor: Field = problem.background - self.pedestal
-        kernel = mean_kernel(problem.convolution)
+        kernel = mean_kernel(problem.blur)
         side = max(256, *kernel.shape)
         self._power = abs(np.fft.fft2(kernel, (side, side))) ** 2
         self._frequency2 = np.add.outer(*[np.fft.fftfreq(side) ** 2] * 2)
@@ -62,15 +69,20 @@ class SkyModel:
 
     @lazy
     def blobs(self) -> Blobs:
-        problem, widest = self.problem, _WIDEST_BLOB * self.problem.psf_fwhm
+        problem, colour = self.problem, self.problem.calibration.colour
+        widest = _WIDEST_BLOB * problem.blur.grid.factor * (colour or problem).psf_fwhm
         return Blobs(problem.blur.grid.shape, problem.scene_origin, widest, problem.blur.dtype)
 
     @lazy
-    def error_blur(self) -> Blur:
+    def error_blur(self) -> Operator:
         """Blurs the pixel channel into the error that it may cause in the model."""
-        blur, fwhm = self.problem.convolution, self.problem.psf_fwhm
+        blur, fwhm = self.problem.blur, self.problem.psf_fwhm
         size = self._error_factor * min(_ERROR_MARGIN * self.psf_error, _MOST_ERROR)
-        return blur.with_kernel(size * error_profile(mean_kernel(blur), fwhm))
+
+        def error_of(kernels: Array) -> Array:
+            return size * error_profile(kernels.mean(tuple(range(kernels.ndim - 2))), fwhm)
+
+        return blur.mapped(error_of)
 
     def light(self) -> Array:
         return self.problem.data - self.floor
@@ -90,6 +102,7 @@ class SkyModel:
 
     def noise_passed(self, blob_sigma: float) -> float:
         """The variance of a blurred blob's product with the noise, if that is 1 at a star."""
+        blob_sigma /= self.problem.blur.grid.factor
         power = self._power * np.exp(-4 * math.pi**2 * blob_sigma**2 * self._frequency2)
         own = self._spectrum.passed_by(power, self._frequency2)
         return float(np.mean(power)) * own / self._excess
@@ -129,11 +142,11 @@ class SkyModel:
         return np.divide(pixels, 1 + np.square(np.square(near)), out=near)
 
     def smoothed_light(self, light: Array, trust: Array | None = None) -> tuple[Array, Array]:
-        """Over the scene, positive, with gaps filled; and how much of each pixel was seen.
+        """Over the scene but in the frame's levels, positive, with gaps filled; and how much of each pixel was seen.
 
         With `trust`, from 0 to 1, the pixels that have little of it are gaps too.
         """
-        problem, blur, width = self.problem, self.problem.blur, self.problem.psf_fwhm
+        problem, blur, width = self.problem, self.problem.blur, self.problem.scene_fwhm
         light, scales = blur.grid.embed(light), (2.0, 0.8, 0.3)
         if trust is not None:
             trust, scales = trust * (problem.weights > 0), (5.0, 1.3, 0.3)

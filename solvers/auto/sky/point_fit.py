@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import erfcx
 
 from solvers.arrays import Array
-from solvers.auto.sky.points import EXTENT, HOLE, MOMENTS, PLACE, TAPS, UNRESOLVED, lanczos
-from solvers.blur.operator import Blur
+from solvers.auto.sky.points import HOLE, MOMENTS, PLACE, TAPS, lanczos
+from solvers.blur.interpolation import offsets_within_a_pixel
+from solvers.blur.operator import Operator
 from solvers.blur.psf import FWHM_PER_SIGMA
 from solvers.compute.jit import inline, kernel
 from solvers.measure.stamps import cut_stamps
@@ -22,62 +22,60 @@ _LARGEST = 64  # pixels
 _MOST_NODES = 3
 _PHASES, _SMOOTH = 5, 8.0  # a PSF that is so many pixels wide needs only one phase
 _MOST_MOMENT = 0.7  # of the PSF's variance
-_NO_POINT = 0.5  # the chance that what passes for a star has a size of its own
-_SURELY = 1.0  # σ
 _OF_A_STAR, _WITH_A_PLANE = 6, 9  # unknowns
 
 
-class Evidence(NamedTuple):
-    """What the data alone say of each star."""
+class Measured(NamedTuple):
+    """What one channel's data alone say of each star."""
 
     flux_errors: Array
+    place_variances: Array  # [star, axis]
     moments: Array  # [star, moment]
-    scatter: Array  # what the noise and the PSF's error would give a true star
-
-    @property
-    def deviations(self) -> tuple[Array, Array]:
-        """The size and the elongation, in σ."""
-        size, plus, cross = (self.moments / self.scatter).T
-        return size, np.hypot(plus, cross)
+    moment_variances: Array
 
 
 class PointFit:
-    def __init__(self, blur: Blur, fwhm: float, spread: float, widest_hole: float) -> None:
+    """Places and widths are in the scene's pixels."""
+
+    def __init__(self, blur: Operator, fwhm: float, spread: float, widest_hole: float) -> None:
         """`spread` is how far a star's second moments may differ from the PSF's, as a share."""
-        self.sigma = fwhm / FWHM_PER_SIGMA
-        self._prior = (spread * self.sigma**2) ** 2 * np.array([1.0, 0.5, 0.5])
+        self.sigma, self._factor = fwhm / FWHM_PER_SIGMA, blur.grid.factor
+        self.prior = (spread * self.sigma**2) ** 2 * np.array([1.0, 0.5, 0.5])
         self._corner = np.array([first for first, _ in blur.grid.margins])
-        self._shape = np.array(blur.frame_shape)
+        self._shape = np.array(blur.grid.inner_shape)
         before, after = np.minimum(blur.grid.margins, fwhm).T + 0.49
         self._limits = self._corner - before, self._corner + self._shape - 1 + after
-        grid = blur.kernel.reshape(*(blur.kernel.shape[:-2] or (1, 1)), *blur.kernel.shape[-2:])
+        (psf, center), factor = blur.on_scene_grid(), self._factor
+        grid = psf.reshape(*(psf.shape[:-2] or (1, 1)), *psf.shape[-2:])
         self._nodes = np.minimum(grid.shape[:2], _MOST_NODES)
         rows, columns = (
             ((np.arange(few) + 0.5) * many / few).astype(int)
             for few, many in zip(self._nodes, grid.shape, strict=False)
         )
-        kernels = grid[np.ix_(rows, columns)].reshape(-1, *grid.shape[2:])
+        kernels = grid[np.ix_(rows, columns)].reshape(-1, *grid.shape[2:]) * factor**2
         core = np.argwhere((mean := kernels.mean(axis=0)) >= mean.max() / 2)
-        middle = np.rint(core.mean(axis=0)).astype(int)
+        middle = factor * np.rint(core.mean(axis=0) / factor).astype(int)
         self._radius = float(np.hypot(*(core - middle).T).max()) + _REACH * fwhm
-        reach = min(math.ceil(self._radius + widest_hole), _LARGEST)
-        steps = np.indices((2 * reach + 1,) * 2).reshape(2, -1) - reach
+        reach = min(math.ceil((self._radius + widest_hole) / factor), _LARGEST)
+        steps = np.indices((2 * reach + 1,) * 2).reshape(2, -1) - reach  # in the frame's pixels
         steps = steps[:, np.argsort(np.hypot(*steps), kind="stable")]
-        self._distances = np.hypot(*steps)
-        self._offsets = np.ascontiguousarray(steps + (middle - blur.center)[:, None])
+        self._distances = factor * np.hypot(*steps)
+        self._offsets = np.ascontiguousarray(steps + ((middle - center) // factor)[:, None])
         stamps = np.nan_to_num(
-            [cut_stamps(each, middle[0], middle[1], reach + TAPS)[0] for each in kernels]
+            [cut_stamps(each, middle[0], middle[1], factor * reach + TAPS)[0] for each in kernels]
         )
-        self._table = _derivatives(stamps, _PHASES if fwhm < _SMOOTH else 1, steps + reach)
+        phases = _PHASES if fwhm < _SMOOTH * factor else 1
+        shifts = factor * offsets_within_a_pixel(phases)
+        self._table = _derivatives(stamps, shifts, factor * (steps + reach))
 
     def inside(self, stars: Array) -> Array:
         """Moves them to where a star can be seen: the frame, and a little of its margins."""
-        stars[:, PLACE] = stars[:, PLACE].clip(*self._limits)
+        stars[..., PLACE] = stars[..., PLACE].clip(*self._limits)
         return stars
 
     def steps(
         self, stars: Array, residual: Array, weights: Array, count: int, on_a_plane: bool
-    ) -> Evidence:
+    ) -> Measured:
         """Changes the stars and the residual.
 
         `on_a_plane` gives each star a sloping background of its own, which is not subtracted.
@@ -86,28 +84,19 @@ class PointFit:
         nodes = np.ravel_multi_index(cells.astype(int).T, self._nodes, mode="clip")
         sizes = np.searchsorted(self._distances, self._radius + stars[:, HOLE], side="right")
         variances = np.empty((len(stars), _OF_A_STAR))
-        psf = self._table, self._offsets, self._corner, nodes, sizes, self.sigma, self._prior
+        psf = self._table, self._offsets, self._corner, self._factor, nodes, sizes, self.sigma
         for _ in range(count):
             unknowns = _WITH_A_PLANE if on_a_plane else _OF_A_STAR
-            _sweep(stars, residual, weights, *psf, unknowns, variances)
+            _sweep(stars, residual, weights, *psf, self.prior, unknowns, variances)
             self.inside(stars)
-        gain = 1 / np.maximum(1 - variances[:, MOMENTS] / self._prior, 1e-6)  # undoes the prior
+        gain = 1 / np.maximum(1 - variances[:, MOMENTS] / self.prior, 1e-6)  # undoes the prior
         moments, noise = gain * stars[:, MOMENTS], gain * variances[:, MOMENTS]
-        scatter = np.sqrt(noise + self._prior)
-        stars[:, EXTENT] = (moments - _SURELY * scatter)[:, 0].clip(0, self.sigma**2)
-        possible = _NO_POINT * _positive_mean(moments[:, 0], np.sqrt(noise[:, 0]))
-        stars[:, UNRESOLVED] = possible.clip(0, self.sigma**2) * (stars[:, HOLE] == 0)
-        return Evidence(np.sqrt(variances[:, 0]), moments, scatter)
+        return Measured(np.sqrt(variances[:, 0]), variances[:, PLACE], moments, noise)
 
 
-def _positive_mean(measured: Array, errors: Array) -> Array:
-    """The expected value of a quantity that cannot be negative."""
-    return measured + errors * math.sqrt(2 / math.pi) / erfcx(-measured / errors / math.sqrt(2))
-
-
-def _derivatives(kernels: Array, phases: int, pixels: Array) -> Array:
+def _derivatives(kernels: Array, shifts: Array, pixels: Array) -> Array:
     """[kernel, phase down, phase across, unknown, pixel], for a star at each phase of a pixel."""
-    gaps = np.arange(-TAPS, TAPS + 1) - ((np.arange(phases) + 0.5) / phases - 0.5)[:, None]
+    gaps = np.arange(-TAPS, TAPS + 1) - shifts[:, None]
     taps, slopes, bends = lanczos(gaps)
     moves = (lanczos(gaps - 0.05)[0] - lanczos(gaps + 0.05)[0]) / 0.1
     filters = np.array([taps, moves, bends, slopes], np.float32)[..., ::-1]
@@ -133,6 +122,7 @@ def _sweep(
     table: Array,
     offsets: Array,
     corner: Array,
+    factor: int,
     nodes: Array,
     sizes: Array,
     sigma: float,
@@ -150,12 +140,13 @@ def _sweep(
         design[7, p], design[8, p] = offsets[0, p], offsets[1, p]
     for k in range(len(stars)):
         star, size, flux = stars[k], sizes[k], stars[k, 0]
-        row, column = int(star[1] + 0.5), int(star[2] + 0.5)
-        v, u = (star[1] + 0.5 - row) * phases, (star[2] + 0.5 - column) * phases
+        v, u = (star[1] + 0.5 - corner[0]) / factor, (star[2] + 0.5 - corner[1]) / factor
+        row, column = math.floor(v), math.floor(u)
+        v, u = (v - row) * phases, (u - column) * phases
         psf = table[nodes[k], min(int(v), phases - 1), min(int(u), phases - 1)]
-        v, u = (v % 1 - 0.5) / phases, (u % 1 - 0.5) / phases
+        v, u = (v % 1 - 0.5) * factor / phases, (u % 1 - 0.5) * factor / phases
         for p in range(size):
-            i, j = row - corner[0] + offsets[0, p], column - corner[1] + offsets[1, p]
+            i, j = row + offsets[0, p], column + offsets[1, p]
             weight[p] = design[9, p] = 0
             if 0 <= i < residual.shape[0] and 0 <= j < residual.shape[1]:
                 weight[p], design[9, p] = weights[i, j], residual[i, j]
@@ -190,7 +181,7 @@ def _sweep(
             for p in range(size):
                 weighted[p] += step * star[0] * design[a, p]
         for p in range(size):
-            i, j = row - corner[0] + offsets[0, p], column - corner[1] + offsets[1, p]
+            i, j = row + offsets[0, p], column + offsets[1, p]
             if 0 <= i < residual.shape[0] and 0 <= j < residual.shape[1]:
                 residual[i, j] -= weighted[p]
 

@@ -11,9 +11,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from solvers.arrays import Array
+from solvers.blur.interpolation import LANCZOS_REACH, interpolation_matrix
 from solvers.blur.psf import FWHM_PER_SIGMA
 from solvers.compute.jit import kernel
-from solvers.measure.stamps import LANCZOS_REACH, batches, interpolation_matrix
+from solvers.measure.stamps import batches
 
 FLUX, PLACE, MOMENTS = 0, slice(1, 3), slice(3, 6)  # the moments are a size and two elongations
 EXTENT = 6  # the variance by which it is surely wider than the PSF

@@ -8,14 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.blur.interpolation import interpolation_matrix
 from solvers.measure.sampling import SIGMA_PER_MAD
-from solvers.measure.stamps import (
-    cut_stamps,
-    distances,
-    distances_from_peak,
-    interpolation_matrix,
-    stamp_at_peak,
-)
+from solvers.measure.stamps import cut_stamps, distances, distances_from_peak, stamp_at_peak
 from solvers.noise import Noise
 from solvers.stars.peaks import brightest_peaks
 

@@ -4,6 +4,7 @@ A star stands clear of the noise and of the structure round it, and has the PSF'
 source that is long and narrow is tried as a pair. Knots, nuclei and ridges stay diffuse light.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,8 @@ from scipy.spatial import KDTree
 from solvers.arrays import Array
 from solvers.auto.sky import points
 from solvers.auto.sky.model import SkyModel
-from solvers.auto.sky.point_fit import Evidence, PointFit
 from solvers.auto.sky.points import FLUX, HOLE, PLACE
+from solvers.auto.sky.star_fit import Evidence, StarFit
 from solvers.blur.smoothing import smooth
 
 CANDIDATE, _CLEAR = 3.5, 5.0  # σ, that a source needs to be fitted, and to be a star
@@ -24,7 +25,7 @@ _NO_NUCLEUS = 1000.0  # times the structure round it, which such a star must sta
 _MERGED = 0.3  # PSF widths, within which two stars cannot be told apart
 # In a row: PSF widths to each neighbour, the logarithm of their fluxes' ratio, and a cosine.
 _TOUCHING, _ALIKE, _OPPOSITE = 1.6, 1.4, -0.7
-_ROUNDS, _SWEEPS = 5, 2  # each round starts from an exact residual
+_ROUNDS = 5  # each starts from an exact residual
 _AROUND = 2.0  # σ, in PSF widths, over which structure is measured
 _STRUCTURE = 2.2  # it has more high peaks than noise of its size
 _IN_SHAPE = 0.8  # the error of a moment, in PSF variances, from structure as bright as the star
@@ -39,49 +40,65 @@ class Verdict(NamedTuple):
 
 
 def choose_stars(
-    sky: SkyModel, fit: PointFit, sources: Array, light: Array, model: Array, tests: int
+    fit: StarFit, sources: Array, lights: Sequence[Array], models: Sequence[Array], tests: int
 ) -> Verdict:
-    """The sources are fitted to `light`, each on a plane of its own. `model` sets the noise.
+    """The sources are fitted to `lights`, each on a plane of its own. `models` set the noise.
 
     In each further test, the sources that have failed count as structure. So a galaxy's knots,
     which lie among their like, fail one after the other.
     """
-    weights = sky.weights(model, sky.scene_of(points.in_four_pixels(sources)), np.empty_like(light))
-    stars, origins, evidence = _fitted(sky, fit, sources, light, weights)
-    fluxes, errors, hidden = stars[:, FLUX], evidence.flux_errors, stars[:, HOLE] > 0
+    weights = [
+        sky.weights(model, sky.scene_of(points.in_four_pixels(own)), np.empty_like(model))
+        for sky, own, model in zip(fit.skies, sources, models, strict=True)
+    ]
+    stars, origins, evidence = _fitted(fit, sources, lights, weights)
+    grey, fluxes, errors = fit.in_grey(stars), stars[..., FLUX], evidence.flux_errors
+    hidden, at = grey[:, HOLE] > 0, points.pixels_of(grey)
     compact = np.abs(evidence.moments).max(axis=1) < _WIDEST * fit.sigma**2
-    holds = (fluxes > _CLEAR * errors) & compact & ~_in_a_row(stars, sky.problem.psf_fwhm)
-    peaks = sky.problem.blur.grid.embed(sky.light())[points.pixels_of(stars)]
+    holds = (fit.significance(fluxes / errors) > _CLEAR) & compact & ~_in_a_row(grey, fit.width)
+    high = np.any(
+        [sky.problem.blur.grid.embed(sky.light())[at] > _BRIGHT * sky.highest for sky in fit.skies],
+        0,
+    )
     for _ in range(tests):
-        left = sky.light() - sky.model_of(stars[holds | hidden])
-        structure = _structure(sky, left, weights, model, points.pixels_of(stars))
-        holds &= fluxes > _CLEAR * np.hypot(errors, _STRUCTURE * structure)
+        channels = zip(fit.skies, stars[:, holds | hidden], weights, models, strict=True)
+        structure = np.array([_structure(*each, at) for each in channels])
+        # The channels see the same structure, so it does not average out as their noise does.
+        contrast = np.sum(fluxes**2 / errors**2, 0) / (
+            np.sum(fluxes * structure / errors**2, 0) + 1e-30
+        )
+        holds &= np.hypot(1 / fit.significance(fluxes / errors), _STRUCTURE / contrast) < 1 / _CLEAR
         # The structure under a star changes its shape too.
-        scatter = np.hypot(evidence.scatter.T, _IN_SHAPE * fit.sigma**2 * structure / fluxes).T
+        scatter = np.hypot(evidence.scatter.T, _IN_SHAPE * fit.sigma**2 / contrast).T
         size, elongation = evidence._replace(scatter=scatter).deviations
-        bright = (peaks > _BRIGHT * sky.highest) & (fluxes > _NO_NUCLEUS * structure)
-        holds &= (elongation < _LONGER) & ((size < _WIDER) | bright)
-    return Verdict(*(each[holds | hidden] for each in (stars, origins, errors)))
+        holds &= (elongation < _LONGER) & ((size < _WIDER) | (high & (contrast > _NO_NUCLEUS)))
+    kept = holds | hidden
+    return Verdict(stars.compress(kept, 1), origins[kept], errors[:, kept])
 
 
 def _fitted(
-    sky: SkyModel, fit: PointFit, sources: Array, light: Array, weights: Array
+    fit: StarFit, sources: Array, lights: Sequence[Array], weights: Sequence[Array]
 ) -> tuple[Array, Array, Evidence]:
-    origins = np.argsort(-sources[:, FLUX], kind="stable")
-    stars = sources[origins]
+    origins = np.argsort(-fit.in_grey(sources)[:, FLUX], kind="stable")
+    stars = sources.take(origins, 1)
 
     def one_round() -> Evidence:
-        return fit.steps(stars, light - sky.model_of(stars), weights, _SWEEPS, on_a_plane=True)
+        channels = zip(fit.skies, stars, lights, strict=True)
+        residuals = [light - sky.model_of(own) for sky, own, light in channels]
+        return fit.steps(stars, residuals, weights, on_a_plane=True)
 
     for turn in range(_ROUNDS - 1):
         evidence = one_round()
-        stays = stars[:, FLUX] > CANDIDATE * evidence.flux_errors * (1 if turn else 0.5)
-        stays = (stays & _apart(stars, _MERGED * sky.problem.psf_fwhm)) | (stars[:, HOLE] > 0)
+        grey, clearness = fit.in_grey(stars), stars[..., FLUX] / evidence.flux_errors
+        stays = fit.significance(clearness) > CANDIDATE * (1 if turn else 0.5)
+        stays = (stays & _apart(grey, _MERGED * fit.width)) | (grey[:, HOLE] > 0)
         # Not before the places have settled, nor too late for the halves to settle.
-        pairs = stays & (0 < turn < _ROUNDS - 2) & _look_double(evidence) & (stars[:, HOLE] == 0)
+        pairs = stays & (0 < turn < _ROUNDS - 2) & _look_double(evidence) & (grey[:, HOLE] == 0)
         stays &= ~pairs
-        halves = _halves(stars[pairs], evidence.moments[pairs], fit.sigma)
-        stars = np.concatenate([stars[stays], fit.inside(halves)])
+        halves = np.array(
+            [_halves(own[pairs], evidence.moments[pairs], fit.sigma) for own in stars]
+        )
+        stars = np.ascontiguousarray(np.concatenate([stars[:, stays], fit.inside(halves)], axis=1))
         origins = np.r_[origins[stays], origins[pairs], origins[pairs]]
     return stars, origins, one_round()
 
@@ -124,13 +141,14 @@ def _halves(stars: Array, moments: Array, sigma: float) -> Array:
 
 
 def _structure(
-    sky: SkyModel, left: Array, weights: Array, model: Array, at: tuple[Array, Array]
+    sky: SkyModel, stars: Array, weights: Array, model: Array, at: tuple[Array, Array]
 ) -> Array:
     """The scatter of the flux that knots would give a star at these pixels, beyond the noise's."""
     width, variance = sky.problem.psf_fwhm, sky.variance(model)
+    left = sky.light() - sky.model_of(stars)
     share = np.minimum(weights * variance, 1)
     left -= smooth(left * share, width) / np.maximum(smooth(share, width), 1e-6)
-    fluxes = sky.as_fluxes(left * share)
+    fluxes, width = sky.as_fluxes(left * share), sky.problem.scene_fwhm
     fluxes *= _roundness(fluxes, max(round(width / 3), 1))
     # A mean of roots heeds a few bright sources far less than a mean of squares.
     roots = smooth(np.sqrt(np.abs(fluxes, out=fluxes), out=fluxes), _AROUND * width, out=fluxes)[at]

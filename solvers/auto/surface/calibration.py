@@ -35,6 +35,11 @@ class SurfaceCalibration(NamedTuple):
         floor, sigma, typical = (x / scale for x in (self.floor, self.sigma, self.typical_sigma))
         return self._replace(floor=floor, sigma=sigma, typical_sigma=typical)
 
+    def on_finer_grid(self, factor: int) -> "SurfaceCalibration":
+        sigma, typical = self.sigma / factor, self.typical_sigma / factor
+        floor, weight = self.floor / factor**2, self.weight * factor**2
+        return self._replace(floor=floor, weight=weight, sigma=sigma, typical_sigma=typical)
+
 
 def prepare(frame: Preparation, parameters: Any) -> tuple[Psf, Survey]:
     psf, survey = without_its_cut(frame.psf) if parameters.correct_psf else frame.psf, frame.survey
@@ -49,6 +54,6 @@ def prepare(frame: Preparation, parameters: Any) -> tuple[Psf, Survey]:
         problem.scale * math.sqrt(spectrum.variance),
         problem.scale * math.sqrt(np.mean(variance_of(problem, start))),
         round(np.clip(_STEPS / math.sqrt(min(weights)), _FEWEST_STEPS, _MOST_STEPS)),
-        outside_its_range(psf.central, weights[1]),
+        outside_its_range(psf.central, weights[1], frame.settings.upsample),
     )
     return psf, replace(survey, calibration=calibration)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from solvers.arrays import Array
+from solvers.arrays import Array, binned
 from solvers.auto.surface.kernels import add_penalty, scaled_step, stiffness
 from solvers.blur.psf import FWHM_PER_SIGMA
 from solvers.blur.smoothing import smooth, smoothed_noise
@@ -28,10 +28,13 @@ _OUTSTANDING = 4.0  # times the peaks further off; a ridge or a texture has less
 
 
 def iterate(problem: Problem) -> Iterator[Iterate]:
-    blur, known, floor = problem.blur, problem.calibration, problem.calibration.floor
+    blur, known, factor = problem.blur, problem.calibration, problem.blur.grid.factor
+    floor = known.floor * blur.grid.share
     x = np.maximum(smooth_start(problem), floor)
-    weights = problem.weights * known.typical_sigma**2 / variance_of(problem, blur.grid.crop(x))
-    coverage = np.maximum(blur.adjoint(weights), 0) + LEAST_COVERAGE
+    light = binned(blur.grid.crop(x), factor) * factor**2
+    weights = problem.weights * known.typical_sigma**2 / variance_of(problem, light)
+    del light
+    coverage = factor**2 * np.maximum(blur.adjoint(weights), 0) + LEAST_COVERAGE
     terms = np.array(
         [
             (pull * known.weight / knee, known.weight / (knee * known.sigma) ** 2)
@@ -39,6 +42,7 @@ def iterate(problem: Problem) -> Iterator[Iterate]:
         ],
         x.dtype,
     )
+    terms *= factor ** np.array([[4, 6], [6, 8]])  # a smooth scene has the same penalty on any grid
     ahead, gradient, curvature = x.copy(), problem.new_scene(), problem.new_scene()
     padded, slopes, bends = np.zeros((3, len(x) + 4, x.shape[1] + 4), x.dtype)
     blurred, derivative, signal = problem.new_frame(), problem.new_frame(), problem.signal()

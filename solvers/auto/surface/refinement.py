@@ -23,11 +23,11 @@ _COARSEST = 10.0  # pixels to a resolved element
 _FLUX_KEPT_OVER = 8.0  # σ, in pixels
 
 
-def outside_its_range(kernel: Array, weight: float) -> str | None:
+def outside_its_range(kernel: Array, weight: float, upsample: int = 1) -> str | None:
     """How this blur differs from all that the network learned from, if it does."""
     if min(kernel.shape) == 1:
         return "it is for two-dimensional PSFs"
-    if _Filters(kernel, (0, 0), weight).resolution > _COARSEST:
+    if upsample * _Filters(kernel, (0, 0), weight).resolution > _COARSEST:
         return f"it has learned from frames that resolve details of {_COARSEST:g} px or less"
     return None
 

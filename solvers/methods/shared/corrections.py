@@ -89,7 +89,7 @@ def bounded_steps(
 
     x · p need not lead downhill, so the best step may be negative; it is bounded on that side too.
     """
-    blur, p, move = problem.convolution, problem.new_scene(), problem.new_scene()
+    blur, p, move = problem.blur, problem.new_scene(), problem.new_scene()
     blurred, derivative, blurred_move, weighted = (problem.new_frame() for _ in range(4))
     for k in itertools.count():
         if k % REFRESH_EVERY == 0:

@@ -1,6 +1,7 @@
 """The penalties of Lucy–Richardson and the interior point method, as their option."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from solvers.methods.contract import DefaultStop
 from solvers.methods.shared.weights import settle_weight, smooth_penalty_weight
@@ -34,10 +35,10 @@ def make_penalty(problem: Problem, parameters: Penalised) -> tuple[Penalty, dict
         return Penalty(), {}
     kind = Entropy if parameters.penalty == "entropy" else Tikhonov
     degree = (1 if problem.poisson else 2) - kind.degree
-    weight, chosen = settle_weight(
-        problem, parameters.weight, degree, lambda: smooth_penalty_weight(problem, kind is Entropy)
-    )
-    return kind(problem, weight), chosen
+    choose = partial(smooth_penalty_weight, problem.on_frame_grid(), kind is Entropy)
+    weight, chosen = settle_weight(problem, parameters.weight, degree, choose)
+    # So that a smooth scene has the same penalty on any grid.
+    return kind(problem, weight / problem.blur.grid.share ** (kind.degree - 1)), chosen
 
 
 def default_stop(parameters: Penalised) -> DefaultStop:

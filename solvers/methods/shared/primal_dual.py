@@ -15,7 +15,7 @@ from solvers.arrays import Array, Field
 from solvers.kernels.splitting import absolute_sum
 from solvers.kernels.vectors import dot
 from solvers.linalg.mixed import MixedSystem
-from solvers.methods.contract import Iterate, Method, by_tolerance
+from solvers.methods.contract import Iterate, Method, always, by_tolerance
 from solvers.methods.shared import variation
 from solvers.parameters import parameter
 from solvers.problem.differences import Differences
@@ -157,6 +157,7 @@ def declare(name: str, title: str, good_for: str, objective_degree: int) -> Meth
         iterations=100,
         needs_double=True,
         arrays=110,
+        needs_convolution=always,
         more_arrays=more_arrays,
         nonnegative=lambda parameters: parameters.nonnegative,
         default_stop=by_tolerance,

@@ -70,6 +70,10 @@ def more_arrays(parameters: Reblurring) -> int:
     return 3 * biggs + 16 * (parameters.reblur != "none")
 
 
+def needs_convolution(parameters: Reblurring) -> bool:
+    return parameters.reblur != "none"
+
+
 def objection(parameters: Reblurring, boundary: str, noise: str | None) -> str | None:
     if parameters.reblur == "symmetrized" and boundary in ("periodic", "zero"):
         return f"reblur=symmetrized assumes mirrored edges, which a {boundary} boundary lacks."

@@ -7,12 +7,14 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
+from solvers.blur.interpolation import offsets_within_a_pixel
+from solvers.blur.psf import PHASES, Psf, normalised
 from solvers.measure.shapes import core_shape, fwhm
 from solvers.measure.stamps import cut_stamps, distances, windowed_moments
 from solvers.notes import Note, Notes, warning
 from solvers.psf.declarations import LARGEST_GRID
 from solvers.psf.models import moffat
-from solvers.psf.presets import format_model, model_in_words
+from solvers.psf.presets import format_model, model_in_words, phases_of_model
 from solvers.psf.stars.detection import Detection
 from solvers.psf.stars.field import ShapeField
 from solvers.psf.stars.fit import FieldFit
@@ -41,8 +43,8 @@ _NEGLIGIBLE, _BETWEEN_NODES = 0.012, 0.05
 
 
 def kernels_of_fit(
-    fit: FieldFit, found: Detection, largest: int, grid: int | None, as_moffat: bool
-) -> tuple[Array, str | None, Notes]:
+    fit: FieldFit, found: Detection, largest: int, grid: int | None, as_moffat: bool, phases: bool
+) -> tuple[Psf, str | None, Notes]:
     """One kernel or a grid of them, the text of the model if it is one, and what to say of it."""
     assert fit.locus is not None
     shapes, template = shapes_over_grid(fit.locus.field, grid), fit.sources.template
@@ -50,7 +52,8 @@ def kernels_of_fit(
     doubt = fit.size_error() * (len(fit.clearest()) < FEW_STARS)
     shapes[..., 0] -= doubt
     shapes[..., 1:] /= 1 + (doubt / _USUAL_ELONGATION) ** 2
-    kernels = kernels_of(template, shapes, found.binning, largest)
+    psf = kernels_of(template, shapes, found.binning, largest, phases)
+    kernels = psf.values
     core = core_shape(middle := kernels[len(shapes) // 2, len(shapes) // 2])
     if (untrailed := untrailed_source(fit)) is not None:
         row, column = found.in_frame(fit.sources.table[untrailed, PLACE]) + 1
@@ -58,27 +61,30 @@ def kernels_of_fit(
             f"The stars are trailed and the source at x {column:.0f}, y {row:.0f} is not, as in a "
             "stack that follows a comet. So only the stars' width is taken as the PSF."
         )
-        return *_moffat(fwhm=max(_WIDTH_IN_A_TRAIL * core.minor, 0.6), beta=3), (note,)
+        return *_moffat(phases, fwhm=max(_WIDTH_IN_A_TRAIL * core.minor, 0.6), beta=3), (note,)
     if len(shapes) > 1:
         extremes = [shapes[..., 0].argmin(), shapes[..., 0].argmax()]
         least, most = sorted(map(fwhm, kernels.reshape(-1, *middle.shape)[extremes]))
         note = Note(f"It varies over the frame, with a FWHM of {least:.2f} to {most:.2f} px.")
-        return kernels, None, (note,)
+        return psf, None, (note,)
     lone = dazzling_source(fit, found)
     if as_moffat or (fit.unconfirmed and lone is None):
         major, minor = max(core.major, 0.6), max(core.minor, 0.6)
         beta = min(1 / template.softness, 50) if as_moffat else _LIGHT_WINGS
-        kernel, text = _moffat(fwhm=major, beta=beta, fwhm_minor=minor, angle=core.angle)
-        return kernel, text, (Note(f"The PSF is a fitted {model_in_words(text)}."),)
+        psf, text = _moffat(phases, fwhm=major, beta=beta, fwhm_minor=minor, angle=core.angle)
+        return psf, text, (Note(f"The PSF is a fitted {model_in_words(text)}."),)
     if lone is not None and found.binning == 1:
         # A star that was chosen by hand has given its own inner rings already.
         middle = _with_spikes_of(middle, fit.sources, lone, 1 if fit.unconfirmed else REACH - 1)
-    return middle, None, ()
+        return Psf(middle, (len(middle) // 2,) * 2), None, ()
+    return psf.at_the_centre(), None, ()
 
 
-def _moffat(**values: float) -> tuple[Array, str]:
+def _moffat(phases: bool, **values: float) -> tuple[Psf, str]:
     rounded: dict[str, Any] = {name: round(float(value), 2) for name, value in values.items()}
-    return moffat(**rounded), format_model("moffat", rounded)
+    kernel, text = moffat(**rounded), format_model("moffat", rounded)
+    finer = phases_of_model(text, len(kernel)) if phases else None
+    return Psf(kernel, (len(kernel) // 2,) * 2, phases=finer), text
 
 
 def shapes_over_grid(field: ShapeField, grid: int | None) -> Array:
@@ -97,7 +103,7 @@ def shapes_over_grid(field: ShapeField, grid: int | None) -> Array:
     return mean if grid == 1 else at_centres(grid)
 
 
-def kernels_of(template: Template, shapes: Array, binning: int, largest: int) -> Array:
+def kernels_of(template: Template, shapes: Array, binning: int, largest: int, phases: bool) -> Psf:
     """In the frame's own pixels, and no wider than `largest`."""
     stars = np.zeros((shapes[..., 0].size, COLUMNS))
     stars[:, HEIGHT], stars[:, SHAPE] = 1, shapes.reshape(-1, 5)
@@ -113,14 +119,21 @@ def kernels_of(template: Template, shapes: Array, binning: int, largest: int) ->
     within = np.bincount(np.ceil(4 * distance).astype(int).ravel(), kernels.sum(0).ravel()).cumsum()
     half_light = np.argmax(within > within[-1] / 2) / 4
     stars[:, PLACE] = -windowed_moments(kernels, max(0.8 * half_light, 1))[0]
-    kernels = template.sample(stars, corners, 2 * radius + 1)[..., HEIGHT].astype(np.float64)
-    if binning > 1:  # take out the blur of the wider pixels
-        soft = ndimage.gaussian_filter(kernels, (0, binning / 2, binning / 2), mode="nearest")
-        kernels += (kernels - soft) * (1 - binning**-2) / 3
-    # A round, soft rim, which draws no box round a bright star.
-    kernels = np.maximum(kernels, 0) * np.clip(5 - 5 * distance / (radius + 1), 0, 1)
-    kernels /= kernels.sum(axis=(1, 2), keepdims=True)
-    return kernels.reshape(*shapes.shape[:2], *distance.shape)
+
+    def sampled(*shift: float) -> Array:
+        moved = stars.copy()
+        moved[:, PLACE] += shift
+        kernels = template.sample(moved, corners, 2 * radius + 1)[..., HEIGHT].astype(np.float64)
+        if binning > 1:  # take out the blur of the wider pixels
+            soft = ndimage.gaussian_filter(kernels, (0, binning / 2, binning / 2), mode="nearest")
+            kernels += (kernels - soft) * (1 - binning**-2) / 3
+        # A round, soft rim, which draws no box round a bright star.
+        kernels = normalised(kernels * np.clip(5 - 5 * distance / (radius + 1), 0, 1))
+        return kernels.reshape(*shapes.shape[:2], *distance.shape)
+
+    offsets = offsets_within_a_pixel(PHASES)
+    finer = np.array([[sampled(y, x) for x in offsets] for y in offsets]) if phases else None
+    return Psf(sampled(0, 0), (radius, radius), phases=finer)
 
 
 def _with_spikes_of(kernel: Array, sources: Sources, star: int, beyond: float) -> Array:

@@ -4,13 +4,13 @@ Air and lenses shift the colours against each other. A PSF that is shifted as fa
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.blur.psf import FWHM_PER_SIGMA, Psf
-from solvers.measure.stamps import cut_stamps, interpolation_matrix, surroundings, windowed_moments
+from solvers.blur.interpolation import interpolation_matrix
+from solvers.blur.psf import FWHM_PER_SIGMA, Psf, normalised
+from solvers.measure.stamps import cut_stamps, surroundings, windowed_moments
 
 
 def offset_between(reference: Array, image: Array, stars: Array, fwhm: float) -> Array:
@@ -31,6 +31,5 @@ def shifted(psf: Psf, offset: Array) -> Psf:
         interpolation_matrix(np.arange(-margin, length + margin) - shift, length)
         for length, shift in zip(psf.shape, offset, strict=True)
     )
-    values = np.maximum(down @ psf.values @ across.T, 0)
-    values /= values.sum(axis=(-2, -1), keepdims=True)
-    return replace(psf, values=values, center=(psf.center[0] + margin, psf.center[1] + margin))
+    center = psf.center[0] + margin, psf.center[1] + margin
+    return psf.mapped(lambda values: normalised(down @ values @ across.T), center=center)

@@ -108,7 +108,7 @@ def _window_of(plane: Observation, window: Region) -> Observation:
 
 def _on_sample(sample: Observation, meter: Meter, control: Control) -> InStepWith:
     settings = with_free_edges(sample.settings)
-    sample = replace(sample, psf=Psf(sample.psf.central, sample.psf.center), settings=settings)
+    sample = replace(sample, psf=sample.psf.at_the_centre(), settings=settings)
     problem = build_problem(sample, meter)
     run = PlaneRun(problem, lambda: start_method(problem, settings))
     driver = Driver([run], long_steps=find(settings.method).long_steps)

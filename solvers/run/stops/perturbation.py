@@ -126,12 +126,11 @@ class NoiseTakesOver(Stop):
     def __init__(self, problem: Problem, start: Start) -> None:
         self._problem = problem
         # It may run on another thread, so it has its own buffers and takes no checkpoints.
-        own = problem.convolution.with_kernel(problem.convolution.kernel)
-        own.meter = Meter()
+        own = problem.blur.mapped(np.asarray, meter=Meter())
         self._perturbed = PerturbedRun(dataclasses.replace(problem, blur=own), start)
         self.prepare = self._perturbed.advance
         self._readings: list[_Reading] = []
-        self._x = self._answer = np.zeros(problem.data.shape, problem.data.dtype)
+        self._x = self._answer = np.zeros(problem.blur.grid.inner_shape, problem.data.dtype)
         self._next_reading = 1
 
     @property
@@ -209,8 +208,8 @@ def _diffuse_light(x: Array, problem: Problem) -> Array | None:
     """Weights that show an iterate's galaxies and nebulae as a stretch does, and hide its stars."""
     if not problem.is_sky:
         return None
-    side = 2 * round(problem.psf_fwhm) + 1
-    diffuse = ndimage.minimum_filter(x, side) > problem.sky_sigma
-    if np.count_nonzero(diffuse) < _LEAST_DIFFUSE * problem.psf_fwhm**2:
+    side, sigma = 2 * round(problem.scene_fwhm) + 1, problem.sky_sigma * problem.blur.grid.share
+    diffuse = ndimage.minimum_filter(x, side) > sigma
+    if np.count_nonzero(diffuse) < _LEAST_DIFFUSE * problem.scene_fwhm**2:
         return None
-    return diffuse / np.square(ndimage.maximum_filter(x, side) + problem.sky_sigma)
+    return diffuse / np.square(ndimage.maximum_filter(x, side) + sigma)

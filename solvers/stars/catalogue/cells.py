@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.blur.interpolation import interpolation_matrix
 from solvers.kernels.stamps import LANES, add_stamps, stamp_products
-from solvers.measure.stamps import interpolation_matrix
 from solvers.stars.catalogue.star_images import StarImages
 
 _FINEST = 3  # cells to a pixel

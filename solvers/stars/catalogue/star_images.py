@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from solvers.arrays import Array, Shape
+from solvers.blur.interpolation import interpolation_matrix
 from solvers.blur.psf import Psf, node_shares
 from solvers.compute.jit import kernel
-from solvers.measure.stamps import interpolation_matrix
 
 ROW, COLUMN, FLUX, PLACE = 0, 1, 2, slice(0, 2)  # the columns of an array of stars
 _SAMPLES = 18  # to a PSF's width, between which it is interpolated linearly
