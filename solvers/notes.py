@@ -3,6 +3,8 @@
 from collections.abc import Container, Iterable
 from enum import StrEnum
 
+CHANNELS = ("Red", "Green", "Blue")
+
 
 class Weight(StrEnum):
     WARNING = "warning"  # the result may not be what the user expects

@@ -57,6 +57,17 @@ def _headline(report: Report) -> str:
     target, width = report.get("target_fwhm"), report.get("psf_fwhm")
     if target and report.get("subject") == "sky":
         start = f" from stars of {width:.1f} px" if width else ""
+        if (
+            len(
+                widths := [
+                    each["psf_fwhm"] for each in report.get("planes", ()) if "psf_fwhm" in each
+                ]
+            )
+            == 3
+        ):
+            start = " from stars of {:.1f} (red), {:.1f} (green) and {:.1f} px (blue)".format(
+                *widths
+            )
         start = " from its beam" if report["psf"] == BEAM else start
         return f"{title} restored the sky{start} to a target of {target:.1f} px ({work})."
     return f"{title} restored the frame ({work})."

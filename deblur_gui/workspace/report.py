@@ -18,11 +18,10 @@ from deblur_gui.workspace.beams import beam_note, result_beam, with_beam
 from deblur_gui.workspace.psfs import source_of
 from deblur_gui.workspace.recipe import BEAM, COMPANIONS, Recipe
 from solvers.arrays import Array
-from solvers.notes import Note, Notes, Weight, merge_notes, of_weight, weighted
+from solvers.notes import CHANNELS, Note, Notes, Weight, merge_notes, of_weight, weighted
 from solvers.psf.resolved import ResolvedPsf
 from solvers.run.result import SUMMED_OVER_PLANES, GroupResult, Result
 
-_CHANNELS = ("Red", "Green", "Blue")
 _CARD_TEXT = 72  # characters, and only ASCII ones
 _AS_ASCII = str.maketrans(
     {"–": "-", "×": "x", "σ": "sigma", "χ": "chi", "²": "^2", "⁻": "-", "β": "beta", "°": " deg"}
@@ -70,7 +69,7 @@ def make_report(
     The planes' own notes stand between `opening` and `closing`, and `entries` overrule the rest.
     """
     results = [each for group in groups for each in group.planes]
-    names = _CHANNELS if source.colour else [f"Plane {n + 1}" for n in range(len(results))]
+    names = CHANNELS if source.colour else [f"Plane {n + 1}" for n in range(len(results))]
     own = merge_notes({name: each.notes for name, each in zip(names, results, strict=False)})
     psf_source = source_of(psf, recipe.psf)
     given = None if psf_source == BEAM else psf.psfs[0]
@@ -79,6 +78,11 @@ def make_report(
     longest = max(groups, key=lambda group: group.planes[0].iterations)
     planes = [describe_result(result) for result in results]
     stars = {"psf_fwhm": psf.fwhm, "psf_stars": len(psf.used)} if len(psf.used) else {}
+    if stars and source.colour and len(psf.psfs) == len(planes) > 1:
+        from solvers.measure.shapes import fwhm
+
+        for plane, own in zip(planes, psf.psfs, strict=True):
+            plane["psf_fwhm"] = fwhm(own.central)
     return plain(
         {
             "input": str(source.source or source.name),

@@ -8,6 +8,7 @@ from solvers.auto.scene_grid import on_scene_grid
 from solvers.auto.sky import calibration as sky_calibration
 from solvers.auto.sky import fit as sky
 from solvers.auto.sky import refinement as sky_refinement
+from solvers.auto.sky.colour import colour_noise
 from solvers.auto.sky.model import SkyModel
 from solvers.auto.sky.picture import SkyPicture
 from solvers.auto.sky.starless import starless
@@ -113,6 +114,17 @@ def render(problem: Problem, parameters: Parameters, settings: Settings) -> Rend
     return picture_of_sky if problem.is_sky else picture_of_surface
 
 
+def combine(pictures: list[Picture], parameters: Parameters, settings: Settings) -> None:
+    denoise, channels = (
+        settings.denoise * parameters.smooth_noise,
+        [each.channel for each in pictures],
+    )
+    if denoise and len(pictures) > 1 and all(channels):
+        for picture, noise in zip(pictures, colour_noise(channels, denoise), strict=True):
+            picture.light[...] -= noise
+            picture.channel.light[...] -= noise  # which the starless layer is made from
+
+
 def explain(parameters: Parameters, survey: Survey, settings: Settings) -> Notes:
     notes = _of_the_fit(parameters, survey, float(settings.target_fwhm))
     reason = _reason_for_no_points(parameters, survey)
@@ -167,6 +179,7 @@ METHOD = replace(
     prepare_together=prepare_together,
     iterate_together=iterate_together,
     render=render,
+    combine=combine,
     starless=starless,
     quick_parameters={"refine": False},
 )

@@ -70,6 +70,7 @@ class Picture(NamedTuple):
 
     light: Array
     split: Callable[[], Any] | None = None  # gives what the method's `starless` takes
+    channel: Any = None  # what its `combine` takes, if the plane was fitted with others
 
 
 Render = Callable[[Iterate], Picture]
@@ -153,6 +154,8 @@ class Method:
     iterate_together: Callable[[Sequence[Problem], Any], Iterator[list[Iterate]]] | None = None
     # None: the picture is the iterate, seen through the target.
     render: Callable[[Problem, Any, Settings], Render] | None = None
+    # Changes in place the pictures of planes that were fitted together.
+    combine: Callable[[list[Picture], Any, Settings], None] = lambda *_: None
     # Changes in place the planes of a layer, given the pixels that no data see.
     finish: Callable[[list[Array], list[Observation], list[Pixels], str], None] = lambda *_: None
     # The planes' pictures without their stars. Only with it do `detail` and `layer` apply.

@@ -8,10 +8,10 @@ import numpy as np
 
 from solvers.arrays import Array, Region, clipped, sample_region
 from solvers.blur.psf import Psf
-from solvers.notes import Note, Notes, warning
+from solvers.notes import CHANNELS, Note, Notes, merge_notes, warning
 from solvers.psf.resolved import BLIND, STARS, ResolvedPsf
 from solvers.psf.stars.measurement import StarPsf, psf_from_star, psf_from_stars
-from solvers.psf.stars.registration import offset_between, shifted
+from solvers.psf.stars.registration import LEAST_SHIFT, offsets_between, shifted
 from solvers.psf.stars.verdict import NoStars
 from solvers.settings import Settings
 from solvers.survey.source import Plane
@@ -19,7 +19,6 @@ from solvers.survey.stretched import stretch_of, undone
 from solvers.survey.surveyor import Surveyor
 
 _GREEN = 1
-_LEAST_SHIFT = 0.03  # pixels
 
 
 class Planes(Protocol):
@@ -117,6 +116,10 @@ def _from_stars(planes: Planes, choices: Choices, in_doubt: bool = False) -> Res
     # The figures and notes are those of the plane that is restored, or else of the first.
     told = found[nearest[min(choices.plane, len(planes) - 1)]]
     notes = told.notes
+    if in_colour:
+        notes = tuple(
+            merge_notes(dict(zip(CHANNELS, (found[at].notes for at in nearest), strict=True)))
+        )
     if len(planes) > 1:
         notes = (*notes, Note("Each plane's PSF comes from its own stars."))
     if refusals:
@@ -126,26 +129,22 @@ def _from_stars(planes: Planes, choices: Choices, in_doubt: bool = False) -> Res
         )
     psfs = [found[each].psfs[0] for each in nearest]
     if in_colour:
-        psfs, moved = _registered(planes, psfs, nearest[_GREEN], found[nearest[_GREEN]])
+        grid = 1 if choices.star is not None else choices.star_grid
+        psfs, moved = _registered(planes, psfs, nearest[_GREEN], found[nearest[_GREEN]], grid)
         notes = (*notes, *moved)
     return replace(told, psfs=tuple(psfs), notes=notes)
 
 
 def _registered(
-    planes: Planes, psfs: list[Psf], reference: int, stars: ResolvedPsf
+    planes: Planes, psfs: list[Psf], reference: int, stars: ResolvedPsf, grid: int | None
 ) -> tuple[list[Psf], Notes]:
-
-    width, image = stars.fwhm or 1.0, planes[reference].image
-    offsets = [
-        offset_between(image, planes[at].image, stars.used, width) for at in range(len(psfs))
-    ]
-    # A channel without stars gives any offset, and a smaller one is not worth the interpolation.
-    moves = [_LEAST_SHIFT < np.hypot(*each) < width for each in offsets]
-    if not any(moves):
-        return psfs, ()
-    most = max(np.hypot(*each) for each, move in zip(offsets, moves, strict=True) if move)
-    psfs = [shifted(psf, offsets[at]) if moves[at] else psf for at, psf in enumerate(psfs)]
-    return psfs, (Note(f"The channels were moved by up to {most:.2f} px, to line up their stars."),)
+    width, image, most = stars.fwhm or 1.0, planes[reference].image, 0.0
+    for at in set(range(len(psfs))) - {reference}:
+        offsets = offsets_between(image, planes[at].image, stars.used, width)
+        if LEAST_SHIFT < offsets.largest < width:  # a channel without stars gives any offset
+            psfs[at], most = shifted(psfs[at], offsets, grid), max(most, offsets.largest)
+    note = Note(f"The channels were moved by up to {most:.2f} px, to line up their stars.")
+    return psfs, (note,) * (most > 0)
 
 
 def _stars_of(

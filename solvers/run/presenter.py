@@ -12,7 +12,7 @@ from solvers.blur.smoothing import through_target
 from solvers.compute.lazy import lazy
 from solvers.exclusions import Exclusion
 from solvers.measure.sampling import bands
-from solvers.methods.contract import Iterate
+from solvers.methods.contract import Iterate, Picture
 from solvers.problem.problem import Problem
 from solvers.registry import find, parameters_of, quickly_drawn
 from solvers.run.setup import halves
@@ -57,7 +57,14 @@ class Presenter:
                     image[band] += plane.survey.sky_of(band, plane.settings.upsample)
             return list(map(finished, lights, planes))
 
-        lights, splits = zip(*map(Presenter._light, group, iterates), strict=True)
+        if method.render is None:
+            return made(list(map(Presenter._plain, group, iterates)), layer)
+        pictures, splits = zip(*map(Presenter._drawn, group, iterates), strict=True)
+        method.combine(list(pictures), parameters_of(planes[0].settings), planes[0].settings)
+        lights = [
+            each._scaled(picture.light) for each, picture in zip(group, pictures, strict=True)
+        ]
+        del pictures
         if layer == "all":
             return made(lights, layer)
         if method.starless is not None and all(splits):
@@ -79,19 +86,23 @@ class Presenter:
         unseen = np.nonzero(excluded & (coverage[self._picture] < _LEAST_SEEN))
         return unseen if unseen[0].size else ()
 
-    def _light(self, iterate: Iterate) -> tuple[Array, Any]:
+    def _drawn(self, iterate: Iterate) -> tuple[Picture, Any]:
         """And what the starless layer is made from, if a layer is wanted."""
+        assert self._render is not None
+        with self._problem.blur.meter.unmetered():
+            picture = self._render(iterate)
+            parts = (
+                picture.split() if picture.split and self.plane.settings.layer != "all" else None
+            )
+        return picture._replace(split=None), parts
+
+    def _plain(self, iterate: Iterate) -> Array:
         blur, unseen = self._problem.blur, self._unseen
-        if self._render is not None:
-            with blur.meter.unmetered():
-                light, split = self._render(iterate)
-                parts = split() if split and self.plane.settings.layer != "all" else None
-            return self._scaled(light), parts
         image: Array = np.array(blur.grid.crop(iterate.x)[self._picture], self._dtype, order="C")
         image *= self._unit
         if unseen:
             image[unseen] = self.plane.recorded(unseen, image)
-        return through_target(image, self.plane.result_target), None
+        return through_target(image, self.plane.result_target)
 
     def _scaled(self, layer: Array) -> Array:
         image: Array = np.ascontiguousarray(layer[self._picture], self._dtype)

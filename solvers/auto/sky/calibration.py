@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Array, sample_region
+from solvers.arrays import Array, Region, sample_region
 from solvers.auto.calibration import pedestal_of, without_its_cut
 from solvers.auto.sky.colour import SharedColour
 from solvers.auto.sky.model import SkyCalibration
@@ -18,14 +18,20 @@ from solvers.auto.sky.psf_error import measure_psf_error, with_sampling_error
 from solvers.auto.sky.refinement import outside_its_range
 from solvers.blur.fine import interleaved
 from solvers.blur.psf import FWHM_PER_SIGMA, Psf
+from solvers.measure.noise.colour import measure_colour_noise
 from solvers.measure.noise.map import measure_noise_map
-from solvers.measure.sampling import PixelReader
+from solvers.measure.sampling import PixelReader, lattice
 from solvers.measure.texture import core_sigma
 from solvers.methods.contract import Preparation
 from solvers.notes import Note
 from solvers.survey.survey import Survey
 
 _WORTH_CORRECTING = 0.01  # of the light
+_WINDOW = 384  # pixels
+_TOGETHER = Note(
+    "The three planes were taken as colour channels of one sky, and share their stars and the "
+    "places of their detail. If they are not, share_channels=false fits each on its own."
+)
 
 
 def prepare(frame: Preparation, parameters: Any) -> tuple[Psf, Survey]:
@@ -94,14 +100,34 @@ def _with_noise_map(frame: Preparation, psf: Psf) -> Survey:
 
 
 def prepare_together(frames: Sequence[Preparation]) -> list[Survey]:
+    """For three channels."""
     surveys = [each.survey for each in frames]
-    colour = SharedColour(max(each.psf_fwhm for each in surveys), 0.0)
-    takes_points = all(each.calibration.takes_points for each in surveys)
+
+    def in_sigmas(frame: Preparation, window: Region) -> Array:
+        survey = frame.survey
+        return (survey.usable(frame.image, window) - survey.sky_model.level) / survey.sky_sigma
+
+    windows = lattice(frames[0].image.shape, _WINDOW, 2)
+    found = measure_colour_noise(
+        [np.array([in_sigmas(each, window) for each in frames]) for window in windows],
+        [each.sky_sigma for each in surveys],
+        [each.noise_spectrum for each in surveys],
+    )
+    width = max(each.psf_fwhm for each in surveys)
+    calibrations: list[Any] = [each.calibration for each in surveys]
+    takes_points = all(each.takes_points for each in calibrations)
     return [
         replace(
-            s,
+            survey.noting(_TOGETHER),
             joint=True,
-            calibration=s.calibration._replace(colour=colour, takes_points=takes_points),
+            noise_spectrum=spectrum,
+            calibration=calibration._replace(
+                colour=SharedColour(width, found.correlation, usual),
+                takes_points=takes_points,
+                noise_spectrum=spectrum,
+            ),
         )
-        for s in surveys
+        for survey, calibration, spectrum, usual in zip(
+            surveys, calibrations, found.spectra, found.usual_colour.tolist(), strict=True
+        )
     ]

@@ -1,12 +1,30 @@
-"""What the channels of a colour frame share."""
+"""What the channels of a colour frame share, and the reduction of their colour noise.
+
+What the fit leaves over is faint light and noise, and part of it goes back into the picture. In
+each band of scales, that part keeps a colour of its own only where the picture clearly has one.
+Elsewhere it takes the usual colour of the frame's detail. The fit's own light is never changed.
+"""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import null_space
+
+from solvers.arrays import Array
+from solvers.blur.smoothing import smooth
+from solvers.noise import NoiseSpectrum
+
+_FINEST, _BANDS = 0.4, 5  # σ in PSF widths, and how often it doubles
+_CLEAR = 3.0  # times the noise's power, at which a colour is half kept
+_SQUARED_FREQUENCY = np.add.outer(*[((np.arange(128) + 0.5) / 256) ** 2] * 2)
 
 
 class SharedColour(NamedTuple):
     psf_fwhm: float  # the widest channel's
-    correlation: float  # of the channels' noise, at the PSF's scale
+    correlation: float  # of the channels' noise
+    usual: float  # this channel's part in the usual colour of the frame's detail
 
 
 def joint_threshold(colour: SharedColour | None, channels: int) -> float:
@@ -14,3 +32,57 @@ def joint_threshold(colour: SharedColour | None, channels: int) -> float:
     if colour is None:
         return 1.0
     return math.sqrt(1 + (channels - 1) * (0.21 + 0.79 * colour.correlation))
+
+
+class Diffuse(NamedTuple):
+    """One channel's picture without its stars, in the problem's units."""
+
+    light: Array
+    leftover: Array  # the part of the picture that is not the fit's
+    variance: Array  # at the PSF's scale
+    spectrum: NoiseSpectrum  # which is 1 at that scale
+    sigma: float  # of the sky
+    usual: float  # as in `SharedColour`
+    psf_fwhm: float
+
+
+def colour_noise(channels: Sequence[Diffuse], denoise: float) -> list[Array]:
+    """What is to be taken from each channel. The eye minds it more, so it goes before the rest."""
+    sigmas = np.array([each.sigma for each in channels], channels[0].light.dtype)
+    # In units of the noise, the directions that the usual colour has no part in.
+    axes = null_space([[each.usual / each.sigma for each in channels]]).T.astype(sigmas.dtype)
+
+    def in_colours(images: Sequence[Array]) -> list[Array]:
+        return [
+            sum(map(np.multiply, axis / sigmas, images), np.zeros_like(images[0])) for axis in axes
+        ]
+
+    light, leftover = (
+        in_colours([c.light for c in channels]),
+        in_colours([c.leftover for c in channels]),
+    )
+    level = np.mean([each.variance / each.sigma**2 for each in channels], axis=0)
+    noise, finer = [np.zeros_like(each) for each in light], 0.0
+    for band in range(_BANDS):
+        sigma = _FINEST * channels[0].psf_fwhm * 2**band
+        step = math.sqrt(sigma**2 - finer**2)
+        variances = axes**2 @ [_band_variance(each.spectrum, finer, sigma) for each in channels]
+        power = np.zeros_like(level)
+        for at, variance in enumerate(variances.tolist()):
+            detail, light[at] = light[at], smooth(light[at], step)
+            power += np.square(np.subtract(detail, light[at], out=detail), out=detail) / variance
+        power /= _CLEAR * len(axes) * level
+        doubt = 1 / (1 + np.square(np.minimum(smooth(power, sigma, out=power), 1e6)))
+        for at in range(len(axes)):
+            detail, leftover[at] = leftover[at], smooth(leftover[at], step)
+            noise[at] += doubt * (detail - leftover[at])
+        finer = sigma
+    shares = (axes * sigmas * (1 - (1 - denoise) ** 2)).T
+    return [sum(map(np.multiply, each, noise), np.zeros_like(level)) for each in shares]
+
+
+def _band_variance(spectrum: NoiseSpectrum, finer: float, coarser: float) -> float:
+    fine, coarse = (
+        np.exp(-2 * (math.pi * each) ** 2 * _SQUARED_FREQUENCY) for each in (finer, coarser)
+    )
+    return float(np.mean(spectrum.power(_SQUARED_FREQUENCY) * np.square(fine - coarse)))

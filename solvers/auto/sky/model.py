@@ -66,6 +66,7 @@ class SkyModel:
         # Correlated noise counts as white noise that is as strong at the PSF's scale.
         self._excess = self._spectrum.passed_by(self._power, self._frequency2)
         self.sigma = problem.sky_sigma * math.sqrt(self._excess)
+        self.spectrum = self._spectrum.times(1 / self._excess)
 
     @lazy
     def blobs(self) -> Blobs:

@@ -4,6 +4,7 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.auto.sky import points
+from solvers.auto.sky.colour import Diffuse
 from solvers.auto.sky.model import SkyModel
 from solvers.auto.sky.spilled_charge import with_spilled_charge
 from solvers.auto.sky.starless import Split
@@ -61,8 +62,10 @@ class SkyPicture:
         self.residual = np.multiply(residual, self.share, out=residual)
         self._faint = smooth(self.residual, _RESIDUAL_SMOOTHING * problem.psf_fwhm)
         returned += scene
-        self.picture = self._faint + self.seen_through_target(returned)
+        self.picture = self.seen_through_target(returned)
         self.picture += iterate.offset
+        self._fitted = self.picture.copy() if problem.calibration.colour else None
+        self.picture += self._faint
         self._pixels, self._coefficients = pixels, coefficients
 
     @lazy
@@ -103,4 +106,11 @@ class SkyPicture:
             glare += _GLARE * grid.crop(smooth(bright, _FOOTPRINT * problem.psf_fwhm))
             return Split(diffuse, grain, glare, sky.sigma, problem.psf_fwhm)
 
-        return Picture(diffuse + grain + stars, split)
+        light = diffuse + grain + stars
+        if self._fitted is None:
+            return Picture(light, split)
+        colour, leftover = problem.calibration.colour, detail * (self.picture - self._fitted)
+        leftover += grain + (1 - detail) * self._faint
+        noise = sky.variance(self.wide), sky.spectrum, sky.sigma
+        usual = colour.usual / problem.scale
+        return Picture(light, split, Diffuse(diffuse, leftover, *noise, usual, colour.psf_fwhm))

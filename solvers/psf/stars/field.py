@@ -31,6 +31,7 @@ _COST_OF_A_TERM, _COST_OF_A_SHAPE = 2.5, 6.0  # in the evidence
 _UNEVEN = 0.05  # as stars scatter after a colour mosaic has been interpolated
 _PRECISE = 0.035  # the error of a size
 _STARTS = 12
+_MEDIAN_SQUARE, _OUTLYING = 0.455, 16.0  # of χ², with one degree of freedom and with three
 
 
 class ShapeField(NamedTuple):
@@ -59,10 +60,12 @@ def find_locus(
     frame_shape: Shape,
     rank: int,
     last: tuple[Array, float] | None,
+    all_stars: bool = False,
 ) -> Locus:
     """Stars are the narrowest sources that agree.
 
     The search goes on from the shapes that were expected `last`, and their spread, if given.
+    If another channel has shown that they are `all_stars`, they may disagree as much as they do.
     """
     design = _design(places, frame_shape)
 
@@ -73,7 +76,7 @@ def find_locus(
         """The `spreads` are added to the stars' scatter, round by round. The last one stays."""
         for spread in spreads:
             variance = errors**2 + SCATTER**2 + spread**2
-            chances = _chances(shapes - expected, variance)[0]
+            chances = (_agreement if all_stars else _chances)(shapes - expected, variance)[0]
             highest = min(
                 most, np.searchsorted(_STARS_FOR_RANK, chances**CAUTION @ precise, "right") - 1
             )
@@ -89,6 +92,12 @@ def find_locus(
         field = ShapeField(frame_shape, terms, stars.min(0), stars.max(0))
         return Locus(field, chances, evidence, spread)
 
+    if all_stars:
+        expected = np.median(shapes[np.argsort(errors[:, 0])[: 3 * _STARTS]], axis=0)
+        expected = expected if last is None else last[0]
+        squares = np.square(shapes - expected)[:, 0] / _MEDIAN_SQUARE - errors[:, 0] ** 2
+        scatter = np.quantile(squares, 0.5, weights=precise, method="inverted_cdf")
+        return settled(expected, [np.sqrt(max(scatter - SCATTER[0] ** 2, 0))] * 3)
     if last is not None:
         return settled(last[0], [last[1] + 0.03, last[1], last[1]])
     clearest = shapes[np.argsort(errors[:, 0], kind="stable")]
@@ -133,6 +142,10 @@ def _chances(off: Array, variance: Array) -> tuple[Array, float]:
             len(off) + _USUAL_COUNTS.sum()
         )
     return parts[0], float(np.log(total) @ say)
+
+
+def _agreement(off: Array, variance: Array) -> tuple[Array]:
+    return (1 / (1 + (np.sum(off[:, :3] ** 2 / variance[:, :3], axis=1) / _OUTLYING) ** 3),)
 
 
 def _polynomials(design: Array, values: Array, weights: Array, rank: int) -> tuple[Array, Array]:

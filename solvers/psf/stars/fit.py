@@ -25,7 +25,10 @@ _CLEAR_NEIGHBOUR = 4.5  # σ
 class FieldFit:
     """Only the first `candidates` of the sources may be stars; the rest are their neighbours."""
 
-    def __init__(self, sources: Sources, candidates: int, rank: int = 4) -> None:
+    def __init__(
+        self, sources: Sources, candidates: int, rank: int = 4, all_stars: bool = False
+    ) -> None:
+        self._all_stars = all_stars
         self.sources, self._candidates, self._rank = sources, candidates, rank
         self.locus: Locus | None = None
         self.chances, self._trusted = np.zeros(candidates), False
@@ -103,7 +106,10 @@ class FieldFit:
         found = sources.table[clear, PLACE], sources.shapes[clear], sources.errors[clear]
         start = None if last is None else (sources.expected[clear], last.spread)
         starts = [start, None] if afresh else [start]
-        loci = (find_locus(*found, sources.image.shape, self._rank, each) for each in starts)
+        loci = (
+            find_locus(*found, sources.image.shape, self._rank, each, self._all_stars)
+            for each in starts
+        )
         self.locus = max(loci, key=lambda each: each.evidence)
         self.chances[clear] = self.locus.chances
         sources.expected = self.locus.field.at(sources.table[:, PLACE])

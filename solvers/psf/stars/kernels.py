@@ -65,7 +65,8 @@ def kernels_of_fit(
     if len(shapes) > 1:
         extremes = [shapes[..., 0].argmin(), shapes[..., 0].argmax()]
         least, most = sorted(map(fwhm, kernels.reshape(-1, *middle.shape)[extremes]))
-        note = Note(f"It varies over the frame, with a FWHM of {least:.2f} to {most:.2f} px.")
+        widths = f", with a FWHM of {least:.2f} to {most:.2f} px" * (most - least > 0.01)
+        note = Note(f"It varies over the frame{widths}.")
         return psf, None, (note,)
     lone = dazzling_source(fit, found)
     if as_moffat or (fit.unconfirmed and lone is None):

@@ -82,7 +82,7 @@ def psf_from_stars(
         raise NoStars("no star was found")
     saturation = _clipping_level(image, mask) if saturation is None else saturation
     frame = Frame(image, mask, saturation, stretch)
-    found, fit = begin_fit(frame, width, np.array(like.used) if like else None)
+    found, fit = begin_fit(frame, width, np.array(like.used) if like else None, bool(like))
     fit.complete(model == "moffat")
     lone = dazzling_source(fit, found)
     # The rest are then knots in its spikes, and must not be subtracted as its neighbours.

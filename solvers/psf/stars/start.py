@@ -18,7 +18,9 @@ _SAME_WIDTH = 1.3
 _HOLLOW, _RING_RADIUS = 0.7, 0.8  # its middle's share of its height, and where in a template it is
 
 
-def begin_fit(frame: Frame, width: float, among: Array | None) -> tuple[Detection, FieldFit]:
+def begin_fit(
+    frame: Frame, width: float, among: Array | None, all_stars: bool = False
+) -> tuple[Detection, FieldFit]:
     """The search is repeated if the first width was not the stars' own."""
     narrow = width = max(width, _NARROWEST)
     for _ in range(3):
@@ -28,7 +30,7 @@ def begin_fit(frame: Frame, width: float, among: Array | None) -> tuple[Detectio
             ring = _ring(found)
         unit, template = ring or (found.width, Template())
         sources = Sources(found.image, found.peaks, unit, template, found.stretch)
-        fit = FieldFit(sources, found.candidates)
+        fit = FieldFit(sources, found.candidates, all_stars=all_stars)
         if fit.locus is None or ring:
             break
         stars = sources.table[fit.clearest()]
