@@ -295,4 +295,4 @@ def count(parameters: Parameters, survey: Survey, target: float, with_stars: boo
 
 
 def reach(parameters: Parameters, survey: Survey, count: int) -> Reach:
-    return Reach(8, psf_widths=min(max(count / 3.2, 12), 32), local=True)
+    return Reach(8, psf_widths=min(max(count / 3.2, 12), 32) + 12 * survey.joint, local=True)

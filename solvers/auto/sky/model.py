@@ -25,7 +25,8 @@ _ERROR_SHARE = 0.04
 _MOST_ERROR = 0.35  # beyond it bright stars would hide each other's surroundings
 _IN_THE_WINGS = 1e-4  # of the weight that a star has, however far its core is hidden
 _SURE = 1.5  # σ over the threshold
-_WIDEST_BLOB = 3.0  # its least σ, in PSF widths
+# Its least σ, in PSF widths. It has no penalty, and its noise shows sooner if that has a colour.
+_WIDEST_BLOB, _WIDEST_IN_COLOUR = 3.0, 6.0
 
 
 class SkyCalibration(NamedTuple):
@@ -71,7 +72,8 @@ class SkyModel:
     @lazy
     def blobs(self) -> Blobs:
         problem, colour = self.problem, self.problem.calibration.colour
-        widest = _WIDEST_BLOB * problem.blur.grid.factor * (colour or problem).psf_fwhm
+        widest = _WIDEST_BLOB * problem.psf_fwhm if colour is None else _WIDEST_IN_COLOUR * colour.psf_fwhm
+        widest *= problem.blur.grid.factor
         return Blobs(problem.blur.grid.shape, problem.scene_origin, widest, problem.blur.dtype)
 
     @lazy

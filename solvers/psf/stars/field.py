@@ -29,7 +29,7 @@ _NARROWER = 0.002  # the density of sources in size and elongation; little is na
 CAUTION = 2  # the power of its chance by which a source counts, since the others are all wider
 _COST_OF_A_TERM, _COST_OF_A_SHAPE = 2.5, 6.0  # in the evidence
 _UNEVEN = 0.05  # as stars scatter after a colour mosaic has been interpolated
-_PRECISE = 0.035  # the error of a size
+PRECISE = 0.035  # the error of a size
 _STARTS = 12
 _MEDIAN_SQUARE, _OUTLYING = 0.455, 16.0  # of χ², with one degree of freedom and with three
 
@@ -70,7 +70,7 @@ def find_locus(
     design = _design(places, frame_shape)
 
     # Faint knots are many, and would gladly pay for any freedom.
-    precise = 1 / (1 + (errors[:, 0] / _PRECISE) ** 4)
+    precise = 1 / (1 + (errors[:, 0] / PRECISE) ** 4)
 
     def settled(expected: Array, spreads: Sequence[float], most: int = rank) -> Locus:
         """The `spreads` are added to the stars' scatter, round by round. The last one stays."""
@@ -132,7 +132,7 @@ def _chances(off: Array, variance: Array) -> tuple[Array, float]:
     kinds = np.array(
         [density(0, 0), wider, *(density(each, each / 3) * wider for each in _COMPACT)]
     )
-    say = 0.2 + 0.8 / (1 + (variance[:, 0] / (2.5 * _PRECISE) ** 2) ** 2)
+    say = 0.2 + 0.8 / (1 + (variance[:, 0] / (2.5 * PRECISE) ** 2) ** 2)
     junk = np.minimum(_NARROWER * (1 + (variance[:, 0] / _FAINT**2) ** 2), 0.5)
     shares = np.full((len(kinds), 1), 1 / len(kinds))
     for _ in range(6):

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from solvers.arrays import Array
 from solvers.measure.stamps import distances
-from solvers.psf.stars.field import CAUTION, Locus, find_locus
+from solvers.psf.stars.field import CAUTION, PRECISE, SCATTER, Locus, find_locus
 from solvers.psf.stars.profile import fit_profile
 from solvers.psf.stars.residual import fit_lopsided_light, fit_residual
 from solvers.psf.stars.sources import Sources
@@ -19,6 +19,8 @@ _FREE_SIZE = 0.06  # with a larger one, a source is held near the stars' shape
 _LEAST_ERROR, _UNCONFIRMED_ERROR = 0.01, 0.1
 _MOST_STARS = 40  # that the template is fitted to
 _ENOUGH_STARS = 12  # to show a second image
+_GROUP, _NARROWER = 3, 3.0  # sources, and σ
+_A_DEFECT = 0.25  # what is narrower than the stars by more, in the logarithm, is no star
 _CLEAR_NEIGHBOUR = 4.5  # σ
 
 
@@ -71,6 +73,23 @@ class FieldFit:
         return float(
             np.sum(self.sources.errors[: self._candidates, 0] ** -2, where=self.are_stars) ** -0.5
         )
+
+    def size_excess(self) -> float:
+        """By how much the stars are wider than a group of clear sources, if there is one.
+
+        Nothing is narrower than the PSF, so the many are then barely resolved objects.
+        """
+        sources, part = self.sources, slice(self._candidates)
+        off, errors = (sources.shapes - sources.expected)[part], sources.errors[part]
+        precise, variance = errors[:, 0] < PRECISE, errors**2 + SCATTER**2
+        stars = off[precise & self.are_stars, 0]
+        if len(stars) < 3 * _GROUP:
+            return 0.0
+        low, middle, high = np.quantile(stars, [0.31, 0.5, 0.69])  # one σ apart in all
+        sigmas = np.maximum(np.sqrt(variance[:, 0]), high - low)
+        narrower = precise & (off[:, 0] < middle - _NARROWER * sigmas) & (off[:, 0] > -_A_DEFECT)
+        narrower &= np.all(off[:, 1:3] ** 2 < _NARROWER**2 * variance[:, 1:3], axis=1)
+        return -float(np.median(off[narrower, 0])) if narrower.sum() >= _GROUP else 0.0
 
     @property
     def are_stars(self) -> Array:

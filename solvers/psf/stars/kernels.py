@@ -50,7 +50,7 @@ def kernels_of_fit(
     shapes, template = shapes_over_grid(fit.locus.field, grid), fit.sources.template
     # Too wide a PSF rings, and too narrow a one is only gentle, so it is made less by its doubt.
     doubt = fit.size_error() * (len(fit.clearest()) < FEW_STARS)
-    shapes[..., 0] -= doubt
+    shapes[..., 0] -= doubt + fit.size_excess()
     shapes[..., 1:] /= 1 + (doubt / _USUAL_ELONGATION) ** 2
     psf = kernels_of(template, shapes, found.binning, largest, phases)
     kernels = psf.values
