@@ -78,7 +78,9 @@ class Planes:
         """Needed before a luminance is assembled. `region` is the place of these planes."""
         if self._luminance_only and self._colouring is None:
             channels = self._linear(self.frame.pixels)
-            self._colouring = Colouring.of(channels, survey.psf_fwhm, survey.sky_sigma)
+            self._colouring = Colouring.of(
+                channels, survey.psf_fwhm, survey.sky_sigma, survey.is_sky
+            )
             if self._recipe.settings.subtract_background:
                 self._missing_sky = survey.sky_model.over(region)
 

@@ -5,8 +5,9 @@ each band of scales, that part keeps a colour of its own only where the picture 
 Elsewhere it takes the usual colour of the frame's detail. The fit's own light is never changed.
 """
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,9 @@ from solvers.blur.smoothing import smooth
 from solvers.noise import NoiseSpectrum
 
 _FINEST, _BANDS = 0.4, 5  # σ in PSF widths, and how often it doubles
-_CLEAR = 3.0  # times the noise's power, at which a colour is half kept
+_CLEAR = 1.3  # times the noise's power, at which a colour is half kept
+# A nebula that has a clear colour at one scale has that colour in its finer detail too.
+_INHERITED, _MOST_INHERITED = 0.3, 6.0
 _SQUARED_FREQUENCY = np.add.outer(*[((np.arange(128) + 0.5) / 256) ** 2] * 2)
 
 
@@ -57,28 +60,33 @@ def colour_noise(channels: Sequence[Diffuse], denoise: float) -> list[Array]:
             sum(map(np.multiply, axis / sigmas, images), np.zeros_like(images[0])) for axis in axes
         ]
 
-    light, leftover = (
-        in_colours([c.light for c in channels]),
-        in_colours([c.leftover for c in channels]),
-    )
+    scales = [0.0, *(_FINEST * channels[0].psf_fwhm * 2.0 ** np.arange(_BANDS)).tolist()]
     level = np.mean([each.variance / each.sigma**2 for each in channels], axis=0)
-    noise, finer = [np.zeros_like(each) for each in light], 0.0
-    for band in range(_BANDS):
-        sigma = _FINEST * channels[0].psf_fwhm * 2**band
-        step = math.sqrt(sigma**2 - finer**2)
-        variances = axes**2 @ [_band_variance(each.spectrum, finer, sigma) for each in channels]
-        power = np.zeros_like(level)
-        for at, variance in enumerate(variances.tolist()):
-            detail, light[at] = light[at], smooth(light[at], step)
-            power += np.square(np.subtract(detail, light[at], out=detail), out=detail) / variance
-        power /= _CLEAR * len(axes) * level
-        doubt = 1 / (1 + np.square(np.minimum(smooth(power, sigma, out=power), 1e6)))
-        for at in range(len(axes)):
-            detail, leftover[at] = leftover[at], smooth(leftover[at], step)
-            noise[at] += doubt * (detail - leftover[at])
-        finer = sigma
+    bands = _bands(in_colours([each.light for each in channels]), scales)
+    powers = []
+    for details, (finer, coarser) in zip(bands, itertools.pairwise(scales), strict=True):
+        variances = axes**2 @ [_band_variance(each.spectrum, finer, coarser) for each in channels]
+        power = sum(
+            np.square(each) / variance
+            for each, variance in zip(details, variances.tolist(), strict=True)
+        )
+        powers.append(smooth(power / level, coarser))
+    for finer_power, coarser_power in reversed(list(itertools.pairwise(powers))):
+        finer_power += _INHERITED * np.minimum(coarser_power, _MOST_INHERITED)
+    noise = np.zeros((len(axes), *level.shape), level.dtype)
+    for details in _bands(in_colours([each.leftover for each in channels]), scales):
+        noise += details / (1 + np.square(np.minimum(powers.pop(0) / _CLEAR, 1e6)))
     shares = (axes * sigmas * (1 - (1 - denoise) ** 2)).T
     return [sum(map(np.multiply, each, noise), np.zeros_like(level)) for each in shares]
+
+
+def _bands(images: Sequence[Array], scales: Sequence[float]) -> Iterator[Array]:
+    """[image, row, column] for each pair of scales, from the finest."""
+    fine = np.array(images)
+    for finer, coarser in itertools.pairwise(scales):
+        coarse = np.array([smooth(each, math.sqrt(coarser**2 - finer**2)) for each in fine])
+        yield np.subtract(fine, coarse, out=fine)
+        fine = coarse
 
 
 def _band_variance(spectrum: NoiseSpectrum, finer: float, coarser: float) -> float:

@@ -72,7 +72,11 @@ class SkyModel:
     @lazy
     def blobs(self) -> Blobs:
         problem, colour = self.problem, self.problem.calibration.colour
-        widest = _WIDEST_BLOB * problem.psf_fwhm if colour is None else _WIDEST_IN_COLOUR * colour.psf_fwhm
+        widest = (
+            _WIDEST_BLOB * problem.psf_fwhm
+            if colour is None
+            else _WIDEST_IN_COLOUR * colour.psf_fwhm
+        )
         widest *= problem.blur.grid.factor
         return Blobs(problem.blur.grid.shape, problem.scene_origin, widest, problem.blur.dtype)
 
