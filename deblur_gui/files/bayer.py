@@ -1,6 +1,8 @@
 """From a colour camera's mosaic to three channels."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +22,11 @@ _SPREAD = {
 def shifted(pattern: str, rows: int, columns: int) -> str:
     """The pattern as it reads from this pixel on."""
     return "".join(pattern[(at // 2 + rows) % 2 * 2 + (at + columns) % 2] for at in range(4))
+
+
+def pattern_cards(header: Mapping[str, Any]) -> tuple[str, ...]:
+    """The keywords that hold only for a mosaic's own pixels."""
+    return (*_PATTERN_CARDS, "FILTER") if header.get("FILTER") in PATTERNS else _PATTERN_CARDS
 
 
 def demosaiced(frame: Frame, named: str = "auto") -> Frame:
@@ -49,8 +56,8 @@ def demosaiced(frame: Frame, named: str = "auto") -> Frame:
         Note(f"The {pattern} mosaic was interpolated to colour; --bayer none keeps it as a mosaic.")
     )
     header = None if frame.header is None else frame.header.copy()
-    for key in (*_PATTERN_CARDS, "FILTER"):
-        if header is not None and (key != "FILTER" or header.get(key) in PATTERNS):
+    if header is not None:
+        for key in pattern_cards(header):
             header.remove(key, ignore_missing=True, remove_all=True)
     return replace(
         frame,

@@ -43,7 +43,9 @@ def beam_psf(frame: Frame | None) -> Psf:
     return Psf(psf.values, psf.center, (Note(f"The PSF is the header's beam, {sizes}."),))
 
 
-def result_beam(source: Frame, psf: Psf | None, target: float) -> dict[str, Any] | None:
+def result_beam(
+    source: Frame, psf: Psf | None, target: float, upsample: int = 1
+) -> dict[str, Any] | None:
     """Its cards, and the factor on the values. A `psf` of None is the beam itself."""
     if source.header is None or (beam := beam_in(source)) is None:
         return None
@@ -53,7 +55,7 @@ def result_beam(source: Frame, psf: Psf | None, target: float) -> dict[str, Any]
     if psf is not None:
         squares, axes = np.linalg.eigh(beam - _as_beam(psf))
         left = axes * np.maximum(squares, 0) @ axes.T
-    cards, factor = narrowed(source.header, left + target**2 * np.eye(2))
+    cards, factor = narrowed(source.header, left + target**2 * np.eye(2), upsample)
     return {"cards": cards, "factor": factor}
 
 

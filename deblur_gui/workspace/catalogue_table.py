@@ -1,5 +1,6 @@
 """A catalogue as a table with units, and with a record of how it was made."""
 
+import math
 from contextlib import suppress
 from importlib.metadata import version
 
@@ -14,8 +15,6 @@ from deblur_gui.workspace.coordinates import SkyPositions
 from solvers.notes import Note, Notes
 from solvers.stars.catalogue.table import Catalogue, Flag
 
-# Cards that give the magnitude of a flux of 1 in the image's own units.
-_ZERO_POINTS = ("MAGZERO", "MAGZP", "MAGZPT", "ZEROPT", "ZP")
 CHANNELS = ("red", "green", "blue")
 
 
@@ -46,9 +45,14 @@ def flag_words(flags: int) -> str:
 def zero_point_of(frame: Frame, given: float | None = None) -> tuple[float, Note]:
     if given is not None:
         return given, Note(f"Magnitudes have the zero point that was given, {given:g}.")
-    for card in _ZERO_POINTS if frame.header is not None else ():
+    for card in hints.ZERO_POINTS if frame.header is not None else ():
         if (value := hints.number(frame.header, card)) is not None:
             return value, Note(f"Magnitudes have the zero point in the header's {card}, {value:g}.")
+    if frame.header is not None and (factor := hints.upsampling(frame.header)) > 1:
+        return 5 * math.log10(factor), Note(
+            "Magnitudes are instrumental, on the scale of the frame before it was upsampled; "
+            "--zero-point calibrates them."
+        )
     return 0.0, Note("Magnitudes are instrumental; --zero-point calibrates them.")
 
 

@@ -115,6 +115,7 @@ def _needs_only_solvers(frame: Frame, recipe: Recipe) -> bool:
         and not (recipe.files or recipe.linear_light)
         and recipe.psf.in_effect() == PsfRecipe(recipe.psf.source)
         and is_model(recipe.psf.source)
+        and recipe.settings.upsample == 1  # a model's array lacks its detail within a pixel
     )
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from deblur_gui.files.atomic import atomic_path
+from deblur_gui.files.finer import finer_grid_notes
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.write import write_frame
 from deblur_gui.workspace.beams import beam_note, result_beam, with_beam
@@ -74,7 +75,9 @@ def make_report(
     own = merge_notes({name: each.notes for name, each in zip(names, results, strict=False)})
     psf_source = source_of(psf, recipe.psf)
     given = None if psf_source == BEAM else psf.psfs[0]
-    beam = result_beam(source, given, results[0].estimates["target_fwhm"])
+    upsample = recipe.settings.upsample
+    beam = result_beam(source, given, results[0].estimates["target_fwhm"], upsample)
+    closing = (*closing, *finer_grid_notes(source, upsample))
     notes = tuple(dict.fromkeys((*opening, *own, *closing, *([beam_note(beam)] if beam else []))))
     longest = max(groups, key=lambda group: group.planes[0].iterations)
     planes = [describe_result(result) for result in results]
@@ -150,6 +153,7 @@ def history_lines(report: Report) -> list[str]:
     given = recipe.to_dict()
     used = {name: report.get(name, value) for name, value in given["settings"].items()}
     used |= used.pop("parameters") | ({} if recipe.settings.uncertainty else {"draws": None})
+    used |= {} if recipe.settings.upsample > 1 else {"upsample": None}
     used |= {name: given[name] for name in ("hdu", "plane", *COMPANIONS)}
     used |= {"luminance": recipe.colour == "luminance", "linear_light": recipe.linear_light}
     row, column = report["psf_center"]

@@ -68,6 +68,8 @@ def restore_file(
         file = ImageFile(source, files, recipe)
         if recipe.plane is None:
             output_format(output, bits, file.like)
+        if truth is not None and recipe.settings.upsample > 1:
+            _check_truth(ImageFile(truth, files).shape, file.shape)
         needed = _bytes_needed(file, recipe, truth is not None)
         if resources.scheduler or needed > resources.room_for_arrays():
             from deblur_gui.workspace.tiles.restore import restore_large
@@ -108,6 +110,15 @@ def frames_that_fit(sources: Sequence[Path], recipe: Recipe, max_memory: int | N
     return max(Resources(max_memory=max_memory).memory() // (PROGRAM_BYTES + needed), 1)
 
 
+def _check_truth(shape: Shape, of_image: Shape) -> None:
+    """It is natural to bring one of the upsampled result's size."""
+    if shape != of_image:
+        raise InputError(
+            f"The truth is {shape[1]} × {shape[0]} pixels, but it must have the input's size, "
+            f"{of_image[1]} × {of_image[0]}: an upsampled result is binned to be compared with it."
+        )
+
+
 def _bytes_needed(file: ImageFile, recipe: Recipe, with_truth: bool) -> int:
     from solvers.pipeline.memory import memory_needed
 
@@ -117,7 +128,9 @@ def _bytes_needed(file: ImageFile, recipe: Recipe, with_truth: bool) -> int:
         like.sigma_map is not None or bool(recipe.weights),
     )
     copies = 1 + 2 * has_truth + 3 * has_errors + bool(recipe.mask) + 2 * bool(recipe.prior)
-    copies += 3 * recipe.linear_light + 2 * (file.planes > 1)
+    # The rest are copies of the result, apart from the input in linear light.
+    of_result = 2 * recipe.linear_light + 2 * (file.planes > 1)
+    copies += recipe.linear_light + of_result * recipe.settings.upsample**2
     plane = math.prod(file.shape) * like.pixels.itemsize
     solver = memory_needed(file.shape, _psf_shape(recipe), recipe.settings)
     return copies * file.planes * plane + recipe.together(like) * solver

@@ -34,18 +34,24 @@ def beam_of(header: Header | None) -> Array | None:
     return axes @ axes.T
 
 
-def narrowed(header: Header, beam: Array) -> tuple[dict[str, Any], float]:
-    """The cards of a map with this beam, None for one to drop; and the factor on its values."""
+def narrowed(header: Header, beam: Array, upsample: int = 1) -> tuple[dict[str, Any], float]:
+    """The cards of a map with this beam, None for one to drop; and the factor on its values.
+
+    The beam is in the header's pixels, and the map has `upsample` times finer ones.
+    """
     before, degrees = beam_of(header), _degrees_per_pixel(header)
     assert before is not None and degrees is not None
+    before, beam, degrees = before * upsample**2, beam * upsample**2, degrees / upsample
+    counted = ["PPBEAM"] if "PPBEAM" in header else []  # the pixels in a beam
     unit = _PER_BEAM.fullmatch(str(header.get("BUNIT", "")).strip())
     if np.linalg.eigvalsh(beam)[0] < _NARROWEST**2:
-        cards = dict.fromkeys(_CARDS) | ({"BUNIT": f"{unit[1]}/pixel"} if unit else {})
+        cards = dict.fromkeys([*_CARDS, *counted]) | ({"BUNIT": f"{unit[1]}/pixel"} if unit else {})
         return cards, 1 / _area(before) if unit else 1.0
     squares, directions = np.linalg.eigh(degrees @ beam @ degrees.T)
     angle = (math.degrees(math.atan2(*directions[:, 1])) + 90) % 180 - 90
     values = (math.sqrt(squares[1]), math.sqrt(squares[0]), angle)
-    return dict(zip(_CARDS, values, strict=True)), _area(beam) / _area(before) if unit else 1.0
+    cards = dict(zip(_CARDS, values, strict=True)) | dict.fromkeys(counted, _area(beam))
+    return cards, _area(beam) / _area(before) if unit else 1.0
 
 
 def _area(beam: Array) -> float:

@@ -11,10 +11,13 @@ from deblur_gui.files.bayer import PATTERNS, shifted
 _COUNTS = re.compile(r"|adus?|dns?|cts?|counts?|data ?(numbers?|values?)")
 _ELECTRONS = re.compile(r"e-?|electrons?|photons?|ph")
 _GAIN = ("GAIN", "ATODGAIN", "ADCGAIN", "CCDGAIN", "EPADU")
-_READ_NOISE = ("RDNOISE", "READNOIS", "READNSE", "RON", "RNOISE", "ENOISE")
+READ_NOISE = ("RDNOISE", "READNOIS", "READNSE", "RON", "RNOISE", "ENOISE")
 _SATURATION = ("SATURATE", "SATLEVEL", "SATURLEV", "SATLEV")
 # Amateur capture programs, known by these cards, put the camera's slider position in GAIN.
 _CAPTURE_PROGRAM = ("SWCREATE", "XPIXSZ", "OFFSET", "BLKLEVEL")
+# Cards that give the magnitude of a flux of 1 in the image's own units.
+ZERO_POINTS = ("MAGZERO", "MAGZP", "MAGZPT", "ZEROPT", "ZP")
+UPSAMPLED = "UPSAMPLE"
 
 
 def hints(header: Header) -> dict[str, Any]:
@@ -38,12 +41,27 @@ def text(header: Header, key: str) -> str:
 
 
 def number(header: Header, key: str) -> float | None:
+    return as_number(header.get(key))
+
+
+def as_number(value: Any) -> float | None:
     """A finite number, even one that was written as text."""
-    value = header.get(key)
     try:
-        return float(value) if math.isfinite(float(value)) and value is not True else None
+        return float(value) if math.isfinite(float(value)) and not isinstance(value, bool) else None
     except (TypeError, ValueError):
         return None
+
+
+def gain_cards(header: Header) -> tuple[str, ...]:
+    """Those that are in electrons for each count, if this header has them."""
+    slider = any(key in header for key in _CAPTURE_PROGRAM)
+    return ("EGAIN",) if slider else ("EGAIN", *_GAIN)
+
+
+def upsampling(header: Header) -> int:
+    """How many of a result's pixels span one of the frame that it was restored from."""
+    value = header.get(UPSAMPLED)
+    return value if type(value) is int and value > 1 else 1
 
 
 def _bayer_pattern(header: Header) -> str | None:
@@ -74,10 +92,9 @@ def _detector(header: Header) -> dict[str, float | None]:
     saturation = _first_positive(header, _SATURATION)
     if (_first_positive(header, ("NCOMBINE", "STACKCNT")) or 1) > 1:
         return {"saturation": saturation}
-    slider = any(key in header for key in _CAPTURE_PROGRAM)
-    gain = _first_positive(header, ("EGAIN",) if slider else ("EGAIN", *_GAIN))
+    gain = _first_positive(header, gain_cards(header))
     return {
         "gain": 1.0 if in_electrons else gain,
-        "read_noise": _first_positive(header, _READ_NOISE),
+        "read_noise": _first_positive(header, READ_NOISE),
         "saturation": saturation,
     }

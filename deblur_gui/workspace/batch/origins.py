@@ -12,7 +12,16 @@ from solvers.settings import DETECTIONS
 
 _SECTIONS = ("settings", "psf")
 # What the fingerprints of the two first releases left out, as long as it had its default.
-_UNKNOWN_TO_SECOND = {"weights", "bayer", "subject", "denoise", "detail", "layer", *DETECTIONS}
+_UNKNOWN_TO_SECOND = {
+    "weights",
+    "bayer",
+    "subject",
+    "denoise",
+    "detail",
+    "layer",
+    "upsample",
+    *DETECTIONS,
+}
 _UNKNOWN_TO_FIRST = {*_UNKNOWN_TO_SECOND, "region", "uncertainty", "draws"}
 
 

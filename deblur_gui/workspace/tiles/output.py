@@ -9,20 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from deblur_gui.files.finer import described_on_finer_grid
 from deblur_gui.files.large import create_large
 from deblur_gui.files.write import output_format, write_frame
 from deblur_gui.workspace.beams import with_beam
 from deblur_gui.workspace.pipeline import restored_frame
 from deblur_gui.workspace.report import Report, history_lines
 from deblur_gui.workspace.tiles.large_frame import LargeFrame
-from solvers.arrays import Array, Region
+from solvers.arrays import Array, Region, Shape
 
 _COPIES_WHILE_ENCODING = 2
 
 
 @dataclass
 class Output:
-    add: Callable[[Array, Region, int, bool], None]  # values, where, plane, if errors
+    add: Callable[[Array, Region, int, bool], None]  # values, where in the result, plane, if errors
     warnings: list[str] = field(default_factory=list)  # known once the file is written
 
 
@@ -32,7 +33,7 @@ def held_bytes(large: LargeFrame, output: Path) -> int:
     taken = 0 if held is None else held.pixels.nbytes
     if _goes_straight_to_disk(large, output):
         return taken
-    values = math.prod(large.shape) * sum(map(len, large.parts))
+    values = math.prod(_result_shape(large)) * sum(map(len, large.parts))
     return (
         taken
         + (_COPIES_WHILE_ENCODING + large.recipe.settings.uncertainty)
@@ -46,11 +47,13 @@ def open_output(
     large: LargeFrame, output: Path, report: Report, bits: int | None
 ) -> Iterator[Output]:
     """The output appears only if the block succeeds. The caller has checked that it may."""
-    shape = (sum(map(len, large.parts)), *large.shape)
+    shape = (sum(map(len, large.parts)), *_result_shape(large))
+    upsample = large.recipe.settings.upsample
     like, history, beam = large.like(), history_lines(report), report.get("beam")
     factor, with_errors = beam["factor"] if beam else 1.0, large.recipe.settings.uncertainty
     if _goes_straight_to_disk(large, output):
-        axes = (*like.file_shape[:-2], *large.shape)
+        axes = (*like.file_shape[:-2], *shape[1:])
+        like = described_on_finer_grid(like, upsample)
         bits = bits or 8 * _dtype(large).itemsize
         options: dict[str, Any] = {"history": history, "bits": bits, "with_errors": with_errors}
         with create_large(output, with_beam(like, beam), axes, **options) as file:
@@ -69,8 +72,15 @@ def open_output(
 
     joined = Output(add_in_memory)
     yield joined
-    frame = with_beam(restored_frame(like, *layers), beam)
+    frame = with_beam(
+        restored_frame(like, layers[0], layers[1] if with_errors else None, upsample), beam
+    )
     joined.warnings += write_frame(output, frame, history=history, overwrite=True, bits=bits)
+
+
+def _result_shape(large: LargeFrame) -> Shape:
+    (rows, columns), upsample = large.shape, large.recipe.settings.upsample
+    return upsample * rows, upsample * columns
 
 
 def _goes_straight_to_disk(large: LargeFrame, output: Path) -> bool:

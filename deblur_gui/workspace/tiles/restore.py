@@ -16,7 +16,7 @@ from deblur_gui.workspace.report import Report, Saved, make_report, tiles_note
 from deblur_gui.workspace.tiles.large_frame import LargeFrame
 from deblur_gui.workspace.tiles.output import held_bytes, open_output
 from deblur_gui.workspace.tiles.psf import psf_of
-from solvers.arrays import area
+from solvers.arrays import area, on_finer_grid, repeated
 from solvers.errors import InputError
 from solvers.pipeline.layout import Tile
 from solvers.pipeline.loop import Loop
@@ -77,11 +77,12 @@ def _restore(
         closing = (tiles_note(count), *resources.notes)
         return make_report(like, recipe, psf, groups, opening, closing, entries | {"tiles": count})
 
-    written = Sums()
+    written, upsample = Sums(), recipe.settings.upsample
     with ExitStack() as stack:
         remote = None
         if workers:
             largest = max(area(tile.read) for tile in plan.tiles) * len(frame.groups[0])
+            largest *= upsample**2
             in_flight = min(2 * workers.slots, spare // (largest * TILE_BYTES_PER_PIXEL))
             remote = _Remote(workers, max(in_flight, 1))
         # The header is written before the first tile.
@@ -93,12 +94,13 @@ def _restore(
             planes, weights = frame.for_assembly(position, tile.kept, survey), tile.weights()
             pixels, truth = planes.assemble([patch.image]), planes.frame.truth
             written.add(planes.frame.pixels, pixels, truth, weights)
+            kept, weights = on_finer_grid(tile.kept, upsample), repeated(weights, upsample)
             for index, plane in enumerate(pixels, position):
-                output.add(plane * weights, tile.kept, index, False)
+                output.add(plane * weights, kept, index, False)
             if patch.uncertainty is not None:
                 errors = planes.assemble_errors([patch.image], [patch.uncertainty])
                 for index, plane in enumerate(errors, position):
-                    output.add(plane * weights, tile.kept, index, True)
+                    output.add(plane * weights, kept, index, True)
 
         groups = Loop(plan, sink=write, remote=remote).run(
             lambda now: callback(JobProgress.of(now))

@@ -80,3 +80,8 @@ def test_a_sample_is_made_again(check):
 def test_a_frame_that_is_in_no_file_cannot_be_copied():
     with pytest.raises(InputError, match="save it"):
         as_command(Frame(np.ones((4, 4))), Recipe())
+
+
+def test_an_upsampled_result_of_a_model(check, field):
+    field()
+    check(read_frame("in.fits"), Recipe(replace(SETTINGS, upsample=2), PsfRecipe("airy:radius=2")))

@@ -1,0 +1,1 @@
+"""A FITS header, restated for finer pixels that keep their levels."""
