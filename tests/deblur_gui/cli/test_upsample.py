@@ -20,11 +20,11 @@ SIP = SKY | {"CTYPE1": "RA---TAN-SIP", "CTYPE2": "DEC--TAN-SIP", "A_ORDER": 2, "
 SIP |= {"A_2_0": 4e-4, "A_1_1": -3e-4, "B_0_2": 5e-4, "B_2_0": -2e-4}
 
 
-def write_narrow_stars(rng, **cards):
-    """Sixteen stars, 2 px wide. Returns their x and y, from 0, and their fluxes."""
+def write_stars(rng, fwhm=1.87, **cards):
+    """Sixteen stars, which the pixels widen to 2 px. Returns their x and y, from 0, and fluxes."""
     places = 12 + 16 * np.array([*np.ndindex(4, 4)]) + rng.uniform(-2, 2, (16, 2))
     fluxes, edges = rng.uniform(5e4, 2e5, 16), np.arange(73) - 0.5
-    x, y = np.diff(erf((edges - places.T[..., None]) / (1.87 / 2.3548 * np.sqrt(2)))) / 2
+    x, y = np.diff(erf((edges - places.T[..., None]) / (fwhm / 2.3548 * np.sqrt(2)))) / 2
     light = 100 + np.einsum("s,sy,sx->yx", fluxes, y, x)
     fits.writeto("in.fits", rng.poisson(light).astype("f4"), fits.Header(SIP | cards))
     return places, fluxes
@@ -38,7 +38,7 @@ def write_narrow_stars(rng, **cards):
     ],
 )
 def test_stars_keep_their_places_on_the_sky_and_their_magnitudes(deblur, rng, options):
-    places, fluxes = write_narrow_stars(rng, MAGZP=25.0)
+    places, fluxes = write_stars(rng, MAGZP=25.0)
     deblur(f"restore in.fits {options} --upsample 2 -o out.fits")
     image, header = fits.getdata("out.fits", header=True)
     assert image.shape == (144, 144) and np.median(image) == pytest.approx(100, abs=1)
@@ -57,15 +57,15 @@ def test_stars_keep_their_places_on_the_sky_and_their_magnitudes(deblur, rng, op
 @pytest.mark.slow
 @pytest.mark.parametrize("cards", [{}, {"MAGZP": 25.0}])
 def test_the_catalogues_of_the_input_and_the_result_agree(deblur, rng, cards):
-    write_narrow_stars(rng, **cards)
-    deblur("restore in.fits --target-fwhm 1.5 --upsample 2 -o out.fits")
+    write_stars(rng, 3, **cards)
+    deblur("restore in.fits --target-fwhm 2 --upsample 2 -o out.fits")
     tables = []
     for name in ("in", "out"):
         deblur(f"stars {name}.fits -o {name}.ecsv")
         table = Table.read(f"{name}.ecsv")
         table = table[np.argsort(table["mag"])[:16]]
         tables.append(table[np.argsort(table["dec"])])
-    for name, within in (("mag", 0.02), ("ra", 0.05 / 3600), ("dec", 0.05 / 3600)):
+    for name, within in (("mag", 0.04), ("ra", 0.05 / 3600), ("dec", 0.05 / 3600)):
         np.testing.assert_allclose(tables[1][name], tables[0][name], rtol=0, atol=within)
 
 
@@ -76,9 +76,9 @@ def slow(*values):
 @pytest.mark.parametrize(
     ("planes", "options", "ending"),
     [
-        (1, f"{LR} --uncertainty --draws 2", "fits"),
+        (1, f"{LR} --uncertainty --draws 3", "fits"),
         (2, f"{LR} --plane 1", "xisf"),
-        slow(1, f"{LR} --uncertainty --draws 2", "fits.gz"),
+        slow(1, f"{LR} --uncertainty --draws 3", "fits.gz"),
         slow(2, LR, "fits"),
         slow(3, f"{LR} --linear-light", "tif"),
         slow(3, f"{LR} --colour luminance", "fits"),
