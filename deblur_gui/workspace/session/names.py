@@ -14,12 +14,14 @@ from solvers.registry import METHODS
 from solvers.settings import Settings
 
 COMPARED = ("lr", "ip", "sgp")
+UPSAMPLED = "finer pixels"
 _SHORT_TITLE = 14
 _OWN_PHRASES = (
     "target_fwhm",
     "denoise",
     "detail",
     "layer",
+    "upsample",
     "iterations",
     "stop",
     "uncertainty",
@@ -60,6 +62,7 @@ def _phrases(recipe: Recipe) -> Iterator[tuple[str, str]]:
     """What tells most comes first."""
     settings = recipe.settings
     yield "layer", "" if settings.layer == "all" else settings.layer
+    yield "upsample", "" if settings.upsample == 1 else UPSAMPLED
     yield from _of_psf(recipe.psf)
     target = settings.target_fwhm
     yield "target", "" if target == "auto" else f"target {target:g} px" if target else "sharpest"

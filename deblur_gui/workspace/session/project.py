@@ -20,7 +20,8 @@ from deblur_gui.workspace.session.archive import ArchiveReader, ArchiveWriter
 from deblur_gui.workspace.session.errors import Errors
 from deblur_gui.workspace.session.runs import Run, State, Summary
 from deblur_gui.workspace.session.session import Entry, Session
-from solvers.blur.psf import Psf, as_psf
+from solvers.arrays import Array
+from solvers.blur.psf import PHASES, Psf, as_psf
 from solvers.errors import InputError
 from solvers.notes import Notes, Weight, of_weight
 from solvers.psf.resolved import ResolvedPsf
@@ -30,7 +31,7 @@ from solvers.stars.errors import COLUMNS, StarErrors
 
 FORMAT = "deblur-project"
 # Version 1 has no tags, and no weights for its notes, which count as details. Before version 3,
-# kernels have no error, which counts as unknown.
+# kernels have no error, which counts as unknown, and no phases, and no result is upsampled.
 VERSION = 3
 
 Stored = dict[str, Any]
@@ -178,6 +179,7 @@ def _store_psf(out: ArchiveWriter, psf: ResolvedPsf | None) -> Stored | None:
         return None
     kernels = [
         {"values": out.array(each.values), "center": each.center, "error": each.error}
+        | {"phases": out.array(each.phases)}
         | _store_notes(each.notes)
         for each in psf.psfs
     ]
@@ -199,7 +201,8 @@ def _load_psf(source: ArchiveReader, stored: Stored | None, frame: Frame) -> Res
         values = values.reshape(checked.values.shape)
         if not 0 <= (error := float(each.get("error", 0))) < np.inf:
             raise ValueError("its PSF's error is negative or not finite")
-        kernels.append(Psf(values, checked.center, notes_in(each), error))
+        phases = _load_phases(source, each.get("phases"), values)
+        kernels.append(Psf(values, checked.center, notes_in(each), error, phases))
     if len(kernels) not in (1, frame.planes):
         raise ValueError("its PSFs do not match its planes")
     return ResolvedPsf(
@@ -213,6 +216,15 @@ def _load_psf(source: ArchiveReader, stored: Stored | None, frame: Frame) -> Res
         str(stored["confidence"]) if stored.get("confidence") else None,
         float(stored.get("error", 0)),
     )
+
+
+def _load_phases(source: ArchiveReader, member: str | None, values: Array) -> Array | None:
+    if member is None:
+        return None
+    phases = source.array(member, (PHASES, PHASES, *values.shape))
+    if not (((phases >= 0) & (phases < 2)).all() and phases.any(axis=(-2, -1)).all()):
+        raise ValueError("its PSF's phases are not normalised kernels")
+    return phases
 
 
 def _store_entry(out: ArchiveWriter, entry: Entry) -> Stored:
@@ -256,8 +268,10 @@ def _load_entry(source: ArchiveReader, key: int, stored: Stored, frame: Frame) -
         for history in stored["histories"]
     )
     if iterate := stored["iterate"]:
-        shape = frame.pixels.shape if run.recipe.plane is None else (1, *frame.shape)
-        image, residual = (source.array(iterate[name], shape) for name in ("image", "residual"))
+        planes = frame.planes if run.recipe.plane is None else 1
+        shape = (planes, *(run.upsample * side for side in frame.shape))
+        image = source.array(iterate["image"], shape)
+        residual = source.array(iterate["residual"], (planes, *frame.shape))
         run.latest = Snapshot(int(iterate["iteration"]), image, residual)
         if errors := stored.get("errors"):
             sigma, detail = (

@@ -94,6 +94,11 @@ class Run:
         return self.state is not State.ENDED
 
     @property
+    def upsample(self) -> int:
+        """Its pictures' pixels along each side of one of the frame's. Residuals have just one."""
+        return self.recipe.settings.upsample
+
+    @property
     def iterations(self) -> int:
         if self.summary is not None:
             return max(self.summary.iterations)
@@ -135,8 +140,9 @@ class Run:
         """Blocks, so it is for a worker thread. Beyond `memory` bytes it works in tiles."""
         self._began = control.clock()
         job, self._job = self._job, None
-        resumable = (frame.planes == 1 or frame.colour) and frame.pixels.size <= _RESUMABLE_PIXELS
-        rationed = frame.pixels.size > _UNRATIONED_PIXELS
+        pixels = frame.pixels.size * self.upsample**2
+        resumable = (frame.planes == 1 or frame.colour) and pixels <= _RESUMABLE_PIXELS
+        rationed = pixels > _UNRATIONED_PIXELS
 
         def observe(progress: JobProgress) -> None:
             self._observe(progress, control.clock(), rationed)
@@ -178,7 +184,8 @@ class Run:
         self.histories = tuple(group.history for group in outcome.groups)
         if (sigma := outcome.frame.uncertainty) is not None:
             stars = tuple(each for group in outcome.groups for each in group.star_errors)
-            self.errors = Errors.of(outcome.frame.pixels, sigma, outcome.report["psf_width"], stars)
+            width = self.upsample * outcome.report["psf_width"]
+            self.errors = Errors.of(outcome.frame.pixels, sigma, width, stars)
         self.report, self.summary, self.previous = outcome.report, summary, None
 
     def _count_draws(self, progress: JobProgress) -> None:
@@ -298,10 +305,8 @@ class Run:
     def outcome(self, frame: Frame) -> Outcome:
         assert self.latest is not None and self.report is not None and self.summary is not None
         source = frame if self.recipe.plane is None else frame.plane(self.recipe.plane)
-        restored = restored_frame(
-            source, self.latest.image, self.errors.sigma if self.errors else None
-        )
-        return Outcome(restored, self.report)
+        sigma = self.errors.sigma if self.errors else None
+        return Outcome(restored_frame(source, self.latest.image, sigma, self.upsample), self.report)
 
 
 def with_iterations(recipe: Recipe, iterations: int) -> Recipe:

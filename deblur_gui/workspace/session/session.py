@@ -179,7 +179,9 @@ class Session:
 
     def _commit(self, title: str, entries: tuple[Entry, ...], selected: int | None) -> None:
         self._undo.append(_Step(title, self.entries, self.selected_key))
-        affordable = _UNDO_BYTES // (2 * self.frame.pixels.nbytes)
+        upsample = max((entry.run.upsample for entry in (*self.entries, *entries)), default=1)
+        # A result and its residual.
+        affordable = _UNDO_BYTES // ((upsample**2 + 1) * self.frame.pixels.nbytes)
         del self._undo[: -min(max(affordable, _UNDO_STEPS[0]), _UNDO_STEPS[1])]
         self._redo.clear()
         self.entries, self.selected_key = _named(entries), selected

@@ -11,8 +11,10 @@ from astropy.io import fits
 from deblur_gui.files.frame import Frame
 from deblur_gui.workspace.recipe import Recipe
 from deblur_gui.workspace.session.project import Project, load_project, save_project
+from solvers.blur.psf import Psf
 from solvers.errors import InputError
 from solvers.notes import warning
+from solvers.psf.resolved import ResolvedPsf
 
 VERSION_1 = Path(__file__).with_name("project-version-1.deblur")
 
@@ -71,6 +73,14 @@ def test_a_project_is_never_written_over_its_frame(tmp_path):
     with pytest.raises(InputError, match="is an input"):
         save_project(source, Project(Frame(np.ones((2, 2)), source=source), Recipe(), None, (), {}))
     assert source.read_bytes() == b"precious"
+
+
+@pytest.mark.parametrize("phases", [np.full((2, 2, 3, 3), np.nan), np.full((2, 2, 5, 5), 0.04)])
+def test_damaged_phases_are_refused(tmp_path, phases):
+    psf = ResolvedPsf((Psf(np.full((3, 3), 1 / 9), (1, 1), phases=phases),))
+    save_project(tmp_path / "p.deblur", Project(Frame(np.ones((4, 5))), Recipe(), psf, (), {}))
+    with pytest.raises(InputError, match="damaged"):
+        load_project(tmp_path / "p.deblur")
 
 
 def test_a_newer_version_is_refused(tmp_path):
