@@ -3,18 +3,18 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 from PySide6.QtCore import QTimer, Signal, Slot
 from PySide6.QtWidgets import QWidget
 
 from deblur_gui.panels.comparison_bar import ComparisonBar
+from deblur_gui.panels.difference import Difference, subtract
 from deblur_gui.panels.grid_pages import Page, page_with
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.colour_bar import ColourBar
 from deblur_gui.widgets.controls import bar
 from deblur_gui.widgets.curves import Legend
 from deblur_gui.widgets.fields import column
-from deblur_gui.widgets.levels import Distribution, diverging
+from deblur_gui.widgets.levels import diverging
 from deblur_gui.widgets.pictures import Pyramid
 from deblur_gui.widgets.tile import Tile, View
 from deblur_gui.widgets.tile_grid import TileGrid
@@ -59,7 +59,7 @@ class ComparisonPanel(QWidget):
         self._content = ComparisonContent(View("Observed"))
         self._blink_index = 0
         self._subtracted: tuple[Pyramid | None, Pyramid | None] = (None, None)
-        self._difference: tuple[Pyramid, float] | None = None
+        self._difference: Difference | None = None
         self._psf_tile = Tile(Camera(self), Marks(self), Task)
         self.grid = TileGrid(camera, marks, Task, self._psf_tile)
         self.bar = ComparisonBar(link)
@@ -106,7 +106,12 @@ class ComparisonPanel(QWidget):
         """The pictures whose values belong under the pointer, each with its residual if any."""
         content = self._content
         if self.mode == "difference":
-            return [(view, None) for view in (*self._pair(), self.stacks[0][0])]
+            binned = self._difference.binned if self._difference else {}
+            pair = (
+                replace(view, pyramid=binned[view.pyramid]) if view.pyramid in binned else view
+                for view in self._pair()
+            )
+            return [(view, None) for view in (*pair, self.stacks[0][0])]
         return [*((view, None) for view in (*content.given, *content.beside)), *content.runs]
 
     def paper_rows(self) -> list[list[View | None]]:
@@ -196,28 +201,15 @@ class ComparisonPanel(QWidget):
             return View(title, message="Both pictures are needed for a difference.")
         if self._subtracted != (first.pyramid, second.pyramid):
             self._subtracted = (first.pyramid, second.pyramid)
-            self._subtraction.request(_subtract, *self._subtracted)
-        if (
-            self._difference is None
-            or self._difference[0].planes.shape[1:] != self.grid.camera.shape
-        ):
+            self._subtraction.request(subtract, *self._subtracted)
+        if self._difference is None or self._difference.pyramid.shape != self.grid.camera.shape:
             return View(title)
-        pyramid, limit = self._difference
+        pyramid, limit, binned = self._difference
         levels = diverging(limit / self._content.observed.levels.contrast, theme.current())
-        return View(title, pyramid, levels, key="difference")
+        detail = "binned to the observed pixels" if binned else ""
+        return View(title, pyramid, levels, detail=detail, key="difference")
 
     @Slot(object)
-    def _take_difference(self, difference: tuple[Pyramid, float]) -> None:
+    def _take_difference(self, difference: Difference) -> None:
         self._difference = difference
         self._arrange()
-
-
-def _subtract(first: Pyramid, second: Pyramid) -> tuple[Pyramid, float]:
-    with np.errstate(invalid="ignore", over="ignore"):
-        difference = first.planes - second.planes
-        if len(difference) > 1:
-            difference = difference.mean(axis=0, keepdims=True)
-    spread = Distribution(difference)
-    limit = max(-spread.percentile(0.5), spread.percentile(99.5))
-    limit = limit or max(-spread.lowest, spread.highest) or 1.0
-    return Pyramid(difference, keep_peaks=False), float(f"{limit:.2g}")

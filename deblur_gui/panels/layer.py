@@ -13,6 +13,7 @@ class Layer:
     image: Array  # not copied, so it must not change afterwards
     star_errors: StarErrors | None = None
     key: object = None  # that of its picture in the viewers
+    upsample: int = 1  # its pixels along each side of one of the frame's
 
 
 def same_pixels(first: Array | None, second: Array | None) -> bool:

@@ -12,10 +12,11 @@ from deblur_gui.widgets.fields import Choice, column
 from deblur_gui.widgets.notice import muted_label
 from deblur_gui.widgets.tile import View
 from deblur_gui.widgets.tile_grid import TileGrid
-from deblur_gui.widgets.viewer_state import Camera, Marks
+from deblur_gui.widgets.viewer_state import Camera, Marks, Point
 from deblur_gui.workers.tasks import Task
+from deblur_gui.workspace.fine_places import from_fine, to_fine
 
-_ZOOM = 7.0
+_ZOOM = 8.0  # even, so that the pixels of an upsampled result are equal too
 _RADIUS = 2
 _CHANNELS = ("red", "green", "blue")
 
@@ -25,7 +26,7 @@ class PixelsPanel(QWidget):
         """`camera` and `marks` are the main viewers'."""
         super().__init__()
         self._camera, self._marks, self._views = camera, marks, list[View]()
-        self._place: tuple[int, int] | None = None
+        self._place: Point | None = None
         self._sources: list[tuple[str, tuple[int, int]]] = []
         self.magnifier = TileGrid(Camera(self), Marks(self), Task)
         self.source = Choice()
@@ -52,7 +53,9 @@ class PixelsPanel(QWidget):
     def _follow(self) -> None:
         """It stays where the pointer left the picture, so that the table can be read."""
         if (cursor := self._marks.cursor) is not None:
-            place, self._place = self._place, (round(cursor[0]), round(cursor[1]))
+            upsample = max((v.pyramid.upsample for v in self._views if v.pyramid), default=1)
+            x, y = (from_fine(round(to_fine(each, upsample)), upsample) for each in cursor)
+            place, self._place = self._place, (x, y)
             if place != self._place:
                 self._show()
 
@@ -62,7 +65,7 @@ class PixelsPanel(QWidget):
             return
         (rows, columns), lens = self._camera.shape, self.magnifier
         x, y = self._place or (columns // 2, rows // 2)
-        x, y = min(x, columns - 1), min(y, rows - 1)
+        x, y = min(x, columns - 0.75), min(y, rows - 0.75)  # the last of the finer pixels
         lens.camera.set_frame((rows, columns), self._camera.top_down)
         lens.camera.look_at((x, y), _ZOOM)
         lens.marks.shape = rows, columns
@@ -84,17 +87,25 @@ class PixelsPanel(QWidget):
             self.source.set_options(sources)
             self.source.set_value(chosen)
 
-    def _list_values(self, x: int, y: int) -> None:
+    def _list_values(self, x: float, y: float) -> None:
+        """A picture's own pixels, headed by their places in the frame."""
         at, plane = self.source.value()
         pyramid = self._views[at].pyramid
         assert pyramid is not None
-        xs, ys = (
+        values, (row, column) = pyramid.planes[plane], pyramid.pixel_at(x, y)
+        ys, xs = (
             np.arange(max(middle - _RADIUS, 0), min(middle + _RADIUS + 1, length)).tolist()
-            for middle, length in zip((x, y), self._camera.shape[::-1], strict=True)
+            for middle, length in zip((row, column), values.shape, strict=True)
         )
         ys = ys if self._camera.top_down else ys[::-1]
-        self.table.set_columns([Column("y \\ x"), *(Column(str(each + 1)) for each in xs)])
-        values = pyramid.planes[plane]
-        self.table.set_rows([[row + 1, *values[row, xs].tolist()] for row in ys])
+        headings = (Column(_place_text(each, pyramid.upsample)) for each in xs)
+        self.table.set_columns([Column("y \\ x"), *headings])
+        self.table.set_rows(
+            [[_place_text(each, pyramid.upsample), *values[each, xs].tolist()] for each in ys]
+        )
         self.table.fit_height(2 * _RADIUS + 1)
-        self.table.setCurrentIndex(self.table.model().index(ys.index(y), xs.index(x) + 1))
+        self.table.setCurrentIndex(self.table.model().index(ys.index(row), xs.index(column) + 1))
+
+
+def _place_text(index: int, upsample: int) -> str:
+    return f"{from_fine(index, upsample) + 1:.10g}"

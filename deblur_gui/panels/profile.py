@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,18 +12,19 @@ from PySide6.QtCore import QPointF, QSignalBlocker, Slot
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
 
+from deblur_gui.panels.cuts import nearest_sample, profile_along, steps_across
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.controls import bar, choice, spin, toggle
 from deblur_gui.widgets.curves import CurvePlot, Legend
 from deblur_gui.widgets.export_items import Curve, Plot
 from deblur_gui.widgets.fields import column
 from deblur_gui.widgets.pictures import Bounds
-from deblur_gui.widgets.viewer_state import CUT_KINDS, Cut, Marks
+from deblur_gui.widgets.viewer_state import CUT_KINDS, Cut, Marks, Point
 from deblur_gui.widgets.wording import rounded_text
 from deblur_gui.workers.tasks import Task
 from deblur_gui.workspace.star_model import StarCurves
 from solvers.arrays import Array
-from solvers.measure.profiles import Profile, column_profile, line_profile, row_profile
+from solvers.measure.profiles import Profile
 
 _LOG_DECADES = 6
 _FITTED = "Fitted stars"
@@ -34,6 +36,7 @@ class Trace:
     ink: theme.Ink
     image: Array
     sigma: Array | None = None
+    upsample: int = 1  # its pixels along each side of one of the frame's
 
 
 class Sampled(NamedTuple):
@@ -142,8 +145,8 @@ class ProfilePanel(QWidget):
         if self._bounds is not None and cut.kind != "line":
             edges = self._bounds[0::2] if cut.kind == "row" else self._bounds[1::2]
             first, last = max(first, edges[0] + 1), min(last, edges[1] + 1)
-        inside = (x >= first) & (x <= last)
-        y_range = _y_range([np.asarray(curve.y)[inside] for curve in curves], plot.log_y)
+        points = ((np.asarray(curve.x), np.asarray(curve.y)) for curve in curves)
+        y_range = _y_range([y[(x >= first) & (x <= last)] for x, y in points], plot.log_y)
         return replace(plot, x_range=(first, max(last, first + 1)), y_range=y_range)
 
     @Slot(object)
@@ -188,7 +191,7 @@ class ProfilePanel(QWidget):
         """Move the viewers' crosshair to this place on the line; the values then follow it."""
         cut, profiles, _ = self._measured
         if profiles:
-            profile = profiles[0].profile
+            profile = _finest(profiles)
             x = self.plot.getPlotItem().getViewBox().mapSceneToView(position).x()
             index = np.argmin(np.abs(_abscissa(cut, profile) - x))
             self._marks.set_cursor((float(profile.cols[index]), float(profile.rows[index])))
@@ -200,50 +203,39 @@ class ProfilePanel(QWidget):
         if cursor is None or not profiles:
             self.legend.set_entries([(theme.ink(t.trace.ink), t.trace.name, "") for t in profiles])
             return
-        first = profiles[0].profile
-        index = np.argmin(np.hypot(first.cols - cursor[0], first.rows - cursor[1]))
-        place = float(_abscissa(cut, first)[index])
+        finest = _finest(profiles)
+        place = float(_abscissa(cut, finest)[nearest_sample(finest, *cursor)])
         self._needle.setPen(theme.colour("disabled"))
         self._needle.setPos(place)
-        values = [(theme.ink(t.trace.ink), t.trace.name, _reading(t, int(index))) for t in profiles]
+        values = [(theme.ink(t.trace.ink), t.trace.name, _reading(t, cursor)) for t in profiles]
         letter = {"row": "x", "column": "y", "line": "at"}[cut.kind]
-        self.legend.set_entries([("", f"{letter} {rounded_text(place)}", ""), *values])
+        self.legend.set_entries([("", f"{letter} {place:g}", ""), *values])
 
 
 def _measure(cut: Cut, traces: Sequence[Trace], stars: DrawStars | None) -> Measured:
     def sampled(trace: Trace) -> Sampled:
-        errors = None if trace.sigma is None else _profile(trace.sigma, cut).values
-        return Sampled(trace, _profile(trace.image, cut), errors)
+        along = partial(profile_along, cut, upsample=trace.upsample)
+        errors = None if trace.sigma is None else along(trace.sigma).values
+        return Sampled(trace, along(trace.image), errors)
 
     profiles = list(map(sampled, traces))
     if stars is None or not profiles:
         return Measured(cut, profiles)
     trace, observed, _ = profiles[0]
-    total, singles = stars(observed, _across(cut))
+    total, singles = stars(observed, steps_across(cut))
     fitted = Sampled(Trace(_FITTED, "fitted", trace.image), replace(observed, values=total), None)
     return Measured(cut, [*profiles, fitted], singles)
 
 
-def _across(cut: Cut) -> Array:
-    """The steps in row and column from the cut to the samples that it averages."""
-    steps = np.arange(cut.width, dtype=float)
-    if cut.kind != "line":
-        return np.outer(steps - (cut.width - 1) // 2, (1, 0) if cut.kind == "row" else (0, 1))
-    angle = math.atan2(cut.end[1] - cut.start[1], cut.end[0] - cut.start[0])
-    return np.outer(steps - (cut.width - 1) / 2, (math.cos(angle), -math.sin(angle)))
+def _finest(profiles: list[Sampled]) -> Profile:
+    """The pointer goes by its samples, so that all of them can be read."""
+    return max(profiles, key=lambda each: each.trace.upsample).profile
 
 
-def _reading(sampled: Sampled, index: int) -> str:
+def _reading(sampled: Sampled, cursor: Point) -> str:
+    index = nearest_sample(sampled.profile, *cursor)
     error = "" if sampled.errors is None else f" ± {rounded_text(sampled.errors[index], 2)}"
     return rounded_text(sampled.profile.values[index]) + error
-
-
-def _profile(image: Array, cut: Cut) -> Profile:
-    if cut.kind == "row":
-        return row_profile(image, cut.row, cut.width)
-    if cut.kind == "column":
-        return column_profile(image, cut.column, cut.width)
-    return line_profile(image, cut.start[::-1], cut.end[::-1], cut.width)
 
 
 def _abscissa(cut: Cut, profile: Profile) -> Array:

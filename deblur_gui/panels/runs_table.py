@@ -14,7 +14,7 @@ from deblur_gui.widgets.data_table import Column, DataTable
 from deblur_gui.widgets.export_items import Offers, Table
 from deblur_gui.widgets.fields import column
 from deblur_gui.widgets.notice import Notice
-from solvers.arrays import Array
+from solvers.arrays import Array, binned
 from solvers.measure.quality import psnr, relative_error, ssim
 
 _ALWAYS = (
@@ -43,6 +43,7 @@ class RunRow:
     discrepancy: float | None = None
     flux_ratio: float | None = None
     image: Array | None = None  # to measure against the truth
+    upsample: int = 1  # of the image, which is binned to the truth's pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +66,11 @@ def _still_true(rows: Sequence[RunRow], known: Qualities) -> Qualities:
 def _measure(rows: Sequence[RunRow], truth: Array, known: Qualities) -> Qualities:
     qualities = _still_true(rows, known)
     for row in rows:
-        image = row.image
-        if row.key not in qualities and image is not None and image.shape == truth.shape:
+        if row.key in qualities or row.image is None:
+            continue
+        if (image := binned(row.image, row.upsample)).shape == truth.shape:
             figures = relative_error(image, truth), psnr(image, truth), ssim(image, truth)
-            qualities[row.key] = _Quality(image, figures)
+            qualities[row.key] = _Quality(row.image, figures)
     return qualities
 
 

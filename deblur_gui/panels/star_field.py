@@ -9,18 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deblur_gui.panels.layer import Layer, same_pixels
+from deblur_gui.panels.star_measures import star_at, star_near, stars_of_result, within
 from deblur_gui.widgets.export_items import Curve, Plot, Table
 from solvers.arrays import Array
 from solvers.errors import InputError
 from solvers.stars.blends import have_neighbours, outshine_their_cores
 from solvers.stars.catalogue.table import Catalogue
 from solvers.stars.matching import match_stars, true_stars
-from solvers.stars.photometry import (
-    ApertureNoise,
-    StarMeasurement,
-    measure_peak,
-    measure_star,
-)
+from solvers.stars.photometry import ApertureNoise, StarMeasurement
 from solvers.stars.table import StarTable, detect_stars
 
 _SAME_STAR, _NEAR = 1.0, 2.0  # pixels
@@ -41,7 +37,7 @@ class Detections:
         self._measured: dict[int, tuple[object, Photometry]] = {}  # by the id of a known table
         self._lock = threading.RLock()
 
-    def of(self, image: Array) -> StarTable:
+    def of(self, image: Array, upsample: int = 1) -> StarTable:
         with self._lock:
             for each, table in self._known:
                 if same_pixels(each, image):
@@ -51,21 +47,21 @@ class Detections:
             elif same_pixels(image, self.truth):
                 table = true_stars(image)
             else:
-                table = detect_stars(
-                    image, threshold=self.threshold, observed=self.of(self.observed)
-                )
+                table = stars_of_result(image, upsample, self.threshold, self.of(self.observed))
             self._known.append((image, table))
             return table
 
-    def measured(self, image: Array, aperture: float | None, noise: ApertureNoise) -> Photometry:
+    def measured(self, layer: Layer, aperture: float | None, noise: ApertureNoise) -> Photometry:
+        image = layer.image
         with self._lock:
-            found = stars = self.of(image)
+            found = stars = self.of(image, layer.upsample)
             how, known = self._measured.get(id(found), (None, None))
             if known is not None and how == (aperture, noise):
                 return known
             is_observed = same_pixels(image, self.observed)
             if aperture is not None:
-                stars = stars.within(aperture, image, self.mask if is_observed else None)
+                mask = self.mask if is_observed else None
+                stars = within(stars, aperture, image, layer.upsample, mask)
             blended = have_neighbours(stars)
             if is_observed:
                 stars = stars.with_errors(image, self.mask, noise)
@@ -104,12 +100,12 @@ class StarField:
 
     def detected_in(self, layer: Layer) -> StarTable:
         self.detections.keep_only([each.image for each in self.layers])
-        return self.detections.of(layer.image)
+        return self.detections.of(layer.image, layer.upsample)
 
     def photometry(self, layer: Layer) -> Photometry:
         """The fluxes that every table and plot shows."""
         self.detections.keep_only([each.image for each in self.layers])
-        return self.detections.measured(layer.image, self.aperture, self.noise)
+        return self.detections.measured(layer, self.aperture, self.noise)
 
     def radius(self, layer: Layer) -> float:
         return self.aperture or self.detected_in(layer).aperture
@@ -146,9 +142,9 @@ def _listed_near(
     if not len(listed) or gaps[at := int(gaps.argmin())] > reach:
         return None
     figures = {name: float(getattr(listed, name)[at]) for name in ("row", "col", "peak", "fwhm")}
-    peak, width = (round(figures["row"]), round(figures["col"])), np.fmax(figures["fwhm"], 1)
+    width = np.fmax(figures["fwhm"], 1)
     try:
-        star = measure_peak(layer.image, *peak, width, field.radius(layer))
+        star = star_at(layer, figures["row"], figures["col"], width, field.radius(layer))
     except InputError:
         return None
     return replace(star, flux=float(listed.flux[at]), blended=bool(blended[at]), **figures)  # type: ignore[arg-type]
@@ -158,12 +154,12 @@ def _first_found(layers: Sequence[Layer], row: float, column: float) -> StarMeas
     for layer in layers[:-1]:
         if star := _star_or_none(layer, row, column, search=2):
             return star
-    return measure_star(layers[-1].image, row, column)
+    return star_near(layers[-1], row, column)
 
 
 def _star_or_none(layer: Layer, row: float, column: float, **how: Any) -> StarMeasurement | None:
     try:
-        return measure_star(layer.image, row, column, **how)
+        return star_near(layer, row, column, **how)
     except InputError:
         return None
 

@@ -79,7 +79,8 @@ class TrialPanel(QWidget):
         )
         if run.report is not None and "relative_error" in run.report:
             detail = f"error {rounded_text(run.report['relative_error'], 3)}"
-        return View(title, self.pyramids.get(run.latest.image, None), self.levels, detail=detail)
+        pyramid = self.pyramids.get(run.latest.image, None, upsample=run.upsample)
+        return View(title, pyramid, self.levels, detail=detail)
 
     def stacks(self) -> list[list[View]]:
         raise NotImplementedError

@@ -61,7 +61,7 @@ def draw_comparison(comparison: Comparison, width: float, dpi: float, vector: bo
             title = literal(picture.title, max(4, int(cell_width / 1.25)))
             axes.set_title(title, fontsize=size, pad=2.5)
             if picture is first and cell_height > 12:
-                _draw_scale_bar(axes, pixels.shape[1])
+                _draw_scale_bar(axes, pixels.shape[1] // picture.upsample)
         last = placed[-1][1]
         _draw_colour_bar(axes_at(index, columns, _BAR), last, cell_height)
     return figure
@@ -70,9 +70,11 @@ def draw_comparison(comparison: Comparison, width: float, dpi: float, vector: bo
 def _cut(picture: Picture, comparison: Comparison) -> Array:
     """The region, in pictures of the frame's size. Others, such as a PSF, are shown whole."""
     first = next(each for row in comparison.rows for each in row if each)
-    if comparison.region is None or picture.pixels.shape[:2] != first.pixels.shape[:2]:
+    if comparison.region is None or picture.shape != first.shape:
         return picture.pixels
-    row0, row1, column0, column1 = (max(0, int(each)) for each in comparison.region)
+    row0, row1, column0, column1 = (
+        picture.upsample * max(0, int(each)) for each in comparison.region
+    )
     part = picture.pixels[row0:row1, column0:column1]
     return part if part.size else picture.pixels
 

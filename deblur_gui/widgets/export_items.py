@@ -70,6 +70,12 @@ class Picture:
     pixels: Array  # rows×columns, or rows×columns×3 for colour
     scale: Scale
     top_down: bool = False
+    upsample: int = 1  # its pixels along each side of one of the frame's
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """In the frame's pixels, like a region and the scale bar."""
+        return tuple(side // self.upsample for side in self.pixels.shape[:2])
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,12 @@ import numpy as np
 from PIL import Image
 
 from deblur_gui.widgets.levels import Levels
+from deblur_gui.workspace.fine_places import to_fine
 from solvers.arrays import Array, Region, Shape, relative_to, widened
 from solvers.blur.psf import Psf
 from solvers.blur.smoothing import through_target
 
-# Left, bottom, right and top in pixels of the image, whose centres are whole numbers.
+# Left, bottom, right and top in pixels of the observed frame, whose centres are whole numbers.
 Bounds = tuple[float, float, float, float]
 Colour = tuple[int, int, int]
 _FINEST_SEEN = 1.0  # a FWHM, in the pixels of a reduced copy
@@ -28,13 +29,36 @@ EXCLUSION_COLOURS = (
 class Pyramid:
     """An image, as one or three planes, with halved copies that are made when first needed."""
 
-    def __init__(self, planes: Array, *, keep_peaks: bool = True, mask: Array | None = None):
-        """Without `keep_peaks` the copies are samples, in which noise keeps its size."""
-        self.planes = planes
+    def __init__(
+        self,
+        planes: Array,
+        *,
+        keep_peaks: bool = True,
+        mask: Array | None = None,
+        upsample: int = 1,
+    ) -> None:
+        """Without `keep_peaks` the copies are samples, in which noise keeps its size.
+
+        The image has `upsample` pixels along each side of one of the observed frame's.
+        """
+        self.planes, self.upsample = planes, upsample
         self.keep_peaks = keep_peaks
         self._levels = [(planes, mask)]
         self._means = [planes]
         self._lock = threading.Lock()
+
+    @property
+    def shape(self) -> Shape:
+        """In the frame's pixels."""
+        return self.planes.shape[1] // self.upsample, self.planes.shape[2] // self.upsample
+
+    def pixel_at(self, x: float, y: float) -> tuple[int, int]:
+        """Its own row and column at a place in the frame."""
+        row, column = (
+            min(max(round(to_fine(place, self.upsample)), 0), side - 1)
+            for place, side in zip((y, x), self.planes.shape[1:], strict=True)
+        )
+        return row, column
 
     def level(self, halvings: int) -> tuple[Array, Array | None]:
         with self._lock:
@@ -61,8 +85,10 @@ class Blend(Pyramid):
     """A picture plus others, each smoothed and scaled. Only what is on show is worked out."""
 
     def __init__(self, base: Pyramid, terms: Sequence[tuple[Pyramid, float, float]]) -> None:
-        """Each term has a gain, and the FWHM of its smoothing."""
-        self.planes, self.keep_peaks, self._base, self._terms = base.planes, True, base, terms
+        """Each term has a gain, and the FWHM of its smoothing in the frame's pixels."""
+        self.planes, self.upsample, self.keep_peaks = base.planes, base.upsample, True
+        self._base = base
+        self._terms = [(layer, gain, base.upsample * fwhm) for layer, gain, fwhm in terms]
 
     def level(self, halvings: int) -> tuple[Array, Array | None]:
         return self._base.level(halvings)
@@ -145,11 +171,13 @@ class Rendering:
 def render(
     pyramid: Pyramid, levels: Levels, bounds: Bounds, zoom: float, masked: Colour
 ) -> Rendering | None:
-    """`zoom` is in device pixels to an image pixel. None if nothing lies within `bounds`."""
+    """`zoom` is in device pixels to a pixel of the frame. None if nothing is within `bounds`."""
+    upsample = pyramid.upsample
+    zoom /= upsample
     halvings = max(0, math.floor(math.log2(1 / zoom)))
     planes, mask = pyramid.level(halvings)
     step = 1 << halvings
-    left, bottom, right, top = ((edge + 0.5) / step for edge in bounds)
+    left, bottom, right, top = ((edge + 0.5) * upsample / step for edge in bounds)
     rows = slice(max(0, math.floor(bottom)), min(planes.shape[1], math.ceil(top)))
     columns = slice(max(0, math.floor(left)), min(planes.shape[2], math.ceil(right)))
     if rows.start >= rows.stop or columns.start >= columns.stop:
@@ -175,10 +203,10 @@ def render(
     return Rendering(
         rgb,
         (
-            columns.start * step - 0.5,
-            rows.start * step - 0.5,
-            min(width, columns.stop * step) - 0.5,
-            min(height, rows.stop * step) - 0.5,
+            columns.start * step / upsample - 0.5,
+            rows.start * step / upsample - 0.5,
+            min(width, columns.stop * step) / upsample - 0.5,
+            min(height, rows.stop * step) / upsample - 0.5,
         ),
     )
 
@@ -207,11 +235,17 @@ class PyramidCache:
         self._older = self._used.copy()
 
     def get(
-        self, pixels: Array, plane: int | None, *, noise: bool = False, mask: Array | None = None
+        self,
+        pixels: Array,
+        plane: int | None,
+        *,
+        noise: bool = False,
+        mask: Array | None = None,
+        upsample: int = 1,
     ) -> Pyramid:
         """Of one plane of `pixels`, or of all that it has if `plane` is None."""
         planes = pixels if plane is None else pixels[plane : plane + 1]
-        fresh = Pyramid(planes, keep_peaks=not noise, mask=mask)
+        fresh = Pyramid(planes, keep_peaks=not noise, mask=mask, upsample=upsample)
         return self._kept((id(pixels), plane, id(mask)), fresh, pixels)
 
     def blend(self, base: Pyramid, terms: Sequence[tuple[Pyramid, float, float]]) -> Pyramid:

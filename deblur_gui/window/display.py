@@ -197,7 +197,7 @@ class Display(QObject):
             discrepancy = values[-1] if values else None
         flux_ratio = run.summary.flux_ratio if run.summary else None
         figures = (run.iterations, run.seconds, run.status, discrepancy, flux_ratio)
-        return RunRow(entry.key, entry.name, theme.ink(entry.colour), *figures, image)
+        return RunRow(entry.key, entry.name, theme.ink(entry.colour), *figures, image, run.upsample)
 
     def _show_measurements(self, gallery: Gallery) -> None:
         bench, opened, selected = self._bench, self._document.opened, self._document.selected
@@ -217,9 +217,10 @@ class Display(QObject):
             for entry, image in runs:
                 errors = gallery.errors(entry.run)
                 sigma = None if errors is None else gallery.plane_of(errors.sigma)
-                given.append(Trace(entry.name, entry.colour, image, sigma))
+                ink, upsample = theme.ink(entry.colour), entry.run.upsample
+                given.append(Trace(entry.name, entry.colour, image, sigma, upsample))
                 stars = errors.of_stars(gallery.measured) if errors else None
-                layers.append(Layer(entry.name, theme.ink(entry.colour), image, stars, entry.key))
+                layers.append(Layer(entry.name, ink, image, stars, entry.key, upsample))
             bench.profile.set_traces(given)
             bench.stars.set_images(
                 observed, layers, truth, mask=gallery.mask, wcs=opened.wcs, noise=noise

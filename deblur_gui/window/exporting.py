@@ -84,7 +84,8 @@ class Exporter(QObject):
             gains, offsets = np.array(levels.balance, planes.dtype).T[..., None, None]
             planes = planes * gains + offsets
         pixels = planes[0] if len(planes) == 1 else np.moveaxis(planes, 0, -1)
-        return Picture(view.title, pixels, scale, self._document.session.frame.top_down)
+        top_down = self._document.session.frame.top_down
+        return Picture(view.title, pixels, scale, top_down, view.pyramid.upsample)
 
     @Slot()
     def _export(self) -> None:

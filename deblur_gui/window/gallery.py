@@ -9,6 +9,7 @@ from deblur_gui.widgets.pictures import Pyramid, PyramidCache
 from deblur_gui.widgets.tile import View
 from deblur_gui.window.document import Document
 from deblur_gui.workspace.session.errors import Errors
+from deblur_gui.workspace.session.names import UPSAMPLED
 from deblur_gui.workspace.session.runs import Run
 from deblur_gui.workspace.session.session import Entry
 from deblur_gui.workspace.session.strength import Basis
@@ -86,9 +87,9 @@ class Gallery:
         return replace(view, pyramid=self._pyramid(planes))
 
     def _pyramid(self, planes: Array, noise: bool = False, mask: Array | None = None) -> Pyramid:
-        return self.pyramids.get(
-            planes, self.plane if len(planes) > 1 else None, noise=noise, mask=mask
-        )
+        plane = self.plane if len(planes) > 1 else None
+        upsample = planes.shape[-1] // self.document.session.frame.shape[1]
+        return self.pyramids.get(planes, plane, noise=noise, mask=mask, upsample=upsample)
 
     def _picture(self, entry: Entry, snapshot: Snapshot) -> Pyramid:
         """A draft stands in while a slider moves, and until the result has been drawn again."""
@@ -126,7 +127,7 @@ class Gallery:
             sky = run.report.get("background")
             if isinstance(sky, float):
                 levels = replace(levels, low=levels.low - sky, high=levels.high - sky)
-        pyramid, detail = self._picture(entry, snapshot), _detail(run, snapshot)
+        pyramid, detail = self._picture(entry, snapshot), _detail(entry, snapshot)
         picture = replace(picture, pyramid=pyramid, levels=levels, detail=detail, selected=selected)
         if self.shows_original:
             observed = self._pyramid(self.document.session.frame.pixels)
@@ -150,7 +151,7 @@ class Gallery:
         if (errors := self.errors(entry.run)) is None:
             return replace(view, message="Press Errors to find this result's noise.")
         plane = self.measured if len(errors.significance) > 1 else 0
-        pyramid = self.pyramids.get(errors.significance, plane)
+        pyramid = self.pyramids.get(errors.significance, plane, upsample=entry.run.upsample)
         return replace(view, pyramid=pyramid, detail=f"over {SIGNIFICANT:g}σ")
 
     def _excuse(self, run: Run) -> str:
@@ -169,13 +170,15 @@ class Gallery:
         return View("PSF", self.pyramids.of_psf(kernel), levels, detail="log scale")
 
 
-def _detail(run: Run, snapshot: Snapshot) -> str:
+def _detail(entry: Entry, snapshot: Snapshot) -> str:
+    run = entry.run
     if run.is_drafted:
         return "draft"
     if run.tiles is not None and run.summary is None:
         return "tile {} of {}".format(*run.tiles)
     layer = _layer(run)
-    return f"iteration {snapshot.iteration}" if layer == "all" else f"{layer} layer"
+    detail = f"iteration {snapshot.iteration}" if layer == "all" else f"{layer} layer"
+    return f"{detail}, {UPSAMPLED}" if run.upsample > 1 and UPSAMPLED not in entry.name else detail
 
 
 def _layer(run: Run) -> str:

@@ -5,6 +5,7 @@ from PySide6.QtWidgets import QProgressBar, QSizePolicy
 
 from deblur_gui.widgets.notice import muted_label
 from deblur_gui.widgets.tile import View
+from deblur_gui.widgets.viewer_state import Point
 from deblur_gui.widgets.wording import counted, rounded_text
 from deblur_gui.window.document import Document
 from deblur_gui.window.shell import Shell
@@ -86,8 +87,8 @@ class Status(QObject):
             parts.append(opened.sky.text(*cursor, *self._coordinates()))
         kind = "detail" if self._commands["significance"].isChecked() else "residual"
         for picture, residual in self._bench.comparison.readable():
-            if value := _value(picture, row, column):
-                sigmas = residual and _value(residual, row, column, digits=2)
+            if value := _value(picture, cursor):
+                sigmas = residual and _value(residual, cursor, digits=2)
                 parts.append(
                     f"{picture.title} {value}" + (f" ({kind} {sigmas}σ)" if sigmas else "")
                 )
@@ -96,8 +97,8 @@ class Status(QObject):
         self.readout.setText(_GAP.join(filter(None, parts)))
 
 
-def _value(view: View, row: int, column: int, digits: int = 5) -> str:
+def _value(view: View, place: Point, digits: int = 5) -> str:
     if view.pyramid is None:
         return ""
-    values = view.pyramid.planes[:, row, column].tolist()
+    values = view.pyramid.planes[:, *view.pyramid.pixel_at(*place)].tolist()
     return ", ".join(rounded_text(value, digits if len(values) == 1 else 3) for value in values)
