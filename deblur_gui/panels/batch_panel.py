@@ -21,6 +21,7 @@ from deblur_gui.workers.tasks import Worker
 from deblur_gui.workspace.account import psf_in_words
 from deblur_gui.workspace.batch.run import SUMMARY, BatchProgress, Row, plan_batch, run_batch
 from deblur_gui.workspace.recipe import Recipe
+from deblur_gui.workspace.session.names import UPSAMPLED
 from solvers.parameters import Parameter
 from solvers.psf.resolved import STARS
 from solvers.registry import METHODS
@@ -68,6 +69,8 @@ def _describe(recipe: Recipe) -> str:
     ]
     estimates = "Sky and noise are estimated for each frame"
     estimates += f", except for {', '.join(fixed)}." if fixed else "."
+    if settings.upsample > 1:
+        method += f", with {UPSAMPLED}"
     return f"The window's settings are used. Method: {method}. PSF: {source}. {estimates}"
 
 

@@ -88,6 +88,7 @@ class ImagePanel(RecipePanel):
         self._frame: Frame | None = None
         self._psf: ResolvedPsf | None = None
         self.noises: list[ApertureNoise] = []  # of each plane that was surveyed
+        self.is_sky = False  # as far as is known
         self._surveyed_for: tuple[Any, ...] = ()
         self.summary = muted_label()
         self.hdu, self.plane = Choice(), Choice()
@@ -149,7 +150,7 @@ class ImagePanel(RecipePanel):
 
     def set_frame(self, frame: Frame | None) -> None:
         if frame is not self._frame:
-            self._frame, self._psf, self.noises = frame, None, []
+            self._frame, self._psf, self.noises, self.is_sky = frame, None, [], False
             self._show_frame()
 
     def set_psf(self, psf: ResolvedPsf | None) -> None:
@@ -242,6 +243,7 @@ class ImagePanel(RecipePanel):
         warnings = without_flags("\n".join(of_weight(Weight.WARNING, notes)))
         self.notice.show_message(warnings, "warning")
         self.noises = [ApertureNoise(each.noise.slope, each.noise_correlation) for each in found]
+        self.is_sky = found[0].is_sky
         self.surveyed.emit(excluded)
 
     def _show_failure(self, reason: str) -> None:

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QWidget
 
 from deblur_gui.panels.method_picker import MethodPicker
 from deblur_gui.panels.recipe_panel import RecipePanel
+from deblur_gui.panels.upsample_switch import UpsampleSwitch
 from deblur_gui.widgets.fields import Fold, PathField, Rows, column, order_tabs
 from deblur_gui.widgets.notice import Notice, muted_label
 from deblur_gui.widgets.parameter_form import ParameterForm, parameters_named
@@ -51,6 +52,7 @@ class SolverPanel(RecipePanel):
         self.picker = MethodPicker(METHODS.values())
         self.good_for, self.cap = muted_label(), muted_label()
         self.notice = Notice()
+        self.upsample = UpsampleSwitch()  # it is for the caller to place, where it stays in view
         expert = parameters_named(Settings, *_EXPERT)
         self._declared = parameters_named(Settings, *_EVERYDAY)
         self._declared += [dataclasses.replace(each, advanced=True) for each in expert]
@@ -75,6 +77,7 @@ class SolverPanel(RecipePanel):
 
         self.picker.value_changed.connect(self._choose_method)
         self.settings_form.changed.connect(self._read_settings)
+        self.upsample.switch.value_changed.connect(self._read_upsample)
         self.prior.value_changed.connect(self._read_prior)
         self._show_recipe()
 
@@ -151,6 +154,8 @@ class SolverPanel(RecipePanel):
             self._grey_out(self.settings_form, each, self._with_setting)
         for each in self._parameters:
             self._grey_out(self.method_form, each, self._with_parameter)
+        plain, finer = (self._against(self._with_setting("upsample", each)) for each in (1, 2))
+        self.upsample.set_value(settings.upsample, None if finer == plain else finer)
 
     def _grey_out(
         self, form: ParameterForm, parameter: Parameter, altered: Callable[[str, Any], Settings]
@@ -199,6 +204,9 @@ class SolverPanel(RecipePanel):
         values = self.method_form.values_in_effect()
         changed = {name: value for name, value in values.items() if value != defaults[name]}
         self._edit_settings({"parameters": changed})
+
+    def _read_upsample(self) -> None:
+        self._edit_settings({"upsample": self.upsample.value()})
 
     def _read_prior(self) -> None:
         self._edit(prior=self.prior.value())

@@ -5,6 +5,7 @@ from PySide6.QtCore import QObject, Slot
 from deblur_gui.window.document import Document
 from deblur_gui.window.workbench import Workbench
 from solvers.arrays import Array
+from solvers.measure.shapes import fwhm
 from solvers.psf.resolved import ResolvedPsf
 
 
@@ -31,6 +32,7 @@ class RecipeLinks(QObject):
         stored = None if opened is None else opened.session.psf
         bench.image.set_frame(frame)
         bench.psf.set_frame(frame)
+        bench.solver.upsample.set_frame(None if frame is None else frame.shape)
         if frame is not None:
             bench.solver.set_has_truth(frame.truth is not None)
             self._show_recipe()
@@ -48,10 +50,20 @@ class RecipeLinks(QObject):
         if self._document.opened is not None:
             self._document.session.psf = psf
             self._bench.image.set_psf(psf)
+            self._give_star_width()
             self._document.changed.emit()
 
     @Slot(object)
     def _take_survey(self, excluded: Array | None) -> None:
         if self._document.opened is not None:
             self._document.opened.excluded = excluded
+            self._give_star_width()
             self._document.changed.emit()
+
+    def _give_star_width(self) -> None:
+        """A given PSF speaks for the stars of a sky. A blind estimate means that it has none."""
+        psf = self._document.session.psf
+        width = None if psf is None else psf.fwhm
+        if psf is not None and not psf.of_the_frame and self._bench.image.is_sky:
+            width = fwhm(psf.psfs[0].central)
+        self._bench.solver.upsample.set_star_width(width)

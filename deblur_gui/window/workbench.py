@@ -67,7 +67,9 @@ class Workbench(QWidget):
             ("Stars", self.stars),
             ("Pixels", self.pixels),
         )
-        self.settings = self._settings_column()
+        # On a small screen the solver's section is mostly below the edge, and this must be seen.
+        self.solver.upsample.setContentsMargins(10, 5, 8, 6)
+        self.settings = _panel(self._settings_column(), _rule(), self.solver.upsample)
         stage, lower = (
             _panel(self.comparison, self.strength, self.iterations),
             _panel(self.lower_tabs),
@@ -101,10 +103,8 @@ class Workbench(QWidget):
             section = Fold(title, panel)
             theme.set_role(section.heading, "section").setChecked(True)
             section.body.setContentsMargins(10, 0, 8, 8)
-            rule = theme.set_role(QFrame(), "rule")
-            rule.setFixedHeight(1)
             sections.addWidget(section)
-            sections.addWidget(rule)
+            sections.addWidget(_rule())
         sections.addStretch(1)
         area = QScrollArea(widgetResizable=True)
         area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -146,6 +146,12 @@ def _panel(*widgets: QWidget) -> QFrame:
     layout.setSpacing(0)
     layout.setStretch(0, 1)
     return frame
+
+
+def _rule() -> QFrame:
+    rule = theme.set_role(QFrame(), "rule")
+    rule.setFixedHeight(1)
+    return rule
 
 
 def _splitter(direction: Qt.Orientation, *widgets: QWidget) -> QSplitter:

@@ -80,6 +80,7 @@ class Monkey:
             method=choose(("auto", "lr", "ip", "sgp")),
             iterations=choose((1, 5, 5, 30)),
             boundary=choose((None, None, "periodic", "antireflective")),
+            upsample=choose((1, 1, 2)),
         )
         plane = choose((None, None, None, 0, 1))
         document.set_recipe(replace(document.session.recipe, settings=settings, plane=plane))
