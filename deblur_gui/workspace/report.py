@@ -84,8 +84,8 @@ def make_report(
     if stars and source.colour and len(psf.psfs) == len(planes) > 1:
         from solvers.measure.shapes import fwhm
 
-        for plane, own in zip(planes, psf.psfs, strict=True):
-            plane["psf_fwhm"] = fwhm(own.central)
+        for plane, channel_psf in zip(planes, psf.psfs, strict=True):
+            plane["psf_fwhm"] = fwhm(channel_psf.central)
     return plain(
         {
             "input": str(source.source or source.name),

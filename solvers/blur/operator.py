@@ -84,7 +84,7 @@ class Operator(Protocol):
         meter: Meter | None = None,
         tolerance: float | None = None,
     ) -> "Operator":
-        """Another one, with this change to each kernel. Squaring them squares the matrix's entries."""
+        """A copy with this change to each kernel. Squaring them squares the matrix's entries."""
 
     def on_scene_grid(self) -> tuple[Array, Shape]:
         """The PSF and its centre, sampled at the spacing of the scene's pixels."""

@@ -26,7 +26,7 @@ class Fit(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """The object in the user's units is scale · x, and its light in a pixel of the frame is about 1.
+    """The object in the user's units is scale · x. Its light in a frame's pixel is about 1.
 
     The data term is Σ w · KL(data, model) if `poisson`, otherwise ½ Σ w · (model − data)².
     Pixels that must not be fitted have zero weight and a harmless value. `noise` describes the

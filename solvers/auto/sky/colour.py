@@ -31,7 +31,7 @@ class SharedColour(NamedTuple):
 
 
 def joint_threshold(colour: SharedColour | None, channels: int) -> float:
-    """The factor on a threshold of a few σ, for the length of a vector of so many positive parts."""
+    """The factor on a threshold of a few σ, for the length of a vector with a part per channel."""
     if colour is None:
         return 1.0
     return math.sqrt(1 + (channels - 1) * (0.21 + 0.79 * colour.correlation))

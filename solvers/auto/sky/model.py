@@ -149,9 +149,10 @@ class SkyModel:
         return np.divide(pixels, 1 + np.square(np.square(near)), out=near)
 
     def smoothed_light(self, light: Array, trust: Array | None = None) -> tuple[Array, Array]:
-        """Over the scene but in the frame's levels, positive, with gaps filled; and how much of each pixel was seen.
+        """The light, positive and with gaps filled, and how much of each pixel was seen.
 
-        With `trust`, from 0 to 1, the pixels that have little of it are gaps too.
+        Both lie on the scene's grid, but the light keeps the frame's levels. With `trust`, from 0
+        to 1, the pixels that have little of it are gaps too.
         """
         problem, blur, width = self.problem, self.problem.blur, self.problem.scene_fwhm
         light, scales = blur.grid.embed(light), (2.0, 0.8, 0.3)

@@ -72,8 +72,10 @@ class StarFit:
     ) -> Evidence:
         """Changes the stars, and spoils the residuals."""
         measured = [
-            fit.steps(*each, _SWEEPS, on_a_plane)
-            for fit, *each in zip(self._fits, stars, residuals, weights, strict=True)
+            fit.steps(own, residual, weight, _SWEEPS, on_a_plane)
+            for fit, own, residual, weight in zip(
+                self._fits, stars, residuals, weights, strict=True
+            )
         ]
         errors, place_variances, moments, noise = map(np.array, zip(*measured, strict=True))
         if len(stars) > 1:

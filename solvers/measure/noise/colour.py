@@ -69,7 +69,8 @@ def measure_colour_noise(
 def _bands(window: Array) -> list[Array]:
     """In which white noise of variance 1 has that too."""
     known = np.isfinite(window).all(axis=0)
-    seen, values = known.astype(np.float32), np.where(known, window, 0).astype(np.float32)
+    seen: Array = np.asarray(known, np.float32)
+    values = np.where(known, window, 0).astype(np.float32)
 
     def smoothed(sigma: float) -> Array:
         share = np.maximum(smooth(seen, sigma), 1e-3) if not known.all() else 1.0

@@ -65,7 +65,7 @@ def offsets_between(reference: Array, image: Array, stars: Array, fwhm: float) -
 
 def _robust_fit(design: Array, values: Array, misses: Array) -> tuple[Array, Array]:
     for _ in range(6):
-        scatter = max(np.median(abs(misses)), 1e-3)
+        scatter = max(float(np.median(abs(misses))), 1e-3)
         weighted = design.conj().T / (1 + np.square(abs(misses) / (2 * scatter)))
         inverse = np.linalg.pinv(weighted @ design)
         fitted = inverse @ weighted @ values

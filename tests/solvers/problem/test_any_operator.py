@@ -36,6 +36,9 @@ class Dense:
     def adjoint(self, frame, out=None):
         return self._apply(self.matrix.T, frame, np.empty(self.grid.shape) if out is None else out)
 
+    def mapped(self, change):
+        return Dense(change(self.matrix), self.boundary)
+
     def _apply(self, matrix, image, out):
         self.meter.tick()
         out[...] = (matrix @ image.ravel()).reshape(out.shape)
@@ -44,9 +47,9 @@ class Dense:
 
 @pytest.fixture(params=["periodic", "free"])
 def problem_of(request, dense_blur, matrix_of, rng):
-    binning = matrix_of(lambda x: x.reshape(FRAME[0], 2, FRAME[1], 2).mean((1, 3)), FINE)
+    binning = matrix_of(lambda x: x.reshape(FRAME[0], 2, FRAME[1], 2).sum((1, 3)), FINE)
     matrix = binning @ dense_blur(KERNEL, FINE, request.param)
-    truth = 20.0 * (rng.random(matrix.shape[1]) < 0.05)
+    truth = 5.0 * (rng.random(matrix.shape[1]) < 0.05)
     data = rng.poisson(50 * (matrix @ truth + SKY)).reshape(FRAME) / 50
 
     def build(poisson, masked=True):
@@ -71,7 +74,7 @@ def flattened(problem):
 def test_lr_is_the_textbook_iteration(problem_of, masked):
     problem = problem_of(poisson=True, masked=masked)
     matrix, data, weights = flattened(problem)
-    x, coverage = np.ones(matrix.shape[1]), matrix.T @ weights
+    x, coverage = np.full(matrix.shape[1], 1 / 4), matrix.T @ weights
     seen = coverage > 0
     for _ in range(20):
         x[seen] *= (matrix.T @ (weights * data / (matrix @ x + SKY)))[seen] / coverage[seen]
@@ -81,11 +84,12 @@ def test_lr_is_the_textbook_iteration(problem_of, masked):
 
 
 # The scene has more pixels than the frame, so only its blurred image is unique.
-def test_sgp_reaches_the_least_squares_of_nnls(problem_of):
+@pytest.mark.parametrize(("method", "count"), [("sgp", 50_000), ("ip", 300)])
+def test_it_reaches_the_least_squares_of_nnls(problem_of, method, count):
     problem = problem_of(poisson=False)
     matrix, data, weights = flattened(problem)
     best = nnls(weights[:, None] * matrix, weights * (data - SKY))[0]
-    ours = after(50_000, problem, "sgp").ravel()
+    ours = after(count, problem, method).ravel()
     assert ours.min() >= 0
     np.testing.assert_allclose(weights * (matrix @ ours), weights * (matrix @ best), atol=1e-4)
 
@@ -106,7 +110,7 @@ def test_sgp_reaches_the_least_divergence_of_l_bfgs_b(problem_of):
     np.testing.assert_allclose(weights * (matrix @ ours), weights * (matrix @ best.x), atol=1e-4)
 
 
-@pytest.mark.parametrize("method", ["ip", "tikhonov", "tv", "hybr"])
+@pytest.mark.parametrize("method", ["tikhonov", "tv", "hybr"])
 def test_a_method_that_needs_the_kernel_refuses(problem_of, method):
     with pytest.raises(InputError, match="This method needs a blur that is a plain convolution"):
         after(1, problem_of(poisson=False), method)
