@@ -24,7 +24,7 @@ _BRIGHT, _WIDEST = 0.5, 0.6  # shares of that value, and of the PSF's variance
 _NO_NUCLEUS = 1000.0  # times the structure round it, which such a star must stand out
 _MERGED = 0.3  # PSF widths, within which two stars cannot be told apart
 # In a row: PSF widths to each neighbour, the logarithm of their fluxes' ratio, and a cosine.
-_TOUCHING, _ALIKE, _OPPOSITE = 1.6, 1.4, -0.7
+_TOUCHING, _ALIKE, _OPPOSITE = 1.9, 1.4, -0.7
 _ROUNDS = 5  # each starts from an exact residual
 _AROUND = 2.0  # σ, in PSF widths, over which structure is measured
 _STRUCTURE = 2.2  # it has more high peaks than noise of its size
