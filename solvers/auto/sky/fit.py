@@ -11,8 +11,7 @@ need it, and the wings of a bright star count for little. The step is ISRA's, wi
 For `auto`, clear stars are further terms of the scene: points at any place, without a penalty. They
 take their own steps whenever the weights are renewed.
 
-Colour channels have the same stars, and share their penalty: each blob costs the length of its
-vector of λa over the channels. So a blob is in all of them or in none, but may have any colour.
+Colour channels have the same stars, and share their penalty: see `joint_penalty`.
 """
 
 import itertools
@@ -25,9 +24,9 @@ import numpy as np
 from solvers.arrays import Array, repeated
 from solvers.auto.sky import points
 from solvers.auto.sky.blobs import Blobs
-from solvers.auto.sky.colour import joint_threshold
 from solvers.auto.sky.hidden_stars import hidden_stars
-from solvers.auto.sky.kernels import add_joint_penalty, add_squared_product, ratio_step, weigh_model
+from solvers.auto.sky.joint_penalty import JointPenalty
+from solvers.auto.sky.kernels import ratio_step, weigh_model
 from solvers.auto.sky.model import SkyCalibration, SkyModel
 from solvers.auto.sky.stars import Stars
 from solvers.blur.grid import Grid
@@ -91,12 +90,11 @@ def iterate_together(
     skies = [SkyModel(each, parameters.psf_error) for each in problems]
     hidden = [hidden_stars(sky.problem, sky.light()) for sky in skies]
     stars = Stars(skies, hidden) if with_stars else None
+    joint = JointPenalty(skies) if len(skies) > 1 else None
     planes = [
-        _PlaneFit(sky, parameters.threshold, hidden[at], stars, at, joint=len(skies) > 1)
+        _PlaneFit(sky, parameters.threshold, hidden[at], stars, at, joint)
         for at, sky in enumerate(skies)
     ]
-    factor = joint_threshold(problems[0].calibration.colour, len(planes))
-    total = skies[0].blobs.new() if len(planes) > 1 else None
     for k in itertools.count():
         for plane in planes:
             plane.predict()
@@ -108,17 +106,17 @@ def iterate_together(
                 stars.search(*zip(*((p.ahead, p.previous, p.model) for p in planes), strict=True))
             elif stars:
                 stars.step([p.sky.light() - p.model for p in planes], [p.weights for p in planes])
+            if joint:
+                joint.forget_discount()
             for plane in planes:
                 if stars:
                     plane.predict()
                 plane.reweigh(may_lift=k >= _LIFT_FROM)
                 plane.weigh()
-        if total is not None:
-            total.fill(_LEAST**4)
-            for plane in planes:
-                add_squared_product(total, plane.strength, plane.ahead)
+        if joint:
+            joint.measure([p.strength for p in planes], [p.ahead for p in planes])
         for plane in planes:
-            plane.step(k / (k + 3), total, factor)
+            plane.step(k / (k + 3))
 
 
 class _PlaneFit:
@@ -131,10 +129,10 @@ class _PlaneFit:
         hidden: Array,
         stars: Stars | None,
         at: int,
-        joint: bool,
+        joint: JointPenalty | None,
     ) -> None:
         self.sky, self._threshold, self._stars, self._at = sky, threshold, stars, at
-        problem, blobs = sky.problem, sky.blobs
+        problem, blobs, self._joint = sky.problem, sky.blobs, joint
         in_pixels = points.in_four_pixels(points.no_stars() if stars else hidden)
         self.ahead = _start(sky, in_pixels, self._own_stars())
         self.previous, self._push, self._pull = self.ahead.copy(), blobs.new(), blobs.new()
@@ -175,8 +173,11 @@ class _PlaneFit:
         self.weights = sky.weights(self.model, bright, weighted)
         del bright
         self._penalty.fill(0)
-        np.maximum(self._squares.adjoint(weighted), 0, out=blobs.split(strength)[0])
-        np.sqrt(blobs.analyse(strength), out=strength)
+        self._gradient_variance(weighted, strength)
+        if self._joint:
+            self._push[:] = strength
+            self._joint.add_discount(self._push, self._gradient_variance(self.weights, strength))
+        np.sqrt(strength, out=strength)
         for channel, threshold in zip(blobs.split(strength), self._thresholds, strict=True):
             channel *= threshold
         if may_lift and problem.scene_fwhm < _UNDERSAMPLED:
@@ -191,13 +192,17 @@ class _PlaneFit:
         for each in (self._pull, self._penalty):
             _anchor(blobs.split(each), blobs, grid, sky.sigma)
 
-    def step(self, momentum: float, total: Array | None, factor: float) -> None:
+    def _gradient_variance(self, of_pixels: Array, out: Array) -> Array:
+        np.maximum(self._squares.adjoint(of_pixels), 0, out=self.sky.blobs.split(out)[0])
+        return self.sky.blobs.analyse(out)
+
+    def step(self, momentum: float) -> None:
         blobs, push = self.sky.blobs, self._push
         pushed = self.sky.problem.blur.adjoint(self._weighted, blobs.split(push)[0])
         np.copyto(pushed, 0, where=self._out_of_sight)
         blobs.analyse(push)
-        if total is not None:
-            add_joint_penalty(push, self.ahead, self.strength, total, factor)
+        if self._joint:
+            self._joint.add_to(push, self._pull, self.ahead, self.strength)
         least = _LEAST * self.sky.sigma
         ratio_step(self.ahead, self.previous, self._pull, push, self._penalty, momentum, least)
 

@@ -54,26 +54,46 @@ def weights_with_error(
     """
     for i in range(error.size):
         noise = larger(slope * (model[i] + at(floor, i)) + intercept, least_variance)
-        weight = at(seen, i) / (noise + error[i] * error[i])
-        error[i] = weight
-        variance[i] = weight * (smaller(noise * weight, ONE) * (ONE - error_share) + error_share)
+        inverse = ONE / (noise + error[i] * error[i])
+        error[i] = at(seen, i) * inverse
+        variance[i] = error[i] * (noise * inverse * (ONE - error_share) + error_share)
 
 
 @pixelwise
-def add_squared_product(total: Array, first: Array, second: Array) -> None:
+def add_costs(total: Array, squares: Array, strength: Array, coefficients: Array) -> None:
     for i in range(total.size):
-        product = first[i] * second[i]
-        total[i] += product * product
+        cost = strength[i] * coefficients[i]
+        total[i] += cost
+        squares[i] += cost * cost
+
+
+@pixelwise
+def discounted_length(total: Array, squares: Array, discount: Array, channels: float) -> None:
+    """`squares` becomes the penalty, and `total` the part of each cost that is let off."""
+    for i in range(total.size):
+        let_off = discount[i] * total[i] / channels
+        squares[i] = np.sqrt(squares[i] - let_off * total[i])
+        total[i] = let_off
 
 
 @pixelwise
 def add_joint_penalty(
-    push: Array, coefficients: Array, strength: Array, total: Array, factor: float
+    push: Array,
+    pull: Array,
+    coefficients: Array,
+    strength: Array,
+    let_off: Array,
+    length: Array,
+    factor: float,
 ) -> None:
-    """The gradient of factor · √total, which sums (strength · coefficient)² over the channels."""
+    """The gradient has a positive and a negative part, and both go into `push`.
+
+    It is then what gives the step's ratio with `pull` as it is.
+    """
     for i in range(push.size):
-        share = strength[i] * coefficients[i] / np.sqrt(total[i])
-        push[i] = larger(push[i], ZERO) + factor * strength[i] * share
+        slope = factor * strength[i] / length[i]
+        more = larger(push[i], ZERO) + slope * strength[i] * coefficients[i]
+        push[i] = more * pull[i] / (pull[i] + slope * let_off[i])
 
 
 @pixelwise
