@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from solvers.arrays import Array, sample_region
+from solvers.arrays import Array, Region, sample_region
 from solvers.measure.sampling import SIGMA_PER_MAD, PixelReader, bands, in_blocks, median_of_rows
 from solvers.noise import NoiseSpectrum
 
@@ -13,6 +13,7 @@ _SITES = [np.s_[row::2, column::2] for row in (0, 1) for column in (0, 1)]
 _HOT_SIGMAS, _HOT_SHARPNESS = 4.5, 7.0
 _LIT_BESIDE = 2.0  # σ
 _CLEARLY_CLOSER = 4.0
+_MOST_ALIASING = 0.2
 _ONLY_ROUNDING = 0.1  # of the curvature at the recorded pixels
 
 
@@ -33,6 +34,24 @@ class Sites(NamedTuple):
         """By the Gaussian that gives the same variance, and the same power at large scales."""
         shape = NoiseSpectrum(((0.49 if self.green else 0.75, 1.0),))
         return shape.times(1 / shape.variance)
+
+    def reached_by(self, marks: Array, region: Region) -> Array:
+        """The marked pixels of this region, and all that were interpolated from one of them."""
+        rows, columns = (
+            (np.arange(part.start, part.stop) + first) % 2
+            for part, first in zip(region, (self.row, self.column), strict=True)
+        )
+        recorded = (rows[:, None] == columns) & (self.green | (columns == 0))
+        footprint = ndimage.generate_binary_structure(2, 1 if self.green else 2)
+        return marks | ndimage.binary_dilation(marks & recorded, footprint)
+
+
+def aliasing_error(fwhm: float) -> float:
+    """How much an interpolated star depends on its place among the sites, as a share of its light.
+
+    Linear interpolation misses the curvature, which falls with the square of the width.
+    """
+    return min(1 / fwhm**2, _MOST_ALIASING)
 
 
 def interpolated_from(pixels: PixelReader) -> Sites | None:

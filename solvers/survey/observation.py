@@ -53,6 +53,7 @@ class Observation:
         survey, recorded = self.survey, self.image[in_frame]
         assert survey.kinds is not None
         saturated = recorded >= (np.inf if survey.saturation is None else survey.saturation)
+        saturated |= survey.kinds[in_frame] == Exclusion.SATURATED
         saturated &= survey.kinds[in_frame] != Exclusion.BLEEDING
         at_least = np.maximum(restored[pixels], recorded - survey.sky_model.level)
         return np.where(saturated & np.isfinite(recorded), at_least, 0)

@@ -57,8 +57,8 @@ class Surveyor:
         if not isinstance(settings.saturation, str):
             saturation = settings.saturation
         padding = find_padding(pixels, saturation) if settings.reject_padding else None
-        rejection = Rejection(saturation=saturation, padding=padding)
         self._sites = interpolated_from(pixels)
+        rejection = Rejection(saturation=saturation, padding=padding, sites=self._sites)
         curve = NoiseCurve(pixels, kernel, partial(rejection.usable, pixels), self._sites)
         self.settings, self._hints = with_header_gain(camera or Camera(), curve, settings)
         self._noise, self._core_sigma = choose_noise(curve, self.settings), core_sigma(kernel)

@@ -11,6 +11,7 @@ from solvers.measure.defects.cosmic_rays import cosmic_rays
 from solvers.measure.defects.detector import LINE_LENGTH, bad_lines, dead_clusters, lone_pixels
 from solvers.measure.defects.padding import Padding, constant_areas
 from solvers.measure.defects.saturation import bleed_trails, steep_patches
+from solvers.measure.mosaics import Sites
 from solvers.measure.sampling import PixelReader
 from solvers.noise import Noise
 
@@ -31,6 +32,7 @@ class Rejection:
     clusters: bool = False  # of dead pixels
     bleeding: bool = False
     black: float | None = None
+    sites: Sites | None = None  # if the plane was interpolated from a mosaic
 
     def usable(self, pixels: PixelReader, window: Region) -> Array:
         """With NaN at every pixel that must not be fitted."""
@@ -66,6 +68,8 @@ class Rejection:
                 saturated = steep_patches(saturated, values - self.sky_under_clipping)
             if self.bleeding:
                 mark(bleed_trails(saturated, values, self.saturation), Exclusion.BLEEDING)
+            if self.sites is not None:
+                saturated = self.sites.reached_by(saturated, around)
             mark(saturated, Exclusion.SATURATED)
         if self.noise is not None and self.lines:
             mark(bad_lines(values, self.noise), Exclusion.LINE)

@@ -10,7 +10,6 @@ from solvers.measure.sampling import median_of_rows
 from solvers.measure.stamps import cut_stamps, distances
 from solvers.psf.stars.stamps import (
     OUTLIER,
-    STAR_TO_STAR,
     Stamps,
     cut,
     normal_equations,
@@ -29,6 +28,7 @@ from solvers.psf.stars.template import (
 )
 from solvers.stars.stretch import Stretch
 
+_STAR_TO_STAR = 0.025  # no pixel of a star is trusted to better than this share of its light
 _MEDIAN_SQUARE = 0.455  # of a normal variable
 _LOOSENESS = np.array([0.5, 0.5, 0.5, 0.15, 0.15])  # of a source's shape, about the stars'
 _CORE = 1.8  # widths
@@ -50,7 +50,10 @@ class Sources:
         template: Template,
         stretch: Stretch | None = None,
         stored: Array | None = None,
+        aliasing: float = 0.0,
     ) -> None:
+        """`aliasing` is a further share by which a star's pixels depend on its place."""
+        self._star_to_star = math.hypot(_STAR_TO_STAR, aliasing)
         self.image, self.stretch, self.stored = image, stretch, stored
         self.width, self.template = width, template
         self.peaks, self.table = np.empty((0, 2), np.intp), np.empty((0, COLUMNS))
@@ -109,7 +112,7 @@ class Sources:
     def stamps(self, chosen: Array | slice, widths: float = _CORE) -> Stamps:
         table, radius = self.table[chosen], math.ceil(widths * self.width) + 1
         sources = table, self.peaks[chosen], radius, self.width, self.variance[chosen], self._slope
-        stamps = cut((self.image, self.model), self.template, *sources)
+        stamps = cut((self.image, self.model), self.template, *sources, self._star_to_star)
         if self.stretch is not None:
             background = table[:, PLANE.start, None, None].astype(np.float32)
             stamps.noise[:] += self.rounding * self._growth(stamps.level - background, background)
@@ -180,7 +183,7 @@ class Sources:
         self.shapes[:, 3:] = self.table[:, COMA]
         own = stamps.design[..., HEIGHT] * self.table[:, HEIGHT, None, None]
         core = (stamps.design[..., HEIGHT] > 0.1) & stamps.known
-        unexplained = stamps.residual**2 - stamps.noise + (STAR_TO_STAR * own) ** 2
+        unexplained = stamps.residual**2 - stamps.noise + (self._star_to_star * own) ** 2
         squares = (np.sum(each, axis=(1, 2), where=core) for each in (unexplained, own**2 + 1e-30))
         self.misfit = np.sqrt(np.maximum(next(squares), 0) / (next(squares) + 1e-30))
 

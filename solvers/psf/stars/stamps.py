@@ -10,8 +10,7 @@ from solvers.compute.jit import kernel
 from solvers.compute.threads import by_rows
 from solvers.psf.stars.template import COLUMNS, Template
 
-STAR_TO_STAR = 0.025  # no pixel of a star is trusted to better than this share of its light
-_OF_NEIGHBOURS = 0.15  # and likewise for the light that was subtracted
+_OF_NEIGHBOURS = 0.15  # the error of the light that was subtracted, as a share of it
 OUTLIER = 3.0  # σ at which a pixel has half its weight
 
 
@@ -57,6 +56,7 @@ def cut(
     width: float,
     variances: Array,
     slope: float,
+    star_to_star: float,
 ) -> Stamps:
     """From the frame and its model. The noise is `variances` plus `slope` times the light."""
     shape = len(peaks), 2 * radius + 1, 2 * radius + 1
@@ -68,7 +68,8 @@ def cut(
         part = slice(first, last)
         sources = table[part], peaks[part] - radius
         template.sample(*sources, shape[1], design[part])
-        _fill(*images, *sources, width, variances[part], slope, *(each[part] for each in stamps))
+        errors = variances[part], slope, star_to_star
+        _fill(*images, *sources, width, *errors, *(each[part] for each in stamps))
 
     by_rows(fill, design)
     return stamps
@@ -83,6 +84,7 @@ def _fill(
     width: float,
     variances: Array,
     slope: float,
+    star_to_star: float,
     design: Array,
     places: Array,
     residual: Array,
@@ -104,7 +106,7 @@ def _fill(
                 seen = seen and (i - radius) ** 2 + (j - radius) ** 2 <= (radius + 0.5) ** 2
                 known[k, i, j], level[k, i, j] = seen, total
                 residual[k, i, j] = image[row, column] - total if seen else 0.0
-                doubt = (STAR_TO_STAR * own) ** 2 + (_OF_NEIGHBOURS * (light - own)) ** 2
+                doubt = (star_to_star * own) ** 2 + (_OF_NEIGHBOURS * (light - own)) ** 2
                 noise[k, i, j] = variances[k] + slope * abs(light) + doubt
 
 

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.measure.sampling import median_of_rows
+from solvers.measure.mosaics import aliasing_error, interpolated_from
+from solvers.measure.sampling import PixelReader, median_of_rows
 from solvers.measure.stamps import cut_stamps, distances, surroundings, windowed_moments
 from solvers.psf.stars.detection import Detection, Frame, detect
 from solvers.psf.stars.fit import FieldFit
@@ -23,13 +24,15 @@ def begin_fit(
 ) -> tuple[Detection, FieldFit]:
     """The search is repeated if the first width was not the stars' own."""
     narrow = width = max(width, _NARROWEST)
+    from_mosaic = interpolated_from(PixelReader(frame.image)) is not None
     for _ in range(3):
         found = detect(frame, width, _binning(narrow), among)
         if (ring := _ring(found)) is not None:
             found = detect(frame, width, _binning(ring[0] * found.binning), among)
             ring = _ring(found)
         unit, template = ring or (found.width, Template())
-        sources = Sources(found.image, found.peaks, unit, template, found.stretch)
+        aliasing = aliasing_error(narrow) if from_mosaic else 0.0
+        sources = Sources(found.image, found.peaks, unit, template, found.stretch, None, aliasing)
         fit = FieldFit(sources, found.candidates, all_stars=all_stars)
         if fit.locus is None or ring:
             break
