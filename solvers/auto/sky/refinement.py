@@ -17,6 +17,7 @@ _LEAST_IN_CORE = 0.45  # of its light, within 2.5 widths
 _LONGEST = 2.0  # the ratio of its axes
 _STAR_REACH = 0.6  # σ, in PSF widths
 _CLEAR_STAR, _FAINTEST_WING = 4.0, 0.06  # signal-to-noise ratios
+_MOST_TAKEN = 0.5  # of a star; more would leave a pit where the network fills a dip round it
 _FLUX_KEPT_OVER = 4.0  # σ, in PSF widths
 
 
@@ -76,5 +77,7 @@ def _keep_flux(correction: Array, fit: SkyPicture) -> None:
     near = smooth(stars, reach, out=clear)
     density = correction / (near + _FAINTEST_WING * noise)
     elsewhere = correction - density * near
-    correction -= stars * smooth(density, reach, out=density)
+    taken = smooth(density, reach, out=density)
+    correction -= stars * np.minimum(taken, _MOST_TAKEN)
+    elsewhere += stars * np.maximum(taken - _MOST_TAKEN, 0)
     correction -= smooth(elsewhere, _FLUX_KEPT_OVER * width, out=elsewhere)

@@ -46,7 +46,7 @@ class StarFit:
         self.skies, self._fits = skies, []
         for sky in skies:
             width = sky.problem.scene_fwhm
-            spread = min(sky.psf_error, _MOST_SPREAD * max(_ALIASED / width, 1) ** 2)
+            spread = min(sky.psf_error, _MOST_SPREAD * max(_ALIASED / sky.problem.psf_fwhm, 1) ** 2)
             self._fits.append(PointFit(sky.problem.blur, width, spread, widest_hole))
         self.width = float(np.mean([sky.problem.scene_fwhm for sky in skies]))
         self.sigma = float(np.mean([each.sigma for each in self._fits]))
