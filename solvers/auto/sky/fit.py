@@ -88,7 +88,7 @@ def iterate_together(
 ) -> Iterator[list[Iterate]]:
     """Colour channels have scenes of one shape."""
     skies = [SkyModel(each, parameters.psf_error) for each in problems]
-    hidden = [hidden_stars(sky.problem, sky.light()) for sky in skies]
+    hidden = hidden_stars(skies)
     stars = Stars(skies, hidden) if with_stars else None
     joint = JointPenalty(skies) if len(skies) > 1 else None
     planes = [

@@ -1,12 +1,15 @@
 """Stars whose cores are saturated or flagged. Their wings tell their flux, but only slowly."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from solvers.arrays import Array
 from solvers.auto.sky import points
+from solvers.auto.sky.model import SkyModel
 from solvers.blur.bases import mean_kernel
 from solvers.measure.stamps import cut_stamps, distances
 from solvers.problem.problem import Problem
@@ -16,16 +19,25 @@ _WING_ERROR = 0.15
 _WORST_MISFIT = 0.4  # of the light in the wings
 
 
-def hidden_stars(problem: Problem, light: Array) -> Array:
-    """As an array of stars. `light` is positive."""
+def hidden_stars(skies: Sequence[SkyModel]) -> list[Array]:
+    """An array of stars for each colour channel. What is a star in one of them is so in all."""
+    found = [_bright_holes(sky.problem, sky.light()) for sky in skies]
+    sure = KDTree(np.concatenate([each[is_star, points.PLACE] for each, is_star in found]))
+    return [
+        each[sure.query(each[:, points.PLACE])[0] <= each[:, points.HOLE]] for each, _ in found
+    ]
+
+
+def _bright_holes(problem: Problem, light: Array) -> tuple[Array, Array]:
+    """As stars, and whether their wings are those of one star. `light` is positive."""
     if not isinstance(problem.weights, np.ndarray) or min(light.shape) == 1:
-        return points.no_stars()
+        return points.no_stars(), np.zeros(0, bool)
     unseen, sigma = problem.weights == 0, problem.sky_sigma
     bright = (light > problem.calibration.pedestal + _BRIGHT_RIM * sigma) & ~unseen
     beside = np.zeros_like(unseen)
     beside[1:-1] = bright[:-2] | bright[2:]
     if not (beside & unseen).any():
-        return points.no_stars()
+        return points.no_stars(), np.zeros(0, bool)
     labels, kernel = ndimage.label(unseen)[0], mean_kernel(problem.blur)
     boxes, found = ndimage.find_objects(labels), []
     for label in np.unique(labels[beside & unseen]):
@@ -42,23 +54,23 @@ def hidden_stars(problem: Problem, light: Array) -> Array:
         shifted = np.nan_to_num(cut_stamps(kernel, rows, columns, radius))
         star = np.sum(shares.reshape(4, 1, 1) * shifted, axis=0)
         stamp = cut_stamps(light, corner[0], corner[1], radius, unseen)[0]
-        flux = _flux(stamp, star, sigma)
+        flux, misfit = _flux(stamp, star, sigma)
         if flux > 0 and corner.min() > 0 and (corner + 2 < light.shape).all():
-            found.append((*place, flux, depth.max()))
-    rows, columns, fluxes, holes = np.reshape(found, (-1, 4)).T
+            found.append((*place, flux, depth.max(), misfit))
+    rows, columns, fluxes, holes, misfits = np.reshape(found, (-1, 5)).T
     stars = points.stars_at(rows, columns, fluxes)
     stars[:, points.PLACE] = problem.blur.grid.places(stars[:, points.PLACE])
     stars[:, points.HOLE] = holes * problem.blur.grid.factor
-    return stars
+    return stars, misfits < _WORST_MISFIT
 
 
-def _flux(stamp: Array, star: Array, sigma: float) -> float:
-    """0 unless the wings are those of one star."""
+def _flux(stamp: Array, star: Array, sigma: float) -> tuple[float, float]:
+    """And the misfit, as a share of the light in the wings."""
     known = np.isfinite(stamp) & (distances(len(stamp) // 2) <= len(stamp) / 2)
     values, wings = stamp[known], star[known]
     if values.size < 12:
-        return 0.0
+        return 0.0, math.inf
     trust = 1 / np.hypot(sigma, _WING_ERROR * (values - values.min() + np.ptp(values) / 10))
     flux, level = np.linalg.lstsq(np.transpose([wings * trust, trust]), values * trust)[0]
     misfit = np.linalg.norm(values - level - flux * wings)
-    return float(flux) if misfit < _WORST_MISFIT * flux * np.linalg.norm(wings) else 0.0
+    return float(flux), float(misfit / max(flux * np.linalg.norm(wings), 1e-30))
