@@ -18,7 +18,7 @@ _STEEP = 0.3  # of its height, that a star falls within two pixels
 _LONGEST_TAIL = 12
 _UNDER_THE_PLATEAU = 0.9
 _MOST_STARS = 200
-_SHORTEST_TRAIL = 6  # pixels, with its star
+_SHORTEST_TRAIL = 4  # pixels, with its star
 _NEARLY_FULL = 0.7  # of the saturation level, as the end of a trail is
 _LEAST_WING = 0.08  # of that level, that a star has one pixel outside its saturated core
 
@@ -117,22 +117,26 @@ def bleed_trails(saturated: Array, values: Array, level: float) -> Array:
     labels = ndimage.label(saturated)[0]
     for label, box in enumerate(ndimage.find_objects(labels), 1):
         height, width = (part.stop - part.start for part in box)
-        if max(height, width) < _SHORTEST_TRAIL:
-            continue
         around = tuple(
             slice(max(at.start - _LONGEST_TAIL, 0), at.stop + _LONGEST_TAIL) for at in box
         )
-        arrays = labels[around] == label, values[around], trails[around]
-        own, light, marks = arrays if height >= width else (each.T for each in arrays)
-        depth = ndimage.distance_transform_edt(np.pad(own, 1))[1:-1, 1:-1]
-        centre = np.mean(np.nonzero(depth == depth.max()), axis=1)
-        star = np.hypot(*(np.indices(own.shape) - centre[:, None, None])) < depth.max()
-        full = (light >= _NEARLY_FULL * level) | own
-        tail = ndimage.binary_propagation(own, np.ones((3, 1)), full)
-        beyond = tail.any(axis=1) & (abs(np.arange(len(own)) - centre[0]) > depth.max())
-        if _abrupt_rows(light[beyond], tail[beyond], level) >= max(2, beyond.sum() / 3):
-            marks |= ndimage.maximum_filter(tail, 3) & ~(star & own)
+        own, light = labels[around] == label, values[around]
+        if height >= _SHORTEST_TRAIL:
+            trails[around] |= _trail_down_columns(own, light, level)
+        if width >= _SHORTEST_TRAIL and not trails[around][own].any():
+            trails[around] |= _trail_down_columns(own.T, light.T, level).T
     return trails
+
+
+def _trail_down_columns(own: Array, light: Array, level: float) -> Array:
+    depth = ndimage.distance_transform_edt(np.pad(own, 1))[1:-1, 1:-1]
+    centre = np.mean(np.nonzero(depth == depth.max()), axis=1)
+    star = np.hypot(*(np.indices(own.shape) - centre[:, None, None])) < depth.max()
+    full = (light >= _NEARLY_FULL * level) | own
+    tail = ndimage.binary_propagation(own, np.ones((3, 1)), full)
+    beyond = tail.any(axis=1) & (abs(np.arange(len(own)) - centre[0]) >= depth.max())
+    bled = _abrupt_rows(light[beyond], tail[beyond], level) >= max(2, beyond.sum() / 3)
+    return ndimage.maximum_filter(tail, 3) & ~(star & own) & bled
 
 
 def _abrupt_rows(light: Array, patch: Array, level: float) -> int:
