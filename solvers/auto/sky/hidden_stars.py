@@ -23,9 +23,7 @@ def hidden_stars(skies: Sequence[SkyModel]) -> list[Array]:
     """An array of stars for each colour channel. What is a star in one of them is so in all."""
     found = [_bright_holes(sky.problem, sky.light()) for sky in skies]
     sure = KDTree(np.concatenate([each[is_star, points.PLACE] for each, is_star in found]))
-    return [
-        each[sure.query(each[:, points.PLACE])[0] <= each[:, points.HOLE]] for each, _ in found
-    ]
+    return [each[sure.query(each[:, points.PLACE])[0] <= each[:, points.HOLE]] for each, _ in found]
 
 
 def _bright_holes(problem: Problem, light: Array) -> tuple[Array, Array]:

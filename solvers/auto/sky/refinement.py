@@ -17,7 +17,6 @@ _LEAST_IN_CORE = 0.45  # of its light, within 2.5 widths
 _LONGEST = 2.0  # the ratio of its axes
 _STAR_REACH = 0.6  # σ, in PSF widths
 _CLEAR_STAR, _FAINTEST_WING = 4.0, 0.06  # signal-to-noise ratios
-_MOST_TAKEN = 0.5  # of a star; more would leave a pit where the network fills a dip round it
 _FLUX_KEPT_OVER = 4.0  # σ, in PSF widths
 
 
@@ -70,14 +69,14 @@ def _keep_flux(correction: Array, fit: SkyPicture) -> None:
     noise = fit.sky.sigma * width / (math.pi * reach**2)  # of a star's flux, once that is smoothed
     # A dip of noise that the network has filled stands above the noisy background, and is no star.
     under = np.maximum(fit.background, fit.wide - fit.sky.pedestal)
-    stars = np.maximum(fit.picture + correction - under, 0)
+    above = np.maximum(fit.picture + correction - under, 0)
     del under
-    clear = np.square(np.square(np.minimum(smooth(stars, reach) / (_CLEAR_STAR * noise), 99)))
-    stars *= clear / (1 + clear)
+    clear = np.square(np.square(np.minimum(smooth(above, reach) / (_CLEAR_STAR * noise), 99)))
+    stars = above * clear / (1 + clear)
     near = smooth(stars, reach, out=clear)
     density = correction / (near + _FAINTEST_WING * noise)
     elsewhere = correction - density * near
-    taken = smooth(density, reach, out=density)
-    correction -= stars * np.minimum(taken, _MOST_TAKEN)
-    elsewhere += stars * np.maximum(taken - _MOST_TAKEN, 0)
+    stars *= smooth(density, reach, out=density)
+    # Where the network fills a dip round a faint star, taking more would leave a pit in its place.
+    correction -= np.minimum(stars, above, out=stars)
     correction -= smooth(elsewhere, _FLUX_KEPT_OVER * width, out=elsewhere)

@@ -198,12 +198,14 @@ def test_a_smooth_filament_does_not_turn_into_beads(rng):
         ndimage.gaussian_filter(filaments, 0.85),
     )
 
+    options = {"target_fwhm": 2, "subject": "sky"}
+
     def beading(refine):
-        image = solvers.restore(observed, PSF, target_fwhm=2, subject="sky", refine=refine).image
-        error = image - ideal
+        error = solvers.restore(observed, PSF, **options, refine=refine, points=False).image - ideal
         return np.std((error - ndimage.gaussian_filter1d(error, 3, axis=1))[abs(offsets) < 2])
 
     assert beading(True) < beading(False)
+    assert not solvers.restore(observed, PSF, **options, layer="stars").image.max() > SIGMA
 
 
 def test_a_star_with_a_noisy_core_has_no_moat(rng):
