@@ -197,3 +197,12 @@ def test_dark_specks_that_the_psf_could_have_made_stay(rng):
         specks = ndimage.convolve(1.0 * ((ROWS % 16 == 8) & (COLUMNS % 16 == 8)), psf)
         image = rng.poisson(1e5 * (1 - ndimage.shift(specks, (0, 0.5), order=1)))
         assert not kinds_in(image, psf).any()
+
+
+def test_a_trail_that_is_shorter_than_its_star_is_wide_is_found(field, rng):
+    light = np.zeros(SHAPE)
+    add_star(light, lambda x, y: moffat_star(1.3, 4)(x / 3, y), 40, 50, 6e5, 16)
+    light[40:44, 50] = 3e4
+    light[44, 50] = 1.5e4  # the last pixel is not full, and would pass for a companion
+    kinds = kinds_in(np.minimum(field.image + rng.poisson(light), 3e4))
+    assert (kinds[43:45, 50] == Exclusion.BLEEDING).all()
