@@ -10,7 +10,7 @@ from deblur_gui.workspace.planes import Planes
 from deblur_gui.workspace.psf_files import psfs_in
 from deblur_gui.workspace.recipe import BEAM, PsfRecipe, Recipe
 from solvers.arrays import Array
-from solvers.blur.psf import Psf, as_psf
+from solvers.blur.psf import Psf, as_psf, needs_phases
 from solvers.errors import InputError
 from solvers.notes import Note
 from solvers.psf.presets import parse_model, phases_of_model
@@ -21,11 +21,11 @@ def psf_inputs(recipe: Recipe) -> Hashable:
     """All of a recipe that `resolve_psf` depends on."""
     settings = recipe.settings
     if not recipe.psf.is_of_the_frame:
-        return recipe.psf, settings.upsample
+        return recipe.psf
     seen = recipe.plane, recipe.mask, recipe.weights, recipe.linear_light, recipe.colour
     if recipe.psf.source == BLIND:
         return recipe.psf, seen
-    return recipe.psf, seen, settings.saturation, settings.reject_hot_pixels, settings.upsample
+    return recipe.psf, seen, settings.saturation, settings.reject_hot_pixels
 
 
 def resolve_psf(
@@ -51,7 +51,7 @@ def resolve_psf(
         return _from_frame(frame, recipe, tell)
     if wanted.is_file:
         return _from_file(frame, wanted, part)
-    psf = _from_model(wanted, recipe.settings.upsample)
+    psf = _from_model(wanted)
     # A model's angles are anticlockwise on the screen, with its row 0 at the bottom.
     flipped = frame is not None and frame.top_down
     return ResolvedPsf((upside_down(psf) if flipped else psf,), psf.notes, flipped=flipped)
@@ -64,14 +64,14 @@ def source_of(psf: ResolvedPsf, wanted: PsfRecipe) -> str:
     return STARS if psf.from_stars else BLIND if psf.confidence else BEAM
 
 
-def _from_model(wanted: PsfRecipe, upsample: int) -> Psf:
+def _from_model(wanted: PsfRecipe) -> Psf:
     from solvers.psf.prepare import prepare_measured
 
     values = parse_model(wanted.source)
     center = wanted.center or (values.shape[0] // 2, values.shape[1] // 2)
     if wanted.oversample > 1:
         return prepare_measured(values, center=center, oversample=wanted.oversample)
-    phases = phases_of_model(wanted.source, len(values)) if upsample > 1 else None
+    phases = phases_of_model(wanted.source, len(values)) if needs_phases(values) else None
     return replace(as_psf(values, center), phases=phases)
 
 

@@ -75,15 +75,18 @@ class FineBlur:
         return interleaved(self.phases), (factor * self.center[0], factor * self.center[1])
 
 
-def interleaved(phases: Array) -> Array:
-    """The PSF, with the blur of the frame's pixels, at the spacing of the scene's. It sums to 1.
-
-    The phases sample it halfway between those places, so it is interpolated.
-    """
+def phases_as_samples(phases: Array) -> Array:
+    """The PSF, with the blur of the frame's pixels, at the middles of the scene's pixels."""
     factor, (rows, columns) = len(phases), phases.shape[-2:]
     samples = np.empty((*phases.shape[2:-2], factor * rows, factor * columns))
     for i, j in np.ndindex(factor, factor):
         samples[..., i::factor, j::factor] = phases[-1 - i, -1 - j]
+    return samples
+
+
+def interleaved(phases: Array) -> Array:
+    """The same, interpolated so that one of the samples lies on the source. It sums to 1."""
+    factor, samples = len(phases), phases_as_samples(phases)
     down, across = (
         interpolation_matrix(np.arange(length - factor + 1) + (factor - 1) / 2, length)
         for length in samples.shape[-2:]

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from solvers.arrays import Array, Region, Shape
-from solvers.blur.interpolation import interpolated_phases
+from solvers.blur.interpolation import LANCZOS_REACH, interpolated_phases, interpolation_matrix
 from solvers.errors import InputError
 from solvers.notes import Note, Notes
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 _FINER = 4
+_NEGLIGIBLE_ALIASING = 3e-3
 PHASES = 2  # along each side of a pixel, which is the most that a scene is upsampled
 
 
@@ -76,6 +77,20 @@ class Psf:
     def at_the_centre(self) -> "Psf":
         """The one kernel at the centre of the field."""
         return self.mapped(_central, notes=(), error=0.0)
+
+
+def aliasing(kernels: Array) -> float:
+    """The share of the light that interpolation misplaces, on the way to half a pixel and back."""
+    kernel, errors = _central(kernels), []
+    for line in (kernel.sum(axis=0), kernel.sum(axis=1)):
+        places = np.arange(-LANCZOS_REACH, len(line) + LANCZOS_REACH) + 0.5
+        there = interpolation_matrix(places, len(line))
+        errors.append(abs(there.T @ (there @ line) - line).sum())
+    return float(max(errors) / kernel.sum())
+
+
+def needs_phases(kernels: Array) -> bool:
+    return aliasing(kernels) > _NEGLIGIBLE_ALIASING
 
 
 def normalised(kernels: Array) -> Array:
@@ -160,7 +175,13 @@ def mean_psf(psfs: Sequence[Psf], frame_shape: Shape) -> Psf:
         row, column = np.add(node, 0.5) * frame_shape / nodes - 0.5
         values[*node, top : top + rows, left : left + columns] += psf.at(row, column, frame_shape)
     values = (values[0, 0] if nodes.max() == 1 else values) / len(psfs)
-    return Psf(values, (int(center[0]), int(center[1])), error=max(each.error for each in psfs))
+    phases = None
+    if any(each.phases is not None for each in psfs):
+        every = [[Psf(v, p.center) for row in p.in_each_phase for v in row] for p in psfs]
+        means = [mean_psf(phase, frame_shape).values for phase in zip(*every, strict=True)]
+        phases = np.reshape(means, (PHASES, PHASES, *values.shape))
+    error = max(each.error for each in psfs)
+    return Psf(values, (int(center[0]), int(center[1])), error=error, phases=phases)
 
 
 def node_shares(places: Array | float, nodes: int, length: int) -> Array:

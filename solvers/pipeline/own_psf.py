@@ -159,7 +159,6 @@ def _stars_of(
     if stretch is not None:
         plane, saturation = undone(plane, stretch), saturation and float(stretch.undo(saturation))
     shared: dict[str, Any] = {"mask": plane.mask, "saturation": saturation, "model": model}
-    shared["phases"] = choices.settings.upsample > 1
     if choices.star is not None:
         return psf_from_star(plane.image, *choices.star, **shared), plane
     grid = choices.star_grid

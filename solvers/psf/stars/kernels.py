@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from solvers.arrays import Array
 from solvers.blur.interpolation import offsets_within_a_pixel
-from solvers.blur.psf import PHASES, Psf, normalised
+from solvers.blur.psf import PHASES, Psf, needs_phases, normalised
 from solvers.measure.shapes import core_shape, fwhm
 from solvers.measure.stamps import cut_stamps, distances, windowed_moments
 from solvers.notes import Note, Notes, warning
@@ -43,7 +43,7 @@ _NEGLIGIBLE, _BETWEEN_NODES = 0.012, 0.05
 
 
 def kernels_of_fit(
-    fit: FieldFit, found: Detection, largest: int, grid: int | None, as_moffat: bool, phases: bool
+    fit: FieldFit, found: Detection, largest: int, grid: int | None, as_moffat: bool
 ) -> tuple[Psf, str | None, Notes]:
     """One kernel or a grid of them, the text of the model if it is one, and what to say of it."""
     assert fit.locus is not None
@@ -52,7 +52,7 @@ def kernels_of_fit(
     doubt = fit.size_error() * (len(fit.clearest()) < FEW_STARS)
     shapes[..., 0] -= doubt + fit.size_excess()
     shapes[..., 1:] /= 1 + (doubt / _USUAL_ELONGATION) ** 2
-    psf = kernels_of(template, shapes, found.binning, largest, phases)
+    psf = kernels_of(template, shapes, found.binning, largest)
     kernels = psf.values
     core = core_shape(middle := kernels[len(shapes) // 2, len(shapes) // 2])
     if (untrailed := untrailed_source(fit)) is not None:
@@ -61,7 +61,7 @@ def kernels_of_fit(
             f"The stars are trailed and the source at x {column:.0f}, y {row:.0f} is not, as in a "
             "stack that follows a comet. So only the stars' width is taken as the PSF."
         )
-        return *_moffat(phases, fwhm=max(_WIDTH_IN_A_TRAIL * core.minor, 0.6), beta=3), (note,)
+        return *_moffat(fwhm=max(_WIDTH_IN_A_TRAIL * core.minor, 0.6), beta=3), (note,)
     if len(shapes) > 1:
         extremes = [shapes[..., 0].argmin(), shapes[..., 0].argmax()]
         least, most = sorted(map(fwhm, kernels.reshape(-1, *middle.shape)[extremes]))
@@ -72,7 +72,7 @@ def kernels_of_fit(
     if as_moffat or (fit.unconfirmed and lone is None):
         major, minor = max(core.major, 0.6), max(core.minor, 0.6)
         beta = min(1 / template.softness, 50) if as_moffat else _LIGHT_WINGS
-        psf, text = _moffat(phases, fwhm=major, beta=beta, fwhm_minor=minor, angle=core.angle)
+        psf, text = _moffat(fwhm=major, beta=beta, fwhm_minor=minor, angle=core.angle)
         return psf, text, (Note(f"The PSF is a fitted {model_in_words(text)}."),)
     if lone is not None and found.binning == 1:
         # A star that was chosen by hand has given its own inner rings already.
@@ -81,10 +81,10 @@ def kernels_of_fit(
     return psf.at_the_centre(), None, ()
 
 
-def _moffat(phases: bool, **values: float) -> tuple[Psf, str]:
+def _moffat(**values: float) -> tuple[Psf, str]:
     rounded: dict[str, Any] = {name: round(float(value), 2) for name, value in values.items()}
     kernel, text = moffat(**rounded), format_model("moffat", rounded)
-    finer = phases_of_model(text, len(kernel)) if phases else None
+    finer = phases_of_model(text, len(kernel)) if needs_phases(kernel) else None
     return Psf(kernel, (len(kernel) // 2,) * 2, phases=finer), text
 
 
@@ -104,7 +104,7 @@ def shapes_over_grid(field: ShapeField, grid: int | None) -> Array:
     return mean if grid == 1 else at_centres(grid)
 
 
-def kernels_of(template: Template, shapes: Array, binning: int, largest: int, phases: bool) -> Psf:
+def kernels_of(template: Template, shapes: Array, binning: int, largest: int) -> Psf:
     """In the frame's own pixels, and no wider than `largest`."""
     stars = np.zeros((shapes[..., 0].size, COLUMNS))
     stars[:, HEIGHT], stars[:, SHAPE] = 1, shapes.reshape(-1, 5)
@@ -132,9 +132,11 @@ def kernels_of(template: Template, shapes: Array, binning: int, largest: int, ph
         kernels = normalised(kernels * np.clip(5 - 5 * distance / (radius + 1), 0, 1))
         return kernels.reshape(*shapes.shape[:2], *distance.shape)
 
-    offsets = offsets_within_a_pixel(PHASES)
-    finer = np.array([[sampled(y, x) for x in offsets] for y in offsets]) if phases else None
-    return Psf(sampled(0, 0), (radius, radius), phases=finer)
+    values, offsets = sampled(0, 0), offsets_within_a_pixel(PHASES)
+    if not needs_phases(values):
+        return Psf(values, (radius, radius))
+    phases = np.array([[sampled(y, x) for x in offsets] for y in offsets])
+    return Psf(values, (radius, radius), phases=phases)
 
 
 def _with_spikes_of(kernel: Array, sources: Sources, star: int, beyond: float) -> Array:

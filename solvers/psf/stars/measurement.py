@@ -63,14 +63,12 @@ def psf_from_stars(
     grid: int | None = None,
     like: StarPsf | None = None,
     stretch: Stretch | None = None,
-    phases: bool = False,
 ) -> StarPsf:
     """Fit one PSF field to all the stars. A frame with no convincing stars is refused.
 
     The field is given on `grid` × `grid` tiles, by default as many as its variation needs. Without
     a `saturation` level, one is sought in the data. `like` is what another colour channel gave: a
-    star shows in both, and a warm pixel does not. `stretch` is one that has been undone. With
-    `phases`, the PSF is also sampled between the pixels, for a finer grid.
+    star shows in both, and a warm pixel does not. `stretch` is one that has been undone.
     """
     image = checked_frame(image, mask)
     _check_model(model)
@@ -90,7 +88,7 @@ def psf_from_stars(
         found, fit = begin_fit(frame, width, found.in_frame(found.peaks[[lone]]))
         fit.complete(model == "moffat")
     check_convincing(fit, found)
-    return _outcome(fit, found, image.shape, grid, model, phases)
+    return _outcome(fit, found, image.shape, grid, model)
 
 
 def psf_from_star(
@@ -101,7 +99,6 @@ def psf_from_star(
     mask: Array | None = None,
     saturation: float | None = None,
     model: str = "empirical",
-    phases: bool = False,
 ) -> StarPsf:
     """The PSF from the one star nearest a position."""
     image = checked_frame(image, mask)
@@ -115,7 +112,7 @@ def psf_from_star(
         near = (each for each in found.flawed if math.dist(each[:2], (row, col)) <= width + 1)
         flaw = next((each[2] for each in near), "too faint").replace(HOT, f"a {HOT}")
         raise InputError(f"That star is {flaw}, so it cannot give the PSF; choose another.")
-    return _outcome(fit, found._replace(flawed=[]), image.shape, 1, model, phases)
+    return _outcome(fit, found._replace(flawed=[]), image.shape, 1, model)
 
 
 def _check_model(model: str) -> None:
@@ -148,9 +145,8 @@ def _outcome(
     shape: tuple[int, ...],
     grid: int | None,
     model: str,
-    phases: bool,
 ) -> StarPsf:
-    psf, text, notes = kernels_of_fit(fit, found, min(shape), grid, model == "moffat", phases)
+    psf, text, notes = kernels_of_fit(fit, found, min(shape), grid, model == "moffat")
     psf = replace(psf, error=fit.error())
     places = [*fit.sources.table[: found.candidates, PLACE], *(each[:2] for each in found.flawed)]
     kinds = [*kinds_of(fit), *(each[2] for each in found.flawed)]

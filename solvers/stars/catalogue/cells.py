@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.blur.interpolation import interpolation_matrix
 from solvers.kernels.stamps import LANES, add_stamps, stamp_products
 from solvers.stars.catalogue.star_images import StarImages
 
@@ -67,12 +66,12 @@ def _kernels(images: StarImages, zones: int, shifts: Array) -> Array:
     psf = images.psf
     half = max(*psf.center, *np.subtract(psf.shape, psf.center) - 1)
     rows, columns = ((np.arange(zones) + 0.5) * length / zones - 0.5 for length in images.shape)
-    kernels = images.kernels_at(rows, columns)
+    kernels = images.samples_at(rows, columns)
     padded = np.zeros(
         (zones, len(shifts), zones, len(shifts), 2 * half + 1, 2 * (half + LANES) + 1), np.float32
     )
     down, across = (
-        np.array([interpolation_matrix(np.arange(n) - shift, n) for shift in shifts], np.float32)
+        np.array([images.sampling(np.arange(n) - shift, n) for shift in shifts], np.float32)
         for n in psf.shape
     )
     shifted = down[:, None, None] @ kernels.astype(np.float32)[:, None, :, None] @ across.mT

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from scipy.spatial import KDTree
 
 from solvers.arrays import Array
+from solvers.blur.smoothing import smooth
 from solvers.noise import Noise
 from solvers.stars.catalogue.diffuse import Splines
 from solvers.stars.catalogue.normal_matrix import normal_matrix
@@ -21,6 +22,7 @@ _FAINTEST, _STEERING = 0.02, 0.3  # σ, down to which a star's wings are drawn, 
 _LEAST, _LEAST_PAIR = 2.3, 3.2  # σ, that a star needs to stay, and two need to stay apart
 _WARP_SPREAD = 0.05
 _FREEDOM = 2  # the degrees of freedom of Student's t
+_RINGING_REACH = 2.5  # σ, in pixels
 _STEPS = 30  # of conjugate gradients
 _PAIR = 3**0.5 / 4  # half the size of a Gaussian's second derivative, over its own
 
@@ -33,8 +35,11 @@ class Data(NamedTuple):
     noise: Noise
     psf_error: float
 
-    def weights(self, model: Array, starlight: Array) -> Array:
-        return self.trust / (self.noise.variance(model) + (self.psf_error * starlight) ** 2)
+    def weights(self, model: Array, starlight: Array, aliasing: float) -> Array:
+        """An undersampled PSF rings where it is interpolated, well beyond its own light."""
+        ringing = aliasing * smooth(starlight, _RINGING_REACH)
+        errors = (self.psf_error * starlight) ** 2 + ringing**2
+        return self.trust / (self.noise.variance(model) + errors)
 
 
 class JointFit:
@@ -59,7 +64,7 @@ class JointFit:
         warps = self.plane @ self.warp.T
         self.starlight, self.matrices = self.images.drawn(stars, warps, _FAINTEST, _STEERING)
         self.model = self.starlight + self.splines.surface(self.terms)
-        self.weights = self.data.weights(self.model, self.starlight).ravel()
+        self.weights = self.data.weights(self.model, self.starlight, self.images.aliasing).ravel()
         self.residual = (self.data.image - self.model).ravel()
 
     @property

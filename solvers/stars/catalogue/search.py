@@ -72,7 +72,7 @@ def _best_fit(data: Data, images: StarImages, checkpoint: Callable[[], None]) ->
     def fitted(spacing: float, iterations: int, steps: int) -> JointFit:
         splines = Splines(images.shape, spacing * images.sigma)
         light = np.where(data.trust > 0, data.image, 0).clip(0)
-        weights = data.weights(light, light)
+        weights = data.weights(light, light, images.aliasing)
         found = find_candidates(data.image, weights, images, splines, iterations, checkpoint)
         fit = JointFit(data, images, splines, *found)
         for left in reversed(range(steps)):

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from solvers.arrays import Array, Shape
+from solvers.blur.fine import phases_as_samples
 from solvers.blur.interpolation import interpolation_matrix
-from solvers.blur.psf import Psf, node_shares
+from solvers.blur.psf import Psf, aliasing, node_shares
 from solvers.compute.jit import kernel
 
 ROW, COLUMN, FLUX, PLACE = 0, 1, 2, slice(0, 2)  # the columns of an array of stars
@@ -37,22 +38,28 @@ class StarImages:
         self.fine = math.ceil(_SAMPLES / (2 * self.sigma))
         nodes = min(max(psf.values.shape[:-2], default=1), _MOST_NODES)
         rows, columns = (np.linspace(0, length - 1, nodes) for length in shape)
-        kernels = self.kernels_at(rows, columns)
+        self._factor = 1 if psf.phases is None else len(psf.phases)
+        self._samples = psf.values if psf.phases is None else phases_as_samples(psf.phases)
+        self.aliasing = aliasing(self._samples)
         down, across = (
-            interpolation_matrix(np.arange(-self.fine, n * self.fine + 1) / self.fine, n)
+            self.sampling(np.arange(-self.fine, n * self.fine + 1) / self.fine, n)
             for n in psf.shape
         )
-        self.table = (down @ kernels @ across.T).astype(np.float32)
+        self.table = (down @ self.samples_at(rows, columns) @ across.T).astype(np.float32)
         self.origin = (np.array(psf.center) + 1.0) * self.fine
         offsets = np.indices(psf.shape) - np.reshape(psf.center, (2, 1, 1))
         rings = np.ceil(np.hypot(*offsets)).astype(np.intp)
         highest = np.zeros(rings.max() + 1)
-        np.maximum.at(highest, rings, kernels.max(axis=(0, 1)))
+        np.maximum.at(highest, rings, psf.values.reshape(-1, *psf.shape).max(axis=0))
         self._outermost = np.maximum.accumulate(highest[::-1])
 
-    def kernels_at(self, rows: Array, columns: Array) -> Array:
-        """[row, column, down, across]"""
-        values = self.psf.values if self.psf.values.ndim > 2 else self.psf.values[None, None]
+    def sampling(self, places: Array, length: int) -> Array:
+        """The matrix from the samples to these places along a kernel's axis of this length."""
+        return interpolation_matrix(self._factor * (places + 0.5) - 0.5, self._factor * length)
+
+    def samples_at(self, rows: Array, columns: Array) -> Array:
+        """[row, column, down, across], as finely as the PSF is known."""
+        values = self._samples if self._samples.ndim > 2 else self._samples[None, None]
         down, across = (
             node_shares(places + 0.5, nodes, length)
             for places, nodes, length in zip(

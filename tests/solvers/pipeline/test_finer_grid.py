@@ -85,7 +85,7 @@ def test_a_surface_gets_sharper_edges_than_by_interpolation(rng):
 
 def test_a_psf_from_narrow_stars_has_their_shape_between_the_pixels():
     star = moffat_star(1.2, 4)
-    psf = psf_from_stars(star_field(star).image, phases=True, grid=1).psf
+    psf = psf_from_stars(star_field(star).image, grid=1).psf
     offsets, radius = (-0.25, 0.25), psf.center[0]
     truth = np.array([[stamp(star, radius, y, x) for x in offsets] for y in offsets])
     assert abs(psf.phases - truth).max() < 0.06 * truth.max()

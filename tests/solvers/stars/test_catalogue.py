@@ -4,7 +4,7 @@ from scipy import ndimage
 from scipy.optimize import least_squares
 from scipy.spatial import KDTree
 
-from benchmarks.star_fields import add_star, moffat_star, stamp
+from benchmarks.star_fields import add_star, gaussian_star, moffat_star, stamp
 from solvers.blur.psf import Psf, mean_psf
 from solvers.exclusions import Exclusion
 from solvers.noise import Noise
@@ -168,3 +168,19 @@ def test_the_mean_of_psfs_keeps_their_centres_together():
     expected = PSF.values / 2
     expected[14, 14] += 0.5
     np.testing.assert_allclose(mean.values, np.tile(expected, (2, 2, 1, 1)))
+
+
+@pytest.mark.parametrize("with_phases", [False, True])
+@pytest.mark.parametrize("colour", [False, True])
+def test_bright_undersampled_stars_are_neither_split_nor_given_companions(rng, with_phases, colour):
+    star, image = gaussian_star(1.87), np.full(SHAPE, SKY)
+    places = 12 + 19 * np.array([*np.ndindex(3, 4)]) + rng.uniform(-1, 1, (12, 2))
+    for place in places:
+        add_star(image, star, *place, 5e5, 8)
+    phases = np.array([[stamp(star, 8, y, x) for x in (-0.25, 0.25)] for y in (-0.25, 0.25)])
+    psf = Psf(stamp(star, 8), (8, 8), phases=phases if with_phases else None)
+    channels = [channel(rng.poisson(image))._replace(psf=psf) for _ in range(3 if colour else 1)]
+    found = find_stars(channels, lambda: None)
+    found = found.only(found.flux > 4 * found.flux_error)
+    assert len(found.places) == len(places)
+    assert KDTree(found.places).query(places)[0].max() < (0.01 if with_phases else 0.05)
