@@ -12,8 +12,10 @@ import numpy as np
 from astropy.io import fits
 from PIL import Image
 from PySide6.QtCore import QEventLoop, QTimer
+from scipy import ndimage
 from scipy.signal import fftconvolve
 
+import solvers
 from deblur_gui.app import make_application
 from deblur_gui.files.frame import Frame
 from deblur_gui.window.controller import Controller
@@ -24,6 +26,7 @@ from deblur_gui.workspace.pipeline import Job
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from solvers.psf import moffat
 from solvers.settings import Settings
+from solvers.simulate.sky_objects import nebula
 from training.observations import Seeing, observe
 from training.skies import Sky, spiral
 
@@ -73,11 +76,35 @@ def before_and_after() -> None:
     recipe = Recipe(Settings(target_fwhm="auto"), PsfRecipe("stars"))
     restored = Job(Frame(observed.image), recipe).run().frame.pixels[0]
     pair = np.hstack([observed.image, np.full((320, 4), np.inf), restored]) - observed.level
-    shades = np.clip(0.08 + np.arcsinh(pair / 5) / 5.5, 0, 1)
-    picture = Image.fromarray(np.uint8(255 * shades))
-    picture.resize((2 * picture.width, 2 * picture.height), Image.Resampling.BICUBIC).save(
-        IMAGES / "before-after.png", optimize=True
-    )
+    save_shades(0.08 + np.arcsinh(pair / 5) / 5.5, 2, "before-after")
+
+
+def before_and_after_in_colour() -> None:
+    """A generated nebula under stars 2.3 px wide, with the blotchy noise of a colour camera."""
+    random, side = np.random.default_rng(4), 240
+    shell = nebula(2 * side, seed=3)
+    shell /= np.percentile(shell, 99.5)
+    rim = np.clip(np.hypot(*(np.indices(shell.shape) - side)) / (0.6 * side), 0, 1) ** 2
+    scene = 420 * shell * np.array([0.35 + 0.9 * rim, 0.9 - 0.6 * rim, 0.95 - 0.6 * rim])
+    fluxes, warmth = 1500 * (1 + random.pareto(0.9, 260)), random.normal(0.1, 0.3, 260)
+    stars = np.minimum(fluxes, 8e5) * np.exp(np.outer([1, 0, -1], warmth))
+    scene[:, *random.integers(2 * side, size=(2, 260))] += stars
+    blurred = [
+        fftconvolve(np.pad(each, 30, "reflect"), moffat(width, 3, size=61), "valid")
+        for each, width in zip(scene, (4.5, 4.2, 4.8), strict=True)
+    ]
+    frame = random.poisson(300 + np.reshape(blurred, (3, side, 2, side, 2)).mean((2, 4)))
+    frame = frame + ndimage.gaussian_filter(random.normal(0, 25, frame.shape), (0, 1.5, 1.5))
+    restored = solvers.restore(frame, "stars", channel_axis=0, upsample=2).image
+    gap = np.full((3, 2 * side, 6), np.inf)
+    pair = np.dstack([frame.repeat(2, 1).repeat(2, 2), gap, restored]) - 300
+    save_shades(np.moveaxis(0.07 + np.arcsinh(pair / 110) / 3.4, 0, -1), 1.35, "colour")
+
+
+def save_shades(shades: np.ndarray, zoom: float, name: str) -> None:
+    picture = Image.fromarray(np.uint8(255 * shades.clip(0, 1)))
+    size = round(zoom * picture.width), round(zoom * picture.height)
+    picture.resize(size, Image.Resampling.BICUBIC).save(IMAGES / f"{name}.png", optimize=True)
 
 
 def show_a_close_pair(window: MainWindow) -> None:
@@ -113,6 +140,7 @@ def show_the_catalogue(window: MainWindow) -> None:
 def main() -> None:
     IMAGES.mkdir(exist_ok=True)
     before_and_after()
+    before_and_after_in_colour()
     _application = make_application()
     window = MainWindow()
     window.setGeometry(0, 0, 1366, 768)

@@ -6,35 +6,13 @@ from scipy import ndimage
 from scipy.signal import fftconvolve
 
 import solvers
-from benchmarks.star_fields import add_star, moffat_star, stamp, star_field
+from benchmarks.finer_grid import SKY, STAR, peaks_near, singles_and_pairs
+from benchmarks.star_fields import moffat_star, stamp, star_field
 from solvers.errors import InputError
 from solvers.psf.stars.measurement import psf_from_stars
 from solvers.registry import METHODS
 
-STAR, SKY, SIDE = moffat_star(1.85, 4), 200.0, 112
 PSF = stamp(STAR, 10)
-
-
-def singles_and_pairs(rng):
-    """Twenty-four single stars, and twelve pairs 1.6 px apart. Also each one's stars."""
-    middles = 11 + 18 * np.array([*np.ndindex(6, 6)]) + rng.uniform(-2, 2, (36, 2))
-    light, groups = np.full((SIDE, SIDE), SKY), []
-    for number, middle in enumerate(middles):
-        angle = rng.uniform(0, np.pi)
-        step = 0.8 * np.array([np.sin(angle), np.cos(angle)])
-        groups.append(np.array([middle - step, middle + step] if number % 3 == 0 else [middle]))
-        flux = np.exp(rng.uniform(np.log(5e3), np.log(1e5)))
-        for place in groups[-1]:
-            add_star(light, STAR, *place, flux * rng.uniform(0.8, 1.25), 10)
-    return rng.poisson(light), groups
-
-
-def peaks_near(image, middle):
-    """In the frame's pixels, those above a tenth of the highest."""
-    corner = 2 * np.rint(middle).astype(int) - 8
-    part = image[corner[0] : corner[0] + 18, corner[1] : corner[1] + 18] - np.median(image)
-    peaks = np.argwhere((part == ndimage.maximum_filter(part, 3)) & (part > 0.1 * part.max()))
-    return (peaks + corner - 0.5) / 2
 
 
 @pytest.mark.parametrize("psf", [PSF, "stars"], ids=["given", "stars"])

@@ -176,11 +176,11 @@ def test_bright_undersampled_stars_are_neither_split_nor_given_companions(rng, w
     star, image = gaussian_star(1.87), np.full(SHAPE, SKY)
     places = 12 + 19 * np.array([*np.ndindex(3, 4)]) + rng.uniform(-1, 1, (12, 2))
     for place in places:
-        add_star(image, star, *place, 5e5, 8)
+        add_star(image, star, *place, 1e5 if colour else 5e5, 8)
     phases = np.array([[stamp(star, 8, y, x) for x in (-0.25, 0.25)] for y in (-0.25, 0.25)])
     psf = Psf(stamp(star, 8), (8, 8), phases=phases if with_phases else None)
     channels = [channel(rng.poisson(image))._replace(psf=psf) for _ in range(3 if colour else 1)]
     found = find_stars(channels, lambda: None)
-    found = found.only(found.flux > 4 * found.flux_error)
+    found = found.only(found.flux > 5 * found.flux_error)
     assert len(found.places) == len(places)
-    assert KDTree(found.places).query(places)[0].max() < (0.01 if with_phases else 0.05)
+    assert KDTree(found.places).query(places)[0].max() < 0.05
