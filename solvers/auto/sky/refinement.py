@@ -15,7 +15,7 @@ from solvers.measure.stamps import distances_from_peak
 _WIDTHS = (1.4, 12.0)  # of the PSF, in pixels
 _LEAST_IN_CORE = 0.45  # of its light, within 2.5 widths
 _LONGEST = 2.0  # the ratio of its axes
-_STAR_REACH = 0.6  # σ, in PSF widths
+_STAR_REACH, _LONE = 0.6, 0.25  # σ, in PSF widths
 _CLEAR_STAR, _FAINTEST_WING = 4.0, 0.06  # signal-to-noise ratios
 _FLUX_KEPT_OVER = 4.0  # σ, in PSF widths
 
@@ -44,6 +44,9 @@ def refine(fit: SkyPicture) -> None:
     wanted = problem.kept_and(3 * _FLUX_KEPT_OVER * problem.psf_fwhm)
     of_noise, of_points = correction_of("sky", features, problem.origin, wanted)
     del features
+    if isinstance(problem.weights, np.ndarray):  # a lone noisy pixel would become a spike
+        higher = np.where(problem.weights > 0, problem.weights, 1) ** -0.5
+        noise *= np.minimum(smooth(higher, _LONE * problem.psf_fwhm) / higher, 1)
     correction = noise * of_noise + fit.points * of_points
     del noise, of_noise, of_points
     _fill_moats(correction, fit)

@@ -193,6 +193,7 @@ def test_the_frames_of_a_killed_process_are_done_again(deblur, night, start, wai
     assert process.wait() == 0 and len(results()) == 40
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(
     deblur, night, field, start, wait_until
 ):

@@ -27,6 +27,7 @@ def psfs_of(image, source, **options):
     return resolve_psf(read_frame(image), Recipe(psf=PsfRecipe(source, **options))).psfs
 
 
+@pytest.mark.slow
 def test_the_grid_is_automatic_unless_a_number_is_given(deblur):
     Path("old.json").write_text('{"version": 2, "psf": "stars"}')
     options = ["", "--star-grid auto", "--recipe old.json --star-grid auto"]

@@ -136,6 +136,7 @@ def test_a_frame_on_disk_gets_the_psf_of_its_whole_field(deblur, tilted_sky, opt
         assert core.major / core.minor == pytest.approx(1 + 0.4 * down, abs=0.06)
 
 
+@pytest.mark.slow
 def test_tiles_make_a_tilted_frame_as_sharp_as_the_whole_frame_does(deblur, tilted_sky):
     fits.writeto("in.fits", tilted_sky((700, 2400), 500))
     line = "restore in.fits --method lr --iterations 5 --stop iterations --target-fwhm 0"

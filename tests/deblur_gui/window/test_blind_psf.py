@@ -20,6 +20,7 @@ def planet_file(tmp_path):
     return tmp_path / "planet.fits"
 
 
+@pytest.mark.slow
 def test_the_window_the_command_and_python_need_no_psf_and_agree(user, planet_file, tmp_path):
     designer = user.bench.psf
     user.window.open_file(planet_file)

@@ -147,7 +147,8 @@ def test_the_stars_are_marked_subtracted_and_drawn_under_the_profile(user, field
     tick(user, tab.marks)
     for colour, stars in {"good": [0, 3, 5, 6], "error": [4]}.items():
         gaps, nearest = KDTree(STARS[:, :2]).query(pixels_in(user.viewer, colour))
-        assert gaps.max() < 2.5 and sorted(set(nearest)) == stars
+        marked = np.bincount(nearest) > 4  # a pixel at another mark's rim may have this colour too
+        assert gaps.max() < 2.5 and np.flatnonzero(marked).tolist() == stars
     legend = [name for _, name, _ in bench.comparison.legend.entries]
     assert bench.comparison.legend.isVisible() and legend[1:3] == ["4 no flag", "2 blended"]
 

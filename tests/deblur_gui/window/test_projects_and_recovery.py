@@ -87,6 +87,7 @@ def test_a_project_reopens_identical_without_its_sources(new_user, frame_file, t
     np.testing.assert_array_equal(second.runs[3].latest.image, first.runs[0].latest.image)
 
 
+@pytest.mark.slow
 def test_work_is_offered_back_after_the_process_is_killed(new_user, frame_file, tmp_path):
     recipe = tmp_path / "recipe.json"
     recipe.write_text('{"psf": "disk:radius=2", "settings": {"method": "lr", "iterations": 5}}')
@@ -165,6 +166,7 @@ def test_work_done_during_the_last_save_is_asked_about(user, frame_file, tmp_pat
     assert len(load_project(tmp_path / "work.deblur").entries) == 2
 
 
+@pytest.mark.slow
 def test_recipes_the_theme_and_the_layout_come_back(new_user, frame_file, tmp_path):
     first = new_user()
     first.open(frame_file, iterations=17)
