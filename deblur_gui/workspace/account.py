@@ -57,17 +57,10 @@ def _headline(report: Report) -> str:
     target, width = report.get("target_fwhm"), report.get("psf_fwhm")
     if target and report.get("subject") == "sky":
         start = f" from stars of {width:.1f} px" if width else ""
-        if (
-            len(
-                widths := [
-                    each["psf_fwhm"] for each in report.get("planes", ()) if "psf_fwhm" in each
-                ]
-            )
-            == 3
-        ):
-            start = " from stars of {:.1f} (red), {:.1f} (green) and {:.1f} px (blue)".format(
-                *widths
-            )
+        widths = [each["psf_fwhm"] for each in report.get("planes", ()) if "psf_fwhm" in each]
+        if len(widths) == 3:
+            red, green, blue = widths
+            start = f" from stars of {red:.1f} (red), {green:.1f} (green) and {blue:.1f} px (blue)"
         start = " from its beam" if report["psf"] == BEAM else start
         return f"{title} restored the sky{start} to a target of {target:.1f} px ({work})."
     return f"{title} restored the frame ({work})."

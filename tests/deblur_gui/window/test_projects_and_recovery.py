@@ -5,6 +5,7 @@ import threading
 import weakref
 
 import numpy as np
+import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFileDialog
 
