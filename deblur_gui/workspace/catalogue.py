@@ -12,7 +12,7 @@ from deblur_gui.workspace.budget import Resources
 from deblur_gui.workspace.catalogue_table import table_of
 from deblur_gui.workspace.planes import Planes, camera_of
 from deblur_gui.workspace.recipe import Recipe
-from deblur_gui.workspace.report import ShowProgress
+from deblur_gui.workspace.report import RESTORED_BY, ShowProgress
 from deblur_gui.workspace.tiles.large_frame import ImageFile, LargeFrame
 from deblur_gui.workspace.tiles.psf import psf_of
 from solvers.errors import InputError
@@ -27,6 +27,10 @@ from solvers.run.control import Control
 from solvers.settings import DETECTIONS, Settings
 from solvers.stars.catalogue.table import Catalogue
 
+_RESTORED = warning(
+    "This frame was restored, so its noise is no longer that of an observation, and faint stars "
+    "and errors cannot be trusted. Fit the original frame, which separates stars at least as well."
+)
 _OF_THE_FRAME = (
     *("background", "noise", "gain", "read_noise", "sigma", "saturation", "reject_hot_pixels"),
     *DETECTIONS,
@@ -119,4 +123,8 @@ def _fit(plan: Plan, frame: Frame, name: str, notes: Notes, progress: ShowProgre
     found = catalogue_of(plan, 0.0, lambda done, of: progress("Fitting stars", done, of, ""))
     plans = plan.group(0).planes
     notes += tuple(dict.fromkeys(note for each in plans for note in each.survey.notes))
+    if frame.header is not None and f"{RESTORED_BY} deblur-gui" in str(
+        frame.header.get("HISTORY", "")
+    ):
+        notes += (_RESTORED,)
     return StarFit(found, frame, name, notes, plans)

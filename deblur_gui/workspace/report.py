@@ -23,6 +23,7 @@ from solvers.notes import CHANNELS, Note, Notes, Weight, merge_notes, of_weight,
 from solvers.psf.resolved import ResolvedPsf
 from solvers.run.result import SUMMED_OVER_PLANES, GroupResult, Result
 
+RESTORED_BY = "Restored by"  # and the program's name; a result's HISTORY begins so
 _CARD_TEXT = 72  # characters, and only ASCII ones
 _AS_ASCII = str.maketrans(
     {"–": "-", "×": "x", "σ": "sigma", "χ": "chi", "²": "^2", "⁻": "-", "β": "beta", "°": " deg"}
@@ -162,7 +163,7 @@ def history_lines(report: Report) -> list[str]:
     used |= {"luminance": recipe.colour == "luminance", "linear_light": recipe.linear_light}
     row, column = report["psf_center"]
     return [
-        f"Restored by {report['program']} from {Path(report['input']).name}",
+        f"{RESTORED_BY} {report['program']} from {Path(report['input']).name}",
         f"psf = {report['psf']}",
         f"psf_center = {row},{column}",
         *([f"psf_oversample = {recipe.psf.oversample}"] if recipe.psf.oversample > 1 else []),

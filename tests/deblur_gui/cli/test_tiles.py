@@ -61,10 +61,12 @@ def test_auto_stops_at_the_same_iteration(compare, field):
     assert tiled["history"]["discrepancy"][-1] == pytest.approx(last, rel=0.05)
 
 
+# At target 0, moving one bright point by 0.003 px would count as a seam.
 @pytest.mark.slow
-def test_auto_agrees_on_a_frame_large_enough_for_a_sample_window(compare, field):
+@pytest.mark.parametrize("options", ["--set points=false", "--target-fwhm 2"])
+def test_auto_agrees_on_a_frame_large_enough_for_a_sample_window(compare, field, options):
     field(shape=(1100, 1300))
-    compare(GAUSSIAN, cap="30MB")
+    compare(f"{GAUSSIAN} {options}", cap="30MB")
 
 
 def test_blanks_a_sloping_sky_and_top_down_companions(compare, field):

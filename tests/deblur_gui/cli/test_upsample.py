@@ -58,10 +58,11 @@ def test_stars_keep_their_places_on_the_sky_and_their_magnitudes(deblur, rng, op
 @pytest.mark.parametrize("cards", [{}, {"MAGZP": 25.0}])
 def test_the_catalogues_of_the_input_and_the_result_agree(deblur, rng, cards):
     write_stars(rng, 3, **cards)
-    deblur("restore in.fits --target-fwhm 2 --upsample 2 -o out.fits")
+    deblur("restore in.fits --target-fwhm 2 --denoise 0 --upsample 2 -o out.fits")
     tables = []
     for name in ("in", "out"):
-        deblur(f"stars {name}.fits -o {name}.ecsv")
+        said = deblur(f"stars {name}.fits -o {name}.ecsv")
+        assert ("was restored" in said.out + said.err) == (name == "out")
         table = Table.read(f"{name}.ecsv")
         table = table[np.argsort(table["mag"])[:16]]
         tables.append(table[np.argsort(table["dec"])])

@@ -8,22 +8,31 @@ import solvers
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "psf", "background", "bound"),
+    ("name", "psf", "background", "points", "bound"),
     [
-        ("ngc7027", "psf", 1, 0.141),
-        ("satellite_sgp", "psf", 100, 0.264),
-        ("satellite", "psf", 0, 0.346),
-        ("grain", "psf", 0, 0.135),
-        ("starcluster", "psf", 0, 0.134),
-        ("starcluster", "psfgrid5x5", 0, 0.054),
+        ("ngc7027", "psf", 1, True, 0.141),
+        ("satellite_sgp", "psf", 100, True, 0.264),
+        ("satellite", "psf", 0, True, 0.346),
+        ("grain", "psf", 0, True, 0.135),
+        ("starcluster", "psf", 0, True, 0.115),
+        ("starcluster", "psfgrid5x5", 0, False, 0.053),
+        pytest.param(
+            *("starcluster", "psfgrid5x5", 0, True, 0.053),
+            marks=pytest.mark.xfail(
+                strict=True,
+                reason="one point takes in a companion 0.3 FWHM away, which gives 0.055",
+            ),
+        ),
     ],
 )
-def test_the_classic_problems_need_only_their_psf(name, psf, background, bound, shared_data):
+def test_the_classic_problems_need_only_their_psf(
+    name, psf, background, points, bound, shared_data
+):
     image, kernel, truth = (
         fits.getdata(shared_data / "classic" / f"{name}_{part}.fits")
         for part in ("observed", psf, "truth")
     )
-    restored = solvers.restore(image, kernel).image
+    restored = solvers.restore(image, kernel, points=points).image
     assert np.linalg.norm(restored - truth - background) <= bound * np.linalg.norm(
         truth + background
     )
