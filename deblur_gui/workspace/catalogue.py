@@ -123,8 +123,7 @@ def _fit(plan: Plan, frame: Frame, name: str, notes: Notes, progress: ShowProgre
     found = catalogue_of(plan, 0.0, lambda done, of: progress("Fitting stars", done, of, ""))
     plans = plan.group(0).planes
     notes += tuple(dict.fromkeys(note for each in plans for note in each.survey.notes))
-    if frame.header is not None and f"{RESTORED_BY} deblur-gui" in str(
-        frame.header.get("HISTORY", "")
-    ):
+    history = "" if frame.header is None else str(frame.header.get("HISTORY", ""))
+    if f"{RESTORED_BY} deblur-gui" in history:
         notes += (_RESTORED,)
     return StarFit(found, frame, name, notes, plans)

@@ -20,6 +20,7 @@ from solvers.stars.catalogue.star_images import FLUX, PLACE, StarImages
 
 _FAINTEST, _STEERING = 0.02, 0.3  # σ, down to which a star's wings are drawn, and steer a step
 _LEAST, _LEAST_PAIR = 2.3, 3.2  # σ, that a star needs to stay, and two need to stay apart
+_SHAPE_ERROR = 0.2  # the part of the PSF's error that elongates a star, and does not average out
 _WARP_SPREAD = 0.05
 _FREEDOM = 2  # the degrees of freedom of Student's t
 _RINGING_REACH = 2.5  # σ, in pixels
@@ -135,7 +136,8 @@ class JointFit:
         # All that tells a close pair from one star is its second moment.
         gaps = np.sum((one - other)[:, PLACE] ** 2, axis=1) / sigma**2
         moments = gaps / (1 / one[:, FLUX] + 1 / other[:, FLUX])
-        clearness = _PAIR * moments / noise[pairs].mean(axis=1)
+        of_the_psf = _SHAPE_ERROR * self.data.psf_error * (one + other)[:, FLUX]
+        clearness = _PAIR * moments / np.hypot(noise[pairs].mean(axis=1), of_the_psf)
         free = np.ones(len(stars), bool)
         for pair in pairs[np.argsort(clearness, kind="stable")][
             : np.sum(clearness < strictness * _LEAST_PAIR)
