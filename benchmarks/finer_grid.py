@@ -30,8 +30,8 @@ def singles_and_pairs(random: np.random.Generator) -> tuple[Array, list[Array]]:
         step = _GAP / 2 * np.array([np.sin(angle), np.cos(angle)])
         groups.append(np.array([middle - step, middle + step] if number % 3 == 0 else [middle]))
         flux = np.exp(random.uniform(np.log(5e3), np.log(1e5)))
-        for place in groups[-1]:
-            add_star(light, STAR, *place, flux * random.uniform(0.8, 1.25), 10)
+        for row, column in groups[-1]:
+            add_star(light, STAR, row, column, flux * random.uniform(0.8, 1.25), 10)
     return random.poisson(light), groups
 
 

@@ -16,7 +16,7 @@ from solvers.notes import Note, Notes
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 _FINER = 4
-_NEGLIGIBLE_ALIASING = 3e-3
+_NEGLIGIBLE_ALIASING = 7e-3
 PHASES = 2  # along each side of a pixel, which is the most that a scene is upsampled
 
 
