@@ -1,0 +1,1 @@
+"""The Moon, the Sun, planets and photographs, restored with no options."""
