@@ -70,7 +70,7 @@ class Job:
     A `region` restores only that rectangle, for a preview. A job that needs more than `memory`
     bytes is restored in tiles. Without `extendable`, the solver's arrays are let go as soon as
     they can be; without `residuals` as well, the peak is lower still. An `adjustable` job keeps
-    its solution for `redraw`, if the memory allows.
+    its solution for `redraw`, if the memory allows, and its solver for `quick`, unless it is tiled.
     """
 
     def __init__(
@@ -102,8 +102,9 @@ class Job:
         from solvers.pipeline.loop import Loop
         from solvers.pipeline.steps import Kept, restore_once
 
-        loop = self._loop = Loop(self._plan())
-        self._kept = Kept(solvers=self.can_extend, solutions=self.adjustable)
+        loop = self._loop = Loop(self._plan(), windows={} if self.adjustable else None)
+        keeps_solvers = (self._extendable or self.adjustable) and not loop.plan.tiled
+        self._kept = Kept(solvers=keeps_solvers, solutions=self.adjustable)
         step = self._kept.restore if self._residuals or self.adjustable else restore_once
         loop.run(self._relay(loop, callback), step)
         return self._outcome(loop)
@@ -159,7 +160,8 @@ class Job:
         from solvers.pipeline.loop import Loop
 
         assert self._loop is not None
-        return Loop(self._loop.plan.for_picture(recipe.settings, control))
+        plan = self._loop.plan.for_picture(recipe.settings, control)
+        return Loop(plan, windows=self._loop.windows)
 
     def _plan(self) -> Plan:
         from solvers.pipeline.memory import MemoryBudget

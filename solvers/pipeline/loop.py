@@ -13,7 +13,7 @@ from solvers.pipeline.layout import Tile
 from solvers.pipeline.plan import Plan
 from solvers.pipeline.side_by_side import side_by_side
 from solvers.pipeline.steps import Place, Step, Task, restore_once
-from solvers.pipeline.tile import Patch, PlanePlan, RestoredTile, restore_tile
+from solvers.pipeline.tile import Patch, PlanePlan, RestoredTile, Windows, restore_tile
 from solvers.pipeline.totals import Totals
 from solvers.run.control import Control
 from solvers.run.progress import Callback, Progress
@@ -28,8 +28,16 @@ Remote = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], Iterator[Any]
 
 
 class Loop:
-    def __init__(self, plan: Plan, sink: Sink | None = None, remote: Remote | None = None) -> None:
-        self.plan, self._sink, self._remote = plan, sink, remote
+    """Loops over the same pixels may share `windows`, by plane, to find bad pixels only once."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        sink: Sink | None = None,
+        remote: Remote | None = None,
+        windows: dict[int, Windows] | None = None,
+    ) -> None:
+        self.plan, self._sink, self._remote, self.windows = plan, sink, remote, windows
         self.results: list[GroupResult] = []  # of the groups that have been begun
         self.cancelled = False
 
@@ -64,9 +72,16 @@ class Loop:
                 break
         return self.results
 
+    def _plans(self, group: int) -> Sequence[PlanePlan]:
+        plans, windows = self.plan.group(group).planes, self.windows
+        if windows is None:
+            return plans
+        members = zip(self.plan.source.groups[group], plans, strict=True)
+        return [replace(plan, windows=windows.setdefault(at, {})) for at, plan in members]
+
     def _observed(self, group: int) -> list[Observation]:
         source, control, (tile,) = self.plan.source, self.plan.control, self.plan.tiles
-        members = zip(source.groups[group], self.plan.group(group).planes, strict=True)
+        members = zip(source.groups[group], self._plans(group), strict=True)
         seen = [
             plan.observe_tile(source.read(at, tile.read), tile, control) for at, plan in members
         ]
@@ -108,7 +123,7 @@ class Loop:
             planes = [
                 replace(read_wrapped(plan.source, at, tile.read), truth=None) for at in members
             ]
-            return plan.group(group).planes, planes, tile, step, (group, number)
+            return self._plans(group), planes, tile, step, (group, number)
 
         def without_pictures(number: int, now: Progress) -> object:
             return tell(number, replace(now, images=None, residuals=None))

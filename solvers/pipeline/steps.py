@@ -44,6 +44,7 @@ class Kept:
     """Steps for the window. Their results have residuals, and stars' errors with an uncertainty.
 
     `extend` needs the `solvers` to be kept, and `redraw` and `quick` need the `solutions`.
+    `quick` is faster with the solvers.
     """
 
     def __init__(self, solvers: bool = False, solutions: bool = False) -> None:

@@ -28,6 +28,9 @@ from solvers.survey.survey import Survey
 if TYPE_CHECKING:
     from solvers.stars.errors import StarErrors
 
+# The surveys of a plane's windows, by their bounds. Finding bad pixels takes longer than a picture.
+Windows = dict[tuple[tuple[int, int], ...], Survey]
+
 
 @dataclass(frozen=True)
 class PlanePlan:
@@ -37,13 +40,16 @@ class PlanePlan:
     settings: Settings
     survey: Survey
     surveyed: Region  # the part of the frame that the survey is of
+    windows: Windows | None = None  # filled as they are observed, if they are to be kept
 
     def observe(self, plane: Plane, region: Region, control: Control | None = None) -> Observation:
         """`plane` holds the pixels of this region of the frame."""
         plane = undone(plane, self.survey.stretch)
         checkpoint = None if control is None else control.checkpoint
-        survey = self.survey.for_window(self.in_survey(region), plane.image, plane.mask, checkpoint)
-        truth = self.truth_of(plane, region)
+        windows, window = {} if self.windows is None else self.windows, self.in_survey(region)
+        if (bounds := tuple((span.start, span.stop) for span in window)) not in windows:
+            windows[bounds] = self.survey.for_window(window, plane.image, plane.mask, checkpoint)
+        survey, truth = windows[bounds], self.truth_of(plane, region)
         return Observation(
             plane.image, self.psf, survey, self.settings, plane.sigma_map, plane.prior, truth
         )

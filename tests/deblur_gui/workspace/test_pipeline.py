@@ -16,6 +16,7 @@ from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from solvers.errors import Cancelled, InputError
 from solvers.run.control import Control
 from solvers.settings import Settings
+from solvers.survey.survey import Survey
 
 FIVE = Settings("lr", iterations=5, stop="iterations")
 RECIPE = Recipe(FIVE, PsfRecipe("gaussian:fwhm=3"))
@@ -33,6 +34,22 @@ def cube(rng):
         3000 * (rng.random((3, 36, 44)) < 0.01), (0, 1.3, 1.3), output=float
     )
     return rng.poisson(light + 20).astype(np.float32)
+
+
+@pytest.mark.parametrize(("side", "memory"), [(64, None), (256, 1_000_000)], ids=["whole", "tiles"])
+def test_another_picture_does_not_look_for_bad_pixels_again(side, memory, rng, monkeypatch):
+    frame = Frame(rng.poisson(100, (1, side, side)).astype(np.float32))
+    frame.pixels[0, 20, 30] = 1e5
+    softer = replace(RECIPE, settings=replace(FIVE, target_fwhm=2.0))
+    monkeypatch.setattr("deblur_gui.workspace.pipeline._ROOMY", 1)  # to adjust a small tiled frame
+    expected = Job(frame, softer, memory=memory).run()
+    job = Job(frame, RECIPE, memory=memory, extendable=False, adjustable=True)
+    assert ("tiles" in job.run().report) == bool(memory)
+    monkeypatch.delattr(Survey, "for_window")
+    redrawn = job.solved().redraw(softer, Control())
+    np.testing.assert_allclose(redrawn.frame.pixels, expected.frame.pixels, rtol=1e-3)
+    np.testing.assert_array_equal(job.quick(target_fwhm=2.0), redrawn.frame.pixels)
+    assert redrawn.report["excluded_pixels"] == expected.report["excluded_pixels"] > 0
 
 
 def test_a_cube_goes_plane_by_plane_each_with_its_psf(cube, tmp_path):
