@@ -31,14 +31,33 @@ _MUON_RATE, _ADAM_RATE = 0.012, 2e-3
 _OUTLIER = 1.5  # beyond it an error counts only linearly
 _FLUX_WEIGHT = 1.3
 _HELD_OUT = 96
+_HALF = ".half"
 
 
-def train(examples: Array, channels: tuple[int, int, int], steps: int, seed: int) -> Refiner:
+def new_network(planes: int, channels: tuple[int, int, int], seed: int) -> Refiner:
     torch.manual_seed(seed)
+    return Refiner(planes, channels)
+
+
+def load(network: Refiner, path: Path) -> None:
+    """The weights that `export` wrote."""
+    stored = onnx.load(str(path), "protobuf").graph.initializer
+    network.load_state_dict(
+        {
+            each.name.removesuffix(_HALF): torch.tensor(onnx.numpy_helper.to_array(each))
+            for each in stored
+        }
+    )
+
+
+def train(network: Refiner, examples: Array, steps: int, pace: float, seed: int) -> None:
+    """`pace` scales the learning rates."""
     torch.set_num_threads(1)  # a second one gains little, and changes the rounding
     random = np.random.default_rng(seed)
     held_out, examples = _as_tensor(examples[:_HELD_OUT]), examples[_HELD_OUT:]
-    network = Refiner(examples.shape[1] + WANTED, channels).to(memory_format=torch.channels_last)
+    network.train().to(memory_format=torch.channels_last)
+    # It is twice as fast where the processor has it, and far slower elsewhere.
+    in_bfloat16 = torch.ops.mkldnn._is_mkldnn_bf16_supported()
     # Muon is for the hidden layers' weights.
     hidden = [each for each in network.parameters() if each.ndim > 1][1:-1]
     others = [each for each in network.parameters() if not any(each is own for own in hidden)]
@@ -47,25 +66,25 @@ def train(examples: Array, channels: tuple[int, int, int], steps: int, seed: int
         torch.optim.AdamW(others, _ADAM_RATE, (0.9, 0.99), weight_decay=0.02, fused=True),
     ]
     schedules = [
-        LambdaLR(each, lambda step: min((step + 1) / 200, 1, 1.4 * (1 - step / steps)))
+        LambdaLR(each, lambda step: pace * min((step + 1) / 200, 1, 1.4 * (1 - step / steps)))
         for each in optimisers
     ]
     began, untouched = time.monotonic(), _loss(torch.zeros(1, 2, 1, 1), held_out)
     for step in range(1, steps + 1):
         batch = _as_tensor(np.stack([_patch(random, examples) for _ in range(_BATCH)]))
         network.zero_grad()
-        with torch.autocast("cpu", torch.bfloat16):  # twice as fast, where the processor has it
+        with torch.autocast("cpu", torch.bfloat16, in_bfloat16):
             correction = network(batch[:, :WANTED])
         _loss(correction.float(), batch).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5)
         for each in (*optimisers, *schedules):
             each.step()
-        if step % max(steps // 20, 1) == 0:
+        if step == 1 or step % max(steps // 20, 1) == 0:
             with torch.no_grad():
                 share = _loss(network(held_out[:, :WANTED]), held_out) / untouched
             minutes = (time.monotonic() - began) / 60
             print(f"step {step}: {share:.3f} of stage one's loss, {minutes:.1f} min", flush=True)
-    return network.eval()
+    network.eval()
 
 
 def export(network: Refiner, path: Path) -> None:
@@ -88,7 +107,7 @@ def in_half_precision(model: onnx.ModelProto) -> onnx.ModelProto:
     """Only the file is smaller: the weights are widened again when it is loaded."""
     for weights in model.graph.initializer:
         name, values = weights.name, onnx.numpy_helper.to_array(weights)
-        weights.CopyFrom(onnx.numpy_helper.from_array(values.astype(np.float16), f"{name}.half"))
+        weights.CopyFrom(onnx.numpy_helper.from_array(values.astype(np.float16), name + _HALF))
         widen = onnx.helper.make_node("Cast", [weights.name], [name], to=onnx.TensorProto.FLOAT)
         model.graph.node.insert(0, widen)
     return model

@@ -1,6 +1,7 @@
 """Generated surfaces, blurred in many ways and taken through stage one."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
@@ -13,11 +14,15 @@ from solvers.auto.surface.refinement import features_of
 from solvers.settings import Settings
 from training.examples import SIDE, problem_of
 from training.fields import Random, log_uniform
+from training.observations import random_seeing
+from training.soft_surfaces import make_soft_surface
 from training.surfaces import make_surface
 
 _MARGIN = 24
 _RING_WIDTH = 5  # pixels
 _RING, _RING_ON_BLACK = 0.5, 3.0  # how much more it offends than another error
+_BRIGHT_PEAK = 30.0  # times the fit's typical error
+_CALM_OVER = 4.0  # σ, in pixels
 
 
 def make_example(seed: int, index: int) -> Array:
@@ -25,35 +30,61 @@ def make_example(seed: int, index: int) -> Array:
     random = np.random.default_rng([seed, index, 1])
     scene, psf = make_surface(random, SIDE + 2 * _MARGIN), _random_psf(random)
     scene = _with_glints_and_glow(random, scene) + random.choice([0, 0.01, 0.1]) + 1e-4
-    inside = (slice(_MARGIN, -_MARGIN),) * 2
     true_psf = psf if random.random() < 0.7 else _slightly_other(random, psf)
+    return _example(random, scene, psf, true_psf)
+
+
+def make_later_example(seed: int, index: int) -> Array:
+    """Over half are soft scenes under seeing, with a PSF as good as a blind estimate."""
+    random = np.random.default_rng([seed, index, 2])
+    if random.random() < 0.42:
+        return make_example(seed, int(random.integers(10**6, 10**9)))
+    scene = make_soft_surface(random, SIDE + 2 * _MARGIN) + random.choice([1e-4, 0.01])
+    seeing = random_seeing(random)
+    seeing = replace(seeing, fwhm=log_uniform(random, 2, 9), beta=log_uniform(random, 1.8, 6))
+    guess = replace(
+        seeing,
+        fwhm=seeing.fwhm * (1 + random.normal(0.01, 0.04)),
+        beta=seeing.beta * random.lognormal(0, 0.05),
+    )
+    given = seeing if random.random() < 0.4 else guess
+    return _example(random, scene, given.kernel(), seeing.kernel())
+
+
+def _example(random: Random, scene: Array, psf: Array, true_psf: Array) -> Array:
+    inside = (slice(_MARGIN, -_MARGIN),) * 2
     image = _with_noise(random, fftconvolve(scene, true_psf, "same")[inside])
 
     problem, survey = problem_of(image, psf, Settings(subject="surface", saturation="none"))
     steps = problem.calibration.steps
     iterate = next(itertools.islice(surface.iterate(problem), steps, None))
     fitted, residual = surface.scene_and_residual(problem, iterate)
-    features, unit, detail = features_of(problem, fitted, residual)
+    features, unit, share, detail = features_of(problem, fitted, residual)
     truth = (scene[inside] - survey.sky) / problem.scale / unit
     wanted = truth - fitted / unit
     # Every frame has about the same say, however well it is restored.
-    even = np.ones_like(wanted)
-    seen = even * 0.4 / np.hypot(np.sqrt(np.mean(wanted**2)), 0.2)
+    seen = 0.4 / np.hypot(np.sqrt(np.mean(wanted**2)), 0.2)
+    # An error shows most where the scene is calm, although a limb has the largest.
+    busy = np.sqrt(ndimage.gaussian_filter(wanted**2, _CALM_OVER)) * seen
+    seen = seen * np.hypot(1, 0.3 / (busy + 0.12))
     ring, slack = _rings(truth)
-    judged = seen, seen * (1 + ring), 0 * even, slack
-    return np.array([*features, wanted, even, detail / unit, *judged], np.float32)
+    judged = seen, seen * (1 + ring), 0 * seen, slack
+    return np.array([*features, wanted, share, detail / unit, *judged], np.float32)
 
 
 def _rings(truth: Array) -> tuple[Array, Array]:
     """How much more a ring offends than another error, and how far under the truth it begins.
 
-    A ring lies under all that is near, and a stretch shows it most where that is dark.
+    A ring lies under all that is near, and a stretch shows it most where that is dark. Round
+    a bright peak it shows anywhere.
     """
     lowest = ndimage.minimum_filter(truth, _RING_WIDTH)
     beside_light = ndimage.maximum_filter(truth, 2 * _RING_WIDTH + 1) - lowest
     on_black = beside_light / (beside_light + 4 * (np.maximum(lowest, 0) + 1))
     true_valley = ndimage.maximum_filter(ndimage.black_tophat(truth, 2 * _RING_WIDTH + 1), 3)
-    return (_RING + _RING_ON_BLACK * on_black) / (1 + true_valley**2), truth - lowest
+    lone = ndimage.maximum_filter(ndimage.white_tophat(truth, _RING_WIDTH), 4 * _RING_WIDTH + 1)
+    offence = _RING + _RING_ON_BLACK * np.maximum(on_black, lone / (lone + _BRIGHT_PEAK))
+    return offence / (1 + true_valley**2), truth - lowest
 
 
 def _with_glints_and_glow(random: Random, scene: Array) -> Array:

@@ -200,7 +200,7 @@ class ImagePanel(RecipePanel):
             notes.append("Each plane is restored on its own: this is not 3-D deconvolution.")
         self.file_notes.show_message(without_flags("\n".join(notes)), "info")
         photograph = frame is not None and (frame.colour or frame.gamma_encoded)
-        self.light_form.setVisible(photograph or recipe.linear_light)
+        self.light_form.setVisible(photograph or bool(recipe.linear_light))
         if self._survey_inputs() != self._surveyed_for:
             self._survey_soon()
 

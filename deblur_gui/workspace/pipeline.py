@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -168,11 +169,15 @@ class Job:
         from solvers.pipeline.plan import Plan
 
         planes = Planes(self.frame, self.recipe, self._truth)
-        self._planes = planes if self._region is None else planes.within(self._region)
+        began = time.perf_counter()
         with use_threads(self._threads):
             psf = self.psf = self.psf or resolve_psf(
                 self.frame, self.recipe, lambda kernel: self._control.checkpoint()
             )
+        self._psf_seconds = time.perf_counter() - began
+        if (settled := self.recipe.settled(self.frame, psf.is_blind)) is not self.recipe:
+            planes = Planes(self.frame, settled, self._truth)
+        self._planes = planes if self._region is None else planes.within(self._region)
         copies = _COPIES_OF_THE_RESULT + self.adjustable * _COPIES_TO_ADJUST
         copies *= self.recipe.settings.upsample**2
         limit = math.inf if self._memory is None else self._memory
@@ -225,6 +230,7 @@ class Job:
         if loop.cancelled:
             entries["stop_reason"] = str(StopReason.CANCELLED)
         report = make_report(planes.frame, self.recipe, self.psf, groups, opening, closing, entries)
+        report["seconds"] += self._psf_seconds
         residual = planes.assemble_residuals(_residuals(results)) if self._residuals else None
         sigmas, errors = (
             [each.uncertainty for each in results if each.uncertainty is not None],
@@ -240,13 +246,13 @@ class Job:
         source, recipe = self._planes.frame, self.recipe
         entries: Report = {}
         pixels = binned(pixels, recipe.settings.upsample)
-        if recipe.linear_light or restored != len(pixels):
+        if (linear := self._planes.in_linear_light) or restored != len(pixels):
             seen = np.isfinite(source.pixels)
             entries["flux_in"] = np.sum(source.pixels, where=seen, dtype=np.float64)
             entries["flux_out"] = np.sum(pixels, where=seen, dtype=np.float64)
         # Each plane's own error allows for the sky in a truth that came with the frame.
         comparable = self._truth is not None or not recipe.settings.subtract_background
-        if source.truth is not None and comparable and (recipe.linear_light or len(pixels) > 1):
+        if source.truth is not None and comparable and (linear or len(pixels) > 1):
             from solvers.measure.quality import relative_error
 
             entries["relative_error"] = relative_error(pixels, source.truth)

@@ -99,6 +99,10 @@ class Planes:
         return self.frame.shape
 
     @property
+    def in_linear_light(self) -> bool:
+        return self._white is not None
+
+    @property
     def groups(self) -> list[list[int]]:
         return grouped(len(self), self.frame.colour)
 

@@ -61,7 +61,7 @@ def source_of(psf: ResolvedPsf, wanted: PsfRecipe) -> str:
     """What `auto` came to."""
     if wanted.source not in ("", AUTO):
         return wanted.source
-    return STARS if psf.from_stars else BLIND if psf.confidence else BEAM
+    return STARS if psf.from_stars else BLIND if psf.is_blind else BEAM
 
 
 def _from_model(wanted: PsfRecipe) -> Psf:
@@ -100,7 +100,8 @@ def _from_file(frame: Frame | None, wanted: PsfRecipe, part: Frame | None) -> Re
 def _from_frame(frame: Frame, recipe: Recipe, tell: Callable[[Array], object]) -> ResolvedPsf:
     from solvers.pipeline.own_psf import Choices, own_psf
 
-    planes, wanted = Planes(frame, replace(recipe, plane=None, prior=None)), recipe.psf
+    whole, wanted = replace(recipe, plane=None, prior=None), recipe.psf
+    planes, if_blind = Planes(frame, whole), whole.settled(frame, is_blind=True)
     choices = Choices(
         recipe.settings,
         frame.colour and len(planes) > 1,
@@ -110,4 +111,5 @@ def _from_frame(frame: Frame, recipe: Recipe, tell: Callable[[Array], object]) -
         wanted.region and (slice(*wanted.region[:2]), slice(*wanted.region[2:])),
         tell,
     )
-    return own_psf(wanted.source or AUTO, planes, choices)
+    for_blind = None if if_blind is whole else Planes(frame, if_blind)
+    return own_psf(wanted.source or AUTO, planes, choices, for_blind)

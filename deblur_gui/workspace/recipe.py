@@ -96,8 +96,10 @@ class Recipe:
         "Restore each colour channel, or only the luminance, which adds no colour noise.",
         choices=("channels", "luminance"),
     )
-    linear_light: bool = parameter(
-        False, "Undo a photograph's sRGB gamma before restoring, and apply it again afterwards."
+    linear_light: bool | None = parameter(
+        None,
+        "Undo a photograph's sRGB gamma before restoring, and apply it again afterwards. This is "
+        "the default for a JPEG whose PSF is estimated blind.",
     )
     bayer: str = parameter(
         "auto",
@@ -126,6 +128,15 @@ class Recipe:
     def alone(self) -> "Recipe":
         """Without its companions."""
         return dataclasses.replace(self, mask=None, weights=None, prior=None)
+
+    def settled(self, frame: Frame, is_blind: bool) -> "Recipe":
+        """With the question of linear light answered, if the answer is yes.
+
+        A sky's curve is measured from its stars, and other formats may hold an instrument's values.
+        """
+        if self.linear_light is None and is_blind and frame.format == "JPEG":
+            return dataclasses.replace(self, linear_light=True)
+        return self
 
     def together(self, frame: Frame) -> int:
         """How many planes are restored at once."""
@@ -168,6 +179,7 @@ class Recipe:
         psf = _section(psf, PsfRecipe, "The recipe's 'psf'")
         if version < 3:  # their releases took one PSF for the whole frame, unless told otherwise
             psf.setdefault("star_grid", 1)
+            values.setdefault("linear_light", False)  # and a JPEG as it was stored
         psf = PsfRecipe(**psf)
         settings.setdefault("target_fwhm", psf.default_target)
         if version == 1:  # its release took every frame as it was

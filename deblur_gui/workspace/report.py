@@ -97,6 +97,7 @@ def make_report(
             **stars,
             **({"psf_model": psf.model} if psf.model else {}),
             **({"psf_confidence": psf.confidence} if psf.confidence else {}),
+            **({"linear_light": True} if recipe.settled(source, psf.is_blind).linear_light else {}),
             **({"beam": beam} if beam else {}),
             "notes": notes,
             "warnings": of_weight(Weight.WARNING, notes),
@@ -160,7 +161,8 @@ def history_lines(report: Report) -> list[str]:
     used |= used.pop("parameters") | ({} if recipe.settings.uncertainty else {"draws": None})
     used |= {} if recipe.settings.upsample > 1 else {"upsample": None}
     used |= {name: given[name] for name in ("hdu", "plane", *COMPANIONS)}
-    used |= {"luminance": recipe.colour == "luminance", "linear_light": recipe.linear_light}
+    linear = bool(report.get("linear_light", recipe.linear_light))
+    used |= {"luminance": recipe.colour == "luminance", "linear_light": linear}
     row, column = report["psf_center"]
     return [
         f"{RESTORED_BY} {report['program']} from {Path(report['input']).name}",

@@ -129,8 +129,9 @@ def _bytes_needed(file: ImageFile, recipe: Recipe, with_truth: bool) -> int:
     )
     copies = 1 + 2 * has_truth + 3 * has_errors + bool(recipe.mask) + 2 * bool(recipe.prior)
     # The rest are copies of the result, apart from the input in linear light.
-    of_result = 2 * recipe.linear_light + 2 * (file.planes > 1) * (1 + recipe.settings.uncertainty)
-    copies += recipe.linear_light + of_result * recipe.settings.upsample**2
+    linear = bool(recipe.settled(like, recipe.psf.is_of_the_frame).linear_light)
+    of_result = 2 * linear + 2 * (file.planes > 1) * (1 + recipe.settings.uncertainty)
+    copies += linear + of_result * recipe.settings.upsample**2
     plane = math.prod(file.shape) * like.pixels.itemsize
     solver = memory_needed(file.shape, _psf_shape(recipe), recipe.settings)
     return copies * file.planes * plane + recipe.together(like) * solver

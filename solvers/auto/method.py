@@ -96,7 +96,6 @@ def render(problem: Problem, parameters: Parameters, settings: Settings) -> Rend
         scene, residual = surface.scene_and_residual(fine, iterate)
         if refine:
             scene = surface_refinement.refined(fine, scene, residual, target)
-        scene = surface.without_moats(fine, surface.without_mottle(fine, scene))
         picture = through_target(scene, target)
         if settings.detail < 1:
             blurred = fine.blur.forward(iterate.x)

@@ -14,6 +14,7 @@ from solvers.psf.stars.measurement import StarPsf, psf_from_star, psf_from_stars
 from solvers.psf.stars.registration import LEAST_SHIFT, offsets_between, shifted
 from solvers.psf.stars.verdict import NoStars
 from solvers.settings import Settings
+from solvers.survey.psf_checks import has_a_limb
 from solvers.survey.source import Plane
 from solvers.survey.stretched import stretch_of, undone
 from solvers.survey.surveyor import Surveyor
@@ -39,25 +40,32 @@ class Choices:
     tell: Callable[[Array], object] = lambda kernel: None  # of each of its trial kernels
 
 
-def own_psf(source: str, planes: Planes, choices: Choices) -> ResolvedPsf:
-    """`source` is "stars", "blind" or "auto"."""
+def own_psf(
+    source: str, planes: Planes, choices: Choices, for_blind: Planes | None = None
+) -> ResolvedPsf:
+    """`source` is "stars", "blind" or "auto". A blind estimate may be given planes of its own."""
     if source == STARS:
         return _from_stars(planes, choices)
+    for_blind = planes if for_blind is None else for_blind
     if source == BLIND or choices.settings.subject == "surface" or choices.region is not None:
-        return _blind(planes, choices)
+        return _blind(for_blind, choices)
     try:
         return _from_stars(planes, choices, in_doubt=choices.star is None)
     except NoStars as refusal:
         tried = Note(f"The PSF could not be measured from stars: {refusal.reason}.")
-    found = _blind(planes, choices)
+    found = _blind(for_blind, choices)
     return replace(found, notes=(tried, *found.notes))
 
 
 def _check_for_a_sky(stars: StarPsf, plane: Plane, settings: Settings) -> None:
     """Glints in a photograph, and spots on a planet, are alike too. They have no sky round them."""
     plane = plane.cut(sample_region(plane.image.shape))
-    if not Surveyor(plane.image, stars.psf, settings, mask=plane.mask).shows_a_sky():
+    surveyor = Surveyor(plane.image, stars.psf, settings, mask=plane.mask)
+    if not surveyor.shows_a_sky():
         raise NoStars("its bright spots look like details of a surface")
+    # Moons are not quite points, and a limb shows far more of the PSF's wings.
+    if settings.subject == "auto" and has_a_limb(stars.psf, surveyor.rejection, surveyor.pixels):
+        raise NoStars("its bright spots belong to a planet or the Moon")
 
 
 def _blind(planes: Planes, choices: Choices) -> ResolvedPsf:
@@ -72,7 +80,7 @@ def _blind(planes: Planes, choices: Choices) -> ResolvedPsf:
     masks = [each.mask != 0 for each in parts if each.mask is not None]
     channels, mask = np.array([each.image for each in parts]), np.any(masks, 0) if masks else None
     found = estimate_psf(channels, mask, choices.top_down, choices.tell)
-    notes = list(found.psf.notes)
+    notes = list(found.notes)
     if choices.region is not None or channels[0][found.region].size < channels[0].size:
         y, x = (
             f"{start + span.start + 1} to {start + span.stop}"
@@ -84,7 +92,7 @@ def _blind(planes: Planes, choices: Choices) -> ResolvedPsf:
             Note(f"All planes share the blur that was estimated on plane {chosen[0] + 1}.")
         )
     return ResolvedPsf(
-        (found.psf,),
+        found.psfs,
         tuple(notes),
         model=found.model,
         confidence=found.confidence,

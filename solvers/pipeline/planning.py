@@ -21,7 +21,12 @@ from solvers.run.stops.choice import sample_window
 from solvers.settings import Settings
 from solvers.stars.stretch import Stretch
 from solvers.survey.hints import bayer_notes, with_header_saturation
-from solvers.survey.psf_checks import allowing_for_edge_error, has_stars_like, width_warning
+from solvers.survey.psf_checks import (
+    allowing_for_edge_error,
+    has_a_limb,
+    has_stars_like,
+    width_warning,
+)
 from solvers.survey.source import Camera, LazyImage, Plane
 from solvers.survey.stretched import in_linear_light, stretch_of
 from solvers.survey.survey import Survey
@@ -30,6 +35,7 @@ from solvers.survey.weights import weighting_of
 
 _ROUND_STAR = 2.0  # the least FWHM, in the result's pixels
 _LEAST_NARROWING = 0.85
+_MORE_THAN_MOONS = 8  # stars
 
 
 class _Measured(NamedTuple):
@@ -57,7 +63,7 @@ class Planner(NamedTuple):
         psfs = map(self.psf.for_plane, indices)
         measured = list(map(partial(self._measured, *stretch), images, middles, psfs))
         del middles
-        is_sky = 2 * sum(map(self._shows_a_sky, measured)) > len(measured)
+        is_sky = self._is_a_sky(measured)
         planes = self._together(
             [self._prepared(each, self._survey(each, is_sky)) for each in measured]
         )
@@ -83,14 +89,17 @@ class Planner(NamedTuple):
         surveyor = Surveyor(image, psf, settings, camera, checkpoint=self.checkpoint)
         return _Measured(image, psf, surveyor, stretch, notes, has_sigma_map)
 
-    def _shows_a_sky(self, plane: _Measured) -> bool:
-        surveyor = plane.surveyor
+    def _is_a_sky(self, channels: list[_Measured]) -> bool:
+        """The channel with the clearest detail decides, since the others may be empty."""
         if self.settings.subject != "auto":
             return self.settings.subject == "sky"
-        if self.psf.from_stars or surveyor.shows_a_sky():
+        if len(self.psf.used) >= _MORE_THAN_MOONS:
             return True
+        plane = max(channels, key=lambda each: each.surveyor.clearness())
+        frame = plane.psf, plane.surveyor.rejection, plane.surveyor.pixels
         # A bright galaxy's detail can outweigh that of the stars, which would then ring.
-        return has_stars_like(plane.psf, surveyor.rejection, surveyor.pixels)
+        starry = self.psf.from_stars or plane.surveyor.shows_a_sky() or has_stars_like(*frame)
+        return starry and (not has_a_limb(*frame) or has_stars_like(*frame, _MORE_THAN_MOONS))
 
     def _survey(self, plane: _Measured, is_sky: bool) -> Survey:
         survey, pixels = plane.surveyor.survey(is_sky), plane.surveyor.pixels

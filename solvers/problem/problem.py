@@ -46,7 +46,8 @@ class Problem:
     kept: Region | None = None  # of a tile: the part of the picture that will be used
     # The rest is as in the survey, in this problem's units.
     kinds: Array | None = None
-    clipped_values: Array | None = None  # if a star has bled: the data where `is_clipped` holds
+    # On a surface, or if a star has bled: the data where `is_clipped` holds.
+    clipped_values: Array | None = None
     is_sky: bool = False
     psf_fwhm: float = 1.0
     sky_sigma: float = 1.0

@@ -7,6 +7,7 @@ from solvers.parameters import parameter
 
 LARGEST_SIZE = 4097
 NARROWEST, WIDEST = 0.1, 500
+HALO_WIDTHS = 5.0
 # For a PSF from stars.
 STAR_MODELS = ("empirical", "moffat")
 LARGEST_GRID = 9
@@ -77,6 +78,21 @@ class Moffat:
     )
     fwhm_minor: float | None = _fwhm_minor()
     angle: float = _angle("the long axis")
+    halo: float = parameter(
+        0.0,
+        "The share of the light in a halo round the core, as adaptive optics leaves.",
+        low=0,
+        high=0.99,
+        advanced=True,
+    )
+    halo_fwhm: float | None = parameter(
+        None,
+        f"The halo's width; by default {HALO_WIDTHS:g} times the core's.",
+        low=NARROWEST,
+        high=WIDEST,
+        unit="px",
+        advanced=True,
+    )
     size: int | None = _size()
 
 

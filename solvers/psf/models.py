@@ -15,6 +15,7 @@ from solvers.blur.psf import FWHM_PER_SIGMA
 from solvers.errors import InputError
 from solvers.parameters import Declared, build
 from solvers.psf.declarations import (
+    HALO_WIDTHS,
     NARROWEST,
     WIDEST,
     Airy,
@@ -84,20 +85,39 @@ def moffat(
     fwhm_minor: float | None = None,
     angle: float = 0.0,
     *,
+    halo: float = 0.0,
+    halo_fwhm: float | None = None,
     size: int | None = None,
 ) -> Array:
-    """The profile (1 + r²/α²)^−β, which suits stars seen through the atmosphere."""
-    model = _checked(Moffat, fwhm=fwhm, beta=beta, fwhm_minor=fwhm_minor, angle=angle, size=size)
+    """The profile (1 + r²/α²)^−β, which suits stars seen through the atmosphere.
+
+    The share `halo` of the light is in a second, round profile with the same β.
+    """
+    shape = {"fwhm": fwhm, "beta": beta, "fwhm_minor": fwhm_minor, "angle": angle}
+    model = _checked(Moffat, **shape, halo=halo, halo_fwhm=halo_fwhm, size=size)
     widths = model.fwhm, model.fwhm_minor or model.fwhm
+    wide = model.halo_fwhm or HALO_WIDTHS * model.fwhm
+    height = model.halo / (1 - model.halo) * math.prod(widths) / wide**2
 
     def profile(x: Array, y: Array) -> Array:
-        return moffat_profile(half_widths_squared(x, y, *widths, model.angle), model.beta)
+        core = moffat_profile(half_widths_squared(x, y, *widths, model.angle), model.beta)
+        if not model.halo:
+            return core
+        return core + height * moffat_profile(4 * (x * x + y * y) / wide**2, model.beta)
 
-    # Out to the circle that holds 99.8% of the light, but no further than ten widths.
-    spread = 0.002 ** (-1 / max(model.beta - 1, 0.1)) - 1
-    reach = max(widths) * min(math.sqrt(spread / (2 ** (1 / model.beta) - 1)) / 2, 10)
+    reach = moffat_reach(max(widths), model.beta, model.halo, wide)
     side = _side(model.size, min(reach, _LONGEST_WING))
-    return _normalised(integrate(profile, side, 0.6 * min(widths)))
+    return _normalised(integrate(profile, side, 0.6 * min(*widths, wide)))
+
+
+def moffat_reach(fwhm: float, beta: float, halo: float, halo_fwhm: float) -> float:
+    """Out to the circle that holds 99.8% of the light, but no further than ten widths."""
+
+    def in_widths(share: float) -> float:
+        spread = max(share / 0.002, 1) ** (1 / max(beta - 1, 0.1)) - 1
+        return min(math.sqrt(spread / (2 ** (1 / beta) - 1)) / 2, 10)
+
+    return max(fwhm * in_widths(1), halo_fwhm * in_widths(halo))
 
 
 def motion(length: float, angle: float = 0.0, *, size: int | None = None) -> Array:

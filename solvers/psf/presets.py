@@ -46,7 +46,7 @@ PRESETS = {
 _MODELS = tuple(name for name in PRESETS if name != "telescope")
 _OPTICS = {"aperture", "wavelength", "pixel_scale"}
 _FINER, _LARGEST_FINE_SIDE = 9, 1000  # the factor is odd, so that the model has a middle pixel
-_TITLES = {"fwhm": "FWHM", "fwhm_minor": "minor FWHM", "beta": "β"}
+_TITLES = {"fwhm": "FWHM", "fwhm_minor": "minor FWHM", "beta": "β", "halo_fwhm": "halo FWHM"}
 
 
 def is_model(text: str) -> bool:

@@ -36,8 +36,12 @@ class ResolvedPsf:
         return len(self.used) > 0
 
     @property
+    def is_blind(self) -> bool:
+        return self.confidence is not None
+
+    @property
     def of_the_frame(self) -> bool:
-        return self.from_stars or self.confidence is not None
+        return self.from_stars or self.is_blind
 
     def of_planes(self, indices: Iterable[int]) -> "ResolvedPsf":
         return replace(self, psfs=tuple(map(self.for_plane, indices)))

@@ -106,7 +106,7 @@ def _problem(plane: Observation, psf: Psf, meter: Meter) -> Problem:
     noise = survey.noise.rescaled(offset, scale)
     prior = None if prior is None else blur.grid.shared_out(prior)
     kinds, clipped = None if settings.extension else survey.kinds, None
-    if kinds is not None and (kinds == Exclusion.BLEEDING).any():
+    if kinds is not None and (not survey.is_sky or (kinds == Exclusion.BLEEDING).any()):
         clipped = (plane.image[is_clipped(kinds)].astype(np.float64) + offset) / scale
     return Problem(
         *(blur, data, background, weights, poisson, noise, scale),

@@ -4,22 +4,51 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
-from solvers.arrays import sample_region
-from solvers.blur.psf import Psf
+from solvers.arrays import Array, sample_region
+from solvers.blur.psf import FWHM_PER_SIGMA, Psf
 from solvers.measure.defects.rejection import Rejection
-from solvers.measure.sampling import PixelReader
+from solvers.measure.sampling import PixelReader, in_blocks
+from solvers.measure.texture import core_sigma
 from solvers.noise import Noise
 from solvers.notes import Notes, warning
-from solvers.psf.stars.comparison import compared_widths
+from solvers.psf.stars.comparison import FEWEST_STARS, compared_widths
 from solvers.survey.survey import Survey
 
 _CHECKED_SIDE, _CLEARLY = 768, 1.25
+_BODY_WIDTHS, _DIMMEST_BODY = 5, 0.1  # in PSF widths, and beside the brightest thing
 
 
-def has_stars_like(psf: Psf, rejection: Rejection, pixels: PixelReader) -> bool:
-    widths = _widths(psf, rejection, pixels)
+def has_stars_like(
+    psf: Psf, rejection: Rejection, pixels: PixelReader, fewest: int = FEWEST_STARS
+) -> bool:
+    widths = _widths(psf, rejection, pixels, fewest)
     return widths is not None and 1 / _CLEARLY < widths[0] / widths[1] < _CLEARLY
+
+
+def has_a_limb(psf: Psf, rejection: Rejection, pixels: PixelReader) -> bool:
+    """Whether the frame, with the PSF taken out, shows a body with a sharp edge on an empty sky."""
+    from solvers.psf.blind.limb_view import LimbViewer
+    from solvers.psf.blind.windows import LEAST_SIDE, window_at
+
+    sample = rejection.usable(pixels, sample_region(pixels.shape, _CHECKED_SIDE))
+    width = FWHM_PER_SIGMA * core_sigma(psf.central)
+    if min(psf.shape) == 1 or min(sample.shape) < LEAST_SIDE or not _has_a_body(sample, width):
+        return False
+    viewer = LimbViewer(window_at(sample[np.newaxis], None, (0, 0)).cut(_CHECKED_SIDE))
+    view = viewer.view_under(psf.central, width)
+    return view is not None and view.shows_a_limb()
+
+
+def _has_a_body(sample: Array, width: float) -> bool:
+    """Something bright and far wider than a star. Most skies need no closer look."""
+    cell = min(math.ceil(width), *sample.shape)
+    cells = in_blocks(sample, (cell, cell)).mean(axis=(2, 3))
+    if np.isnan(cells).mean() > 0.5:
+        return False
+    light = np.nan_to_num(cells - np.nanquantile(cells, 0.05))
+    return bool(ndimage.minimum_filter(light, _BODY_WIDTHS).max() > _DIMMEST_BODY * light.max())
 
 
 def width_warning(psf: Psf, survey: Survey, pixels: PixelReader) -> Notes:
@@ -50,8 +79,10 @@ def allowing_for_edge_error(survey: Survey, pixels: PixelReader, edge_error: flo
     return replace(survey, noise=noise, sky_sigma=math.sqrt(sigma**2 + extra), psf_variance=extra)
 
 
-def _widths(psf: Psf, rejection: Rejection, pixels: PixelReader) -> tuple[float, float] | None:
+def _widths(
+    psf: Psf, rejection: Rejection, pixels: PixelReader, fewest: int = FEWEST_STARS
+) -> tuple[float, float] | None:
     if min(psf.shape) == 1:
         return None
     sample = rejection.usable(pixels, sample_region(pixels.shape, _CHECKED_SIDE))
-    return compared_widths(sample, psf.central)
+    return compared_widths(sample, psf.central, fewest)

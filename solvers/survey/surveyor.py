@@ -95,6 +95,15 @@ class Surveyor:
             self._samples, self._core_sigma, self._noise, self._spectrum, self.rejection.saturation
         )
 
+    def clearness(self) -> float:
+        """The power of the frame's detail, over that of the noise."""
+        lag, power, noise = math.ceil(2 * self._core_sigma), 0.0, 1e-300
+        for sample in self._samples:
+            steps = sample[:, lag:].astype(np.float64) - sample[:, :-lag]
+            power += np.nansum(np.square(steps))
+            noise += np.nansum(self._noise.variance(sample[:, lag:].astype(np.float64)))
+        return float(power) / max(float(noise), 1e-30 * float(power))
+
     def survey(self, is_sky: bool) -> Survey:
         settings, pixels, rejection = self.settings, self.pixels, self.rejection
         mesh = measure_mesh(partial(rejection.usable, pixels), pixels.shape)

@@ -12,7 +12,7 @@ from training.skies import Sky
 
 @pytest.mark.parametrize("subject", NETWORKS)
 def test_an_example_follows_from_its_seed(subject):
-    make_example = NETWORKS[subject].make_example
+    make_example = NETWORKS[subject].stages[-1].make_example
     first, again, other = make_example(3, 0), make_example(3, 0), make_example(4, 0)
     assert np.isfinite(first).all()
     assert np.array_equal(first, again) and not np.array_equal(first, other)
@@ -34,7 +34,7 @@ def test_the_shipped_weights_are_small():
 def test_the_shipped_weights_suit_today_s_stage_one(subject):
     shares = []
     for index in range(6):
-        example = NETWORKS[subject].make_example(99, index)
+        example = NETWORKS[subject].stages[-1].make_example(99, index)
         parts = correction_of(subject, example[:WANTED], (0, 0)) * example[[NOISE, DETAIL]]
         errors = (example[WANTED], example[WANTED] - parts.sum(axis=0))
         before, after = (

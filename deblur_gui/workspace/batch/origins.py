@@ -37,6 +37,7 @@ def recipe_digests(recipe: Recipe) -> list[str]:
     # Earlier releases could leave neither the grid nor the stretch open. Their default was one PSF,
     # and for the stretch each had another.
     stored = stored | {"psf": stored["psf"] | {"star_grid": recipe.psf.star_grid or 1}}
+    stored["linear_light"] = bool(recipe.linear_light)  # which they could not leave open either
     left_open = stored | {"settings": stored["settings"] | {"undo_stretch": None}}
     for unknown, default in ((_UNKNOWN_TO_SECOND, True), (_UNKNOWN_TO_FIRST, False)):
         each = left_open if recipe.settings.undo_stretch == default else stored

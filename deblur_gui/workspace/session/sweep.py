@@ -19,6 +19,8 @@ _USUAL_RANGES: dict[object, tuple[float, float]] = {
     "target_fwhm": (1, 4),
     "denoise": (0, 1),
     "fwhm_minor": (1, 5),
+    "halo": (0, 0.6),
+    "halo_fwhm": (5, 40),
     "obstruction": (0, 0.4),
     "angle": (0, 144),
     int: (3, 51),

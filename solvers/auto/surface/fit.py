@@ -2,19 +2,20 @@
 
 It minimises ½ Σ w (data − model)² + Σ φ₁(|∇x|) + Σ φ₂(|∇²x|) by accelerated gradient steps. Each
 φ is total variation with a rounded corner. The second keeps shading from turning into steps.
+A clipped pixel is a lower bound: it counts only while the model is darker.
 """
 
 import itertools
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from solvers.arrays import Array, binned
 from solvers.auto.surface.kernels import add_penalty, scaled_step, stiffness
-from solvers.blur.psf import FWHM_PER_SIGMA
-from solvers.blur.smoothing import smooth, smoothed_noise
 from solvers.compute.threads import by_rows
+from solvers.exclusions import is_clipped
 from solvers.methods.contract import Iterate
 from solvers.problem.problem import LEAST_COVERAGE, Problem
 from solvers.problem.starts import smooth_start
@@ -22,17 +23,17 @@ from solvers.problem.starts import smooth_start
 # For slopes and for bends, relative to the quadratic penalty that the spectrum calls for: the pull
 # on a typical detail, and the share of that detail below which the penalty is itself quadratic.
 _PULLS, _KNEES = (0.7, 0.15), (0.1, 0.3)
-_CLEAR_POWER, _FAINT = 5.0, 0.35  # times the local noise's power, and the typical σ
-_DEEPEST_MOAT = 1.0  # of the light of the peaks nearby
-_OUTSTANDING = 4.0  # times the peaks further off; a ridge or a texture has less
+_CONTRAST = 2.0  # the most that a typical slope can be, over the brightness or the sky's noise
 
 
 def iterate(problem: Problem) -> Iterator[Iterate]:
     blur, known, factor = problem.blur, problem.calibration, problem.blur.grid.factor
     floor = known.floor * blur.grid.share
-    x = np.maximum(smooth_start(problem), floor)
+    clipped, with_bounds = _with_clipped_pixels(problem)
+    x = np.maximum(smooth_start(with_bounds), floor)
     light = binned(blur.grid.crop(x), factor) * factor**2
-    weights = problem.weights * known.typical_sigma**2 / variance_of(problem, light)
+    weights = with_bounds.weights * known.typical_sigma**2 / variance_of(problem, light)
+    weights *= np.square(detail_share(problem, light))
     del light
     coverage = factor**2 * np.maximum(blur.adjoint(weights), 0) + LEAST_COVERAGE
     terms = np.array(
@@ -45,12 +46,15 @@ def iterate(problem: Problem) -> Iterator[Iterate]:
     terms *= factor ** np.array([[4, 6], [6, 8]])  # a smooth scene has the same penalty on any grid
     ahead, gradient, curvature = x.copy(), problem.new_scene(), problem.new_scene()
     padded, slopes, bends = np.zeros((3, len(x) + 4, x.shape[1] + 4), x.dtype)
-    blurred, derivative, signal = problem.new_frame(), problem.new_frame(), problem.signal()
+    blurred, derivative, signal = problem.new_frame(), problem.new_frame(), with_bounds.signal()
+    del with_bounds
     for k in itertools.count():
         blur.forward(ahead, blurred)
         fit = problem.fit(blurred, derivative)
         yield Iterate(ahead, blurred, fit, fit.discrepancy * problem.fitted_pixels / 2)
         np.subtract(blurred, signal, out=derivative)
+        if clipped is not None:
+            np.minimum(derivative, 0, out=derivative, where=clipped)
         derivative *= weights
         blur.adjoint(derivative, gradient)
         padded[2:-2, 2:-2] = ahead
@@ -62,6 +66,16 @@ def iterate(problem: Problem) -> Iterator[Iterate]:
         scaled_step(ahead, x, gradient, curvature, coverage, floor, k / (k + 3))
 
 
+def _with_clipped_pixels(problem: Problem) -> tuple[Array | None, Problem]:
+    """Where they are, and the problem with them among its data."""
+    if problem.kinds is None or problem.clipped_values is None or not problem.clipped_values.size:
+        return None, problem
+    clipped, data = is_clipped(problem.kinds), problem.data.copy()
+    data[clipped] = problem.clipped_values
+    weights = np.where(clipped, 1, problem.weights).astype(data.dtype)
+    return clipped, replace(problem, data=data, weights=weights)
+
+
 def scene_and_residual(problem: Problem, iterate: Iterate) -> tuple[Array, Array]:
     """Of the frame's size. The residual is 0 where nothing was fitted."""
     residual = problem.signal() - problem.blur.forward(iterate.x)
@@ -69,33 +83,16 @@ def scene_and_residual(problem: Problem, iterate: Iterate) -> tuple[Array, Array
     return np.ascontiguousarray(problem.blur.grid.crop(iterate.x)), residual
 
 
-def without_mottle(problem: Problem, scene: Array) -> Array:
-    """The penalty suits the subject, and lets the far weaker noise of a dark sky through."""
-    width, typical = problem.psf_fwhm, problem.calibration.typical_sigma
-    soft = smooth(scene, width)
-    detail, sigma = scene - soft, width / FWHM_PER_SIGMA
-    # It stays if, blurred again, it is clear of the local noise, or if it is not faint.
-    power = np.square(smooth(detail, sigma)) / variance_of(problem, soft)
-    power /= _CLEAR_POWER * smoothed_noise(sigma, scene.shape)
-    np.maximum(power, np.square(detail / (_FAINT * typical)), out=power)
-    power = np.minimum(smooth(power, width, out=power), 1e3)
-    return scene - detail / (1 + np.square(np.square(power)))
+def detail_share(problem: Problem, light: Array) -> Array:
+    """How strong the detail can be in this light, beside the frame's typical detail.
 
-
-def without_moats(problem: Problem, scene: Array) -> Array:
-    """The penalty and any error of the PSF dig a ring round a lone peak, such as a planet's moon.
-
-    A valley that is no deeper than such a ring is filled, with light from that peak.
+    Where there is no light there is nothing to vary, and the noise must not pass for detail.
     """
-    width = max(problem.psf_fwhm, 2.0)
-    peaks = ndimage.white_tophat(scene, 2 * round(width) + 1)
-    near = smooth(peaks, width / 2)
-    lone = np.maximum(near - _OUTSTANDING * smooth(peaks, 2 * width), 0)
-    deepest = _DEEPEST_MOAT * smooth(lone, width / 2)
-    valleys = ndimage.black_tophat(scene, 2 * round(width / 2) + 1)
-    filling = smooth(np.minimum(valleys, deepest), width / 10)
-    share = smooth(filling / (near + 1e-3 * problem.calibration.sigma), width / 2)
-    return scene + filling - peaks * np.minimum(share, 0.5)
+    known = problem.calibration
+    most = np.maximum(light, 0)
+    most += problem.sky_sigma * known.sigma / known.typical_sigma
+    most *= _CONTRAST
+    return np.divide(most, np.hypot(most, known.sigma / math.sqrt(known.weight)), out=most)
 
 
 def variance_of(problem: Problem, scene: Array) -> Array:

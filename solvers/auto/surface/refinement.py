@@ -4,16 +4,18 @@ Training uses this code too.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Array
 from solvers.auto.network import compress, correction_of
-from solvers.auto.surface.fit import variance_of
+from solvers.auto.surface.fit import detail_share, variance_of
 from solvers.blur.bases import mean_kernel, transfer_of
 from solvers.blur.operator import Blur
 from solvers.blur.smoothing import smooth
 from solvers.problem.problem import Problem
+from solvers.problem.starts import smooth_start
 
 PLANES = 11
 _FILTER_REACH = 32  # pixels
@@ -34,18 +36,24 @@ def outside_its_range(kernel: Array, weight: float, upsample: int = 1) -> str | 
 
 def refined(problem: Problem, scene: Array, residual: Array, target: float) -> Array:
     """Both have the frame's size, and the residual is 0 where nothing was fitted."""
-    features, unit, detail = features_of(problem, scene, residual)
+    features, unit, share, detail = features_of(problem, scene, residual)
     wanted = problem.kept_and(3 * _FLUX_KEPT_OVER + 2 * target)
     of_unit, of_detail = correction_of("surface", features, problem.origin, wanted)
     del features
-    correction = unit * of_unit + detail * of_detail
+    correction = unit * share * of_unit + detail * of_detail
     correction -= smooth(correction, _FLUX_KEPT_OVER)
     correction += scene
     return np.maximum(correction, problem.calibration.floor, out=correction)
 
 
-def features_of(problem: Problem, scene: Array, residual: Array) -> tuple[Array, float, Array]:
-    """[plane, row, column], and the units of the correction's two parts."""
+class Features(NamedTuple):
+    planes: Array  # [plane, row, column]
+    unit: float  # the fit's typical error
+    share: Array  # of it at each pixel: the unit of the correction's first part
+    detail: Array  # the unit of its second part
+
+
+def features_of(problem: Problem, scene: Array, residual: Array) -> Features:
     blur, known = problem.convolution, problem.calibration
     filters = _Filters(mean_kernel(blur), blur.center, known.weight)
     unit = known.sigma * filters.error
@@ -71,7 +79,8 @@ def features_of(problem: Problem, scene: Array, residual: Array) -> tuple[Array,
     planes[8] = 2 - np.minimum((scene - problem.calibration.floor) / unit, 2)
     planes[9] = 1.5 * math.log(filters.resolution / 3.5)
     planes[10] = 5 * filters.share_of_noise - 2
-    return planes, unit, scene - softer
+    share = detail_share(problem, blur.grid.crop(smooth_start(problem)))
+    return Features(planes, unit, share, scene - softer)
 
 
 class _Filters:

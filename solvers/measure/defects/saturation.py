@@ -10,7 +10,7 @@ from solvers.arrays import Array
 from solvers.measure.sampling import PixelReader, bands, lattice
 
 _LEAST_PLATEAU = 4
-_MOST_SATURATED = 0.3  # of the frame; beyond it the plateau is the scene, such as white paper
+_MOST_SATURATED = 0.75  # of the frame; beyond it the plateau is the scene, such as white paper
 _FLAT_WITHIN = 0.05  # of a star's height: a flat field's roughness
 _DIMMEST_PLATEAU = 0.5  # of the highest: a flat field's vignetting
 _LOWEST_PLATEAU = 0.75  # of the typical one

@@ -12,6 +12,7 @@ from solvers.arrays import Array
 from solvers.psf.blind.limb import moat_depth
 from solvers.psf.blind.spectrum import PowerSpectrum
 from solvers.psf.blind.windows import Window
+from solvers.psf.models import moffat_reach
 from solvers.psf.presets import PRESETS, format_model
 
 _SIDE = 63  # of the kernels that have wings; what lies beyond moves only the lowest frequencies
@@ -40,15 +41,29 @@ class Model(NamedTuple):
     width: float  # the FWHM, the disk's diameter or the trail's length
     second: float = 0.0  # Moffat's β, or the trail's angle
     softness: float = 0.0  # the scene's own, as a variance in pixels²; it is no part of the PSF
+    halo: float = 0.0  # the share of a Moffat's light that is in a wider one
+    halo_width: float = 0.0
+    most_radius: int = 1000  # of its array
 
     @property
     def values(self) -> dict[str, float]:
+        if self.name == "moffat":
+            return {"fwhm": round(self.width, 2), "beta": round(self.second, 2)} | self._wings
         return {
-            "moffat": {"fwhm": round(self.width, 2), "beta": round(self.second, 1)},
             "airy": {"radius": round(self.width / _AIRY_FWHM, 2)},
             "disk": {"radius": round(self.width / 2, 2)},
             "motion": {"length": round(self.width, 2), "angle": round(self.second % 180, 1)},
         }[self.name]
+
+    @property
+    def _wings(self) -> dict[str, float]:
+        halo = {"halo": round(self.halo, 3), "halo_fwhm": round(self.halo_width, 1)}
+        reach = moffat_reach(self.width, self.second, self.halo, self.halo_width)
+        is_cut = reach > self.most_radius
+        return (halo if self.halo else {}) | ({"size": 2 * self.most_radius + 1} if is_cut else {})
+
+    def scaled(self, factor: float) -> "Model":
+        return self._replace(width=factor * self.width, halo_width=factor * self.halo_width)
 
     def text(self, top_down: bool = False) -> str:
         """A model's angle is anticlockwise on the screen."""
@@ -66,20 +81,31 @@ class ModelFit(NamedTuple):
     model: Model
 
 
+def fit_model(spectrum: PowerSpectrum, name: str, *guesses: Model) -> ModelFit:
+    start = min(
+        ModelFit(spectrum.misfit(core_of(each)), each) for each in (*_trials(name), *guesses)
+    )
+    fit = min(start, _refined(spectrum, start.model))
+    if name in ("disk", "motion"):  # their zeros tell them from the scene's own softness
+        softer = (fit.model._replace(softness=each) for each in _SOFTNESSES)
+        start = min(ModelFit(spectrum.misfit(core_of(each)), each) for each in softer)
+        fit = min(start, _refined(spectrum, start.model)) if start < fit else fit
+    return fit
+
+
 def fit_models(
-    spectrum: PowerSpectrum, trail: Model, tell: Callable[[Array], object]
+    spectrum: PowerSpectrum, trail: Model | None, tell: Callable[[Array], object]
 ) -> list[ModelFit]:
-    """One of each kind, the best first. `trail` is a guess, for one too long to search for."""
+    """One of each kind, the best first.
+
+    `trail` is a guess, for one too long to search for. Without it, the blur is known to be round.
+    """
     fits: list[ModelFit] = []
     for name in _TRIAL_WIDTHS:
-        starts = [*_trials(name), *([trail] if name == "motion" else [])]
-        start = min(ModelFit(spectrum.misfit(core_of(each)), each) for each in starts)
-        fit = min(start, _refined(spectrum, start.model))
-        if name in ("disk", "motion"):  # their zeros tell them from the scene's own softness
-            softer = (fit.model._replace(softness=each) for each in _SOFTNESSES)
-            start = min(ModelFit(spectrum.misfit(core_of(each)), each) for each in softer)
-            fit = min(start, _refined(spectrum, start.model)) if start < fit else fit
-        fits.append(fit)
+        if name != "motion":
+            fits.append(fit_model(spectrum, name))
+        elif trail is not None:
+            fits.append(fit_model(spectrum, name, trail))
         tell(core_of(min(fits).model))
     # An Airy pattern must show the edge of its OTF to be believed.
     fits = [each for each in fits if each.model.name != "airy" or each.model.width > _LEAST_AIRY]
@@ -124,7 +150,7 @@ def trail_like(kernel: Array) -> Model:
 @functools.lru_cache(maxsize=512)
 def core_of(model: Model) -> Array:
     size = _SIDE if model.name in ("moffat", "airy") else None
-    kernel = PRESETS[model.name].make(**model.values, size=size)
+    kernel = PRESETS[model.name].make(**model.values | {"size": size})
     if not model.softness:
         return kernel
     taps = [model.softness / 2, 1 - model.softness, model.softness / 2]

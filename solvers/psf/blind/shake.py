@@ -62,6 +62,13 @@ def search(window: Window, reach: int, tell: Tell) -> Array:
     return kernel
 
 
+def continued(window: Window, kernel: Array, tell: Tell) -> Array:
+    """From a kernel that was found otherwise, as a search does at its last level."""
+    prices = np.maximum(np.full(2 * _TURNS, _PRICES[1]), _LEAST_PRICE * window.sigma**2)
+    kernel = _alternate(window.image, window.known, np.pad(kernel, 3), prices, _SEARCHING, tell)
+    return trimmed(without_specks(kernel, _SPECKS), 0)
+
+
 def polished(window: Window, kernel: Array, tell: Tell) -> Array:
     """With fainter edges, and the kernel's fainter parts."""
     prices = np.maximum(_POLISHING_PRICES, _LEAST_PRICE * window.sigma**2)

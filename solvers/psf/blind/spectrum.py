@@ -14,6 +14,7 @@ from solvers.blur import fft
 from solvers.blur.smoothing import smooth
 from solvers.psf.blind.windows import Window
 
+SPECTRUM_SIDE = 640  # of the window that a spectrum is taken from
 _CELLS = 96  # along each axis of the spectrum
 _DIRECTIONS = 12
 _TAPERED = 0.15  # of the window, at each end
@@ -32,9 +33,10 @@ class PowerSpectrum:
         frequency = np.hypot(down, across)
         # The axes hold a camera's pattern noise.
         self._used = used = (frequency > _LOWEST) & (down != 0) & (across != 0)
-        roughness = (4 - 2 * np.cos(2 * np.pi * down) - 2 * np.cos(2 * np.pi * across))[used]
+        roughness = 4 - 2 * np.cos(2 * np.pi * down) - 2 * np.cos(2 * np.pi * across)
         power, samples = _gradient_power(window)
-        self._power, self._frequency = power[used] / roughness + 1e-30, frequency[used]
+        self.cells = power / np.maximum(roughness, 1e-9) + 1e-30  # the half spectrum
+        self._power, self._frequency, roughness = self.cells[used], frequency[used], roughness[used]
         self._weights = 1 / (1 / samples + _MODEL_VARIANCE * self._frequency)
         turn = np.arctan2(down, across)[used] / np.pi * _DIRECTIONS
         gaps = (turn[:, None] - np.arange(_DIRECTIONS) + _DIRECTIONS / 2) % _DIRECTIONS

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from solvers.arrays import Array, Region, sample_region
+from solvers.arrays import Array, sample_region
 from solvers.compute.lazy import lazy
 from solvers.errors import InputError
 from solvers.measure.sampling import SIGMA_PER_MAD, in_blocks
@@ -16,7 +16,7 @@ LARGEST_SIDE = 1024
 _COARSE_SIDE = 768  # the most that is searched; larger frames are binned to it
 _CONTRAST = 4.5  # standard deviations from black to white, in a usual photograph
 _CLIPPED_WITHIN = 0.02  # of the range; JPEG ripples a plateau by about that
-_FEWEST_CLIPPED, _MOST_CLIPPED = 5e-4, 0.3
+_FEWEST_CLIPPED, _MOST_CLIPPED = 5e-4, 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,16 +48,20 @@ class Window:
         return Window(image, self.known[region], centre)
 
 
-def informative_window(channels: Array, mask: Array | None) -> tuple[Window, Region]:
-    """Of [channel, row, column], with the place of its core in the frame."""
+def informative_window(channels: Array, mask: Array | None) -> tuple[Window, tuple[int, int]]:
+    """Of the mean of [channel, row, column], with the place of its centre in the frame."""
     shape = channels.shape[1:]
     if min(shape) < LEAST_SIDE:
         raise InputError(
             f"Estimating the blur takes at least {LEAST_SIDE} × {LEAST_SIDE} pixels, "
             f"not {shape[1]} × {shape[0]}: give a PSF model or file."
         )
-    centre = _most_detail(channels[len(channels) // 2], mask)
-    rows, columns = region = sample_region(shape, LARGEST_SIDE, centre)
+    centre = _most_detail(channels, mask)
+    return window_at(channels, mask, centre), centre
+
+
+def window_at(channels: Array, mask: Array | None, centre: tuple[int, int]) -> Window:
+    rows, columns = region = sample_region(channels.shape[1:], LARGEST_SIDE, centre)
     part = channels[:, *region].astype(np.float64)
     known = np.asarray(np.isfinite(part).all(axis=0))
     known &= True if mask is None else ~mask[region]
@@ -69,16 +73,17 @@ def informative_window(channels: Array, mask: Array | None) -> tuple[Window, Reg
     known &= ~_lone_pixels(image)
     image = _filled(image, known)
     known &= ~ndimage.binary_dilation(_clipped(part, known), iterations=2)
-    window = Window(image, known, (centre[0] - rows.start, centre[1] - columns.start))
-    return window, sample_region(shape, CORE_SIDE, centre)
+    return Window(image, known, (centre[0] - rows.start, centre[1] - columns.start))
 
 
-def _most_detail(image: Array, mask: Array | None) -> tuple[int, int]:
+def _most_detail(channels: Array, mask: Array | None) -> tuple[int, int]:
     """Where edges run in all directions: one long edge shows only the blur across it."""
-    if max(image.shape) <= CORE_SIDE:
-        return image.shape[0] // 2, image.shape[1] // 2
-    step = max(2, min(max(image.shape) // _COARSE_SIDE + 1, min(image.shape) // 8))
-    coarse = in_blocks(image, (step, step)).mean(axis=(2, 3), dtype=np.float64)
+    shape = channels.shape[1:]
+    if max(shape) <= CORE_SIDE:
+        return shape[0] // 2, shape[1] // 2
+    step = max(2, min(max(shape) // _COARSE_SIDE + 1, min(shape) // 8))
+    binned = (in_blocks(each, (step, step)).mean((2, 3), np.float64) for each in channels)
+    coarse = np.sum(list(binned), axis=0)
     coarse[~np.isfinite(coarse)] = np.nan
     if mask is not None:
         coarse[in_blocks(mask, (step, step)).any(axis=(2, 3))] = np.nan

@@ -68,7 +68,7 @@ def test_a_photograph_has_colour_options(panel_for, pick, rng):
     frame = Frame(rng.uniform(0, 255, (3, 48, 48)), colour=True, gamma_encoded=True, white=255)
     panel = panel_for(frame)
     pick(panel.colour_form.field("colour"), "Luminance")
-    panel.light_form.field("linear_light").click()
+    pick(panel.light_form.field("linear_light"), "Yes")
     assert panel.light_form.isVisible()
     assert (panel.recipe.colour, panel.recipe.linear_light) == ("luminance", True)
 

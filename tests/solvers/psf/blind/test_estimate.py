@@ -9,13 +9,14 @@ from scipy import ndimage, optimize
 from scipy.signal import convolve2d, fftconvolve
 
 import solvers
+from solvers.arrays import sample_region
 from solvers.errors import InputError
 from solvers.psf.blind import shake
 from solvers.psf.blind.estimate import estimate_psf
 from solvers.psf.blind.kernels import likeness
 from solvers.psf.blind.limb import moat_depth
 from solvers.psf.blind.model_fit import Model, trail_like
-from solvers.psf.blind.windows import informative_window
+from solvers.psf.blind.windows import CORE_SIDE, informative_window
 from solvers.psf.presets import parse_model, read_model
 from solvers.simulate.drawings import hand_shake, regatta
 from solvers.simulate.sky_objects import ringed_planet
@@ -99,7 +100,7 @@ def test_a_large_frame_is_judged_where_it_has_edges(photograph, rng):
     frame = rng.normal(0.5, 0.002, (900, 1500))
     frame[:, 300:] += 1  # one long edge tells too little
     frame[600:776, 1100:1276] += photograph
-    rows, columns = informative_window(frame[None], None)[1]
+    rows, columns = sample_region(frame.shape, CORE_SIDE, informative_window(frame[None], None)[1])
     assert rows.start < 650 and rows.stop > 730 and columns.start < 1150 and columns.stop > 1230
 
 
