@@ -4,7 +4,9 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array, repeated
+from solvers.auto.surface.calibration import SurfaceCalibration
 from solvers.blur.smoothing import smooth, through_target
+from solvers.exclusions import is_clipped
 from solvers.survey.observation import Observation, Pixels
 from solvers.survey.survey import Survey
 
@@ -34,12 +36,27 @@ def _fill_softly(image: Array, plane: Observation, unseen: Pixels, layer: str) -
     _limit_beside(image, known < _FAR_OUT, survey, factor)
     image *= np.minimum(_FADE * known, 1, out=known)
     image += level
-    if layer == "all" and least.any():
-        if survey.is_sky:  # a star that holds all the light of its saturated core needs no more
-            patches = ndimage.label(least > 0)[0]
-            least *= (np.bincount(patches.ravel(), (image - least).ravel()) < 0)[patches]
-        least = through_target(least, max(plane.result_target, factor * _SOFT_EDGE))
-        np.maximum(image, least, out=image, where=least > 1e-3 * least.max())
+    if layer != "all" or not least.any():
+        return
+    if isinstance(survey.calibration, SurfaceCalibration):
+        _level_at_white(image, survey, factor)
+        return
+    if survey.is_sky:  # a star that holds all the light of its saturated core needs no more
+        patches = ndimage.label(least > 0)[0]
+        least *= (np.bincount(patches.ravel(), (image - least).ravel()) < 0)[patches]
+    least = through_target(least, max(plane.result_target, factor * _SOFT_EDGE))
+    np.maximum(image, least, out=image, where=least > 1e-3 * least.max())
+
+
+def _level_at_white(image: Array, survey: Survey, factor: int) -> None:
+    """A surface's fit finds where the scene reaches white, but not how far beyond it goes."""
+    if survey.saturation is None or survey.kinds is None:
+        return
+    white = survey.saturation - survey.sky_model.level
+    clipped = repeated(is_clipped(survey.kinds), factor).astype(image.dtype)
+    share = smooth(clipped, factor * survey.psf_fwhm)
+    np.minimum(image, white, out=image, where=share > _FAR_OUT)
+    np.maximum(image, white, out=image, where=share > 1 - _FAR_OUT)
 
 
 def _limit_beside(image: Array, blank: Array, survey: Survey, factor: int) -> None:

@@ -97,6 +97,7 @@ def _blind(planes: Planes, choices: Choices) -> ResolvedPsf:
         model=found.model,
         confidence=found.confidence,
         edge_error=found.error,
+        from_a_limb=found.from_a_limb,
     )
 
 

@@ -93,12 +93,13 @@ class Planner(NamedTuple):
         """The channel with the clearest detail decides, since the others may be empty."""
         if self.settings.subject != "auto":
             return self.settings.subject == "sky"
-        if len(self.psf.used) >= _MORE_THAN_MOONS:
-            return True
+        if self.psf.from_a_limb or len(self.psf.used) >= _MORE_THAN_MOONS:
+            return not self.psf.from_a_limb
         plane = max(channels, key=lambda each: each.surveyor.clearness())
         frame = plane.psf, plane.surveyor.rejection, plane.surveyor.pixels
         # A bright galaxy's detail can outweigh that of the stars, which would then ring.
         starry = self.psf.from_stars or plane.surveyor.shows_a_sky() or has_stars_like(*frame)
+        # A planetary nebula may have a limb too.
         return starry and (not has_a_limb(*frame) or has_stars_like(*frame, _MORE_THAN_MOONS))
 
     def _survey(self, plane: _Measured, is_sky: bool) -> Survey:

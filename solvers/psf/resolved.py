@@ -30,6 +30,7 @@ class ResolvedPsf:
     model: str | None = None  # as `--psf` takes it, if one was fitted to the frame
     confidence: str | None = None  # of a blind estimate
     edge_error: float = 0.0  # how far it may misplace an edge, in pixels
+    from_a_limb: bool = False  # so the frame is a surface
 
     @property
     def from_stars(self) -> bool:

@@ -185,7 +185,7 @@ def _store_psf(out: ArchiveWriter, psf: ResolvedPsf | None) -> Stored | None:
     ]
     named = {
         name: getattr(psf, name)
-        for name in ("used", "rejected", "fwhm", "flipped", "model", "confidence")
+        for name in ("used", "rejected", "fwhm", "flipped", "model", "confidence", "from_a_limb")
     } | {"error": psf.edge_error}
     return plain({"kernels": kernels, **named, **_store_notes(psf.notes)})
 
@@ -215,6 +215,7 @@ def _load_psf(source: ArchiveReader, stored: Stored | None, frame: Frame) -> Res
         str(stored["model"]) if stored.get("model") else None,
         str(stored["confidence"]) if stored.get("confidence") else None,
         float(stored.get("error", 0)),
+        bool(stored.get("from_a_limb")),
     )
 
 

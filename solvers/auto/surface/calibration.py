@@ -6,17 +6,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Array
 from solvers.auto.calibration import pedestal_of, without_its_cut
-from solvers.auto.surface.fit import variance_of
+from solvers.auto.surface.fit import variance_of, with_clipped_pixels
 from solvers.auto.surface.refinement import outside_its_range
 from solvers.blur.psf import Psf
+from solvers.blur.smoothing import smooth
 from solvers.methods.contract import Preparation
+from solvers.problem.problem import Problem
 from solvers.problem.spectrum import Spectrum
 from solvers.problem.starts import smooth_start
 from solvers.survey.survey import Survey
 
 _STEPS = 5.0  # over the root of the quadratic penalty's weight
 _FEWEST_STEPS, _MOST_STEPS = 40, 600
+# Only the PSF's wings tell how bright a clipped area is. This share of the frame is a large one.
+_STEPS_IF_BURNT_OUT, _BURNT_OUT = 300, 0.05
+_BESIDE_CLIPPED = 0.1  # the share of clipped pixels nearby, from which the data are smoothed
 
 
 class SurfaceCalibration(NamedTuple):
@@ -43,7 +49,11 @@ class SurfaceCalibration(NamedTuple):
 
 def prepare(frame: Preparation, parameters: Any) -> tuple[Psf, Survey]:
     psf, survey = without_its_cut(frame.psf) if parameters.correct_psf else frame.psf, frame.survey
-    problem = frame.sample_problem(psf, survey)
+    clipped, problem = with_clipped_pixels(frame.sample_problem(psf, survey))
+    fewest = _FEWEST_STEPS
+    if clipped is not None:
+        problem = _without_kinks(problem, clipped)
+        fewest = max(fewest, round(_STEPS_IF_BURNT_OUT * min(clipped.mean() / _BURNT_OUT, 1)))
     spectrum, start = Spectrum(problem), problem.blur.grid.crop(smooth_start(problem))
     weights = [spectrum.best_weight(order) for order in (0, 1)]
     # Dark detail is deeper in the scene than in the data, and the noise needs room too.
@@ -53,7 +63,15 @@ def prepare(frame: Preparation, parameters: Any) -> tuple[Psf, Survey]:
         weights[1],
         problem.scale * math.sqrt(spectrum.variance),
         problem.scale * math.sqrt(np.mean(variance_of(problem, start))),
-        round(np.clip(_STEPS / math.sqrt(min(weights)), _FEWEST_STEPS, _MOST_STEPS)),
+        round(np.clip(_STEPS / math.sqrt(min(weights)), fewest, _MOST_STEPS)),
         outside_its_range(psf.central, weights[1], frame.settings.upsample),
     )
     return psf, replace(survey, calibration=calibration)
+
+
+def _without_kinks(problem: Problem, clipped: Array) -> Problem:
+    """Clipping leaves an edge that the PSF cannot have passed, which would count as noise."""
+    width, data = problem.psf_fwhm, problem.data
+    near = np.minimum(smooth(clipped.astype(data.dtype), width) / _BESIDE_CLIPPED, 1)
+    near = smooth(near, width / 2)
+    return replace(problem, data=data + near * (smooth(data, width) - data))

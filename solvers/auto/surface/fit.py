@@ -14,6 +14,7 @@ import numpy as np
 
 from solvers.arrays import Array, binned
 from solvers.auto.surface.kernels import add_penalty, scaled_step, stiffness
+from solvers.blur.smoothing import smooth
 from solvers.compute.threads import by_rows
 from solvers.exclusions import is_clipped
 from solvers.methods.contract import Iterate
@@ -24,12 +25,14 @@ from solvers.problem.starts import smooth_start
 # on a typical detail, and the share of that detail below which the penalty is itself quadratic.
 _PULLS, _KNEES = (0.7, 0.15), (0.1, 0.3)
 _CONTRAST = 2.0  # the most that a typical slope can be, over the brightness or the sky's noise
+# Of a clipped pixel, and of the penalty there: the scene may rise far beyond white.
+_CLIPPED_WEIGHT = 0.04
 
 
 def iterate(problem: Problem) -> Iterator[Iterate]:
     blur, known, factor = problem.blur, problem.calibration, problem.blur.grid.factor
     floor = known.floor * blur.grid.share
-    clipped, with_bounds = _with_clipped_pixels(problem)
+    clipped, with_bounds = with_clipped_pixels(problem)
     x = np.maximum(smooth_start(with_bounds), floor)
     light = binned(blur.grid.crop(x), factor) * factor**2
     weights = with_bounds.weights * known.typical_sigma**2 / variance_of(problem, light)
@@ -48,6 +51,7 @@ def iterate(problem: Problem) -> Iterator[Iterate]:
     padded, slopes, bends = np.zeros((3, len(x) + 4, x.shape[1] + 4), x.dtype)
     blurred, derivative, signal = problem.new_frame(), problem.new_frame(), with_bounds.signal()
     del with_bounds
+    easing = None if clipped is None else _penalty_weights(problem, clipped)
     for k in itertools.count():
         blur.forward(ahead, blurred)
         fit = problem.fit(blurred, derivative)
@@ -62,18 +66,27 @@ def iterate(problem: Problem) -> Iterator[Iterate]:
         padded[:, 1], padded[:, -2] = padded[:, 2], padded[:, -3]
         by_rows(stiffness, x, padded, slopes, bends, terms)
         bends[2] = bends[-3] = bends[:, 2] = bends[:, -3] = 0  # an edge has no second difference
+        if easing is not None:
+            slopes *= easing
+            bends *= easing
         by_rows(add_penalty, x, padded, slopes, bends, gradient, curvature)
         scaled_step(ahead, x, gradient, curvature, coverage, floor, k / (k + 3))
 
 
-def _with_clipped_pixels(problem: Problem) -> tuple[Array | None, Problem]:
+def with_clipped_pixels(problem: Problem) -> tuple[Array | None, Problem]:
     """Where they are, and the problem with them among its data."""
     if problem.kinds is None or problem.clipped_values is None or not problem.clipped_values.size:
         return None, problem
     clipped, data = is_clipped(problem.kinds), problem.data.copy()
     data[clipped] = problem.clipped_values
-    weights = np.where(clipped, 1, problem.weights).astype(data.dtype)
+    weights = np.where(clipped, _CLIPPED_WEIGHT, problem.weights).astype(data.dtype)
     return clipped, replace(problem, data=data, weights=weights)
+
+
+def _penalty_weights(problem: Problem, clipped: Array) -> Array:
+    """Padded, as the penalty's arrays are. A hard edge would make the limb jagged."""
+    inside = smooth(problem.blur.grid.embed(clipped), problem.blur.grid.factor)
+    return np.pad(_CLIPPED_WEIGHT**inside, 2, "edge")
 
 
 def scene_and_residual(problem: Problem, iterate: Iterate) -> tuple[Array, Array]:
@@ -90,6 +103,7 @@ def detail_share(problem: Problem, light: Array) -> Array:
     """
     known = problem.calibration
     most = np.maximum(light, 0)
+    most *= problem.psf_fwhm  # a thin line is about so much brighter than it looks
     most += problem.sky_sigma * known.sigma / known.typical_sigma
     most *= _CONTRAST
     return np.divide(most, np.hypot(most, known.sigma / math.sqrt(known.weight)), out=most)

@@ -38,10 +38,8 @@ _SHAKE_ERROR = 0.15  # pixels: a hand also turns the camera, so one kernel never
 _SEEING_ERROR = 0.035  # the same in widths: seeing is only roughly a Moffat profile
 _CONFIDENCES = SURE, FAIRLY_SURE, UNSURE = ("sure", "fairly sure", "unsure")
 _WIDTH_ERRORS, _LIMB_DOUBTS, _AGREEING = (0.035, 0.08), (0.07, 0.15), 0.85
-_PER_LIMB_MISFIT = 0.2
 _WEAKENING_DOUBTS, _MOST_WEAKENING = (0.07, 0.3), 0.6  # of a halo's light, beside the core's
 _LEAST_WITH_ZEROS = 3.0  # pixels; the spectrum of a smaller disk or trail has none to confirm it
-_ROUND = 0.08  # the unevenness of a limb under which no shake is looked for
 _LEAST_START = 2.5  # pixels; compression can make a spectrum look sharp
 
 # Is shown each trial kernel. It may raise `Cancelled`.
@@ -56,12 +54,14 @@ class BlindPsf:
     region: Region  # that it rests on most
     model: str | None = None  # of the reference channel
     error: float = 0.0  # how far it may misplace an edge, in pixels
+    from_a_limb: bool = False
 
 
 class _Blur(NamedTuple):
     shape: Model | Array | None  # a model, a free-form kernel, or no blur to speak of
     confidence: str
     error: float = 0.0
+    from_a_limb: bool = False
 
 
 def estimate_psf(
@@ -73,7 +73,7 @@ def estimate_psf(
     if len(channels) > 1:
         windows = [window_at(each[np.newaxis], mask, centre) for each in channels]
         reference = reference_channel(windows)
-    blur, confidence, error = _blur_of(windows[reference], mean, tell)
+    blur, confidence, error, from_a_limb = _blur_of(windows[reference], mean, tell)
     if isinstance(blur, np.ndarray):
         row, column = np.rint(ndimage.center_of_mass(blur)).astype(int).tolist()
         notes = _notes(f"camera shake, {blur.shape[1]} × {blur.shape[0]} px", confidence)
@@ -87,7 +87,7 @@ def estimate_psf(
     psfs, of_channels = psfs_of_channels(windows, reference, blur)
     text = blur.text(top_down)
     notes = (*_notes(model_in_words(text), confidence), *of_channels)
-    return BlindPsf(psfs, notes, confidence, region, text, error)
+    return BlindPsf(psfs, notes, confidence, region, text, error, from_a_limb)
 
 
 def _blur_of(whole: Window, mean: Window, tell: Tell) -> _Blur:
@@ -104,16 +104,16 @@ def _blur_of(whole: Window, mean: Window, tell: Tell) -> _Blur:
     limb = fit_limb(
         binned.cut(SPECTRUM_SIDE), max(seeing.model.width, _LEAST_START), lambda m: tell(core_of(m))
     )
-    is_round = limb is not None and limb.unevenness < _ROUND
-    found = None if is_round else free_form(mean, tell)
-    trail = None if found is None else trail_like(found.kernel)
-    best = fit_models(spectrum, trail, tell)[0]
+    is_seeing = limb is not None and limb.doubt < _LIMB_DOUBTS[0]
+    found = None if is_seeing else free_form(mean, tell, briefly=limb is not None)
+    trails = [] if found is None else [trail_like(found.kernel)]
+    best = fit_models(spectrum, trails, tell)[0]
     if found is not None and beats_the_model(found, best, whole, spectrum):
         window = mean.cut(max(CORE_SIDE, 8 * max(found.kernel.shape)))
         confidence = FAIRLY_SURE if found.agreement > _AGREEING else UNSURE
         return _Blur(shake.polished(window, found.kernel, tell), confidence, _SHAKE_ERROR)
     if factor > 1:
-        best = fit_models(coarse, trail and trail.scaled(1 / factor), tell)[0]
+        best = fit_models(coarse, [each.scaled(1 / factor) for each in trails], tell)[0]
     if limb and not (
         best.model.name in ("disk", "motion") and best.model.width > _LEAST_WITH_ZEROS
     ):
@@ -132,13 +132,13 @@ def _at_the_blurs_scale(whole: Window, spectrum: PowerSpectrum) -> tuple[int, Po
 
 
 def _from_the_limb(fit: LimbFit, factor: int) -> _Blur:
-    doubt = max(fit.error, _PER_LIMB_MISFIT * fit.misfit)
+    doubt = fit.doubt
     # Too wide a PSF rings, and so does too strong a halo. Too little of either is only gentle.
     model = fit.model.scaled(factor * (1 - min(doubt, _MOST_NARROWING) / 2))
     weaker = 1 - np.interp(doubt, _WEAKENING_DOUBTS, (0, _MOST_WEAKENING))
     halo = float(weaker * model.halo / (weaker * model.halo + 1 - model.halo))
     model = model._replace(halo=halo, most_radius=factor * model.most_radius)
-    return _Blur(model, _CONFIDENCES[np.searchsorted(_LIMB_DOUBTS, doubt)])
+    return _Blur(model, _CONFIDENCES[np.searchsorted(_LIMB_DOUBTS, doubt)], from_a_limb=True)
 
 
 def _from_the_spectrum(model: Model, error: float) -> _Blur:
@@ -159,4 +159,8 @@ def _notes(what: str, confidence: str) -> Notes:
     sentence = f"The blur was estimated from the frame as {what}; the estimate is {confidence}."
     if confidence != _CONFIDENCES[-1]:
         return (Note(sentence),)
-    return (warning(f"{sentence} If edges ring, give a narrower PSF or choose another region."),)
+    advice = (
+        "It errs on the gentle side. A region with a limb or hard edges may give a surer one, and "
+        "so would a PSF from a star."
+    )
+    return (warning(f"{sentence} {advice}"),)

@@ -12,6 +12,7 @@ from solvers.psf.blind.spectrum import SPECTRUM_SIDE, PowerSpectrum
 from solvers.psf.blind.windows import CORE_SIDE, Window
 
 _REACHES = (14, 20, 28, 40, 56, 112)  # of the blurs that the searches start from, in pixels
+_BRIEF_REACHES = (14, 28)
 _RETRIEVED = 3  # kernels from the spectrum, that are tried on the frame
 # In log-likelihood: what a free-form kernel gains by fitting the scene, and what its lack of
 # symmetry is worth, which no power spectrum sees. Searches that disagree count against it alike.
@@ -26,15 +27,18 @@ class FreeForm(NamedTuple):
     agreement: float  # its correlation with the most similar of the others
 
 
-def free_form(whole: Window, tell: shake.Tell) -> FreeForm:
-    """Some searches follow the frame's edges, and one begins with its spectrum."""
+def free_form(whole: Window, tell: shake.Tell, briefly: bool = False) -> FreeForm:
+    """Some searches follow the frame's edges, and one begins with its spectrum.
+
+    Fewer will do where a limb has shown that the blur is compact.
+    """
     core, found = whole.cut(CORE_SIDE), list[tuple[float, Array]]()
 
     def consider(kernel: Array) -> None:
         found.append((sparse_cost(core, kernel), kernel))
         found.sort(key=lambda each: each[0])
 
-    for reach in _REACHES:
+    for reach in _BRIEF_REACHES if briefly else _REACHES:
         # The last search is slow, and a blur that it alone can find has made the others large.
         needless = reach == _REACHES[-1] and 3 * max(found[0][1].shape) < reach
         if found and (needless or 4 * reach > min(whole.image.shape)):

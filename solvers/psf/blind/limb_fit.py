@@ -27,7 +27,7 @@ _USUAL, _SCATTER = np.array([0, 0.8, -2.5, 0.6]), np.array([0.4, 0.6, 2.5, 0.9])
 _LOWEST, _HIGHEST = np.array([-0.1, -0.5, -6, -2]), np.array([3.5, 2, 2.4, 3.4])
 # Counted from the usual. The halo starts wide, since one that has faded cannot widen.
 _STARTS = np.array([[-0.2, 0, 1.5, 1.3], [0.1, -0.4, 3.8, 2.0]])
-_WORST_MISFIT = 3.0
+_WORST_MISFIT, _PER_MISFIT = 3.0, 0.2
 _LONGEST_STEPS, _SETTLED = np.array([0.2, 0.5, 1.2, 0.5]), 0.05
 _MOST_STEPS = 20
 _DIFFERENCE = 0.02
@@ -37,9 +37,8 @@ _NO_HALO = 0.005
 
 class LimbFit(NamedTuple):
     model: Model
-    error: float  # of the core's width, as a share
     misfit: float  # of the limb's profile; it is under 1 if the model holds
-    unevenness: float  # how much the width changes round the limb, as a share
+    doubt: float  # about how far the core's width may be off, as a share
 
 
 def fit_limb(window: Window, width: float, tell: Callable[[Model], object]) -> LimbFit | None:
@@ -83,7 +82,8 @@ def _fit_from(
         return None
     model = _model_at(values)._replace(most_radius=viewer.radius)
     model = model if model.halo > _NO_HALO else model._replace(halo=0.0)
-    return LimbFit(model, math.sqrt(np.linalg.inv(curvature)[0, 0]), misfit, unevenness(view))
+    error = math.sqrt(np.linalg.inv(curvature)[0, 0])
+    return LimbFit(model, misfit, max(error, _PER_MISFIT * misfit, unevenness(view)))
 
 
 def _model_at(values: Array) -> Model:

@@ -18,6 +18,7 @@ _SAMPLES_PER_SIGMA = 2
 _LIMB_PLACES = np.arange(-0.6, 2.5, 0.1)  # how far outside the steepest place it may lie, in σ
 _USUAL_ROUGHNESS = 0.3  # the quantile of the points' misfits beyond which they lose their say
 _SIDES, _FEWEST_ON_A_SIDE = 8, 8
+_PER_SIDE = 0.3  # how much a side's width may differ, unless its profile shows more
 
 
 def limb_misfit(view: LimbView) -> tuple[Array, Array]:
@@ -45,10 +46,7 @@ def limb_misfit(view: LimbView) -> tuple[Array, Array]:
 
 
 def unevenness(view: LimbView) -> float:
-    """The scatter of the widths that the sides of the outline ask for, as a share.
-
-    It is infinite unless they face in several directions, each with a limb's profile.
-    """
+    """The scatter of the widths that the sides of the outline ask for, as a share."""
     places, normals, *_ = view.outline
     sides = np.floor(np.angle(normals) / (2 * np.pi) * _SIDES) % _SIDES
     changes = []
@@ -56,10 +54,8 @@ def unevenness(view: LimbView) -> float:
         if np.count_nonzero(own) >= _FEWEST_ON_A_SIDE:
             outline = view.outline._replace(places=places[own], normals=normals[own])
             slopes, residual = limb_misfit(view._replace(outline=outline))
-            change = slopes[0] @ residual / (slopes[0] @ slopes[0] + 1e-30)
-            if np.mean(np.square(residual - change * slopes[0])) < 1:
-                changes.append(change)
-    return float(np.std(changes)) if 2 * len(changes) >= _SIDES else math.inf
+            changes.append(slopes[0] @ residual / (slopes[0] @ slopes[0] + _PER_SIDE**-2))
+    return float(np.std(changes)) if changes else 0.0
 
 
 def _mean_profile(

@@ -94,18 +94,12 @@ def fit_model(spectrum: PowerSpectrum, name: str, *guesses: Model) -> ModelFit:
 
 
 def fit_models(
-    spectrum: PowerSpectrum, trail: Model | None, tell: Callable[[Array], object]
+    spectrum: PowerSpectrum, trails: list[Model], tell: Callable[[Array], object]
 ) -> list[ModelFit]:
-    """One of each kind, the best first.
-
-    `trail` is a guess, for one too long to search for. Without it, the blur is known to be round.
-    """
+    """One of each kind, the best first. `trails` are guesses, for one too long to search for."""
     fits: list[ModelFit] = []
     for name in _TRIAL_WIDTHS:
-        if name != "motion":
-            fits.append(fit_model(spectrum, name))
-        elif trail is not None:
-            fits.append(fit_model(spectrum, name, trail))
+        fits.append(fit_model(spectrum, name, *(trails if name == "motion" else [])))
         tell(core_of(min(fits).model))
     # An Airy pattern must show the edge of its OTF to be believed.
     fits = [each for each in fits if each.model.name != "airy" or each.model.width > _LEAST_AIRY]

@@ -5,8 +5,12 @@ from scipy.signal import fftconvolve
 
 import solvers
 from deblur_gui.files.bayer import channels_of
+from deblur_gui.files.frame import Frame
+from deblur_gui.workspace.pipeline import Job
+from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from solvers.auto.surface.kernels import add_penalty, stiffness
 from solvers.measure.quality import relative_error
+from solvers.settings import Settings
 
 PSF = solvers.psf.moffat(5, beta=2.5, size=41)
 RADIUS = np.hypot(*(np.indices((128, 128)) - 63.5))
@@ -62,10 +66,12 @@ def test_the_penalty_s_gradient_is_that_of_its_formula(rng):
     assert penalty(x + step) <= penalty(x) + bound
 
 
-def test_a_planet_is_a_surface_beside_its_moons_which_alone_are_a_sky(rng):
+@pytest.mark.parametrize("flux", [2.5e4, 5e4])
+def test_a_planet_is_a_surface_beside_its_moons_which_alone_are_a_sky(flux, rng):
     rows, columns = np.indices((200, 200))
     moons = np.zeros((200, 200))
-    moons[[30, 160], [170, 25]] = 2.5e4
+    moons[[30, 160], [170, 25]] = flux
+    moons[[20, 175], [40, 165]] = 2 * (flux - 2.5e4)
     planet = 1000.0 * (np.hypot(rows - 100, columns - 100) < 45)
     psf, subjects = solvers.psf.gaussian(2.5), []
     for scene in (planet + moons, moons):
@@ -121,3 +127,32 @@ def test_a_moon_before_a_planet_has_no_dark_ring_and_keeps_its_light(rng):
     moon = solvers.restore(image, PSF, subject="surface").image - PLANET
     assert ndimage.mean(moon / PLANET, distance.astype(int), range(1, 12)).min() > -0.1
     assert moon[distance < 14].sum() == pytest.approx(1e6, rel=0.1)
+
+
+def test_empty_channels_do_not_outvote_the_one_with_the_light(observed, rng):
+    frame = Frame(np.array([observed, *rng.poisson(100, (2, 128, 128))], float), colour=True)
+    recipe = Recipe(Settings("lr", iterations=1, stop="iterations"), PsfRecipe("moffat:fwhm=5"))
+    assert Job(frame, recipe).run().report["subject"] == "surface"
+
+
+def test_a_burnt_out_disc_stays_white_and_what_is_beside_it_gets_sharp(rng):
+    height = np.hypot(*(np.indices((128, 128)) - [[[-150]], [[64]]])) - 210
+    arch = np.exp(-np.square((np.hypot(height, np.arange(128) - 64) - 22) / 1.2))
+    scene = 100 + np.where(height < 0, 4e4, 4e3 * arch)
+    light = fftconvolve(np.pad(scene, 20, "edge"), PSF, "valid")
+    observed = np.minimum(rng.poisson(light), 1e4)
+    result = solvers.restore(observed, PSF)
+    assert result.estimates["saturation"] == 1e4 and result.image[height < -3].min() >= 9900
+    beside = height > 5
+    errors = [np.linalg.norm((each - scene)[beside]) for each in (result.image, observed)]
+    assert errors[0] < 0.4 * errors[1]
+
+
+def test_faint_markings_on_a_bright_disc_keep_their_shading(rng):
+    marks = ndimage.gaussian_filter(rng.normal(size=PLANET.shape), 2.5)
+    scene = 100 + 2e4 * np.clip(56.5 - RADIUS, 0, 1) * (1 + 0.01 * marks / marks.std())
+    restored = solvers.restore(rng.poisson(fftconvolve(scene - 100, PSF, "same") + 100), PSF).image
+    slopes = [np.hypot(*np.gradient(each))[RADIUS < 42] for each in (restored, scene)]
+    # Flat patches with outlines would have both too many small slopes and too many large ones.
+    low, high = np.quantile(slopes[0], [0.2, 0.99]) / np.quantile(slopes[1], [0.2, 0.99])
+    assert low > 0.6 and high < 1.1

@@ -16,6 +16,8 @@ from solvers.psf.blind.estimate import estimate_psf
 from solvers.psf.blind.kernels import likeness
 from solvers.psf.blind.limb import moat_depth
 from solvers.psf.blind.model_fit import Model, trail_like
+from solvers.psf.blind.retrieval import retrieved_kernels
+from solvers.psf.blind.spectrum import PowerSpectrum
 from solvers.psf.blind.windows import CORE_SIDE, informative_window
 from solvers.psf.presets import parse_model, read_model
 from solvers.simulate.drawings import hand_shake, regatta
@@ -51,7 +53,7 @@ def test_the_kind_and_the_size_of_a_blur_are_found(model, photograph, rng):
     size = next(iter(model.values))
     assert values[size] == pytest.approx(model.values[size], rel=0.06)
     on_screen = parse_model(found.model)[::-1]
-    np.testing.assert_allclose(on_screen, found.psf.values, atol=1e-6)
+    np.testing.assert_allclose(on_screen, found.psfs[0].values, atol=1e-6)
 
 
 def test_a_planet_is_restored_without_a_psf_and_without_a_moat(rng):
@@ -77,8 +79,24 @@ def test_a_shake_is_found_through_clipping_gamma_and_jpeg(abused, rng):
     trials = []
     found = estimate_psf(frame[None], tell=trials.append)
     assert found.model is None and len(trials) > 20
-    assert found.psf.values.min() >= 0 and found.psf.values.sum() == pytest.approx(1)
-    assert likeness(found.psf.values, hand_shake()) > (0.85 if abused else 0.93)
+    assert found.psfs[0].values.min() >= 0 and found.psfs[0].values.sum() == pytest.approx(1)
+    assert likeness(found.psfs[0].values, hand_shake()) > (0.85 if abused else 0.93)
+
+
+def gravel(rng, side=200):
+    return 0.5 + 0.2 * np.tanh(12 * ndimage.gaussian_filter(rng.normal(size=(side, side)), 1))
+
+
+def test_the_spectrum_of_fine_texture_gives_the_shake_or_its_mirror_image(rng):
+    window = informative_window(observed(gravel(rng), hand_shake(), rng)[None], None)[0]
+    found = retrieved_kernels(PowerSpectrum(window.cut(200)))[:3]
+    assert max(likeness(k[::way, ::way], hand_shake()) for k in found for way in (1, -1)) > 0.85
+
+
+@pytest.mark.slow
+def test_a_shake_on_fine_texture_is_not_taken_for_a_sharp_frame(rng):
+    found = estimate_psf(observed(gravel(rng), hand_shake(), rng)[None])
+    assert found.model is None and likeness(found.psfs[0].values, hand_shake()) > 0.9
 
 
 @pytest.mark.slow
