@@ -5,6 +5,7 @@ apart from a factor that changes slowly with the scene's colour.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,9 @@ _MOST_RATIO = 1.8
 _CELL = 5.0  # PSF widths, over which the colour is taken as constant
 _UNRELATED = 0.2  # one less the correlation, beyond which a channel shows too little of the scene
 
+# A channel's blur, from its window and about how much wider it is than the reference's.
+OwnModel = Callable[[Window, float], Model]
+
 
 class Difference(NamedTuple):
     ratio: float = 1.0  # of the widths
@@ -42,7 +46,7 @@ def reference_channel(windows: list[Window]) -> int:
 
 
 def psfs_of_channels(
-    windows: list[Window], reference: int, model: Model
+    windows: list[Window], reference: int, model: Model, own_model: OwnModel | None
 ) -> tuple[tuple[Psf, ...], Notes]:
     """They put every channel on the reference, whose blur is `model`."""
     psfs, widths, furthest = [], [], 0.0
@@ -51,6 +55,8 @@ def psfs_of_channels(
             Difference() if at == reference else difference_of(window, windows[reference], model)
         )
         own = model.scaled(found.ratio)
+        if own_model is not None and found != Difference():
+            own = own_model(window, found.ratio)
         psf = as_psf(kernel := own.kernel(), (len(kernel) // 2,) * 2)
         if abs(found.shift) > LEAST_SHIFT:
             psf = shifted(psf, Offsets(np.array([found.shift, 0, 0, 0]), window.image.shape), 1)

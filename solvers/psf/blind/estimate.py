@@ -14,7 +14,7 @@ from solvers.errors import InputError
 from solvers.notes import Note, Notes, warning
 from solvers.psf import gaussian
 from solvers.psf.blind import shake
-from solvers.psf.blind.channels import psfs_of_channels, reference_channel
+from solvers.psf.blind.channels import OwnModel, psfs_of_channels, reference_channel
 from solvers.psf.blind.free_form import beats_the_model, free_form
 from solvers.psf.blind.limb_fit import LimbFit, fit_limb
 from solvers.psf.blind.model_fit import (
@@ -38,9 +38,8 @@ _SHAKE_ERROR = 0.15  # pixels: a hand also turns the camera, so one kernel never
 _SEEING_ERROR = 0.035  # the same in widths: seeing is only roughly a Moffat profile
 _CONFIDENCES = SURE, FAIRLY_SURE, UNSURE = ("sure", "fairly sure", "unsure")
 _WIDTH_ERRORS, _LIMB_DOUBTS, _AGREEING = (0.035, 0.08), (0.07, 0.15), 0.85
-_WEAKENING_DOUBTS, _MOST_WEAKENING = (0.07, 0.3), 0.6  # of a halo's light, beside the core's
 _LEAST_WITH_ZEROS = 3.0  # pixels; the spectrum of a smaller disk or trail has none to confirm it
-_LEAST_START = 2.5  # pixels; compression can make a spectrum look sharp
+_LEAST_START = 3.0  # pixels; compression can make a spectrum look sharp
 
 # Is shown each trial kernel. It may raise `Cancelled`.
 Tell = Callable[[Array], object]
@@ -61,7 +60,7 @@ class _Blur(NamedTuple):
     shape: Model | Array | None  # a model, a free-form kernel, or no blur to speak of
     confidence: str
     error: float = 0.0
-    from_a_limb: bool = False
+    limb_of: OwnModel | None = None  # another channel, if the blur is from a limb
 
 
 def estimate_psf(
@@ -73,7 +72,7 @@ def estimate_psf(
     if len(channels) > 1:
         windows = [window_at(each[np.newaxis], mask, centre) for each in channels]
         reference = reference_channel(windows)
-    blur, confidence, error, from_a_limb = _blur_of(windows[reference], mean, tell)
+    blur, confidence, error, limb_of = _blur_of(windows[reference], mean, tell)
     if isinstance(blur, np.ndarray):
         row, column = np.rint(ndimage.center_of_mass(blur)).astype(int).tolist()
         notes = _notes(f"camera shake, {blur.shape[1]} × {blur.shape[0]} px", confidence)
@@ -84,10 +83,10 @@ def estimate_psf(
         note = warning("The frame is sharp already, so it is left almost as it is.")
         psf, text = as_psf(gaussian(_OF_A_SHARP_FRAME)), f"gaussian:fwhm={_OF_A_SHARP_FRAME}"
         return BlindPsf((psf,), (note,), confidence, region, text)
-    psfs, of_channels = psfs_of_channels(windows, reference, blur)
+    psfs, of_channels = psfs_of_channels(windows, reference, blur, limb_of)
     text = blur.text(top_down)
     notes = (*_notes(model_in_words(text), confidence), *of_channels)
-    return BlindPsf(psfs, notes, confidence, region, text, error, from_a_limb)
+    return BlindPsf(psfs, notes, confidence, region, text, error, limb_of is not None)
 
 
 def _blur_of(whole: Window, mean: Window, tell: Tell) -> _Blur:
@@ -132,13 +131,16 @@ def _at_the_blurs_scale(whole: Window, spectrum: PowerSpectrum) -> tuple[int, Po
 
 
 def _from_the_limb(fit: LimbFit, factor: int) -> _Blur:
-    doubt = fit.doubt
-    # Too wide a PSF rings, and so does too strong a halo. Too little of either is only gentle.
-    model = fit.model.scaled(factor * (1 - min(doubt, _MOST_NARROWING) / 2))
-    weaker = 1 - np.interp(doubt, _WEAKENING_DOUBTS, (0, _MOST_WEAKENING))
-    halo = float(weaker * model.halo / (weaker * model.halo + 1 - model.halo))
-    model = model._replace(halo=halo, most_radius=factor * model.most_radius)
-    return _Blur(model, _CONFIDENCES[np.searchsorted(_LIMB_DOUBTS, doubt)], from_a_limb=True)
+    """The fit was made to a frame that was binned by this factor."""
+
+    def unbinned(own: LimbFit) -> Model:
+        return own.gentler().model.scaled(factor)._replace(most_radius=factor * own.radius)
+
+    def of_channel(window: Window, ratio: float) -> Model:
+        return unbinned(fit.for_channel(window.binned(factor).cut(SPECTRUM_SIDE), ratio))
+
+    confidence = _CONFIDENCES[np.searchsorted(_LIMB_DOUBTS, fit.doubt)]
+    return _Blur(unbinned(fit), confidence, limb_of=of_channel)
 
 
 def _from_the_spectrum(model: Model, error: float) -> _Blur:

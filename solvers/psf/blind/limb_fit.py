@@ -33,12 +33,33 @@ _MOST_STEPS = 20
 _DIFFERENCE = 0.02
 _LEAST_EMPTY = 0.02  # of the frame, that must end as empty sky
 _NO_HALO = 0.005
+_BETWEEN_CHANNELS = np.array([0.05, 0.2, 0.4, 0.3])
+# Between these doubts, the core's width and the halo's light lose up to so much of their logarithm.
+_DOUBTS, _MOST_GENTLE = (0.06, 0.25), (0.3, 0.9)
 
 
 class LimbFit(NamedTuple):
-    model: Model
+    values: Array  # the unknowns
+    radius: int  # of the PSF's array
     misfit: float  # of the limb's profile; it is under 1 if the model holds
     doubt: float  # about how far the core's width may be off, as a share
+
+    @property
+    def model(self) -> Model:
+        model = _model_at(self.values)._replace(most_radius=self.radius)
+        return model if model.halo > _NO_HALO else model._replace(halo=0.0)
+
+    def gentler(self) -> "LimbFit":
+        """Too wide a PSF rings, and so does too strong a halo. Too little of either is harmless."""
+        core, halo = (np.interp(self.doubt, _DOUBTS, (0, each)) for each in _MOST_GENTLE)
+        return self._replace(values=self.values - [core, 0, halo, 0])
+
+    def for_channel(self, window: Window, ratio: float) -> "LimbFit":
+        """Of one that is about so much wider. Its own glow gives its wings, or it would stay."""
+        usual = np.add(self.values, [math.log(ratio), 0, 0, 0])
+        found = _fit_from(usual, usual, _BETWEEN_CHANNELS, LimbViewer(window), lambda model: None)
+        holds = found is not None and found.misfit < 1 + self.misfit
+        return self._replace(values=found.values if found and holds else usual)
 
 
 def fit_limb(window: Window, width: float, tell: Callable[[Model], object]) -> LimbFit | None:
@@ -48,7 +69,7 @@ def fit_limb(window: Window, width: float, tell: Callable[[Model], object]) -> L
         return None
     usual, fits = np.add(_USUAL, [math.log(width), 0, 0, 0]), []
     for start in _STARTS:
-        fit = _fit_from(np.clip(usual + start, _LOWEST, _HIGHEST), usual, viewer, tell)
+        fit = _fit_from(np.clip(usual + start, _LOWEST, _HIGHEST), usual, _SCATTER, viewer, tell)
         if fit is not None and fit.misfit < 1:
             return fit
         fits += [fit] if fit and fit.misfit < _WORST_MISFIT else []
@@ -56,7 +77,7 @@ def fit_limb(window: Window, width: float, tell: Callable[[Model], object]) -> L
 
 
 def _fit_from(
-    values: Array, usual: Array, viewer: LimbViewer, tell: Callable[[Model], object]
+    values: Array, usual: Array, scatter: Array, viewer: LimbViewer, tell: Callable[[Model], object]
 ) -> LimbFit | None:
     sky, pace, last = viewer.darkest, 1.0, np.zeros(4)
     for _ in range(_MOST_STEPS):
@@ -66,13 +87,14 @@ def _fit_from(
         curvature, gradient, empty = glow_misfit(view, viewer)
         slopes, residual = limb_misfit(view)
         misfit = float(np.mean(residual**2))
-        curvature[:4, :4] += slopes @ slopes.T / (1 + misfit) + np.diag(_SCATTER**-2)
-        gradient[:4] += slopes @ residual / (1 + misfit) + (values - usual) / _SCATTER**2
+        curvature[:4, :4] += slopes @ slopes.T / (1 + misfit) + np.diag(scatter**-2)
+        gradient[:4] += slopes @ residual / (1 + misfit) + (values - usual) / scatter**2
         curvature[4, 4] += 1e-6
         held = np.where(gradient[:4] > 0, values <= _LOWEST, values >= _HIGHEST)
         step = np.linalg.solve(curvature + np.diag(np.append(held, 0) * 1e9), gradient)
         lengths = step[:4] / _LONGEST_STEPS
-        pace *= 0.6 if lengths @ last < 0 else 1  # the weights change too, so the steps may swing
+        # The weights change too, so the steps may swing.
+        pace = 0.6 * pace if lengths @ last < 0 else min(1.25 * pace, 1)
         step *= pace / max(abs(lengths).max(), 1)
         values, sky, last = np.clip(values - step[:4], _LOWEST, _HIGHEST), sky - step[4], lengths
         tell(_model_at(values))
@@ -80,10 +102,10 @@ def _fit_from(
             break
     if view is None or empty < _LEAST_EMPTY or not view.shows_a_limb():
         return None
-    model = _model_at(values)._replace(most_radius=viewer.radius)
-    model = model if model.halo > _NO_HALO else model._replace(halo=0.0)
     error = math.sqrt(np.linalg.inv(curvature)[0, 0])
-    return LimbFit(model, misfit, max(error, _PER_MISFIT * misfit, unevenness(view)))
+    return LimbFit(
+        values, viewer.radius, misfit, max(error, _PER_MISFIT * misfit, unevenness(view))
+    )
 
 
 def _model_at(values: Array) -> Model:

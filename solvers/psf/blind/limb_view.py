@@ -20,7 +20,7 @@ _MARGIN, _MOST_RADIUS = 32, 192
 _NARROWEST, _LEAST_SIGMA = 0.4, 0.8  # the Gaussian: its share of the core's width, and its σ
 # These are shares of the body's brightness.
 _MOST_NOISE = 0.025  # after the filter
-_HIDDEN_NOISE = 0.003  # before it, since compression and stacking hide it from the finest detail
+_HIDDEN_NOISE = 0.008  # before it, since compression and stacking hide it from the finest detail
 _DARK = 0.12
 _FAINT = 0.15  # of the brightness on the outline
 _MOST_BEYOND = 0.11  # of the brightness inside it

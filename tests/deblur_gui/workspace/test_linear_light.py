@@ -1,4 +1,5 @@
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -37,7 +38,8 @@ def error_of(pixels):
 def test_a_jpeg_with_a_blind_psf_is_restored_in_linear_light(photograph):
     frame = read_frame(photograph)
     outcome = Job(frame, BLIND).run()
-    assert error_of(outcome.frame.pixels) < 0.5 * error_of(frame.pixels)
+    as_stored = Job(frame, replace(BLIND, linear_light=False)).run()
+    assert error_of(outcome.frame.pixels) < 0.6 * error_of(as_stored.frame.pixels)
     assert outcome.report["linear_light"] is True
     assert any("linear_light" in line for line in history_lines(outcome.report))
 
