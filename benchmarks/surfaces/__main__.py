@@ -4,13 +4,15 @@ python -m benchmarks.surfaces DATA_FOLDER [--seed N] [FRAME ...]
 """
 
 import argparse
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.report import print_table
-from benchmarks.surfaces.frames import KINDS, make_frame
-from benchmarks.surfaces.scoring import Score, score
+from benchmarks.surfaces.frames import KINDS
+from benchmarks.surfaces.scoring import Score, scored_frame
 
 FRAMES = 13 * len(KINDS)
 _CLOSE = 1.3  # times the error with the true PSF, within which "sure" counts as right
@@ -43,13 +45,14 @@ def main() -> None:
     groups: dict[str, list[Score]] = {
         name: [] for name in (*KINDS, "colour", "jpeg", "halo", "all")
     }
-    for number in given.frames or range(FRAMES):
-        frame = make_frame(given.seed, number, shakes)
-        found, names = score(frame), (frame.kind, *frame.traits)
-        for name in (*names, "all"):
-            groups[name].append(found)
-        figures = f"{found.of_input:.2f} {found.of_told:.2f} {found.subject} {found.confidence}"
-        print(f"{number:3}  {' + '.join(names):38}  {figures}", flush=True)
+    numbers = given.frames or range(FRAMES)
+    with get_context("spawn").Pool() as pool:
+        scored = pool.imap(partial(scored_frame, given.seed, shakes), numbers)
+        for number, (names, found) in zip(numbers, scored, strict=True):
+            for name in (*names, "all"):
+                groups[name].append(found)
+            figures = f"{found.of_input:.2f} {found.of_told:.2f} {found.subject} {found.confidence}"
+            print(f"{number:3}  {' + '.join(names):38}  {figures}", flush=True)
     columns = [
         "error / input's",
         "worse",

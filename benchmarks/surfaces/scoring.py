@@ -13,7 +13,7 @@ from astropy.io import fits
 from PIL import Image
 from scipy import ndimage, optimize
 
-from benchmarks.surfaces.frames import SurfaceFrame
+from benchmarks.surfaces.frames import SurfaceFrame, make_frame
 from benchmarks.surfaces.scenes import PHOTOGRAPHED
 from deblur_gui.cli.main import run
 from deblur_gui.files.read import read_frame
@@ -29,6 +29,12 @@ class Score(NamedTuple):
     of_told: float
     subject: str
     confidence: str
+
+
+def scored_frame(seed: int, shakes: list[Array], number: int) -> tuple[tuple[str, ...], Score]:
+    """With its kind and its traits."""
+    frame = make_frame(seed, number, shakes)
+    return (frame.kind, *frame.traits), score(frame)
 
 
 def score(frame: SurfaceFrame) -> Score:

@@ -14,6 +14,7 @@ import numpy as np
 
 from solvers.arrays import Array, binned
 from solvers.auto.surface.kernels import add_penalty, scaled_step, stiffness
+from solvers.auto.surface.points import find_points
 from solvers.blur.smoothing import smooth
 from solvers.compute.threads import by_rows
 from solvers.exclusions import is_clipped
@@ -25,8 +26,8 @@ from solvers.problem.starts import smooth_start
 # on a typical detail, and the share of that detail below which the penalty is itself quadratic.
 _PULLS, _KNEES = (0.7, 0.15), (0.1, 0.3)
 _CONTRAST = 2.0  # the most that a typical slope can be, over the brightness or the sky's noise
-# Of a clipped pixel, and of the penalty there: the scene may rise far beyond white.
-_CLIPPED_WEIGHT = 0.04
+# Of the penalty at a point or a clipped pixel, where the scene may rise far; and of that pixel.
+_FREE_WEIGHT = 0.04
 
 
 def iterate(problem: Problem) -> Iterator[Iterate]:
@@ -35,9 +36,15 @@ def iterate(problem: Problem) -> Iterator[Iterate]:
     clipped, with_bounds = with_clipped_pixels(problem)
     x = np.maximum(smooth_start(with_bounds), floor)
     light = binned(blur.grid.crop(x), factor) * factor**2
-    weights = with_bounds.weights * known.typical_sigma**2 / variance_of(problem, light)
+    points = find_points(problem, light)
+    weights = (
+        with_bounds.weights
+        * known.typical_sigma**2
+        / (variance_of(problem, light) + points.variance)
+    )
     weights *= np.square(detail_share(problem, light))
-    del light
+    easing = _penalty_weights(problem, clipped, points.cores)
+    del light, points
     coverage = factor**2 * np.maximum(blur.adjoint(weights), 0) + LEAST_COVERAGE
     terms = np.array(
         [
@@ -51,7 +58,6 @@ def iterate(problem: Problem) -> Iterator[Iterate]:
     padded, slopes, bends = np.zeros((3, len(x) + 4, x.shape[1] + 4), x.dtype)
     blurred, derivative, signal = problem.new_frame(), problem.new_frame(), with_bounds.signal()
     del with_bounds
-    easing = None if clipped is None else _penalty_weights(problem, clipped)
     for k in itertools.count():
         blur.forward(ahead, blurred)
         fit = problem.fit(blurred, derivative)
@@ -79,14 +85,19 @@ def with_clipped_pixels(problem: Problem) -> tuple[Array | None, Problem]:
         return None, problem
     clipped, data = is_clipped(problem.kinds), problem.data.copy()
     data[clipped] = problem.clipped_values
-    weights = np.where(clipped, _CLIPPED_WEIGHT, problem.weights).astype(data.dtype)
+    weights = np.where(clipped, _FREE_WEIGHT, problem.weights).astype(data.dtype)
     return clipped, replace(problem, data=data, weights=weights)
 
 
-def _penalty_weights(problem: Problem, clipped: Array) -> Array:
-    """Padded, as the penalty's arrays are. A hard edge would make the limb jagged."""
-    inside = smooth(problem.blur.grid.embed(clipped), problem.blur.grid.factor)
-    return np.pad(_CLIPPED_WEIGHT**inside, 2, "edge")
+def _penalty_weights(problem: Problem, clipped: Array | None, cores: Array) -> Array | None:
+    """Padded, as the penalty's arrays are. None if they are all 1."""
+    if clipped is None and not cores.any():
+        return None
+    grid = problem.blur.grid
+    free = grid.embed(cores)
+    if clipped is not None:  # a hard edge would make the limb jagged
+        np.maximum(free, smooth(grid.embed(clipped), grid.factor), out=free)
+    return np.pad(_FREE_WEIGHT**free, 2, "edge")
 
 
 def scene_and_residual(problem: Problem, iterate: Iterate) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ from solvers.psf import gaussian
 from solvers.psf.blind import shake
 from solvers.psf.blind.channels import OwnModel, psfs_of_channels, reference_channel
 from solvers.psf.blind.free_form import beats_the_model, free_form
-from solvers.psf.blind.limb_fit import LimbFit, fit_limb
+from solvers.psf.blind.limb_fit import LimbFit, fit_airy, fit_limb
 from solvers.psf.blind.model_fit import (
     Model,
     core_of,
@@ -60,7 +60,7 @@ class _Blur(NamedTuple):
     shape: Model | Array | None  # a model, a free-form kernel, or no blur to speak of
     confidence: str
     error: float = 0.0
-    limb_of: OwnModel | None = None  # another channel, if the blur is from a limb
+    limb_of: OwnModel | None = None  # fits another channel, if the blur is from a limb
 
 
 def estimate_psf(
@@ -98,13 +98,16 @@ def _blur_of(whole: Window, mean: Window, tell: Tell) -> _Blur:
             "The frame has no detail that stands clear of its noise, so its blur cannot be "
             "estimated: give a PSF model or file."
         )
-    binned = whole.binned(factor)
-    seeing = fit_model(coarse, "moffat")
-    limb = fit_limb(
-        binned.cut(SPECTRUM_SIDE), max(seeing.model.width, _LEAST_START), lambda m: tell(core_of(m))
-    )
-    is_seeing = limb is not None and limb.doubt < _LIMB_DOUBTS[0]
-    found = None if is_seeing else free_form(mean, tell, briefly=limb is not None)
+    with_limb = whole.binned(factor).cut(SPECTRUM_SIDE)
+
+    def show(model: Model) -> None:
+        tell(core_of(model))
+
+    limb = fit_limb(with_limb, max(fit_model(coarse, "moffat").model.width, _LEAST_START), show)
+    if not _is_sure(limb):
+        airy = fit_airy(with_limb, max(fit_model(coarse, "airy").model.width, _LEAST_START), show)
+        limb = min(filter(None, (limb, airy)), key=lambda each: each.misfit, default=None)
+    found = None if _is_sure(limb) else free_form(mean, tell, briefly=limb is not None)
     trails = [] if found is None else [trail_like(found.kernel)]
     best = fit_models(spectrum, trails, tell)[0]
     if found is not None and beats_the_model(found, best, whole, spectrum):
@@ -113,12 +116,15 @@ def _blur_of(whole: Window, mean: Window, tell: Tell) -> _Blur:
         return _Blur(shake.polished(window, found.kernel, tell), confidence, _SHAKE_ERROR)
     if factor > 1:
         best = fit_models(coarse, [each.scaled(1 / factor) for each in trails], tell)[0]
-    if limb and not (
-        best.model.name in ("disk", "motion") and best.model.width > _LEAST_WITH_ZEROS
-    ):
+    has_zeros = best.model.name in ("disk", "motion") and best.model.width > _LEAST_WITH_ZEROS
+    if limb and not has_zeros:
         return _from_the_limb(limb, factor)
-    best = with_safe_wings(binned.cut(SPECTRUM_SIDE), coarse, best)
+    best = with_safe_wings(with_limb, coarse, best)
     return _from_the_spectrum(best.model.scaled(factor), width_error(coarse, best))
+
+
+def _is_sure(limb: LimbFit | None) -> bool:
+    return limb is not None and limb.doubt < _LIMB_DOUBTS[0]
 
 
 def _at_the_blurs_scale(whole: Window, spectrum: PowerSpectrum) -> tuple[int, PowerSpectrum]:
@@ -140,7 +146,9 @@ def _from_the_limb(fit: LimbFit, factor: int) -> _Blur:
         return unbinned(fit.for_channel(window.binned(factor).cut(SPECTRUM_SIDE), ratio))
 
     confidence = _CONFIDENCES[np.searchsorted(_LIMB_DOUBTS, fit.doubt)]
-    return _Blur(unbinned(fit), confidence, limb_of=of_channel)
+    model = unbinned(fit)
+    error = _SEEING_ERROR * model.width if confidence == UNSURE else 0.0
+    return _Blur(model, confidence, error, of_channel)
 
 
 def _from_the_spectrum(model: Model, error: float) -> _Blur:

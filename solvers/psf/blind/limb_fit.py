@@ -39,6 +39,7 @@ _DOUBTS, _MOST_GENTLE = (0.06, 0.25), (0.3, 0.9)
 
 
 class LimbFit(NamedTuple):
+    name: str  # "moffat" or "airy", which has only the first of the unknowns
     values: Array  # the unknowns
     radius: int  # of the PSF's array
     misfit: float  # of the limb's profile; it is under 1 if the model holds
@@ -46,7 +47,7 @@ class LimbFit(NamedTuple):
 
     @property
     def model(self) -> Model:
-        model = _model_at(self.values)._replace(most_radius=self.radius)
+        model = _model_at(self.name, self.values)._replace(most_radius=self.radius)
         return model if model.halo > _NO_HALO else model._replace(halo=0.0)
 
     def gentler(self) -> "LimbFit":
@@ -57,7 +58,9 @@ class LimbFit(NamedTuple):
     def for_channel(self, window: Window, ratio: float) -> "LimbFit":
         """Of one that is about so much wider. Its own glow gives its wings, or it would stay."""
         usual = np.add(self.values, [math.log(ratio), 0, 0, 0])
-        found = _fit_from(usual, usual, _BETWEEN_CHANNELS, LimbViewer(window), lambda model: None)
+        found = _fit_from(
+            self.name, usual, usual, _BETWEEN_CHANNELS, LimbViewer(window), lambda model: None
+        )
         holds = found is not None and found.misfit < 1 + self.misfit
         return self._replace(values=found.values if found and holds else usual)
 
@@ -69,20 +72,36 @@ def fit_limb(window: Window, width: float, tell: Callable[[Model], object]) -> L
         return None
     usual, fits = np.add(_USUAL, [math.log(width), 0, 0, 0]), []
     for start in _STARTS:
-        fit = _fit_from(np.clip(usual + start, _LOWEST, _HIGHEST), usual, _SCATTER, viewer, tell)
+        fit = _fit_from(
+            "moffat", np.clip(usual + start, _LOWEST, _HIGHEST), usual, _SCATTER, viewer, tell
+        )
         if fit is not None and fit.misfit < 1:
             return fit
         fits += [fit] if fit and fit.misfit < _WORST_MISFIT else []
     return min(fits, key=lambda each: each.misfit, default=None)
 
 
+def fit_airy(window: Window, width: float, tell: Callable[[Model], object]) -> LimbFit | None:
+    """The same for a telescope at its diffraction limit, whose rings no Moffat profile has."""
+    viewer, usual = LimbViewer(window), np.add(_USUAL, [math.log(width), 0, 0, 0])
+    if not viewer.has_dark_area():
+        return None
+    fit = _fit_from("airy", usual, usual, _SCATTER, viewer, tell)
+    return fit if fit and fit.misfit < 1 else None
+
+
 def _fit_from(
-    values: Array, usual: Array, scatter: Array, viewer: LimbViewer, tell: Callable[[Model], object]
+    name: str,
+    values: Array,
+    usual: Array,
+    scatter: Array,
+    viewer: LimbViewer,
+    tell: Callable[[Model], object],
 ) -> LimbFit | None:
     sky, pace, last = viewer.darkest, 1.0, np.zeros(4)
     for _ in range(_MOST_STEPS):
-        nearby = [_model_at(values + each) for each in _DIFFERENCE * np.eye(4)]
-        if (view := viewer.view(_model_at(values), nearby, _DIFFERENCE, sky)) is None:
+        nearby = [_model_at(name, values + each) for each in _DIFFERENCE * np.eye(4)]
+        if (view := viewer.view(_model_at(name, values), nearby, _DIFFERENCE, sky)) is None:
             return None
         curvature, gradient, empty = glow_misfit(view, viewer)
         slopes, residual = limb_misfit(view)
@@ -97,18 +116,20 @@ def _fit_from(
         pace = 0.6 * pace if lengths @ last < 0 else min(1.25 * pace, 1)
         step *= pace / max(abs(lengths).max(), 1)
         values, sky, last = np.clip(values - step[:4], _LOWEST, _HIGHEST), sky - step[4], lengths
-        tell(_model_at(values))
+        tell(_model_at(name, values))
         if pace * abs(lengths).max() < _SETTLED:
             break
     if view is None or empty < _LEAST_EMPTY or not view.shows_a_limb():
         return None
     error = math.sqrt(np.linalg.inv(curvature)[0, 0])
     return LimbFit(
-        values, viewer.radius, misfit, max(error, _PER_MISFIT * misfit, unevenness(view))
+        name, values, viewer.radius, misfit, max(error, _PER_MISFIT * misfit, unevenness(view))
     )
 
 
-def _model_at(values: Array) -> Model:
+def _model_at(name: str, values: Array) -> Model:
     width, beta, _, ratio = np.exp(values).tolist()
+    if name == "airy":
+        return Model(name, width)
     halo = float(special.expit(values[2]))
     return Model("moffat", width, 1 + beta, halo=halo, halo_width=width * (1.5 + ratio))

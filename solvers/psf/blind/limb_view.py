@@ -1,5 +1,6 @@
 """A frame with a limb, filtered so that a trial PSF would become a narrow Gaussian."""
 
+import functools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -26,6 +27,8 @@ _FAINT = 0.15  # of the brightness on the outline
 _MOST_BEYOND = 0.11  # of the brightness inside it
 _SHORTEST_LIMB, _LEAST_RUN = 40, 8.0  # in units of the calm picture's σ; a star's run is 2
 _LEAST_DARK_AREA, _DARK_ACROSS = 0.01, 13  # of the frame, in patches this many pixels across
+
+_kernel_of = functools.lru_cache(2)(Model.kernel)
 
 
 class LimbView(NamedTuple):
@@ -114,7 +117,10 @@ class LimbViewer:
         return LimbView(pictures, sigma, calm[inside], calm_sigma, observed, outline, level, reach)
 
     def _inverse(self, model: Model) -> Array:
-        return 1 / np.maximum(self._transfer(model), 1e-4)
+        if model.name == "moffat":
+            return 1 / np.maximum(self._transfer(model), 1e-4)
+        passed = transfer(_kernel_of(model), (len(self._spectrum), self._width))
+        return 1 / np.maximum(passed.real, 1e-3)
 
     def _sigma_for(self, width: float, inverse: Array) -> float:
         """Of the narrowest Gaussian that keeps the noise in bounds."""

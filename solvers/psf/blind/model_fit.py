@@ -81,6 +81,7 @@ class ModelFit(NamedTuple):
     model: Model
 
 
+@functools.lru_cache(4)  # the fit to a limb starts from these too
 def fit_model(spectrum: PowerSpectrum, name: str, *guesses: Model) -> ModelFit:
     start = min(
         ModelFit(spectrum.misfit(core_of(each)), each) for each in (*_trials(name), *guesses)

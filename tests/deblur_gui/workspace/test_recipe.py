@@ -32,6 +32,7 @@ def test_version_1_still_loads():
         PsfRecipe(str(FIXTURE.with_name("psf.fits")), center=(15, 12), oversample=2, star_grid=1),
         hdu="SCI",
         colour="luminance",
+        linear_light=False,
     )
 
 
@@ -99,12 +100,15 @@ def test_version_2_still_loads():
         Settings("auto", {"refine": False}, subject="sky", target_fwhm="auto", denoise=0.5),
         PsfRecipe("stars", star_grid=1),
         weights=str(FIXTURE.with_name("weights.fits")),
+        linear_light=False,
     )
 
 
 def test_version_3_still_loads():
     assert load_recipe(FIXTURE.with_name("recipe-version-3.json")) == Recipe(
-        Settings(target_fwhm="auto", denoise=0.5), PsfRecipe("stars", star_grid=None)
+        Settings(target_fwhm="auto", denoise=0.5),
+        PsfRecipe("stars", star_grid=None),
+        linear_light=False,
     )
 
 
