@@ -39,6 +39,7 @@ _SEEING_ERROR = 0.035  # the same in widths: seeing is only roughly a Moffat pro
 _CONFIDENCES = SURE, FAIRLY_SURE, UNSURE = ("sure", "fairly sure", "unsure")
 _WIDTH_ERRORS, _LIMB_DOUBTS, _AGREEING = (0.035, 0.08), (0.07, 0.15), 0.85
 _LEAST_WITH_ZEROS = 3.0  # pixels; the spectrum of a smaller disk or trail has none to confirm it
+_CLEARLY_BETTER = 30.0  # in log-likelihood, than the next kind of model
 _LEAST_START = 3.0  # pixels; compression can make a spectrum look sharp
 
 # Is shown each trial kernel. It may raise `Cancelled`.
@@ -109,18 +110,20 @@ def _blur_of(whole: Window, mean: Window, tell: Tell) -> _Blur:
         limb = min(filter(None, (limb, airy)), key=lambda each: each.misfit, default=None)
     found = None if _is_sure(limb) else free_form(mean, tell, briefly=limb is not None)
     trails = [] if found is None else [trail_like(found.kernel)]
-    best = fit_models(spectrum, trails, tell)[0]
+    best, second, *_ = fit_models(spectrum, trails, tell)
     if found is not None and beats_the_model(found, best, whole, spectrum):
         window = mean.cut(max(CORE_SIDE, 8 * max(found.kernel.shape)))
         confidence = FAIRLY_SURE if found.agreement > _AGREEING else UNSURE
         return _Blur(shake.polished(window, found.kernel, tell), confidence, _SHAKE_ERROR)
     if factor > 1:
-        best = fit_models(coarse, [each.scaled(1 / factor) for each in trails], tell)[0]
+        best, second, *_ = fit_models(coarse, [each.scaled(1 / factor) for each in trails], tell)
     has_zeros = best.model.name in ("disk", "motion") and best.model.width > _LEAST_WITH_ZEROS
     if limb and not has_zeros:
         return _from_the_limb(limb, factor)
+    # Without clear zeros a blur cannot be told from the scene's own softness or grain.
+    is_confirmed = has_zeros and second.misfit - best.misfit > _CLEARLY_BETTER
     best = with_safe_wings(with_limb, coarse, best)
-    return _from_the_spectrum(best.model.scaled(factor), width_error(coarse, best))
+    return _from_the_spectrum(best.model.scaled(factor), width_error(coarse, best), is_confirmed)
 
 
 def _is_sure(limb: LimbFit | None) -> bool:
@@ -151,12 +154,11 @@ def _from_the_limb(fit: LimbFit, factor: int) -> _Blur:
     return _Blur(model, confidence, error, of_channel)
 
 
-def _from_the_spectrum(model: Model, error: float) -> _Blur:
+def _from_the_spectrum(model: Model, error: float, is_confirmed: bool) -> _Blur:
     if model.width < _SHARP:
         return _Blur(None, FAIRLY_SURE)
     confidence = _CONFIDENCES[np.searchsorted(_WIDTH_ERRORS, error)]
-    # Without zeros a blur cannot be told from the scene's own softness, and its wings hardly show.
-    if confidence == SURE and (model.name == "moffat" or model.width < _LEAST_WITH_ZEROS):
+    if confidence == SURE and not is_confirmed:
         confidence = FAIRLY_SURE
     gentler = 1 - min(error, _MOST_NARROWING)
     if model.name != "moffat":

@@ -27,7 +27,8 @@ _USUAL, _SCATTER = np.array([0, 0.8, -2.5, 0.6]), np.array([0.4, 0.6, 2.5, 0.9])
 _LOWEST, _HIGHEST = np.array([-0.1, -0.5, -6, -2]), np.array([3.5, 2, 2.4, 3.4])
 # Counted from the usual. The halo starts wide, since one that has faded cannot widen.
 _STARTS = np.array([[-0.2, 0, 1.5, 1.3], [0.1, -0.4, 3.8, 2.0]])
-_WORST_MISFIT, _PER_MISFIT = 3.0, 0.2
+_WORST_MISFIT = 3.0
+_PER_MISFIT, _PER_UNSEEN = 0.2, 0.2  # the doubt from these; the second is a share of the frame
 _LONGEST_STEPS, _SETTLED = np.array([0.2, 0.5, 1.2, 0.5]), 0.05
 _MOST_STEPS = 20
 _DIFFERENCE = 0.02
@@ -122,9 +123,10 @@ def _fit_from(
     if view is None or empty < _LEAST_EMPTY or not view.shows_a_limb():
         return None
     error = math.sqrt(np.linalg.inv(curvature)[0, 0])
-    return LimbFit(
-        name, values, viewer.radius, misfit, max(error, _PER_MISFIT * misfit, unevenness(view))
-    )
+    # The edge beside a burnt-out disc is not its limb.
+    unseen = _PER_UNSEEN * float(np.mean(viewer.clearance == 0))
+    doubt = max(error, _PER_MISFIT * misfit, unevenness(view), unseen)
+    return LimbFit(name, values, viewer.radius, misfit, doubt)
 
 
 def _model_at(name: str, values: Array) -> Model:
