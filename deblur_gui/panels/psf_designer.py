@@ -261,8 +261,10 @@ class PsfDesigner(RecipePanel):
         self._hide_psf()
 
     def _adjust_model(self) -> None:
-        if self.psf is not None and self.psf.model:
-            self._edit(psf=PsfRecipe(self.psf.model))
+        if self._frame is not None and self.psf is not None and self.psf.model:
+            # The model holds in the light that it was estimated in.
+            linear = self.recipe.settled(self._frame, self.psf.is_blind).linear_light
+            self._edit(psf=PsfRecipe(self.psf.model), linear_light=linear)
 
     def _name_the_source(self, psf: ResolvedPsf) -> None:
         """`auto` becomes what it came to, without the PSF being made again."""

@@ -46,6 +46,19 @@ def test_the_window_the_command_and_python_need_no_psf_and_agree(user, planet_fi
     np.testing.assert_allclose(user.document.session.psf.psfs[0].values, estimate.psfs[0].values)
 
 
+@pytest.mark.slow
+def test_a_jpeg_stays_in_linear_light_when_its_estimate_is_adjusted(user, planet_file, tmp_path):
+    light = fits.getdata(planet_file).clip(0)
+    Image.fromarray(np.uint8(240 * (light / light.max()) ** 0.45)).save(
+        tmp_path / "planet.jpg", quality=95
+    )
+    user.window.open_file(tmp_path / "planet.jpg")
+    user.wait(lambda: user.document.session.psf)
+    user.click(user.bench.psf.estimate_page.adjust_button)
+    user.settle()
+    assert user.document.session.recipe.linear_light is True
+
+
 def test_an_estimate_can_be_stopped_and_made_in_a_box(user, planet_file, tmp_path):
     user.open(planet_file, iterations=2)
     designer, page = user.bench.psf, user.bench.psf.estimate_page

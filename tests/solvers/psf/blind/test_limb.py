@@ -9,7 +9,7 @@ import solvers
 from solvers.psf.blind.channels import difference_of, reference_channel
 from solvers.psf.blind.estimate import estimate_psf
 from solvers.psf.blind.kernels import transfer
-from solvers.psf.blind.limb_fit import fit_limb
+from solvers.psf.blind.limb_fit import fit_airy, fit_limb
 from solvers.psf.blind.model_fit import Model
 from solvers.psf.blind.transfers import MoffatTransfer
 from solvers.psf.blind.windows import informative_window
@@ -62,6 +62,13 @@ def test_a_limb_gives_the_core_and_the_wings(darkening, in_halo, rng):
     found = transfer(fit.model.kernel(), (SIDE, SIDE)).real
     assert abs(found - true)[true > 0.1].max() < 0.04
     assert fit.misfit < 1
+
+
+def test_a_limb_tells_diffraction_from_seeing(rng):
+    frame = through(globe(), transfer(solvers.psf.airy(5), (SIDE, SIDE)), rng)
+    airy, seeing = (fit(window_of(frame), 3.5, lambda model: None) for fit in (fit_airy, fit_limb))
+    assert airy.model.values["radius"] == pytest.approx(5, rel=0.05)
+    assert seeing is None or airy.misfit < seeing.misfit
 
 
 def test_a_nebula_on_an_empty_sky_has_no_limb(rng):
