@@ -17,6 +17,7 @@ from solvers.psf.stars.comparison import FEWEST_STARS, compared_widths
 from solvers.survey.survey import Survey
 
 _CHECKED_SIDE, _CLEARLY = 768, 1.25
+_BURNT_OUT = 0.15  # of the frame; stars and nebulae saturate far less
 _BODY_WIDTHS, _DIMMEST_BODY = 5, 0.1  # in PSF widths, and beside the brightest thing
 
 
@@ -28,11 +29,18 @@ def has_stars_like(
 
 
 def has_a_limb(psf: Psf, rejection: Rejection, pixels: PixelReader) -> bool:
-    """Whether the frame, with the PSF taken out, shows a body with a sharp edge on an empty sky."""
+    """Whether the frame, with the PSF taken out, shows a body with a sharp edge on an empty sky.
+
+    A disc that is burnt out counts too, although its edge is hidden.
+    """
     from solvers.psf.blind.limb_view import LimbViewer
     from solvers.psf.blind.windows import LEAST_SIDE, window_at
 
-    sample = rejection.usable(pixels, sample_region(pixels.shape, _CHECKED_SIDE))
+    region = sample_region(pixels.shape, _CHECKED_SIDE)
+    level = rejection.saturation
+    if level is not None and np.mean(pixels.read(region) >= level) > _BURNT_OUT:
+        return True
+    sample = rejection.usable(pixels, region)
     width = FWHM_PER_SIGMA * core_sigma(psf.central)
     if min(psf.shape) == 1 or min(sample.shape) < LEAST_SIDE or not _has_a_body(sample, width):
         return False
