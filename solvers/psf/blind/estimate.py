@@ -107,7 +107,7 @@ def _blur_of(whole: Window, mean: Window, tell: Tell) -> _Blur:
     limb = fit_limb(with_limb, max(fit_model(coarse, "moffat").model.width, _LEAST_START), show)
     if not _is_sure(limb):
         airy = fit_airy(with_limb, max(fit_model(coarse, "airy").model.width, _LEAST_START), show)
-        limb = min(filter(None, (limb, airy)), key=lambda each: each.misfit, default=None)
+        limb = airy if _is_sure(airy) else limb
     found = None if _is_sure(limb) else free_form(mean, tell, briefly=limb is not None)
     trails = [] if found is None else [trail_like(found.kernel)]
     best, second, *_ = fit_models(spectrum, trails, tell)

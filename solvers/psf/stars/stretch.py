@@ -24,7 +24,7 @@ _LEAST_FINE_NOISE = 0.39  # of σ; with less, the noise has been smoothed away
 _SIGMA_PER_QUANTILE = 2.6  # for the 30% quantile of the absolute values
 _NOISE_FALLS, _NOISE_RISES = 0.6, 1.4  # a gamma leaves photon noise about level
 _CLEAR_STAR = 5.0  # σ
-_UPWARDS = 0.3  # stars give 0.6 to 1, and cratered ground under 0.2
+_UPWARDS = 0.3  # cratered ground gives under 0.2
 # Steepnesses and kinds: a gamma, an asinh, and three midtones transfers. A curve and the stars'
 # wings can stand in for each other, so the fit goes on from the one that gives the usual wings.
 _TRIED = ((2.6, -0.83), (4.3, 0.02), (3.5, 0.45), (5.5, 0.45), (7.5, 0.45))
@@ -64,7 +64,10 @@ def measure_stretch(image: Array) -> Stretch | None:
 def _fitted(
     image: Array, some: Array, top: float, share: float, noise_falls: bool
 ) -> Stretch | None:
-    if not (width := typical_width(image, None)) or not _stands_out_upwards(image, width):
+    if not (width := typical_width(image, None)):
+        return None
+    # With a `share`, only the stars speak for a stretch.
+    if share and not _stands_out_upwards(image, width):
         return None
     # A stretch crowds the bright values together, so only the very top counts as clipped.
     clipped = image >= top if np.count_nonzero(image >= top) > 1 else None
@@ -96,7 +99,7 @@ def _fitted(
 
 
 def _stands_out_upwards(image: Array, width: float) -> bool:
-    """A sky's detail does under any curve. A steep enough one would make any texture starry."""
+    """Stars do under any curve, while a steep enough one would make any texture starry."""
     filled = np.where(np.isfinite(image), image, np.nanmedian(image[::4, ::4])).astype(np.float64)
     cubes = (smooth(filled, width / 6) - smooth(filled, width)) ** 3
     return bool(cubes.sum() > _UPWARDS * abs(cubes).sum())
