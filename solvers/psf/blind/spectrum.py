@@ -2,7 +2,8 @@
 
 The power is modelled as scene · (|OTF|² + leak) + noise. The scene is a power law whose height may
 depend on the direction, so it cannot imitate a blur, which has a size. The leak stands for what
-was added after the blur, such as JPEG's blocks.
+was added after the blur, such as JPEG's blocks. The noise may fall towards the finest scales, as it
+does after compression, demosaicing or stacking. It would otherwise pass for unblurred detail.
 """
 
 import math
@@ -12,6 +13,7 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.blur import fft
 from solvers.blur.smoothing import smooth
+from solvers.compute.lazy import lazy
 from solvers.psf.blind.windows import Window
 
 SPECTRUM_SIDE = 640  # of the window that a spectrum is taken from
@@ -19,9 +21,11 @@ _CELLS = 96  # along each axis of the spectrum
 _DIRECTIONS = 12
 _TAPERED = 0.15  # of the window, at each end
 _LOWEST = 0.025  # cycles per pixel; below it the scene's own sizes rule
+_FINEST = 0.45  # the same; above it there is little but noise
 # Photographs have slopes near 2, and a lone edge or limb has 3. Steeper than that is blur.
 _SLOPE, _SLOPE_SCATTER, _STEEPEST = 2.3, 0.2, 3.0
 _LOG_LEAK, _LOG_LEAK_SCATTER, _MOST_LOG_LEAK = -9.0, 2.2, -4.5
+_FALL_SCATTER, _MOST_FALL = 0.1, 0.7  # of the noise's logarithm, per unit of roughness
 # No scene follows the model exactly, so more pixels soon add nothing, least of all at fine scales.
 _MODEL_VARIANCE = 3.0  # per cell, over the frequency in cycles per pixel
 _ENOUGH = 0.1  # a gain in the log-likelihood
@@ -42,11 +46,17 @@ class PowerSpectrum:
         gaps = (turn[:, None] - np.arange(_DIRECTIONS) + _DIRECTIONS / 2) % _DIRECTIONS
         directions = np.maximum(1 - abs(gaps - _DIRECTIONS / 2), 0)
         self._basis = np.column_stack([directions, -np.log(roughness) / 2])
-        # The unknowns: the log of the scene in each direction, its slope, the leak and the noise.
-        self._prior = np.diag([1] * _DIRECTIONS + [_SLOPE_SCATTER**-2, _LOG_LEAK_SCATTER**-2, 0])
+        self._roughness = roughness - np.median(roughness[self._frequency > _FINEST])
+        # The unknowns are the log of the scene in each direction, its slope, the log of the leak,
+        # the noise's fall and the log of the noise.
+        scatters = np.array([_SLOPE_SCATTER, _LOG_LEAK_SCATTER, _FALL_SCATTER, np.inf])
+        self._prior = np.diag([1] * _DIRECTIONS + [*scatters**-2])
         self._prior[:_DIRECTIONS, :_DIRECTIONS] -= 1 / _DIRECTIONS
-        self._usual = np.array([0] * _DIRECTIONS + [_SLOPE, _LOG_LEAK, 0])
-        self._limits = np.array([np.inf] * _DIRECTIONS + [_STEEPEST, _MOST_LOG_LEAK, np.inf])
+        self._usual = np.array([0] * _DIRECTIONS + [_SLOPE, _LOG_LEAK, 0, 0])
+        self._lowest = np.array([-np.inf] * (_DIRECTIONS + 2) + [0, -np.inf])
+        self._highest = np.array(
+            [np.inf] * _DIRECTIONS + [_STEEPEST, _MOST_LOG_LEAK, _MOST_FALL, np.inf]
+        )
 
     @property
     def clear_cells(self) -> int:
@@ -59,12 +69,12 @@ class PowerSpectrum:
         heights = np.log(self._power / (passed + 1e-3)) - _SLOPE * self._basis[:, -1]
         values = self._usual.copy()
         values[:_DIRECTIONS] = np.median(heights[self._frequency < 3 * _LOWEST])
-        values[-1] = math.log(self._finest_power())
+        values[-2:] = self._finest_fall, math.log(self._finest_power())
         cost, model, shares = self._evaluate(values, passed)
         for _ in range(30):
             step = self._scoring_step(values, model, shares)
             for length in (1, 0.3, 0.05):
-                trial = np.minimum(values - length * step, self._limits)
+                trial = np.clip(values - length * step, self._lowest, self._highest)
                 found = self._evaluate(trial, passed)
                 if found[0] < cost:
                     break
@@ -75,24 +85,34 @@ class PowerSpectrum:
                 break
         return cost
 
+    @lazy
+    def _finest_fall(self) -> float:
+        finest = self._frequency > _FINEST
+        slope = np.polyfit(self._roughness[finest], np.log(self._power[finest]), 1)[0]
+        return float(np.clip(-slope, 0, _MOST_FALL))
+
     def _finest_power(self) -> float:
-        return float(np.median(self._power[self._frequency > 0.45]))
+        return float(np.median(self._power[self._frequency > _FINEST]))
 
     def _evaluate(self, values: Array, passed: Array) -> tuple[float, Array, tuple[Array, Array]]:
         """With the model, and the shares of it that are not noise and that are the leak."""
-        scene = np.exp(self._basis @ values[:-2])
-        leak = scene * math.exp(values[-2])
+        scene = np.exp(self._basis @ values[:-3])
+        leak = scene * math.exp(values[-3])
         seen = scene * passed + leak
-        model, offsets = seen + math.exp(values[-1]), values - self._usual
+        noise = np.exp(values[-1] - values[-2] * self._roughness)
+        model, offsets = seen + noise, values - self._usual
         cost = self._weights @ (np.log(model) + self._power / model)
         return cost + offsets @ self._prior @ offsets / 2, model, (seen / model, leak / model)
 
     def _scoring_step(self, values: Array, model: Array, shares: tuple[Array, Array]) -> Array:
         """Fisher's, with the unknowns that press on their limits held."""
-        slopes = np.column_stack([self._basis * shares[0][:, None], shares[1], 1 - shares[0]])
+        seen, leak = shares
+        of_noise = -self._roughness * (1 - seen), 1 - seen
+        slopes = np.column_stack([self._basis * seen[:, None], leak, *of_noise])
         gradient = slopes.T @ (self._weights * (1 - self._power / model))
         gradient += self._prior @ (values - self._usual)
-        damping = np.where((values >= self._limits) & (gradient < 0), 1e12, 1e-3)
+        is_held = np.where(gradient < 0, values >= self._highest, values <= self._lowest)
+        damping = np.where(is_held, 1e12, 1e-3)
         curvature = (slopes.T * self._weights) @ slopes + self._prior + np.diag(damping)
         step = np.linalg.solve(curvature, gradient)
         return step / max(1, abs(step).max() / 2)
