@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -169,12 +168,10 @@ class Job:
         from solvers.pipeline.plan import Plan
 
         planes = Planes(self.frame, self.recipe, self._truth)
-        began = time.perf_counter()
         with use_threads(self._threads):
             psf = self.psf = self.psf or resolve_psf(
                 self.frame, self.recipe, lambda kernel: self._control.checkpoint()
             )
-        self._psf_seconds = time.perf_counter() - began
         if (settled := self.recipe.settled(self.frame, psf.is_blind)) is not self.recipe:
             planes = Planes(self.frame, settled, self._truth)
         self._planes = planes if self._region is None else planes.within(self._region)
@@ -230,7 +227,6 @@ class Job:
         if loop.cancelled:
             entries["stop_reason"] = str(StopReason.CANCELLED)
         report = make_report(planes.frame, self.recipe, self.psf, groups, opening, closing, entries)
-        report["seconds"] += self._psf_seconds
         residual = planes.assemble_residuals(_residuals(results)) if self._residuals else None
         sigmas, errors = (
             [each.uncertainty for each in results if each.uncertainty is not None],

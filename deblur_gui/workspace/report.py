@@ -92,6 +92,7 @@ def make_report(
             "input": str(source.source or source.name),
             **describe_result(longest.planes[0]),
             **{name: sum(plane[name] for plane in planes) for name in SUMMED_OVER_PLANES},
+            "seconds": psf.seconds + sum(plane["seconds"] for plane in planes),
             "psf": psf_source,
             "psf_center": psf.center(recipe.plane or 0),
             **stars,

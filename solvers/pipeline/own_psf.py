@@ -1,5 +1,6 @@
 """A PSF from the frame itself: from its stars, or else blind."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
@@ -44,9 +45,14 @@ def own_psf(
     source: str, planes: Planes, choices: Choices, for_blind: Planes | None = None
 ) -> ResolvedPsf:
     """`source` is "stars", "blind" or "auto". A blind estimate may be given planes of its own."""
+    began = time.perf_counter()
+    found = _found(source, planes, choices, planes if for_blind is None else for_blind)
+    return replace(found, seconds=time.perf_counter() - began)
+
+
+def _found(source: str, planes: Planes, choices: Choices, for_blind: Planes) -> ResolvedPsf:
     if source == STARS:
         return _from_stars(planes, choices)
-    for_blind = planes if for_blind is None else for_blind
     if source == BLIND or choices.settings.subject == "surface" or choices.region is not None:
         return _blind(for_blind, choices)
     try:

@@ -31,6 +31,7 @@ class ResolvedPsf:
     confidence: str | None = None  # of a blind estimate
     edge_error: float = 0.0  # how far it may misplace an edge, in pixels
     from_a_limb: bool = False  # so the frame is a surface
+    seconds: float = 0.0  # that it took to find in the frame
 
     @property
     def from_stars(self) -> bool:

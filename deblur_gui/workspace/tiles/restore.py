@@ -1,6 +1,5 @@
 """The solvers' pipeline from and to disk, for an image that does not fit in memory."""
 
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
@@ -61,9 +60,7 @@ def _restore(
     if workers:
         there = Resources(max_memory=workers.memory).room_for_arrays()
         budget = replace(budget, limit=min(spare, there), largest_side=_LARGEST_SIDE_ON_CLUSTER)
-    began = time.perf_counter()
     psf, recipe, like = psf_of(frame, max(spare, 0)), frame.recipe, frame.file.like
-    psf_seconds = time.perf_counter() - began
     frame.recipe = recipe.settled(like, psf.is_blind)  # a JPEG states its white
     plan = Plan(
         frame,
@@ -79,8 +76,7 @@ def _restore(
     def report(groups: list[GroupResult], entries: Report) -> Report:
         opening, count = (*of_file, *psf.notes, *frame.notes), len(plan.tiles)
         closing = (tiles_note(count), *resources.notes)
-        made = make_report(like, recipe, psf, groups, opening, closing, entries | {"tiles": count})
-        return made | {"seconds": made["seconds"] + psf_seconds}
+        return make_report(like, recipe, psf, groups, opening, closing, entries | {"tiles": count})
 
     written, upsample = Sums(), recipe.settings.upsample
     with ExitStack() as stack:

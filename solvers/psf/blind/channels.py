@@ -16,7 +16,7 @@ from solvers.blur import fft
 from solvers.blur.psf import Psf, as_psf
 from solvers.measure.sampling import in_blocks
 from solvers.notes import Note, Notes
-from solvers.psf.blind.kernels import about_origin, transfer
+from solvers.psf.blind.kernels import about_origin, mirrored, transfer
 from solvers.psf.blind.model_fit import Model, core_of
 from solvers.psf.blind.transfers import MoffatTransfer
 from solvers.psf.blind.windows import Window
@@ -91,20 +91,19 @@ def _ratio_at(point: Array) -> float:
 class _Pair:
     def __init__(self, channel: Window, reference: Window, model: Model) -> None:
         shape = reference.image.shape
-        self._grid = rows, columns = tuple(fft.good_size(each + 2 * _MARGIN) for each in shape)
-        margins = [(_MARGIN, n - own - _MARGIN) for n, own in zip(self._grid, shape, strict=True)]
-        self._inside = tuple(slice(_MARGIN, _MARGIN + each) for each in shape)
+        padded, self._inside = mirrored(channel.image, _MARGIN)
+        self._grid = rows, columns = padded.shape
         self._down, self._across = np.fft.fftfreq(rows)[:, None], np.fft.rfftfreq(columns)
-        self._model, self._moffat = model, MoffatTransfer((rows, columns), min(shape) // 2)
-        self._own = self._moffat(model) if model.name == "moffat" else None
-        # It passes the detail that the blur has weakened but not lost.
+        # The band passes the detail that the blur has weakened but not lost.
         squares = (2 * np.pi * 0.4 * model.width) ** 2 * (self._down**2 + self._across**2)
-        band = (squares * np.exp(-squares / 2)).astype(np.float32)
-        if self._own is None:
+        self._model, self._own = model, None
+        if model.name == "moffat":
+            self._moffat = MoffatTransfer((rows, columns), min(shape) // 2)
+            self._own, band = self._moffat(model), (squares * np.exp(-squares / 2)).astype("f4")
+        else:
             band = abs(transfer(core_of(model), (rows, columns))) * np.sqrt(squares, dtype="f4")
         self._spectra = [
-            fft.forward(np.pad(each.image, margins, "symmetric")) * band
-            for each in (channel, reference)
+            fft.forward(each) * band for each in (padded, mirrored(reference.image, _MARGIN)[0])
         ]
         known, reach = np.pad(channel.known & reference.known, 1), 2 * round(2 * model.width) + 1
         self._trusted = ndimage.minimum_filter(known, reach)[1:-1, 1:-1]

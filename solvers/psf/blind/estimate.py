@@ -17,6 +17,7 @@ from solvers.psf.blind import shake
 from solvers.psf.blind.channels import OwnModel, psfs_of_channels, reference_channel
 from solvers.psf.blind.free_form import beats_the_model, free_form
 from solvers.psf.blind.limb_fit import LimbFit, fit_airy, fit_limb
+from solvers.psf.blind.limb_view import LimbViewer
 from solvers.psf.blind.model_fit import (
     Model,
     core_of,
@@ -40,7 +41,7 @@ _CONFIDENCES = SURE, FAIRLY_SURE, UNSURE = ("sure", "fairly sure", "unsure")
 _WIDTH_ERRORS, _LIMB_DOUBTS, _AGREEING = (0.035, 0.08), (0.07, 0.15), 0.85
 _LEAST_WITH_ZEROS = 3.0  # pixels; the spectrum of a smaller disk or trail has none to confirm it
 _CLEARLY_BETTER = 30.0  # in log-likelihood, than the next kind of model
-_LEAST_START = 3.0  # pixels; compression can make a spectrum look sharp
+_LEAST_START = 3.0  # pixels; a noisy spectrum can look sharp
 
 # Is shown each trial kernel. It may raise `Cancelled`.
 Tell = Callable[[Array], object]
@@ -100,14 +101,7 @@ def _blur_of(whole: Window, mean: Window, tell: Tell) -> _Blur:
             "estimated: give a PSF model or file."
         )
     with_limb = whole.binned(factor).cut(SPECTRUM_SIDE)
-
-    def show(model: Model) -> None:
-        tell(core_of(model))
-
-    limb = fit_limb(with_limb, max(fit_model(coarse, "moffat").model.width, _LEAST_START), show)
-    if not _is_sure(limb):
-        airy = fit_airy(with_limb, max(fit_model(coarse, "airy").model.width, _LEAST_START), show)
-        limb = airy if _is_sure(airy) else limb
+    limb = _fitted_to_a_limb(with_limb, coarse, tell)
     found = None if _is_sure(limb) else free_form(mean, tell, briefly=limb is not None)
     trails = [] if found is None else [trail_like(found.kernel)]
     best, second, *_ = fit_models(spectrum, trails, tell)
@@ -124,6 +118,23 @@ def _blur_of(whole: Window, mean: Window, tell: Tell) -> _Blur:
     is_confirmed = has_zeros and second.misfit - best.misfit > _CLEARLY_BETTER
     best = with_safe_wings(with_limb, coarse, best)
     return _from_the_spectrum(best.model.scaled(factor), width_error(coarse, best), is_confirmed)
+
+
+def _fitted_to_a_limb(window: Window, spectrum: PowerSpectrum, tell: Tell) -> LimbFit | None:
+    if not (viewer := LimbViewer(window)).has_dark_area():
+        return None
+
+    def first_width(name: str) -> float:
+        return max(fit_model(spectrum, name).model.width, _LEAST_START)
+
+    def show(model: Model) -> None:
+        tell(core_of(model))
+
+    seeing = fit_limb(viewer, first_width("moffat"), show)
+    if _is_sure(seeing):
+        return seeing
+    airy = fit_airy(viewer, first_width("airy"), show)
+    return airy if _is_sure(airy) else seeing
 
 
 def _is_sure(limb: LimbFit | None) -> bool:

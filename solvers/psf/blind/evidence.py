@@ -16,14 +16,14 @@ _UNEXPLAINED = 0.012  # the σ of what no kernel explains, at a contrast of 1
 _TURNS, _STEPS = 6, 6
 
 
-def sparse_cost(window: Window, kernel: Array) -> float:
-    """Per pixel; lower is more probable."""
+def sparse_cost(window: Window, kernel: Array, hidden_noise: float = 1.0) -> float:
+    """Per pixel; lower is more probable. `hidden_noise` is a factor on the window's σ."""
     image, known, grid = window.image, window.known, grid_for(window.image, kernel)
     data, seen = np.zeros((2, *grid), np.float32), np.zeros((2, *grid), bool)
     rows, columns = image.shape
     data[0, : rows - 1, :columns], seen[0, : rows - 1, :columns] = np.diff(image, axis=0), known[1:]
     data[1, :rows, : columns - 1], seen[1, :rows, : columns - 1] = np.diff(image), known[:, 1:]
-    noise = _UNEXPLAINED**2 + 3 * window.sigma**2
+    noise = _UNEXPLAINED**2 + 3 * (hidden_noise * window.sigma) ** 2
     blur = transfer(kernel, grid)
     power, sharpness = abs(blur) ** 2, float(np.sum(kernel**2))
 

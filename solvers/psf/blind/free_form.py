@@ -54,7 +54,10 @@ def free_form(whole: Window, tell: shake.Tell, briefly: bool = False) -> FreeFor
 def beats_the_model(found: FreeForm, fit: ModelFit, whole: Window, spectrum: PowerSpectrum) -> bool:
     kernel, core = found.kernel, whole.cut(CORE_SIDE)
     # A kernel that has only copied a pattern of the scene, such as Saturn's rings, is not cleaner.
-    cleaner = sparse_cost(core, core_of(fit.model)) - sparse_cost(core, kernel) - _CLEANER
+    # Nor is one that only leaves a JPEG's noise as it is.
+    model = core_of(fit.model)
+    noise = spectrum.hidden_noise(model)
+    cleaner = sparse_cost(core, model, noise) - sparse_cost(core, kernel, noise) - _CLEANER
     asymmetry = min(_ALIKE - likeness(kernel, kernel[::-1, ::-1]), _CLEAR_ASYMMETRY)
     doubt = max(_ALIKE - found.agreement, 0)
     gain = max(fit.misfit - spectrum.misfit(kernel), -_CLEAR_MISFIT)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from solvers.arrays import Array, Shape
+from solvers.arrays import Array, Region, Shape
 from solvers.blur import fft
 
 _LEAST_PIECE = 0.02  # of the light
@@ -64,3 +64,10 @@ def likeness(first: Array, second: Array) -> float:
     one, other = (ndimage.gaussian_filter(np.pad(each, 2), 0.7) for each in (first, second))
     product = transfer(one, grid) * transfer(other, grid).conj()
     return float(fft.inverse(product, grid[1]).max() / np.linalg.norm(one) / np.linalg.norm(other))
+
+
+def mirrored(image: Array, margin: int) -> tuple[Array, Region]:
+    """On a grid that suits the FFT, with at least this margin; and where the image lies in it."""
+    margins = [(margin, fft.good_size(n + 2 * margin) - n - margin) for n in image.shape]
+    rows, columns = (slice(margin, margin + n) for n in image.shape)
+    return np.pad(image, margins, "symmetric"), (rows, columns)

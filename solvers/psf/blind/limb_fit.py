@@ -66,11 +66,8 @@ class LimbFit(NamedTuple):
         return self._replace(values=found.values if found and holds else usual)
 
 
-def fit_limb(window: Window, width: float, tell: Callable[[Model], object]) -> LimbFit | None:
+def fit_limb(viewer: LimbViewer, width: float, tell: Callable[[Model], object]) -> LimbFit | None:
     """From a first guess at the FWHM. None if the frame has no outline on an empty sky."""
-    viewer = LimbViewer(window)
-    if not viewer.has_dark_area():
-        return None
     usual, fits = np.add(_USUAL, [math.log(width), 0, 0, 0]), []
     for start in _STARTS:
         fit = _fit_from(
@@ -82,11 +79,9 @@ def fit_limb(window: Window, width: float, tell: Callable[[Model], object]) -> L
     return min(fits, key=lambda each: each.misfit, default=None)
 
 
-def fit_airy(window: Window, width: float, tell: Callable[[Model], object]) -> LimbFit | None:
+def fit_airy(viewer: LimbViewer, width: float, tell: Callable[[Model], object]) -> LimbFit | None:
     """The same for a telescope at its diffraction limit, whose rings no Moffat profile has."""
-    viewer, usual = LimbViewer(window), np.add(_USUAL, [math.log(width), 0, 0, 0])
-    if not viewer.has_dark_area():
-        return None
+    usual = np.add(_USUAL, [math.log(width), 0, 0, 0])
     fit = _fit_from("airy", usual, usual, _SCATTER, viewer, tell)
     return fit if fit and fit.misfit < 1 else None
 

@@ -11,7 +11,7 @@ from solvers.arrays import Array, Field
 from solvers.blur import fft
 from solvers.blur.psf import FWHM_PER_SIGMA
 from solvers.blur.smoothing import smooth
-from solvers.psf.blind.kernels import transfer
+from solvers.psf.blind.kernels import mirrored, transfer
 from solvers.psf.blind.model_fit import Model
 from solvers.psf.blind.outline import Outline, outline_of
 from solvers.psf.blind.transfers import MoffatTransfer
@@ -55,11 +55,9 @@ class LimbView(NamedTuple):
 class LimbViewer:
     def __init__(self, window: Window) -> None:
         image = window.image
-        rows, columns = (fft.good_size(each + 2 * _MARGIN) for each in image.shape)
-        ends = zip((rows, columns), image.shape, strict=True)
-        padded = np.pad(image, [(_MARGIN, n - own - _MARGIN) for n, own in ends], "symmetric")
+        padded, self._inside = mirrored(image, _MARGIN)
+        rows, columns = padded.shape
         self._spectrum, self._width = fft.forward(padded), columns
-        self._inside = tuple(slice(_MARGIN, _MARGIN + each) for each in image.shape)
         self.radius = min(2 * max(image.shape) // 5, _MOST_RADIUS)  # of the PSF's array
         self._transfer = MoffatTransfer((rows, columns), self.radius)
         down, across = np.fft.fftfreq(rows)[:, None], np.fft.rfftfreq(columns)

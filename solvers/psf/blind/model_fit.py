@@ -29,8 +29,9 @@ _SOFTNESSES = (0.07, 0.14, 0.22, 0.3)
 _LIGHTER_BETAS = (2.0, 2.5, 3.2, 4.0, 6.0)
 # In log-likelihood. Without a limb to check them, heavy wings may be the scene's own smoothness.
 _AS_WELL, _AS_WELL_UNCHECKED = 3.0, 10.0
-# The same. An Airy pattern has heavy wings, and a scene's own grain can pass for a short trail.
-_COSTS = {"airy": 8.0, "motion": 20.0}
+# The same. An Airy pattern has heavy wings, a disk must show its zeros, and a scene's own grain can
+# pass for a short trail.
+_COSTS = {"airy": 8.0, "disk": 8.0, "motion": 20.0}
 _SHALLOW = 0.001  # of the frame's range
 _LEAST_AIRY = 2.6  # pixels; the OTF of a narrower one ends too near the sampling limit to be seen
 _SECOND_STEPS = {"moffat": 0.6, "motion": 6.0}

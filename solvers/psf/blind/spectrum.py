@@ -46,7 +46,8 @@ class PowerSpectrum:
         gaps = (turn[:, None] - np.arange(_DIRECTIONS) + _DIRECTIONS / 2) % _DIRECTIONS
         directions = np.maximum(1 - abs(gaps - _DIRECTIONS / 2), 0)
         self._basis = np.column_stack([directions, -np.log(roughness) / 2])
-        self._roughness = roughness - np.median(roughness[self._frequency > _FINEST])
+        self._roughness, self._sigma = roughness, window.sigma or math.inf
+        self._finest_roughness = np.median(roughness[self._frequency > _FINEST])
         # The unknowns are the log of the scene in each direction, its slope, the log of the leak,
         # the noise's fall and the log of the noise.
         scatters = np.array([_SLOPE_SCATTER, _LOG_LEAK_SCATTER, _FALL_SCATTER, np.inf])
@@ -65,6 +66,14 @@ class PowerSpectrum:
 
     def misfit(self, kernel: Array) -> float:
         """The negative log-likelihood, with the scene and the noise that suit this kernel best."""
+        return self._fitted(kernel)[0]
+
+    def hidden_noise(self, kernel: Array) -> float:
+        """How many times noisier the gradients are than the finest detail suggests."""
+        noise = self._noise(self._fitted(kernel)[1])
+        return max(math.sqrt(np.average(noise, weights=self._roughness)) / self._sigma, 1.0)
+
+    def _fitted(self, kernel: Array) -> tuple[float, Array]:
         passed = abs(fft.forward(fft.folded(kernel, (_CELLS, _CELLS))))[self._used] ** 2
         heights = np.log(self._power / (passed + 1e-3)) - _SLOPE * self._basis[:, -1]
         values = self._usual.copy()
@@ -83,7 +92,7 @@ class PowerSpectrum:
             gain, values, (cost, model, shares) = cost - found[0], trial, found
             if gain < _ENOUGH:
                 break
-        return cost
+        return cost, values
 
     @lazy
     def _finest_fall(self) -> float:
@@ -94,20 +103,22 @@ class PowerSpectrum:
     def _finest_power(self) -> float:
         return float(np.median(self._power[self._frequency > _FINEST]))
 
+    def _noise(self, values: Array) -> Array:
+        return np.exp(values[-1] + values[-2] * (self._finest_roughness - self._roughness))
+
     def _evaluate(self, values: Array, passed: Array) -> tuple[float, Array, tuple[Array, Array]]:
         """With the model, and the shares of it that are not noise and that are the leak."""
         scene = np.exp(self._basis @ values[:-3])
         leak = scene * math.exp(values[-3])
         seen = scene * passed + leak
-        noise = np.exp(values[-1] - values[-2] * self._roughness)
-        model, offsets = seen + noise, values - self._usual
+        model, offsets = seen + self._noise(values), values - self._usual
         cost = self._weights @ (np.log(model) + self._power / model)
         return cost + offsets @ self._prior @ offsets / 2, model, (seen / model, leak / model)
 
     def _scoring_step(self, values: Array, model: Array, shares: tuple[Array, Array]) -> Array:
         """Fisher's, with the unknowns that press on their limits held."""
         seen, leak = shares
-        of_noise = -self._roughness * (1 - seen), 1 - seen
+        of_noise = (self._finest_roughness - self._roughness) * (1 - seen), 1 - seen
         slopes = np.column_stack([self._basis * seen[:, None], leak, *of_noise])
         gradient = slopes.T @ (self._weights * (1 - self._power / model))
         gradient += self._prior @ (values - self._usual)

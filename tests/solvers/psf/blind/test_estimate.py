@@ -56,6 +56,15 @@ def test_the_kind_and_the_size_of_a_blur_are_found(model, photograph, rng):
     np.testing.assert_allclose(on_screen, found.psfs[0].values, atol=1e-6)
 
 
+def test_the_noise_of_a_jpeg_does_not_pass_for_sharp_detail(photograph, rng):
+    faint = 0.4 + 0.2 * photograph / photograph.max()
+    frame, file = observed(faint, Model("moffat", 4.5, 3.5).kernel(), rng, 0.006), io.BytesIO()
+    Image.fromarray(np.uint8(255 * frame)).save(file, "JPEG", quality=93)
+    name, values = read_model(estimate_psf(np.asarray(Image.open(file), float)[None]).model)
+    assert name == "moffat"
+    assert values["fwhm"] == pytest.approx(4.5, rel=0.25)
+
+
 def test_a_planet_is_restored_without_a_psf_and_without_a_moat(rng):
     planet = ringed_planet(160) / 4e4
     frame = observed(planet, solvers.psf.moffat(4.5, 3.5), rng)

@@ -10,6 +10,7 @@ from solvers.psf.blind.channels import difference_of, reference_channel
 from solvers.psf.blind.estimate import estimate_psf
 from solvers.psf.blind.kernels import transfer
 from solvers.psf.blind.limb_fit import fit_limb
+from solvers.psf.blind.limb_view import LimbViewer
 from solvers.psf.blind.model_fit import Model
 from solvers.psf.blind.transfers import MoffatTransfer
 from solvers.psf.blind.windows import informative_window
@@ -59,7 +60,9 @@ def test_a_halo_holds_its_share_of_the_light():
 @pytest.mark.parametrize("in_halo", [0, 0.6])
 def test_a_limb_gives_the_core_and_the_wings(darkening, in_halo, rng):
     true = (1 - in_halo) * kolmogorov(3.5) + in_halo * kolmogorov(15)
-    fit = fit_limb(window_of(through(globe(darkening), true, rng)), 5, lambda model: None)
+    fit = fit_limb(
+        LimbViewer(window_of(through(globe(darkening), true, rng))), 5, lambda model: None
+    )
     found = transfer(fit.model.kernel(), (SIDE, SIDE)).real
     assert abs(found - true)[true > 0.1].max() < 0.04
     assert fit.misfit < 1
@@ -86,7 +89,8 @@ def test_a_nebula_on_an_empty_sky_has_no_limb(rng):
     clouds = ndimage.gaussian_filter(rng.normal(size=(SIDE, SIDE)), 3)
     radius = np.hypot(*(np.indices(clouds.shape) - SIDE / 2))
     nebula = np.exp(0.6 * clouds / clouds.std() - (radius / 30) ** 2)
-    assert fit_limb(window_of(through(nebula, kolmogorov(4), rng)), 4, lambda model: None) is None
+    viewer = LimbViewer(window_of(through(nebula, kolmogorov(4), rng)))
+    assert fit_limb(viewer, 4, lambda model: None) is None
 
 
 @settings(max_examples=4)
