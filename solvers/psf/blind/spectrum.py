@@ -26,6 +26,7 @@ _FINEST = 0.45  # the same; above it there is little but noise
 _SLOPE, _SLOPE_SCATTER, _STEEPEST = 2.3, 0.2, 3.0
 _LOG_LEAK, _LOG_LEAK_SCATTER, _MOST_LOG_LEAK = -9.0, 2.2, -4.5
 _FALL_SCATTER, _MOST_FALL = 0.1, 0.7  # of the noise's logarithm, per unit of roughness
+_FLAT_NOISE = 2.0  # the roughness below which it does not rise: a quarter of a cycle per pixel
 # No scene follows the model exactly, so more pixels soon add nothing, least of all at fine scales.
 _MODEL_VARIANCE = 3.0  # per cell, over the frequency in cycles per pixel
 _ENOUGH = 0.1  # a gain in the log-likelihood
@@ -47,7 +48,8 @@ class PowerSpectrum:
         directions = np.maximum(1 - abs(gaps - _DIRECTIONS / 2), 0)
         self._basis = np.column_stack([directions, -np.log(roughness) / 2])
         self._roughness, self._sigma = roughness, window.sigma or math.inf
-        self._finest_roughness = np.median(roughness[self._frequency > _FINEST])
+        levelled = np.maximum(roughness, _FLAT_NOISE)
+        self._coarseness = np.median(levelled[self._frequency > _FINEST]) - levelled
         # The unknowns are the log of the scene in each direction, its slope, the log of the leak,
         # the noise's fall and the log of the noise.
         scatters = np.array([_SLOPE_SCATTER, _LOG_LEAK_SCATTER, _FALL_SCATTER, np.inf])
@@ -97,14 +99,14 @@ class PowerSpectrum:
     @lazy
     def _finest_fall(self) -> float:
         finest = self._frequency > _FINEST
-        slope = np.polyfit(self._roughness[finest], np.log(self._power[finest]), 1)[0]
-        return float(np.clip(-slope, 0, _MOST_FALL))
+        slope = np.polyfit(self._coarseness[finest], np.log(self._power[finest]), 1)[0]
+        return float(np.clip(slope, 0, _MOST_FALL))
 
     def _finest_power(self) -> float:
         return float(np.median(self._power[self._frequency > _FINEST]))
 
     def _noise(self, values: Array) -> Array:
-        return np.exp(values[-1] + values[-2] * (self._finest_roughness - self._roughness))
+        return np.exp(values[-1] + values[-2] * self._coarseness)
 
     def _evaluate(self, values: Array, passed: Array) -> tuple[float, Array, tuple[Array, Array]]:
         """With the model, and the shares of it that are not noise and that are the leak."""
@@ -118,7 +120,7 @@ class PowerSpectrum:
     def _scoring_step(self, values: Array, model: Array, shares: tuple[Array, Array]) -> Array:
         """Fisher's, with the unknowns that press on their limits held."""
         seen, leak = shares
-        of_noise = (self._finest_roughness - self._roughness) * (1 - seen), 1 - seen
+        of_noise = self._coarseness * (1 - seen), 1 - seen
         slopes = np.column_stack([self._basis * seen[:, None], leak, *of_noise])
         gradient = slopes.T @ (self._weights * (1 - self._power / model))
         gradient += self._prior @ (values - self._usual)

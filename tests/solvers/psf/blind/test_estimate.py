@@ -60,9 +60,12 @@ def test_the_noise_of_a_jpeg_does_not_pass_for_sharp_detail(photograph, rng):
     faint = 0.4 + 0.2 * photograph / photograph.max()
     frame, file = observed(faint, Model("moffat", 4.5, 3.5).kernel(), rng, 0.006), io.BytesIO()
     Image.fromarray(np.uint8(255 * frame)).save(file, "JPEG", quality=93)
-    name, values = read_model(estimate_psf(np.asarray(Image.open(file), float)[None]).model)
-    assert name == "moffat"
-    assert values["fwhm"] == pytest.approx(4.5, rel=0.25)
+    plain, compressed = (
+        read_model(estimate_psf(np.asarray(each, float)[None]).model)
+        for each in (frame, Image.open(file))
+    )
+    assert compressed[0] == plain[0] == "moffat"
+    assert compressed[1]["fwhm"] == pytest.approx(plain[1]["fwhm"], rel=0.15)
 
 
 def test_a_planet_is_restored_without_a_psf_and_without_a_moat(rng):
