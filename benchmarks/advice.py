@@ -17,6 +17,7 @@ from deblur_gui.workspace.pipeline import Job
 from deblur_gui.workspace.recipe import Recipe
 from solvers.arrays import Array
 from solvers.blur.psf import as_psf
+from solvers.measure.verdict import Advice
 from solvers.psf.resolved import ResolvedPsf
 from solvers.run.result import Snapshot
 from solvers.settings import Settings
@@ -40,10 +41,10 @@ class Case:
         ours, wanted = (np.arcsinh((each - SKY) / 3) for each in (image, self.reference))
         return float(np.sqrt(np.mean((ours - wanted)[8:-8, 8:-8] ** 2)))
 
-    def restored(self, method: str, count: int | None) -> tuple[float, int | None]:
+    def restored(self, method: str, count: Advice | None) -> tuple[float, Advice | None]:
         """The error, and the count that the verdict advises."""
         settings, frame = Settings(method, target_fwhm=self.target), Frame(self.observed)
-        recipe = Recipe(settings.with_count(count) if count else settings)
+        recipe = Recipe(settings.with_count(count) if isinstance(count, int) else settings)
         outcome = Job(frame, recipe, psf=ResolvedPsf((as_psf(self.psf),))).run()
         assert outcome.residual is not None
         shown = Snapshot(outcome.report["iterations"], outcome.frame.pixels, outcome.residual)
@@ -67,7 +68,7 @@ def trials(case: Case, method: str, counts: list[int | None]) -> Iterator[float 
     """The error after following the advice, over that before. None if there is no advice."""
     for count in counts:
         error, advice = case.restored(method, count)
-        yield advice and case.restored(method, advice)[0] / error
+        yield case.restored(method, advice)[0] / error if advice else None
 
 
 def main(frames: int) -> None:

@@ -151,16 +151,19 @@ class Bench:
             slider.setSliderDown(False)
         return max(waits), delays + wait_until(lambda: not self.document.pool.runs)
 
-    def display_cost(self, iterations: int, repeats: int) -> float:
-        """One LR run from start to result in the window, over the same run with no window."""
-        session, shown, bare = self.document.session, [], []
+    def display_cost(self, iterations: int, repeats: int) -> dict[str, float]:
+        """One LR run from start to result in each layout, over the same run with no window."""
+        session, bare = self.document.session, []
+        shown: dict[str, list[float]] = {"Restore": [], "Workbench": []}
         for _ in range(repeats):
-            self.start("run", iterations)
-            shown.append(timed(self.finish))
-            wait_until(lambda: not working())
-            job = Job(session.frame, session.recipe, psf=session.psf)
-            bare.append(timed(job.run))
-        return min(shown) / min(bare) - 1
+            for layout, times in shown.items():
+                self.window.commands[layout.lower()].trigger()
+                wait_until(lambda: not working())
+                self.start("run", iterations)
+                times.append(timed(self.finish))
+                wait_until(lambda: not working())
+            bare.append(timed(Job(session.frame, session.recipe, psf=session.psf).run))
+        return {layout: min(times) / min(bare) - 1 for layout, times in shown.items()}
 
 
 def main() -> None:
@@ -199,7 +202,10 @@ def main() -> None:
                 "Event-loop delay meanwhile, 99th percentile",
                 f"{1000 * np.percentile(while_adjusting, 99):.0f} ms",
             ),
-            ("Cost of live display to an LR run", f"{cost:.1%}"),
+            *(
+                (f"Cost of live display to an LR run, in {name}", f"{each:.1%}")
+                for name, each in cost.items()
+            ),
         ],
     )
 

@@ -12,12 +12,14 @@ import numpy as np
 from astropy.io import fits
 from PIL import Image
 from PySide6.QtCore import QEventLoop, QTimer
+from PySide6.QtWidgets import QWidget
 from scipy import ndimage
 from scipy.signal import fftconvolve
 
 import solvers
 from deblur_gui.app import make_application
 from deblur_gui.files.frame import Frame
+from deblur_gui.panels.save_dialog import SaveDialog
 from deblur_gui.window.controller import Controller
 from deblur_gui.window.main_window import MainWindow
 from deblur_gui.window.start_up import settle_in
@@ -57,7 +59,7 @@ def open_sample(window: MainWindow, name: str) -> Controller:
     return window.controller
 
 
-def shoot(window: MainWindow, name: str) -> None:
+def shoot(window: QWidget, name: str) -> None:
     settle()
     path = IMAGES / f"{name}.png"
     window.grab().save(str(path))
@@ -79,8 +81,8 @@ def before_and_after() -> None:
     save_shades(0.08 + np.arcsinh(pair / 5) / 5.5, 2, "before-after")
 
 
-def before_and_after_in_colour() -> None:
-    """A generated nebula under stars 2.3 px wide, with the blotchy noise of a colour camera."""
+def colour_nebula() -> np.ndarray:
+    """Under stars 2.3 px wide, with the blotchy noise of a colour camera."""
     random, side = np.random.default_rng(4), 240
     shell = nebula(2 * side, seed=3)
     shell /= np.percentile(shell, 99.5)
@@ -94,9 +96,13 @@ def before_and_after_in_colour() -> None:
         for each, width in zip(scene, (4.5, 4.2, 4.8), strict=True)
     ]
     frame = random.poisson(300 + np.reshape(blurred, (3, side, 2, side, 2)).mean((2, 4)))
-    frame = frame + ndimage.gaussian_filter(random.normal(0, 25, frame.shape), (0, 1.5, 1.5))
+    return frame + ndimage.gaussian_filter(random.normal(0, 25, frame.shape), (0, 1.5, 1.5))
+
+
+def before_and_after_in_colour() -> None:
+    frame = colour_nebula()
     restored = solvers.restore(frame, "stars", channel_axis=0, upsample=2).image
-    gap = np.full((3, 2 * side, 6), np.inf)
+    gap = np.full((3, 2 * frame.shape[1], 6), np.inf)
     pair = np.dstack([frame.repeat(2, 1).repeat(2, 2), gap, restored]) - 300
     save_shades(np.moveaxis(0.07 + np.arcsinh(pair / 110) / 3.4, 0, -1), 1.35, "colour")
 
@@ -105,6 +111,24 @@ def save_shades(shades: np.ndarray, zoom: float, name: str) -> None:
     picture = Image.fromarray(np.uint8(255 * shades.clip(0, 1)))
     size = round(zoom * picture.width), round(zoom * picture.height)
     picture.resize(size, Image.Resampling.BICUBIC).save(IMAGES / f"{name}.png", optimize=True)
+
+
+def show_a_first_restoration(window: MainWindow) -> None:
+    path = Path(os.environ["DEBLUR_GUI_HOME"]) / "nebula.fits"
+    fits.writeto(path, colour_nebula().astype(np.float32))
+    window.open_file(path)
+    settle()
+    assert window.controller is not None
+    window.controller.bench.solver.upsample.switch.click()
+    press(window, "asinh", "run", "crop")
+    window.controller.bench.marks.set_crop((45, 195, 0, 240))
+    press(window, "crop")
+    shoot(window, "first-restoration")
+    press(window, "save_result")
+    dialog = window.findChild(SaveDialog)
+    assert dialog is not None
+    shoot(dialog, "save")
+    dialog.reject()
 
 
 def show_a_close_pair(window: MainWindow) -> None:
@@ -148,9 +172,7 @@ def main() -> None:
     settle()
     settle_in(window)
 
-    open_sample(window, "spacecraft")
-    press(window, "run", "wipe")
-    shoot(window, "first-restoration")
+    show_a_first_restoration(window)
 
     window.resize(1700, 980)
     bench = open_sample(window, "nebula").bench

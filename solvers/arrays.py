@@ -46,6 +46,19 @@ def relative_to(region: Region, outer: Region) -> Region:
     return rows, columns
 
 
+def within(window: Region, outer: Region) -> Region:
+    """The reverse of `relative_to`."""
+    return relative_to(window, (slice(-outer[0].start, None), slice(-outer[1].start, None)))
+
+
+def overlap(first: Region, second: Region) -> Region:
+    def shared(one: slice, other: slice) -> slice:
+        start = max(one.start, other.start)
+        return slice(start, max(min(one.stop, other.stop), start))
+
+    return shared(first[0], second[0]), shared(first[1], second[1])
+
+
 def sample_region(
     shape: tuple[int, ...], side: int = 1024, around: tuple[int, int] | None = None
 ) -> Region:

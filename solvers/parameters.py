@@ -41,6 +41,8 @@ class Parameter:
     advanced: bool = False
     # Has an effect only while the named parameter has one of these values.
     only_with: tuple[str, tuple[Any, ...]] | None = None
+    title: str = ""  # in the window, if its name would not do
+    is_fraction: bool = False  # which the window shows in per cent
 
     def convert(self, value: Any) -> Any:
         """Check a value, or the text of one, and return it in this parameter's type."""

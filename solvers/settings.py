@@ -82,7 +82,11 @@ class Settings:
     reject_bleeding: bool = parameter(
         True, "Do not fit the trails that saturated stars bleed into, or the pixels beside them."
     )
-    reject_black: bool = parameter(True, "Do not fit the pixels of a sky that is clipped to black.")
+    reject_black: bool = parameter(
+        True,
+        "Do not fit the pixels of a sky that is clipped to black.",
+        title="Reject a sky clipped to black",
+    )
     undo_stretch: bool | None = parameter(
         None,
         "Undo a sky's display stretch before restoring, and apply it again to the result. This is "
@@ -100,9 +104,15 @@ class Settings:
         low=0,
         high=100,
         unit="px",
+        title="Sharpness",
     )
     denoise: float = parameter(
-        0.8, "The fraction of the noise that auto and multiscale remove.", low=0, high=1
+        0.8,
+        "The fraction of the noise that auto and multiscale remove.",
+        low=0,
+        high=1,
+        title="Noise reduction",
+        is_fraction=True,
     )
     uncertainty: bool = parameter(
         False, "Also estimate the result's 1σ noise, by restoring again with simulated noise."
@@ -125,6 +135,7 @@ class Settings:
         "How much auto sharpens the diffuse light. At 0, only the stars get sharper.",
         low=0,
         high=1,
+        is_fraction=True,
     )
     layer: str = parameter(
         "all",

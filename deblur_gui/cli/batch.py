@@ -25,7 +25,7 @@ def batch(
         typer.Option(
             "--format",
             metavar="ENDING",
-            help="The format of the results: fits, tif, xisf, png or npy.",
+            help="The format of the results: fits, tif, xisf, png, jpg or npy.",
         ),
     ] = "fits",
     stars: Annotated[
@@ -53,6 +53,7 @@ def batch(
     from deblur_gui.workspace.batch.run import SUMMARY, BatchProgress, plan_batch, run_batch
 
     recipe = shared.recipe_from(options)
+    shared.check_stretch(options, f"results{_suffix(ending)}")
     items = plan_batch(files, folder, _suffix(ending), None if stars is None else _suffix(stars))
     with cancel_on_interrupt() as control, progress_bar(quiet) as update:
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
+from deblur_gui.files.write import output_format
 from deblur_gui.workspace.commands import DECLARED, flag_of
 from deblur_gui.workspace.recipe import COMPANIONS, PsfRecipe, Recipe, load_recipe
 from solvers.errors import InputError
@@ -121,6 +122,12 @@ RECIPE_OPTIONS = {
         "An image of each pixel's inverse variance; its overall scale does not matter.",
     ),
     "prior": _text("--prior", "FILE", "The image that a method's penalty pulls towards."),
+    "crop": _text(
+        "--crop",
+        "ROW0,ROW1,COL0,COL1",
+        "Write only this part, with its coordinates. Positions count from 0, and ROW1 and COL1 are "
+        "not included. Light from outside it is still allowed for.",
+    ),
     "recipe": _text("--recipe", "FILE", "Start from these settings; other options override them."),
 }
 
@@ -171,6 +178,10 @@ def recipe_from(options: Options) -> Recipe:
     if "psf_region" in given:
         region = _whole_numbers(given["psf_region"], "--psf-region", "ROW0,ROW1,COL0,COL1")
         psf = replace(psf, region=region)
+    if "crop" in given:
+        recipe = replace(
+            recipe, crop=_whole_numbers(given["crop"], "--crop", "ROW0,ROW1,COL0,COL1")
+        )
     values = {kind: given_values(describe(kind), given) for kind in DECLARED}
     if "recipe" not in given:
         values[Settings].setdefault("target_fwhm", psf.default_target)
@@ -181,6 +192,16 @@ def recipe_from(options: Options) -> Recipe:
         **values[Recipe],
         **{name: given[name] for name in ("hdu", *COMPANIONS) if name in given},
     )
+
+
+def check_stretch(options: Options, output: Path | str) -> None:
+    """A recipe's stretch is passed over for other formats, but one that was typed is meant."""
+    typed = Recipe(**given_values(describe(Recipe), options))
+    if typed.makes_a_picture and not (kind := output_format(output)).is_for_pictures:
+        raise InputError(
+            f"{kind.title} keeps the frame's own values: a stretched picture must be saved as PNG, "
+            "JPEG or TIFF."
+        )
 
 
 def _assignment(text: str) -> tuple[str, str]:

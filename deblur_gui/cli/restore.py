@@ -47,6 +47,7 @@ def restore(
     from deblur_gui.workspace.restore_file import checked, restore_file
 
     recipe = checked(shared.recipe_from(options))
+    shared.check_stretch(options, output)
     resources = Resources(threads, parse_size(max_memory) if max_memory else None, scheduler)
     inputs = (image, truth, *recipe.files)
     written = [path for path in (output, report, recipe_file) if path]

@@ -21,13 +21,16 @@ class OutputFormat:
     bits: tuple[int, ...] = ()  # 8 and 16 are integers, 32 and 64 floats
     holds_stacks: bool = True
     holds_colour: bool = True
+    is_for_pictures: bool = False  # it may hold a stretched one
 
 
+_PICTURE = {"holds_stacks": False, "is_for_pictures": True}
 OUTPUT_FORMATS = (
     OutputFormat("FITS", (".fits", ".fit", ".fts"), "fits.write", (32, 64)),
-    OutputFormat("TIFF", (".tif", ".tiff"), "tiff.write", (8, 16, 32, 64)),
+    OutputFormat("TIFF", (".tif", ".tiff"), "tiff.write", (8, 16, 32, 64), is_for_pictures=True),
     OutputFormat("XISF", (".xisf",), "xisf.write", (8, 16, 32, 64), holds_stacks=False),
-    OutputFormat("PNG", (".png",), "formats.png", (8, 16), holds_stacks=False),
+    OutputFormat("PNG", (".png",), "formats.png", (8, 16), **_PICTURE),
+    OutputFormat("JPEG", (".jpg", ".jpeg"), "formats.jpeg", (8,), **_PICTURE),
     OutputFormat("NumPy", (".npy",), "formats.npy", (32, 64)),
     OutputFormat("CSV", (".csv", ".txt"), "formats.text", holds_stacks=False, holds_colour=False),
     OutputFormat("Packed FITS", (".fits.gz", ".fit.gz"), "fits.packed", (32, 64)),

@@ -27,7 +27,10 @@ from solvers.psf.resolved import STARS
 from solvers.registry import METHODS
 from solvers.run.control import Control
 
-_FORMATS = (("FITS", ".fits"), ("TIFF", ".tif"), ("PNG", ".png"), ("NumPy", ".npy"))
+_FORMATS = (
+    *(("FITS", ".fits"), ("XISF", ".xisf"), ("TIFF", ".tif")),
+    *(("PNG", ".png"), ("JPEG", ".jpg"), ("NumPy", ".npy")),
+)
 _TABLES = (
     ("None", None),
     ("CSV", ".csv"),
@@ -71,6 +74,14 @@ def _describe(recipe: Recipe) -> str:
     estimates += f", except for {', '.join(fixed)}." if fixed else "."
     if settings.upsample > 1:
         method += f", with {UPSAMPLED}"
+    finishing = {
+        "cropped": recipe.crop,
+        "flattened": recipe.remove_gradient,
+        "made neutral": recipe.neutral_sky,
+        "stretched if they are pictures": recipe.makes_a_picture,
+    }
+    if done := ", ".join(words for words, wanted in finishing.items() if wanted):
+        estimates += f" The results are {done}."
     return f"The window's settings are used. Method: {method}. PSF: {source}. {estimates}"
 
 

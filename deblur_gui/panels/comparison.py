@@ -11,15 +11,17 @@ from deblur_gui.panels.difference import Difference, subtract
 from deblur_gui.panels.grid_pages import Page, page_with
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.colour_bar import ColourBar
+from deblur_gui.widgets.colour_maps import diverging
 from deblur_gui.widgets.controls import bar
 from deblur_gui.widgets.curves import Legend
 from deblur_gui.widgets.fields import column
-from deblur_gui.widgets.levels import diverging
 from deblur_gui.widgets.pictures import Pyramid
 from deblur_gui.widgets.tile import Tile, View
 from deblur_gui.widgets.tile_grid import TileGrid
 from deblur_gui.widgets.viewer_state import Camera, Marks
 from deblur_gui.workers.tasks import Task
+
+ORIGINAL = "Original"  # the title of a run's tile while the observed frame takes its place
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ class ComparisonPanel(QWidget):
     def __init__(self, camera: Camera, marks: Marks, link: QWidget) -> None:
         super().__init__()
         self.mode = "grid"
+        self._before_and_after = False  # in the place of the mode, which is kept
         self.residuals_shown = True
         self.stacks: list[list[View]] = []  # what is on the screen
         self._content = ComparisonContent(View("Observed"))
@@ -64,16 +67,16 @@ class ComparisonPanel(QWidget):
         self.grid = TileGrid(camera, marks, Task, self._psf_tile)
         self.bar = ComparisonBar(link)
         self.colour_bar, self.residual_bar = ColourBar(), ColourBar()
-        bars = bar(self.colour_bar, self.residual_bar)
+        self._scales = QWidget()
+        bars = bar(self.colour_bar, self.residual_bar, parent=self._scales)
         bars.setSpacing(24)
         bars.setStretch(0, 3)
         bars.setStretch(1, 2)
         self.legend = Legend()
         self.legend.hide()
-        layout = column(self, self.bar, self.grid, self.legend)
+        layout = column(self, self.bar, self.grid, self.legend, self._scales)
         layout.setSpacing(0)
         layout.setStretch(1, 1)
-        layout.addLayout(bars)
         self._blinker = QTimer(self)
         self._blinker.timeout.connect(self.blink)
         self._subtraction = Task(self, keep_overtaken=True)
@@ -102,9 +105,16 @@ class ComparisonPanel(QWidget):
         self.mode, self.residuals_shown = mode, residuals_shown
         self._arrange()
 
+    def show_before_and_after(self, wanted: bool) -> None:
+        """Only the observed frame and the selected run, either side of a divider."""
+        self._before_and_after = wanted
+        self._arrange()
+
     def readable(self) -> list[tuple[View, View | None]]:
         """The pictures whose values belong under the pointer, each with its residual if any."""
         content = self._content
+        if self._before_and_after:
+            return [(view, None) for view in self._before_and_any_after()]
         if self.mode == "difference":
             binned = self._difference.binned if self._difference else {}
             pair = (
@@ -117,6 +127,8 @@ class ComparisonPanel(QWidget):
     def paper_rows(self) -> list[list[View | None]]:
         """For a figure, where nothing can move: a blink or a wipe becomes a row."""
         content = self._content
+        if self._before_and_after:
+            return [[*self._before_and_any_after()]]
         if self.mode == "grid" and self.residuals_shown and content.runs:
             first = [*content.given, *content.beside]
             blanks: list[View | None] = [None] * len(first)
@@ -162,8 +174,32 @@ class ComparisonPanel(QWidget):
         first, second = (by_key.get(key, self._content.observed) for key in self.bar.pair())
         return replace(first, selected=False), replace(second, selected=False)
 
+    def _before_and_any_after(self) -> list[View]:
+        views = [replace(self._content.observed, title="Before", colour="")]
+        for view, _ in self._content.runs:
+            if view.selected and view.pyramid is not None:
+                title = view.title if view.title == ORIGINAL else "After"
+                views.append(replace(view, title=title, colour="", selected=False))
+        return views
+
     @Slot()
     def _arrange(self) -> None:
+        if self._before_and_after:
+            self._arrange_before_and_after()
+        else:
+            self._arrange_by_mode()
+        self._scales.setVisible(not self._before_and_after)
+        self.shown.emit()
+
+    def _arrange_before_and_after(self) -> None:
+        before, *after = self._before_and_any_after()
+        self.stacks = [[before]]
+        self.grid.first_viewer.show_psf_stars(True)
+        self.grid.show_stacks(self.stacks, (after[0], self.bar.wipe()) if after else None)
+        self.bar.set_mode("plain", None, 0, crowded=False)
+        self._blinker.stop()
+
+    def _arrange_by_mode(self) -> None:
         content = self._content
         page = self._page() if self.mode == "grid" else None
         with_residuals = page is not None and page.has_residuals
@@ -192,7 +228,6 @@ class ComparisonPanel(QWidget):
             self._blinker.stop()
         elif not self._blinker.isActive() or interval != self._blinker.interval():
             self._blinker.start(interval)
-        self.shown.emit()
 
     def _difference_view(self) -> View:
         second, first = self._pair()

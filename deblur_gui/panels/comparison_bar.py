@@ -88,7 +88,10 @@ class ComparisonBar(QWidget):
             chooser.set_value(kept if self._chosen_by_user and kept in keys else other)
 
     def set_mode(self, mode: str, shown: range | None, runs: int, crowded: bool) -> None:
-        """`shown` are the runs on the grid's page, which may be too `crowded` for residuals."""
+        """`shown` are the runs on the grid's page, which may be too `crowded` for residuals.
+
+        The "plain" mode has only the choice of a plane, and not even that in colour.
+        """
         paged = shown is not None and len(shown) < runs
         remarks = [f"Runs {shown.start + 1} to {shown.stop} of {runs}"] if shown and paged else []
         remarks += ["Hide some runs to see residuals"] if crowded and runs else []
@@ -97,7 +100,7 @@ class ComparisonBar(QWidget):
         self.remark.setText(" · ".join(remarks))
         self.back.setVisible(paged)
         self.forward.setVisible(paged)
-        self._link.setVisible(self._in_colour)
+        self._link.setVisible(self._in_colour and mode != "plain")
         self._between.setText("subtracted from" if mode == "difference" else "beside")
         control: QWidget
         for control in (self.first, self._between, self.second):
@@ -106,7 +109,10 @@ class ComparisonBar(QWidget):
             control.setVisible(mode == "blink")
         self.slider.setVisible(mode == "wipe")
         self.plane.setVisible(self.plane.count() > 1)
-        self.setVisible(mode != "grid" or self.plane.count() > 1 or bool(remarks))
+        if mode == "plain":
+            self.setVisible(self.plane.count() > 1 and self.plane.value() is not None)
+        else:
+            self.setVisible(mode != "grid" or self.plane.count() > 1 or bool(remarks))
 
     def pair(self) -> tuple[object, object]:
         return self.first.value(), self.second.value()

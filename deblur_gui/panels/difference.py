@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deblur_gui.widgets.levels import Distribution
 from deblur_gui.widgets.pictures import Pyramid
+from deblur_gui.workspace.levels import Distribution
 from solvers.arrays import binned
 
 

@@ -88,7 +88,7 @@ class ImagePanel(RecipePanel):
         self._frame: Frame | None = None
         self._psf: ResolvedPsf | None = None
         self.noises: list[ApertureNoise] = []  # of each plane that was surveyed
-        self.is_sky = False  # as far as is known
+        self.is_sky: bool | None = None  # until the frame has been surveyed
         self._surveyed_for: tuple[Any, ...] = ()
         self.summary = muted_label()
         self.hdu, self.plane = Choice(), Choice()
@@ -150,7 +150,7 @@ class ImagePanel(RecipePanel):
 
     def set_frame(self, frame: Frame | None) -> None:
         if frame is not self._frame:
-            self._frame, self._psf, self.noises, self.is_sky = frame, None, [], False
+            self._frame, self._psf, self.noises, self.is_sky = frame, None, [], None
             self._show_frame()
 
     def set_psf(self, psf: ResolvedPsf | None) -> None:
@@ -212,6 +212,7 @@ class ImagePanel(RecipePanel):
             recipe.colour,
             recipe.linear_light,
             recipe.companions,
+            recipe.settings.subject,
         )
 
     def _survey_soon(self) -> None:

@@ -15,8 +15,9 @@ _HELP = (
     "appear."
 )
 _WHY_NOT = (
-    "There are no earlier iterates. They are not kept in projects or for a frame restored in "
-    "tiles, and only as many are kept as fit in the snapshot memory set in Preferences."
+    "There are no earlier iterates. A project has them only if File ▸ Keep iterations in the "
+    "project was ticked. None are kept for a frame restored in tiles, and only as many as fit in "
+    "the snapshot memory set in Preferences."
 )
 
 

@@ -11,10 +11,12 @@ from PySide6.QtWidgets import QGridLayout, QWidget
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.controls import explained, toggle
 from deblur_gui.widgets.fields import Choice, button, column
-from deblur_gui.widgets.levels import COLOUR_MAPS, LIMITS, STRETCHES, Distribution, Levels
 from deblur_gui.widgets.notice import Notice, plain_label
 from deblur_gui.widgets.number_field import NumberField
 from deblur_gui.widgets.plots import ThemedPlot
+from deblur_gui.workspace.finishing.picture import Distributions
+from deblur_gui.workspace.levels import COLOUR_MAPS, LIMITS, STRETCHES, Distribution, Levels
+from deblur_gui.workspace.recipe import Recipe
 from solvers.parameters import Parameter
 
 RESIDUAL_SIGMAS = 5.0
@@ -28,8 +30,8 @@ class LevelsPanel(QWidget):
         super().__init__()
         self.levels = Levels()
         self._distribution: Distribution | None = None
-        self._linked: Distribution | None = None
-        self._unlinked: Distribution | None = None
+        self._distributions: Distributions | None = None
+        self._opening: Levels | None = None  # as they were chosen for the frame
         self.link = toggle(
             "Link channels",
             "Stretch red, green and blue alike, which shows any colour cast. When they are "
@@ -106,22 +108,37 @@ class LevelsPanel(QWidget):
             grid.setColumnStretch(2 * side + 1, 1)
         return grid
 
-    def start(
-        self, linked: Distribution, unlinked: Distribution | None, display_ready: bool
-    ) -> None:
-        """For a new frame, which is in colour if it has an `unlinked` distribution."""
-        self._linked, self._unlinked = linked, unlinked
-        self._distribution = linked if display_ready else unlinked or linked
-        levels = self._distribution.opening_levels(display_ready)
-        if levels.stretch != "midtones":  # a planet's colours do not follow from its black sky
-            self._distribution, levels = linked, linked.opening_levels(display_ready)
-        self.link.setChecked(self._distribution is linked)
-        self.adjust(**vars(levels))
+    def start(self, distributions: Distributions, recipe: Recipe) -> None:
+        """For a new frame."""
+        self._distributions = distributions
+        self._open(distributions.links(recipe), None)
+        if recipe.stretch != "linear":
+            self.adjust(stretch=distributions.levels(recipe).stretch)
+
+    def suit_the_subject(self, is_sky: bool, recipe: Recipe) -> None:
+        """Unless the user has chosen other levels meanwhile."""
+        if self._distributions is not None and self.levels == self._opening:
+            linked = self._distributions.links(recipe) or not is_sky
+            self._open(linked, is_sky)
+
+    def _open(self, linked: bool, is_sky: bool | None) -> None:
+        assert self._distributions is not None
+        self._distribution = self._distributions.chosen(linked)
+        self.link.setChecked(linked)
+        ready = self._distributions.display_ready
+        self.adjust(**vars(self._distribution.opening_levels(ready, is_sky)))
+        self._opening = self.levels
+
+    def set_distributions(self, distributions: Distributions) -> None:
+        """Of the same frame, cropped or corrected in another way."""
+        self._distributions = distributions
+        self.set_linked(self.link.isChecked())
 
     @Slot(bool)
     def set_linked(self, linked: bool) -> None:
         self.link.setChecked(linked)
-        self._distribution = self._linked if linked else self._unlinked or self._linked
+        if self._distributions is not None:
+            self._distribution = self._distributions.chosen(linked)
         self.adjust()
 
     def adjust(self, **changes: Any) -> None:

@@ -1,6 +1,7 @@
 """Choose a PSF, from a model, the frame itself or a file, and see it at once."""
 
 import dataclasses
+from concurrent.futures import Future
 
 import numpy as np
 from PySide6.QtCore import QTimer, Signal
@@ -14,7 +15,9 @@ from deblur_gui.widgets.export_items import Offers
 from deblur_gui.widgets.fields import Fold, button, column, order_tabs
 from deblur_gui.widgets.notice import Notice, muted_label
 from deblur_gui.widgets.viewer_state import Region
+from deblur_gui.widgets.wording import counted
 from deblur_gui.workers.tasks import Task
+from deblur_gui.workspace.account import psf_in_words
 from deblur_gui.workspace.beams import beam_in
 from deblur_gui.workspace.psfs import psf_inputs, resolve_psf, source_of
 from deblur_gui.workspace.recipe import BEAM, PsfRecipe, Recipe
@@ -58,12 +61,14 @@ class PsfDesigner(RecipePanel):
     psf_changed = Signal(object)  # a ResolvedPsf; None while it is being made, or cannot be
     psf_failed = Signal(str)
     save_requested = Signal()
+    state_changed = Signal()
     pick_requested = Signal(bool)
     stars_shown = Signal(object, object)  # the rows and columns of those used, and those rejected
 
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self.psf: ResolvedPsf | None = None
+        self.to_come: Future[ResolvedPsf] | None = None  # it is cancelled if it does not come
         self._frame: Frame | None = None
         self._inputs = psf_inputs(self.recipe)
         self._page: PsfPage | None = None
@@ -103,6 +108,7 @@ class PsfDesigner(RecipePanel):
         self._sources.idClicked.connect(self._choose_source)
         self.stars_page.pick_button.toggled.connect(self._offer_picking)
         self.stars_page.marks.value_changed.connect(self._mark_stars)
+        self.file_page.changed.connect(lambda: self._show_page(self.file_page))
         for page in self._pages:
             page.changed.connect(self._read_page)
         self._show_page(None)
@@ -159,7 +165,22 @@ class PsfDesigner(RecipePanel):
         """Show a stored PSF as that of the present frame and recipe, whose file may be gone."""
         self._soon.stop()
         self.psf = psf
+        self._expect(None)
         self._task.request(_make, self._frame, self.recipe, psf, _Trials())
+
+    @property
+    def summary(self) -> str:
+        """A few words."""
+        psf, figures, source = self.psf, self.preview.figures, self.recipe.psf.source
+        if psf is None or figures is None:
+            if self.to_come is not None:
+                return _AT_WORK.get(source, "Reading…").lower()
+            return "none yet" if self.notice.kind == "info" else "it could not be made"
+        if psf.is_blind:
+            return f"estimated ({psf.confidence})"
+        if psf.from_stars:
+            return f"from {counted(len(psf.used), 'star')}, {psf.fwhm:.1f} px wide"
+        return psf_in_words(self.recipe.psf)
 
     def set_box(self, box: Region) -> None:
         self.estimate_page.set_box(box)
@@ -205,9 +226,9 @@ class PsfDesigner(RecipePanel):
 
     def _choose_source(self, index: int) -> None:
         self._show_page(self._pages[index])
+        self._read_page()  # first, so that no estimate goes on behind the dialog
         if self._page is self.file_page and self.file_page.path.value() is None:
             self.file_page.path.browse()
-        self._read_page()
         if self.psf is None and not self._task.busy:  # try again: a file may have been mended
             self._soon.start()
 
@@ -222,6 +243,7 @@ class PsfDesigner(RecipePanel):
     def _start_afresh(self) -> None:
         self._inputs = psf_inputs(self.recipe)
         self._task.cancel()
+        self._expect(Future())
         self._soon.start()
         if self.psf is not None:
             self.psf = None
@@ -238,11 +260,18 @@ class PsfDesigner(RecipePanel):
         if source in _AT_WORK:
             self.notice.show_message(_AT_WORK[source], "info")
         self.estimate_page.show_state(None, busy=True)
+        self._expect(self.to_come or Future())
         self._trials = trials = _Trials()
         self._task.request(
             _make, self._frame, self.recipe, None, trials, interrupt=trials.control.cancel
         )
         self._watching.start()
+
+    def _expect(self, coming: Future[ResolvedPsf] | None) -> None:
+        if self.to_come is not None and self.to_come is not coming:
+            self.to_come.cancel()
+        self.to_come = coming
+        self.state_changed.emit()
 
     def _show_trial(self) -> None:
         kernel, self._trials.latest = self._trials.latest, None
@@ -257,6 +286,7 @@ class PsfDesigner(RecipePanel):
     def _stop(self) -> None:
         self._task.cancel()
         self.notice.show_message("Stopped. Estimate it again, or choose a model.", "info")
+        self._expect(None)
         self.estimate_page.show_state(None, busy=False)
         self._hide_psf()
 
@@ -274,6 +304,8 @@ class PsfDesigner(RecipePanel):
 
     def _take(self, made: tuple[ResolvedPsf, PsfFigures]) -> None:
         stored, (self.psf, figures) = self.psf, made
+        if self.to_come is not None:
+            self.to_come.set_result(made[0])
         self._name_the_source(made[0])
         self.estimate_page.show_state(made[0], busy=False)
         if made[0].model and self._page is not self.model_page:
@@ -288,6 +320,7 @@ class PsfDesigner(RecipePanel):
         self.notes.setText(details)
         self.fold.setVisible(bool(details))
         self._mark_stars()
+        self._expect(None)
         if self.psf is not stored:
             self.psf_changed.emit(self.psf)
 
@@ -295,6 +328,7 @@ class PsfDesigner(RecipePanel):
         self.estimate_page.show_state(None, busy=False)
         self.notice.show_message(reason, "info" if reason == _NONE_YET else "error")
         self._hide_psf()
+        self._expect(None)
         self.psf_changed.emit(self.psf)
 
     def _offer_picking(self, picking: bool) -> None:

@@ -8,8 +8,9 @@ from PySide6.QtGui import QColor, QImage, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
 from deblur_gui.widgets import theme
+from deblur_gui.widgets.colour_maps import coloured, colours_of
 from deblur_gui.widgets.export_items import Comparison, Offers, Picture, Scale
-from deblur_gui.widgets.levels import Levels, colours_of
+from deblur_gui.workspace.levels import Levels
 from deblur_gui.workspace.psf_field import PsfField
 from solvers.arrays import Array
 
@@ -73,7 +74,7 @@ class _Stamps(_Figure):
             QPainter.RenderHint.SmoothPixmapTransform, field.stamps.shape[-1] > step
         )
         for row, column in np.ndindex(rows, columns):
-            rgb = _STAMP_LEVELS.table()[_STAMP_LEVELS.indices(field.stamps[row, column])]
+            rgb = coloured(field.stamps[row, column], _STAMP_LEVELS)
             painter.drawImage(QRectF(column * step, row * step, step - 1, step - 1), _image(rgb))
         self._write(painter, 0, "Across the frame")
         self._write(painter, 1, f"{field.stamps.shape[-1]} px per stamp")

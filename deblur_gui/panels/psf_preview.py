@@ -10,20 +10,22 @@ from PySide6.QtWidgets import QGridLayout, QLabel, QWidget
 from deblur_gui.files.frame import Frame
 from deblur_gui.panels.psf_field_view import PsfFieldView
 from deblur_gui.widgets import theme
+from deblur_gui.widgets.colour_maps import coloured, colours_of
 from deblur_gui.widgets.export_items import Comparison, Curve, Offers, Picture, Plot, Scale
 from deblur_gui.widgets.fields import Fold, column
-from deblur_gui.widgets.levels import Levels, colours_of
 from deblur_gui.widgets.notice import muted_label
 from deblur_gui.widgets.small_plot import SmallPlot
 from deblur_gui.widgets.wording import rounded_text
+from deblur_gui.workspace.levels import Levels
 from deblur_gui.workspace.psf_field import PsfField, field_of, stamp_of
 from solvers.arrays import Array
 from solvers.blur.psf import Psf
-from solvers.measure.shapes import fwhm, mtf, radial_profile
+from solvers.measure.shapes import Section, along_and_across, fwhm, mtf, radial_profile
 
 _LEVELS = Levels(stretch="log", limits="manual", colour_map="inferno")
 _FAINTEST = 1e-4  # of the peak: the picture and the profile end where the PSF falls below it
 _SIDE = 104
+_MTF, _MTF_OF_SECTIONS = "MTF, by cycles/px", "MTF: along, - - across"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,14 @@ class PsfFigures:
     profile: tuple[Array, Array]
     mtf: tuple[Array, Array]
     field: PsfField | None
+    sections: tuple[Section, Section] | None  # along and across, if it is elongated
+
+    @property
+    def widths(self) -> list[str]:
+        if self.sections is None:
+            return [f"FWHM {rounded_text(self.fwhm, 3)} px"]
+        along, across = (max(each.fwhm, 1) for each in self.sections)
+        return [f"{along:.1f} px along", f"{across:.1f} px across"]
 
 
 def portray(psf: Psf, frame: Frame | None) -> PsfFigures:
@@ -44,7 +54,9 @@ def portray(psf: Psf, frame: Frame | None) -> PsfFigures:
     radii, means = radial_profile(kernel, psf.center)
     profile = radii[radii <= reach], means[radii <= reach] / kernel.max()
     field = field_of(psf, frame.shape if frame else (1, 1), top_down)
-    return PsfFigures(psf, picture, fwhm(kernel), profile, mtf(kernel), field)
+    return PsfFigures(
+        psf, picture, fwhm(kernel), profile, mtf(kernel), field, along_and_across(kernel)
+    )
 
 
 class _PsfPicture(QWidget):
@@ -65,7 +77,7 @@ class _PsfPicture(QWidget):
 
     def show_picture(self, picture: Array, marked: bool = False) -> None:
         step = 1 + max(picture.shape) // (8 * _SIDE)
-        rgb = _LEVELS.table()[_LEVELS.indices(picture[::step, ::step])]
+        rgb = coloured(picture[::step, ::step], _LEVELS)
         height, width = rgb.shape[:2]
         form = QImage.Format.Format_RGB888
         self.image, self._marked = (
@@ -115,8 +127,8 @@ class PsfPreview(QWidget):
             "Profile, by radius (px)",
             "The PSF's mean at each radius, as a fraction of its peak, on a log scale.",
         )
-        self.mtf, mtf_caption = _captioned(
-            "MTF, by cycles/px",
+        self.mtf, self._mtf_caption = _captioned(
+            _MTF,
             "The contrast that survives the blur at each spatial frequency. Where it is 0, detail "
             "is lost.",
         )
@@ -140,12 +152,12 @@ class PsfPreview(QWidget):
         layout.addWidget(self.picture, 0, 0, 2, 1, top)
         layout.addWidget(self.facts, 1, 0, Qt.AlignmentFlag.AlignBottom)
         for row, (plot, caption) in enumerate(
-            ((self.profile, profile_caption), (self.mtf, mtf_caption))
+            ((self.profile, profile_caption), (self.mtf, self._mtf_caption))
         ):
             layout.addWidget(plot, row, 1)
             layout.addWidget(caption, row, 1, top | right)
         layout.setColumnStretch(1, 1)
-        self._plotted = (self.profile, profile_caption, self.mtf, mtf_caption)
+        self._plotted = (self.profile, profile_caption, self.mtf, self._mtf_caption)
         theme.events.changed.connect(self._draw_curves)
         self.hide()
 
@@ -157,9 +169,9 @@ class PsfPreview(QWidget):
         self.setVisible(figures is not None)
         if figures is not None:
             height, width = figures.psf.shape
-            core = f"FWHM {rounded_text(figures.fwhm, 3)} px"
-            self.facts.setText(f"{core}\n{width} × {height} px")
-            self.fold.heading.setText(f"In the middle: {core}")
+            self.facts.setText("\n".join([*figures.widths, f"{width} × {height} px"][:2]))
+            self.fold.heading.setText(f"In the middle: {', '.join(figures.widths)}")
+            self._mtf_caption.setText(_MTF if figures.sections is None else _MTF_OF_SECTIONS)
         self._draw_curves()
 
     def show_forming(self, kernel: Array) -> None:
@@ -203,10 +215,13 @@ class PsfPreview(QWidget):
 def _plots(figures: PsfFigures) -> tuple[Plot, Plot]:
     colour = theme.colour("accent").name()
     profile = Curve("PSF", *figures.profile, colour)
-    transfer = Curve("MTF", *figures.mtf, colour)
+    transfers = [Curve("MTF", *figures.mtf, colour)]
+    if figures.sections is not None:
+        along, across = (each.mtf for each in figures.sections)
+        transfers = [Curve("Along", *along, colour), Curve("Across", *across, colour, "dashed")]
     return (
         Plot(
             "Radius (px)", "Fraction of the peak", [profile], log_y=True, y_range=(_FAINTEST, 1.5)
         ),
-        Plot("Frequency (cycles/px)", "MTF", [transfer], x_range=(0, 0.5), y_range=(0, 1.05)),
+        Plot("Frequency (cycles/px)", "MTF", transfers, x_range=(0, 0.5), y_range=(0, 1.05)),
     )

@@ -16,8 +16,8 @@ from deblur_gui.widgets.notice import Kind, Notice, muted_label
 from deblur_gui.widgets.small_plot import SmallPlot
 from deblur_gui.widgets.wording import rounded_text
 from solvers.measure.residuals import Histogram, histogram
+from solvers.measure.verdict import Advice, Verdict
 from solvers.measure.verdict import Kind as Judged
-from solvers.measure.verdict import Verdict
 
 _TINTS: dict[Judged, Kind] = {
     Judged.NOISE: "good",
@@ -50,8 +50,14 @@ def _plot(residual: Layer, counts: Histogram | None = None) -> Plot:
     return Plot("Residual (σ)", "Density", curves)
 
 
+def _offer(advice: Advice, iteration: int) -> str:
+    if isinstance(advice, int):
+        return f"Go {'on' if advice > iteration else 'back'} to iteration {advice}"
+    return "Go back to the automatic stop"
+
+
 class ResidualPanel(QWidget):
-    advice_taken = Signal(int)  # the iteration to end at
+    advice_taken = Signal(object)  # an Advice
 
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
@@ -60,7 +66,7 @@ class ResidualPanel(QWidget):
         self.plot = SmallPlot("Histogram of the residual")
         self.plot.setToolTip("Data minus model, in σ. A good fit follows the dashed unit Gaussian.")
         self.verdict = Notice()
-        self._advice = 0
+        self._advice: Advice = 0
         self.follow = button("", "Follow this advice. It can be undone.")
         self.follow.hide()
         self.follow.clicked.connect(lambda: self.advice_taken.emit(self._advice))
@@ -104,6 +110,6 @@ class ResidualPanel(QWidget):
             f"{found.title}\n{found.explanation}", _TINTS.get(found.kind, "info")
         )
         if found.advice and measured.residual is self._residual:
-            self._advice, way = found.advice, "on" if found.advice > measured.iteration else "back"
-            self.follow.setText(f"Go {way} to iteration {found.advice}")
+            self._advice = found.advice
+            self.follow.setText(_offer(found.advice, measured.iteration))
             self.follow.show()

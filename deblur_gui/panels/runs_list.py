@@ -18,7 +18,7 @@ from deblur_gui.widgets.controls import action_button, bar
 from deblur_gui.widgets.data_table import Index
 from deblur_gui.widgets.fields import column
 from deblur_gui.widgets.notice import Notice, plain_label, plain_tooltip
-from deblur_gui.workspace.account import Account, account_of, psf_in_words
+from deblur_gui.workspace.account import Account
 from deblur_gui.workspace.session.runs import Run, State
 from deblur_gui.workspace.session.session import Entry
 
@@ -59,7 +59,6 @@ class RunsList(QWidget):
         super().__init__()
         self._entries: Sequence[Entry] = ()
         self._look = ""
-        self._told: object = None
         self.list = QListWidget()
         self.list.setAccessibleName("Runs")
         self.list.setItemDelegate(_Delegate(self.list))
@@ -92,10 +91,7 @@ class RunsList(QWidget):
             self.list.setCurrentRow(entries.index(selected) if selected else -1)
         self.list.setVisible(bool(entries))
         self.problem.show_message((selected and selected.run.error) or "")
-        report = selected and selected.run.report
-        if report is None or report is not self._told:
-            self._told = report
-            self.account.tell(Account(_HINT) if selected is None else _account(selected.run))
+        self.account.tell_of(selected.run if selected else None, Account(_HINT))
 
     def rename_selected(self) -> None:
         self.list.setFocus()
@@ -153,11 +149,3 @@ def _figures(run: Run) -> str:
     if run.active and run.tiles is not None:
         return "tile {} of {}".format(*run.tiles)
     return f"{run.iterations} it · {run.seconds:.{2 if run.seconds < 10 else 0}f} s"
-
-
-def _account(run: Run) -> Account:
-    if run.report is not None:
-        return account_of(run.report)
-    if not run.active and run.error is None:
-        return Account("This run has no result. Run ▸ Continue starts it again.")
-    return Account(f"PSF: {psf_in_words(run.recipe.psf)}.")

@@ -12,12 +12,12 @@ from PySide6.QtWidgets import QDialog, QGridLayout, QHBoxLayout, QWidget
 from deblur_gui.files.frame import Frame
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.fields import button, column, order_tabs
-from deblur_gui.widgets.levels import Distribution
 from deblur_gui.widgets.notice import Notice, muted_label, plain_label
 from deblur_gui.widgets.parameter_form import ParameterForm
 from deblur_gui.widgets.pictures import Pyramid, render
 from deblur_gui.widgets.wording import rounded_text
 from deblur_gui.workers.tasks import Task
+from deblur_gui.workspace.levels import Distribution
 from deblur_gui.workspace.samples import simulate
 from solvers.arrays import Array
 from solvers.measure.quality import relative_error

@@ -1,6 +1,7 @@
 """What the window shows while nothing is open. It imports nothing slow."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -24,6 +25,12 @@ def local_files(dragged: QMimeData) -> list[Path]:
     return [Path(url.toLocalFile()) for url in dragged.urls() if url.isLocalFile()]
 
 
+def is_folder(path: Path) -> bool:
+    with suppress(OSError):  # whoever reads it says what is wrong
+        return path.is_dir()
+    return False
+
+
 @cache
 def _thumbnail(name: str) -> Array:
     """The blurred scene on the left and its truth on the right, as grey levels, top row first."""
@@ -41,6 +48,7 @@ def _thumbnails() -> dict[str, Array]:
 
 class StartPage(QWidget):
     file_chosen = Signal(object)  # a Path
+    several_chosen = Signal(object)  # their Paths
     open_requested = Signal()
     sample_chosen = Signal(object)  # its name
 
@@ -78,7 +86,7 @@ class StartPage(QWidget):
         sheet = QWidget()
         sheet.setMaximumWidth(1180)
         title = theme.set_role(plain_label("Restore a blurred image"), "title")
-        steps = muted_label("Open a frame, press Run, set the two sliders to taste, and save.")
+        steps = muted_label("Open a frame, press Run, set the sliders to taste, and save.")
         layout = column(sheet, title, steps)
         layout.addSpacing(8)
         layout.addLayout(top)
@@ -133,7 +141,10 @@ class StartPage(QWidget):
         if files := local_files(event.mimeData()):
             event.setDropAction(Qt.DropAction.CopyAction)
             event.accept()
-            self.file_chosen.emit(files[0])
+            if len(files) == 1:
+                self.file_chosen.emit(files[0])
+            else:
+                self.several_chosen.emit(files)
 
 
 def _heading(text: str) -> QWidget:

@@ -1,9 +1,10 @@
 """The sliders that make the selected run's result sharper or gentler, and its layer."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from PySide6.QtCore import QSignalBlocker, Qt, QTimer, Signal, Slot
-from PySide6.QtWidgets import QSizePolicy, QSlider, QWidget
+from PySide6.QtWidgets import QGridLayout, QSizePolicy, QSlider, QWidget
 
 from deblur_gui.widgets.controls import bar, choice, explained
 from deblur_gui.widgets.fields import button
@@ -45,11 +46,24 @@ class _Slider:
             widget.setToolTip(plain_tooltip(refusal.reason if refusal else self._help))
 
 
+def _stack(sliders: Sequence[_Slider], parent: QWidget) -> None:
+    grid = QGridLayout(parent)
+    grid.setContentsMargins(0, 0, 0, 0)
+    grid.setVerticalSpacing(3)
+    for at, slider in enumerate(sliders):
+        slider.reading.setAlignment(Qt.AlignmentFlag.AlignRight)
+        grid.addWidget(slider.label, 2 * at, 0)
+        grid.addWidget(slider.reading, 2 * at, 1)
+        grid.addWidget(slider.control, 2 * at + 1, 0, 1, 2)
+        grid.setRowMinimumHeight(2 * at + 1, slider.control.sizeHint().height() + 4)
+
+
 class StrengthBar(QWidget):
     tried = Signal(object)  # a Strength, while a slider moves
     chosen = Signal()  # the one last tried
 
-    def __init__(self) -> None:
+    def __init__(self, upright: bool = False) -> None:
+        """An `upright` one is for a column."""
         super().__init__()
         self._strength, self._widest = Strength(0, 0), 1.0
         self._sharpness = _Slider(
@@ -59,8 +73,7 @@ class StrengthBar(QWidget):
         )
         self._denoise = _Slider(
             "Noise reduction",
-            "The fraction of the noise that is removed (denoise). Lower values keep more of the "
-            "grain.",
+            "The fraction of the noise that is removed. Lower values keep more of the grain.",
             "no result",
         )
         self._detail = _Slider(
@@ -73,10 +86,13 @@ class StrengthBar(QWidget):
         self.layer.setMinimumWidth(self.layer.sizeHint().width())
         self.original = button("Original", "Hold this, or the O key, to see the original in place.")
         sliders = self._sharpness, self._detail, self._denoise
-        layout = bar(*(each for slider in sliders for each in slider.widgets), parent=self)
-        self.pictures = self.layer, self.original  # they share the iterations' row, which has room
-        layout.setContentsMargins(8, 3, 6, 1)
-        layout.setSpacing(8)
+        self.pictures = self.layer, self.original  # they are for the caller to place
+        if upright:
+            _stack(sliders, self)
+        else:
+            layout = bar(*(each for slider in sliders for each in slider.widgets), parent=self)
+            layout.setContentsMargins(8, 3, 6, 1)
+            layout.setSpacing(8)
         self._settling = QTimer(self, singleShot=True, interval=_SETTLE_MILLISECONDS)
         self._settling.timeout.connect(self._choose)
         self.sharpness.valueChanged.connect(self._try_sharpness)

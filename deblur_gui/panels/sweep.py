@@ -14,7 +14,7 @@ from deblur_gui.widgets.notice import Notice, muted_label
 from deblur_gui.widgets.number_field import NumberField
 from deblur_gui.widgets.tile import View
 from deblur_gui.widgets.viewer_state import Marks
-from deblur_gui.widgets.wording import rounded_text, title_of
+from deblur_gui.widgets.wording import in_its_unit, label_of, title_of
 from deblur_gui.workers.pool import RunPool
 from deblur_gui.workspace.session.sweep import SweptParameter, sweepable
 from solvers.errors import InputError
@@ -98,7 +98,7 @@ class SweepPanel(TrialPanel):
         if not self.runs or self._swept is None:
             return [[View("Sweep", message=_HINT)]]
         views = [
-            self.view_of(run, f"{_title(self._swept)} {rounded_text(value)}")
+            self.view_of(run, f"{_title(self._swept)} {in_its_unit(self._swept.parameter, value)}")
             for run, value in zip(self.runs, self._values, strict=True)
         ]
         if not self.stale.isHidden():
@@ -116,15 +116,19 @@ class SweepPanel(TrialPanel):
     def _suggest_range(self) -> None:
         if self.subject is not None:
             first, last = self.swept.value().usual_range(self.subject.recipe)
-            self.first.set_value(first)
-            self.last.set_value(last)
+            self.first.set_value(self._typed_unit() * first)
+            self.last.set_value(self._typed_unit() * last)
+
+    def _typed_unit(self) -> int:
+        return 100 if self.swept.value().parameter.is_fraction else 1
 
     @Slot()
     def _sweep(self) -> None:
         if self.subject is None:
             return
         swept: SweptParameter = self.swept.value()
-        values = swept.values(self.first.value(), self.last.value(), self.count.value())
+        first, last = (field.value() / self._typed_unit() for field in (self.first, self.last))
+        values = swept.values(first, last, self.count.value())
         try:
             recipes = [swept.set_to(self.subject.recipe, value) for value in values]
         except InputError as error:
@@ -133,7 +137,7 @@ class SweepPanel(TrialPanel):
         self.notice.clear()
         self._swept, self._values = swept, values
         self._tried_on = self._conditions()
-        self.best.set_options((rounded_text(value), value) for value in values)
+        self.best.set_options((in_its_unit(swept.parameter, value), value) for value in values)
         self.best.setCurrentIndex(len(values) // 2)
         self.try_recipes(recipes)
 
@@ -149,4 +153,5 @@ class SweepPanel(TrialPanel):
 
 
 def _title(swept: SweptParameter) -> str:
-    return title_of(f"psf_{swept.parameter.name}" if swept.owner == "psf" else swept.parameter.name)
+    parameter = swept.parameter
+    return title_of(f"psf_{parameter.name}") if swept.owner == "psf" else label_of(parameter)

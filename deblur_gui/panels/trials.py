@@ -6,7 +6,6 @@ from PySide6.QtCore import Slot
 from PySide6.QtWidgets import QWidget
 
 from deblur_gui.files.frame import Frame
-from deblur_gui.widgets.levels import Levels
 from deblur_gui.widgets.pictures import PyramidCache
 from deblur_gui.widgets.tile import View
 from deblur_gui.widgets.tile_grid import TileGrid
@@ -14,6 +13,7 @@ from deblur_gui.widgets.viewer_state import Camera, Marks
 from deblur_gui.widgets.wording import rounded_text
 from deblur_gui.workers.pool import RunPool
 from deblur_gui.workers.tasks import Task
+from deblur_gui.workspace.levels import Levels
 from deblur_gui.workspace.recipe import Recipe
 from deblur_gui.workspace.session.runs import Run
 from solvers.arrays import Region

@@ -6,8 +6,9 @@ from PySide6.QtGui import QImage, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
 from deblur_gui.widgets import theme
-from deblur_gui.widgets.levels import Levels, colours_of
+from deblur_gui.widgets.colour_maps import colours_of
 from deblur_gui.widgets.plots import short
+from deblur_gui.workspace.levels import Levels
 
 _THICKNESS = 6
 

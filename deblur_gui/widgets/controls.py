@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from typing import Any
 
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QComboBox, QHBoxLayout, QSpinBox, QToolButton, QWidget
+from PySide6.QtWidgets import QComboBox, QFrame, QHBoxLayout, QSpinBox, QToolButton, QWidget
 
 from deblur_gui.widgets.fields import Choice
 from deblur_gui.widgets.notice import plain_tooltip
-from deblur_gui.widgets.theme import AnyWidget
+from deblur_gui.widgets.theme import AnyWidget, set_role
 
 
 def bar(*items: QWidget | None, parent: QWidget | None = None) -> QHBoxLayout:
@@ -62,4 +62,10 @@ def action_button(action: QAction) -> QToolButton:
     made = QToolButton()
     made.setDefaultAction(action)
     made.setAccessibleName(action.iconText())
+    return made
+
+
+def rule() -> QFrame:
+    made = set_role(QFrame(), "rule")
+    made.setFixedHeight(1)
     return made

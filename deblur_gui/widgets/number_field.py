@@ -1,6 +1,7 @@
 """A field for a number of any size. A spin box would round 1e-8 to zero."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from PySide6.QtCore import QLocale, QPointF, Qt, Signal
@@ -16,7 +17,7 @@ from PySide6.QtGui import (
 from PySide6.QtWidgets import QLineEdit, QMenu, QWidget
 
 from deblur_gui.widgets import theme
-from deblur_gui.widgets.wording import exact_text, rounded_text, title_of
+from deblur_gui.widgets.wording import exact_text, label_of, rounded_text, title_of
 from solvers.errors import InputError
 from solvers.parameters import Parameter
 
@@ -85,8 +86,8 @@ class NumberField(QLineEdit):
         try:
             value = self._parameter.convert(text or ("auto" if self._may_be_auto else ""))
         except InputError as error:
-            name = self._parameter.name
-            value, self._problem = self._before_edit, str(error).replace(name, title_of(name), 1)
+            name, label = self._parameter.name, label_of(self._parameter)
+            value, self._problem = self._before_edit, str(error).replace(name, label, 1)
             theme.set_role(self, "error")
         else:
             self._clear_problem()
@@ -165,3 +166,21 @@ class NumberField(QLineEdit):
                 painter.drawPolyline(
                     [QPointF(x - 3.5, y - 2), QPointF(x, y + 2), QPointF(x + 3.5, y - 2)]
                 )
+
+
+class PercentField(NumberField):
+    """Its value is a fraction."""
+
+    def __init__(self, parameter: Parameter) -> None:
+        default = _percent(parameter.default)
+        super().__init__(replace(parameter, default=default, low=0, high=100, unit="%"))
+
+    def value(self) -> float:
+        return round(super().value() / 100, 14)
+
+    def set_value(self, value: float) -> None:
+        super().set_value(_percent(value))
+
+
+def _percent(fraction: float) -> float:
+    return round(100 * fraction, 12)

@@ -9,8 +9,8 @@ from PySide6.QtWidgets import QCheckBox, QWidget
 
 from deblur_gui.widgets.fields import Choice, Fold, Rows, column
 from deblur_gui.widgets.notice import Notice, plain_tooltip
-from deblur_gui.widgets.number_field import NumberField
-from deblur_gui.widgets.wording import rounded_text, title_of
+from deblur_gui.widgets.number_field import NumberField, PercentField
+from deblur_gui.widgets.wording import in_its_unit, label_of, title_of
 from solvers.parameters import Parameter, describe
 
 
@@ -95,7 +95,7 @@ class ParameterForm(QWidget):
             field.setToolTip(plain_tooltip(reason or self._parameters[name].help))
 
     def _add(self, parameter: Parameter) -> None:
-        rows, title = self._rows_of(parameter), title_of(parameter.name)
+        rows, title = self._rows_of(parameter), label_of(parameter)
         field: NumberField | Choice | Switch
         if parameter.kind is bool and parameter.optional:
             field = Choice([("Auto", None), ("Yes", True), ("No", False)])
@@ -108,7 +108,7 @@ class ParameterForm(QWidget):
             field = Choice([*automatic, *((title_of(word), word) for word in parameter.choices)])
             rows.add_row(title, field, parameter.help)
         else:
-            field = NumberField(parameter)
+            field = (PercentField if parameter.is_fraction else NumberField)(parameter)
             rows.add_row(title, field, _number_help(parameter))
             self._notices[parameter.name] = notice = Notice()
             rows.add_wide(notice)
@@ -154,7 +154,8 @@ def _number_help(parameter: Parameter) -> str:
     if parameter.unit:
         lines.append(f"Unit: {parameter.unit}.")
     if parameter.low is not None and parameter.high is not None:
-        lines.append(f"From {rounded_text(parameter.low)} to {rounded_text(parameter.high)}.")
+        low, high = (in_its_unit(parameter, each) for each in (parameter.low, parameter.high))
+        lines.append(f"From {low} to {high}.")
     if parameter.optional or "auto" in parameter.choices:
         lines.append("Leave it empty to have it worked out.")
     return "\n".join(lines)

@@ -3,14 +3,16 @@
 import math
 import threading
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from PIL import Image
 
-from deblur_gui.widgets.levels import Levels
+from deblur_gui.widgets.colour_maps import coloured, greys
 from deblur_gui.workspace.fine_places import to_fine
-from solvers.arrays import Array, Region, Shape, relative_to, widened
+from deblur_gui.workspace.finishing.sky import SkyCorrection
+from deblur_gui.workspace.levels import Levels
+from solvers.arrays import Array, Region, Shape, relative_to, whole, widened
 from solvers.blur.psf import Psf
 from solvers.blur.smoothing import through_target
 
@@ -80,6 +82,10 @@ class Pyramid:
     def window(self, halvings: int, region: Region) -> Array:
         return self.level(halvings)[0][:, *region]
 
+    def as_shown(self) -> Array:
+        """All of it, with whatever a subclass does to it."""
+        return self.window(0, whole(self.planes.shape[1:]))
+
 
 class Blend(Pyramid):
     """A picture plus others, each smoothed and scaled. Only what is on show is worked out."""
@@ -107,6 +113,21 @@ class Blend(Pyramid):
                     smoothed = through_target(np.ascontiguousarray(plane), fwhm / step)
                     out += gain * smoothed[relative_to(region, around)]
         return total
+
+
+class Corrected(Pyramid):
+    """A picture without its sky's gradient or cast. Its `planes` keep their own values."""
+
+    def __init__(self, base: Pyramid, correction: SkyCorrection) -> None:
+        self.planes, self.upsample, self.keep_peaks = base.planes, base.upsample, base.keep_peaks
+        self._base, self._correction = base, correction
+
+    def level(self, halvings: int) -> tuple[Array, Array | None]:
+        return self._base.level(halvings)
+
+    def window(self, halvings: int, region: Region) -> Array:
+        pixels = self._base.window(halvings, region)
+        return self._correction.applied(pixels, region, self.upsample / 2**halvings)
 
 
 def _halve_keeping_peaks(planes: Array) -> Array:
@@ -214,10 +235,8 @@ def render(
 def painted(planes: Array, levels: Levels) -> Array:
     if len(planes) == 1 or levels.is_diverging:
         plane = planes[0] if len(planes) == 1 else mean_of_channels(planes)
-        return levels.table().take(levels.indices(plane), axis=0)
-    greys = replace(levels, colour_map="grey").table()[:, 0]
-    channels = (levels.of_channel(at).indices(plane) for at, plane in enumerate(planes))
-    return np.stack([greys.take(each) for each in channels], axis=-1)
+        return coloured(plane, levels)
+    return np.stack([greys(plane, levels.of_channel(at)) for at, plane in enumerate(planes)], -1)
 
 
 def mean_of_channels(planes: Array) -> Array:
@@ -250,6 +269,11 @@ class PyramidCache:
 
     def blend(self, base: Pyramid, terms: Sequence[tuple[Pyramid, float, float]]) -> Pyramid:
         return self._kept((base, *terms), Blend(base, terms), None)
+
+    def corrected(self, base: Pyramid, correction: SkyCorrection | None) -> Pyramid:
+        if correction is None:
+            return base
+        return self._kept((base, *map(id, correction.skies)), Corrected(base, correction), None)
 
     def of_psf(self, psf: Psf) -> Pyramid:
         return self._kept(id(psf), Pyramid(psf.central[np.newaxis]), psf)

@@ -7,11 +7,11 @@ from PySide6.QtGui import QColor, QHelpEvent, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from deblur_gui.widgets import theme
-from deblur_gui.widgets.levels import Levels
 from deblur_gui.widgets.notice import plain_tooltip
 from deblur_gui.widgets.pictures import Pyramid
 from deblur_gui.widgets.viewer import MakeTask, Viewer
 from deblur_gui.widgets.viewer_state import Camera, Marks
+from deblur_gui.workspace.levels import Levels
 
 _LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 

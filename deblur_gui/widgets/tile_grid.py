@@ -25,7 +25,8 @@ class TileGrid(QWidget):
     def __init__(
         self, camera: Camera, marks: Marks, make_task: MakeTask, filler: QWidget | None = None
     ) -> None:
-        """The `filler` takes the cell below the first stack that is shorter than the rest."""
+        """The `filler` takes the cell below the first stack that is shorter than the rest, or
+        else the cells that a last line leaves empty."""
         super().__init__()
         self._make_task, self._filler = make_task, filler
         if filler is not None:
@@ -85,6 +86,15 @@ class TileGrid(QWidget):
         (width, height), (rows, columns) = self._cell(heights, across), self.camera.shape
         return min(width / columns, (height - self.tiles[0].title_height) / rows)
 
+    def _empty_cells(self, across: int) -> tuple[int, int, int, int] | None:
+        """The first one's place, and how many there are across and down."""
+        heights, tallest = self._heights, max(self._heights)
+        if min(heights) < tallest:
+            line, place = divmod(heights.index(min(heights)), across)
+            return place, line * tallest + 1, 1, 1
+        line, place = divmod(len(heights), across)
+        return (place, line * tallest, across - place, tallest) if place else None
+
     def _place(self) -> None:
         if not self._heights:
             return
@@ -92,11 +102,13 @@ class TileGrid(QWidget):
         across = max(range(len(self._heights), 0, -1), key=scale)
         (width, height), tiles = self._cell(self._heights, across), iter(self.tiles)
         if self._filler is not None:
-            shortest = self._heights.index(min(self._heights))
-            line, place = divmod(shortest, across)
-            top = (line * max(self._heights) + 1) * (height + _GAP)
-            self._filler.setGeometry(QRect(place * (width + _GAP), top, width, height))
-            self._filler.setVisible(self._heights[shortest] < max(self._heights))
+            cells = self._empty_cells(across)
+            self._filler.setVisible(cells is not None)
+            if cells is not None:
+                x, y, wide, high = cells
+                steps = width + _GAP, height + _GAP
+                size = wide * steps[0] - _GAP, high * steps[1] - _GAP
+                self._filler.setGeometry(QRect(x * steps[0], y * steps[1], *size))
         for index, count in enumerate(self._heights):
             line, place = divmod(index, across)
             for level in range(count):

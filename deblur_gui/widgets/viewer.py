@@ -1,5 +1,6 @@
 """An image viewer. Viewers that share a `Camera` and `Marks` are locked together."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -9,15 +10,16 @@ from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QResizeEvent, QShowE
 from PySide6.QtWidgets import QApplication, QGraphicsItem, QGraphicsRectItem, QWidget
 
 from deblur_gui.widgets import theme
-from deblur_gui.widgets.levels import Levels
 from deblur_gui.widgets.pictures import Bounds, Pyramid, Rendering, render
 from deblur_gui.widgets.viewer_gestures import REACH, Drag, Gestures
-from deblur_gui.widgets.viewer_overlay import crosshair_box, paint_divider, paint_marks
+from deblur_gui.widgets.viewer_overlay import crosshair_box, paint_crop, paint_divider, paint_marks
 from deblur_gui.widgets.viewer_state import Camera, Marks
+from deblur_gui.workspace.levels import Levels
 
 # Makes a `workers.tasks.Task`. It is handed in, because widgets do not import workers.
 MakeTask = Callable[..., Any]
 
+_BLOCKY = 2.5  # the zoom from which pixels show as squares
 _Button = Qt.MouseButton
 
 
@@ -149,6 +151,9 @@ class Viewer(pg.GraphicsView):
         # A margin, so that a pan shows no bare edge before the next rendering arrives.
         wider = (left - width / 8, bottom - height / 8, right + width / 8, top + height / 8)
         zoom = self.camera.scale(self.size()) * self.devicePixelRatioF()
+        # A fit enlarges by an odd factor, which would give some pixels more room than others.
+        is_uneven = self.camera.zoom is None and 1 < zoom < _BLOCKY
+        self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, is_uneven)
         self._under.draw(wider, zoom)
         self._over.draw(wider, zoom)
         self._repaint()
@@ -163,6 +168,7 @@ class Viewer(pg.GraphicsView):
         view = self.camera.transform(self.size())
         if self.marks.catalogue is not None:
             self.marks.catalogue.paint(painter, view, self.size())
+        paint_crop(painter, self.marks, view, self.rect())
         star = view.map(QPointF(*(self.marks.star or (0, 0))))
         key = self._keys[self._wipe is not None and star.x() > self._wipe * self.width()]
         paint_marks(painter, self.marks, view, psf_stars=self._psf_stars, key=key)
@@ -183,7 +189,10 @@ class Viewer(pg.GraphicsView):
         return Gestures(self.camera, self.marks, self.size())
 
     def _left_drag(self, event: QMouseEvent) -> Drag:
-        if self._wipe is not None and abs(event.position().x() - self._wipe * self.width()) < REACH:
+        to_divider = (
+            math.inf if self._wipe is None else event.position().x() - self._wipe * self.width()
+        )
+        if abs(to_divider) < 2 * REACH:
             return Drag(
                 lambda at: self.wiped.emit(min(max(at.x() / self.width(), 0), 1)),
                 Qt.CursorShape.SplitHCursor,

@@ -7,7 +7,7 @@ from PySide6.QtCore import QLineF, QPointF, QSize, Qt
 from PySide6.QtGui import QKeyEvent
 
 from deblur_gui.widgets.viewer_overlay import cut_line, region_box
-from deblur_gui.widgets.viewer_state import Camera, Marks, Point
+from deblur_gui.widgets.viewer_state import Camera, Marks, Point, Region
 
 REACH = 6  # screen pixels within which a line or a handle is picked up
 
@@ -40,8 +40,13 @@ class Gestures:
     def left_drag(self, start: QPointF, shift: bool) -> Drag:
         """Shift draws a new region or line; otherwise take hold of a mark, or else pan."""
         marks = self.marks
+        if marks.cropping:
+            held = None if shift or not marks.crop else self._hold_box(start, marks.crop)
+            return held or replace(self._resize_box(self._at(start)), cursor=_Cursor.CrossCursor)
         if marks.region_shown:
-            drag = self._resize_region(self._at(start)) if shift else self._hold_region(start)
+            drag = (
+                self._resize_box(self._at(start)) if shift else self._hold_box(start, marks.region)
+            )
         elif marks.cut_shown and shift:
             cut = replace(marks.cut, kind="line", start=self._pixel(start))
             drag = Drag(lambda at: marks.set_cut(replace(cut, end=self._pixel(at))))
@@ -70,7 +75,7 @@ class Gestures:
         return Drag(move)
 
     def press_key(self, event: QKeyEvent) -> bool:
-        """Arrows move the region or the profile, by ten with Shift.
+        """Arrows move the crop, the region or the profile, by ten with Shift.
 
         With Alt they move only the far corner or end, and with Ctrl they pan.
         """
@@ -89,9 +94,10 @@ class Gestures:
             x, y = camera.centre
             camera.look_at((x + 16 * dx / zoom, y + 16 * dy / zoom), zoom)
             marks.set_cursor(camera.centre)
-        elif marks.region_shown:
-            row0, row1, column0, column1 = marks.region
-            marks.set_region((row0 + whole * dy, row1 + dy, column0 + whole * dx, column1 + dx))
+        elif marks.cropping or marks.region_shown:
+            box = (marks.crop or camera.framed) if marks.cropping else marks.region
+            row0, row1, column0, column1 = box
+            self._set_box((row0 + whole * dy, row1 + dy, column0 + whole * dx, column1 + dx))
         else:
             moved = marks.cut.moved(dx, dy)
             marks.set_cut(moved if whole else replace(moved, start=marks.cut.start))
@@ -127,45 +133,48 @@ class Gestures:
 
         return Drag(move, _CUT_CURSORS[cut.kind])
 
-    def _hold_region(self, start: QPointF) -> Drag | None:
-        view, box = self.camera.transform(self.size), region_box(self.marks.region)
+    def _set_box(self, box: Region) -> None:
+        (self.marks.set_crop if self.marks.cropping else self.marks.set_region)(box)
+
+    def _hold_box(self, start: QPointF, region: Region) -> Drag | None:
+        view, box = self.camera.transform(self.size), region_box(region)
         corners = [box.topLeft(), box.topRight(), box.bottomRight(), box.bottomLeft()]
         for index, corner in enumerate(corners):
             if QLineF(start, view.map(corner)).length() <= REACH:
                 opposite = corners[index - 2]
-                return self._resize_region((opposite.x(), opposite.y()))
+                return self._resize_box((opposite.x(), opposite.y()))
         for index, edge in enumerate(map(QLineF, corners, corners[1:] + corners[:1])):
             if _distance(start, view.map(edge)) <= REACH:
-                return self._move_edge((0, 3, 1, 2)[index])
+                return self._move_edge(region, (0, 3, 1, 2)[index])
         if not view.mapRect(box).contains(start):
             return None
-        (x0, y0), (row0, row1, column0, column1) = self._pixel(start), self.marks.region
+        (x0, y0), (row0, row1, column0, column1) = self._pixel(start), region
 
         def move(at: QPointF) -> None:
             x, y = self._pixel(at)
             dx, dy = x - x0, y - y0
-            self.marks.set_region((row0 + dy, row1 + dy, column0 + dx, column1 + dx))
+            self._set_box((row0 + dy, row1 + dy, column0 + dx, column1 + dx))
 
         return Drag(move, _Cursor.SizeAllCursor)
 
-    def _move_edge(self, index: int) -> Drag:
+    def _move_edge(self, before: Region, index: int) -> Drag:
         """`index` is the edge's place in the region."""
-        before, is_row = self.marks.region, index < 2
+        is_row = index < 2
 
         def move(at: QPointF) -> None:
             edges, limit = list(before), self.marks.shape[not is_row]
             edges[index] = min(max(round(self._at(at)[is_row] + 0.5), 0), limit)
-            self.marks.set_region((edges[0], edges[1], edges[2], edges[3]))
+            self._set_box((edges[0], edges[1], edges[2], edges[3]))
 
         return Drag(move, _Cursor.SizeVerCursor if is_row else _Cursor.SizeHorCursor)
 
-    def _resize_region(self, fixed: Point) -> Drag:
+    def _resize_box(self, fixed: Point) -> Drag:
         def edges(a: float, b: float, limit: int) -> tuple[int, int]:
             return min(max(round(a + 0.5), 0), limit), min(max(round(b + 0.5), 0), limit)
 
         def move(at: QPointF) -> None:
             (x, y), (rows, columns) = self._at(at), self.marks.shape
-            self.marks.set_region((*edges(fixed[1], y, rows), *edges(fixed[0], x, columns)))
+            self._set_box((*edges(fixed[1], y, rows), *edges(fixed[0], x, columns)))
 
         return Drag(move, _Cursor.PointingHandCursor)
 

@@ -1,7 +1,7 @@
-"""Draw the crosshair, the profile's line, the trial region and marks on stars over a viewer."""
+"""Draw the crosshair, the profile's line, the boxes and the marks on stars over a viewer."""
 
 from PySide6.QtCore import QLineF, QPointF, QRect, QRectF, Qt
-from PySide6.QtGui import QColor, QPainter, QPen, QTransform
+from PySide6.QtGui import QColor, QPainter, QPainterPath, QPen, QTransform
 
 from deblur_gui.widgets import theme
 from deblur_gui.widgets.viewer_state import Marks, Point, Region
@@ -19,11 +19,7 @@ def paint_marks(
     if marks.cut_shown:
         _paint_cut(painter, marks, view)
     if marks.region_shown:
-        box = view.mapRect(region_box(marks.region))
-        painter.setPen(QPen(_ink("warning"), 1.5))
-        painter.drawRect(box)
-        for corner in (box.topLeft(), box.topRight(), box.bottomLeft(), box.bottomRight()):
-            _paint_handle(painter, corner, _ink("warning"))
+        _paint_box(painter, view.mapRect(region_box(marks.region)), _ink("warning"))
     if psf_stars:
         _paint_psf_stars(painter, marks, view)
     if marks.star is not None:
@@ -33,6 +29,25 @@ def paint_marks(
         painter.setPen(QPen(_ink("good"), 1.2))
         for arm in (QPointF(1, 0), QPointF(-1, 0), QPointF(0, 1), QPointF(0, -1)):
             painter.drawLine(centre + arm * 4, centre + arm * _ARM)
+
+
+def paint_crop(painter: QPainter, marks: Marks, view: QTransform, viewer: QRect) -> None:
+    if marks.crop is None and not marks.cropping:
+        return
+    box = view.mapRect(region_box(marks.crop or (0, marks.shape[0], 0, marks.shape[1])))
+    outside = QPainterPath()
+    outside.addRect(QRectF(viewer).united(box))
+    outside.addRect(box)
+    painter.fillPath(outside, _ink("canvas", 170) if marks.cropping else theme.colour("canvas"))
+    if marks.cropping:
+        _paint_box(painter, box, _ink("text"))
+
+
+def _paint_box(painter: QPainter, box: QRectF, colour: QColor) -> None:
+    painter.setPen(QPen(colour, 1.5))
+    painter.drawRect(box)
+    for corner in (box.topLeft(), box.topRight(), box.bottomLeft(), box.bottomRight()):
+        _paint_handle(painter, corner, colour)
 
 
 def crosshair_box(marks: Marks, view: QTransform) -> QRect:
@@ -46,7 +61,7 @@ def paint_divider(painter: QPainter, x: float, height: int) -> None:
     painter.setPen(QPen(_ink("text"), 1.5))
     painter.drawLine(QLineF(x, 0, x, height))
     painter.setBrush(_ink("raised"))
-    painter.drawRoundedRect(QRectF(x - 5, height / 4 - 14, 10, 28), 5, 5)
+    painter.drawRoundedRect(QRectF(x - 5, height / 2 - 14, 10, 28), 5, 5)
 
 
 def region_box(region: Region) -> QRectF:

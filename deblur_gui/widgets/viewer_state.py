@@ -30,16 +30,22 @@ class Camera(QObject):
         super().__init__(parent)
         self.shape: Shape = (1, 1)
         self.top_down = False
+        self.framed: Region = (0, 1, 0, 1)  # what a fit shows: the frame, or its crop
         self.centre: Point = (0.0, 0.0)
         self.zoom: float | None = None  # screen pixels to an image pixel; None fits the frame
 
     def set_frame(self, shape: Shape, top_down: bool) -> None:
         if (shape, top_down) != (self.shape, self.top_down):
             self.shape, self.top_down = shape, top_down
-            self.fit()
+            self.set_crop(None)
+
+    def set_crop(self, crop: Region | None) -> None:
+        self.framed = crop or (0, self.shape[0], 0, self.shape[1])
+        self.fit()
 
     def fit(self) -> None:
-        self.look_at(((self.shape[1] - 1) / 2, (self.shape[0] - 1) / 2), None)
+        top, bottom, left, right = self.framed
+        self.look_at(((left + right - 1) / 2, (top + bottom - 1) / 2), None)
 
     def look_at(self, centre: Point, zoom: float | None) -> None:
         self.centre = _inside(centre, self.shape)
@@ -58,7 +64,7 @@ class Camera(QObject):
         self.look_at((x + (self.centre[0] - x) * kept, y + (self.centre[1] - y) * kept), after)
 
     def scale(self, size: QSize) -> float:
-        rows, columns = self.shape
+        rows, columns = self.framed[1] - self.framed[0], self.framed[3] - self.framed[2]
         return self.zoom or min(max(size.width(), 1) / columns, max(size.height(), 1) / rows)
 
     def transform(self, size: QSize) -> QTransform:
@@ -80,8 +86,9 @@ class Camera(QObject):
 
     def visible_region(self, size: QSize) -> Region:
         left, bottom, right, top = self.bounds(size)
-        x0, y0 = _inside((left + 0.01, bottom + 0.01), self.shape)
-        x1, y1 = _inside((right - 0.01, top - 0.01), self.shape)
+        row0, row1, column0, column1 = self.framed
+        x0, x1 = np.clip((left + 0.01, right - 0.01), column0, column1 - 1).tolist()
+        y0, y1 = np.clip((bottom + 0.01, top - 0.01), row0, row1 - 1).tolist()
         return round(y0), round(y1) + 1, round(x0), round(x1) + 1
 
 
@@ -117,6 +124,7 @@ class Marks(QObject):
     cursor_moved = Signal()
     cut_changed = Signal()
     region_changed = Signal()
+    crop_changed = Signal()
     clicked = Signal(float, float)  # row, column
     contrast_dragged = Signal(float, float)  # bias, contrast
 
@@ -127,6 +135,8 @@ class Marks(QObject):
         self.cut = Cut()
         self.region: Region = (0, 1, 0, 1)
         self.cut_shown = self.region_shown = False
+        self.crop: Region | None = None
+        self.cropping = False  # the crop can be dragged, and what it leaves out shows dimly
         self.star: Point | None = None
         self.apertures: Apertures = {}
         self.catalogue: StarMarks | None = None
@@ -164,9 +174,21 @@ class Marks(QObject):
 
     def set_region(self, region: Region) -> None:
         """Slid, not shrunk, to lie within the frame."""
-        self.region = (*_span(*region[:2], self.shape[0]), *_span(*region[2:], self.shape[1]))
+        self.region = _slid_into(region, self.shape)
         self.changed.emit()
         self.region_changed.emit()
+
+    def set_crop(self, crop: Region | None) -> None:
+        """The whole frame is no crop."""
+        crop = crop and _slid_into(crop, self.shape)
+        self.show_crop(
+            None if crop == (0, self.shape[0], 0, self.shape[1]) else crop, self.cropping
+        )
+
+    def show_crop(self, crop: Region | None, cropping: bool) -> None:
+        self.crop, self.cropping = crop, cropping
+        self.changed.emit()
+        self.crop_changed.emit()
 
     def show_tools(self, *, cut: bool, region: bool) -> None:
         self.cut_shown, self.region_shown = cut, region
@@ -192,6 +214,10 @@ class Marks(QObject):
 
 def _inside(point: Point, shape: Shape) -> Point:
     return float(min(max(point[0], 0), shape[1] - 1)), float(min(max(point[1], 0), shape[0] - 1))
+
+
+def _slid_into(region: Region, shape: Shape) -> Region:
+    return (*_span(*region[:2], shape[0]), *_span(*region[2:], shape[1]))
 
 
 def _span(first: int, last: int, limit: int) -> tuple[int, int]:

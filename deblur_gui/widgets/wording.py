@@ -4,6 +4,10 @@ import math
 import re
 from typing import Any
 
+from deblur_gui.workspace.recipe import Recipe
+from solvers.parameters import Parameter, describe
+from solvers.settings import Settings
+
 _SPELLINGS = {
     "antireflective": "anti-reflective",
     "fsip": "FSIP",
@@ -25,9 +29,17 @@ _SPELLINGS = {
 
 
 def title_of(name: str) -> str:
-    """A label for an identifier: target_fwhm becomes Target FWHM."""
+    """A label for an identifier: halo_fwhm becomes Halo FWHM."""
     title = " ".join(_SPELLINGS.get(word, word) for word in name.split("_"))
     return title[:1].upper() + title[1:]
+
+
+def label_of(parameter: Parameter) -> str:
+    return parameter.title or title_of(parameter.name)
+
+
+def in_its_unit(parameter: Parameter, value: float) -> str:
+    return f"{100 * value:.3g}%" if parameter.is_fraction else rounded_text(value)
 
 
 def exact_text(number: float) -> str:
@@ -70,5 +82,6 @@ def without_flags(text: str) -> str:
 
 
 def _setting(flag: re.Match[str]) -> str:
-    title = title_of(flag[2].replace("-", "_"))
+    name, declared = flag[2].replace("-", "_"), (*describe(Settings), *describe(Recipe))
+    title = next((label_of(each) for each in declared if each.name == name), title_of(name))
     return f"switching off “{title}”" if flag[1] else f"“{title}”:"

@@ -31,12 +31,18 @@ COMMANDS = {
         "&Save project", "Ctrl+S", "Save the frame, runs and view in one file."
     ),
     "save_project_as": Command("Save project &as…"),
+    "keep_iterations": Command(
+        "Keep &iterations in the project",
+        "",
+        "Save the runs' earlier iterates too, so that the slider works when it is opened again. "
+        "The file becomes many times larger.",
+    ),
     "save_result": Command(
         "Save res&ult…",
         "Ctrl+Shift+S",
-        "Save the selected run's result, or the earlier iterate that is shown.",
+        "Save the result that is shown, to process further or to post.",
         "content-save-outline",
-        "Save",
+        "Save…",
     ),
     "save_frame": Command("Save observed &frame…", "", "Save a sample or a simulated frame."),
     "save_psf": Command(
@@ -65,6 +71,9 @@ COMMANDS = {
     "copy_python": Command(
         "Copy as &Python", "Ctrl+Shift+P", "Copy a Python script that repeats the run."
     ),
+    "crop": Command("Cr&op", "Ctrl+Shift+X", "Choose the part of the frame that is saved.", "crop"),
+    "remove_gradient": Command("Remove &gradient"),
+    "neutral_sky": Command("&Neutral sky"),
     "preferences": Command("Pre&ferences…", "Ctrl+,"),
     "run": Command("&Run", "Ctrl+R", "Restore the frame with the chosen solver.", "play"),
     "compare": Command(
@@ -129,10 +138,9 @@ COMMANDS = {
         "Instead of the residual, show the fine detail that stands 3σ above its noise.",
     ),
     "masked": Command(
-        "&Masked pixels",
+        "Show &masked pixels",
         "Ctrl+6",
-        "Paint the pixels that are not fitted, a colour for each reason.",
-        short="Paint the pixels that are not fitted",
+        "Colour the pixels that are left out of the fit, such as hot or saturated ones.",
     ),
     "header": Command("&Header…", "Ctrl+I", "Show and search the file's header."),
     **{name: Command(each.title) for name, each in SKY_FRAMES.items()},
@@ -142,6 +150,18 @@ COMMANDS = {
     "fit": Command("&Fit", "Ctrl+0", "Show the whole frame.", "fit-to-screen-outline"),
     "actual_size": Command("Actual &size", "Ctrl+9"),
     "light": Command("Light &theme", "Ctrl+Shift+T"),
+    "restore": Command(
+        "Restore la&yout",
+        "F3",
+        "One large picture, with only what restoring it takes.",
+        short="Restore",
+    ),
+    "workbench": Command(
+        "Workbe&nch layout",
+        "F4",
+        "Every panel: the methods, residuals, plots and stars.",
+        short="Workbench",
+    ),
     "focus_viewer": Command("Go to the &viewers", "F6"),
     "show_plots": Command("&Convergence and profile", "Alt+5"),
     "show_table": Command("Runs &table", "Alt+6"),
@@ -166,6 +186,8 @@ COMMANDS = {
     "about": Command("&About"),
 }
 STRETCH_NAMES = ("linear", "log", "asinh", "sqrt", "midtones")
+LAYOUT_NAMES = ("restore", "workbench")
+SKY_SWITCHES = ("remove_gradient", "neutral_sky")  # named as the recipe's entries
 MODE_NAMES = ("grid", "blink", "wipe", "difference")
 PANE_NAMES = ("left_column", "right_column", "bottom_row")
 RUN_MENU = ("stop_one", "continue", "uncertainty", "duplicate", "rename", "hide", "reuse", "remove")
@@ -173,25 +195,32 @@ RUN_MENU = ("stop_one", "continue", "uncertainty", "duplicate", "rename", "hide"
 # "-" is a separator, and "recent", "samples" and "sky" are submenus.
 _MENUS = {
     "&File": "open recent samples attach_truth close - save_result save_project save_project_as "
-    "save_frame save_psf save_catalogue export - load_recipe save_recipe - quit",
-    "&Edit": "undo redo - copy_command copy_python - preferences",
+    "keep_iterations save_frame save_psf save_catalogue export - load_recipe save_recipe - quit",
+    "&Edit": "undo redo - crop remove_gradient neutral_sky - "
+    "copy_command copy_python - preferences",
     "&Run": f"run compare pause stop - keep {' '.join(RUN_MENU)} remove_all - "
     "next_run previous_run",
     "&View": "linear log asinh sqrt midtones - grid blink wipe difference - "
     "residuals significance masked - "
     " zoom_in zoom_out fit actual_size - header sky - light",
     "&Tools": "simulate batch",
-    "&Window": "focus_viewer - show_plots show_table show_preview show_sweep - show_residual "
-    "show_levels show_stars show_catalogue show_pixels - "
+    "&Window": "restore workbench - focus_viewer - show_plots show_table show_preview show_sweep - "
+    "show_residual show_levels show_stars show_catalogue show_pixels - "
     "left_column right_column bottom_row reset_layout",
     "&Help": "guide about",
 }
-_TOOLBAR = (
-    "open samples - run compare pause stop - linear log asinh midtones - "
-    "grid blink wipe difference residuals - zoom_out zoom_in fit ~ save_result export"
-)
+_TOOLBARS = {
+    "workbench": "restore workbench - open samples - run compare pause stop - "
+    "linear log asinh midtones - grid blink wipe difference residuals - fit ~ "
+    "save_result export",
+    "restore": "restore workbench - open samples - compare - linear log asinh midtones - "
+    "zoom_out zoom_in fit",
+}
 _ALWAYS_ENABLED = ("open", "quit", "light", "guide", "about")
-_SWITCHES = ("pause", "residuals", "significance", "masked", "degrees", "light", *PANE_NAMES)
+_SWITCHES = (
+    *("pause", "residuals", "significance", "masked", "degrees", "light", "crop"),
+    *("keep_iterations", *SKY_SWITCHES, *PANE_NAMES),
+)
 
 
 class Actions(dict[str, QAction]):
@@ -203,12 +232,13 @@ class Actions(dict[str, QAction]):
             "sky": QMenu("&Coordinates", window.menuBar()),
         }
         self.stretches, self.modes = QActionGroup(window), QActionGroup(window)
-        self.sky_frames = QActionGroup(window)
+        self.sky_frames, self.layouts = QActionGroup(window), QActionGroup(window)
         self.submenus["sky"].addActions([self[name] for name in SKY_FRAMES])
         self.submenus["sky"].addSeparator()
         self.submenus["sky"].addAction(self["degrees"])
-        groups = (self.stretches, self.modes, self.sky_frames)
-        for group, names in zip(groups, (STRETCH_NAMES, MODE_NAMES, SKY_FRAMES), strict=True):
+        groups = (self.stretches, self.modes, self.sky_frames, self.layouts)
+        members = (STRETCH_NAMES, MODE_NAMES, SKY_FRAMES, LAYOUT_NAMES)
+        for group, names in zip(groups, members, strict=True):
             for name in names:
                 group.addAction(self[name]).setCheckable(True)
         for name in ("grid", "residuals", *PANE_NAMES):
@@ -227,19 +257,20 @@ class Actions(dict[str, QAction]):
         for name, action in self.items():
             action.setEnabled(name in _ALWAYS_ENABLED or wanted.get(name, others))
 
-    def make_toolbar(self) -> QToolBar:
-        """Loads the icons, so it waits until the window is up."""
+    def make_toolbars(self) -> dict[str, QToolBar]:
+        """One for each layout. It loads the icons, so it waits until the window is up."""
         for name, command in COMMANDS.items():
             if command.icon:
                 theme.set_icon(self[name], command.icon, "accent" if name == "run" else "text")
         samples = self.submenus["samples"].menuAction()
         samples.setIconText("Samples")
-        samples.setIconVisibleInMenu(False)
         samples.setToolTip("Open a generated scene. It comes with its truth, the sharp original.")
-        theme.set_icon(samples, "image-multiple-outline")
+        return {layout: self._toolbar(names, samples) for layout, names in _TOOLBARS.items()}
+
+    def _toolbar(self, names: str, samples: QAction) -> QToolBar:
         toolbar = QToolBar("Toolbar", movable=False, iconSize=QSize(18, 18))
         toolbar.toggleViewAction().setVisible(False)
-        for name in _TOOLBAR.split():
+        for name in names.split():
             if name == "-":
                 toolbar.addSeparator()
             elif name == "~":
@@ -275,8 +306,10 @@ def plain_text(command: Command) -> str:
 
 def _style_button(button: QWidget | None, name: str) -> None:
     assert isinstance(button, QToolButton)
-    if name in (*STRETCH_NAMES, *MODE_NAMES, "residuals"):
+    if name in LAYOUT_NAMES:
+        theme.set_role(button, "switch")
+    if name in (*STRETCH_NAMES, *MODE_NAMES, *LAYOUT_NAMES, "residuals", "samples"):
         button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextOnly)
-    elif name not in ("pause", "stop", "zoom_in", "zoom_out", "fit", "export"):
+    elif name not in ("pause", "stop", "zoom_in", "zoom_out", "fit"):
         button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
     button.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)

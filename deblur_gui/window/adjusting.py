@@ -22,11 +22,13 @@ class Adjuster(QObject):
         self, parent: QObject, document: Document, bench: Workbench, display: Display
     ) -> None:
         super().__init__(parent)
-        self._document, self._bar, self._display = document, bench.strength, display
-        self._bar.tried.connect(document.try_strength)
-        self._bar.chosen.connect(document.keep_strength)
-        self._bar.original.pressed.connect(lambda: display.show_original(True))
-        self._bar.original.released.connect(lambda: display.show_original(False))
+        self._document, self._display = document, display
+        self._bars = bench.strength, bench.restore.strength
+        for bar in self._bars:
+            bar.tried.connect(document.try_strength)
+            bar.chosen.connect(document.keep_strength)
+            bar.original.pressed.connect(lambda: display.show_original(True))
+            bar.original.released.connect(lambda: display.show_original(False))
         display.refreshed.connect(self._show)
         key = QShortcut(QKeySequence(_ORIGINAL_KEY), bench)
         key.setAutoRepeat(False)
@@ -35,8 +37,11 @@ class Adjuster(QObject):
     @Slot()
     def _show(self) -> None:
         entry = self._document.selected
-        self._bar.setVisible(entry is not None)
+        for bar in self._bars:
+            bar.original.setEnabled(entry is not None)
         if entry is None:
+            waiting = Refusal("", "Press Run first.")
+            self._show_strength(Strength(1, 0, 0), 1, (waiting,) * 4)
             return
         run, refusal = entry.run, self._refusal(entry.run)
         settings = run.recipe.settings
@@ -59,7 +64,13 @@ class Adjuster(QObject):
             of_detail = of_layer = Refusal("Auto only", reason)
         elif run.report is not None and run.report.get("subject") == "surface":
             of_layer = Refusal("", "This frame was taken as a surface, which has no stars.")
-        self._bar.show_strength(strength, widest, (refusal, of_noise, of_detail, of_layer))
+        self._show_strength(strength, widest, (refusal, of_noise, of_detail, of_layer))
+
+    def _show_strength(
+        self, strength: Strength, widest: float, refusals: tuple[Refusal | None, ...]
+    ) -> None:
+        for bar in self._bars:
+            bar.show_strength(strength, widest, refusals)
 
     def _refusal(self, run: Run) -> Refusal | None:
         if not run.has_result:

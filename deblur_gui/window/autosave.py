@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from PySide6.QtCore import QObject, QTimer, Signal, Slot
@@ -60,7 +61,8 @@ class Autosave(QObject):
             self.slot = self.slot or RecoverySlot.new(self._root)
             self.slot.claim()
             self._copied, self._began = self._version(), now
-            self._writing.request(save_project, self.slot.path, self._project())
+            project = replace(self._project(), with_iterations=False)
+            self._writing.request(save_project, self.slot.path, project)
 
     @Slot(object)
     def adopt(self, slot: RecoverySlot) -> None:

@@ -2,17 +2,20 @@
 
 from PySide6.QtCore import QObject, Slot
 
-from deblur_gui.window.actions import PANE_NAMES
 from deblur_gui.window.adjusting import Adjuster
 from deblur_gui.window.autosave import Autosave
 from deblur_gui.window.dialogs import ask_to_confirm
 from deblur_gui.window.display import Display
 from deblur_gui.window.document import Document
 from deblur_gui.window.exporting import Exporter
+from deblur_gui.window.field_keys import FieldKeys
+from deblur_gui.window.finishing_links import FinishingLinks
+from deblur_gui.window.layouts import Layouts
 from deblur_gui.window.opening import Opener
 from deblur_gui.window.recipe_links import RecipeLinks
 from deblur_gui.window.run_commands import RunCommands
 from deblur_gui.window.saving import Saver
+from deblur_gui.window.saving_results import ResultSaver
 from deblur_gui.window.shell import Shell
 from deblur_gui.window.star_links import StarLinks
 from deblur_gui.window.status import Status
@@ -25,22 +28,22 @@ class Controller(QObject):
     def __init__(self, window: Shell) -> None:
         super().__init__(window)
         self._window, commands, preferences = window, window.commands, window.preferences
-        self._laid_out = self._quitting = False
-        self._toolbar = commands.make_toolbar()
-        self._toolbar.hide()
-        window.addToolBar(self._toolbar)
+        self._quitting = False
         document = self.document = Document(self, preferences)
         bench = self.bench = Workbench(commands, document.pool)
         window.pages.addWidget(bench)
         for action in commands.values():  # connected first, so called first
             action.triggered.connect(document.keep_strength)
-        document.opened_changed.connect(self._turn_page)
+        FinishingLinks(self, window, document, bench)
+        self.layouts = Layouts(self, window, document, bench)
+        FieldKeys(window, commands)
         self.display = Display(self, document, bench)
         self.view = ViewCommands(self, document, bench, commands, self.display)
         Adjuster(self, document, bench, self.display)
         RecipeLinks(self, document, bench)
         self._runs = RunCommands(self, document, bench, commands)
-        self.saver = Saver(self, window, document, self.view.state, self.display.levels_and_plane)
+        self.saver = Saver(self, window, document, self.view.state)
+        self.results = ResultSaver(self, window, document, self.saver, self.display)
         self.opener = Opener(self, window, document, self.saver)
         self.exporter = Exporter(self, window, document, bench, self.saver.suggestion)
         StarLinks(self, document, bench, commands, self.display, self.saver)
@@ -60,14 +63,14 @@ class Controller(QObject):
         self.display.refreshed.connect(self.status.refresh)
         self.saver.queue.finished.connect(self._quit_if_waiting)
         self.saver.queue.failed.connect(self._stay)
-        self.saver.gave_up.connect(self._stay)
+        self.results.gave_up.connect(self._stay)
         self._offer_commands()
 
     def may_close(self) -> bool:
         """If not, the user is asked, and the window closes later if the answer allows it."""
         batch = self.tools.batch
         self.document.keep_strength()
-        if self.saver.busy:
+        if self.saver.queue.busy or self.results.busy:
             self._quitting = True
         elif batch is not None and batch.running:
             question = "Stop the batch and quit? It can be resumed later."
@@ -81,10 +84,7 @@ class Controller(QObject):
     def stop(self) -> None:
         if self.tools.batch is not None:
             self.tools.batch.stop()
-        if self._laid_out:
-            self.bench.store_layout(self._window.preferences)
-            hidden = [name for name in PANE_NAMES if not self._window.commands[name].isChecked()]
-            self._window.preferences.store("layout/hidden", " ".join(hidden))
+        self.layouts.store()
 
     def _quit_when_saved(self) -> None:
         self.saver.when_nothing_is_lost(self._window.quit)
@@ -100,27 +100,16 @@ class Controller(QObject):
         self._quitting = False
 
     @Slot()
-    def _turn_page(self) -> None:
-        window, is_open = self._window, self.document.opened is not None
-        self._toolbar.setVisible(is_open)
-        window.pages.setCurrentWidget(self.bench if is_open else window.start_page)
-        if is_open and not self._laid_out:
-            self._laid_out = True
-            self.bench.restore_layout(window.preferences)
-            for name in PANE_NAMES:
-                window.commands[name].setChecked(name not in window.preferences.hidden_panes)
-        if is_open:
-            self.bench.comparison.grid.first_viewer.setFocus()
-
-    @Slot()
     def _offer_commands(self) -> None:
-        window, wanted, title = self._window, {"preferences": True}, "deblur-gui"
+        window, wanted, title = self._window, {"preferences": True, "batch": True}, "deblur-gui"
         if self.document.opened is not None:
             session = self.document.session
-            wanted |= self._runs.availability() | self.saver.availability()
+            wanted |= self._runs.availability() | self.results.availability()
+            wanted["neutral_sky"] = session.frame.colour
+            window.commands["keep_iterations"].setChecked(session.keeps_iterations)
             wanted["simulate"] = wanted["save_psf"] = session.psf is not None
             wanted["save_catalogue"] = self.bench.stars.catalogue.listing is not None
             name = session.path.name if session.path else session.frame.name
             title = f"{name}{' •' if session.unsaved else ''} – {title}"
         window.commands.enable(wanted, others=self.document.opened is not None)
-        window.setWindowTitle(title)
+        window.setWindowTitle(title.replace("[*]", "[*][*]"))  # alone, it is Qt's placeholder

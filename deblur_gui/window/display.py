@@ -13,7 +13,7 @@ from deblur_gui.panels.profile import Trace
 from deblur_gui.panels.runs_table import RunRow
 from deblur_gui.panels.trials import TrialInput
 from deblur_gui.widgets import theme
-from deblur_gui.widgets.levels import Levels, diverging
+from deblur_gui.widgets.colour_maps import diverging
 from deblur_gui.widgets.pictures import PyramidCache
 from deblur_gui.widgets.tile import View
 from deblur_gui.window.document import Document
@@ -43,6 +43,7 @@ class Display(QObject):
         for signal in (
             document.changed,
             bench.levels.changed,
+            bench.layout_changed,
             bench.comparison.bar.plane.value_changed,
         ):
             signal.connect(self._schedule)
@@ -56,12 +57,9 @@ class Display(QObject):
             bench.comparison.grid.chosen,
             bench.runs.selected,
             bench.table.run_selected,
+            bench.restore.run_chosen,
         ):
             chooser.connect(document.select)
-
-    def levels_and_plane(self) -> tuple[Levels, int | None]:
-        gallery = self.gallery()
-        return gallery.levels, gallery.plane
 
     def gallery(self) -> Gallery:
         panel = self._bench.levels
@@ -84,6 +82,7 @@ class Display(QObject):
             gallery = self.gallery()
             self._bench.comparison.set_content(content := gallery.content())
             self._show_runs(gallery)
+            self._show_restore_column(content)
             self._bench.pixels.set_views(_compared(content))
             for show in parts:
                 show(gallery)
@@ -117,7 +116,7 @@ class Display(QObject):
     @Slot()
     def _show_progress(self) -> None:
         """Plots are slow to paint and keep the solvers waiting, so they take it in turns."""
-        self._draw(next(self._plots_in_turn))
+        self._draw(*([] if self._bench.is_restore else [next(self._plots_in_turn)]))
 
     @Slot()
     def _start_afresh(self) -> None:
@@ -144,6 +143,7 @@ class Display(QObject):
         bench.comparison.clear()
         bench.runs.show_entries((), None)
         bench.iterations.show_run((), None, None, ended=True)
+        bench.restore.show_runs((), None, going=False)
         bench.table.set_rows(())
         bench.table.set_truth(None)
         bench.profile.set_traces(())
@@ -156,12 +156,29 @@ class Display(QObject):
     def _show_runs(self, gallery: Gallery) -> None:
         bench, session, entry = self._bench, self._document.session, self._document.selected
         bench.runs.show_entries(session.entries, entry)
-        bench.iterations.setVisible(entry is not None)
+        bench.show_run_controls(entry is not None)
         if entry is not None:
             run = self._drawn["slider"] = entry.run
             snapshots = run.snapshots.snapshots(run.position(gallery.measured))
             viewed = self._document.viewed.get(run)
             bench.iterations.show_run(snapshots, run.latest, viewed, run.has_result)
+
+    def _show_restore_column(self, content: ComparisonContent) -> None:
+        column, session, entry = (
+            self._bench.restore,
+            self._document.session,
+            self._document.selected,
+        )
+        going = any(run.active and not run.is_drafted for run in session.listed_runs())
+        column.show_runs(session.visible, entry, going)
+        residual = next((each for view, each in content.runs if view.selected), View(""))
+        if entry is None or not column.live.isVisible():
+            column.live.residual.show_view(View(""))
+            return
+        run = entry.run
+        doing = "Measuring the sky and the noise…" if run.psf else "Finding the PSF…"
+        history = run.histories[-1] if run.histories else {}
+        column.live.show_run(doing, history, residual, session.frame.top_down)
 
     def _show_histories(self, gallery: Gallery) -> None:
         bench, session = self._bench, self._document.session
@@ -246,17 +263,20 @@ class Display(QObject):
         observed = (
             frame.pixels if run.recipe.plane is None else frame.pixels[run.recipe.plane, None]
         )
-        judging = run.report and partial(judge, run.report, observed, snapshot, planes)
+        judging = run.report and partial(
+            judge, run.report, observed, snapshot, planes, run.earlier_stop
+        )
         layer = Layer(name, theme.ink(entry.colour), residual)
         self._bench.residual.set_residual(layer, judging or None, snapshot.iteration)
 
     def _show_trials(self, gallery: Gallery) -> None:
         session = self._document.session
-        subject = TrialInput(session.frame, session.recipe, session.psf, gallery.plane)
-        if self._is_new("trials", subject, gallery.levels, gallery.residual_levels):
+        subject = TrialInput(session.frame, session.recipe.without(), session.psf, gallery.plane)
+        levels = gallery.uncorrected_levels, gallery.residual_levels
+        if self._is_new("trials", subject, levels):
             for panel in (self._bench.preview, self._bench.sweep):
                 panel.set_subject(subject)
-                panel.set_levels(gallery.levels, gallery.residual_levels)
+                panel.set_levels(*levels)
 
 
 def _compared(content: ComparisonContent) -> list[View]:

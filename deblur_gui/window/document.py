@@ -8,10 +8,10 @@ from typing import Any
 from astropy.wcs import WCS
 from PySide6.QtCore import QObject, Signal, Slot
 
-from deblur_gui.widgets.levels import Distribution
 from deblur_gui.window.preferences import Preferences
 from deblur_gui.workers.pool import RunPool
 from deblur_gui.workspace.coordinates import SkyPositions
+from deblur_gui.workspace.finishing.finish import Finishing
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from deblur_gui.workspace.session.runs import Run, State
 from deblur_gui.workspace.session.session import Entry, Session
@@ -25,12 +25,12 @@ class Opened:
     """A session, with all that is slow to work out about its frame."""
 
     session: Session
-    distribution: Distribution
+    finishing: Finishing  # with the distributions
     wcs: WCS | None
     sky: SkyPositions | None
     view: dict[str, Any] = field(default_factory=dict)
     excluded: Array | None = None  # an `Exclusion` for each pixel of the surveyed plane
-    unlinked: Distribution | None = None  # of a colour frame
+    layout: str | None = None  # that it asks for; otherwise the user's usual one
     earlier_psf: PsfRecipe | None = None  # the last frame's, if it may suit this one
 
 
@@ -118,6 +118,11 @@ class Document(QObject):
             self.session.touch()
             self.recipe_changed.emit()
             self.changed.emit()
+
+    @Slot(object)
+    def use_settings_of(self, recipe: Recipe) -> None:
+        """The finishing stays, since it belongs to the frame and not to a run."""
+        self.set_recipe(recipe.with_entries_of(self.session.recipe))
 
     @Slot(object)
     def select(self, key: object) -> None:

@@ -9,8 +9,8 @@ from PySide6.QtCore import QObject, Slot
 from PySide6.QtGui import QGuiApplication
 
 from deblur_gui.panels.export_dialog import ExportDialog
+from deblur_gui.widgets.colour_maps import colours_of
 from deblur_gui.widgets.export_items import Comparison, Offers, Picture, Scale, history_table
-from deblur_gui.widgets.levels import colours_of
 from deblur_gui.widgets.pictures import mean_of_channels
 from deblur_gui.widgets.tile import View
 from deblur_gui.window.dialogs import present
@@ -72,7 +72,7 @@ class Exporter(QObject):
     def _picture(self, view: View) -> Picture | None:
         if view.pyramid is None:
             return None
-        levels, planes = view.levels, view.pyramid.planes
+        levels, planes = view.levels, view.pyramid.as_shown()
         name, label = levels.colour_map, "value"
         if levels.is_diverging:
             name = f"diverging {_PAPER}"
@@ -106,6 +106,7 @@ class Exporter(QObject):
             if entry is not None:
                 viewed = self._document.viewed.get(entry.run)
                 recipe = (entry.run.as_shown(viewed) if viewed else entry.run).exact_recipe()
+            recipe = recipe.with_entries_of(session.recipe)
             truth = session.truth_file if recipe.settings.stop == "best" else None
             text = express(session.frame, recipe, truth)
         except InputError as error:

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass, replace
 
-from deblur_gui.panels.comparison import ComparisonContent
+from deblur_gui.panels.comparison import ORIGINAL, ComparisonContent
 from deblur_gui.widgets import theme
-from deblur_gui.widgets.levels import Levels, diverging
+from deblur_gui.widgets.colour_maps import diverging
 from deblur_gui.widgets.pictures import Pyramid, PyramidCache
 from deblur_gui.widgets.tile import View
 from deblur_gui.window.document import Document
+from deblur_gui.workspace.finishing.finish import Finishing
+from deblur_gui.workspace.levels import Levels
+from deblur_gui.workspace.recipe import Recipe
 from deblur_gui.workspace.session.errors import Errors
 from deblur_gui.workspace.session.names import UPSAMPLED
 from deblur_gui.workspace.session.runs import Run
@@ -64,7 +67,7 @@ class Gallery:
         mask = self.mask if self.paints_mask else None
         observed = self._view("Observed", frame.pixels, "observed", mask)
         truth = None if frame.truth is None else self._view("Truth", frame.truth, "truth")
-        runs = tuple(self._run_views(entry) for entry in self.document.session.visible)
+        runs = tuple(self.run_views(entry) for entry in self.document.session.visible)
         unit = frame.header.get("BUNIT") if frame.header is not None else None
         caption = f"value ({unit.strip()[:16]})" if isinstance(unit, str) and unit else "value"
         return ComparisonContent(
@@ -78,13 +81,30 @@ class Gallery:
         )
 
     def _view(self, title: str, planes: Array, ink: theme.Ink, mask: Array | None = None) -> View:
-        return View(title, self._pyramid(planes, mask=mask), self.levels, theme.ink(ink), key=ink)
+        pyramid = self._corrected(self._pyramid(planes, mask=mask), None)
+        return View(title, pyramid, self.levels, theme.ink(ink), key=ink)
+
+    @property
+    def finishing(self) -> Finishing:
+        assert self.document.opened is not None
+        return self.document.opened.finishing
+
+    def _corrected(self, pyramid: Pyramid, run: Run | None) -> Pyramid:
+        recipe = Recipe() if run is None else (run.previous or run).recipe
+        return self.pyramids.corrected(pyramid, self.finishing.correction_for(recipe, self.plane))
+
+    @property
+    def uncorrected_levels(self) -> Levels:
+        """For a picture that keeps its sky as it was."""
+        if (correction := self.finishing.correction) is None:
+            return self.levels
+        return self.levels.lowered([-each for each in correction.of_plane(self.plane).levels])
 
     def _subtracted_view(self, planes: Array | str) -> View:
         view = View("Stars subtracted", levels=self.levels, key="subtracted")
         if isinstance(planes, str):
             return replace(view, message=planes)
-        return replace(view, pyramid=self._pyramid(planes))
+        return replace(view, pyramid=self._corrected(self._pyramid(planes), None))
 
     def _pyramid(self, planes: Array, noise: bool = False, mask: Array | None = None) -> Pyramid:
         plane = self.plane if len(planes) > 1 else None
@@ -106,7 +126,7 @@ class Gallery:
         ]
         return self.pyramids.blend(self._pyramid(basis.picture), terms)
 
-    def _run_views(self, entry: Entry) -> tuple[View, View]:
+    def run_views(self, entry: Entry) -> tuple[View, View]:
         run, snapshot = entry.run, self.snapshot(entry.run)
         selected = entry.key == self.document.session.selected_key
         picture = View(entry.name, None, self.levels, theme.ink(entry.colour), key=entry.key)
@@ -119,20 +139,16 @@ class Gallery:
         )
         if snapshot is None:
             return replace(picture, message=self._excuse(run), selected=selected), residual
-        levels = self.levels
-        if _layer(run) == "stars":
-            levels = replace(levels, low=0, high=levels.high - levels.low)
-        elif run.recipe.settings.subtract_background and run.report is not None:
-            # Its sky is at zero, so the shared limits must come down by as much.
-            sky = run.report.get("background")
-            if isinstance(sky, float):
-                levels = replace(levels, low=levels.low - sky, high=levels.high - sky)
-        pyramid, detail = self._picture(entry, snapshot), _detail(entry, snapshot)
+        levels = self.finishing.levels_for(
+            self.levels, (run.previous or run).recipe, run.report, self.plane
+        )
+        pyramid = self._corrected(self._picture(entry, snapshot), run)
+        detail = _detail(entry, snapshot)
         picture = replace(picture, pyramid=pyramid, levels=levels, detail=detail, selected=selected)
         if self.shows_original:
-            observed = self._pyramid(self.document.session.frame.pixels)
+            observed = self._corrected(self._pyramid(self.document.session.frame.pixels), None)
             picture = replace(
-                picture, pyramid=observed, levels=self.levels, title="Original", detail=""
+                picture, pyramid=observed, levels=self.levels, title=ORIGINAL, detail=""
             )
         if self.shows_significance:
             return picture, self._significance(entry)

@@ -15,6 +15,7 @@ from PySide6.QtCore import QSize, QTimer, Signal, Slot
 from PySide6.QtGui import QAction, QCloseEvent, QDragEnterEvent, QDropEvent, QPaintEvent
 from PySide6.QtWidgets import QDialog
 
+from deblur_gui.panels.start_page import is_folder
 from deblur_gui.widgets import theme
 from deblur_gui.window.dialogs import present
 from deblur_gui.window.help import Guide, about_box
@@ -67,10 +68,17 @@ class MainWindow(Shell):
         commands.submenus["recent"].triggered.connect(self._choose_recent)
         page.open_requested.connect(self._ask_to_open)
         page.file_chosen.connect(self.open_file)
+        page.several_chosen.connect(self._offer_batch)
         page.sample_chosen.connect(self.open_sample)
 
     def open_file(self, path: Path, psf: str | None = None) -> None:
-        self._when_ready(lambda controller: controller.opener.open_file(path, psf))
+        if is_folder(path):
+            self._offer_batch([path])
+        else:
+            self._when_ready(lambda controller: controller.opener.open_file(path, psf))
+
+    def _offer_batch(self, paths: list[Path]) -> None:
+        self._when_ready(lambda controller: controller.tools.offer_batch(paths))
 
     def open_sample(self, name: str) -> None:
         self._when_ready(lambda controller: controller.opener.open_sample(name))

@@ -9,7 +9,6 @@ from PySide6.QtCore import QObject, Signal, Slot
 
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.read import IMAGE_SUFFIXES, TEXT_SUFFIXES, read_frame
-from deblur_gui.widgets.levels import Distribution
 from deblur_gui.window.dialogs import ask_to_open
 from deblur_gui.window.document import Document, Opened
 from deblur_gui.window.recovery import RecoverySlot
@@ -18,6 +17,7 @@ from deblur_gui.window.shell import Shell
 from deblur_gui.workers.tasks import Task
 from deblur_gui.workspace.account import psf_in_words
 from deblur_gui.workspace.coordinates import SkyPositions
+from deblur_gui.workspace.finishing.finish import Finishing
 from deblur_gui.workspace.planes import Planes, read_input
 from deblur_gui.workspace.recipe import BEAM, PsfRecipe, Recipe, load_recipe
 from deblur_gui.workspace.samples import open_sample
@@ -28,6 +28,7 @@ from solvers.psf.resolved import AUTO
 from solvers.settings import Settings
 
 _FIRST_SETTINGS = Settings(target_fwhm="auto")
+FIRST_RECIPE = Recipe(_FIRST_SETTINGS, PsfRecipe(AUTO))
 
 
 class Opener(QObject):
@@ -66,7 +67,7 @@ class Opener(QObject):
         self._read(path.name, path, _read_file, path, psf, before)
 
     def open_sample(self, name: str) -> None:
-        self._read("the sample", None, lambda: _prepare(Session(*open_sample(name))))
+        self._read("the sample", None, lambda: _prepare(Session(*open_sample(name)), "workbench"))
 
     @Slot(object)
     def open_hdu(self, hdu: int) -> None:
@@ -79,15 +80,17 @@ class Opener(QObject):
     def _reopen(self, **choice: Any) -> None:
         session = self._document.session
         recipe = replace(
-            session.recipe, **{"hdu": session.frame.hdu or None, "plane": None, **choice}
+            session.recipe,
+            **{"hdu": session.frame.hdu or None, "plane": None, "crop": None, **choice},
         )
-        self._read(session.frame.name, None, _read_again, session.frame.source, recipe)
+        layout = self._window.commands.layouts.checkedAction().data()
+        self._read(session.frame.name, None, _read_again, session.frame.source, recipe, layout)
 
     @Slot(object)
     def open_simulation(self, frame: Frame) -> None:
         old = self._document.session
         recipe = Recipe(psf=old.recipe.psf, colour=old.recipe.colour)
-        self._read(frame.name, None, _prepare, Session(frame, recipe, old.psf))
+        self._read(frame.name, None, _prepare, Session(frame, recipe, old.psf), "workbench")
 
     def recover(self, slot: RecoverySlot) -> None:
         self._read("the unsaved work", slot, _read_recovery, slot.path)
@@ -165,20 +168,21 @@ def _patterns(endings: tuple[str, ...]) -> str:
     return " ".join(f"*{ending}" for ending in endings)
 
 
-def _prepare(session: Session) -> Opened:
+def _prepare(session: Session, layout: str | None = None) -> Opened:
     wcs = session.frame.wcs()
     # The star table uses its copy on a worker, and wcslib is not safe across threads.
     sky = None if wcs is None else SkyPositions(wcs.deepcopy())
-    pixels = session.frame.pixels
-    unlinked = Distribution(pixels, unlinked=True) if session.frame.colour else None
-    return Opened(session, Distribution(pixels), wcs, sky, unlinked=unlinked)
+    finishing = Finishing.of(session.frame, session.recipe, with_levels=True)
+    return Opened(session, finishing, wcs, sky, layout=layout)
 
 
 def _read_project(path: Path) -> Opened:
     project = load_project(path)
     session = Session(project.frame, project.recipe, project.psf, project.entries)
     session.path, session.truth_file = path, project.truth_file
-    return replace(_prepare(session), view=project.view)
+    session.keeps_iterations = project.with_iterations
+    layout = "restore" if project.view.get("layout") == "restore" else "workbench"
+    return replace(_prepare(session, layout), view=project.view)
 
 
 def _read_recovery(path: Path) -> Opened:
@@ -198,7 +202,7 @@ def _read_file(path: Path, psf: str | None, before: Session | None) -> Opened:
     frame = read_input(path, Recipe())
     if psf:
         return _prepare(Session(frame, Recipe(_FIRST_SETTINGS, PsfRecipe(psf)).absolute()))
-    opened = _prepare(Session(frame, Recipe(_FIRST_SETTINGS, PsfRecipe(AUTO))))
+    opened = _prepare(Session(frame, FIRST_RECIPE))
     if before is not None and before.frame.source and before.frame.shape == frame.shape:
         kept = before.recipe.psf  # most likely this is the next frame from the same instrument
         if not (kept.is_of_the_frame or kept.source == BEAM):
@@ -210,5 +214,5 @@ def _read_truth(path: Path, frame: Frame) -> tuple[Array | None, Path]:
     return Planes(frame, Recipe(), read_frame(path)).frame.truth, path
 
 
-def _read_again(path: Path, recipe: Recipe) -> Opened:
-    return _prepare(Session(read_input(path, recipe), recipe))
+def _read_again(path: Path, recipe: Recipe, layout: str) -> Opened:
+    return _prepare(Session(read_input(path, recipe), recipe), layout)

@@ -77,6 +77,11 @@ class Preferences:
     def hidden_panes(self) -> list[str]:
         return str(self._stored.value("layout/hidden", "")).split()
 
+    @property
+    def own_layout(self) -> str:
+        """The one that a user's own file opens in."""
+        return "workbench" if self._stored.value("layout/own_files") == "workbench" else "restore"
+
     def layout(self, name: str) -> QByteArray:
         stored = self._stored.value(f"layout/{name}")
         return stored if isinstance(stored, QByteArray) else QByteArray()

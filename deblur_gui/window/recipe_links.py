@@ -13,10 +13,17 @@ class RecipeLinks(QObject):
     def __init__(self, parent: QObject, document: Document, bench: Workbench) -> None:
         super().__init__(parent)
         self._document, self._bench = document, bench
-        self._panels = (bench.image, bench.psf, bench.solver)
+        self._panels = (
+            bench.image,
+            bench.psf,
+            bench.solver,
+            bench.restore,
+            bench.restore.finishing,
+        )
         for panel in self._panels:
             panel.recipe_changed.connect(document.set_recipe)
-        bench.sweep.recipe_chosen.connect(document.set_recipe)
+        bench.sweep.recipe_chosen.connect(document.use_settings_of)
+        bench.psf.state_changed.connect(self._show_psf)
         document.opened_changed.connect(self._show_session)
         document.truth_attached.connect(self._show_session)
         document.recipe_changed.connect(self._show_recipe)
@@ -32,6 +39,7 @@ class RecipeLinks(QObject):
         stored = None if opened is None else opened.session.psf
         bench.image.set_frame(frame)
         bench.psf.set_frame(frame)
+        bench.restore.show_subject(bench.image.is_sky)
         bench.solver.upsample.set_frame(None if frame is None else frame.shape)
         if frame is not None:
             bench.solver.set_has_truth(frame.truth is not None)
@@ -57,8 +65,19 @@ class RecipeLinks(QObject):
     def _take_survey(self, excluded: Array | None) -> None:
         if self._document.opened is not None:
             self._document.opened.excluded = excluded
+            is_sky = bool(self._bench.image.is_sky)
+            self._bench.restore.show_subject(is_sky)
+            self._bench.levels.suit_the_subject(is_sky, self._document.session.recipe)
             self._give_star_width()
             self._document.changed.emit()
+
+    @Slot()
+    def _show_psf(self) -> None:
+        designer = self._bench.psf
+        has_failed = designer.psf is None and designer.to_come is None
+        self._bench.restore.show_psf(
+            designer.summary, has_failed and self._document.opened is not None
+        )
 
     def _give_star_width(self) -> None:
         """A given PSF speaks for the stars of a sky. A blind estimate means that it has none."""

@@ -11,6 +11,7 @@ from deblur_gui.window.workbench import Workbench
 from deblur_gui.workspace.session.names import COMPARED
 from deblur_gui.workspace.session.runs import Run, State, with_method
 from solvers.errors import InputError
+from solvers.measure.verdict import Advice
 
 
 class RunCommands(QObject):
@@ -78,7 +79,9 @@ class RunCommands(QObject):
                 "Choose a PSF first, on the left: a model, the stars, an estimate or a file."
             )
             return
-        runs = [Run(with_method(session.recipe, each), session.psf) for each in methods]
+        runs = [Run(with_method(session.recipe.without(), each), session.psf) for each in methods]
+        for run in runs:
+            run.psf_to_come = self._bench.psf.to_come
         session.add(runs, "run" if len(runs) == 1 else "compare")
         if session.recipe.plane is not None:
             self._bench.comparison.bar.plane.set_value(session.recipe.plane)
@@ -139,13 +142,17 @@ class RunCommands(QObject):
                 self.refused.emit(str(error))
             self._document.settle_runs()
 
-    @Slot(int)
-    def _take_advice(self, count: int) -> None:
+    @Slot(object)
+    def _take_advice(self, count: Advice) -> None:
         entry = self._document.selected
         if entry is not None and not entry.run.active:
             self._document.viewed.pop(entry.run, None)
-            more = count - entry.run.iterations
-            run = entry.run.continued(more) if more > 0 else entry.run.cut_short(count)
+            if not isinstance(count, int):
+                run = entry.run.with_automatic_stop()
+            elif count > entry.run.iterations:
+                run = entry.run.continued(count - entry.run.iterations)
+            else:
+                run = entry.run.cut_short(count)
             self._document.session.change(entry.key, "advice", run=run)
             self._document.settle_runs()
 
@@ -186,7 +193,7 @@ class RunCommands(QObject):
     @Slot()
     def _reuse(self) -> None:
         if entry := self._document.selected:
-            self._document.set_recipe(entry.run.recipe)
+            self._document.use_settings_of(entry.run.recipe)
             if entry.run.psf is not None and self._document.session.psf is None:
                 self._bench.psf.set_psf(entry.run.psf)
                 self._bench.psf.psf_changed.emit(entry.run.psf)

@@ -14,7 +14,8 @@ from deblur_gui.workspace.session.runs import State
 from solvers.exclusions import Exclusion
 
 _GAP = "      "
-_HINT = "Drag to pan · wheel to zoom · right-drag for contrast · click a star to measure it"
+_HINT = "Drag to pan · wheel to zoom · right-drag for contrast"
+_OF_STARS = " · click a star to measure it"
 
 
 class Status(QObject):
@@ -79,7 +80,8 @@ class Status(QObject):
     def _show_readout(self) -> None:
         opened, cursor = self._document.opened, self._bench.marks.cursor
         if opened is None or cursor is None:
-            self.readout.setText("" if opened is None else _HINT)
+            hint = _HINT if self._bench.is_restore else _HINT + _OF_STARS
+            self.readout.setText("" if opened is None else hint)
             return
         column, row = round(cursor[0]), round(cursor[1])
         parts = [f"x {column + 1}  y {row + 1}"]

@@ -1,15 +1,21 @@
 """The dialogs for the header, simulation, batches and preferences."""
 
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
 from PySide6.QtCore import QObject, Slot
 from PySide6.QtWidgets import QDialog
 
 from deblur_gui.panels.batch_panel import BatchPanel
 from deblur_gui.panels.header_viewer import HeaderViewer
 from deblur_gui.panels.simulate_dialog import SimulateDialog
+from deblur_gui.panels.start_page import is_folder
 from deblur_gui.widgets.fields import column
+from deblur_gui.widgets.wording import counted
 from deblur_gui.window.dialogs import PreferencesDialog, present
 from deblur_gui.window.document import Document
-from deblur_gui.window.opening import Opener
+from deblur_gui.window.opening import FIRST_RECIPE, Opener
 from deblur_gui.window.shell import Shell
 
 
@@ -50,11 +56,33 @@ class Tools(QObject):
             dialog.simulated.connect(self._opener.open_simulation)
             present(dialog)
 
+    def offer_batch(self, paths: list[Path]) -> None:
+        """For several files, or a folder, which cannot all be opened."""
+
+        def start() -> None:
+            self._show_batch()
+            assert self.batch is not None
+            self.batch.add_files(paths)
+
+        files = [path for path in paths if not is_folder(path)]
+        offers: dict[str, Callable[[], object]] = {"Restore each in a batch…": start}
+        if files:
+            offers["Open the first"] = partial(self._opener.open_file, files[0])
+        counts = {"file": len(files), "folder": len(paths) - len(files)}
+        what = " and ".join(counted(count, noun) for noun, count in counts.items() if count)
+        self._window.banner.tell(
+            f"You chose {what}, and the window shows one frame at a time. If these are subframes "
+            "of one target, stack them first, and restore the stack.",
+            "info",
+            offers | {"Dismiss": lambda: None},
+        )
+
     @Slot()
     def _show_batch(self) -> None:
         """Not modal, and only hidden when closed, so that work can go on beside a batch."""
         if self.batch is None:
             self.batch = BatchPanel()
+            self.batch.set_recipe(FIRST_RECIPE)
             self.batch.open_requested.connect(self._opener.open_file)
             dialog = QDialog(self._window)
             dialog.setWindowTitle("Batch")

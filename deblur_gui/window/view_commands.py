@@ -9,14 +9,15 @@ from PySide6.QtCore import QObject, Slot
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QWidget
 
-from deblur_gui.widgets.levels import COLOUR_MAPS, LIMITS, STRETCHES, Levels
 from deblur_gui.widgets.viewer_state import CUT_KINDS, Cut
 from deblur_gui.window.actions import MODE_NAMES, PANE_NAMES, Actions
 from deblur_gui.window.display import Display
 from deblur_gui.window.document import Document
 from deblur_gui.window.workbench import Workbench
+from deblur_gui.workspace.levels import COLOUR_MAPS, LIMITS, STRETCHES, Levels
 
 _STAR_ZOOM = 4.0
+_HIGH_PEAKS = 12  # times the wide areas, which a linear profile would flatten
 
 
 class ViewCommands(QObject):
@@ -50,8 +51,7 @@ class ViewCommands(QObject):
         commands["actual_size"].triggered.connect(self._show_actual_size)
         commands["focus_viewer"].triggered.connect(self._focus_viewer)
         commands["reset_layout"].triggered.connect(self._reset_layout)
-        for name, pane in bench.panes.items():
-            commands[name].toggled.connect(pane.setVisible)
+        bench.layout_changed.connect(self._show_tools)
         for name, panel in (
             *(("plots", bench.plots), ("table", bench.table), ("preview", bench.preview)),
             *(("sweep", bench.sweep), ("residual", bench.residual), ("levels", bench.levels)),
@@ -76,6 +76,7 @@ class ViewCommands(QObject):
     def state(self) -> dict[str, Any]:
         bench, session = self._bench, self._document.session
         return {
+            "layout": "restore" if bench.is_restore else "workbench",
             "centre": bench.camera.centre,
             "zoom": bench.camera.zoom,
             "levels": asdict(bench.levels.levels),
@@ -100,13 +101,14 @@ class ViewCommands(QObject):
         bench.comparison.bar.set_planes(frame.planes, frame.colour)
         self._recipe_plane = None
         self._follow_plane()
-        bench.camera.set_frame(frame.shape, frame.top_down)
-        bench.camera.fit()
         bench.marks.set_frame(frame.shape)
-        display_ready = frame.gamma_encoded or frame.white == 255
-        bench.levels.start(opened.distribution, opened.unlinked, display_ready)
-        levels = bench.levels.levels
-        bench.profile.log.setChecked(levels.stretch == "log" and levels.low > 0)
+        distributions = opened.finishing.distributions
+        assert distributions is not None
+        bench.levels.start(distributions, opened.session.recipe)
+        values = distributions.linked
+        bench.profile.log.setChecked(
+            values.peak_over_body > _HIGH_PEAKS and values.percentile(10) > 0
+        )
         bench.convergence.set_has_truth(frame.truth is not None)
         self._commands["grid"].setChecked(True)
         self._commands["significance"].setChecked(False)
@@ -203,9 +205,8 @@ class ViewCommands(QObject):
     @Slot()
     def _show_tools(self) -> None:
         bench = self._bench
-        page = (
-            bench.lower_tabs.currentWidget() if self._commands["bottom_row"].isChecked() else None
-        )
+        has_tabs = self._commands["bottom_row"].isChecked() and not bench.is_restore
+        page = bench.lower_tabs.currentWidget() if has_tabs else None
         for_the_psf = self._document.opened and self._document.session.recipe.psf.region
         box = bool(for_the_psf) or page in (bench.preview, bench.sweep)
         bench.marks.show_tools(cut=page is bench.plots and not box, region=box)
@@ -223,6 +224,8 @@ class ViewCommands(QObject):
         bench = self._bench
         if self._picking:
             bench.psf.pick_star(row, column)
+            return
+        if bench.is_restore or bench.marks.cropping:
             return
         row, column = bench.stars.inspect(row, column)
         bench.marks.set_star((column, row))

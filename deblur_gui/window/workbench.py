@@ -1,6 +1,6 @@
-"""Where each panel goes. What they show and do is settled elsewhere."""
+"""Where each panel goes, in both layouts. What they show and do is settled elsewhere."""
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFrame, QScrollArea, QSplitter, QTabWidget, QWidget
 
 from deblur_gui.panels.comparison import ComparisonPanel
@@ -13,6 +13,7 @@ from deblur_gui.panels.preview import PreviewPanel
 from deblur_gui.panels.profile import ProfilePanel
 from deblur_gui.panels.psf_designer import PsfDesigner
 from deblur_gui.panels.residual_panel import ResidualPanel
+from deblur_gui.panels.restore_column import RestoreColumn
 from deblur_gui.panels.runs_list import RunsList
 from deblur_gui.panels.runs_table import RunsTable
 from deblur_gui.panels.solver_panel import SolverPanel
@@ -20,8 +21,8 @@ from deblur_gui.panels.star_panel import StarPanel
 from deblur_gui.panels.strength_bar import StrengthBar
 from deblur_gui.panels.sweep import SweepPanel
 from deblur_gui.widgets import theme
-from deblur_gui.widgets.controls import action_button
-from deblur_gui.widgets.fields import Fold, column
+from deblur_gui.widgets.controls import action_button, bar, rule
+from deblur_gui.widgets.fields import Fold, column, order_tabs
 from deblur_gui.widgets.viewer_state import Camera, Marks
 from deblur_gui.window.actions import RUN_MENU, Actions
 from deblur_gui.window.preferences import Preferences
@@ -30,12 +31,18 @@ from deblur_gui.workers.pool import RunPool
 _ACROSS, _DOWN = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
 _RUN_BUTTONS = ("continue", "duplicate", "rename", "reuse", "remove")
 _SIDE_LETTERS = 36  # a side column's width, so that it grows with the font
+_SCROLL_BAR = 10  # pixels
 
 
 class Workbench(QWidget):
+    layout_changed = Signal()
+
     def __init__(self, commands: Actions, pool: RunPool) -> None:
         super().__init__()
         self.camera, self.marks = Camera(self), Marks(self)
+        self.is_restore = False  # the layout; otherwise it is the whole workbench
+        self._commands = commands
+        self.restore = RestoreColumn(commands, self.marks)
         self.image, self.psf, self.solver = ImagePanel(), PsfDesigner(), SolverPanel()
         self.residual, self.levels, self.stars = ResidualPanel(), LevelsPanel(), StarPanel()
         self.pixels = PixelsPanel(self.camera, self.marks)
@@ -68,12 +75,13 @@ class Workbench(QWidget):
             ("Pixels", self.pixels),
         )
         # On a small screen the solver's section is mostly below the edge, and this must be seen.
-        self.solver.upsample.setContentsMargins(10, 5, 8, 6)
-        self.settings = _panel(self._settings_column(), _rule(), self.solver.upsample)
-        stage, lower = (
-            _panel(self.comparison, self.strength, self.iterations),
-            _panel(self.lower_tabs),
-        )
+        foot = QWidget()
+        self._upsample_slot = column(foot)
+        self._upsample_slot.setContentsMargins(10, 5, 8, 6)
+        self.settings = _panel(self._settings_column(), rule(), foot)
+        self._under_pictures = QWidget()
+        column(self._under_pictures, self.strength, self.iterations).setSpacing(0)
+        stage, lower = _panel(self.comparison, self._under_pictures), _panel(self.lower_tabs)
         self._middle = _splitter(_DOWN, stage, lower)
         self._right = _splitter(_DOWN, _panel(self.runs), _panel(self.side_tabs))
         self._columns = _splitter(_ACROSS, self.settings, self._middle, self._right)
@@ -89,10 +97,46 @@ class Workbench(QWidget):
             "right": self._right,
             "plots": self.plots,
         }
-        column(self, self._columns)
+        self.restore.setFixedWidth(self._side_width() + _SCROLL_BAR)
+        row = bar(self.restore, self._columns, parent=self)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.setSpacing(3)
+        self._has_run = False
+        for name in self.panes:
+            commands[name].toggled.connect(self._show_panes)
+        self.set_layout(is_restore=False)
+
+    def set_layout(self, is_restore: bool) -> None:
+        """The panels that both layouts have move between them, and so keep their state."""
+        self.is_restore, restore = is_restore, self.restore
+        for panel, in_restore, in_workbench in (
+            (self.psf, restore.psf.body, self._sections[self.psf].body),
+            (self.image, restore.subject.body, self._sections[self.image].body),
+            (self.solver.upsample, restore.upsample_slot, self._upsample_slot),
+        ):
+            (in_restore if is_restore else in_workbench).addWidget(panel)
+        self._show_panes()
+        self.comparison.show_before_and_after(is_restore)
+        order_tabs(restore.sheet if is_restore else self._sheet)
+        self.layout_changed.emit()
+
+    def show_run_controls(self, has_run: bool) -> None:
+        self._has_run = has_run
+        self._under_pictures.setVisible(has_run and not self.is_restore)
+
+    def _show_panes(self) -> None:
+        if not self.is_restore:  # first, or the window would widen to hold both
+            self.restore.hide()
+        self.show_run_controls(self._has_run)
+        for name, pane in self.panes.items():
+            pane.setVisible(self._commands[name].isChecked() and not self.is_restore)
+        for splitter in (self._middle, self._columns):
+            splitter.refresh()
+        self.restore.setVisible(self.is_restore)
 
     def _settings_column(self) -> QScrollArea:
-        sheet = theme.set_role(QFrame(), "panel")
+        sheet = self._sheet = theme.set_role(QFrame(), "panel")
+        self._sections: dict[QWidget, Fold] = {}
         sections = column(sheet)
         sections.setSpacing(0)
         for title, panel in (
@@ -100,11 +144,11 @@ class Workbench(QWidget):
             ("2  PSF", self.psf),
             ("3  Solver", self.solver),
         ):
-            section = Fold(title, panel)
+            section = self._sections[panel] = Fold(title, panel)
             theme.set_role(section.heading, "section").setChecked(True)
             section.body.setContentsMargins(10, 0, 8, 8)
             sections.addWidget(section)
-            sections.addWidget(_rule())
+            sections.addWidget(rule())
         sections.addStretch(1)
         area = QScrollArea(widgetResizable=True)
         area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -146,12 +190,6 @@ def _panel(*widgets: QWidget) -> QFrame:
     layout.setSpacing(0)
     layout.setStretch(0, 1)
     return frame
-
-
-def _rule() -> QFrame:
-    rule = theme.set_role(QFrame(), "rule")
-    rule.setFixedHeight(1)
-    return rule
 
 
 def _splitter(direction: Qt.Orientation, *widgets: QWidget) -> QSplitter:

@@ -35,7 +35,8 @@ def as_command(frame: Frame, recipe: Recipe, truth_file: Path | str | None = Non
     words = ["deblur", "restore", source, *_options(frame, recipe.absolute())]
     if truth_file:
         words += ["--truth", str(Path(truth_file).absolute())]
-    words += ["--output=" + f"{stem_of(source)}-{recipe.settings.method}.fits"]
+    ending = ".png" if recipe.makes_a_picture else ".fits"
+    words += [f"--output={stem_of(source)}-{recipe.settings.method}{ending}"]
     making = ["deblur", "simulate", "--scene", frame.name, "-o", source]
     join = join_for_windows if os.name == "nt" else shlex.join
     return "\n".join(join(line) for line in ([words] if frame.source else [making, words]))
@@ -84,6 +85,7 @@ def _options(frame: Frame, recipe: Recipe) -> Iterator[str]:
         ("--psf-center", psf.center),
         ("--star", psf.star),
         ("--psf-region", psf.region),
+        ("--crop", recipe.crop),
     ):
         if position:
             yield from (flag, ",".join(map(str, position)))
@@ -112,6 +114,7 @@ def _needs_only_solvers(frame: Frame, recipe: Recipe) -> bool:
         len(frame.stored_shape) == 2
         and not (frame.top_down or scaled or "BLANK" in header)
         and all(each is None for each in extras)
+        and recipe == recipe.without()
         and not (recipe.files or recipe.linear_light)
         and recipe.psf.in_effect() == PsfRecipe(recipe.psf.source)
         and is_model(recipe.psf.source)
@@ -142,6 +145,8 @@ def _application_script(frame: Frame, recipe: Recipe, truth: Path | str | None) 
         yield "from deblur_gui.files.read import read_frame"
     if mosaic := frame.source and "mosaic" in frame.tags:
         yield "from deblur_gui.files.bayer import demosaiced"
+    if is_finished := recipe != recipe.without():
+        yield "from deblur_gui.workspace.finishing.finish import Finishing"
     yield "from deblur_gui.workspace.pipeline import Job"
     yield "from deblur_gui.workspace.recipe import Recipe"
     if frame.source:
@@ -151,7 +156,9 @@ def _application_script(frame: Frame, recipe: Recipe, truth: Path | str | None) 
     else:
         yield "from deblur_gui.workspace.samples import open_sample"
         yield f"\nframe, _ = open_sample({frame.name!r})"
-    yield f"recipe = {pprint.pformat(recipe.to_dict(), sort_dicts=False)}"
+    yield f"recipe = Recipe.from_dict({pprint.pformat(recipe.to_dict(), sort_dicts=False)})"
     compared = f", truth=read_frame({str(Path(truth).absolute())!r})" if truth else ""
-    yield f"outcome = Job(frame, Recipe.from_dict(recipe){compared}).run()"
+    yield f"outcome = Job(frame, recipe{compared}).run()"
+    if is_finished:
+        yield "outcome = Finishing.of(frame, recipe).applied(outcome, recipe)"
     yield "image = outcome.frame.pixels.squeeze()"

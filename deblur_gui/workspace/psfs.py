@@ -25,7 +25,8 @@ def psf_inputs(recipe: Recipe) -> Hashable:
     seen = recipe.plane, recipe.mask, recipe.weights, recipe.linear_light, recipe.colour
     if recipe.psf.source == BLIND:
         return recipe.psf, seen
-    return recipe.psf, seen, settings.saturation, settings.reject_hot_pixels
+    subject = settings.subject if recipe.psf.source != STARS else None
+    return recipe.psf, seen, settings.saturation, settings.reject_hot_pixels, subject
 
 
 def resolve_psf(

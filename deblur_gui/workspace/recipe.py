@@ -25,6 +25,9 @@ FORMAT = "deblur-recipe"
 VERSION = 3
 BEAM = "beam"
 COMPANIONS = ("mask", "weights", "prior")  # the entries that name an image of the frame's size
+# The entries that change only what is written, and not the restoration.
+OF_A_PICTURE = ("stretch", "midtones", "colour_saturation", "link_channels")
+FINISHING = ("crop", "remove_gradient", "neutral_sky", *OF_A_PICTURE)
 _LARGEST_FILE = 1 << 20
 
 
@@ -100,6 +103,7 @@ class Recipe:
         None,
         "Undo a photograph's sRGB gamma before restoring, and apply it again afterwards. This is "
         "the default for a JPEG whose PSF is estimated blind.",
+        title="Undo gamma",
     )
     bayer: str = parameter(
         "auto",
@@ -110,9 +114,36 @@ class Recipe:
     mask: str | None = None  # a file whose non-zero pixels are not fitted
     weights: str | None = None  # a file of inverse variances, up to a factor
     prior: str | None = None  # a file with the image that a penalty pulls towards
+    crop: tuple[int, int, int, int] | None = None  # as a blind estimate's region is given
+    remove_gradient: bool = parameter(
+        False, "Make the sky flat by subtracting a smooth surface. Its mean level stays."
+    )
+    neutral_sky: bool = parameter(
+        False,
+        "Give a colour frame's sky the same level in each channel. Autostretch already shows it as "
+        "grey, and this makes the saved values so too.",
+    )
+    stretch: str = parameter(
+        "linear",
+        "Stretch the result into a picture to post, as PNG, JPEG or TIFF. Auto is the window's "
+        "Autostretch, and linear keeps the frame's own values.",
+        choices=("linear", "auto", "asinh", "log"),
+    )
+    midtones: float = parameter(
+        0.5, "The shade that mid-grey becomes in a picture to post.", low=0.05, high=0.95
+    )
+    colour_saturation: float = parameter(
+        1.0, "How strong the colours of a picture to post are: 0 is grey.", low=0, high=3
+    )
+    link_channels: bool | None = parameter(
+        None,
+        "Stretch red, green and blue alike. By default a sky's channels are stretched apart, so "
+        "that it looks grey.",
+    )
 
     def __post_init__(self) -> None:
         _convert_declared(self)
+        object.__setattr__(self, "crop", rectangle(self.crop, "The crop"))
         if isinstance(self.hdu, bool) or not isinstance(self.hdu, int | str | None):
             raise InputError("hdu must be the number or the name of an extension.")
         for name in COMPANIONS:
@@ -128,6 +159,17 @@ class Recipe:
     def alone(self) -> "Recipe":
         """Without its companions."""
         return dataclasses.replace(self, mask=None, weights=None, prior=None)
+
+    def with_entries_of(self, other: "Recipe", names: tuple[str, ...] = FINISHING) -> "Recipe":
+        return dataclasses.replace(self, **{name: getattr(other, name) for name in names})
+
+    def without(self, names: tuple[str, ...] = FINISHING) -> "Recipe":
+        """With these entries at their defaults."""
+        return self.with_entries_of(Recipe(), names)
+
+    @property
+    def makes_a_picture(self) -> bool:
+        return (self.stretch, self.midtones, self.colour_saturation) != ("linear", 0.5, 1)
 
     def settled(self, frame: Frame, is_blind: bool) -> "Recipe":
         """With the question of linear light answered, if the answer is yes.

@@ -17,7 +17,7 @@ from deblur_gui.files.frame import Frame
 from deblur_gui.files.write import write_frame
 from deblur_gui.workspace.beams import beam_note, result_beam, with_beam
 from deblur_gui.workspace.psfs import source_of
-from deblur_gui.workspace.recipe import BEAM, COMPANIONS, Recipe
+from deblur_gui.workspace.recipe import BEAM, COMPANIONS, FINISHING, Recipe
 from solvers.arrays import Array
 from solvers.notes import CHANNELS, Note, Notes, Weight, merge_notes, of_weight, weighted
 from solvers.psf.resolved import ResolvedPsf
@@ -162,6 +162,8 @@ def history_lines(report: Report) -> list[str]:
     used |= used.pop("parameters") | ({} if recipe.settings.uncertainty else {"draws": None})
     used |= {} if recipe.settings.upsample > 1 else {"upsample": None}
     used |= {name: given[name] for name in ("hdu", "plane", *COMPANIONS)}
+    plain_result = Recipe().to_dict()
+    used |= {name: given[name] for name in FINISHING if given[name] != plain_result[name]}
     linear = bool(report.get("linear_light", recipe.linear_light))
     used |= {"luminance": recipe.colour == "luminance", "linear_light": linear}
     row, column = report["psf_center"]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from deblur_gui.files.read import read_frame
 from deblur_gui.files.source import stem_of
 from deblur_gui.files.write import check_output, output_format
 from deblur_gui.workspace.budget import PROGRAM_BYTES, Resources
+from deblur_gui.workspace.finishing.finish import Finishing, crop_of, for_output, picture_bits
 from deblur_gui.workspace.pipeline import Job, JobProgress
 from deblur_gui.workspace.planes import read_input
 from deblur_gui.workspace.psfs import resolve_psf
@@ -53,6 +55,7 @@ def restore_file(
     resources, control = resources or Resources(), control or Control()
     output_format(output, bits)
     check_output(output, overwrite, (source, truth, *recipe.files))
+    recipe, unused = for_output(recipe, output)
 
     def tell(now: JobProgress) -> None:
         steps = [f"plane {now.group + 1}/{now.groups}"] if now.groups > 1 else []
@@ -66,6 +69,7 @@ def restore_file(
 
     with ExitStack() as files:
         file = ImageFile(source, files, recipe)
+        crop_of(recipe, file.shape)
         if recipe.plane is None:
             output_format(output, bits, file.like)
         if truth is not None and recipe.settings.upsample > 1:
@@ -76,7 +80,8 @@ def restore_file(
 
             large = LargeFrame(file, recipe, truth, files)
             progress("Estimating the sky, the noise and when to stop", 0, None, "")
-            return restore_large(large, output, bits, resources, control, tell)
+            saved = restore_large(large, output, bits, resources, control, tell)
+            return replace(saved, warnings=(*unused, *saved.warnings))
     frame = file.held or read_input(source, recipe)
 
     outcome = Job(
@@ -88,11 +93,12 @@ def restore_file(
         extendable=False,
         residuals=False,
     ).run(tell)
+    outcome = Finishing.of(frame, recipe).applied(outcome, recipe, picture_bits(output, bits))
     del frame, file  # writers may need the room
     if outcome.report["stop_reason"] == StopReason.CANCELLED:
         output = _free_name_beside(output)
     warnings = save_outcome(output, outcome, overwrite=overwrite, inputs=(truth,), bits=bits)
-    return Saved(output, outcome.report, tuple(warnings))
+    return Saved(output, outcome.report, (*unused, *warnings))
 
 
 def frames_that_fit(sources: Sequence[Path], recipe: Recipe, max_memory: int | None) -> int:
@@ -130,7 +136,8 @@ def _bytes_needed(file: ImageFile, recipe: Recipe, with_truth: bool) -> int:
     copies = 1 + 2 * has_truth + 3 * has_errors + bool(recipe.mask) + 2 * bool(recipe.prior)
     # The rest are copies of the result, apart from the input in linear light.
     linear = bool(recipe.settled(like, recipe.psf.is_of_the_frame).linear_light)
-    of_result = 2 * linear + 2 * (file.planes > 1) * (1 + recipe.settings.uncertainty)
+    finished = 2 * (recipe != recipe.without())
+    of_result = finished + 2 * linear + 2 * (file.planes > 1) * (1 + recipe.settings.uncertainty)
     copies += linear + of_result * recipe.settings.upsample**2
     plane = math.prod(file.shape) * like.pixels.itemsize
     solver = memory_needed(file.shape, _psf_shape(recipe), recipe.settings)

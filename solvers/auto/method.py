@@ -36,7 +36,9 @@ _LAYERS = {
 
 @dataclass(frozen=True)
 class Parameters:
-    refine: bool = parameter(True, "Let a small neural network refine the fine texture.")
+    refine: bool = parameter(
+        True, "Let a small neural network refine the fine texture.", title="Neural network"
+    )
     smooth_noise: bool = parameter(True, "If off, denoise is taken as 0.", advanced=True)
     correct_psf: bool = parameter(True, sky.CORRECT_PSF_HELP, advanced=True)
     points: bool = parameter(

@@ -12,6 +12,8 @@ from solvers.blur.psf import FWHM_PER_SIGMA, default_center
 
 # Integrating over a pixel adds 1/12 to a profile's variance, and so this to its squared width.
 _PIXEL_WIDTH_SQUARED = FWHM_PER_SIGMA**2 / 12
+_ELONGATED, _FAINT = 1.3, 0.05  # the ratio of the axes, in the light above this share of the peak
+_STEPS = 32  # to a pixel
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,14 @@ class Core:
     major: float
     minor: float
     angle: float  # of the long axis, in degrees from +x towards +y, from −90 to 90
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """A PSF in one direction, summed over the other."""
+
+    fwhm: float
+    mtf: tuple[Array, Array]  # as `mtf` gives it
 
 
 def fwhm(kernel: Array) -> float:
@@ -84,6 +94,30 @@ def mtf(kernel: Array) -> tuple[Array, Array]:
     sampled = distance <= side / 2
     radius, contrast = _ring_means(distance[sampled], transfer[sampled])
     return radius / side, contrast / transfer[0, 0]
+
+
+def along_and_across(kernel: Array) -> tuple[Section, Section] | None:
+    """None for a round PSF, or a single row."""
+    lit = np.argwhere(kernel > _FAINT * kernel.max())
+    if 1 in kernel.shape or len(lit) < 2:
+        return None
+    spread = np.cov(lit.T, aweights=kernel[tuple(lit.T)], bias=True) + np.eye(2) / 12
+    variances, directions = np.linalg.eigh(spread)
+    if variances[1] < _ELONGATED**2 * variances[0]:
+        return None
+    return _section(kernel, directions[:, 1]), _section(kernel, directions[:, 0])
+
+
+def _section(kernel: Array, direction: Array) -> Section:
+    places = direction @ np.indices(kernel.shape).reshape(2, -1)
+    steps = np.rint((places - places.min()) * _STEPS).astype(np.intp)
+    spread = np.pad(np.bincount(steps, kernel.ravel()), 2 * _STEPS)
+    side = _STEPS * max(256, 2 * max(kernel.shape))
+    contrast = abs(np.fft.rfft(spread, side))[: side // (2 * _STEPS) + 1]
+    smoothed = ndimage.gaussian_filter1d(spread, _STEPS / 2)  # so that the pixels join up
+    width = float(np.ptp(np.flatnonzero(smoothed >= smoothed.max() / 2))) / _STEPS
+    width = _without_pixel(math.sqrt(max(width**2 - (FWHM_PER_SIGMA / 2) ** 2, 0)))
+    return Section(width, (np.arange(len(contrast)) * _STEPS / side, contrast / contrast[0]))
 
 
 def _ring_means(distance: Array, values: Array) -> tuple[Array, Array]:

@@ -8,13 +8,14 @@ neighbours share their noise in any stack, and no PSF is exact under a bright st
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Array, sample_region
 from solvers.blur.psf import FWHM_PER_SIGMA
 from solvers.blur.smoothing import smooth, smoothed_noise
+from solvers.measure.residuals import histogram
 from solvers.noise import Noise, NoiseSpectrum
 
 _FEWEST_PIXELS = 16
@@ -27,6 +28,10 @@ _ABSORBED, _AT_THE_NOISE, _STRUCTURED = 0.6, 1.1, 1.5
 _STALLED, _GAINING, _SLOWING = 1.05, 1.2, 1.25
 _BARELY_BEGUN = 0.25  # of the clear detail is still in the residual
 _TOO_FEW = 1 / 4  # of a planned count
+_LIKE_NOISE = (0.75, 1.33)  # a reduced χ²; σ is known to about 15%
+
+# The iteration to go on, or back, to; or "auto" for wherever the method's own rule stops.
+Advice = int | Literal["auto"]
 
 
 class Fitted(NamedTuple):
@@ -46,6 +51,8 @@ class Convergence(NamedTuple):
     own_stop: bool = False  # the method's rule ended it here
     penalised: bool = False  # so that more iterations never add noise
     planned: int | None = None  # the count at which its rule would end it, if that is known
+    best: int | None = None  # the iterate nearest the truth so far, if there is one
+    earlier_stop: int | None = None  # where its rule ended it, before it was continued
 
     @property
     def iteration(self) -> int:
@@ -59,6 +66,8 @@ class Convergence(NamedTuple):
 class Kind(Enum):
     UNKNOWN = auto()
     NOISE = auto()
+    MORE_THAN_NOISE = auto()
+    LESS_THAN_NOISE = auto()
     SETTLED = auto()
     UNFINISHED = auto()
     OVERFITTED = auto()
@@ -69,14 +78,14 @@ class Verdict:
     kind: Kind
     title: str
     explanation: str
-    advice: int | None = None  # the iteration to go on, or back, to
+    advice: Advice | None = None
 
 
 def verdict(planes: Sequence[Fitted], convergence: Convergence) -> Verdict:
-    figures = [each for each in map(_excess_and_share, planes) if each is not None]
+    figures = [each for each in map(_figures_of, planes) if each is not None]
     if not figures:
         return Verdict(Kind.UNKNOWN, "No verdict", "Too few pixels were fitted.")
-    excess, share_left = np.mean(figures, axis=0)
+    excess, share_left, in_the_quiet = np.mean(figures, axis=0)
     iteration, fall = convergence.iteration, convergence.fall
     if convergence.planned is not None:
         if iteration <= _TOO_FEW * convergence.planned:
@@ -88,12 +97,12 @@ def verdict(planes: Sequence[Fitted], convergence: Convergence) -> Verdict:
             return _unfinished("Detail remains, and the fit was still improving.", 2 * iteration)
         absorbed = excess < _ABSORBED and fall < _SLOWING
         stalled = excess < _AT_THE_NOISE and fall < _STALLED and share_left < _BARELY_BEGUN
-        if (absorbed or stalled) and not convergence.penalised and iteration > 1:
+        if (absorbed or stalled) and not convergence.penalised and (back := _back(convergence)):
             explanation = "The later iterations fitted little but noise, which shows as speckle."
-            return Verdict(Kind.OVERFITTED, "Gone too far", explanation, iteration // 2)
+            return Verdict(Kind.OVERFITTED, "Gone too far", explanation, back)
     if excess <= _STRUCTURED:
-        explanation = "The residual is explained by the noise and a typical PSF error."
-        return Verdict(Kind.NOISE, "Consistent with noise", explanation)
+        chi_squared = histogram(np.array([each.residual for each in planes])).chi_squared
+        return _without_structure(chi_squared, in_the_quiet)
     explanation = (
         "The residual is above the noise, as it is in a crowded or bright frame, where no PSF is "
         "exact. Judge the result by eye: stars should be round, without rings."
@@ -101,12 +110,44 @@ def verdict(planes: Sequence[Fitted], convergence: Convergence) -> Verdict:
     return Verdict(Kind.SETTLED, "Little to gain from more iterations", explanation)
 
 
+def _back(convergence: Convergence) -> Advice | None:
+    """None if the truth shows that no earlier iterate is better."""
+    iteration, known = convergence.iteration, convergence.best or convergence.earlier_stop
+    if known is None:
+        return "auto" if iteration > 1 else None
+    return known if known < iteration else None
+
+
+def _without_structure(chi_squared: float, in_the_quiet: float) -> Verdict:
+    """`in_the_quiet` is the reduced χ² away from any clear detail."""
+    if chi_squared < _LIKE_NOISE[0]:
+        explanation = (
+            "The residual is smaller than the noise that was assumed. Either the fit has taken up "
+            "part of the noise, or the noise is overestimated, as it can be in a resampled stack."
+        )
+        return Verdict(Kind.LESS_THAN_NOISE, "Below the expected noise", explanation)
+    if chi_squared <= _LIKE_NOISE[1]:
+        return Verdict(Kind.NOISE, "Consistent with noise", "The residual holds little but noise.")
+    if in_the_quiet <= _LIKE_NOISE[1]:
+        explanation = (
+            f"In the faint parts the reduced χ² is {in_the_quiet:.2f}. The excess lies under "
+            "bright detail, where a PSF that is a few per cent off leaves it."
+        )
+        return Verdict(Kind.MORE_THAN_NOISE, "Noise, and misfit under bright detail", explanation)
+    explanation = (
+        "The residual is larger than the noise that was assumed, even in the faint parts. The "
+        "noise may be underestimated, or the PSF a few per cent off."
+    )
+    return Verdict(Kind.MORE_THAN_NOISE, "Above the expected noise", explanation)
+
+
 def _unfinished(explanation: str, further: int) -> Verdict:
     return Verdict(Kind.UNFINISHED, "Not finished", explanation, further)
 
 
-def _excess_and_share(plane: Fitted) -> tuple[float, float] | None:
-    """The residual's variance over what is expected, and the share of clear detail left in it."""
+def _figures_of(plane: Fitted) -> tuple[float, float, float] | None:
+    """The residual's variance over what is expected, the share of clear detail that is left in it,
+    and its reduced χ² away from such detail."""
     window = sample_region(plane.residual.shape)
     residual, observed = plane.residual[window], plane.observed[window]
     fitted = np.isfinite(residual) & np.isfinite(observed)
@@ -122,4 +163,7 @@ def _excess_and_share(plane: Fitted) -> tuple[float, float] | None:
     power = smooth(detail**2, 1.5 * width)
     excess = np.minimum(left**2 / (variance + _PSF_ERROR**2 * power), _OUTLIER)[fitted].mean()
     weighted = detail * power / (power + _CLEAR_DETAIL * variance) ** 2
-    return float(excess), float(np.sum(weighted * left) / (np.sum(weighted * detail) + 1e-300))
+    share_left = np.sum(weighted * left) / (np.sum(weighted * detail) + 1e-300)
+    quiet = fitted & (power < _CLEAR_DETAIL * variance)
+    in_the_quiet = np.mean(np.square(residual[quiet if quiet.any() else fitted]))
+    return float(excess), float(share_left), float(in_the_quiet)

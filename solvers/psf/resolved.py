@@ -64,14 +64,13 @@ def upside_down(psf: Psf) -> Psf:
     return psf if psf.phases is None else replace(psf, phases=psf.phases[::-1])
 
 
-def rectangle(value: Any) -> tuple[int, ...] | None:
-    """A blind estimate's region, checked."""
+def rectangle(value: Any, what: str = "The PSF's region") -> tuple[int, ...] | None:
     if value is None:
         return None
     whole = isinstance(value, list | tuple) and all(isinstance(each, Integral) for each in value)
     if whole and len(value) == 4 and 0 <= value[0] < value[1] and 0 <= value[2] < value[3]:
         return tuple(min(int(each), 2**31) for each in value)
     raise InputError(
-        "The PSF's region must be a first row and a later one, then a first column and a later "
+        f"{what} must be a first row and a later one, then a first column and a later "
         "one, as whole numbers counted from 0."
     )

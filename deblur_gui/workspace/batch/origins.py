@@ -7,7 +7,7 @@ from typing import Any
 
 from deblur_gui.files.source import split_extension
 from deblur_gui.workspace.batch.ledger import digest_of
-from deblur_gui.workspace.recipe import Recipe
+from deblur_gui.workspace.recipe import FINISHING, Recipe
 from solvers.settings import DETECTIONS
 
 _SECTIONS = ("settings", "psf")
@@ -21,6 +21,7 @@ _UNKNOWN_TO_SECOND = {
     "layer",
     "upsample",
     *DETECTIONS,
+    *FINISHING,
 }
 _UNKNOWN_TO_FIRST = {*_UNKNOWN_TO_SECOND, "region", "uncertainty", "draws"}
 

@@ -65,18 +65,23 @@ def _phrases(recipe: Recipe) -> Iterator[tuple[str, str]]:
     yield "upsample", "" if settings.upsample == 1 else UPSAMPLED
     yield from _of_psf(recipe.psf)
     target = settings.target_fwhm
-    yield "target", "" if target == "auto" else f"target {target:g} px" if target else "sharpest"
+    yield "target", "" if target == "auto" else f"sharpness {target:g} px" if target else "sharpest"
     usual = settings.denoise == Settings().denoise
-    yield "denoise", "" if usual else f"denoise {settings.denoise:.0%}"
+    yield "denoise", "" if usual else f"noise reduction {settings.denoise:.0%}"
     yield "detail", "" if settings.detail == 1 else f"detail {settings.detail:.0%}"
+    method = METHODS.get(settings.method)
+    titles = {each.name: each.title for each in describe(method.parameters)} if method else {}
     for name, value in settings.parameters.items():
-        yield f"method {name}", _setting(name, value)
+        yield f"method {name}", _setting(titles.get(name) or name, value)
     owners: tuple[Any, ...] = (settings, recipe, recipe.psf.in_effect())
     for owner in owners:
         for each in describe(owner.__class__):
             if each.name not in _OWN_PHRASES:
                 value = getattr(owner, each.name)
-                yield each.name, "" if value == each.default else _setting(each.name, value)
+                yield (
+                    each.name,
+                    "" if value == each.default else _setting(each.title or each.name, value),
+                )
     for role, name in recipe.companions.items():
         yield role, f"{role} {Path(name).name}"
     yield "iterations", f"{settings.iterations} it" if settings.iterations else ""
@@ -105,7 +110,7 @@ def _of_psf(psf: PsfRecipe) -> Iterator[tuple[str, str]]:
 
 
 def _setting(name: str, value: Any) -> str:
-    words = name.replace("_", " ")
+    words = name.replace("_", " ").lower()
     if isinstance(value, bool):
         return words if value else f"{words} off"
     if name == "plane":

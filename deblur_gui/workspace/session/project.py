@@ -20,6 +20,8 @@ from deblur_gui.workspace.session.archive import ArchiveReader, ArchiveWriter
 from deblur_gui.workspace.session.errors import Errors
 from deblur_gui.workspace.session.runs import Run, State, Summary
 from deblur_gui.workspace.session.session import Entry, Session
+from deblur_gui.workspace.session.snapshots import SnapshotStore
+from deblur_gui.workspace.session.strength import Strength
 from solvers.arrays import Array
 from solvers.blur.psf import PHASES, Psf, as_psf
 from solvers.errors import InputError
@@ -66,11 +68,12 @@ class Project:
     entries: tuple[Entry, ...]
     view: Stored
     truth_file: Path | None = None
+    with_iterations: bool = False  # the runs' earlier iterates, which may be far larger
 
     @classmethod
     def of(cls, session: Session, view: Stored) -> "Project":
         work = (session.frame, session.recipe, session.psf, session.entries)
-        return cls(*work, view, session.truth_file)
+        return cls(*work, view, session.truth_file, session.keeps_iterations)
 
 
 def is_project(path: Path) -> bool:
@@ -97,9 +100,12 @@ def save_project(path: Path, project: Project) -> None:
             "frame": _store_frame(out, project.frame),
             "recipe": project.recipe.to_dict(),
             "psf": _store_psf(out, project.psf),
-            "runs": [_store_entry(out, entry) for entry in project.entries],
+            "runs": [
+                _store_entry(out, entry, project.with_iterations) for entry in project.entries
+            ],
             "view": plain(project.view),
             "truth_file": project.truth_file and str(project.truth_file),
+            "with_iterations": project.with_iterations,
         }
         out.manifest(manifest)
 
@@ -124,6 +130,7 @@ def load_project(path: Path) -> Project:
             tuple(_load_entry(source, key, each, frame) for key, each in runs),
             dict(stored["view"]),
             Path(stored["truth_file"]) if stored.get("truth_file") else None,
+            bool(stored.get("with_iterations")),
         )
 
 
@@ -228,7 +235,7 @@ def _load_phases(source: ArchiveReader, member: str | None, values: Array) -> Ar
     return phases
 
 
-def _store_entry(out: ArchiveWriter, entry: Entry) -> Stored:
+def _store_entry(out: ArchiveWriter, entry: Entry, with_iterations: bool) -> Stored:
     run = entry.run.previous or entry.run
     # In this order: a run that ends meanwhile must not pair its report with an earlier picture.
     report, errors, latest, histories = run.report, run.errors, run.latest, run.histories
@@ -239,12 +246,12 @@ def _store_entry(out: ArchiveWriter, entry: Entry) -> Stored:
         "name_is_own": entry.name_is_own,
         "recipe": run.recipe.to_dict(),
         "psf": _store_psf(out, run.psf),
-        "iterate": latest
-        and {
-            "iteration": latest.iteration,
-            "image": out.array(latest.image),
-            "residual": out.array(latest.residual),
-        },
+        "iterate": latest and _store_iterate(out, latest),
+        "earlier_iterates": [
+            _store_iterate(out, snapshot) | {"plane": plane, "strength": snapshot.strength}
+            for plane, snapshot in (run.snapshots.of_all_planes() if with_iterations else ())
+        ],
+        "earlier_stop": run.earlier_stop,
         "errors": errors
         and {
             "sigma": out.array(errors.sigma),
@@ -255,6 +262,19 @@ def _store_entry(out: ArchiveWriter, entry: Entry) -> Stored:
         "report": report,
         "error": run.error,
     }
+
+
+def _store_iterate(out: ArchiveWriter, snapshot: Snapshot) -> Stored:
+    image, residual = map(out.array, (snapshot.image, snapshot.residual))
+    return {"iteration": snapshot.iteration, "image": image, "residual": residual}
+
+
+def _load_iterate(source: ArchiveReader, stored: Stored, run: Run, frame: Frame) -> Snapshot:
+    planes = frame.planes if run.recipe.plane is None else 1
+    image = source.array(stored["image"], (planes, *(run.upsample * n for n in frame.shape)))
+    residual = source.array(stored["residual"], (planes, *frame.shape))
+    strength = Strength(*stored["strength"]) if stored.get("strength") else None
+    return Snapshot(int(stored["iteration"]), image, residual, strength)
 
 
 def _load_entry(source: ArchiveReader, key: int, stored: Stored, frame: Frame) -> Entry:
@@ -269,11 +289,13 @@ def _load_entry(source: ArchiveReader, key: int, stored: Stored, frame: Frame) -
         for history in stored["histories"]
     )
     if iterate := stored["iterate"]:
-        planes = frame.planes if run.recipe.plane is None else 1
-        shape = (planes, *(run.upsample * side for side in frame.shape))
-        image = source.array(iterate["image"], shape)
-        residual = source.array(iterate["residual"], (planes, *frame.shape))
-        run.latest = Snapshot(int(iterate["iteration"]), image, residual)
+        run.latest = _load_iterate(source, iterate, run, frame)
+        shape = run.latest.image.shape
+        run.snapshots = SnapshotStore.holding(
+            (int(each["plane"]), _load_iterate(source, each, run, frame))
+            for each in stored.get("earlier_iterates", ())
+        )
+        run.earlier_stop = int(stored["earlier_stop"]) if stored.get("earlier_stop") else None
         if errors := stored.get("errors"):
             sigma, detail = (
                 source.array(errors[name], shape) for name in ("sigma", "significance")

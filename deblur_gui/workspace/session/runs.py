@@ -2,10 +2,12 @@
 
 import math
 import time
+from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from deblur_gui.files.frame import Frame
+from deblur_gui.workspace.judging import OWN_STOPS
 from deblur_gui.workspace.pipeline import Job, JobProgress, restored_frame
 from deblur_gui.workspace.recipe import Recipe
 from deblur_gui.workspace.report import Outcome, Report, notes_in
@@ -28,6 +30,7 @@ _HEAD_START_SECONDS = 0.05
 # Up to this size they cost little, and one stall of the machine must not leave the slider empty.
 _UNRATIONED_PIXELS = 512 * 512
 _LIVE_SECONDS = 0.2
+_WAIT_SECONDS = 0.05
 # A solver's arrays are some 16 times the frame, so beyond this size going on means starting again.
 _RESUMABLE_PIXELS = 2048 * 2048
 
@@ -82,6 +85,9 @@ class Run:
         self.draw: tuple[int, int] | None = None  # of the uncertainty, from 1, and their number
         # Until a change of strength is drawn: the finished run whose results stand in for it.
         self.previous: Run | None = None
+        self.earlier_stop: int | None = None  # where its rule ended it, before it was continued
+        # A PSF that is being made for the same recipe, which saves making it twice.
+        self.psf_to_come: Future[ResolvedPsf] | None = None
         self._job: Job | None = None
         self._more = 0
         self._hold_until = -1  # a replay keeps its picture until it has caught up with it
@@ -138,6 +144,7 @@ class Run:
         self, frame: Frame, control: Control, threads: int, memory: int | None = None
     ) -> None:
         """Blocks, so it is for a worker thread. Beyond `memory` bytes it works in tiles."""
+        self._await_psf(control)
         self._began = control.clock()
         job, self._job = self._job, None
         pixels = frame.pixels.size * self.upsample**2
@@ -176,6 +183,14 @@ class Run:
         self.psf, self.basis = job.psf, Basis.of(job, outcome.frame.pixels, strength)
         self._take(outcome)
         self._job = job if job.can_extend and self.region is None else None
+
+    def _await_psf(self, control: Control) -> None:
+        coming, self.psf_to_come = self.psf_to_come, None
+        while coming is not None and not coming.done():
+            control.checkpoint()
+            wait([coming], _WAIT_SECONDS)
+        if coming is not None and not coming.cancelled():
+            self.psf = coming.result()
 
     def _take(self, outcome: Outcome) -> None:
         assert outcome.residual is not None
@@ -221,6 +236,8 @@ class Run:
         """A new run that goes `more` iterations beyond this one's result."""
         successor = self._replay(self.iterations + more, self.latest)
         successor.snapshots = self.snapshots.copy()
+        by_its_rule = self.summary is not None and self.summary.stop_reason in OWN_STOPS
+        successor.earlier_stop = self.iterations if by_its_rule else self.earlier_stop
         successor._job, successor._more, self._job = self._job, more, None
         return successor
 
@@ -233,6 +250,10 @@ class Run:
 
     def cut_short(self, iterations: int) -> "Run":
         return self._replay(iterations, None)
+
+    def with_automatic_stop(self) -> "Run":
+        settings = replace(self.recipe.settings, stop="auto", iterations=self.iterations)
+        return Run(replace(self.recipe, settings=settings), self.psf)
 
     def as_shown(self, snapshot: Snapshot) -> "Run":
         """A new run that gives the very pixels of an earlier iterate."""

@@ -57,6 +57,7 @@ class Session:
         self.path: Path | None = None  # of the project file
         self.truth_file: Path | None = None  # if the truth did not come with the frame
         self.saved_run: Run | None = None  # the last whose result was saved
+        self.keeps_iterations = False  # in its project
         self.revision = self.saved_revision = 0
         self._keys = itertools.count(max((entry.key for entry in entries), default=0) + 1)
         self._undo: list[_Step] = []

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from solvers.run.result import Snapshot
@@ -35,6 +36,15 @@ class SnapshotStore:
 
     def snapshots(self, plane: int) -> list[Snapshot]:
         return [each.snapshot for each in self._kept if each.plane == plane]
+
+    def of_all_planes(self) -> list[tuple[int, Snapshot]]:
+        return [(each.plane, each.snapshot) for each in self._kept]
+
+    @classmethod
+    def holding(cls, snapshots: Iterable[tuple[int, Snapshot]]) -> "SnapshotStore":
+        store = cls()
+        store._kept = [_Kept(*each) for each in snapshots]
+        return store
 
     def wants(self, plane: int, iteration: int) -> bool:
         last_plane, last_iteration = self._last_place

@@ -61,6 +61,9 @@ class ImageFile:
         object.__setattr__(outline, "pixels", blank)  # a new frame would fill it in
         return outline
 
+    def read_plane(self, plane: int, region: Region) -> Array:
+        return self.read(region, [plane]).pixels[0]
+
     def read(self, region: Region, planes: Sequence[int]) -> Frame:
         if self.held is None:
             parts = [self._on_disk.read(*region, plane) for plane in planes]

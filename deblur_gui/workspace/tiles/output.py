@@ -4,19 +4,23 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from deblur_gui.files.crop import described_within
 from deblur_gui.files.finer import described_on_finer_grid
 from deblur_gui.files.large import create_large
 from deblur_gui.files.write import output_format, write_frame
 from deblur_gui.workspace.beams import with_beam
+from deblur_gui.workspace.finishing.finish import Finishing, picture_bits
 from deblur_gui.workspace.pipeline import restored_frame
-from deblur_gui.workspace.report import Report, history_lines
+from deblur_gui.workspace.report import Outcome, Report, history_lines
 from deblur_gui.workspace.tiles.large_frame import LargeFrame
-from solvers.arrays import Array, Region, Shape
+from solvers.arrays import Array, Region, Shape, area, on_finer_grid, overlap, relative_to, within
+from solvers.measure.sampling import bands
 
 _COPIES_WHILE_ENCODING = 2
 
@@ -29,14 +33,14 @@ class Output:
 
 def held_bytes(large: LargeFrame, output: Path) -> int:
     """What the input and the output take up all the time, if they cannot stay on disk."""
-    held = large.file.held
+    held, recipe = large.file.held, large.recipe
     taken = 0 if held is None else held.pixels.nbytes
     if _goes_straight_to_disk(large, output):
         return taken
     values = math.prod(_result_shape(large)) * sum(map(len, large.parts))
     return (
         taken
-        + (_COPIES_WHILE_ENCODING + large.recipe.settings.uncertainty)
+        + (_COPIES_WHILE_ENCODING + recipe.settings.uncertainty + 2 * (recipe != recipe.without()))
         * values
         * _dtype(large).itemsize
     )
@@ -47,35 +51,58 @@ def open_output(
     large: LargeFrame, output: Path, report: Report, bits: int | None
 ) -> Iterator[Output]:
     """The output appears only if the block succeeds. The caller has checked that it may."""
-    shape = (sum(map(len, large.parts)), *_result_shape(large))
-    upsample = large.recipe.settings.upsample
-    like, history, beam = large.like(), history_lines(report), report.get("beam")
-    factor, with_errors = beam["factor"] if beam else 1.0, large.recipe.settings.uncertainty
+    file, recipe, history = large.file, large.recipe, history_lines(report)
+    finishing = Finishing.measured(file.read_plane, file.shape, file.like, recipe)
     if _goes_straight_to_disk(large, output):
-        axes = (*like.file_shape[:-2], *shape[1:])
-        like = described_on_finer_grid(like, upsample)
-        bits = bits or 8 * _dtype(large).itemsize
-        options: dict[str, Any] = {"history": history, "bits": bits, "with_errors": with_errors}
-        with create_large(output, with_beam(like, beam), axes, **options) as file:
-
-            def add_to_file(values: Array, region: Region, plane: int, is_error: bool) -> None:
-                layer = file.errors if is_error and file.errors else file
-                total = layer.read(*region, plane) + factor * values
-                layer.write(total, region[0].start, region[1].start, plane)
-
-            yield Output(add_to_file)
+        with _on_disk(large, output, report, bits, finishing) as added_up:
+            yield added_up
         return
-    layers = np.zeros((1 + with_errors, *shape), _dtype(large))
+    shape = (1 + recipe.settings.uncertainty, sum(map(len, large.parts)), *_result_shape(large))
+    layers = np.zeros(shape, _dtype(large))
 
-    def add_in_memory(values: Array, region: Region, plane: int, is_error: bool) -> None:
+    def add(values: Array, region: Region, plane: int, is_error: bool) -> None:
         layers[int(is_error), plane][region] += values
 
-    joined = Output(add_in_memory)
+    joined = Output(add)
     yield joined
-    frame = with_beam(
-        restored_frame(like, layers[0], layers[1] if with_errors else None, upsample), beam
-    )
+    errors = layers[1] if recipe.settings.uncertainty else None
+    frame = restored_frame(large.like(), layers[0], errors, recipe.settings.upsample)
+    frame = finishing.applied(Outcome(frame, report), recipe, picture_bits(output, bits)).frame
+    frame = with_beam(frame, report.get("beam"))
     joined.warnings += write_frame(output, frame, history=history, overwrite=True, bits=bits)
+
+
+@contextmanager
+def _on_disk(
+    large: LargeFrame, output: Path, report: Report, bits: int | None, finishing: Finishing
+) -> Iterator[Output]:
+    recipe, beam, upsample = large.recipe, report.get("beam"), large.recipe.settings.upsample
+    kept, factor = on_finer_grid(finishing.crop, upsample), beam["factor"] if beam else 1.0
+    shape = kept[0].stop - kept[0].start, kept[1].stop - kept[1].start
+    like = described_on_finer_grid(large.like(), upsample)
+    axes = (*like.file_shape[:-2], *shape)
+    like = with_beam(like if recipe.crop is None else described_within(like, kept), beam)
+    options: dict[str, Any] = {
+        "history": history_lines(report),
+        "bits": bits or 8 * _dtype(large).itemsize,
+        "with_errors": recipe.settings.uncertainty,
+    }
+    with create_large(output, like, axes, **options) as file:
+
+        def add(values: Array, region: Region, plane: int, is_error: bool) -> None:
+            if area(shared := overlap(region, kept)):
+                layer = file.errors if is_error and file.errors else file
+                rows, columns = relative_to(shared, kept)
+                total = layer.read(rows, columns, plane)
+                total = total + factor * values[relative_to(shared, region)]
+                layer.write(total, rows.start, columns.start, plane)
+
+        yield Output(add)
+        if (correction := finishing.correction_for(recipe, recipe.plane)) is not None:
+            for plane, band in product(range(len(correction.skies)), bands(shape)):
+                values = file.read(*band, plane)[np.newaxis] / factor
+                values = correction.of_plane(plane).applied(values, within(band, kept), upsample)
+                file.write(factor * values[0], band[0].start, 0, plane)
 
 
 def _result_shape(large: LargeFrame) -> Shape:

@@ -6,11 +6,12 @@ import pytest
 from deblur_gui.panels.cuts import profile_along
 from deblur_gui.panels.layer import Layer
 from deblur_gui.panels.star_field import Detections, StarField, inspect
+from deblur_gui.widgets.colour_maps import colours_of
 from deblur_gui.widgets.export_comparison import draw_comparison
 from deblur_gui.widgets.export_items import Comparison, Picture, Scale
-from deblur_gui.widgets.levels import Levels, colours_of
 from deblur_gui.widgets.pictures import Pyramid, render
 from deblur_gui.widgets.viewer_state import Cut
+from deblur_gui.workspace.levels import Levels
 from solvers.arrays import binned, repeated
 
 

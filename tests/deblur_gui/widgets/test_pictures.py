@@ -4,8 +4,8 @@ from astropy.visualization import ZScaleInterval
 from hypothesis import given
 from hypothesis import strategies as st
 
-from deblur_gui.widgets.levels import LIMITS, STRETCHES, Distribution, Levels
 from deblur_gui.widgets.pictures import Pyramid, render
+from deblur_gui.workspace.levels import LIMITS, STRETCHES, Distribution, Levels
 
 PURPLE = (138, 63, 134)
 
@@ -67,7 +67,7 @@ def test_limits_agree_with_numpy_and_astropy_and_see_every_peak(rng):
     assert limits("min–max") == (image.min(), 1e4)
     assert limits("99%") == pytest.approx(np.percentile(image, (0.5, 99.5)), abs=0.1)
     assert limits("zscale") == pytest.approx(ZScaleInterval().get_limits(image), abs=2)
-    assert distribution.opening_levels(False) == distribution.fitted(Levels())
+    assert distribution.opening_levels(False) == distribution.fitted(Levels(stretch="midtones"))
     assert limits("auto") == limits("zscale")
 
 

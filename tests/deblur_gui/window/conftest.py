@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from PySide6.QtCore import QPoint, QPointF, Qt
-from PySide6.QtWidgets import QDialog, QFileDialog, QLineEdit, QMessageBox, QToolBar
+from PySide6.QtWidgets import QDialog, QFileDialog, QLineEdit, QMessageBox, QToolButton
 from scipy.ndimage import gaussian_filter
 
+from deblur_gui.panels.save_dialog import SaveDialog
 from deblur_gui.window.main_window import MainWindow
 from deblur_gui.workers import tasks
 
@@ -35,9 +36,11 @@ def frame_file(tmp_path_factory):
 class User:
     """Works the real window through its buttons, menus, dialogs and viewers."""
 
-    def __init__(self, qtbot):
+    def __init__(self, qtbot, layout):
         self.qtbot = qtbot
         self.window = MainWindow()
+        if layout is not None:
+            self.window.preferences.store("layout/own_files", layout)
         self.window.resize(1366, 768)
         with qtbot.waitSignal(self.window.ready, timeout=120_000):
             self.window.show()
@@ -72,8 +75,8 @@ class User:
         self.qtbot.wait(1)
         action = self.window.commands[name]
         assert action.isEnabled(), f"{name} is greyed out"
-        button = self.window.findChild(QToolBar).widgetForAction(action)
-        if button is not None and button.isVisible():
+        buttons = (each for each in action.associatedObjects() if isinstance(each, QToolButton))
+        if button := next((each for each in buttons if each.isVisible()), None):
             self.click(button)
         else:
             action.trigger()
@@ -94,6 +97,21 @@ class User:
     def choose_file(self, path):
         self.name_file(self.dialog(QFileDialog), path)
         self.settle()
+
+    def save(self, path):
+        """The result, to process further."""
+        self.press("save_result")
+        self.click(self.dialog(SaveDialog).process_button)
+        self.choose_file(path)
+
+    def post(self, path, **sliders):
+        self.press("save_result")
+        dialog = self.dialog(SaveDialog)
+        dialog.picture_format.set_value(path.suffix)
+        for name, value in sliders.items():
+            getattr(dialog, name).setValue(value)
+        self.click(dialog.post_button)
+        self.choose_file(path)
 
     def answer(self, title):
         box = self.dialog(QMessageBox)
@@ -134,8 +152,8 @@ def new_user(qtbot):
     """A function that starts the application. Each start must leave no thread behind."""
     before, started = set(threading.enumerate()), []
 
-    def start():
-        started.append(User(qtbot))
+    def start(layout="workbench"):
+        started.append(User(qtbot, layout))
         return started[-1]
 
     yield start
@@ -151,6 +169,12 @@ def new_user(qtbot):
 @pytest.fixture
 def user(new_user):
     return new_user()
+
+
+@pytest.fixture
+def newcomer(new_user):
+    """One who has not yet chosen a layout."""
+    return new_user(None)
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,6 @@ import pytest
 from astropy.io import fits
 from PIL import Image
 from PySide6.QtGui import QGuiApplication
-from PySide6.QtWidgets import QFileDialog
 
 import solvers
 from deblur_gui.cli.main import run as run_command
@@ -88,13 +87,8 @@ def test_a_result_is_saved_as_it_looks_and_then_nothing_is_unsaved(user, any_fil
     user.open(any_file, iterations=2)
     user.press("midtones")
     user.run()
-    user.press("save_result")
-    dialog = user.dialog(QFileDialog)
-    dialog.selectNameFilter(dialog.nameFilters()[1])
-    user.choose_file(tmp_path / "look.png")
+    user.post(tmp_path / "look.png")
     assert np.median(Image.open(tmp_path / "look.png")) == pytest.approx(51, abs=6)
     assert user.document.unsaved
-    user.press("save_result")
-    user.choose_file(tmp_path / "values.png")
-    assert "stretched as on screen" in user.window.banner.notice.text()
+    user.save(tmp_path / "values.png")
     assert not user.document.unsaved

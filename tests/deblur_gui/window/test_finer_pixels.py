@@ -73,8 +73,7 @@ def test_runs_on_both_grids_line_up_and_are_kept(user, frame_file, tmp_path):
     difference = bench.comparison.stacks[0][0].pyramid.planes
     assert difference == pytest.approx(binned(image, 2) - frame.pixels)
 
-    user.press("save_result")
-    user.choose_file(tmp_path / "result.fits")
+    user.save(tmp_path / "result.fits")
     assert np.array_equal(fits.getdata(tmp_path / "result.fits"), image[0])
     user.press("save_project")
     user.choose_file(tmp_path / "both.deblur")

@@ -9,6 +9,8 @@ import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QFileDialog, QMessageBox
 
+from deblur_gui.panels.save_dialog import SaveDialog
+from deblur_gui.window.actions import SKY_SWITCHES
 from deblur_gui.workspace.recipe import PsfRecipe
 
 MODELS = ("gaussian:fwhm=2", "airy:radius=3", "motion:length=5,angle=30")
@@ -23,6 +25,9 @@ FAVOURED = {
     "remove": 8,
     "remove_all": 2,
     "undo": 3,
+    "restore": 10,
+    "crop": 3,
+    "save_result": 4,
     "close": 2,
 }
 
@@ -48,8 +53,9 @@ class Monkey:
                 self.scrub,
                 self.adjust,
                 self.use_a_button,
+                self.finish,
             )
-            (deed,) = self.random.choices(deeds, (60, 4, 7, 6, 12, 5, 12, 6))
+            (deed,) = self.random.choices(deeds, (60, 4, 7, 6, 12, 5, 12, 6, 6))
         deed(*[dialog] if dialog else [])
         self.done[deed.__name__] += 1
         if self.random.random() < 0.4:  # otherwise the next action comes before any event
@@ -102,7 +108,8 @@ class Monkey:
         slider.setValue(self.random.randint(0, slider.maximum()))
 
     def adjust(self):
-        bar = self.user.bench.strength
+        bench = self.user.bench
+        bar = bench.restore.strength if bench.is_restore else bench.strength
         slider = self.random.choice((bar.sharpness, bar.denoise))
         if slider.isEnabled():
             slider.setSliderDown(self.random.random() < 0.7)
@@ -122,6 +129,14 @@ class Monkey:
         if button.isVisible():
             button.click()
 
+    def finish(self):
+        column = self.user.bench.restore
+        panel, switches = column.finishing, map(column.finishing.form.field, SKY_SWITCHES)
+        buttons = panel.crop_button, panel.whole_button, panel.trim_button, *switches
+        button = self.random.choice((*buttons, column.psf.heading, column.subject.heading))
+        if button.isVisible():
+            button.click()
+
     def answer(self, dialog):
         if isinstance(dialog, QMessageBox):
             self.user.click(self.random.choice(dialog.buttons()))
@@ -129,6 +144,10 @@ class Monkey:
             path = self.folder / f"{self.done.total()}.{dialog.defaultSuffix()}"
             self.user.name_file(dialog, path)
             self.files.append(path)
+        elif isinstance(dialog, SaveDialog):
+            dialog.midtones.setValue(self.random.randint(5, 95))
+            dialog.layers.click()
+            self.user.click(self.random.choice((dialog.process_button, dialog.post_button)))
         elif dialog.windowTitle() == "Continue":
             dialog.accept()
         else:
@@ -162,5 +181,5 @@ def test_a_thousand_random_actions(user, frame_file, colour_file, tmp_path, rng,
         )
         > 0
     )
-    assert monkey.done["stop"] > 0
+    assert min(monkey.done[name] for name in ("stop", "restore", "crop", "finish")) > 0
     # An exception in a slot or a worker, and any thread left over, fail the test in its fixtures.

@@ -43,8 +43,7 @@ def test_open_run_pause_stop_save_and_reopen(user, frame_file, tmp_path):
     user.press("stop")
     user.settle()
     assert run.summary.stop_reason is StopReason.CANCELLED
-    user.press("save_result")
-    user.choose_file(tmp_path / "result")
+    user.save(tmp_path / "result")
     saved, header = fits.getdata(tmp_path / "result.fits", header=True)
     np.testing.assert_array_equal(saved, run.latest.image[0])
     assert header["CRVAL2"] == -30
@@ -181,8 +180,7 @@ def test_bad_files_are_named_in_place_and_nothing_is_lost(user, frame_file, tmp_
         assert user.document.session is session
         assert user.dialog() is None
 
-    user.press("save_result")
-    user.choose_file(tmp_path / "result.bmp")
+    user.save(tmp_path / "result.bmp")
     assert "result.bmp" in user.window.banner.notice.text()
 
 
@@ -228,8 +226,7 @@ def test_saturn_by_three_methods_at_once(user, shared_data, tmp_path):
     user.open(real / "hst_saturn.fits", str(real / "hst_saturn_psf.fits"))
     user.set(stop="auto", iterations=None)
     user.run("compare")
-    user.press("save_result")
-    user.choose_file(tmp_path / "saturn.fits")
+    user.save(tmp_path / "saturn.fits")
     np.testing.assert_array_equal(
         fits.getdata(tmp_path / "saturn.fits"), user.runs[2].latest.image[0]
     )

@@ -10,6 +10,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QGuiApplication
 
 from deblur_gui.cli.main import run as run_command
+from deblur_gui.panels.save_dialog import SaveDialog
 from deblur_gui.workspace.pipeline import Job
 from deblur_gui.workspace.session.project import load_project
 from solvers.arrays import whole
@@ -84,6 +85,7 @@ def test_a_change_is_saved_as_it_will_be_drawn_even_if_undone_meanwhile(restored
     user.qtbot.keyClick(slider, Qt.Key.Key_PageDown)
     for name in ("save_result", "undo", "redo", "stop"):
         user.window.commands[name].trigger()
+    user.click(user.dialog(SaveDialog).process_button)
     user.choose_file(tmp_path / "gentle.fits")
     (run,) = user.runs
     assert run.previous is None and run.report["target_fwhm"] > 2.2
@@ -102,7 +104,7 @@ def test_other_methods_have_sharpness_and_say_why_no_noise_reduction(user, frame
     user.choose_file(tmp_path / "work.deblur")
     user.window.open_file(tmp_path / "work.deblur")
     user.settle()
-    assert "not kept in projects" in user.bench.iterations.slider.toolTip()
+    assert "Keep iterations in the project" in user.bench.iterations.slider.toolTip()
     drag(user, bar.sharpness, 40)
     draft = on_show(user)
     let_go(user, bar.sharpness)
@@ -153,8 +155,7 @@ def test_an_earlier_iterate_is_saved_and_copied_as_it_is_on_show(restored, tmp_p
     user.settle()
     shown, sharpness = on_show(user), user.bench.strength.sharpness
     assert not sharpness.isEnabled() and "Keep" in sharpness.toolTip()
-    user.press("save_result")
-    user.choose_file(tmp_path / "early.fits")
+    user.save(tmp_path / "early.fits")
     saved, header = fits.getdata(tmp_path / "early.fits", header=True)
     np.testing.assert_array_equal(saved, shown.squeeze())
     assert "iterations = 5" in list(header["HISTORY"])

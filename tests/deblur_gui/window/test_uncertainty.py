@@ -38,8 +38,7 @@ def test_the_button_gives_bands_significance_star_errors_and_files(user, any_fil
     star = dict(zip(table.columns, table.rows[0], strict=True))
     assert star["snr"] == pytest.approx(star["flux"] / star["flux_error"])
 
-    user.press("save_result")
-    user.choose_file(tmp_path / "window.fits")
+    user.save(tmp_path / "window.fits")
     np.testing.assert_array_equal(errors_in(tmp_path / "window.fits"), run.errors.sigma.squeeze())
     options = f"--psf {PSF} --iterations 6 --target-fwhm 2 --uncertainty --draws 4".split()
     assert run_command(["restore", str(any_file), "-o", str(tmp_path / "cli.fits"), *options]) == 0

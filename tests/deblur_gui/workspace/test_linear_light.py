@@ -9,13 +9,16 @@ from scipy.signal import fftconvolve
 
 import solvers
 from deblur_gui.files.read import read_frame
-from deblur_gui.workspace import pipeline
 from deblur_gui.workspace.colour import to_encoded
 from deblur_gui.workspace.pipeline import Job
 from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from deblur_gui.workspace.report import history_lines
 from deblur_gui.workspace.restore_file import ImageFile, LargeFrame, Resources
 from deblur_gui.workspace.tiles.restore import restore_large
+from solvers.blur.psf import as_psf
+from solvers.pipeline import own_psf
+from solvers.psf import gaussian
+from solvers.psf.resolved import ResolvedPsf
 from solvers.run.control import Control
 from solvers.settings import Settings
 
@@ -65,6 +68,7 @@ def test_the_reported_time_includes_the_estimate(photograph, monkeypatch):
     class SlowClock:
         perf_counter = count(step=1000).__next__
 
-    monkeypatch.setattr(pipeline, "time", SlowClock)
-    recipe = Recipe(Settings("lr", iterations=1, stop="iterations"), PsfRecipe("gaussian:fwhm=3"))
+    monkeypatch.setattr(own_psf, "time", SlowClock)
+    recipe = Recipe(Settings("lr", iterations=1, stop="iterations"), PsfRecipe("blind"))
+    monkeypatch.setattr(own_psf, "_blind", lambda *_: ResolvedPsf((as_psf(gaussian(3)),)))
     assert Job(read_frame(photograph), recipe).run().report["seconds"] > 1000

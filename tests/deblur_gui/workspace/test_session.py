@@ -112,8 +112,8 @@ def test_runs_are_named_by_what_sets_them_apart():
         return [entry.name for entry in session.entries]
 
     assert add(denoise=0.5) == ["Auto"]
-    assert add() == ["Auto, denoise 50%", "Auto"]
-    assert add(target_fwhm=3)[2] == "Auto, target 3 px"
+    assert add() == ["Auto, noise reduction 50%", "Auto"]
+    assert add(target_fwhm=3)[2] == "Auto, sharpness 3 px"
     assert add()[3] == "Auto, repeat"
     add("moffat:fwhm=3", method="lr")
     assert add("moffat:fwhm=3.5", method="lr")[4:] == ["LR, PSF FWHM 3 px", "LR, PSF FWHM 3.5 px"]

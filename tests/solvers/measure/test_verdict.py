@@ -27,7 +27,18 @@ def test_the_error_of_a_psf_under_bright_stars_is_no_reason_to_go_on(rng):
     stars, wider = (ndimage.gaussian_filter(points, sigma) for sigma in (1.7, 1.75))
     residual = stars - wider + rng.normal(size=stars.shape)
     assert np.mean(residual**2) > 100
-    assert verdict([plane(residual, wider)], GAINING).advice is None
+    found = verdict([plane(residual, wider)], GAINING)
+    assert (found.kind, found.advice) == (Kind.MORE_THAN_NOISE, None)
+
+
+def test_only_a_chi_squared_near_one_is_called_noise(rng):
+    noise, star = rng.normal(size=(150, 150)), np.zeros((150, 150))
+    star[70, 70] = 1e5
+    star, wider = (ndimage.gaussian_filter(star, sigma) for sigma in (1.7, 1.75))
+    stopped = GAINING._replace(own_stop=True)
+    assert verdict([plane(0.66 * noise)], stopped).title == "Below the expected noise"
+    assert verdict([plane(1.2 * noise)], stopped).title == "Above the expected noise"
+    assert "bright detail" in verdict([plane(star - wider + noise, wider)], stopped).title
 
 
 @pytest.mark.parametrize("shape", [(60000, 1), (1, 900), (80, 90)])
@@ -40,7 +51,14 @@ def test_signals_and_blank_planes(shape, rng):
 def test_a_fit_that_has_taken_up_the_noise_is_sent_back(rng):
     stalled = Convergence([40, 2, 0.52, 0.51, 0.5])
     found = verdict([plane(0.6 * rng.normal(size=(90, 90)))], stalled)
-    assert (found.kind, found.advice) == (Kind.OVERFITTED, 2)
+    assert (found.kind, found.advice) == (Kind.OVERFITTED, "auto")
+    for known, advice in (
+        ({"earlier_stop": 1}, 1),
+        ({"best": 3, "earlier_stop": 1}, 3),
+        ({"best": 4}, None),
+    ):
+        found = verdict([plane(0.6 * rng.normal(size=(90, 90)))], stalled._replace(**known))
+        assert found.advice == advice
     for reason in ({"own_stop": True}, {"penalised": True}):
         assert (
             verdict([plane(0.6 * rng.normal(size=(90, 90)))], stalled._replace(**reason)).advice

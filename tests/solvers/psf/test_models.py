@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special
 
 from solvers.errors import InputError
-from solvers.measure.shapes import core_shape, fwhm, mtf, radial_profile
+from solvers.measure.shapes import along_and_across, core_shape, fwhm, mtf, radial_profile
 from solvers.psf import airy, disk, gaussian, moffat, motion
 
 widths = st.floats(0.1, 12)
@@ -134,3 +134,14 @@ def test_curves_of_a_gaussian_follow_its_formula():
     np.testing.assert_allclose(contrast, np.exp(-2 * np.pi**2 * variance * frequency**2), atol=2e-3)
     radius, mean = radial_profile(kernel)
     np.testing.assert_allclose(mean / mean[0], np.exp(-(radius**2) / variance / 2), atol=5e-3)
+
+
+@pytest.mark.parametrize("angle", [0, 30, 45, 110])
+def test_a_trail_is_measured_along_and_across(angle):
+    along, across = along_and_across(motion(15, angle))
+    assert along.fwhm == pytest.approx(15, abs=0.3) and across.fwhm < 1.5
+    frequency, contrast = along.mtf
+    low = frequency < 0.2
+    np.testing.assert_allclose(contrast[low], abs(np.sinc(15 * frequency[low])), atol=0.03)
+    assert across.mtf[1][low].min() > 0.8
+    assert along_and_across(moffat(4)) is None

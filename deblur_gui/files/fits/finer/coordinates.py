@@ -1,7 +1,7 @@
 """World coordinates and their distortions, for finer pixels."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from astropy.io.fits import ImageHDU
@@ -13,9 +13,13 @@ _IMAGE_AXES = (1, 2)
 _OF_IMAGE_AXES = r"(?:C(?:TYPE|RPIX|RVAL|DELT)[12]|(?:CD|PC)[12]_[12])([A-Z]?)"
 
 
+def descriptions(cards: Cards) -> list[str]:
+    """A header may have a primary one, and alternates whose keywords end in a letter."""
+    return sorted({found[1] for found in cards.matching(_OF_IMAGE_AXES)})
+
+
 def restate_coordinates(cards: Cards) -> None:
-    # A header may have a primary description and alternates, which end in a letter.
-    for letter in sorted({found[1] for found in cards.matching(_OF_IMAGE_AXES)}):
+    for letter in descriptions(cards):
         _linear(cards, letter)
     _sip(cards)
     _distortions_of_pixels(cards)
@@ -29,6 +33,16 @@ def restate_coordinates(cards: Cards) -> None:
 
 
 def finer_tables(tables: Sequence[ImageHDU], cards: Cards) -> tuple[ImageHDU, ...]:
+    def refine(table: Cards, axis: int) -> None:
+        table.move(f"CRVAL{axis}")
+        table.scale(f"CDELT{axis}", 1)
+
+    return restated_tables(tables, cards, refine)
+
+
+def restated_tables(
+    tables: Sequence[ImageHDU], cards: Cards, restate: Callable[[Cards, int], None]
+) -> tuple[ImageHDU, ...]:
     """A table of DQ cards corrects coordinates after the matrix, which are as they were."""
     after_matrix = {
         ("WCSDVARR", number(cards.header, f"DQ{found[1]}.EXTVER") or 1)
@@ -36,19 +50,20 @@ def finer_tables(tables: Sequence[ImageHDU], cards: Cards) -> tuple[ImageHDU, ..
         if text(cards.header, found[0]) == "LOOKUP"
     }
     return tuple(
-        table if (table.name, table.ver) in after_matrix else _finer_table(table, cards.factor)
+        table
+        if (table.name, table.ver) in after_matrix
+        else _restated(table, cards.factor, restate)
         for table in tables
     )
 
 
-def _finer_table(table: ImageHDU, factor: int) -> ImageHDU:
+def _restated(table: ImageHDU, factor: int, restate: Callable[[Cards, int], None]) -> ImageHDU:
     """Its values are shifts in the image's pixels, and its own coordinates are places in them."""
     cards = Cards(table.header, factor)
     for axis in _IMAGE_AXES[: table.data.ndim]:
         cards.state(f"CRVAL{axis}", 0.0)
         cards.state(f"CDELT{axis}", 1.0)
-    cards.move("CRVAL[12]")
-    cards.scale("CDELT[12]", 1)
+        restate(cards, axis)
     return ImageHDU(table.data * np.float32(factor), cards.header)
 
 

@@ -22,7 +22,7 @@ _PERHAPS_PIXEL_SIZES = "SCALE|PLTSCALE|PLATESCA?L|IMSCALE|IMGSCALE"
 _PER_PIXEL = re.compile(r"(/|per)\s*(pix|px)", re.IGNORECASE)
 _COUNTS_OF_PIXELS = "NAXIS[12]|IMAGE[WH]|OVERSAMP|RESOLUTN"
 # CCDSEC, DETSEC and AMPSEC count the detector's pixels, and not the image's.
-_SECTIONS = r"(DATA|TRIM|BIAS|PRE|POST)SEC[A-D\d]?"
+SECTIONS = r"(DATA|TRIM|BIAS|PRE|POST)SEC[A-D\d]?"
 _SECTION = re.compile(r"\[(\*|\d+:\d+),(\*|\d+:\d+)(,.*)?\]")
 
 
@@ -51,7 +51,7 @@ def _sizes(cards: Cards) -> None:
 
 
 def _sections(cards: Cards) -> None:
-    for found in cards.matching(_SECTIONS):
+    for found in cards.matching(SECTIONS):
         value = str(cards.header[found[0]] or "").replace(" ", "")
         if section := _SECTION.fullmatch(value):
             spans = ",".join(_finer_span(span, cards.factor) for span in section.group(1, 2))

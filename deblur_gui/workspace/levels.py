@@ -1,10 +1,10 @@
-"""From data values to colours: limits, stretch, bias and contrast, and a colour map."""
+"""From data values to shades: limits, stretch, bias and contrast."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
-import pyqtgraph as pg
 from astropy.visualization import (
     AsinhStretch,
     LinearStretch,
@@ -25,23 +25,7 @@ STRETCHES = (*_CURVES, "midtones")
 PERCENTILES = {"99.9%": 99.9, "99.5%": 99.5, "99%": 99.0, "95%": 95.0}
 LIMITS = ("auto", "zscale", *PERCENTILES, "min–max", "manual")
 COLOUR_MAPS = ("grey", "inverted grey", "inferno", "magma", "viridis", "cividis")
-# The log stretch spends its first 50 greys on 0.3% of the range, so the table must be fine.
-TABLE_SIZE = 1 << 14
 
-_RAMPS = {
-    "grey": ("#000000", "#ffffff"),
-    "inverted grey": ("#ffffff", "#000000"),
-    "diverging dark": ("#c4e6ff", "#4a9be0", "#24486b", "#171a20", "#6b3f22", "#e0803c", "#ffe2b8"),
-    "diverging light": (
-        "#0b3d75",
-        "#3f88c5",
-        "#b9d5ea",
-        "#f7f7f7",
-        "#f3c9ae",
-        "#d4622f",
-        "#7f1d0d",
-    ),
-}
 _SAMPLE_SIZE = 200_000
 # The autostretch puts black this far under the sky, and the sky at this grey.
 _SHADOW_SIGMAS, _SKY_GREY = 2.8, 0.2
@@ -88,43 +72,23 @@ class Levels:
         low, high = ((limit - offset) / gain for limit in (self.low, self.high))
         return replace(self, low=low, high=high, balance=())
 
-    def table(self) -> Array:
-        """RGB for `TABLE_SIZE` steps between the limits."""
-        stretch = "linear" if self.stretch == "midtones" else self.stretch
-        return _table(Levels(0, 1, stretch, "auto", self.colour_map, self.bias, self.contrast))
+    def lowered(self, amounts: Sequence[float]) -> "Levels":
+        """For a picture that lacks so much light: one amount, or one for each channel."""
+        if len(set(amounts)) == 1 and not self.balance:
+            return replace(self, low=self.low - amounts[0], high=self.high - amounts[0])
+        pairs = zip(self.balance or [(1.0, 0.0)] * 3, np.broadcast_to(amounts, 3), strict=True)
+        balance = tuple((gain, float(offset + gain * amount)) for (gain, offset), amount in pairs)
+        return replace(self, balance=balance)
 
-    def indices(self, values: Array) -> Array:
-        """Rows of `table` for these values. NaN gives the first."""
+    def places(self, values: Array) -> Array:
+        """Between the limits, from 0 to 1. NaN gives 0."""
         with np.errstate(over="ignore", invalid="ignore"):
-            places = np.fmin(np.fmax((values - self.low) / (self.high - self.low), 0), 1)
-        if self.stretch == "midtones":  # it may be too steep for any table
-            places = midtones_transfer(places, self.midtone)
-        return (places * (TABLE_SIZE - 1) + 0.5).astype(np.uint16)
+            return np.fmin(np.fmax((values - self.low) / (self.high - self.low), 0), 1)
 
 
 def midtones_transfer(places: Array, midtone: float) -> Array:
     """It keeps 0 and 1, and takes `midtone` to a half."""
     return (1 - midtone) * places / ((1 - midtone) * places + midtone * (1 - places))
-
-
-def diverging(limit: float, theme: str) -> Levels:
-    return Levels(-limit, limit, limits="manual", colour_map=f"diverging {theme}")
-
-
-@lru_cache(maxsize=16)
-def colours_of(colour_map: str) -> Array:
-    """256 RGB colours."""
-    if colour_map in _RAMPS:
-        ramp = pg.ColorMap(None, _RAMPS[colour_map])
-    else:
-        ramp = pg.colormap.get(colour_map)
-    return np.rint(255 * ramp.map(np.linspace(0, 1, 256), ramp.FLOAT)[:, :3]).astype(np.uint8)
-
-
-@lru_cache(maxsize=16)
-def _table(levels: Levels) -> Array:
-    shades = levels.shade(np.linspace(0, 1, TABLE_SIZE))
-    return colours_of(levels.colour_map)[np.rint(shades * 255).astype(np.intp)]
 
 
 class Distribution:
@@ -168,16 +132,24 @@ class Distribution:
         midtone = min(float(midtones_transfer(sky, _SKY_GREY)), 0.5)
         return replace(levels, low=low, high=high, midtone=midtone, balance=self.balance)
 
-    def opening_levels(self, display_ready: bool) -> Levels:
-        """Zscale, unless the frame is a photograph or zscale would burn out its subject."""
-        if display_ready:
-            return self.fitted(Levels(limits="min–max"))
+    @property
+    def peak_over_body(self) -> float:
+        """How far its peak is above the brightest of its wide areas, counted from the sky."""
         middle = self.percentile(50)
         peak, body = self.highest - middle, self.percentile(98) - middle
-        if self.balance and peak > 3 * body:  # a linear colour stack with stars
+        return peak / body if body > 0 else math.inf if peak > 0 else 1.0
+
+    @property
+    def has_stars(self) -> bool:
+        return self.peak_over_body > 3
+
+    def opening_levels(self, display_ready: bool, is_sky: bool | None = None) -> Levels:
+        """Until the frame has been surveyed, it is not known whether it `is_sky`."""
+        if display_ready:
+            return self.fitted(Levels(limits="min–max"))
+        if self.has_stars if is_sky is None else is_sky:
             return self.fitted(Levels(stretch="midtones"))
-        stretch = "log" if peak > 12 * body else "asinh" if peak > 3 * body else "linear"
-        return self.fitted(Levels(stretch=stretch if self._burns() else "linear"))
+        return self.fitted(Levels(stretch="asinh" if self.has_stars else "linear"))
 
     def _burns(self) -> bool:
         return self.zscale[1] < self.percentile(98)
