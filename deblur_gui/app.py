@@ -3,6 +3,7 @@
 import argparse
 import multiprocessing
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,6 +17,8 @@ _NO_DISPLAY = "There is no display to open a window on; `deblur restore` works w
 
 def main(arguments: Sequence[str] | None = None) -> int:
     multiprocessing.freeze_support()  # a batch's workers start the frozen program again
+    # Ctrl+C in the terminal ends the program, and unsaved work is offered back next time.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     parser = argparse.ArgumentParser(
         prog="deblur-gui", description="Restore blurred images, and compare methods by eye."
     )
@@ -43,7 +46,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def make_application() -> "QApplication":
-    import signal
     from importlib import resources
 
     from PySide6.QtGui import QIcon
@@ -59,8 +61,6 @@ def make_application() -> "QApplication":
     Collector(application)
     # The window waits this long for the interpreter whenever a worker has it; 5 ms is felt.
     sys.setswitchinterval(0.001)
-    # Ctrl+C in the terminal ends the program, and unsaved work is offered back next time.
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
     return application
 
 

@@ -77,7 +77,9 @@ class Settings:
         True, "Do not fit rows and columns that stand out from both their neighbours."
     )
     reject_padding: bool = parameter(
-        True, "Do not fit areas of one value that end abruptly, such as a rotated stack's corners."
+        True,
+        "Do not fit areas of one value that end abruptly, such as a rotated stack's corners, or "
+        "values that mark missing data, such as -9999.",
     )
     reject_bleeding: bool = parameter(
         True, "Do not fit the trails that saturated stars bleed into, or the pixels beside them."

@@ -2,9 +2,13 @@
 
 import gc
 import os
+import signal
 
 
 def main() -> None:
+    # Until there is something to clean up, Ctrl+C may end it at once, and without a traceback.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
     # Importing makes objects that live for ever; walking them takes a fifth of a short run.
     gc.set_threshold(1_000_000)
     # Our matrices are small, and idle BLAS threads spin on the cores that ours need.

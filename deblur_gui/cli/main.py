@@ -10,7 +10,8 @@ from typing import Annotated
 import typer
 
 from deblur_gui.cli import batch, info, methods, psf, restore, simulate, stars
-from deblur_gui.cli.console import say
+from deblur_gui.cli.console import say, warn
+from solvers.compute import cache_health
 from solvers.errors import Cancelled, InputError
 
 BAD_INPUT = 2
@@ -78,6 +79,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except Exception:
         traceback.print_exc()
         return _fail("This is a fault in the program; please report the lines above.", FAILURE)
+    if advice := cache_health.advice():
+        warn([advice])
     return _fail("Stopped on request.", FAILURE) if status == _INTERRUPTED else status
 
 
@@ -87,8 +90,10 @@ def _fail(message: str, status: int) -> int:
 
 
 def main() -> None:
-    # Unwinding, unlike the default, removes a half-written file.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Unwinding, unlike the default, removes a half-written file. Under nohup, SIGHUP stays ignored.
+    for number in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")  # not every console has σ

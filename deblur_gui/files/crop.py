@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from deblur_gui.files.bayer import shifted
+from deblur_gui.files.cards.patterns import shifted
 from deblur_gui.files.frame import LAYERS, Frame
 from solvers.arrays import Region
 
@@ -32,6 +32,8 @@ def described_within(frame: Frame, region: Region) -> Frame:
         from deblur_gui.files.tiff.finer import finer_tags
 
         fields["tags"] = finer_tags(frame.tags, 1, corner)[0]
+        if "axis" in frame.tags:
+            fields["tags"]["axis"] = frame.tags["axis"][region[1]]
     return replace(
         frame,
         **fields,

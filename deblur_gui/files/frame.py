@@ -58,7 +58,7 @@ class Frame:
     uncertainty: Array | None = None  # shaped like pixels; the 1σ noise of a result
     truth: Array | None = None  # shaped like pixels
     header: Header | None = None
-    wcs_tables: tuple[ImageHDU, ...] = ()  # distortion look-up tables that the header refers to
+    wcs_tables: tuple[ImageHDU, ...] = ()  # that the header refers to: coordinates, or beams
     gain: float | None = None
     read_noise: float | None = None
     saturation: float | None = None
@@ -116,15 +116,12 @@ class Frame:
             raise InputError(f"{self.name} has no plane {index}: the last is {self.planes - 1}.")
         if self.planes == 1:
             return self
-        header = self.header
+        header, tables = self.header, self.wcs_tables
         if header is not None:
-            header = header.copy()
-            places = np.unravel_index(index, self.file_shape[:-2])
-            for axis, place in enumerate(reversed(places), 3):
-                reference = header.get(f"CRPIX{axis}", 0 if f"CRVAL{axis}" in header else None)
-                if isinstance(reference, int | float):
-                    header[f"CRPIX{axis}"] = reference - int(place)
+            from deblur_gui.files.cards.plane import header_of_plane
+
+            header, tables = header_of_plane(header, tables, index, self.file_shape[:-2])
         layers: dict[str, Any] = {
             name: values[index] for name in LAYERS if (values := getattr(self, name)) is not None
         }
-        return replace(self, header=header, colour=False, **layers)
+        return replace(self, header=header, wcs_tables=tables, bayer=None, colour=False, **layers)

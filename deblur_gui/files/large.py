@@ -11,13 +11,13 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from deblur_gui.files.atomic import atomic_path
+from deblur_gui.files.cards.headers import BLOCK
 from deblur_gui.files.contents import Choice, choose
 from deblur_gui.files.fits.checksums import chunks_of, signed, word_sum
-from deblur_gui.files.fits.headers import BLOCK
 from deblur_gui.files.fits.read import FitsImage, open_fits
 from deblur_gui.files.fits.write import error_header, primary_header, wcs_tables
 from deblur_gui.files.frame import Frame
-from deblur_gui.files.source import explained, open_source, split_extension
+from deblur_gui.files.source import explained, holds_fits, open_source, split_extension
 from deblur_gui.files.write import output_format
 from solvers.arrays import Array, Shape
 from solvers.errors import InputError
@@ -87,8 +87,7 @@ class LargeOutput:
 
 
 def is_fits(path: Path | str) -> bool:
-    with open_source(split_extension(path)[0]) as source:
-        return source.format == "FITS"
+    return holds_fits(split_extension(path)[0])
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import numpy as np
 
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.limits import MAX_PSF_SIDE
-from deblur_gui.files.read import read_frame
+from deblur_gui.files.read import list_images, read_frame
 from deblur_gui.files.source import explained, open_source, split_extension
 from solvers.arrays import Array, Region, Shape, sample_region
 from solvers.errors import InputError
@@ -42,8 +42,11 @@ class PsfFile:
         """The PSF's pixels across one of the image's, and the card that says so."""
         if self.frame.header is None:
             return 1.0, ""
-        from deblur_gui.files.fits.hints import number
+        from deblur_gui.files.cards.hints import number
+        from deblur_gui.files.fits.psf_makers import is_in_the_detectors_pixels
 
+        if is_in_the_detectors_pixels(self.frame.header, image.header if image else None):
+            return 1.0, ""
         for card in _PIXEL_SIZES:
             own = number(self.frame.header, card)
             if own and own > 0 and (theirs := _pixel_size(image, card)):
@@ -61,7 +64,7 @@ class PsfFile:
         header = self.frame.header
         if header is None or not self.is_fitted:
             return [0.0] * planes
-        from deblur_gui.files.fits.hints import number, text
+        from deblur_gui.files.cards.hints import number, text
 
         if text(header, _FITTED_TO) not in ("", _fingerprint(image)):
             return [0.0] * planes
@@ -96,7 +99,7 @@ def _fingerprint(image: Frame) -> str:
 def read_psf(path: Path | str) -> PsfFile:
     if model := _psfex_model(path):
         return PsfFile(model.at(), None, Frame(model.at(), Path(path).name), model)
-    frame = read_frame(path)
+    frame = read_frame(path, _default_image(path))
     values = frame.pixels
     if max(frame.shape) > MAX_PSF_SIDE:
         raise InputError(
@@ -110,6 +113,14 @@ def read_psf(path: Path | str) -> PsfFile:
     return PsfFile(values, frame.psf_center, frame)
 
 
+def _default_image(named: Path | str) -> int | None:
+    if split_extension(named)[1] is not None or len(entries := list_images(named)) < 2:
+        return None
+    from deblur_gui.files.fits.psf_makers import stpsf_image
+
+    return stpsf_image(entries)
+
+
 def _psfex_model(named: Path | str) -> PsfexModel | None:
     path, extension = split_extension(named)
     with open_source(path) as source, explained(source.name):
@@ -121,7 +132,7 @@ def _psfex_model(named: Path | str) -> PsfexModel | None:
 
 
 def _pixel_size(image: Frame | None, card: str) -> float | None:
-    from deblur_gui.files.fits.hints import number
+    from deblur_gui.files.cards.hints import number
 
     if image is None or image.header is None:
         return None

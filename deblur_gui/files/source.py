@@ -1,19 +1,18 @@
 """Opening an input: what format it has, unpacking it, and one sentence for whatever goes wrong."""
 
-import bz2
-import gzip
 import logging
-import lzma
 import os
 import re
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from deblur_gui.files.limits import MAX_UNPACKED_BYTES
+from deblur_gui.files.cells import decode
+from deblur_gui.files.packed import opener_for, unpack
 from solvers.errors import InputError
 
 _SIGNATURES = {
@@ -28,11 +27,11 @@ RAW_SUFFIXES = (".dng", ".cr2", ".cr3", ".nef", ".arw", ".raf", ".orf", ".rw2", 
 _RAW = re.compile(rb"II\*\0.{4}CR|.{4}ftypcrx|FUJIFILMCCD|IIR[OS]|MMOR|IIU\0", re.DOTALL)
 _DNG_VERSION, _MAKE, _SUB_IMAGES = 50706, 271, 330  # TIFF tags
 _NAMED_EXTENSION = re.compile(r"(.+)\[([^][/]+)\]", re.DOTALL)
-_PACKERS: dict[bytes, Callable[[Path], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
+_VIDEO = re.compile(
+    rb"LUCAM-RECORDER|RIFF.{4}AVI |.{4}(ftyp(isom|mp4|qt|avc|M4V)|moov)|\x1aE\xdf\xa3", re.DOTALL
+)
+_TELLING_BYTES = 2**16
+_STACK_FIRST = "Stack its frames first, with AutoStakkert or Siril, say, and restore the stack"
 
 # Without a handler, these libraries' complaints would be printed beside our one sentence.
 for _library in ("tifffile", "imagecodecs", "PIL"):
@@ -61,6 +60,11 @@ def stem_of(path: Path | str) -> str:
     return Path(path.stem).stem if packed else path.stem
 
 
+def unknown_format(name: str) -> InputError:
+    formats = "FITS, TIFF, PNG, JPEG, XISF or .npy"
+    return InputError(f"{name} is not {formats}, and holds no table of numbers.")
+
+
 def damaged(name: str, cause: str) -> InputError:
     return InputError(f"{name} is damaged or truncated: {cause}.")
 
@@ -84,39 +88,64 @@ def explained(name: str) -> Iterator[None]:
 
 @contextmanager
 def open_source(path: Path) -> Iterator[Source]:
-    with explained(str(path)):
-        if not path.exists():
-            raise InputError(f"The file {path} does not exist.")
-        if not path.is_file():
-            raise InputError(
-                f"{path} is {'a folder' if path.is_dir() else 'not an ordinary file'}."
-            )
-        start = _start(path, path.name)
-    unpack = next((opener for mark, opener in _PACKERS.items() if start.startswith(mark)), None)
-    if unpack is None:
+    start, opener = _first_bytes(path)
+    if opener is None:
         yield Source(path, path.name, _format(path, start))
         return
     # Unpacking once is quicker than seeking in a packed stream, and verifies its checksum.
     with tempfile.TemporaryDirectory(prefix="deblur-") as folder:
         plain = Path(folder) / "unpacked"
-        with explained(path.name), unpack(path) as packed, plain.open("wb") as unpacked:
-            while block := packed.read(2**20):
-                unpacked.write(block)
-                if unpacked.tell() > MAX_UNPACKED_BYTES:
-                    limit = MAX_UNPACKED_BYTES // 2**30
-                    raise InputError(f"{path.name} unpacks to more than the limit of {limit} GiB.")
-        yield Source(plain, path.name, _format(plain, _start(plain, path.name)))
+        with explained(path.name), opener(path) as packed:
+            unpack(packed, plain, path.name, path.stat().st_size, _signed(start) == "FITS")
+        yield Source(plain, path.name, _format(plain, start))
 
 
-def _start(path: Path, name: str) -> bytes:
-    with path.open("rb") as stream:
-        if start := stream.read(16):
+def holds_fits(path: Path) -> bool:
+    """Without unpacking it."""
+    return _signed(_first_bytes(path)[0]) == "FITS"
+
+
+def _first_bytes(path: Path) -> tuple[bytes, Callable[[Path], Any] | None]:
+    """Of its content, with what unpacks that if it is packed."""
+    with explained(str(path)):
+        if not path.exists():
+            raise InputError(f"The file {path} does not exist.")
+        if path.is_dir():
+            raise InputError(
+                f"{path} is a folder. {_STACK_FIRST}; or restore each with 'deblur batch'."
+            )
+        if not path.is_file():
+            raise InputError(f"{path} is not an ordinary file.")
+        start = _start(partial(Path.open, mode="rb"), path)
+    if (opener := opener_for(start)) is not None:
+        with explained(path.name):
+            start = _start(opener, path)
+        if _signed(start) is None and not (
+            _RAW.match(start) or _VIDEO.match(start) or _has_numbers(start)
+        ):
+            raise unknown_format(path.name)
+    if _VIDEO.match(start):
+        raise InputError(f"{path.name} is a video. {_STACK_FIRST}.")
+    return start, opener
+
+
+def _start(opener: Callable[[Path], Any], path: Path) -> bytes:
+    with opener(path) as stream:
+        if start := stream.read(_TELLING_BYTES):
             return start
-    raise InputError(f"{name} is empty.")
+    raise InputError(f"{path.name} is empty.")
+
+
+def _signed(start: bytes) -> str | None:
+    return next((name for name, marks in _SIGNATURES.items() if start.startswith(marks)), None)
+
+
+def _has_numbers(start: bytes) -> bool:
+    return re.search(r"\d", decode(start) or "") is not None
 
 
 def _format(path: Path, start: bytes) -> str:
-    named = next((name for name, marks in _SIGNATURES.items() if start.startswith(marks)), "text")
+    named = _signed(start) or "text"
     return "camera raw" if _RAW.match(start) or (named == "TIFF" and _is_raw(path)) else named
 
 

@@ -14,11 +14,11 @@ def write_csv(path: Path | str, columns: Sequence[str], rows: Iterable[Iterable[
         partial.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream,
     ):
         writer = csv.writer(stream)
-        writer.writerow(map(_cell, columns))
-        writer.writerows(map(_cell, row) for row in rows)
+        writer.writerow(map(as_text, columns))
+        writer.writerows(map(as_text, row) for row in rows)
 
 
-def _cell(value: object) -> str:
+def as_text(value: object) -> str:
     text = "" if value is None else str(value)
     if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")):
         try:

@@ -9,11 +9,12 @@ from astropy import log
 from astropy.io import fits
 from astropy.utils.exceptions import AstropyWarning
 
+from deblur_gui.files.cards.references import DISTORTION_TABLES, without_loose_ends
+
 if TYPE_CHECKING:
     from astropy.wcs import WCS
 
-_LOOKUP_DISTORTION = re.compile(r"(CPDIS|CPERR|DP|D2IM|AXISCORR).*")
-_CD, _PC = re.compile(r"CD[12]_[12]"), re.compile(r"PC[12]_[12]")
+_REFERENCE_ROW = re.compile(r"CRPIX2([A-Z]?)")
 _SIP = re.compile(r"([AB])P?_\d+_(\d+)")
 
 
@@ -25,18 +26,21 @@ def silence_astropy() -> None:
 
 def with_rows_reversed(header: fits.Header, rows: int) -> fits.Header:
     """The header of the same image, stored the other way up."""
-    header = header.copy()
-    if not isinstance(header.get("CRPIX2"), int | float):
-        return header
-    header["CRPIX2"] = rows + 1 - header["CRPIX2"]
-    if any(_CD.fullmatch(key) for key in header):
-        negated = ["CD1_2", "CD2_2"]
-    elif any(_PC.fullmatch(key) for key in header):
-        negated = ["PC1_2", "PC2_2"]
-        header.setdefault("PC2_2", 1.0)
-    else:
-        negated = ["CDELT2"]
-    sip = filter(None, map(_SIP.fullmatch, header))
+    header, negated = header.copy(), []
+    # The primary description has no letter, and each alternate has its own.
+    for letter in {found[1] for found in map(_REFERENCE_ROW.fullmatch, header) if found}:
+        if not isinstance(header[f"CRPIX2{letter}"], int | float):
+            continue
+        header[f"CRPIX2{letter}"] = rows + 1 - header[f"CRPIX2{letter}"]
+        if any(re.fullmatch(rf"CD[12]_[12]{letter}", key) for key in header):
+            negated += [f"CD1_2{letter}", f"CD2_2{letter}"]
+        elif any(re.fullmatch(rf"PC[12]_[12]{letter}", key) for key in header):
+            negated += [f"PC1_2{letter}", f"PC2_2{letter}"]
+            header.setdefault(f"PC2_2{letter}", 1.0)
+        else:
+            negated.append(f"CDELT2{letter}")
+            header.setdefault(f"CDELT2{letter}", 1.0)
+    sip = filter(None, map(_SIP.fullmatch, header if negated else ()))
     negated += [term[0] for term in sip if int(term[2]) % 2 == (term[1] == "A")]
     for key in negated:
         if isinstance(header.get(key), int | float):
@@ -48,10 +52,8 @@ def celestial_wcs(header: fits.Header, tables: Sequence[fits.ImageHDU]) -> "WCS 
     from astropy.wcs import WCS
 
     silence_astropy()
-    if not tables:
-        header = fits.Header(
-            [c for c in header.cards if not _LOOKUP_DISTORTION.fullmatch(c.keyword)]
-        )
+    tables = [table for table in tables if table.name in DISTORTION_TABLES]
+    header = without_loose_ends(header, tables)[0]
     try:
         wcs = WCS(header, fits.HDUList([fits.PrimaryHDU(), *tables]), naxis=2)
         return wcs if wcs.has_celestial else None

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from deblur_gui.files.atomic import atomic_path, check_writable
 from deblur_gui.files.frame import Frame
+from deblur_gui.files.losses import losses
 from deblur_gui.files.source import split_extension
 from solvers.errors import InputError
 
@@ -96,9 +97,7 @@ def write_frame(
     writer = import_module(f"deblur_gui.files.{chosen.module}")
     with atomic_path(path) as partial, partial.open("wb") as stream:
         warnings = writer.write(stream, frame, history, bits)
-    if frame.uncertainty is not None and "FITS" not in chosen.title:
-        warnings = [*warnings, f"{chosen.title} cannot hold the errors: save as FITS to keep them."]
-    return warnings
+    return [*warnings, *losses(frame, chosen.title)]
 
 
 def _same_file(path: Path, other: Path | str) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QWidget
 
-from deblur_gui.files.bayer import PATTERNS
+from deblur_gui.files.cards.patterns import PATTERNS
 from deblur_gui.files.contents import ImageEntry
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.read import list_images

@@ -18,7 +18,7 @@ from deblur_gui.widgets.viewer_state import Region
 from deblur_gui.widgets.wording import counted
 from deblur_gui.workers.tasks import Task
 from deblur_gui.workspace.account import psf_in_words
-from deblur_gui.workspace.beams import beam_in
+from deblur_gui.workspace.beams import beams_in
 from deblur_gui.workspace.psfs import psf_inputs, resolve_psf, source_of
 from deblur_gui.workspace.recipe import BEAM, PsfRecipe, Recipe
 from solvers.arrays import Array
@@ -137,7 +137,7 @@ class PsfDesigner(RecipePanel):
     def set_frame(self, frame: Frame | None) -> None:
         if frame is not self._frame:
             self._frame = frame
-            self.beam_button.setVisible(frame is not None and beam_in(frame) is not None)
+            self.beam_button.setVisible(frame is not None and beams_in(frame) is not None)
             self.file_page.path.start_folder = (
                 frame.source.parent if frame and frame.source else None
             )

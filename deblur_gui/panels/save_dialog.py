@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import replace
+from functools import partial
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +16,10 @@ from deblur_gui.widgets.colour_maps import tints_of
 from deblur_gui.widgets.controls import explained
 from deblur_gui.widgets.fields import Choice, Rows, button, column
 from deblur_gui.widgets.notice import muted_label, plain_label
-from deblur_gui.widgets.parameter_form import Switch
+from deblur_gui.widgets.parameter_form import Switch, parameters_named
 from deblur_gui.widgets.tile import View
 from deblur_gui.widgets.viewer_state import Region
+from deblur_gui.widgets.wording import label_of
 from deblur_gui.workers.tasks import Task
 from deblur_gui.workspace.finishing.picture import shades_of
 from deblur_gui.workspace.recipe import Recipe
@@ -26,6 +29,7 @@ _LINEAR = (("FITS", ".fits"), ("XISF", ".xisf"), ("TIFF", ".tif"))
 _PICTURES = (("JPEG", ".jpg"), ("PNG", ".png"), ("TIFF, 16-bit", ".tif"))
 _PREVIEW = 400, 300  # pixels, across and down
 _OF_LAYERS = "Two more files, which add up to the whole result."
+_OF_THE_SCALE = "Sharpened stars rise above white, which some programs clip."
 
 
 class Shown(NamedTuple):
@@ -36,6 +40,12 @@ class Shown(NamedTuple):
     crop: Region | None
 
 
+class Processing(NamedTuple):
+    ending: str
+    with_layers: bool
+    scale_to_fit: bool
+
+
 class Posting(NamedTuple):
     title: str  # of the format
     ending: str
@@ -44,7 +54,7 @@ class Posting(NamedTuple):
 
 
 class SaveDialog(QDialog):
-    to_process = Signal(str, bool)  # the file's ending, and whether the layers are wanted
+    to_process = Signal(object)  # a Processing
     to_post = Signal(object)  # a Posting
 
     def __init__(
@@ -56,6 +66,12 @@ class SaveDialog(QDialog):
         self.linear_format, self.picture_format = Choice(_LINEAR), Choice(_PICTURES)
         self.layers = Switch("Also the stars and starless layers")
         self.layers.setEnabled(why_no_layers is None)
+        (scale,) = parameters_named(Recipe, "scale_to_fit")
+        self.scale = explained(Switch(label_of(scale)), label_of(scale), scale.help)
+        self.scale.setChecked(recipe.scale_to_fit)
+        # Each file would be divided by its own peak, and the layers would not add up.
+        for one, other in permutations((self.layers, self.scale)):
+            one.value_changed.connect(partial(other.set_value, False))
         self.midtones = _slider("Midtones", 5, 95, recipe.midtones)
         self.saturation = _slider("Saturation", 0, 300, recipe.colour_saturation)
         self.reset = button("As on screen", "Put the midtones and the saturation back.")
@@ -84,7 +100,7 @@ class SaveDialog(QDialog):
         process = _card(
             "To process further",
             "In the frame's own values and unstretched, for PixInsight, Siril or measuring.",
-            (linear, self.layers, of_layers),
+            (linear, self.layers, of_layers, self.scale, muted_label(_OF_THE_SCALE)),
             (self.process_button,),
         )
         process.setFixedWidth(290)
@@ -128,7 +144,8 @@ class SaveDialog(QDialog):
     @Slot()
     def _process(self) -> None:
         self.accept()
-        self.to_process.emit(self.linear_format.value(), self.layers.value())
+        ending, layers, scale = self.linear_format.value(), self.layers.value(), self.scale.value()
+        self.to_process.emit(Processing(ending, layers, scale))
 
     @Slot()
     def _post(self) -> None:

@@ -78,10 +78,10 @@ def _short_exponent(text: str) -> str:
 
 def without_flags(text: str) -> str:
     """A note names the command's option; the window has a setting of that name."""
-    return re.sub(r"(?<!\S)--(no-)?([a-z][a-z-]+)", _setting, text)
+    return re.sub(r"(?<!\S)--(no-)?([a-z][a-z-]+)(?=( ?))", _setting, text)
 
 
 def _setting(flag: re.Match[str]) -> str:
     name, declared = flag[2].replace("-", "_"), (*describe(Settings), *describe(Recipe))
     title = next((label_of(each) for each in declared if each.name == name), title_of(name))
-    return f"switching off “{title}”" if flag[1] else f"“{title}”:"
+    return f"switching off “{title}”" if flag[1] else f"“{title}”" + ":" * bool(flag[3])

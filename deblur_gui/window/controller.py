@@ -22,6 +22,7 @@ from deblur_gui.window.status import Status
 from deblur_gui.window.tools import Tools
 from deblur_gui.window.view_commands import ViewCommands
 from deblur_gui.window.workbench import Workbench
+from solvers.compute import cache_health
 
 
 class Controller(QObject):
@@ -57,6 +58,7 @@ class Controller(QObject):
         self._runs.refused.connect(window.complain)
         self.autosave.failed.connect(window.complain)
         bench.psf.save_requested.connect(commands["save_psf"].trigger)
+        document.run_ended.connect(self._mind_the_cache)
         document.changed.connect(self._offer_commands)
         bench.stars.catalogue.listed.connect(self._offer_commands)
         self.display.refreshed.connect(self._offer_commands)
@@ -94,6 +96,11 @@ class Controller(QObject):
         if self._quitting:
             self._quitting = False
             self._window.close()
+
+    @Slot()
+    def _mind_the_cache(self) -> None:
+        if advice := cache_health.advice():
+            self._window.banner.tell(advice, "warning")
 
     @Slot()
     def _stay(self) -> None:

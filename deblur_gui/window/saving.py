@@ -12,6 +12,7 @@ from PySide6.QtCore import QObject, Slot
 from deblur_gui.files.catalogue import write_catalogue
 from deblur_gui.files.source import stem_of
 from deblur_gui.files.write import OUTPUT_FORMATS, check_output, write_frame
+from deblur_gui.widgets.wording import without_flags
 from deblur_gui.window.dialogs import ask_about_unsaved, ask_to_save
 from deblur_gui.window.document import Document
 from deblur_gui.window.shell import Shell
@@ -197,7 +198,9 @@ class Saver(QObject):
             self._window.preferences.store("folder", str(path.parent))
             self._window.statusBar().showMessage(f"Saved {path}", 8000)
             if warnings:
-                self._window.banner.tell(" ".join([f"Saved {path.name}.", *warnings]), "warning")
+                self._window.banner.tell(
+                    without_flags(" ".join([f"Saved {path.name}.", *warnings])), "warning"
+                )
             if then is not None:
                 then()
 

@@ -10,7 +10,7 @@ from PySide6.QtCore import QObject, Signal, Slot
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.source import stem_of
 from deblur_gui.files.write import output_format
-from deblur_gui.panels.save_dialog import Posting, SaveDialog, Shown
+from deblur_gui.panels.save_dialog import Posting, Processing, SaveDialog, Shown
 from deblur_gui.widgets.colour_maps import tints_of
 from deblur_gui.window.dialogs import ask_to_confirm, ask_to_save, present
 from deblur_gui.window.display import Display
@@ -20,6 +20,7 @@ from deblur_gui.window.saving import IMAGE_KINDS, Saver, bits_of
 from deblur_gui.window.shell import Shell
 from deblur_gui.workspace.finishing.finish import Finishing, picture_bits, with_finishing
 from deblur_gui.workspace.finishing.picture import WORD_OF_STRETCH, picture_of
+from deblur_gui.workspace.finishing.scale import peak_of, range_warnings
 from deblur_gui.workspace.levels import Levels
 from deblur_gui.workspace.recipe import OF_A_PICTURE, Recipe
 from deblur_gui.workspace.report import Outcome, save_outcome
@@ -78,7 +79,7 @@ class ResultSaver(QObject):
             return run.adjusted(run.strength), name  # the list's own may be undone meanwhile
         return run, name
 
-    def _ask_to_process(self, entry: Entry, run: Run, name: str, ending: str, layers: bool) -> None:
+    def _ask_to_process(self, entry: Entry, run: Run, name: str, wanted: Processing) -> None:
         session = self._document.session
         is_the_result = entry.run not in self._document.viewed
 
@@ -88,9 +89,10 @@ class ResultSaver(QObject):
                 self._document.changed.emit()
 
         def write(path: Path, kind: str) -> None:
-            others = {_beside(path, each): each for each in _LAYERS} if layers else {}
+            others = {_beside(path, each): each for each in _LAYERS} if wanted.with_layers else {}
 
             def write_all() -> None:
+                self._document.set_recipe(replace(session.recipe, scale_to_fit=wanted.scale_to_fit))
                 self._save(run, path, bits_of(path, kind), saved)
                 for other, layer in others.items():
                     of_layer = run.adjusted(run.strength._replace(layer=layer))
@@ -102,8 +104,8 @@ class ResultSaver(QObject):
             else:
                 write_all()
 
-        kinds = dict(sorted(IMAGE_KINDS.items(), key=lambda each: each[1] != ending))
-        suggestion = self._saver.suggestion(f"-{name}{ending}")
+        kinds = dict(sorted(IMAGE_KINDS.items(), key=lambda each: each[1] != wanted.ending))
+        suggestion = self._saver.suggestion(f"-{name}{wanted.ending}")
         ask_to_save(self._window, f"Save the result of {name}", suggestion, kinds, write)
 
     def _ask_to_post(self, run: Run, name: str, posting: Posting) -> None:
@@ -129,7 +131,9 @@ class ResultSaver(QObject):
             outcome = Finishing.of(session.frame, recipe).applied(
                 run.outcome(session.frame), recipe
             )
-            return save_outcome(path, outcome, overwrite=True, inputs=inputs, bits=bits)
+            peaks = partial(peak_of, session.frame.pixels), peak_of(outcome.frame.pixels)
+            warnings = range_warnings(outcome.frame, *peaks, path, bits)
+            return warnings + save_outcome(path, outcome, overwrite=True, inputs=inputs, bits=bits)
 
         inputs = session.inputs
         self._when_made(run, path, save, then)
@@ -202,6 +206,8 @@ def _why_no_layers(run: Run) -> str | None:
         return "Only Auto tells stars from diffuse light."
     if run.report is None:
         return "An earlier iterate has no layers."
+    if run.is_of_another_release:
+        return "Another release made this result, so its layers would not add up to it."
     if run.report.get("subject") == "surface":
         return "This frame was taken as a surface, which has no stars."
     if run.recipe.settings.layer != "all":

@@ -7,7 +7,7 @@ from pathlib import Path
 from astropy.table import Table
 
 from deblur_gui.files.frame import Frame
-from deblur_gui.workspace.beams import beam_in
+from deblur_gui.workspace.beams import beams_in
 from deblur_gui.workspace.budget import Resources
 from deblur_gui.workspace.catalogue_table import table_of
 from deblur_gui.workspace.planes import Planes, camera_of
@@ -84,7 +84,7 @@ def stars_of_file(
         if len(frame.groups) > 1:
             raise InputError(f"{path.name} has {len(frame.groups)} planes: choose one by --plane.")
         like, notes = frame.like(), frame.file.verify()
-        if recipe.psf.source in ("", AUTO) and beam_in(like) is None:
+        if recipe.psf.source in ("", AUTO) and beams_in(like) is None:
             # Without stars a PSF could be estimated blind, but there would be nothing to list.
             frame.recipe = replace(recipe, psf=replace(recipe.psf, source=STARS))
         try:

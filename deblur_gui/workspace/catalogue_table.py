@@ -8,8 +8,8 @@ import numpy as np
 from astropy.table import Column, Table
 from astropy.units import Unit
 
-from deblur_gui.files.fits import hints
-from deblur_gui.files.fits.headers import printable
+from deblur_gui.files.cards import hints
+from deblur_gui.files.cards.headers import printable
 from deblur_gui.files.frame import Frame
 from deblur_gui.workspace.coordinates import SkyPositions
 from solvers.notes import Note, Notes

@@ -142,4 +142,5 @@ def _check_versions(client: Any) -> None:
     ours = version("deblur-gui")
     for worker, theirs in client.run(version, "deblur-gui", on_error="return").items():
         if isinstance(theirs, str | ImportError) and theirs != ours:
-            raise InputError(f"The worker at {worker} does not have deblur-gui {ours} installed.")
+            has = f"deblur-gui {theirs}" if isinstance(theirs, str) else "no deblur-gui"
+            raise InputError(f"The worker at {worker} has {has}, and needs version {ours}.")

@@ -57,6 +57,8 @@ class Planes:
             errors, unknown = (np.broadcast_to(a, selected.pixels.shape) for a in noise_of(weights))
             selected = replace(selected, sigma_map=errors)
             mask = unknown if mask is None else mask | unknown
+        if recipe.settings.reject_padding:
+            mask = _with_markers(selected.pixels, mask)
         if recipe.prior:
             prior = self._lined_up(read(recipe.prior), frame, "prior")
         self._truth_has_sky = truth is None
@@ -221,6 +223,17 @@ class Planes:
         if other.planes == frame.planes:
             return pixels if plane is None else pixels[plane : plane + 1]
         return np.any(pixels != 0, axis=0, keepdims=True) if other.colour else pixels
+
+
+def _with_markers(planes: Array, mask: Array | None) -> Array | None:
+    from solvers.measure.defects.markers import marked_pixels
+
+    masks = [None] * len(planes) if mask is None else mask
+    found = list(map(marked_pixels, planes, masks))
+    if all(each is None for each in found):
+        return mask
+    marked = np.array([np.zeros(planes.shape[1:], bool) if a is None else a for a in found])
+    return marked if mask is None else marked | mask
 
 
 class Sized(Protocol):

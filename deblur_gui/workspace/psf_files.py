@@ -1,12 +1,14 @@
 """A PSF's file, brought to the pixels and the row order of a frame."""
 
+from typing import Any
+
 import numpy as np
 
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.psf_file import PsfFile
 from deblur_gui.workspace.recipe import PsfRecipe
 from solvers.arrays import Array
-from solvers.blur.psf import Psf
+from solvers.blur.psf import Psf, normalised
 from solvers.errors import InputError
 from solvers.notes import Note, Notes, warning
 
@@ -20,7 +22,8 @@ def psfs_in(file: PsfFile, frame: Frame | None, wanted: PsfRecipe) -> tuple[list
 
     if file.psfex is not None:
         return _from_psfex(file, frame)
-    kernels = list(file.values) if file.values.ndim in (3, 5) else [file.values]
+    values, diffusion, on_the_middle = _as_its_maker_means_it(file, frame)
+    kernels = list(values) if values.ndim in (3, 5) else [values]
     if frame is not None and len(kernels) not in (1, frame.planes):
         raise InputError(
             f"{file.frame.name} holds {len(kernels)} PSFs, but {frame.name} needs "
@@ -37,13 +40,49 @@ def psfs_in(file: PsfFile, frame: Frame | None, wanted: PsfRecipe) -> tuple[list
         said, factor = [warning(f"{said[0]} That cannot be right, so the card was not used.")], 1
     elif factor == 1 or not card:
         said = []
-    psfs = [prepare_measured(each, center=center, oversample=max(factor, 1)) for each in kernels]
+    if diffusion is not None and factor == 1:
+        raise InputError(
+            f"{file.frame.name} is a subsampled Tiny Tim PSF, and does not say by how much: give "
+            "its factor, with --psf-oversample."
+        )
+    how: dict[str, Any] = {
+        "center": center,
+        "oversample": max(factor, 1),
+        "on_the_middle": on_the_middle,
+    }
+    psfs = [prepare_measured(each, **how) for each in kernels]
+    if diffusion is not None:
+        psfs = [_diffused(psf, diffusion) for psf in psfs]
+        said.append(Note("The detector's charge diffusion was applied, as the PSF's header asks."))
     if file.is_fitted and factor == 1:
         psfs = list(map(_as_fitted, psfs, kernels))
     psfs = [resampled(psf, 1 / factor) for psf in psfs] if factor < 1 else psfs
     # What holds for only some planes is said with each plane's result.
     shared = [note for note in psfs[0].notes if all(note in psf.notes for psf in psfs)]
     return psfs, (*said, *shared)
+
+
+def _as_its_maker_means_it(file: PsfFile, frame: Frame | None) -> tuple[Array, Array | None, bool]:
+    """Its values, any charge diffusion that they lack, and whether they lie on their middle."""
+    values, header = file.values, file.frame.header
+    if header is None:
+        return values, None, False
+    from deblur_gui.files.fits import psf_makers
+
+    if values.ndim == 3 and (places := psf_makers.detector_places(header, len(values))) is not None:
+        image = (frame.shape, frame.header) if frame else (tuple(places.max(axis=0) + 1), None)
+        values = psf_makers.on_a_grid(values, places, *image)
+    return values, psf_makers.diffusion_kernel(header), psf_makers.is_by_stpsf(header)
+
+
+def _diffused(psf: Psf, kernel: Array) -> Psf:
+    from scipy import ndimage
+
+    def spread(values: Array) -> Array:
+        flat = kernel.reshape(*[1] * (values.ndim - 2), *kernel.shape)
+        return normalised(ndimage.convolve(values, flat, mode="constant"))
+
+    return psf.mapped(spread)
 
 
 def _as_fitted(psf: Psf, stored: Array) -> Psf:

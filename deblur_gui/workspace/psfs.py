@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.psf_file import read_psf
-from deblur_gui.workspace.beams import beam_in, beam_psf
+from deblur_gui.workspace.beams import beam_psfs, beams_in
 from deblur_gui.workspace.planes import Planes
 from deblur_gui.workspace.psf_files import psfs_in
 from deblur_gui.workspace.recipe import BEAM, PsfRecipe, Recipe
@@ -42,10 +42,11 @@ def resolve_psf(
     """
     wanted = recipe.psf
     if wanted.source == BEAM or (
-        wanted.source in ("", AUTO) and frame and beam_in(frame) is not None
+        wanted.source in ("", AUTO) and frame and beams_in(frame) is not None
     ):
-        psf = beam_psf(frame)
-        return ResolvedPsf((psf,), psf.notes)
+        psfs = beam_psfs(frame)
+        own = (Note("Each plane's PSF is its own beam."),)
+        return ResolvedPsf(psfs, own if len(psfs) > 1 else psfs[0].notes)
     if wanted.is_of_the_frame:
         if frame is None:
             raise InputError("A PSF from stars or a blind estimate needs an image to find it in.")

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from deblur_gui.files.atomic import atomic_path
-from deblur_gui.files.bayer import PATTERNS
+from deblur_gui.files.cards.patterns import PATTERNS
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.source import split_extension
 from solvers.errors import InputError
@@ -27,7 +27,7 @@ BEAM = "beam"
 COMPANIONS = ("mask", "weights", "prior")  # the entries that name an image of the frame's size
 # The entries that change only what is written, and not the restoration.
 OF_A_PICTURE = ("stretch", "midtones", "colour_saturation", "link_channels")
-FINISHING = ("crop", "remove_gradient", "neutral_sky", *OF_A_PICTURE)
+FINISHING = ("crop", "remove_gradient", "neutral_sky", "scale_to_fit", *OF_A_PICTURE)
 _LARGEST_FILE = 1 << 20
 
 
@@ -122,6 +122,11 @@ class Recipe:
         False,
         "Give a colour frame's sky the same level in each channel. Autostretch already shows it as "
         "grey, and this makes the saved values so too.",
+    )
+    scale_to_fit: bool = parameter(
+        False,
+        "Divide the result so that its peak is at most the input's white, which for floats is 1. "
+        "Siril and PixInsight expect that range.",
     )
     stretch: str = parameter(
         "linear",

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from textwrap import wrap
@@ -74,9 +75,12 @@ def make_report(
     names = CHANNELS if source.colour else [f"Plane {n + 1}" for n in range(len(results))]
     own = merge_notes({name: each.notes for name, each in zip(names, results, strict=False)})
     psf_source = source_of(psf, recipe.psf)
-    given = None if psf_source == BEAM else psf.psfs[0]
-    upsample = recipe.settings.upsample
-    beam = result_beam(source, given, results[0].estimates["target_fwhm"], upsample)
+    own_psfs = psf.psfs if recipe.plane is None else [psf.for_plane(recipe.plane)]
+    targets, upsample = (
+        [each.estimates["target_fwhm"] for each in results],
+        recipe.settings.upsample,
+    )
+    beam = result_beam(source, None if psf_source == BEAM else own_psfs, targets, upsample)
     closing = (*closing, *finer_grid_notes(source, upsample))
     notes = tuple(dict.fromkeys((*opening, *own, *closing, *([beam_note(beam)] if beam else []))))
     longest = max(groups, key=lambda group: group.planes[0].iterations)
@@ -103,12 +107,17 @@ def make_report(
             "notes": notes,
             "warnings": of_weight(Weight.WARNING, notes),
             "recipe": recipe.to_dict(),
-            "program": f"deblur-gui {version('deblur-gui')}",
+            "program": this_program(),
             "history": longest.history,
             **({"planes": planes} if len(planes) > 1 else {}),
             **entries,
         }
     )
+
+
+@cache
+def this_program() -> str:
+    return f"deblur-gui {version('deblur-gui')}"
 
 
 def notes_in(report: Report) -> Notes:

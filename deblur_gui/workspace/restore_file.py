@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from deblur_gui.files.source import stem_of
 from deblur_gui.files.write import check_output, output_format
 from deblur_gui.workspace.budget import PROGRAM_BYTES, Resources
 from deblur_gui.workspace.finishing.finish import Finishing, crop_of, for_output, picture_bits
+from deblur_gui.workspace.finishing.scale import peak_of, range_warnings
 from deblur_gui.workspace.pipeline import Job, JobProgress
 from deblur_gui.workspace.planes import read_input
 from deblur_gui.workspace.psfs import resolve_psf
@@ -55,7 +57,7 @@ def restore_file(
     resources, control = resources or Resources(), control or Control()
     output_format(output, bits)
     check_output(output, overwrite, (source, truth, *recipe.files))
-    recipe, unused = for_output(recipe, output)
+    recipe, remarks = for_output(recipe, output)
 
     def tell(now: JobProgress) -> None:
         steps = [f"plane {now.group + 1}/{now.groups}"] if now.groups > 1 else []
@@ -81,7 +83,7 @@ def restore_file(
             large = LargeFrame(file, recipe, truth, files)
             progress("Estimating the sky, the noise and when to stop", 0, None, "")
             saved = restore_large(large, output, bits, resources, control, tell)
-            return replace(saved, warnings=(*unused, *saved.warnings))
+            return replace(saved, warnings=(*remarks, *saved.warnings))
     frame = file.held or read_input(source, recipe)
 
     outcome = Job(
@@ -94,11 +96,13 @@ def restore_file(
         residuals=False,
     ).run(tell)
     outcome = Finishing.of(frame, recipe).applied(outcome, recipe, picture_bits(output, bits))
-    del frame, file  # writers may need the room
+    peaks = partial(peak_of, frame.pixels), peak_of(outcome.frame.pixels)
+    remarks += range_warnings(outcome.frame, *peaks, output, bits)
+    del frame, file, peaks  # writers may need the room
     if outcome.report["stop_reason"] == StopReason.CANCELLED:
         output = _free_name_beside(output)
     warnings = save_outcome(output, outcome, overwrite=overwrite, inputs=(truth,), bits=bits)
-    return Saved(output, outcome.report, (*unused, *warnings))
+    return Saved(output, outcome.report, (*remarks, *warnings))
 
 
 def frames_that_fit(sources: Sequence[Path], recipe: Recipe, max_memory: int | None) -> int:

@@ -5,17 +5,19 @@ Kernels are serial and release the GIL; `threads.spread` runs them in parallel. 
 """
 
 import functools
+import itertools
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 from numba.extending import overload
 
 from solvers.arrays import Field
+from solvers.compute import cache_health
 from solvers.compute.threads import MOST_PIECES, PIECE_PIXELS, spread
 
 # Python's literals are double precision and would promote single-precision loops.
@@ -33,8 +35,24 @@ _OPTIONS: dict[str, Any] = {
 RUN = 512
 
 
+class _DataFirst(IndexDataCacheFile):
+    """numba writes the index first. If the data then fail, it points to the code before an edit."""
+
+    def save(self, key: Any, data: Any) -> None:
+        names = self._load_index()
+        unused = (self._data_name(n) for n in itertools.count(1))
+        name = names.get(key) or next(each for each in unused if each not in names.values())
+        self._save_data(name, data)
+        self._save_index(names | {key: name})
+
+
 class _ForgivingCache(FunctionCache):
     """A full disk or a damaged file costs a compilation, and not the run."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _DataFirst(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -47,15 +65,19 @@ class _ForgivingCache(FunctionCache):
             return None
 
     def save_overload(self, *arguments: Any) -> None:
-        with suppress(Exception):
+        try:
             super().save_overload(*arguments)
+        except Exception:
+            cache_health.is_unusable = True
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, and keep the code on disk where there is a place for it."""
     compiled = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError, OSError):
+    try:
         compiled._cache = _ForgivingCache(function)  # what `cache=True` does, with numba's class
+    except (RuntimeError, OSError):
+        cache_health.is_unusable = True
     return compiled
 
 

@@ -9,7 +9,7 @@ from solvers.arrays import Array, Region, Shape
 from solvers.measure.sampling import SIGMA_PER_MAD, in_blocks, map_bands, median_of_rows
 
 BLOCK = 4  # pixels per side; means of blocks show noise that neighbouring pixels share
-_MOST_SAMPLES_PER_SIDE = 32
+_MOST_SAMPLES_PER_SIDE, _FEWEST_SAMPLES = 32, 8
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,10 @@ def _cell_statistics(values: Array, cell: Shape, block: Shape, stride: int) -> A
     reach = np.where(scatter > 0, 3 * scatter, 6 * _mean(np.abs(gaps)))
     kept = np.where(np.abs(gaps) <= reach[..., None], gaps, np.nan)
     level = middle + _mean(kept)
-    level[np.mean(np.isnan(pixels), axis=-1) > 0.5] = np.nan
+    # A cell at the rim of a blank area is left out, but not one among evenly scattered blanks.
+    counts = np.count_nonzero(~np.isnan(pixels), axis=-1)
+    usual = np.median(counts[counts > 0]) if counts.any() else 0
+    level[counts < max(usual / 2, min(_FEWEST_SAMPLES, pixels.shape[-1] / 2))] = np.nan
 
     means = in_blocks(values, block).mean(axis=(2, 3))
     means = _flat(in_blocks(means, (cell[0] // block[0], cell[1] // block[1])))

@@ -10,6 +10,7 @@ from solvers.compute.threads import available_cores, use_threads
 from solvers.errors import Cancelled, InputError
 from solvers.pipeline.canvas import Canvas
 from solvers.pipeline.layout import Tile
+from solvers.pipeline.passing_through import passed_through
 from solvers.pipeline.plan import Plan
 from solvers.pipeline.side_by_side import side_by_side
 from solvers.pipeline.steps import Place, Step, Task, restore_once
@@ -52,7 +53,9 @@ class Loop:
         for group in range(groups):
             told = partial(tell, group)
             try:
-                if self.plan.tiled:
+                if self.plan.group(group).is_blank:
+                    result = passed_through(self.plan, group, self._sink)
+                elif self.plan.tiled:
                     with closing(self._restored_tiles(group, step, told)) as restored:
                         result = self._in_tiles(group, restored, told)
                 else:  # with no neighbour to agree with, the tile may find its own stop

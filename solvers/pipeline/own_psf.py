@@ -10,13 +10,14 @@ import numpy as np
 from solvers.arrays import Array, Region, clipped, sample_region
 from solvers.blur.psf import Psf
 from solvers.notes import CHANNELS, Note, Notes, merge_notes, warning
+from solvers.pipeline.blank_planes import is_blank
 from solvers.psf.resolved import BLIND, STARS, ResolvedPsf
 from solvers.psf.stars.measurement import StarPsf, psf_from_star, psf_from_stars
 from solvers.psf.stars.registration import LEAST_SHIFT, offsets_between, shifted
 from solvers.psf.stars.verdict import NoStars
 from solvers.settings import Settings
 from solvers.survey.psf_checks import has_a_limb
-from solvers.survey.source import Plane
+from solvers.survey.source import Arrays, Plane
 from solvers.survey.stretched import stretch_of, undone
 from solvers.survey.surveyor import Surveyor
 
@@ -77,7 +78,11 @@ def _check_for_a_sky(stars: StarPsf, plane: Plane, settings: Settings) -> None:
 def _blind(planes: Planes, choices: Choices) -> ResolvedPsf:
     from solvers.psf.blind.estimate import estimate_psf
 
-    chosen = range(3) if choices.colour else [min(choices.plane, len(planes) - 1)]
+    nearest_first = sorted(range(len(planes)), key=lambda at: abs(at - choices.plane))
+    has_data = (at for at in nearest_first if not is_blank(Arrays([planes[at]]), 0))
+    chosen = [next(has_data, nearest_first[0])]
+    if choices.colour and all(np.isfinite(planes[at].image).any() for at in range(3)):
+        chosen = [0, 1, 2]
     parts = [planes[at] for at in chosen]
     corner = (0, 0)
     if choices.region is not None:

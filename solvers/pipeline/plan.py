@@ -11,6 +11,7 @@ from solvers.compute.threads import available_cores, use_threads
 from solvers.errors import InputError
 from solvers.measure.shapes import fwhm
 from solvers.notes import warning
+from solvers.pipeline.blank_planes import stand_in_for, ungrouped_if_need_be
 from solvers.pipeline.inputs import fitted_to
 from solvers.pipeline.layout import Tile, overlap_for
 from solvers.pipeline.memory import (
@@ -49,6 +50,7 @@ class GroupPlan:
     planes: tuple[PlanePlan, ...]
     seconds: float  # that the planning took
     stop_reason: StopReason | None = None  # for tiles, whose count is fixed beforehand
+    is_blank: bool = False  # so its plans are another plane's
 
 
 class Plan:
@@ -73,6 +75,7 @@ class Plan:
             raise InputError(reason)
         if settings.upsample > 1 and min(source.shape) == 1:
             raise InputError("A single row or column cannot be upsampled.")
+        source = ungrouped_if_need_be(source)
         self.source, self.settings = source, settings
         self.control, self.threads = control or Control(), threads
         self._psf = replace(psf, psfs=tuple(fitted_to(each, source.shape) for each in psf.psfs))
@@ -115,6 +118,10 @@ class Plan:
     def group(self, index: int) -> GroupPlan:
         if index not in self._groups:
             began, members = self.control.clock(), self.source.groups[index]
+            stand_in = stand_in_for(self.source, members[0]) if len(members) == 1 else None
+            if stand_in is not None:
+                self._groups[index] = replace(self.group(stand_in), seconds=0, is_blank=True)
+                return self._groups[index]
             with use_threads(self.threads):
                 planes, reason = self._planned(members), None
                 if self.tiled:

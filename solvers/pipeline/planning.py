@@ -79,13 +79,13 @@ class Planner(NamedTuple):
     ) -> _Measured:
         self.checkpoint()
         camera = self.camera
-        settings, of_header = with_header_saturation(camera, middle.image, self.settings)
+        settings, of_header = with_header_saturation(camera, middle.unmasked, self.settings)
         if stretch is not None:
             image, settings = in_linear_light(image, settings, stretch)
         has_sigma_map = middle.sigma_map is not None
         if has_sigma_map or stretch is not None:  # the header's gain cannot describe these values
             camera = replace(camera, gain=None)
-        notes = (*of_stretch, *of_header, *bayer_notes(camera, middle.image))
+        notes = (*of_stretch, *of_header, *bayer_notes(camera, middle.unmasked))
         surveyor = Surveyor(image, psf, settings, camera, checkpoint=self.checkpoint)
         return _Measured(image, psf, surveyor, stretch, notes, has_sigma_map)
 
@@ -110,7 +110,9 @@ class Planner(NamedTuple):
         if self.psf.edge_error and not is_sky:
             survey = allowing_for_edge_error(survey, pixels, self.psf.edge_error)
         if plane.has_sigma_map:
-            parts = ((each.image, each.sigma_map) for each in map(plane.image.plane, survey.bands))
+            parts = (
+                (each.unmasked, each.sigma_map) for each in map(plane.image.plane, survey.bands)
+            )
             survey = replace(survey, weighting=weighting_of(parts, survey))
         return survey
 

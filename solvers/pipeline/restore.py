@@ -11,6 +11,7 @@ from solvers.blur.psf import Psf, as_psf
 from solvers.compute.memory import free_memory
 from solvers.compute.threads import use_threads
 from solvers.errors import InputError
+from solvers.measure.defects.markers import with_markers
 from solvers.parameters import Parameter, describe
 from solvers.pipeline.inputs import (
     alongside,
@@ -119,7 +120,7 @@ def restore(
     given = {"image": image, "psf": None if of_the_frame else psf, "mask": mask, "weights": weights}
     each_plane = _by_plane(given | {"truth": truth, "prior": prior}, channel_axis)
     kernels = [each.pop("psf") for each in each_plane]
-    source = Arrays([_checked(**each) for each in each_plane])
+    source = Arrays([_checked(settings, **each) for each in each_plane])
     if of_the_frame:
         with use_threads(threads):
             found = _own_psf(of_the_frame, source, settings, psf_region)
@@ -186,13 +187,16 @@ def _each(value: Any, name: str, axis: int, count: int) -> list[Any]:
     return list(planes)
 
 
-def _checked(image: Any, mask: Any, weights: Any, truth: Any, prior: Any) -> Plane:
+def _checked(
+    settings: Settings, image: Any, mask: Any, weights: Any, truth: Any, prior: Any
+) -> Plane:
     image = as_plane(image)
     mask, sigma_map = alongside(mask, image, "mask"), None
     if (weights := alongside(weights, image, "weight map")) is not None:
         sigma_map, unknown = noise_of(weights)
         mask = unknown if mask is None else unknown | (mask != 0)
     truth, prior = alongside(truth, image, "truth"), alongside(prior, image, "prior")
+    mask = with_markers(image, mask) if settings.reject_padding else mask
     return Plane(image, mask, sigma_map, truth, prior)
 
 

@@ -35,5 +35,13 @@ def flat_unless_free(problem: Problem) -> Array:
     return positive_start(problem) if problem.blur.boundary == "free" else problem.flat_start()
 
 
+def flat_unless_over_a_sky(problem: Problem) -> Array:
+    """Over a sky, a flat start dims the stars and leaves a pedestal that fades only as 1/k.
+
+    The papers' own boundaries keep the papers' start.
+    """
+    return flat_unless_free(problem) if np.any(problem.background) else problem.flat_start()
+
+
 def data_start(problem: Problem) -> Array:
     return problem.blur.grid.shared_out(np.maximum(problem.signal(), _LEAST_START))

@@ -30,10 +30,13 @@ _SHIFTS = np.r_[0, offsets_within_a_pixel(PHASES)][:, None]  # of the source: no
 _HARMLESS = 0.003  # of the light: a sky or negatives that add up to less are not worth a change
 
 
-def prepare_measured(array: Any, *, center: Any = None, oversample: float = 1) -> Psf:
+def prepare_measured(
+    array: Any, *, center: Any = None, oversample: float = 1, on_the_middle: bool = False
+) -> Psf:
     """A clean PSF is only normalised. The notes say what was done to any other.
 
     `center` is in the given array, whose pixels are `oversample` times finer than the image's.
+    Without one, a PSF `on_the_middle` has its source there, even if that is between pixels.
     """
     kernels = as_kernels(array)
     if not 1 <= oversample <= max(kernels.shape[-2:]):
@@ -47,6 +50,11 @@ def prepare_measured(array: Any, *, center: Any = None, oversample: float = 1) -
         notes += cleaned[0]
     psf = as_psf(kernels, center)
     notes += psf.notes
+    middle = (np.array(psf.shape) - 1) / 2
+    if center is None and on_the_middle:
+        notes.append("The PSF is centred on its array's middle, as its maker defines it.")
+        psf = rebinned(psf.values, middle, oversample) if oversample > 1 else _about(psf, middle)
+        return replace(psf, notes=tuple(map(Note, notes)))
     if center is None:
         # Noise can move the brightest pixel of a broad core.
         kernel = _steadied(psf.central) if cleaned else psf.central
@@ -55,7 +63,7 @@ def prepare_measured(array: Any, *, center: Any = None, oversample: float = 1) -
     if oversample == 1:
         return Psf(psf.values, psf.center, tuple(map(Note, notes)))
     between_pixels = center is None and is_point_symmetric(psf.central)
-    origin = (np.array(psf.shape) - 1) / 2 if between_pixels else psf.center
+    origin = middle if between_pixels else psf.center
     psf = rebinned(psf.values, origin, oversample)
     notes.append(
         f"The PSF was rebinned by {oversample:g} about that centre, "
@@ -79,12 +87,16 @@ def _in_each_phase(kernels: Array, down: Array, across: Array) -> Psf:
 
 def resampled(psf: Psf, step: float) -> Psf:
     """Interpolated from pixels that are `step` times the size of the image's."""
+    return replace(_about(psf, psf.center, step), notes=psf.notes)
+
+
+def _about(psf: Psf, origin: Any, step: float = 1) -> Psf:
     matrices = []
-    for length, centre in zip(psf.shape, psf.center, strict=True):
+    for length, centre in zip(psf.shape, origin, strict=True):
         reach = math.floor(min(centre, length - 1 - centre) * step)
         places = centre + (np.arange(-reach, reach + 1) - _SHIFTS) / step
         matrices.append(interpolation_matrix(places, length))
-    return replace(_in_each_phase(psf.values, *matrices), notes=psf.notes)
+    return _in_each_phase(psf.values, *matrices)
 
 
 def _mend_blanks(kernels: Array) -> list[str]:

@@ -41,11 +41,15 @@ class NoiseDraws:
         self.plane, survey = plane, plane.survey
         # By the pixels too, or all frames of a series would share the chance errors of a few draws.
         self._seed = [channel, *(part.start % 2**31 for part in plane.survey.window)]
-        rises = plane.image[::16, 1:] > plane.image[::16, :-1]  # which no change of unit alters
+        rows = plane.image[::16]
+        rows = rows if survey.excluded is None else np.where(survey.excluded[::16], np.nan, rows)
+        rises = rows[:, 1:] > rows[:, :-1]  # which no change of unit alters
         self._seed.append(zlib.crc32(rises.tobytes()))
         self._unit, self._spectrum = _divisor(survey.sky_sigma, misfit), survey.noise_spectrum
         self._weights = _in_half(weights) if isinstance(weights, np.ndarray) else weights
         model = np.nan_to_num(plane.image - misfit, posinf=0, neginf=0)
+        if survey.excluded is not None:
+            model[survey.excluded] = survey.sky_model.level
         sigma, width = self._sigma(model, self._weights), survey.psf_fwhm / FWHM_PER_SIGMA
         expected = self._spectrum.at_scale(width) * smoothed_noise(width, plane.shape)
 
@@ -75,13 +79,17 @@ class NoiseDraws:
             weights = (
                 self._weights[band] if isinstance(self._weights, np.ndarray) else self._weights
             )
-            image[band] = clean + image[band] * self._sigma(clean, weights)
+            level = np.where(weights, clean, 0)
+            image[band] = clean + image[band] * self._sigma(level, weights)
         return image
 
     def _sigma(self, level: Array, weights: Field) -> Array:
         survey = self.plane.survey
-        variance = np.maximum(survey.noise.variance(level) - survey.psf_variance, 0)
-        return np.sqrt(np.where(weights, variance / np.maximum(weights, 1e-3, dtype="f4"), 0))
+        unit = self._unit  # squares of the frame's own values may not fit single precision
+        variance = survey.noise.rescaled(0, unit).variance(level / unit)
+        variance = np.maximum(variance - survey.psf_variance / unit**2, 0)
+        variance = np.where(weights, variance / np.maximum(weights, 1e-3, dtype="f4"), 0)
+        return unit * np.sqrt(variance)
 
 
 def _coloured(white: Array, spectrum: NoiseSpectrum) -> Array:

@@ -55,5 +55,8 @@ class Observation:
         saturated = recorded >= (np.inf if survey.saturation is None else survey.saturation)
         saturated |= survey.kinds[in_frame] == Exclusion.SATURATED
         saturated &= survey.kinds[in_frame] != Exclusion.BLEEDING
+        if survey.saturation is not None:  # a flagged pixel may hold anything
+            is_flagged = survey.kinds[in_frame] == Exclusion.FLAGGED
+            recorded = np.where(is_flagged, np.minimum(recorded, survey.saturation), recorded)
         at_least = np.maximum(restored[pixels], recorded - survey.sky_model.level)
         return np.where(saturated & np.isfinite(recorded), at_least, 0)

@@ -24,6 +24,11 @@ class Plane:
     # A truth that came with the frame includes the sky, even if the result is to leave it out.
     truth_has_sky: bool = False
 
+    @property
+    def unmasked(self) -> Array:
+        """The image, with NaN for the masked pixels."""
+        return self.image if self.mask is None else np.where(self.mask, np.nan, self.image)
+
     def cut(self, region: Region) -> "Plane":
         layers = {name: getattr(self, name) for name in _LAYERS}
         return replace(self, **{n: each[region] for n, each in layers.items() if each is not None})
@@ -92,8 +97,7 @@ class LazyImage:
         return self.read((rows, columns))
 
     def __getitem__(self, region: Region) -> Array:
-        plane = self.plane(region)
-        return plane.image if plane.mask is None else np.where(plane.mask, np.nan, plane.image)
+        return self.plane(region).unmasked
 
 
 def read_wrapped(source: Source, plane: int, region: Region) -> Plane:

@@ -28,7 +28,7 @@ from solvers.noise import Noise, NoiseSpectrum
 from solvers.notes import warning
 from solvers.settings import Settings
 from solvers.survey.hints import with_header_gain
-from solvers.survey.noise_model import before_clipping, choose_noise, overruled
+from solvers.survey.noise_model import before_clipping, check_given_values, choose_noise, overruled
 from solvers.survey.source import Camera
 from solvers.survey.survey import Checkpoint, Survey
 
@@ -60,6 +60,7 @@ class Surveyor:
         self._sites = interpolated_from(pixels)
         rejection = Rejection(saturation=saturation, padding=padding, sites=self._sites)
         curve = NoiseCurve(pixels, kernel, partial(rejection.usable, pixels), self._sites)
+        check_given_values(settings, curve.magnitude)
         self.settings, self._hints = with_header_gain(camera or Camera(), curve, settings)
         self._noise, self._core_sigma = choose_noise(curve, self.settings), core_sigma(kernel)
         # Under a PSF that passes them, thin lines and specks may be the scene's.

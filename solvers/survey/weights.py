@@ -45,8 +45,8 @@ def _relative_weights(image: Array, sigma_map: Array, survey: Survey, photons: b
     level = image if photons else np.where(np.isnan(image), image, survey.sky_model.level)
     with np.errstate(all="ignore"):
         # A weight that followed its pixel's own noise would bias the flux, so both are averaged.
-        own = np.square(sigma_map)
-        variances = np.stack([survey.noise.variance(level), own])
+        own = np.square(sigma_map, dtype=np.float64)
+        variances = np.stack([survey.noise.variance(level.astype(np.float64)), own])
         known = np.isfinite(variances).all(axis=0)
         modelled, stated = (_local_sum(np.where(known, each, 0)) for each in variances)
         lone = 2 * modelled / (own * _local_sum(known.astype(own.dtype)))  # a pixel far noisier
@@ -63,15 +63,18 @@ def _local_sum(values: Array) -> Array:
 def weights_of(plane: Observation, dtype: np.dtype) -> Field:
     survey = plane.survey
     seen = 1.0 if survey.excluded is None else (~survey.excluded).astype(dtype)
+    image = plane.image
+    if survey.excluded is not None and (plane.sigma_map is not None or survey.stretch is not None):
+        image = np.where(survey.excluded, np.nan, image)
     if plane.sigma_map is not None and survey.weighting is not None:
         # Only the pattern is trusted: the map's units and level often are not right.
         typical, photons = survey.weighting
-        relative: Field = _relative_weights(plane.image, plane.sigma_map, survey, photons) / typical
+        relative: Field = _relative_weights(image, plane.sigma_map, survey, photons) / typical
         relative = np.nan_to_num(relative, nan=1.0).clip(1e-3, 4)
     else:
         relative = survey.noise_map.weights(survey.window) if survey.noise_map else 1.0
     if survey.stretch is not None:  # a small error of a bright stored value is a large one of light
-        level = ndimage.median_filter(np.nan_to_num(plane.image, nan=survey.sky_model.level), 3)
+        level = ndimage.median_filter(np.nan_to_num(image, nan=survey.sky_model.level), 3)
         grown = survey.stretch.rounding**2 * np.maximum(survey.stretch.slope(level) ** 2 - 1, 0)
         relative = relative / (1 + grown / survey.noise.variance(level))
     return np.ascontiguousarray(relative * seen, dtype) if np.ndim(relative) else seen

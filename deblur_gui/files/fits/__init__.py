@@ -1,1 +1,1 @@
-"""FITS: headers, pixels, and the extensions that go with an image."""
+"""FITS: pixels, and the extensions that go with an image."""

@@ -6,7 +6,7 @@ from typing import BinaryIO
 import numpy as np
 from astropy.io import fits
 
-from deblur_gui.files.fits.hints import number
+from deblur_gui.files.cards.hints import number
 from solvers.notes import Note, Notes, warning
 
 _ALL_ONES = 0xFFFFFFFF

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from astropy.io.fits import Header, ImageHDU
 
-from deblur_gui.files.bayer import pattern_cards
+from deblur_gui.files.cards.patterns import pattern_cards
 from deblur_gui.files.fits.finer.cards import Cards
 from deblur_gui.files.fits.finer.coordinates import descriptions, restated_tables
 from deblur_gui.files.fits.finer.header import SECTIONS

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from astropy.io import fits
 
-from deblur_gui.files.fits.hints import number
+from deblur_gui.files.cards.hints import number
 from deblur_gui.files.frame import working_dtype
 from deblur_gui.files.limits import check_room, check_shape
 from deblur_gui.files.source import damaged

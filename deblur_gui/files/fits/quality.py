@@ -3,7 +3,7 @@
 import numpy as np
 from astropy.io.fits import Header
 
-from deblur_gui.files.fits.hints import number, text
+from deblur_gui.files.cards.hints import number, text
 from solvers.arrays import Array
 
 FLAG_NAMES = ("DQ", "MASK", "MSK", "BPM", "FLAGS", "QUALITY")
@@ -17,6 +17,7 @@ _CCDDATA_POWERS = {"VARIANCEUNCERTAINTY": 0.5, "INVERSEVARIANCE": -0.5}
 # Some flags only inform: "a source is here", "signal in the first read", "mended on the ramp".
 # They sit on the brightest objects, so masking them would take away what is to be restored.
 _HARMLESS_BITS = {"NICMOS": 1024 | 2048, "WFC3/IR": 2048 | 8192}
+_DES_HARMLESS = 32 | 2048 | 4096 | 8192 | 16384  # STAR, SUSPECT, FIXED, NEAREDGE and TAPEBUMP
 _RUBIN_BAD_PLANES = ("BAD", "SAT", "CR", "INTRP", "NO_DATA")
 
 
@@ -42,6 +43,8 @@ def _serious_bits(flag_header: Header, header: Header) -> int | None:
     harmless = next((_HARMLESS_BITS[key] for key in keys if key in _HARMLESS_BITS), 0)
     if serious := number(header, "SDQFLAGS"):
         return int(serious) & ~harmless
+    if "DES_EXT" in flag_header or "DES_EXT" in header:
+        return ~_DES_HARMLESS
     if text(header, "TELESCOP") in ("JWST", "ROMAN"):
         return 1  # DO_NOT_USE
     bits = [number(flag_header, f"MP_{plane}") for plane in _RUBIN_BAD_PLANES]

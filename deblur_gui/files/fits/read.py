@@ -3,16 +3,19 @@
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from io import BytesIO
 from itertools import count, takewhile
 from typing import Any, BinaryIO
 
 import numpy as np
 from astropy.io import fits
 
+from deblur_gui.files.cards.headers import BLOCK, inherit, mended
+from deblur_gui.files.cards.hints import hints, text, unknown_mosaic
+from deblur_gui.files.cards.references import DISTORTION_TABLES, tables_of
 from deblur_gui.files.contents import ImageEntry
 from deblur_gui.files.fits import checksums, quality
-from deblur_gui.files.fits.headers import BLOCK, inherit, mended
-from deblur_gui.files.fits.hints import hints, text
+from deblur_gui.files.fits.events import binned_events
 from deblur_gui.files.fits.pixels import Pixels, stored_dtype
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.limits import check_shape
@@ -22,11 +25,10 @@ from solvers.arrays import Array
 from solvers.errors import InputError
 from solvers.notes import Note, Notes
 
-_WCS_TABLES = ("D2IMARR", "WCSDVARR")
 _AUXILIARY = (
     *quality.FLAG_NAMES,
     *quality.ERROR_POWERS,
-    *_WCS_TABLES,
+    *DISTORTION_TABLES,
     *("TRUTH", "SAMP", "TIME", "CTX", "CON", "THUMBNAIL", "ICCPROFILE"),
 )
 
@@ -46,6 +48,7 @@ def read(source: Source, index: int) -> Frame:
 class FitsFile:
     def __init__(self, hdus: fits.HDUList, stream: BinaryIO, name: str) -> None:
         self.hdus, self.stream, self.name = hdus, stream, name
+        self.notes: list[str] = []
         self.entries = [
             ImageEntry(
                 index,
@@ -85,7 +88,14 @@ def open_hdus(source: Source) -> Iterator[tuple[fits.HDUList, BinaryIO]]:
 def open_fits(source: Source) -> Iterator[FitsFile]:
     with open_hdus(source) as (hdus, stream):
         with _header_explained(source.name):
-            file = FitsFile(hdus, stream, source.name)
+            binned = None if any(map(_is_image, hdus)) else binned_events(hdus, source.name)
+            if binned is None:
+                file = FitsFile(hdus, stream, source.name)
+            else:
+                file = FitsFile(
+                    fits.open(BytesIO(binned.content)), BytesIO(binned.content), source.name
+                )
+                file.notes.append(binned.note)
         yield file
 
 
@@ -106,6 +116,7 @@ class FitsImage:
         self._file, self._hdu = file, file.hdus[index]
         self.pixels = Pixels(self._hdu, file.stream, file.name)
         self.header, self._notes = mended(self._hdu.header.cards)
+        self._notes += file.notes
         if index > 0 and not _is_image(file.hdus[0]) and _inherits(self.header, file.hdus[0]):
             primary, notes = mended(file.hdus[0].header.cards)
             inherit(self.header, primary)
@@ -116,11 +127,7 @@ class FitsImage:
         self._error_hdu, self._errors = self._companion(quality.ERROR_POWERS)
         _, self._truth = self._companion(("TRUTH",))
         self._drop_placeholders()
-        self._wcs_tables = tuple(
-            fits.ImageHDU(hdu.data, mended(hdu.header.cards)[0])
-            for hdu in file.hdus
-            if hdu.name in _WCS_TABLES and _is_image(hdu)
-        )
+        self._wcs_tables = tables_of(self.header, file.hdus)
 
     def frame(self, read: Callable[[Pixels], Array]) -> Frame:
         """Put together what `read` gives of each HDU: all of it, or the same rectangle."""
@@ -145,7 +152,7 @@ class FitsImage:
             stored_dtype=self.pixels.stored_dtype.name,
             stored_shape=self.pixels.stored_shape,
             white=self.pixels.white,
-            notes=tuple(map(Note, notes)),
+            notes=(*map(Note, notes), *unknown_mosaic(self.header)),
             **hints(self.header),
         )
 
@@ -194,13 +201,15 @@ class FitsImage:
         if own.name in _AUXILIARY:
             return None, None
         after = filter(_is_image, hdus[hdus.index(own) + 1 :])
-        candidates = list(takewhile(lambda hdu: hdu.name.removeprefix(prefix) in _AUXILIARY, after))
+        following = list(takewhile(lambda hdu: hdu.name.removeprefix(prefix) in _AUXILIARY, after))
+        candidates = following.copy()
         if own.name == "SCI":
             candidates += filter(_is_image, hdus)
         # Errors say more than weights, which leave out the sources' own noise.
         for hdu in sorted(candidates, key=lambda hdu: hdu.name.removeprefix(prefix)[:1] == "W"):
-            matches = (hdu.ver, hdu.shape) == (own.ver, own.shape)
-            if matches and hdu.name.removeprefix(prefix) in names:
+            # astropy's CCDData keeps its chip's version, and writes its errors with none.
+            belongs = hdu.ver == own.ver or (hdu in following and "EXTVER" not in hdu.header)
+            if belongs and hdu.shape == own.shape and hdu.name.removeprefix(prefix) in names:
                 return hdu, Pixels(hdu, self._file.stream, self._file.name)
         return None, None
 

@@ -7,9 +7,11 @@ from typing import Any, BinaryIO
 import numpy as np
 from astropy.io import fits
 
+from deblur_gui.files.cards.axes import even_step
+from deblur_gui.files.cards.headers import BLOCK, STORAGE, printable
+from deblur_gui.files.cards.hints import is_top_down
+from deblur_gui.files.cards.references import without_loose_ends
 from deblur_gui.files.fits.checksums import signed, word_sum
-from deblur_gui.files.fits.headers import BLOCK, STORAGE, printable
-from deblur_gui.files.fits.hints import is_top_down
 from deblur_gui.files.fits.pixels import bands
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.wcs import silence_astropy
@@ -47,8 +49,10 @@ def primary_header(
     if frame.header is None:
         detector = {"GAIN": frame.gain, "RDNOISE": frame.read_noise, "SATURATE": frame.saturation}
         header.update({key: value for key, value in detector.items() if value is not None})
+        if "axis" in frame.tags and (step := even_step(frame.tags["axis"])):
+            header.update(CRPIX1=1.0, CRVAL1=frame.tags["axis"][0], CDELT1=step)
     else:
-        for card in frame.header.copy().cards:
+        for card in without_loose_ends(frame.header, frame.wcs_tables)[0].cards:
             if not STORAGE.fullmatch(card.keyword) and card.keyword != "ALPHAPLN":
                 header.append(card, useblanks=False, end=True)
     if flip or (is_top_down(header) and not frame.top_down):
@@ -90,7 +94,7 @@ def _extension_header(
 
 
 def wcs_tables(frame: Frame) -> bytes:
-    """The distortion tables as extensions, ready to be appended."""
+    """The tables that the header refers to, as extensions, ready to be appended."""
     if not frame.wcs_tables:
         return b""
     buffer = BytesIO()

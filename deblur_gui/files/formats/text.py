@@ -1,16 +1,19 @@
 """A matrix or a column of numbers as text. Like .npy, it has no up or down."""
 
+import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import BinaryIO
+from io import StringIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from deblur_gui.files.formats.cells import Row, decode, is_blank, is_number, number_reader, split
+from deblur_gui.files.cells import Row, decode, is_blank, is_number, number_reader, split
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.limits import MAX_TEXT_BYTES, check_room
-from deblur_gui.files.source import Source
+from deblur_gui.files.source import Source, unknown_format
+from deblur_gui.files.tables import as_text
 from solvers.arrays import Array
 from solvers.errors import InputError
 from solvers.notes import Note
@@ -27,7 +30,10 @@ def read(source: Source) -> Frame:
         rows, separator = [Row(row.line, [",".join(row.cells)]) for row in rows], ";"
         notes.append("The commas were read as decimal marks.")
     values = _values(rows, separator, name)
+    tags: dict[str, Any] = {}
     if _starts_with_axis(headings, values, name):
+        if values.shape[1] == 2:
+            tags = {"axis": values[:, 0].tolist(), "headings": headings[-2:]}
         steps = np.diff(values[:, 0])
         even = np.allclose(steps, steps[0], rtol=0.02, atol=0)
         uneven = (
@@ -46,6 +52,7 @@ def read(source: Source) -> Frame:
         has_row_order=False,
         stored_dtype="text",
         stored_shape=values.shape,
+        tags=tags,
         notes=tuple(map(Note, notes)),
     )
 
@@ -53,7 +60,15 @@ def read(source: Source) -> Frame:
 def write(stream: BinaryIO, frame: Frame, history: Sequence[str], bits: int | None) -> list[str]:
     values = frame.pixels[0]
     digits = "%.8e" if values.dtype == np.float32 else "%.16e"
-    np.savetxt(stream, values.T if len(values) == 1 else values, fmt=digits, delimiter=",")
+    if (axis := frame.tags.get("axis")) is None:
+        np.savetxt(stream, values.T if len(values) == 1 else values, fmt=digits, delimiter=",")
+    else:
+        table = StringIO()
+        rows = csv.writer(table, lineterminator="\n")
+        if len(headings := frame.tags.get("headings", ())) == 2:
+            rows.writerow(map(as_text, headings))
+        rows.writerows((place, digits % each) for place, each in zip(axis, values[0], strict=True))
+        stream.write(table.getvalue().encode(errors="replace"))
     return [] if frame.alpha is None else ["CSV cannot hold the alpha channel."]
 
 
@@ -68,12 +83,7 @@ def _text(source: Source) -> str:
             stream.seek(0)
             if (text := decode(stream.read())) is not None:
                 return text
-    raise _unknown_format(source.name)
-
-
-def _unknown_format(name: str) -> InputError:
-    formats = "FITS, TIFF, PNG, JPEG, XISF or .npy"
-    return InputError(f"{name} is not {formats}, and holds no table of numbers.")
+    raise unknown_format(source.name)
 
 
 def _holds_numbers(cells: list[str]) -> bool:
@@ -89,7 +99,7 @@ def _find_numbers(rows: list[Row], name: str) -> tuple[list[str], list[Row], lis
     rows, notes = _without_labels(rows)
     first = next((i for i, row in enumerate(rows) if _holds_numbers(row.cells)), None)
     if first is None or not any(is_number(cell) for row in rows for cell in row.cells):
-        raise _unknown_format(name)
+        raise unknown_format(name)
     end = next(i for i in range(len(rows), 0, -1) if _holds_numbers(rows[i - 1].cells))
     if end - first > 2 and _numbers_the_columns(rows[first].cells, rows[first + 1 : end]):
         first += 1

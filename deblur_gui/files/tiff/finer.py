@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from deblur_gui.files.xisf.properties import on_another_grid
 from solvers.arrays import Array
 
 _SCALE, _TIE_POINTS, _MATRIX, _GEO_KEYS = 33550, 33922, 34264, 34735
@@ -20,6 +21,8 @@ def finer_tags(
     The new pixels begin at this `corner`, a row and a column.
     """
     tags, dropped = dict(tags), []
+    if "xisf" in tags:
+        tags["xisf"] = on_another_grid(tags["xisf"], factor)
     if "resolution" in tags:
         tags["resolution"] = [factor * each for each in tags["resolution"]]
     # ImageJ takes its scale from the resolution, and counts its origin from the image's corner.

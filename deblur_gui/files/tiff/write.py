@@ -16,6 +16,10 @@ _ABOVE_ONE = (
     "The values were kept as floats, and those above 1 show as white in Siril and ordinary "
     "viewers; for those programs, save with --bits 16."
 )
+_NOT_FOR_IMAGEJ = (
+    "ImageJ's own TIFF cannot hold these values, so its calibration was not saved, apart from the "
+    "resolution; choose another --bits to keep it."
+)
 _TOO_BRIGHT = (
     "The sharpened peaks do not fit 16 bits, so floats were saved, which an ordinary viewer shows "
     "as white; --bits 16 clips the peaks instead."
@@ -50,6 +54,8 @@ def write(stream: BinaryIO, frame: Frame, history: Sequence[str], bits: int | No
         options["photometric"] = "rgb"
     elif tags.get("min_is_white"):
         options["photometric"] = "miniswhite"
+    if "unit" in tags.get("imagej", ()) and not _suits_imagej(samples, axes):
+        warnings = [*warnings, _NOT_FOR_IMAGEJ]
     description = "\n".join([*history, *warnings]).encode("ascii", "backslashreplace").decode()
     tifffile.imwrite(
         stream,
@@ -85,12 +91,28 @@ def _entry(code: int, kind: int, value: Any) -> tuple[Any, ...]:
     return code, kind, np.size(value), np.ravel(value).tolist(), True
 
 
+def _has_named_axes(samples: Array, axes: str) -> bool:
+    return len(axes) == samples.ndim and set(axes) <= set("TZCYXS")
+
+
+def _suits_imagej(samples: Array, axes: str) -> bool:
+    has_its_type = samples.dtype != np.float64 and (axes[-1:] != "S" or samples.dtype == np.uint8)
+    return has_its_type and _has_named_axes(samples, axes)
+
+
+def _for_imagej(value: Any) -> Any:
+    """Its description is ASCII, with the escapes of Java."""
+    if not isinstance(value, str):
+        return value
+    return "".join(each if " " <= each <= "~" else f"\\u{ord(each):04X}" for each in value)
+
+
 def _metadata(tags: dict[str, Any], samples: Array, axes: str, history: str) -> dict[str, Any]:
-    named = len(axes) == samples.ndim and set(axes) <= set("TZCYXS")
-    imagej_can = samples.dtype != np.float64 and (axes[-1:] != "S" or samples.dtype == np.uint8)
-    if named and "imagej" in tags and imagej_can:
+    named = _has_named_axes(samples, axes)
+    if "imagej" in tags and _suits_imagej(samples, axes):
         info = "\n".join(filter(None, (str(tags["imagej"].get("Info", "")), history)))
-        return {"imagej": True, "metadata": tags["imagej"] | {"axes": axes, "Info": info}}
+        escaped = {name: _for_imagej(value) for name, value in tags["imagej"].items()}
+        return {"imagej": True, "metadata": escaped | {"axes": axes, "Info": info}}
     if named and "ome" in tags:
         own = {
             name: value for name, value in tags["ome"].items() if name != "Channel" or "C" in axes

@@ -7,8 +7,9 @@ from typing import Any
 
 from astropy.io.fits import Card, Header
 
-from deblur_gui.files.fits.headers import COMMENTARY, STORAGE, mended, printable
-from deblur_gui.files.fits.hints import is_top_down
+from deblur_gui.files.cards.headers import COMMENTARY, STORAGE, mended, printable
+from deblur_gui.files.cards.hints import is_top_down, text
+from deblur_gui.files.cards.references import without_loose_ends
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.wcs import silence_astropy, with_rows_reversed
 
@@ -16,7 +17,9 @@ Keyword = dict[str, str]
 _PARTS = ("name", "value", "comment")
 
 
-def header_from(keywords: Iterable[Keyword], rows: int) -> tuple[Header, list[str]]:
+def header_from(
+    keywords: Iterable[Keyword], rows: int, by_pixinsight: bool
+) -> tuple[Header, list[str]]:
     """For the rows as they are stored, and a note if any card was beyond repair."""
 
     def cards() -> Iterator[Card]:
@@ -30,14 +33,16 @@ def header_from(keywords: Iterable[Keyword], rows: int) -> tuple[Header, list[st
 
     silence_astropy()
     header, notes = mended(cards())
-    # Capture programs say TOP-DOWN, and mean it for their WCS too.
-    header = header if is_top_down(header) else with_rows_reversed(header, rows)
+    # Capture programs say TOP-DOWN, and mean it for their WCS too. PixInsight only inherits it.
+    by_pixinsight |= text(header, "PROGRAM").startswith("PIXINSIGHT")
+    if by_pixinsight or not is_top_down(header):
+        header = with_rows_reversed(header, rows)
     header["ROWORDER"] = "TOP-DOWN"
     return header, notes
 
 
 def keywords_of(frame: Frame, history: Iterable[str]) -> Iterator[Keyword]:
-    header = Header() if frame.header is None else frame.header.copy()
+    header = Header() if frame.header is None else without_loose_ends(frame.header, ())[0]
     if is_top_down(header):
         header = with_rows_reversed(header, frame.shape[0])
     header.remove("ROWORDER", ignore_missing=True, remove_all=True)

@@ -11,6 +11,7 @@ from deblur_gui.files.formats.channels import profile_of, top_first
 from deblur_gui.files.formats.quantise import quantise
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.xisf.keywords import keywords_of
+from deblur_gui.files.xisf.properties import append_elements
 from solvers.arrays import Array
 
 _ALIGNMENT = 4096
@@ -28,7 +29,13 @@ def write(stream: BinaryIO, frame: Frame, history: Sequence[str], bits: int | No
         planes, warnings = quantise(planes, frame.white, bits)
         white = 2.0**bits - 1
     else:
-        black, white = _bounds(planes, frame.white)
+        usual = tuple(frame.tags.get("bounds") or (0.0, frame.white or 1.0))
+        black, white = _bounds(planes, *usual)
+        if (black, white) != usual:
+            warnings.append(
+                f"The file's bounds are {black:.4g} to {white:.4g}, to hold every value. "
+                "PixInsight maps that range to 0 to 1, so its levels there differ from the input's."
+            )
         about["bounds"] = f"{black!r}:{white!r}"
     channels = [*planes, *([] if alpha is None else [alpha * white])]
     dtype = np.dtype(f"<{'u' if bits < 32 else 'f'}{bits // 8}")
@@ -38,6 +45,7 @@ def write(stream: BinaryIO, frame: Frame, history: Sequence[str], bits: int | No
     image = SubElement(root, "Image", about)
     for keyword in keywords_of(frame, [*history, *warnings]):
         SubElement(image, "FITSKeyword", keyword)
+    append_elements(image, frame.tags.get("xisf", []))
     if profile := profile_of(frame):
         SubElement(image, "ICCProfile", location="inline:base64").text = base64.b64encode(
             profile
@@ -54,11 +62,11 @@ def write(stream: BinaryIO, frame: Frame, history: Sequence[str], bits: int | No
     return warnings
 
 
-def _bounds(planes: Array, white: float | None) -> tuple[float, float]:
+def _bounds(planes: Array, black: float, white: float) -> tuple[float, float]:
     """Readers show this range from black to white, and may clip whatever lies outside it."""
     known = np.isfinite(planes)
     lowest, highest = (
-        planes.min(where=known, initial=0),
-        planes.max(where=known, initial=white or 1),
+        planes.min(where=known, initial=black),
+        planes.max(where=known, initial=white),
     )
     return float(lowest), float(highest)

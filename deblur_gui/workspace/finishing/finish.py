@@ -11,6 +11,7 @@ import numpy as np
 from deblur_gui.files.crop import cropped
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.write import output_format
+from deblur_gui.workspace.finishing.scale import scaled_to_fit
 from deblur_gui.workspace.recipe import OF_A_PICTURE, Recipe
 from deblur_gui.workspace.report import Outcome, Report, plain
 from solvers.arrays import Array, Region, Shape, on_finer_grid, whole
@@ -130,4 +131,7 @@ class Finishing:
         frame, report = self.linear(outcome.frame, recipe), outcome.report
         if recipe.makes_a_picture:
             frame = self.picture(frame, recipe, report, bits)
+        elif recipe.scale_to_fit:
+            frame, note = scaled_to_fit(frame)
+            report = report | {"notes": [*report["notes"], *([str(note)] if note else [])]}
         return Outcome(frame, with_finishing(report, recipe))

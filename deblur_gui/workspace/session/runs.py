@@ -10,7 +10,7 @@ from deblur_gui.files.frame import Frame
 from deblur_gui.workspace.judging import OWN_STOPS
 from deblur_gui.workspace.pipeline import Job, JobProgress, restored_frame
 from deblur_gui.workspace.recipe import Recipe
-from deblur_gui.workspace.report import Outcome, Report, notes_in
+from deblur_gui.workspace.report import Outcome, Report, notes_in, this_program
 from deblur_gui.workspace.session.errors import Errors
 from deblur_gui.workspace.session.snapshots import SnapshotStore
 from deblur_gui.workspace.session.strength import Basis, Strength, with_settings
@@ -135,6 +135,12 @@ class Run:
     @property
     def has_result(self) -> bool:
         return self.report is not None and self.error is None
+
+    @property
+    def is_of_another_release(self) -> bool:
+        """So that this one would not give the same pixels."""
+        report = self.report if self.previous is None else None
+        return report is not None and report.get("program") != this_program()
 
     def position(self, plane: int) -> int:
         """Which of the histories belongs to a plane of the frame."""

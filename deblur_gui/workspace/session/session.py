@@ -124,6 +124,11 @@ class Session:
             self.recipe = with_settings(self.recipe, **changes)
 
     def change(self, key: int, title: str, **changes: Any) -> None:
+        """A result of another release never changes, so a new run for it goes beside it."""
+        entry = self.find(key)
+        if "run" in changes and entry is not None and entry.run.is_of_another_release:
+            self.add([changes["run"]], title, f"{entry.name}, repeated")
+            return
         entries = tuple(replace(e, **changes) if e.key == key else e for e in self.entries)
         if entries != self.entries:
             self._commit(title, entries, self.selected_key)

@@ -6,6 +6,7 @@ import copy
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,9 +17,11 @@ from deblur_gui.files.frame import LAYERS, Frame
 from deblur_gui.files.large import is_fits, open_large
 from deblur_gui.files.read import read_frame
 from deblur_gui.workspace.colour import Colouring
+from deblur_gui.workspace.finishing.scale import peak_of
 from deblur_gui.workspace.planes import Planes, check_lines_up, cut, read_input, white_of
 from deblur_gui.workspace.recipe import Recipe
 from solvers.arrays import Array, Region, relative_to, sample_region, widened
+from solvers.measure.sampling import bands
 from solvers.notes import Notes
 from solvers.survey.source import Plane, grouped
 
@@ -60,6 +63,10 @@ class ImageFile:
         outline = copy.copy(self.like)
         object.__setattr__(outline, "pixels", blank)  # a new frame would fill it in
         return outline
+
+    def peak(self) -> float:
+        places = product(range(self.planes), bands(self.shape))
+        return max(peak_of(self.read_plane(*each)) for each in places)
 
     def read_plane(self, plane: int, region: Region) -> Array:
         return self.read(region, [plane]).pixels[0]

@@ -8,7 +8,7 @@ from functools import partial
 
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.psf_file import telling_part
-from deblur_gui.workspace.beams import beam_in
+from deblur_gui.workspace.beams import beams_in
 from deblur_gui.workspace.psfs import resolve_psf
 from deblur_gui.workspace.recipe import Recipe
 from deblur_gui.workspace.tiles.large_frame import LargeFrame
@@ -26,7 +26,7 @@ Reader = Callable[[Region], Frame]
 
 def psf_of(frame: LargeFrame, room: int) -> ResolvedPsf:
     recipe, file = frame.recipe, frame.file
-    has_beam = recipe.psf.source in ("", AUTO) and beam_in(file.like) is not None
+    has_beam = recipe.psf.source in ("", AUTO) and beams_in(file.like) is not None
     if has_beam or not recipe.psf.is_of_the_frame:
         return resolve_psf(file.outline(), recipe, part=file.read(telling_part(file.shape), [0]))
     side = max(
@@ -99,4 +99,5 @@ def _readers(frame: LargeFrame) -> list[Reader]:
 
 def _joined(found: list[ResolvedPsf], *notes: Note) -> ResolvedPsf:
     psfs = tuple(psf for each in found for psf in each.psfs)
-    return replace(found[0], psfs=psfs, notes=(*found[0].notes, *notes))
+    seconds = sum(each.seconds for each in found)
+    return replace(found[0], psfs=psfs, notes=(*found[0].notes, *notes), seconds=seconds)

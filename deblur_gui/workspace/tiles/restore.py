@@ -76,7 +76,9 @@ def _restore(
     def report(groups: list[GroupResult], entries: Report) -> Report:
         opening, count = (*of_file, *psf.notes, *frame.notes), len(plan.tiles)
         closing = (tiles_note(count), *resources.notes)
-        return make_report(like, recipe, psf, groups, opening, closing, entries | {"tiles": count})
+        return make_report(
+            frame.like(), recipe, psf, groups, opening, closing, entries | {"tiles": count}
+        )
 
     written, upsample = Sums(), recipe.settings.upsample
     with ExitStack() as stack:
@@ -87,7 +89,7 @@ def _restore(
             in_flight = min(2 * workers.slots, spare // (largest * TILE_BYTES_PER_PIXEL))
             remote = _Remote(workers, max(in_flight, 1))
         # The header is written before the first tile.
-        planned = [Totals(plan.group(at)).result() for at in range(len(frame.groups))]
+        planned = [Totals(plan.group(at)).result() for at in range(len(plan.source.groups))]
         output = stack.enter_context(open_output(frame, path, report(planned, {}), bits))
 
         def write(position: int, tile: Tile, patch: Patch) -> None:

@@ -1,5 +1,8 @@
 """Cosmic-ray hits. L.A.Cosmic is slow, so it sees only the places that the PSF cannot explain."""
 
+import functools
+from typing import Any
+
 import numpy as np
 from scipy import ndimage
 
@@ -41,6 +44,14 @@ def _mirrored(places: Array, length: int) -> Array:
     return np.minimum(places, 2 * length - 2 - places)
 
 
+@functools.cache
+def _thread_pools() -> Any:
+    """Of the libraries that have been loaded by now."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
 def _confirmed(stamps: Array, noise: Noise) -> Array:
     from astroscrappy import detect_cosmics
 
@@ -55,7 +66,9 @@ def _confirmed(stamps: Array, noise: Noise) -> Array:
     smooth = ndimage.median_filter(stamps, (1, 3, 3))
     arrays = ((stamps - level) / sigma, np.maximum(noise.variance(smooth) / modelled, 1))
     light, variance = (each.reshape(-1, each.shape[-1]).astype(np.float32) for each in arrays)
-    found, _ = detect_cosmics(
-        light, invar=variance, sigclip=_SIGMAS, sigfrac=0.6, objlim=3, satlevel=np.inf, niter=2
-    )
+    # OpenMP's threads do not survive a fork, after which a child would wait for them for ever.
+    with _thread_pools().limit(limits=1, user_api="openmp"):
+        found, _ = detect_cosmics(
+            light, invar=variance, sigclip=_SIGMAS, sigfrac=0.6, objlim=3, satlevel=np.inf, niter=2
+        )
     return found.reshape(stamps.shape) & ~blank

@@ -7,13 +7,14 @@ import numpy as np
 from scipy import ndimage
 from scipy.optimize import nnls
 
-from solvers.arrays import Array, Region, Shape
+from solvers.arrays import Array, Region, Shape, sample_region
 from solvers.blur import fft
 from solvers.measure.mosaics import Sites, looks_like_bayer
 from solvers.measure.sampling import SIGMA_PER_MAD, PixelReader, cell_sums, lattice
 from solvers.noise import Noise
 
-_FILTER_SIDE = 5
+_FILTER_SIDES = (5, 3)
+_ENOUGH_DETAILS, _LEAST_SHARE = 2000, 0.1  # the second is of the pixels that are known
 _SPECTRUM_SIDE = 64
 _LEAST_BIN = 60
 _CLEAR_LEAK = 0.6  # of the brightest bin's variance
@@ -30,28 +31,21 @@ class NoiseCurve:
         sites: Sites | None = None,
     ) -> None:
         """`usable` gives a window with NaN at the pixels to leave out."""
-        if sites is None:
-            taps = _blind_filter(kernel, pixels.shape, looks_like_bayer(pixels.image))
-        else:  # interpolated pixels have no noise of their own
-            taps = _blind_filter(cell_sums(kernel, 2), pixels.shape, False)
-            taps *= math.sqrt(sites.variance)
-        levels, details = [], []
-        self.magnitude = 0.0
+        windows, self.magnitude = [], 0.0
         for window in lattice(pixels.shape, 96, 8):
-            largest = np.fmax.reduce(abs(pixels.read(window)), axis=None)
-            self.magnitude = float(np.fmax(self.magnitude, largest))
             values = usable(window)
-            if sites is not None:
+            self.magnitude = float(np.fmax(self.magnitude, _largest(values)))
+            if sites is not None:  # interpolated pixels have no noise of their own
                 top, left = sites.row - window[0].start, sites.column - window[1].start
                 values = values[top % 2 :: 2, left % 2 :: 2]
-            level, detail = _level_and_detail(values, taps)
-            levels.append(level)
-            details.append(detail)
+            windows.append(values)
+        mosaic = sites is None and looks_like_bayer(pixels.read(sample_region(pixels.shape)))
+        kernel = kernel if sites is None else cell_sums(kernel, 2)
+        levels, details = _levels_and_details(windows, kernel, pixels.shape, mosaic)
+        details *= math.sqrt(sites.variance) if sites else 1
         # Rounding sets the least noise that any frame has.
         self._least_variance = max(2e-7 * self.magnitude, 1e-100) ** 2
-        self._levels, self._variances, self._counts = _binned(
-            np.concatenate(levels), np.concatenate(details), self._least_variance
-        )
+        self._levels, self._variances, self._counts = _binned(levels, details, self._least_variance)
         self._leaky = self._drop_leaky_bins()
 
     def _drop_leaky_bins(self) -> bool:
@@ -119,9 +113,34 @@ class NoiseCurve:
         return fitted
 
 
-def _blind_filter(kernel: Array, shape: Shape, mosaic: bool) -> Array:
+def _largest(values: Array) -> float:
+    """In size. One pixel, which may be hot, does not count."""
+    sizes = abs(values)
+    pairs = np.minimum(sizes[:, 1:], sizes[:, :-1]) if values.shape[1] > 1 else sizes
+    return float(np.fmax.reduce(pairs, axis=None, initial=0))
+
+
+def _levels_and_details(
+    windows: list[Array], kernel: Array, shape: Shape, mosaic: bool
+) -> tuple[Array, Array]:
+    """Scattered blanks leave no room for a large filter; at worst, rows have their gaps closed."""
+    known = sum(np.count_nonzero(~np.isnan(each)) for each in windows)
+    enough = min(_ENOUGH_DETAILS, known * _LEAST_SHARE)
+    for side in _FILTER_SIDES:
+        taps = _blind_filter(kernel, (min(side, shape[0]), min(side, shape[1])), mosaic)
+        levels, details = np.hstack([_level_and_detail(each, taps) for each in windows])
+        if np.count_nonzero(~np.isnan(details)) >= enough:
+            break
+    else:
+        closed = np.concatenate([each[~np.isnan(each)] for each in windows])[np.newaxis]
+        levels, details = _level_and_detail(closed, np.array([[1, -2, 1]]) / math.sqrt(6))
+    # Padding and blanked areas have no noise at all, and say nothing of the rest.
+    usable = np.abs(details) > 1e-13 * np.abs(levels)
+    return levels[usable], details[usable]
+
+
+def _blind_filter(kernel: Array, sides: Shape, mosaic: bool) -> Array:
     """The small filter of unit norm that responds least to a typical scene, once it is blurred."""
-    sides = [min(_FILTER_SIDE, length) for length in shape]
     size = _SPECTRUM_SIDE
     frequency = np.hypot(np.fft.fftfreq(size)[:, None], np.fft.rfftfreq(size))
     frequency[0, 0] = 0.01 / size
@@ -145,9 +164,7 @@ def _level_and_detail(values: Array, taps: Array) -> tuple[Array, Array]:
     weights = taps**2 + 1 / taps.size
     level = ndimage.correlate(values, weights / weights.sum())[inside]
     detail = ndimage.correlate(values, taps)[inside]
-    # Padding and blanked areas have no noise at all, and say nothing of the rest.
-    usable = np.abs(detail) > 1e-13 * np.abs(level)
-    return level[usable], detail[usable]
+    return level.ravel(), detail.ravel()
 
 
 def _binned(level: Array, detail: Array, least_variance: float) -> tuple[Array, Array, Array]:

@@ -14,7 +14,7 @@ from solvers.methods.shared.weights import reporting
 from solvers.parameters import parameter
 from solvers.problem.problem import Problem
 from solvers.problem.spectrum import Spectrum
-from solvers.problem.starts import data_start, flat_unless_free
+from solvers.problem.starts import data_start, flat_unless_free, flat_unless_over_a_sky
 
 _THRESHOLD_FILTERS = ("lowpass", "hnp", "tyz")
 _STEPS_TO_THE_NOISE = 20  # so that a stop still has iterates to choose from
@@ -59,8 +59,8 @@ class Reblurring:
 class Options(Reblurring, Acceleration):
     start: str = parameter(
         "auto",
-        "Start from a noise-free image (auto), or from the data as Dell'Acqua does.",
-        choices=("auto", "data"),
+        "Start from a smooth image (auto), a flat one, or the data as Dell'Acqua does.",
+        choices=("auto", "flat", "data"),
         advanced=True,
     )
 
@@ -136,9 +136,9 @@ def with_options(
     start: Callable[[Problem], Array] | None = None,
 ) -> Iterator[Iterate]:
     """Run a base step with the acceleration and the reblurring that were asked for."""
-    start = data_start if parameters.start == "data" else start
+    start = {"data": data_start, "flat": Problem.flat_start}.get(parameters.start, start)
     if parameters.reblur == "none":
-        x = (start or Problem.flat_start)(problem)
+        x = (start or flat_unless_over_a_sky)(problem)
         return accelerated(make_step(problem, None), x, parameters)
     reblur, chosen = make_reblur(problem, parameters)
     x = (start or flat_unless_free)(problem)

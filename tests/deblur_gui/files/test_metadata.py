@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageCms, PngImagePlugin
 from xisf import XISF
 
-from deblur_gui.files.bayer import PATTERNS, demosaiced
+from deblur_gui.files.bayer import demosaiced
+from deblur_gui.files.cards.patterns import PATTERNS
 from deblur_gui.files.frame import Frame
 from deblur_gui.files.large import create_large
 from deblur_gui.files.read import read_frame

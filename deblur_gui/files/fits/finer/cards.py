@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from astropy.io.fits import Header
 
-from deblur_gui.files.fits.hints import as_number
+from deblur_gui.files.cards.hints import as_number
 
 
 class Cards:

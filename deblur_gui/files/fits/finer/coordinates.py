@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from astropy.io.fits import ImageHDU
 
+from deblur_gui.files.cards.hints import number, text
+from deblur_gui.files.cards.references import DISTORTION_TABLES
 from deblur_gui.files.fits.finer.cards import Cards
-from deblur_gui.files.fits.hints import number, text
 
 _IMAGE_AXES = (1, 2)
 _OF_IMAGE_AXES = r"(?:C(?:TYPE|RPIX|RVAL|DELT)[12]|(?:CD|PC)[12]_[12])([A-Z]?)"
@@ -51,7 +52,7 @@ def restated_tables(
     }
     return tuple(
         table
-        if (table.name, table.ver) in after_matrix
+        if (table.name, table.ver) in after_matrix or table.name not in DISTORTION_TABLES
         else _restated(table, cards.factor, restate)
         for table in tables
     )

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 from astropy.io.fits import Header, ImageHDU
 
-from deblur_gui.files.bayer import pattern_cards
+from deblur_gui.files.cards.hints import UPSAMPLED, upsampling
+from deblur_gui.files.cards.patterns import pattern_cards
 from deblur_gui.files.fits.finer.cards import Cards
 from deblur_gui.files.fits.finer.coordinates import finer_tables, restate_coordinates
 from deblur_gui.files.fits.finer.photometry import restate_photometry
-from deblur_gui.files.fits.hints import UPSAMPLED, upsampling
 from deblur_gui.files.wcs import silence_astropy
 
 # Plate solvers multiply a pixel's size by the binning, so the binning's cards stay.

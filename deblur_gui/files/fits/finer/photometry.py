@@ -3,8 +3,8 @@
 import math
 import re
 
+from deblur_gui.files.cards.hints import READ_NOISE, ZERO_POINTS, gain_cards
 from deblur_gui.files.fits.finer.cards import Cards
-from deblur_gui.files.fits.hints import READ_NOISE, ZERO_POINTS, gain_cards
 
 _OTHER_ZERO_POINTS = ("ZEROPNT", "ZEROMAG", "ZPT", "ZPMAG", "ZP_?AB", "ABMAG", "PHOTZP", "PHOT_C")
 # Each multiplies a sum over pixels. PHOTMJSR and FLUXCONV convert levels, and stay.

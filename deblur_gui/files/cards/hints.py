@@ -6,7 +6,8 @@ from typing import Any
 
 from astropy.io.fits import Header
 
-from deblur_gui.files.bayer import PATTERNS, shifted
+from deblur_gui.files.cards.patterns import is_pattern, shifted
+from solvers.notes import Notes, warning
 
 _COUNTS = re.compile(r"|adus?|dns?|cts?|counts?|data ?(numbers?|values?)")
 _ELECTRONS = re.compile(r"e-?|electrons?|photons?|ph")
@@ -64,10 +65,18 @@ def upsampling(header: Header) -> int:
     return value if type(value) is int and value > 1 else 1
 
 
+def unknown_mosaic(header: Header) -> Notes:
+    named = text(header, "BAYERPAT")
+    if named in ("", "NONE", "INVALID", "MONO") or is_pattern(named) or header.get("NAXIS") != 2:
+        return ()
+    said = f"BAYERPAT names a mosaic, {named}, that is neither Bayer's nor X-Trans"
+    return (warning(f"{said}, so it was restored as it is: interpolate it to colour first."),)
+
+
 def _bayer_pattern(header: Header) -> str | None:
     """Cameras name it from the top, and store the top first unless they say otherwise."""
     named = (text(header, key) for key in ("BAYERPAT", "COLORTYP", "FILTER"))
-    pattern = next((each for each in named if each in PATTERNS), None)
+    pattern = next((each for each in named if is_pattern(each)), None)
     if pattern is None or header.get("NAXIS", 2) != 2:
         return None
     rows, columns = (
@@ -75,7 +84,7 @@ def _bayer_pattern(header: Header) -> str | None:
         for axis in "YX"
     )
     if text(header, "ROWORDER").startswith("BOTTOM"):
-        rows += header.get("NAXIS2", 0) - 1
+        return shifted(pattern, rows + header.get("NAXIS2", 0) - 1, columns, row_step=-1)
     return shifted(pattern, rows, columns)
 
 
