@@ -12,6 +12,7 @@ from solvers.blur.psf import FWHM_PER_SIGMA, Psf
 from solvers.compute.lazy import lazy
 from solvers.errors import InputError
 from solvers.measure.defects.black import find_black
+from solvers.measure.defects.cosmic_rays import cosmic_rays
 from solvers.measure.defects.detector import curvature_limit, sharpness_limit
 from solvers.measure.defects.padding import find_padding
 from solvers.measure.defects.rejection import Rejection
@@ -58,24 +59,45 @@ class Surveyor:
             saturation = settings.saturation
         padding = find_padding(pixels, saturation) if settings.reject_padding else None
         self._sites = interpolated_from(pixels)
-        rejection = Rejection(saturation=saturation, padding=padding, sites=self._sites)
-        curve = NoiseCurve(pixels, kernel, partial(rejection.usable, pixels), self._sites)
-        check_given_values(settings, curve.magnitude)
-        self.settings, self._hints = with_header_gain(camera or Camera(), curve, settings)
-        self._noise, self._core_sigma = choose_noise(curve, self.settings), core_sigma(kernel)
         # Under a PSF that passes them, thin lines and specks may be the scene's.
         too_fine = curvature_limit(kernel) < 2
-        self.rejection = replace(
-            rejection,
-            noise=self._noise,
+        self.rejection = Rejection(
+            saturation=saturation,
+            padding=padding,
             sharpness=sharpness_limit(kernel) if settings.reject_hot_pixels else None,
             lines=settings.reject_bad_lines and too_fine,
             clusters=settings.reject_hot_pixels and too_fine,
+            sites=self._sites,
         )
-        with_peaks = replace(self.rejection, saturation=None)
+        self._given, self._camera = settings, camera or Camera()
+        self._core_sigma = core_sigma(kernel)
+        # Defects are found by the noise, which is then measured again without them.
+        self._measure_noise()
+        self._measure_noise()
+        self._take_samples()
+
+    def _measure_noise(self) -> None:
+        usable = partial(self.rejection.usable, self.pixels)
+        curve = NoiseCurve(self.pixels, self._kernel, usable, self._sites)
+        check_given_values(self._given, curve.magnitude)
+        self.settings, self._hints = with_header_gain(self._camera, curve, self._given)
+        self._noise: Noise = choose_noise(curve, self.settings)
+        self.rejection = replace(self.rejection, noise=self._noise)
+
+    def _take_samples(self) -> None:
+        pixels, with_peaks = self.pixels, replace(self.rejection, saturation=None)
         self._samples = [with_peaks.usable(pixels, each) for each in lattice(pixels.shape, 160, 4)]
-        self._black = find_black(self._samples) if settings.reject_black else None
+        self._black = find_black(self._samples) if self.settings.reject_black else None
         self._of_a_beam = noise_like_the_psf(self._samples, self._core_sigma, self._noise)
+        vars(self).pop("_spectrum", None)
+
+    def _measure_without_cosmic_rays(self) -> None:
+        """They can be told from the scene only once it is known to be a sky."""
+        noise, curvature = self._noise_of_sky()[0], curvature_limit(self._kernel)
+        if any(cosmic_rays(each, noise, curvature).any() for each in self._samples):
+            self.rejection = replace(self.rejection, noise=noise, curvature=curvature)
+            self._measure_noise()
+            self._take_samples()
 
     @lazy
     def _spectrum(self) -> NoiseSpectrum:
@@ -106,6 +128,8 @@ class Surveyor:
         return float(power) / max(float(noise), 1e-30 * float(power))
 
     def survey(self, is_sky: bool) -> Survey:
+        if is_sky and self.settings.reject_cosmic_rays:
+            self._measure_without_cosmic_rays()
         settings, pixels, rejection = self.settings, self.pixels, self.rejection
         mesh = measure_mesh(partial(rejection.usable, pixels), pixels.shape)
         if mesh is None:

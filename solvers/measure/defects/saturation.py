@@ -30,8 +30,9 @@ def find_saturation(image: Any) -> float | None:
     highest = -np.inf
     for band in bands(pixels.shape):
         values = pixels.read(band)
-        highest = np.fmax(highest, np.fmax.reduce(values, axis=None))
-        # A few hot pixels may lie above the plateau.
+        # Hot pixels may lie above the plateau: a lone one by any amount, a few others by a little.
+        of_pairs = np.minimum(values[:, 1:], values[:, :-1])
+        highest = np.fmax.reduce(of_pairs, axis=None, initial=highest)
         level = (values[:, 1:] == values[:, :-1]) & (values[:, 1:] >= 0.8 * highest)
         levels, counts = np.unique(values[:, 1:][level], return_counts=True)
         pairs.update(dict(zip(levels.tolist(), counts.tolist(), strict=True)))

@@ -179,6 +179,7 @@ def _binned(level: Array, detail: Array, least_variance: float) -> tuple[Array, 
     levels, variances = [], []
     for chosen in np.split(order, edges[1:-1]):
         sizes = np.abs(detail[chosen])
-        levels.append(level[chosen].mean())
-        variances.append(np.mean(sizes[sizes <= 4 * SIGMA_PER_MAD * np.median(sizes)] ** 2))
+        usual = sizes <= 4 * SIGMA_PER_MAD * np.median(sizes)
+        levels.append(level[chosen[usual]].mean())
+        variances.append(np.mean(sizes[usual] ** 2))
     return np.array(levels), np.maximum(variances, least_variance), np.diff(edges).astype(float)
