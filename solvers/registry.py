@@ -91,6 +91,9 @@ def start_method(problem: Problem, settings: Settings) -> Iterator[Iterate]:
 def with_free_edges(settings: Settings) -> Settings:
     """The scene goes on beyond a part of a frame; say so, if the method can take it."""
     free = replace(settings, boundary="free", extension=False)
+    if boundary_of(settings) != "free" and find(settings.method).starts_flat:
+        start = "data" if settings.parameters.get("start") == "data" else "flat"  # as the frame's
+        free = replace(free, parameters={**settings.parameters, "start": start})
     return settings if objection(free) else free
 
 

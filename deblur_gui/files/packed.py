@@ -72,7 +72,7 @@ def _copy_header(packed: BinaryIO, out: BinaryIO) -> dict[str, int] | None:
                 return cards
             if found := _SIZE_CARD.match(card):
                 cards.setdefault(found[1].decode(), int(found[2]))
-        if len(block) < _FITS_BLOCK:
+        if len(block) < _FITS_BLOCK or not any(block):
             break
     return None
 

@@ -164,6 +164,7 @@ class Method:
     quick_parameters: Mapping[str, Any] = field(default_factory=dict)
     # The reason why these parameters, boundary and noise model (None: unknown) do not go together.
     objection: Callable[[Any, str, str | None], str | None] = no_objection
+    starts_flat: bool = False  # with `start=auto`, under any boundary but the free one
 
     @property
     def removes_noise(self) -> bool:

@@ -25,4 +25,5 @@ METHOD = Method(
     needs_convolution=reblurring.needs_convolution,
     more_arrays=reblurring.more_arrays,
     objection=reblurring.objection,
+    starts_flat=True,
 )

@@ -89,4 +89,5 @@ METHOD = Method(
     default_stop=default_stop,
     reach=reach,
     objection=objection,
+    starts_flat=True,
 )

@@ -53,7 +53,7 @@ class Loop:
         for group in range(groups):
             told = partial(tell, group)
             try:
-                if self.plan.group(group).is_blank:
+                if self.plan.group(group).is_blank or self.plan.group(group).is_sharp:
                     result = passed_through(self.plan, group, self._sink)
                 elif self.plan.tiled:
                     with closing(self._restored_tiles(group, step, told)) as restored:

@@ -51,6 +51,7 @@ class GroupPlan:
     seconds: float  # that the planning took
     stop_reason: StopReason | None = None  # for tiles, whose count is fixed beforehand
     is_blank: bool = False  # so its plans are another plane's
+    is_sharp: bool = False
 
 
 class Plan:
@@ -126,7 +127,8 @@ class Plan:
                 planes, reason = self._planned(members), None
                 if self.tiled:
                     planes, reason = self._for_tiles(members, planes)
-            self._groups[index] = GroupPlan(tuple(planes), self.control.clock() - began, reason)
+            seconds, is_sharp = self.control.clock() - began, self._psf.is_surely_no_blur
+            self._groups[index] = GroupPlan(tuple(planes), seconds, reason, is_sharp=is_sharp)
         return self._groups[index]
 
     def for_picture(self, wanted: Settings, control: Control) -> "Plan":

@@ -22,7 +22,7 @@ from solvers.pipeline.inputs import (
     unpacked,
 )
 from solvers.pipeline.loop import Loop
-from solvers.pipeline.memory import MemoryBudget
+from solvers.pipeline.memory import MemoryBudget, check_memory
 from solvers.pipeline.plan import Plan
 from solvers.psf.resolved import AUTO, BLIND, STARS, ResolvedPsf, rectangle
 from solvers.run.history import History, joint_error
@@ -196,7 +196,10 @@ def _checked(
         sigma_map, unknown = noise_of(weights)
         mask = unknown if mask is None else unknown | (mask != 0)
     truth, prior = alongside(truth, image, "truth"), alongside(prior, image, "prior")
-    mask = with_markers(image, mask) if settings.reject_padding else mask
+    if settings.reject_padding:
+        if 4 * image.size > free_memory():  # not even the result would fit, in tiles or whole
+            check_memory(image.shape, (1, 1), settings, 1)
+        mask = with_markers(image, mask)
     return Plane(image, mask, sigma_map, truth, prior)
 
 

@@ -14,6 +14,9 @@ from solvers.notes import Notes
 
 AUTO, STARS, BLIND = "auto", "stars", "blind"
 
+SURE, FAIRLY_SURE, UNSURE = "sure", "fairly sure", "unsure"
+OF_A_SHARP_FRAME = 0.7  # the FWHM that it is given
+
 
 def _no_stars() -> Array:
     return np.empty((0, 2))
@@ -40,6 +43,10 @@ class ResolvedPsf:
     @property
     def is_blind(self) -> bool:
         return self.confidence is not None
+
+    @property
+    def is_surely_no_blur(self) -> bool:
+        return self.model == f"gaussian:fwhm={OF_A_SHARP_FRAME}" and self.confidence == SURE
 
     @property
     def of_the_frame(self) -> bool:

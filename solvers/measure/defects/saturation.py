@@ -54,7 +54,9 @@ def _is_noisy(pixels: PixelReader, highest: float) -> bool:
     zigzags = []
     for window in lattice(pixels.shape, 64, 4):
         curvature = np.diff(pixels.read(window), 2, axis=1)
-        zigzags.append(np.mean(curvature[:, 1:] * curvature[:, :-1] < -((1e-6 * highest) ** 2)))
+        swing = -curvature[:, 1:] * curvature[:, :-1]
+        # Sharp steps zigzag too, by their whole height.
+        zigzags.append(np.mean(((1e-6 * highest) ** 2 < swing) & (swing < (highest / 2) ** 2)))
     return bool(np.mean(zigzags) > 0.15)
 
 

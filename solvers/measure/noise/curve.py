@@ -114,10 +114,10 @@ class NoiseCurve:
 
 
 def _largest(values: Array) -> float:
-    """In size. One pixel, which may be hot, does not count."""
+    """In size. One pixel, which may be hot, does not count, unless all the others are 0."""
     sizes = abs(values)
     pairs = np.minimum(sizes[:, 1:], sizes[:, :-1]) if values.shape[1] > 1 else sizes
-    return float(np.fmax.reduce(pairs, axis=None, initial=0))
+    return float(np.nanmax(pairs, initial=0) or np.nanmax(sizes, initial=0))
 
 
 def _levels_and_details(

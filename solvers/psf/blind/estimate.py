@@ -30,14 +30,14 @@ from solvers.psf.blind.model_fit import (
 from solvers.psf.blind.spectrum import SPECTRUM_SIDE, PowerSpectrum
 from solvers.psf.blind.windows import CORE_SIDE, LEAST_SIDE, Window, informative_window, window_at
 from solvers.psf.presets import model_in_words
+from solvers.psf.resolved import FAIRLY_SURE, OF_A_SHARP_FRAME, SURE, UNSURE
 
 _FEWEST_CELLS, _FEW_CELLS = 6, 60  # of the spectrum, that stand clear of the noise
 _SHARP = 1.6  # pixels; lenses and sensors leave any photograph this soft
 _OWN_SOFTNESS, _MOST_NARROWING = 1.3, 0.15
-_OF_A_SHARP_FRAME = 0.7  # the FWHM that it is given
 _SHAKE_ERROR = 0.15  # pixels: a hand also turns the camera, so one kernel never fits a whole frame
 _SEEING_ERROR = 0.035  # the same in widths: seeing is only roughly a Moffat profile
-_CONFIDENCES = SURE, FAIRLY_SURE, UNSURE = ("sure", "fairly sure", "unsure")
+_CONFIDENCES = SURE, FAIRLY_SURE, UNSURE
 _WIDTH_ERRORS, _LIMB_DOUBTS, _AGREEING = (0.035, 0.08), (0.07, 0.15), 0.85
 _LEAST_WITH_ZEROS = 3.0  # pixels; the spectrum of a smaller disk or trail has none to confirm it
 _CLEARLY_BETTER = 30.0  # in log-likelihood, than the next kind of model
@@ -83,7 +83,7 @@ def estimate_psf(
         return BlindPsf((psf,), notes, confidence, region, error=error)
     if blur is None:
         note = warning("The frame is sharp already, so it is left almost as it is.")
-        psf, text = as_psf(gaussian(_OF_A_SHARP_FRAME)), f"gaussian:fwhm={_OF_A_SHARP_FRAME}"
+        psf, text = as_psf(gaussian(OF_A_SHARP_FRAME)), f"gaussian:fwhm={OF_A_SHARP_FRAME}"
         return BlindPsf((psf,), (note,), confidence, region, text)
     psfs, of_channels = psfs_of_channels(windows, reference, blur, limb_of)
     text = blur.text(top_down)
@@ -93,6 +93,8 @@ def estimate_psf(
 
 def _blur_of(whole: Window, mean: Window, tell: Tell) -> _Blur:
     """`whole` is one channel. A shake is the same in all, and their `mean` has less noise."""
+    if whole.has_only_steps:
+        return _Blur(None, SURE)
     spectrum = PowerSpectrum(whole.cut(SPECTRUM_SIDE))
     factor, coarse = _at_the_blurs_scale(whole, spectrum)
     if coarse.clear_cells < _FEWEST_CELLS:

@@ -33,6 +33,12 @@ class Window:
         finest = np.diff(np.diff(self.image, 2, axis=0), 2, axis=1)
         return float(SIGMA_PER_MAD * np.median(abs(finest)) / 6)
 
+    @property
+    def has_only_steps(self) -> bool:
+        """From dark to bright, with no value in the middle half, which any blur would leave."""
+        low, high = self.image.min(), self.image.max()
+        return low < high and not (abs(self.image - (low + high) / 2) < (high - low) / 4).any()
+
     def binned(self, factor: int) -> "Window":
         cell, (row, column) = (factor, factor), self.centre
         image, known = (

@@ -79,3 +79,21 @@ def test_the_history_says_that_the_network_was_used(deblur, colour_field):
         " ".join(fits.getheader(f"{name}.fits")["HISTORY"]) for name in ("with", "without")
     ]
     assert ["network" in each for each in histories] == [True, False]
+
+
+@pytest.mark.parametrize("square", [1, 8])
+def test_a_sharp_checkerboard_is_left_alone(deblur, square):
+    board = ((np.indices((64, 64)) // square).sum(axis=0) % 2 * 255).astype(np.uint8)
+    fits.writeto("board.fits", board)
+    assert "sharp already" in deblur("restore board.fits -o out.fits").out
+    np.testing.assert_array_equal(fits.getdata("out.fits"), board)
+
+
+def test_a_block_of_marked_pixels_is_to_one_click_as_if_blank(deblur, field):
+    pixels = field(shape=(96, 96))
+    for name, value in (("marked", -9999), ("blank", np.nan)):
+        pixels[40:44, 50:54] = value
+        fits.writeto(f"{name}.fits", pixels)
+        deblur(f"restore {name}.fits -o {name}-out.fits")
+    marked, blank = (fits.getdata(f"{name}-out.fits") for name in ("marked", "blank"))
+    np.testing.assert_allclose(marked[np.isfinite(pixels)], blank[np.isfinite(pixels)], rtol=1e-5)

@@ -77,9 +77,9 @@ def slow(*values):
 @pytest.mark.parametrize(
     ("planes", "options", "ending"),
     [
-        (1, f"{LR} --uncertainty --draws 3", "fits"),
+        (1, f"{LR} --uncertainty --draws 16", "fits"),
         (2, f"{LR} --plane 1", "xisf"),
-        slow(1, f"{LR} --uncertainty --draws 3", "fits.gz"),
+        slow(1, f"{LR} --uncertainty --draws 16", "fits.gz"),
         slow(2, LR, "fits"),
         slow(3, f"{LR} --linear-light", "tif"),
         slow(3, f"{LR} --colour luminance", "fits"),

@@ -1,4 +1,3 @@
-import gzip
 import struct
 import subprocess
 import sys
@@ -141,7 +140,7 @@ def test_a_negative_length_in_a_fits_header(tmp_path):
 
 def test_a_packed_file_beyond_the_limit(tmp_path, monkeypatch):
     monkeypatch.setattr("deblur_gui.files.packed.MAX_UNPACKED_BYTES", 1000)
-    (tmp_path / "a.gz").write_bytes(gzip.compress(bytes(2000)))
+    fits.writeto(tmp_path / "a.gz", np.zeros((40, 40)))
     assert "unpacks to more than" in refusal(tmp_path / "a.gz")
 
 

@@ -209,3 +209,9 @@ def test_a_project_keeps_its_iterations_on_request(user, frame_file, tmp_path):
     assert user.window.commands["keep_iterations"].isChecked()
     slider.setValue(2)
     np.testing.assert_array_equal(user.document.viewed[user.runs[0]].image, earlier.image)
+
+
+def test_qts_placeholder_in_a_files_name_shows_in_the_title(user, frame_file, tmp_path):
+    (tmp_path / "a[*]b.fits").write_bytes(frame_file.read_bytes())
+    user.open(tmp_path / "a[*]b.fits")
+    assert "a[*]b.fits" in user.window.windowHandle().title()

@@ -1,5 +1,7 @@
 """Errors, from the button to the files."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from astropy.io import fits
@@ -93,3 +95,17 @@ def test_a_format_without_errors_says_so(frame_file, tmp_path, capsys):
     options = f"--psf {PSF} --iterations 2 --uncertainty --draws 3".split()
     assert run_command(["restore", str(frame_file), "-o", str(tmp_path / "a.tif"), *options]) == 0
     assert "save as FITS" in " ".join("".join(capsys.readouterr()).split())
+
+
+def test_errors_of_an_earlier_releases_result_make_a_new_run(user):
+    user.window.open_file(Path(__file__).parents[1] / "workspace" / "project-version-1.deblur")
+    user.wait(lambda: user.runs)
+    user.settle()
+    stored = {run: run.latest.image.copy() for run in user.runs if run.latest is not None}
+    count = len(user.runs)
+    user.click(user.bench.iterations.errors_button)
+    user.settle()
+    assert len(user.runs) == count + 1 and user.runs[-1].errors is not None
+    for run, image in stored.items():
+        assert run in user.runs
+        np.testing.assert_array_equal(run.latest.image, image)

@@ -1,4 +1,6 @@
 import time
+from importlib.metadata import version
+from types import SimpleNamespace
 
 import pytest
 from distributed import LocalCluster
@@ -28,3 +30,9 @@ def test_a_worker_s_memory_limit_is_known_and_the_last_one_s_death_is_noticed(mo
             time.sleep(0.01)
         with pytest.raises(InputError, match="no workers"):
             workers.finished([workers.executor.submit(abs, -1)])
+
+
+def test_a_worker_of_another_release_is_named_with_both_versions():
+    client = SimpleNamespace(run=lambda *_, **__: {"a worker": "0.1.0"})
+    with pytest.raises(InputError, match=rf"0\.1\.0.*{version('deblur-gui')}"):
+        executors._check_versions(client)

@@ -5,7 +5,15 @@ from pathlib import Path
 import pytest
 from numba.core import caching
 
+from solvers.compute import cache_health
+from solvers.compute.jit import kernel
 from solvers.compute.memory import room_in_control_groups
+
+
+@pytest.fixture(autouse=True)
+def _own_health(monkeypatch):
+    monkeypatch.setattr(cache_health, "is_unusable", False)
+    monkeypatch.setattr(cache_health, "_is_told", False)
 
 
 @pytest.mark.parametrize(
@@ -47,3 +55,35 @@ def test_a_damaged_or_full_cache_only_costs_a_compilation(tmp_path, monkeypatch)
 
     monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", full)
     assert module.twice(1.5) == 3
+
+
+def kernel_file(folder, factor):
+    source = f"from solvers.compute.jit import kernel\n@kernel\ndef times(x): return {factor} * x"
+    (folder / "edited_kernel.py").write_text(source)
+
+
+def test_an_edit_is_not_undone_by_a_disk_that_was_full(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    kernel_file(tmp_path, 2)
+    module = importlib.import_module("edited_kernel")
+    assert (module.times(1), cache_health.advice()) == (2, None)
+
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    kernel_file(tmp_path, 300)
+    with monkeypatch.context() as while_full:
+        while_full.setattr(caching.IndexDataCacheFile, "_save_data", full)
+        assert importlib.reload(module).times(1) == 300
+    assert importlib.reload(module).times(1) == 300
+    assert "NUMBA_CACHE_DIR" in cache_health.advice()
+    assert cache_health.advice() is None
+
+
+def test_with_no_folder_to_write_to_the_cure_is_named(tmp_path, monkeypatch):
+    def read_only(_):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", read_only)
+    assert kernel(lambda x: x + 1)(1) == 2
+    assert "NUMBA_CACHE_DIR" in cache_health.advice()

@@ -60,9 +60,11 @@ def problem_of(request, dense_blur, matrix_of, rng):
     return build
 
 
-def after(count, problem, method):
+def after(count, problem, method, **parameters):
     """Or the last iterate, if the method ends sooner."""
-    return deque(islice(start_method(problem, Settings(method)), count + 1), 1)[0].x
+    return deque(
+        islice(start_method(problem, Settings(method, parameters=parameters)), count + 1), 1
+    )[0].x
 
 
 def flattened(problem):
@@ -78,7 +80,7 @@ def test_lr_is_the_textbook_iteration(problem_of, masked):
     seen = coverage > 0
     for _ in range(20):
         x[seen] *= (matrix.T @ (weights * data / (matrix @ x + SKY)))[seen] / coverage[seen]
-    ours = after(20, problem, "lr")
+    ours = after(20, problem, "lr", start="flat")
     assert ours.shape == problem.blur.grid.shape
     np.testing.assert_allclose(ours.ravel(), x, rtol=1e-6, atol=1e-10)
 
