@@ -21,7 +21,7 @@ from solvers.measure.mesh import measure_mesh
 from solvers.measure.mosaics import interpolated_from
 from solvers.measure.noise.curve import NoiseCurve
 from solvers.measure.noise.spectrum import measure_noise_spectrum, noise_like_the_psf
-from solvers.measure.sampling import PixelReader, lattice
+from solvers.measure.sampling import PixelReader, bands, lattice
 from solvers.measure.shapes import has_flat_top
 from solvers.measure.sky import Sky, estimate_sky
 from solvers.measure.texture import core_sigma, pattern_noise, shows_a_sky
@@ -79,10 +79,16 @@ class Surveyor:
     def _measure_noise(self) -> None:
         usable = partial(self.rejection.usable, self.pixels)
         curve = NoiseCurve(self.pixels, self._kernel, usable, self._sites)
+        level = self.rejection.saturation
+        if not curve.magnitude and level is not None and self._is_all_at_least(level):
+            raise InputError(f"No pixel can be fitted: all reach the saturation level, {level:g}.")
         check_given_values(self._given, curve.magnitude)
         self.settings, self._hints = with_header_gain(self._camera, curve, self._given)
         self._noise: Noise = choose_noise(curve, self.settings)
         self.rejection = replace(self.rejection, noise=self._noise)
+
+    def _is_all_at_least(self, level: float) -> bool:
+        return not any((self.pixels.read(each) < level).any() for each in bands(self.pixels.shape))
 
     def _take_samples(self) -> None:
         pixels, with_peaks = self.pixels, replace(self.rejection, saturation=None)

@@ -73,7 +73,9 @@ def test_a_blank_plane_passes_through(blank):
     assert result[0].max() > 1.5 * cube[0].max()
 
 
-@pytest.mark.parametrize("option", [{"gain": 1e-30}, {"sigma": 1e30}, {"background": 1e30}])
+@pytest.mark.parametrize(
+    "option", [{"gain": 1e-30}, {"sigma": 1e30}, {"background": 1e30}, {"saturation": -1e30}]
+)
 def test_a_value_that_cannot_be_the_frames_is_refused_by_name(option):
     with pytest.raises(InputError, match=next(iter(option))):
         restore(sky(0), PSF, **option)

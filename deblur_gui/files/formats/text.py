@@ -31,6 +31,9 @@ def read(source: Source) -> Frame:
         notes.append("The commas were read as decimal marks.")
     values = _values(rows, separator, name)
     tags: dict[str, Any] = {}
+    which = "first"
+    if _ends_with_axis(values):
+        which, values, headings = "second", values[:, ::-1], headings[-2:][::-1]
     if _starts_with_axis(headings, values, name):
         if values.shape[1] == 2:
             tags = {"axis": values[:, 0].tolist(), "headings": headings[-2:]}
@@ -39,7 +42,7 @@ def read(source: Source) -> Frame:
         uneven = (
             "" if even else "; it is not evenly spaced, although the restoration assumes that it is"
         )
-        notes.append(f"The first column was taken as the axis{uneven}.")
+        notes.append(f"The {which} column was taken as the axis{uneven}.")
         values = values[:, 1:]
     if blank := np.count_nonzero(np.isnan(values)):
         notes.append(f"Cells without a number are blank pixels: {blank:,}.")
@@ -173,13 +176,28 @@ def _values(rows: list[Row], separator: str | None, name: str) -> Array:
     return values
 
 
+def _only_rises_or_falls(column: Array) -> bool:
+    steps = np.diff(column[np.isfinite(column)])
+    return len(steps) > 1 and bool(np.all(steps > 0) or np.all(steps < 0))
+
+
+def _ends_with_axis(values: Array) -> bool:
+    """In a few rows, values may rise by chance."""
+    if values.shape[1] != 2 or len(values) < _NARROW:
+        return False
+    return _only_rises_or_falls(values[:, 1]) and not _only_rises_or_falls(values[:, 0])
+
+
 def _starts_with_axis(headings: list[str], values: Array, name: str) -> bool:
     """Whether the first column counts the rows or gives their positions."""
     height, width = values.shape
-    if width < 2 or height < 3 or not np.isfinite(values[:, 0]).all():
+    if width < 2 or not _only_rises_or_falls(values[:, 0]):
         return False
-    steps = np.diff(values[:, 0])
-    if not (np.all(steps > 0) or np.all(steps < 0)):
+    if (gaps := np.flatnonzero(~np.isfinite(values[:, 0]))).size:
+        if width == 2 and height >= _NARROW:
+            raise InputError(
+                f"The axis of {name} has no value in row {gaps[0] + 1} of its numbers."
+            )
         return False
     if width == 2:
         return True
@@ -189,4 +207,4 @@ def _starts_with_axis(headings: list[str], values: Array, name: str) -> bool:
         raise InputError(
             f"{name} is a table of {width} named columns: keep only the one to be restored."
         )
-    return bool(np.all(steps == 1) and values[0, 0] in (0, 1))
+    return bool(np.all(np.diff(values[:, 0]) == 1) and values[0, 0] in (0, 1))

@@ -36,7 +36,10 @@ class Start:
 @dataclass(frozen=True)
 class Parameters(Start):
     weight: float | None = parameter(
-        None, "A fixed λ for every correction. With auto, HyBR chooses one each time.", low=1e-7
+        None,
+        "A fixed λ for every correction. With auto, HyBR chooses one each time.",
+        low=1e-7,
+        high=1e12,
     )
     inner_iterations: int = parameter(
         50, "The step limit for each correction.", low=1, high=1000, advanced=True

@@ -129,3 +129,15 @@ def test_any_matrix_comes_back_exactly(tmp_path_factory, values, style):
     path = tmp_path_factory.mktemp("text") / "a.txt"
     path.write_text("\n".join(lines))
     assert_array_equal(read_frame(path).pixels[0], values)
+
+
+def test_a_signals_axis_may_come_second_but_may_have_no_gap(tmp_path):
+    flux, path = [5, 1, 7, 2, 9, 3, 8, 4], tmp_path / "a.csv"
+    lines = [f"{value}.5,{400 + at}.0" for at, value in enumerate(flux)]
+    path.write_text("\n".join(["flux,nm", *lines]))
+    frame = read_frame(path)
+    assert frame.pixels.ravel().tolist() == [value + 0.5 for value in flux]
+    assert (frame.tags["axis"][-1], frame.tags["headings"]) == (407, ["nm", "flux"])
+    path.write_text(path.read_text().replace("402.0", "NaN") + "\n6.5,408.0")
+    with pytest.raises(InputError, match="row 3"):
+        read_frame(path)
