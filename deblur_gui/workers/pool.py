@@ -18,7 +18,8 @@ from solvers.errors import InputError
 # With fewer pixels than this for each, more threads do not make one run faster.
 _PIXELS_PER_THREAD = 250_000
 _MEMORY_SHARE = 0.8
-_POLL_MILLISECONDS = 250
+# Each look redraws the plots, which takes time from the runs. So a long run gets fewer.
+_POLL_MILLISECONDS, _SLOWEST_POLL, _SLOWING = 250, 1500, 1.2
 _WORTH_COLLECTING = 2**28
 
 
@@ -42,8 +43,13 @@ class RunPool(QObject):
         self.cores = Cores(cores)
         self._tickets: dict[Run, _Ticket] = {}
         self._free = 0
-        self._timer = QTimer(self, interval=_POLL_MILLISECONDS)
-        self._timer.timeout.connect(self.progressed)
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._look)
+
+    @Slot()
+    def _look(self) -> None:
+        self._timer.setInterval(min(round(_SLOWING * self._timer.interval()), _SLOWEST_POLL))
+        self.progressed.emit()
 
     @property
     def runs(self) -> list[Run]:
@@ -69,7 +75,7 @@ class RunPool(QObject):
             self._free = int(_MEMORY_SHARE * free_memory())
         self._tickets[run] = _Ticket(frame, SharingControl(self.cores, threads), memory)
         self._admit()
-        self._timer.start()
+        self._timer.start(_POLL_MILLISECONDS)
 
     def pause(self, run: Run) -> None:
         if run.state in (State.RUNNING, State.WAITING) and run in self._tickets:

@@ -23,8 +23,9 @@ from solvers.run.control import Control
 from solvers.run.history import History
 from solvers.run.result import Snapshot, StopReason
 
-# Snapshots may take this share of a solver's time, after a head start.
-_DISPLAY_SHARE = 0.04
+# Snapshots may take this share of a solver's time, after a head start. Drawing and judging them
+# costs as much again.
+_DISPLAY_SHARE = 0.015
 _SHARE_FOR_FEW_STEPS = 0.15  # a picture by `auto` costs as much as five of its forty steps
 _HEAD_START_SECONDS = 0.05
 # Up to this size they cost little, and one stall of the machine must not leave the slider empty.
