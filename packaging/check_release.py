@@ -88,9 +88,9 @@ def check(way: str, clone: Path, scratch: Path, env: Environment) -> None:
     launch: list[str | Path] = [sys.executable, clone / "packaging" / "launch.py"]
     if way == "launcher":
         said = run(*launch, cwd=clone, env=env)
-        picture = clone / "build" / "sample" / "restored.png"
-        if str(picture) not in said or not picture.is_file():
-            sys.exit(f"With no display the launcher wrote no picture:\n{said}")
+        picture = clone / "build" / "sample" / "before-after.png"
+        if str(picture) not in said or not picture.is_file() or "Warning" in said:
+            sys.exit(f"With no display the launcher gave no clean picture:\n{said}")
         opens_window(*launch, cwd=clone, env=env, title="[Dd]eblur")
     elif way == "tests":
         print(run(*launch, "test", cwd=clone, env=env).splitlines()[-1])

@@ -37,6 +37,7 @@ def main(arguments: list[str]) -> int:
         set_up("bundle")
         return subprocess.call([PYTHON, ROOT / "packaging" / "release.py", *arguments[1:]])
     set_up(None)
+    fill_caches()
     if has_display():
         return subprocess.call([SCRIPTS / "deblur-gui", *arguments])
     print("There is no display, so the window cannot open. Restoring a sample instead.", flush=True)
@@ -59,6 +60,20 @@ def set_up(extra: str | None) -> None:
         )
         stamp.write_text(fingerprint)
     provide_qt_libraries()
+
+
+def fill_caches() -> None:
+    """Once for each state of the code. If it fails, the first run compiles what it needs."""
+    packages = [ROOT / "solvers", ROOT / "deblur_gui"]
+    sources = [ENVIRONMENT / "installed-base", *(f for p in packages for f in p.rglob("*.py"))]
+    state = str(max(path.stat().st_mtime for path in sources))
+    stamp = ENVIRONMENT / "compiled"
+    if stamp.exists() and stamp.read_text() == state:
+        return
+    print("Compiling for this computer, which takes up to a minute.", flush=True)
+    subprocess.call([PYTHON, "-m", "compileall", "-q", *packages])
+    if subprocess.call([SCRIPTS / "deblur", "compile"]) == 0:
+        stamp.write_text(state)
 
 
 def make_environment() -> None:
@@ -85,14 +100,11 @@ def has_display() -> bool:
 
 def restore_sample(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    blurred, restored = folder / "blurred.png", folder / "restored.png"
-    deblur = SCRIPTS / "deblur"
-    common = ["--psf", "moffat:fwhm=5", "--overwrite", "-o"]
-    failure = "The sample could not be restored."
-    run([deblur, "simulate", "--scene", "spacecraft", *common, blurred], failure)
-    run([deblur, "restore", blurred, *common, restored], failure)
-    print(f"The restored picture is {restored}\nCompare it with {blurred}")
-    print(f"For your own frames: {deblur} restore --help")
+    picture = folder / "before-after.png"
+    script = Path(__file__).with_name("first_sample.py")
+    run([PYTHON, script, picture], "The sample could not be restored.")
+    print(f"It is shown before and after in {picture}")
+    print(f"For your own frames: {SCRIPTS / 'deblur'} restore --help")
 
 
 def run(command: list[str | Path], failure: str) -> None:

@@ -8,6 +8,9 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+from solvers.compute import cache_health
+
+cache_health.has_announced = True  # or the output of whichever test compiles first would differ
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
 

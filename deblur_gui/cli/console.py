@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from deblur_gui.workspace.report import ShowProgress
+from solvers.compute import cache_health
 from solvers.run.control import Control
 
 
@@ -32,7 +33,8 @@ def warn(warnings: Iterable[str]) -> None:
 def progress_bar(quiet: bool) -> Iterator[ShowProgress]:
     """Drawn only on a terminal, so that logs stay clean."""
     if quiet or not sys.stderr.isatty():
-        yield lambda title, done, total, remark: None
+        with cache_health.announcing(None if quiet else say):
+            yield lambda title, done, total, remark: None
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
@@ -51,7 +53,8 @@ def progress_bar(quiet: bool) -> Iterator[ShowProgress]:
         def update(title: str, done: float, total: float | None, remark: str) -> None:
             bar.update(task, description=title, completed=done, total=total, remark=remark)
 
-        yield update
+        with cache_health.announcing(bar.console.print):
+            yield update
 
 
 @contextmanager

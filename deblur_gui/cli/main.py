@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from deblur_gui.cli import batch, info, methods, psf, restore, simulate, stars
+from deblur_gui.cli import batch, compile, info, methods, psf, restore, simulate, stars
 from deblur_gui.cli.console import say, warn
 from solvers.compute import cache_health
 from solvers.errors import Cancelled, InputError
@@ -34,6 +34,7 @@ for command in (
     info.info,
     psf.psf,
     simulate.simulate,
+    compile.compile,
 ):
     app.command()(command)
 

@@ -1,24 +1,24 @@
 """Options that several commands share, and options made from declared parameters."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import typer
 
 from deblur_gui.files.write import output_format
-from deblur_gui.workspace.commands import DECLARED, flag_of
-from deblur_gui.workspace.recipe import COMPANIONS, PsfRecipe, Recipe, load_recipe
+from deblur_gui.workspace.options import Options, flag_of, given_values, recipe_with
+from deblur_gui.workspace.recipe import PsfRecipe, Recipe
 from solvers.errors import InputError
 from solvers.parameters import Parameter, describe
 from solvers.psf.declarations import LARGEST_GRID
 from solvers.settings import Settings
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-Options = Mapping[str, Any]
+_POSITION, _RECTANGLE = "ROW,COL", "ROW0,ROW1,COL0,COL1"
+_PLACES = {"psf_center": _POSITION, "star": _POSITION, "psf_region": _RECTANGLE, "crop": _RECTANGLE}
 
 Output = Annotated[
     Path,
@@ -151,47 +151,14 @@ def with_options(options: Options) -> Callable[[Command], Command]:
     return decorate
 
 
-def given_values(parameters: Iterable[Parameter], options: Options) -> dict[str, Any]:
-    """The options that were given, checked; a refusal names the flag."""
-    return {
-        each.name: replace(each, name=flag_of(each.name)).convert(options[each.name])
-        for each in parameters
-        if options.get(each.name) is not None
-    }
-
-
 def recipe_from(options: Options) -> Recipe:
-    """The recipe file, if there is one, with the options that were given laid over it."""
-    given = {name: value for name, value in options.items() if value is not None}
-    recipe = load_recipe(given["recipe"]) if "recipe" in given else Recipe()
-    settings, psf = recipe.settings, recipe.psf
-    # A centre belongs to one PSF, and parameters to one method.
-    if given.get("psf", psf.source) != psf.source:
-        psf = PsfRecipe(given["psf"])
-    method = given.get("method", settings.method).strip().lower()
-    parameters = dict(settings.parameters) if method == settings.method else {}
-    parameters |= map(_assignment, given.get("assignments", ()))
-    if "psf_center" in given:
-        psf = replace(psf, center=_whole_numbers(given["psf_center"], "--psf-center"))
-    if "star" in given:
-        psf = replace(psf, star=_whole_numbers(given["star"], "--star"))
-    if "psf_region" in given:
-        region = _whole_numbers(given["psf_region"], "--psf-region", "ROW0,ROW1,COL0,COL1")
-        psf = replace(psf, region=region)
-    if "crop" in given:
-        recipe = replace(
-            recipe, crop=_whole_numbers(given["crop"], "--crop", "ROW0,ROW1,COL0,COL1")
-        )
-    values = {kind: given_values(describe(kind), given) for kind in DECLARED}
-    if "recipe" not in given:
-        values[Settings].setdefault("target_fwhm", psf.default_target)
-    return replace(
-        recipe,
-        settings=replace(settings, method=method, parameters=parameters, **values[Settings]),
-        psf=replace(psf, **values[PsfRecipe]),
-        **values[Recipe],
-        **{name: given[name] for name in ("hdu", *COMPANIONS) if name in given},
-    )
+    places = {
+        name: _whole_numbers(options[name], flag_of(name), form)
+        for name, form in _PLACES.items()
+        if options.get(name) is not None
+    }
+    of_method = dict(map(_assignment, options.get("assignments") or ()))
+    return recipe_with({**options, **places}, of_method, flag_of)
 
 
 def check_stretch(options: Options, output: Path | str) -> None:
@@ -211,7 +178,7 @@ def _assignment(text: str) -> tuple[str, str]:
     return key.strip().lower().replace("-", "_"), value
 
 
-def _whole_numbers(text: str, flag: str, form: str = "ROW,COL") -> Any:
+def _whole_numbers(text: str, flag: str, form: str) -> Any:
     with suppress(ValueError):
         numbers = tuple(int(part) for part in text.strip("[]() ").split(","))
         if len(numbers) == len(form.split(",")):

@@ -12,6 +12,7 @@ from deblur_gui.files.frame import Frame
 from deblur_gui.files.read import read_frame
 from deblur_gui.files.write import check_distinct, check_output, output_format, write_frame
 from deblur_gui.workspace import samples
+from deblur_gui.workspace.options import given_values
 from deblur_gui.workspace.psfs import resolve_psf
 from solvers.errors import InputError
 from solvers.parameters import describe
@@ -73,7 +74,7 @@ def simulate(
         raise InputError("A sharp image has no blur to measure: give a model or a file.")
     named = ("psf_center", "oversample", "hdu")
     recipe = shared.recipe_from({"psf": source, **{name: options[name] for name in named}})
-    degradation = _degradation(sample, shared.given_values(describe(Degradation), options))
+    degradation = _degradation(sample, given_values(describe(Degradation), options))
     written = [path for path in (output, truth_file) if path]
     check_distinct(written)
     for path in written:

@@ -1,6 +1,5 @@
 """`deblur stars`."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,17 +10,11 @@ from deblur_gui.cli.console import cancel_on_interrupt, progress_bar, show, warn
 from deblur_gui.files.catalogue import check_ending, write_catalogue
 from deblur_gui.files.write import check_output
 from deblur_gui.workspace.budget import Resources, parse_size
-from solvers.errors import InputError
+from deblur_gui.workspace.options import OF_THE_FRAME, flag_of
 from solvers.stars.catalogue.table import THRESHOLD
 
-_OF_THE_FRAME = (
-    *("psf", *shared.PSF_OPTIONS, "noise", "sigma", "gain", "read_noise", "saturation"),
-    *(name for name in shared.RECIPE_OPTIONS if name.startswith("reject_")),
-    *("undo_stretch", "hdu", "plane", "bayer", "linear_light", "mask", "weights", "recipe"),
-)
 
-
-@shared.with_options({name: shared.RECIPE_OPTIONS[name] for name in _OF_THE_FRAME})
+@shared.with_options({name: shared.RECIPE_OPTIONS[name] for name in OF_THE_FRAME})
 def stars(
     image: Annotated[Path, typer.Argument(metavar="IMAGE", help="The image, as it was observed.")],
     output: shared.Output,
@@ -41,20 +34,17 @@ def stars(
     **options: Any,
 ) -> None:
     """Fit the stars of one image, and write their table."""
-    from deblur_gui.workspace.catalogue import stars_of_file
+    from deblur_gui.workspace.catalogue import checked_limits, stars_of_file
     from deblur_gui.workspace.restore_file import checked
 
-    if not 0 <= threshold < math.inf:
-        raise InputError(f"--threshold must be a number of at least 0, not {threshold}.")
-    if not math.isfinite(zero_point or 0):
-        raise InputError(f"--zero-point must be a finite number, not {zero_point}.")
+    limits = checked_limits(threshold, zero_point, flag_of)
     recipe = checked(shared.recipe_from(options))
     resources = Resources(threads, parse_size(max_memory) if max_memory else None)
     check_ending(output)
     check_output(output, overwrite, (image, *recipe.files, options["recipe"]))
     with cancel_on_interrupt() as control, progress_bar(quiet) as progress:
         work = resources, control, progress
-        table, notes = stars_of_file(image, recipe, threshold, zero_point, *work)
+        table, notes = stars_of_file(image, recipe, *limits, *work)
     write_catalogue(output, table)
     warn(each for each in notes if each.weight == "warning")
     if not quiet:

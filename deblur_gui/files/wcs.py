@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from astropy import log
@@ -22,6 +23,17 @@ def silence_astropy() -> None:
     """Astropy warns of every sloppy card that it mends. `catch_warnings` is not thread-safe."""
     warnings.filterwarnings("ignore", category=AstropyWarning)
     log.setLevel("ERROR")
+
+
+@contextmanager
+def astropy_restored() -> Iterator[None]:
+    """Undoes `silence_astropy`, for a caller whose own work goes on in this process."""
+    level = log.level
+    try:
+        with warnings.catch_warnings():
+            yield
+    finally:
+        log.setLevel(level)
 
 
 def with_rows_reversed(header: fits.Header, rows: int) -> fits.Header:
@@ -49,13 +61,25 @@ def with_rows_reversed(header: fits.Header, rows: int) -> fits.Header:
 
 
 def celestial_wcs(header: fits.Header, tables: Sequence[fits.ImageHDU]) -> "WCS | None":
+    wcs = _wcs_of(header, tables, naxis=2)
+    return wcs if wcs is not None and wcs.has_celestial else None
+
+
+def whole_wcs(header: fits.Header, tables: Sequence[fits.ImageHDU]) -> "WCS | None":
+    """Of all the axes. Where a distortion allows only two, it is that of the sky."""
+    wcs = _wcs_of(header, tables, naxis=None) or celestial_wcs(header, tables)
+    return wcs if wcs is not None and any(wcs.wcs.ctype) else None
+
+
+def _wcs_of(
+    header: fits.Header, tables: Sequence[fits.ImageHDU], naxis: int | None
+) -> "WCS | None":
     from astropy.wcs import WCS
 
     silence_astropy()
     tables = [table for table in tables if table.name in DISTORTION_TABLES]
     header = without_loose_ends(header, tables)[0]
     try:
-        wcs = WCS(header, fits.HDUList([fits.PrimaryHDU(), *tables]), naxis=2)
-        return wcs if wcs.has_celestial else None
+        return WCS(header, fits.HDUList([fits.PrimaryHDU(), *tables]), naxis=naxis)
     except Exception:  # wcslib raises many kinds, and a frame is of use without coordinates
         return None

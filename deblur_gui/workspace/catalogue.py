@@ -1,5 +1,6 @@
 """The stars of an image file, or of a frame in memory, by one and the same fit."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,6 +19,7 @@ from deblur_gui.workspace.tiles.psf import psf_of
 from solvers.errors import InputError
 from solvers.measure.shapes import fwhm
 from solvers.notes import Notes, warning
+from solvers.parameters import Parameter
 from solvers.pipeline.catalogue import catalogue_of
 from solvers.pipeline.plan import Plan
 from solvers.pipeline.tile import PlanePlan
@@ -67,6 +69,15 @@ def for_fitting(recipe: Recipe) -> Recipe:
     """What describes the frame, without the choices that only a restoration has."""
     kept = {name: getattr(recipe.settings, name) for name in _OF_THE_FRAME}
     return replace(recipe, settings=Settings(subject="sky", **kept), colour="channels", prior=None)
+
+
+def checked_limits(
+    threshold: float, zero_point: float | None, spelt: Callable[[str], str]
+) -> tuple[float, float | None]:
+    return (
+        Parameter(spelt("threshold"), float, None, "", low=0).convert(threshold),
+        Parameter(spelt("zero_point"), float, None, "", optional=True).convert(zero_point),
+    )
 
 
 def stars_of_file(

@@ -14,7 +14,7 @@ from deblur_gui.files.write import check_output, output_format
 from deblur_gui.workspace.budget import PROGRAM_BYTES, Resources
 from deblur_gui.workspace.finishing.finish import Finishing, crop_of, for_output, picture_bits
 from deblur_gui.workspace.finishing.scale import peak_of, range_warnings
-from deblur_gui.workspace.pipeline import Job, JobProgress
+from deblur_gui.workspace.pipeline import Callback, Job, JobProgress
 from deblur_gui.workspace.planes import read_input
 from deblur_gui.workspace.psfs import resolve_psf
 from deblur_gui.workspace.recipe import BEAM, Recipe
@@ -59,16 +59,7 @@ def restore_file(
     check_output(output, overwrite, (source, truth, *recipe.files))
     recipe, remarks = for_output(recipe, output)
 
-    def tell(now: JobProgress) -> None:
-        steps = [f"plane {now.group + 1}/{now.groups}"] if now.groups > 1 else []
-        steps += [f"tile {now.tile + 1}/{now.tiles}"] if now.tiles > 1 else []
-        step = (
-            f"draw {now.draw}/{now.draws}" if now.draw else f"iteration {now.iteration}/{now.limit}"
-        )
-        title = ", ".join([*steps, step]).capitalize()
-        fit = "".join(f"reduced χ² {each:.4g}" for each in now.history["discrepancy"][-1:])
-        progress(title, now.fraction, 1, fit)
-
+    tell = shown_by(progress)
     with ExitStack() as files:
         file = ImageFile(source, files, recipe)
         crop_of(recipe, file.shape)
@@ -103,6 +94,20 @@ def restore_file(
         output = _free_name_beside(output)
     warnings = save_outcome(output, outcome, overwrite=overwrite, inputs=(truth,), bits=bits)
     return Saved(output, outcome.report, (*remarks, *warnings))
+
+
+def shown_by(progress: ShowProgress) -> Callback:
+    def tell(now: JobProgress) -> None:
+        steps = [f"plane {now.group + 1}/{now.groups}"] if now.groups > 1 else []
+        steps += [f"tile {now.tile + 1}/{now.tiles}"] if now.tiles > 1 else []
+        step = (
+            f"draw {now.draw}/{now.draws}" if now.draw else f"iteration {now.iteration}/{now.limit}"
+        )
+        title = ", ".join([*steps, step]).capitalize()
+        fit = "".join(f"reduced χ² {each:.4g}" for each in now.history["discrepancy"][-1:])
+        progress(title, now.fraction, 1, fit)
+
+    return tell
 
 
 def frames_that_fit(sources: Sequence[Path], recipe: Recipe, max_memory: int | None) -> int:

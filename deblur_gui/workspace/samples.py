@@ -14,6 +14,7 @@ from solvers.simulate.observe import Degradation, observe
 from solvers.simulate.scenes import SAMPLES, Sample
 
 SAMPLE_FORMAT = "sample"  # a frame of this format is named after its scene
+SAMPLE_PREFIX = "sample:"  # before that name, as the source of a Python call
 
 
 def find_sample(name: str) -> Sample:

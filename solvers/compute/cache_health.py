@@ -1,7 +1,30 @@
-"""Whether compiled kernels could be kept on disk. Asking does not import numba."""
+"""Whether kernels are being compiled, and could be kept on disk. Asking does not import numba."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 is_unusable = False
+has_announced = False
 _is_told = False
+_announce: Callable[[str], None] | None = None
+
+
+@contextmanager
+def announcing(say: Callable[[str], None] | None) -> Iterator[None]:
+    """Within the block, the process's first compilation is announced through `say`."""
+    global _announce
+    before, _announce = _announce, say
+    try:
+        yield
+    finally:
+        _announce = before
+
+
+def begin_compiling() -> None:
+    global has_announced
+    if _announce and not has_announced:
+        has_announced = True
+        _announce("Compiling for this computer, which makes only this first run slow.")
 
 
 def advice() -> str | None:

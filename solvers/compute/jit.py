@@ -8,6 +8,7 @@ import functools
 import itertools
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -55,14 +56,17 @@ class _ForgivingCache(FunctionCache):
         self._cache_file = _DataFirst(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        loaded = None
         try:
             # numba would import its whole compiler first, which is a tenth of a short command.
             rtsys.initialize(context)
-            return self._load_overload(signature, context)
+            loaded = self._load_overload(signature, context)
         except Exception:  # a damaged file raises all kinds
             with suppress(OSError):
                 self.flush()
-            return None
+        if loaded is None:
+            cache_health.begin_compiling()
+        return loaded
 
     def save_overload(self, *arguments: Any) -> None:
         try:
@@ -79,6 +83,14 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     except (RuntimeError, OSError):
         cache_health.is_unusable = True
     return compiled
+
+
+def cache_folder() -> Path:
+    """Where the kernels of this folder would be kept."""
+    try:
+        return Path(FunctionCache(cache_folder).cache_path)
+    except RuntimeError as error:
+        raise OSError("There is no place for compiled code.") from error
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:

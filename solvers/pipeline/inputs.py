@@ -8,7 +8,10 @@ from solvers.arrays import Array, Shape, float_type
 from solvers.blur.psf import Psf, normalised
 from solvers.errors import InputError
 from solvers.notes import warning
+from solvers.parameters import Parameter
 
+THREADS = Parameter("threads", int, None, "", optional=True, low=1, high=4096)
+IN_THE_IMAGES_UNITS = ("background", "sigma", "saturation")
 _TO_WEIGHTS = {"std": -2, "var": -1, "ivar": 1}
 
 

@@ -12,8 +12,10 @@ from solvers.compute.memory import free_memory
 from solvers.compute.threads import use_threads
 from solvers.errors import InputError
 from solvers.measure.defects.markers import with_markers
-from solvers.parameters import Parameter, describe
+from solvers.parameters import describe
 from solvers.pipeline.inputs import (
+    IN_THE_IMAGES_UNITS,
+    THREADS,
     alongside,
     as_plane,
     as_real_array,
@@ -30,8 +32,6 @@ from solvers.run.progress import Progress
 from solvers.run.result import SUMMED_OVER_PLANES, Result, StopReason
 from solvers.settings import Settings
 from solvers.survey.source import Arrays, Plane
-
-_THREADS = Parameter("threads", int, None, "", optional=True, low=1, high=4096)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -108,13 +108,13 @@ def restore(
         each.name: options.pop(each.name) for each in describe(Settings) if each.name in options
     }
     general |= {"boundary": boundary, "background": background, "noise": noise}
-    for name in ("background", "sigma", "saturation"):
+    for name in IN_THE_IMAGES_UNITS:
         if name in general:
             general[name] = in_units_of(image, general[name], name)
     if of_the_frame := psf if isinstance(psf, str) else None:
         general.setdefault("target_fwhm", "auto")
     settings = Settings(method, options, iterations, stop, **general)
-    threads = _THREADS.convert(threads)
+    threads = THREADS.convert(threads)
 
     image, mask, weights = unpacked(image, mask, weights)
     given = {"image": image, "psf": None if of_the_frame else psf, "mask": mask, "weights": weights}

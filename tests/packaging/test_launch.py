@@ -5,9 +5,12 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
+from PIL import Image
 
 PACKAGING = Path(__file__).resolve().parents[2] / "packaging"
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="concerns Linux desktops")
@@ -59,8 +62,36 @@ def test_the_window_needs_a_display_and_a_sample_stands_in(launch, commands, mon
     monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
     launch.main([])
     said = capsys.readouterr().out
-    assert commands[-1][1] == "restore"
+    assert Path(commands[-1][1]).name == "first_sample.py"
     assert "no display" in said and commands[-1][-1] in said
+
+
+def test_it_compiles_once_for_each_state_of_the_code(launch, commands, tmp_path):
+    (source := tmp_path / "solvers" / "kernel.py").parent.mkdir()
+    source.touch()
+    for changed, compilations in ((4e9, 1), (4e9, 1), (5e9, 2)):
+        os.utime(source, (changed, changed))
+        launch.main([])
+        assert sum(words[-1] == "compile" for words in commands) == compilations
+
+
+def test_the_sample_is_one_picture_without_warnings(commands, tmp_path, capsys):
+    importlib.import_module("first_sample").main(tmp_path / "sample.png")
+    assert "Warning" not in capsys.readouterr().out
+    with Image.open(tmp_path / "sample.png") as picture:
+        grey = np.asarray(picture.convert("L"), float)[30:]
+    before, after = (np.square(np.diff(half)).sum() for half in (grey[:, :250], grey[:, -250:]))
+    assert after > 1.5 * before
+
+
+def test_the_wheel_lists_every_package():
+    root = PACKAGING.parent
+    project = tomllib.loads((root / "pyproject.toml").read_text())
+    folders = (
+        p.parent for top in ("solvers", "deblur_gui") for p in root.glob(f"{top}/**/__init__.py")
+    )
+    found = {".".join(folder.relative_to(root).parts) for folder in folders}
+    assert set(project["tool"]["setuptools"]["packages"]) == found | {"deblur_gui.resources"}
 
 
 @linux_only

@@ -14,6 +14,11 @@ from deblur_gui.files.source import Source, damaged
 from solvers.errors import InputError
 
 
+def has_channels_last(shape: tuple[int, ...]) -> bool:
+    """(rows, columns, 3 or 4) is how NumPy users hold a colour picture."""
+    return len(shape) == 3 and shape[2] in (3, 4) and shape[0] > 4
+
+
 def read(source: Source) -> Frame:
     with source.path.open("rb") as stream:
         if np.lib.format.read_magic(stream) == (1, 0):
@@ -22,8 +27,7 @@ def read(source: Source) -> Frame:
             shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
         if dtype.kind not in "buif":
             raise InputError(f"{source.name} holds {dtype.name} values, not real numbers.")
-        # (rows, columns, 3 or 4) is how NumPy users hold a colour picture.
-        colour = len(shape) == 3 and shape[2] in (3, 4) and shape[0] > 4
+        colour = has_channels_last(shape)
         planes_first = (shape[2], *shape[:2]) if colour else shape
         check_shape(planes_first, source.name)
         if source.path.stat().st_size - stream.tell() < math.prod(shape) * dtype.itemsize:

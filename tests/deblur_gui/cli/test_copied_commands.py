@@ -1,4 +1,5 @@
 import os
+import re
 import shlex
 from dataclasses import replace
 from pathlib import Path
@@ -29,7 +30,7 @@ SETTINGS = Settings(
 
 @pytest.fixture
 def check(deblur):
-    """Runs both copies and compares them with the window's path. Returns the script."""
+    """Runs both copies and compares them with the window's path."""
     if os.name == "nt":
         pytest.skip("the command is split here as a POSIX shell would")
 
@@ -43,17 +44,17 @@ def check(deblur):
         script, names = as_python(frame, recipe), {}
         exec(script, names)
         np.testing.assert_array_equal(names["image"], expected.pixels.squeeze())
-        return script
+        assert re.findall(r"^(?:import|from) .*", script, re.MULTILINE) == ["import deblur_gui"]
+        assert re.findall(r"deblur_gui\.\w+", script) == ["deblur_gui.restore"]
 
     return compare
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8", "u2", "i4"])
-def test_a_plain_file_needs_only_the_public_interface(check, field, dtype):
+def test_a_file_with_an_awkward_name(check, field, dtype):
     name = '-it\'s $(a) "frame"; #1.fits'
     fits.writeto(name, field().astype(dtype))
-    script = check(read_frame(name), Recipe(SETTINGS, PsfRecipe("motion:length=5.5,angle=30")))
-    assert "solvers.restore(" in script and "deblur_gui" not in script
+    check(read_frame(name), Recipe(SETTINGS, PsfRecipe("motion:length=5.5,angle=30")))
 
 
 def test_header_hints_an_extension_a_psf_file_and_a_mask(check, field, deblur):

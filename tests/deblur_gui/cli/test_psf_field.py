@@ -50,7 +50,7 @@ def test_a_copy_names_only_a_grid_that_was_chosen(source, grid, copied):
     frame, recipe = read_frame("in.fits"), Recipe(psf=PsfRecipe(source, star_grid=grid))
     words = shlex.split(as_command(frame, recipe))
     assert [words[at + 1] for at, word in enumerate(words) if word == "--star-grid"] == copied
-    assert (f"'star_grid': {grid}" in as_python(frame, recipe)) == (source != "disk")
+    assert (f"star_grid={grid}" in as_python(frame, recipe)) == bool(copied)
 
 
 @pytest.mark.parametrize("options", ["", "--max-memory 1MB"])

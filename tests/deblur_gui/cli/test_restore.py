@@ -11,7 +11,7 @@ from astropy.io import fits
 
 import solvers
 from deblur_gui.workspace import pipeline
-from deblur_gui.workspace.commands import DECLARED, flag_of
+from deblur_gui.workspace.options import DECLARED, flag_of
 from solvers.parameters import describe
 
 QUICK = "restore in.fits --psf gaussian:fwhm=3 --method lr --iterations 4 --stop iterations"

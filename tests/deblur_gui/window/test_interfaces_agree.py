@@ -5,6 +5,7 @@ import pytest
 from astropy.io import fits
 from scipy.ndimage import gaussian_filter
 
+import deblur_gui
 import solvers
 from deblur_gui.cli.main import run as run_command
 from deblur_gui.window.dialogs import PreferencesDialog
@@ -57,6 +58,11 @@ def test_window_command_batch_tiles_and_python_agree(user, colour_frame, tmp_pat
     np.testing.assert_array_equal(user.runs[0].latest.image, command)
     np.testing.assert_array_equal(fits.getdata("batch/in.fits"), command)
     np.testing.assert_array_equal(fits.getdata("weighted.fits"), python)
+    np.testing.assert_array_equal(
+        deblur_gui.restore("in.fits", recipe="recipe.json").image, command
+    )
+    keywords = {"method": method, "iterations": count, "mask": mask, "weights": weights}
+    np.testing.assert_array_equal(deblur_gui.restore(image, PSF, **keywords).image, python)
     np.testing.assert_allclose(python, command, rtol=1e-4)  # σ from a weight rounds differently
     assert np.linalg.norm(fits.getdata("tiles.fits") - command) < 1e-4 * np.linalg.norm(command)
     assert "overlapping tiles" in "".join(fits.getheader("tiles.fits")["HISTORY"])

@@ -1,0 +1,1 @@
+"""The public Python calls. They load no Qt."""
