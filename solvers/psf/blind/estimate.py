@@ -25,6 +25,7 @@ from solvers.psf.blind.model_fit import (
     fit_models,
     trail_like,
     width_error,
+    with_best_width,
     with_safe_wings,
 )
 from solvers.psf.blind.spectrum import SPECTRUM_SIDE, PowerSpectrum
@@ -115,7 +116,7 @@ def _blur_of(whole: Window, mean: Window, tell: Tell) -> _Blur:
         best, second, *_ = fit_models(coarse, [each.scaled(1 / factor) for each in trails], tell)
     has_zeros = best.model.name in ("disk", "motion") and best.model.width > _LEAST_WITH_ZEROS
     if limb and not has_zeros:
-        return _from_the_limb(limb, factor)
+        return _from_the_limb(limb if _is_sure(limb) else _no_wider_than(coarse, limb), factor)
     # Without clear zeros a blur cannot be told from the scene's own softness or grain.
     is_confirmed = has_zeros and second.misfit - best.misfit > _CLEARLY_BETTER
     best = with_safe_wings(with_limb, coarse, best)
@@ -150,6 +151,14 @@ def _at_the_blurs_scale(whole: Window, spectrum: PowerSpectrum) -> tuple[int, Po
         factor *= 2
         spectrum = PowerSpectrum(whole.binned(factor).cut(SPECTRUM_SIDE))
     return factor, spectrum
+
+
+def _no_wider_than(spectrum: PowerSpectrum, fit: LimbFit) -> LimbFit:
+    """A soft or ringed edge widens a limb's PSF. The finest detail that got through bounds it."""
+    bound = with_best_width(spectrum, fit.model)
+    share = fit.doubt**2 / (fit.doubt**2 + width_error(spectrum, bound) ** 2)
+    excess = max(math.log(fit.model.width / bound.model.width), 0)
+    return fit._replace(values=fit.values - [share * excess, 0, 0, 0])
 
 
 def _from_the_limb(fit: LimbFit, factor: int) -> _Blur:

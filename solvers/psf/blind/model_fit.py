@@ -119,13 +119,17 @@ def with_safe_wings(window: Window, spectrum: PowerSpectrum, fit: ModelFit) -> M
     betas = [beta for beta in _LIGHTER_BETAS if beta > fit.model.second]
     fits = [
         fit,
-        *(_refined(spectrum, fit.model._replace(second=each), held=True) for each in betas),
+        *(with_best_width(spectrum, fit.model._replace(second=each)) for each in betas),
     ]
     least = moat_depth(window, fits[-1].model.kernel(), fits[-1].model.width)
     worst = fit.misfit + (_AS_WELL_UNCHECKED if least is None else _AS_WELL)
     first = max(at for at, each in enumerate(fits) if each.misfit <= worst)
     allowed = (least or 0.0) + _SHALLOW
     return next(each for each in fits[first:] if moat(each.model) <= allowed)
+
+
+def with_best_width(spectrum: PowerSpectrum, model: Model) -> ModelFit:
+    return _refined(spectrum, model, held=True)
 
 
 def width_error(spectrum: PowerSpectrum, fit: ModelFit) -> float:
