@@ -34,6 +34,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz"},
 }
 RUN = 512
+_FLOATS = (float, np.floating)
 
 
 class _DataFirst(IndexDataCacheFile):
@@ -129,7 +130,7 @@ def pixelwise(function: Callable[..., Any]) -> Callable[..., Any]:
 def _flattened(argument: Any, size: int, real: type) -> Any:
     if isinstance(argument, np.ndarray):
         return argument.reshape(size, copy=False)
-    return real(argument) if isinstance(argument, float | np.floating) else argument
+    return real(argument) if isinstance(argument, _FLOATS) else argument
 
 
 def at(field: Field, index: int) -> Any:

@@ -149,21 +149,37 @@ def _stands_out(across: Array, j: int, least: float) -> int:
 
 
 @kernel
-def mark_line(
-    strip: Array, bad: Array, length: int, slope: float, intercept: float, least_variance: float
+def mark_lines(
+    padded: Array,
+    columns: Array,
+    bad: Array,
+    length: int,
+    slope: float,
+    intercept: float,
+    least_variance: float,
 ) -> None:
-    """Mark where most pixels of the middle one of nine columns stand out the same way."""
-    for sign in (-1, 1):
-        total = peak = marked = 0  # the evidence, summed
-        for i in range(len(strip)):
-            level = max(strip[i, 3], strip[i, 5])
-            least = 2.25 * max(slope * level + intercept, least_variance)
-            if _stands_out(strip[i], 4, least) != sign:
-                total = max(total - 1, 0)
-                continue
-            if total == 0:
-                marked, peak = i, 0
-            total = min(total + 1, length)
-            if total >= max(peak, 3 * length // 4):
-                bad[marked : i + 1] = True
-                marked, peak = i, total
+    """Mark where most pixels of these columns stand out the same way.
+
+    `padded` has a margin of four columns. It is read row by row, as it lies in memory.
+    """
+    signs = np.zeros((len(columns), len(padded)), np.int8)
+    for i in range(len(padded)):
+        across = padded[i]
+        for at, column in enumerate(columns):
+            before, value, after = across[column + 3], across[column + 4], across[column + 5]
+            least = 2.25 * max(slope * max(before, after) + intercept, least_variance)
+            if ((value - before) ** 2 > least) | ((value - after) ** 2 > least):
+                signs[at, i] = _stands_out(across, column + 4, least)
+    for at in range(len(columns)):
+        for sign in (-1, 1):
+            total = peak = marked = 0  # the evidence, summed
+            for i in range(len(padded)):
+                if signs[at, i] != sign:
+                    total = max(total - 1, 0)
+                    continue
+                if total == 0:
+                    marked, peak = i, 0
+                total = min(total + 1, length)
+                if total >= max(peak, 3 * length // 4):
+                    bad[at, marked : i + 1] = True
+                    marked, peak = i, total

@@ -47,8 +47,9 @@ class Loop:
         groups, tiles, self.cancelled = len(self.plan.source.groups), len(self.plan.tiles), False
 
         def tell(group: int, tile: int, now: Progress) -> object:
-            where = {"group": group, "groups": groups, "tile": tile, "tiles": tiles}
-            return callback and callback(replace(now, **where))  # type: ignore[arg-type]
+            if groups * tiles > 1:
+                now = replace(now, group=group, groups=groups, tile=tile, tiles=tiles)
+            return callback and callback(now)
 
         for group in range(groups):
             told = partial(tell, group)

@@ -17,6 +17,7 @@ _BESIDE_THE_METHOD = 3  # arrays: weights, a smooth sky and the result
 # Beside the solver's: the pixels as read and as decoded, flags, errors, a truth, and the blend.
 TILE_BYTES_PER_PIXEL = 24
 _MOST_AT_ONCE = 0.25  # of the frame, so that many cores do not undo what tiles save
+_WHOLE_UP_TO = 2  # tiles of the side that a method likes
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def budget_for_tiles(
     side = find(settings.method).tile_side
     if budget.on_disk or planes * memory_needed(shape, psf_shape, settings) > budget.limit:
         return replace(budget, largest_side=min(budget.largest_side, side or budget.largest_side))
-    if side and math.prod(shape) > 2 * side**2 and not budget.whole_if_it_fits:
+    if side and math.prod(shape) > _WHOLE_UP_TO * side**2 and not budget.whole_if_it_fits:
         return MemoryBudget(free_memory(), largest_side=side)
     return None
 
@@ -111,6 +112,8 @@ def tiles_that_fit(
     """How many may be restored at once."""
     largest = max(tiles, key=lambda tile: area(tile.read))
     share = _MOST_AT_ONCE * math.prod(largest.frame_shape) / area(largest.read)
+    if find(settings.method).tile_side:  # a frame of two such tiles would be restored whole
+        share = max(share, _WHOLE_UP_TO)
     needed = _bytes_of_tile(budget, largest.shape, psf_shape, settings, planes)
     return max(min(int(share), budget.for_tiles // needed), 1)
 

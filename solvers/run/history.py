@@ -27,7 +27,9 @@ def last_iteration(history: History) -> int:
 def append(history: History, row: Row) -> None:
     count = len(history["iteration"])
     for column, value in row.items():
-        history.setdefault(column, [0] * count).append(value)
+        if column not in history:
+            history[column] = [0] * count
+        history[column].append(value)
     # `iteration` goes last: another thread may read that many rows of any column.
     history["iteration"].append(count)
 

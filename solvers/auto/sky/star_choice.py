@@ -16,6 +16,8 @@ from solvers.auto.sky.model import SkyModel
 from solvers.auto.sky.points import FLUX, HOLE, PLACE
 from solvers.auto.sky.star_fit import Evidence, StarFit
 from solvers.blur.smoothing import smooth
+from solvers.compute.jit import HALF, ONE, TWO, kernel, larger, smaller
+from solvers.compute.threads import by_rows
 
 CANDIDATE, _CLEAR = 3.5, 5.0  # σ, that a source needs to be fitted, and to be a star
 _WIDER, _LONGER = 2.0, 3.5  # σ, that its size and its elongation may differ from the PSF's
@@ -29,7 +31,8 @@ _ROUNDS = 5  # each starts from an exact residual
 _AROUND = 2.0  # σ, in PSF widths, over which structure is measured
 _STRUCTURE = 2.2  # it has more high peaks than noise of its size
 _IN_SHAPE = 0.8  # the error of a moment, in PSF variances, from structure as bright as the star
-_LEAST_ROUND = 0.1  # for how much a ridge counts
+_LEAST_ROUND = np.float32(0.1)  # for how much a ridge counts
+_TINY = np.finfo(np.float32).tiny
 _MEAN_ROOT = 0.42  # of |noise| × its roundness, for a σ of 1
 
 
@@ -149,23 +152,27 @@ def _structure(
     share = np.minimum(weights * variance, 1)
     left -= smooth(left * share, width) / np.maximum(smooth(share, width), 1e-6)
     fluxes, width = sky.as_fluxes(left * share), sky.problem.scene_fwhm
-    fluxes *= _roundness(fluxes, max(round(width / 3), 1))
+    step = max(round(width / 3), 1)
     # A mean of roots heeds a few bright sources far less than a mean of squares.
-    roots = smooth(np.sqrt(np.abs(fluxes, out=fluxes), out=fluxes), _AROUND * width, out=fluxes)[at]
+    by_rows(_roots_of_round, fluxes, np.pad(fluxes, step, "edge"), step, fluxes)
+    roots = smooth(fluxes, _AROUND * width, out=fluxes)[at]
     noise = sky.problem.blur.grid.embed(np.sqrt(np.sqrt(variance * share)))
     noise = smooth(noise, _AROUND * width, out=noise)[at] ** 4 * sky.flux_variance
     return np.sqrt(np.maximum((roots / _MEAN_ROOT) ** 4 - noise, 0))
 
 
-def _roundness(image: Array, step: int) -> Array:
-    """From the curvature: 1 at a round peak or pit, and least on a ridge."""
-    padded, (height, width) = np.pad(image, step, "edge"), image.shape
-
-    def at(down: int, across: int) -> Array:
-        top, left = (down + 1) * step, (across + 1) * step
-        return padded[top : top + height, left : left + width]
-
-    down, across = at(1, 0) + at(-1, 0), at(0, 1) + at(0, -1)
-    uneven = np.square(down - across) + np.square(at(1, 1) + at(-1, -1) - at(1, -1) - at(-1, 1)) / 4
-    even = np.maximum(abs(down + across - 4 * image), np.finfo(image.dtype).tiny)
-    return np.maximum(1 - np.minimum(np.sqrt(uneven), even) / even, _LEAST_ROUND)
+@kernel
+def _roots_of_round(padded: Array, step: int, out: Array, first: int, last: int) -> None:
+    """√(|value| × roundness). By the curvature, that is 1 at a round peak and least on a ridge."""
+    for row in range(first, last):
+        above, level, below = padded[row], padded[row + step], padded[row + 2 * step]
+        over, here, under = above[step:], level[step:], below[step:]
+        over_right, right, under_right = over[step:], here[step:], under[step:]
+        roots = out[row]
+        for i in range(roots.size):
+            down, across = under[i] + over[i], right[i] + level[i]
+            twist = HALF * (under_right[i] + above[i] - below[i] - over_right[i])
+            uneven = np.sqrt((down - across) * (down - across) + twist * twist)
+            even = larger(abs(down + across - TWO * TWO * here[i]), _TINY)
+            roundness = larger(ONE - smaller(uneven, even) / even, _LEAST_ROUND)
+            roots[i] = np.sqrt(abs(here[i]) * roundness)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
-from solvers.kernels.defects import mark_line, mark_lone_pixels, mark_pits
+from solvers.kernels.defects import mark_lines, mark_lone_pixels, mark_pits
 from solvers.noise import Noise
 
 _LONE_SIGMAS = 6.0
@@ -60,11 +60,12 @@ def bad_lines(values: Array, noise: Noise) -> Array:
     lines = np.zeros(values.shape, bool)
     if min(values.shape) >= LINE_LENGTH:
         for image, marks in ((values, lines), (values.T, lines.T)):
-            for column in _suspect_columns(image, noise):
-                strip = image[:, np.clip(np.arange(column - 4, column + 5), 0, image.shape[1] - 1)]
-                bad = np.zeros(len(image), bool)
-                mark_line(np.ascontiguousarray(strip), bad, LINE_LENGTH, *noise)
-                marks[:, column] |= bad
+            if (columns := _suspect_columns(image, noise)).size:
+                padded = np.ascontiguousarray(np.pad(image, ((0, 0), (4, 4)), "edge"))
+                bad = np.zeros((len(columns), len(image)), bool)
+                mark_lines(padded, columns, bad, LINE_LENGTH, *noise)
+                found = bad.any(axis=1)
+                marks[:, columns[found]] |= bad[found].T
     return lines
 
 

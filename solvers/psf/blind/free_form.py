@@ -1,8 +1,13 @@
 """The best of several free-form kernels, and whether it explains a frame better than a model."""
 
+import threading
+from functools import partial
+from operator import itemgetter
 from typing import NamedTuple
 
 from solvers.arrays import Array
+from solvers.compute.threads import spread
+from solvers.errors import Cancelled
 from solvers.psf.blind import shake
 from solvers.psf.blind.evidence import sparse_cost
 from solvers.psf.blind.kernels import likeness
@@ -11,7 +16,8 @@ from solvers.psf.blind.retrieval import retrieved_kernels
 from solvers.psf.blind.spectrum import SPECTRUM_SIDE, PowerSpectrum
 from solvers.psf.blind.windows import CORE_SIDE, Window
 
-_REACHES = (14, 20, 28, 40, 56, 112)  # of the blurs that the searches start from, in pixels
+_LONGEST = 112
+_REACHES = (14, 20, 28, 40, 56, _LONGEST)  # of the blurs that the searches start from, in pixels
 _BRIEF_REACHES = (14, 28)
 _RETRIEVED = 3  # kernels from the spectrum, that are tried on the frame
 # In log-likelihood: what a free-form kernel gains by fitting the scene, and what its lack of
@@ -32,23 +38,47 @@ def free_form(whole: Window, tell: shake.Tell, briefly: bool = False) -> FreeFor
 
     Fewer will do where a limb has shown that the blur is compact.
     """
-    core, found = whole.cut(CORE_SIDE), list[tuple[float, Array]]()
+    core, show = whole.cut(CORE_SIDE), _from_any_thread(tell)
 
-    def consider(kernel: Array) -> None:
-        found.append((sparse_cost(core, kernel), kernel))
-        found.sort(key=lambda each: each[0])
+    def by_edges(reach: int) -> list[tuple[float, Array]]:
+        kernel = shake.search(whole.cut(max(CORE_SIDE, 8 * reach)), reach, show)
+        return [(sparse_cost(core, kernel), kernel)]
 
-    for reach in _BRIEF_REACHES if briefly else _REACHES:
-        # The last search is slow, and a blur that it alone can find has made the others large.
-        needless = reach == _REACHES[-1] and 3 * max(found[0][1].shape) < reach
-        if found and (needless or 4 * reach > min(whole.image.shape)):
-            break
-        consider(shake.search(whole.cut(max(CORE_SIDE, 8 * reach)), reach, tell))
-    retrieved = retrieved_kernels(PowerSpectrum(whole.cut(SPECTRUM_SIDE)))[:_RETRIEVED]
-    if turned := [each[::way, ::way] for each in retrieved for way in (1, -1)]:
-        consider(shake.continued(core, min(turned, key=lambda each: sparse_cost(core, each)), tell))
+    def by_spectrum() -> list[tuple[float, Array]]:
+        retrieved = retrieved_kernels(PowerSpectrum(whole.cut(SPECTRUM_SIDE)))[:_RETRIEVED]
+        if not (turned := [each[::way, ::way] for each in retrieved for way in (1, -1)]):
+            return []
+        kernel = shake.continued(core, min(turned, key=lambda each: sparse_cost(core, each)), show)
+        return [(sparse_cost(core, kernel), kernel)]
+
+    first, *longer = _BRIEF_REACHES if briefly else _REACHES
+    reaches = [first, *(each for each in longer if 4 * each <= min(whole.image.shape))]
+    searches = [by_spectrum, *(partial(by_edges, each) for each in reaches if each < _LONGEST)]
+    of_spectrum, *of_edges = spread(lambda at, _: searches[at](), len(searches))
+    found = [each for own in of_edges for each in own]
+    # The last search is slow, and a blur that it alone can find has made the others large.
+    if _LONGEST in reaches and 3 * max(min(found, key=itemgetter(0))[1].shape) >= _LONGEST:
+        found += by_edges(_LONGEST)
+    found = sorted([*found, *of_spectrum], key=itemgetter(0))
     best, *others = (kernel for _, kernel in found)
     return FreeForm(best, max((likeness(best, each) for each in others), default=_ALIKE))
+
+
+def _from_any_thread(tell: shake.Tell) -> shake.Tell:
+    """Only the caller's thread tells. If that cancels, the others stop too."""
+    caller, cancelled = threading.current_thread(), threading.Event()
+
+    def show(kernel: Array) -> None:
+        if cancelled.is_set():
+            raise Cancelled
+        try:
+            if threading.current_thread() is caller:
+                tell(kernel)
+        except BaseException:
+            cancelled.set()
+            raise
+
+    return show
 
 
 def beats_the_model(found: FreeForm, fit: ModelFit, whole: Window, spectrum: PowerSpectrum) -> bool:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from solvers.arrays import Array
-from solvers.measure.sampling import SIGMA_PER_MAD, cell_sums
+from solvers.arrays import Array, Region
+from solvers.measure.sampling import SIGMA_PER_MAD, cell_sums, map_bands
 from solvers.measure.stamps import cut_stamps, distances
 from solvers.stars.peaks import are_lone_pixels, find_peaks
 from solvers.stars.stretch import Stretch
@@ -56,7 +56,12 @@ def detect(frame: Frame, width: float, binning: int, among: Array | None = None)
     sky = float(np.median(some)) if some.size else 0.0
     steps = abs(np.diff(some)) if some.size > 1 else np.ones(1)
     unit = max(SIGMA_PER_MAD * np.median(steps), 0.1 * steps.mean(), 1e-5 * steps.max()) or 1.0
-    values = np.where(known, (image - sky) / unit, np.nan).astype(np.float32).clip(-1e12, 1e12)
+    values = np.empty(image.shape, np.float32)
+
+    def scale(band: Region) -> None:
+        values[band] = np.where(known[band], (image[band] - sky) / unit, np.nan).clip(-1e12, 1e12)
+
+    map_bands(scale, (image.shape[0], image.shape[1]))
     if binning > 1:
         rows, columns = (length // binning * binning for length in values.shape)
         values, width = cell_sums(values[:rows, :columns], binning) / binning**2, width / binning
