@@ -27,14 +27,14 @@ def star_field(side: int, seed: int) -> Array:
 
 
 def run_deblur(words: Sequence[object]) -> tuple[float, int]:
-    """Seconds, and the peak resident set in bytes, sampled every 2 ms."""
+    """Seconds, and the peak resident set in bytes, sampled every 10 ms."""
     command = [sys.executable, "-m", "deblur_gui.cli", *map(str, words), "--quiet"]
     began, peak = time.perf_counter(), 0
     process = psutil.Popen(command)
     while process.poll() is None:
         with suppress(psutil.Error):
             peak = max(peak, process.memory_info().rss)
-        time.sleep(0.002)
+        time.sleep(0.01)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
     return time.perf_counter() - began, peak

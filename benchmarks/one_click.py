@@ -38,14 +38,25 @@ def main(data: Path, folder: Path) -> None:
     siril = ["siril-cli", "-d", folder, "-s", folder / "rl.ssf"]
     restore = ["restore", folder / "in.fits", "-o", folder / "out.fits", "--overwrite"]
     deblur, rows = [sys.executable, "-m", "deblur_gui.cli"], []
-    for name, image, rounds in (("1000²", field, 5), ("24 megapixels", np.tile(field, (4, 6)), 2)):
+    colour = np.tile(fits.getdata(data / "real" / "m27_stack.fits"), (1, 4, 4))[:, :3000, :3000]
+    for name, image, rounds in (
+        ("1000²", field, 5),
+        ("24 megapixels", np.tile(field, (4, 6)), 2),
+        ("3000², in colour", colour.astype("f4"), 2),
+    ):
         fits.writeto(folder / "in.fits", image, overwrite=True)
-        pair = (siril, [*deblur, *restore, "--psf", "stars"])
-        theirs, ours = np.min([list(map(seconds_of, pair)) for _ in range(rounds)], axis=0)
-        _, peak = run_deblur([*restore, "--psf", "stars"])  # sampling the memory takes time
+        times = [(seconds_of(siril), *run_deblur(restore)) for _ in range(rounds)]
+        theirs, ours, peak = np.min(times, axis=0)
         figures = (f"{theirs:.2f}", f"{ours:.2f}", f"{ours / theirs:.1f}", f"{peak / 1e6:.0f}")
-        rows.append([name, *figures])
-    print_table(["frame", "Siril, s", "ours, s", "ours / Siril", "our peak, MB"], rows)
+        rows.append([name, *figures, f"{peak / image.nbytes:.1f}"])
+    headings = ["Siril, s", "ours, s", "ours / Siril", "our peak, MB", "peak / image"]
+    print_table(["frame", *headings], rows)
+
+    planet = [*deblur, "restore", data / "real" / "jupiter_amateur.tiff", *restore[2:]]
+    pair = (planet, [*planet, "--psf", "moffat:fwhm=7,beta=2.5"])
+    blind, told = np.min([list(map(seconds_of, pair)) for _ in range(3)], axis=0)
+    row = ["Jupiter", f"{blind:.2f}", f"{told:.2f}", f"{blind / told:.1f}"]
+    print_table(["frame", "no options, s", "with a PSF, s", "ratio"], [row])
 
     fits.writeto(folder / "in.fits", field[:128, :128], overwrite=True)
     imports = [sys.executable, "-c", "import numba, astropy.io.fits, scipy.ndimage"]

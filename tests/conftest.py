@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -9,10 +10,18 @@ import pytest
 from hypothesis import settings
 
 from solvers.compute import cache_health
+from solvers.compute.memory import reuse_freed_memory
 
+reuse_freed_memory()  # as the command does
 cache_health.has_announced = True  # or the output of whichever test compiles first would differ
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    # The libraries and the collected tests live for ever, and walking them slows every collection.
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

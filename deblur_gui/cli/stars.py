@@ -43,8 +43,7 @@ def stars(
     check_ending(output)
     check_output(output, overwrite, (image, *recipe.files, options["recipe"]))
     with cancel_on_interrupt() as control, progress_bar(quiet) as progress:
-        work = resources, control, progress
-        table, notes = stars_of_file(image, recipe, *limits, *work)
+        table, notes = stars_of_file(image, recipe, *limits, resources, control, progress)
     write_catalogue(output, table)
     warn(each for each in notes if each.weight == "warning")
     if not quiet:

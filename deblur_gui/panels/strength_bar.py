@@ -83,7 +83,8 @@ class StrengthBar(QWidget):
         )
         self.detail, self.layer = self._detail.control, choice(_LAYERS, "Layer", _LAYER_HELP)
         self.sharpness, self.denoise = self._sharpness.control, self._denoise.control
-        self.layer.setMinimumWidth(self.layer.sizeHint().width())
+        self.layer.setMinimumWidth(0)
+        self.layer.setSizePolicy(QSizePolicy.Policy.Minimum, QSizePolicy.Policy.Fixed)
         self.original = button("Original", "Hold this, or the O key, to see the original in place.")
         sliders = self._sharpness, self._detail, self._denoise
         self.pictures = self.layer, self.original  # they are for the caller to place

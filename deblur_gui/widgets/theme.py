@@ -1,6 +1,8 @@
 """The dark and light looks: colours by name, run colours, icons and the style sheet."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib import resources
 from pathlib import Path
@@ -82,6 +84,19 @@ def apply_theme(theme: str) -> None:
     sheet = Template((_FOLDER / "style.qss").read_text(encoding="utf-8"))
     application.setStyleSheet(sheet.safe_substitute(_colours(theme), folder=_FOLDER.as_posix()))
     events.changed.emit()
+
+
+@contextmanager
+def styled_afterwards() -> Iterator[None]:
+    """For building many widgets. Qt would style each one again whenever an ancestor is added."""
+    application = QApplication.instance()
+    assert isinstance(application, QApplication)
+    sheet = application.styleSheet()
+    application.setStyleSheet("")
+    try:
+        yield
+    finally:
+        application.setStyleSheet(sheet)
 
 
 def set_role(widget: AnyWidget, role: str) -> AnyWidget:

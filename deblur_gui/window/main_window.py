@@ -139,7 +139,13 @@ class MainWindow(Shell):
         from deblur_gui.window.controller import Controller
 
         self.statusBar().clearMessage()  # a widget that is added under a message stays hidden
-        self.controller = Controller(self)
+        layout = self.layout()
+        assert layout is not None
+        layout.setEnabled(False)  # or the window would grow to hold its unstyled widgets
+        with theme.styled_afterwards():
+            self.controller = Controller(self)
+        layout.setEnabled(True)
+        layout.invalidate()
         if self._wish is not None:
             self._wish(self.controller)
         self.ready.emit()

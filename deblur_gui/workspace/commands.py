@@ -85,7 +85,8 @@ def _options(frame: Frame, recipe: Recipe, truth_file: Path | str | None) -> dic
     """By their keywords. Of the rest, the defaults will do."""
     recipe = recipe.absolute()
     psf, settings = recipe.psf.in_effect(), recipe.settings
-    options = {"psf": psf.source or AUTO, "method": settings.method, "crop": recipe.crop}
+    options: dict[str, Any] = {"psf": psf.source or AUTO, "method": settings.method}
+    options["crop"] = recipe.crop
     options |= {name: getattr(psf, entry) for name, entry in PSF_PLACES.items()}
     options |= _changed(psf) | _changed(settings) | _changed(recipe)
     if settings.target_fwhm != psf.default_target:

@@ -74,10 +74,14 @@ def _one_click(control: Control) -> Iterator[_Step]:
         stars_of_frame(frame, recipe, resolve_psf(frame, recipe), None, control, lambda *_: None)
 
     recipe = Recipe(Settings(target_fwhm="auto"))
-    sky, planet = Frame(_sky()), Frame(find_sample("planet").make(96).observed)
+    scene = find_sample("planet").make(96)
+    sky, planet = Frame(_sky()), Frame(scene.observed, truth=scene.truth.astype(np.float64))
     colour = Frame(np.stack([_sky(seed) for seed in range(3)]), colour=True)
     yield "star fields", partial(restore, sky, recipe)
     yield "colour", partial(restore, colour, recipe)
+    for background in ("constant", "smooth"):
+        level = replace(recipe.settings, background=background, iterations=3)
+        yield "star fields", partial(restore, sky, replace(recipe, settings=level))
     finer = replace(recipe.settings, upsample=2, iterations=3)
     yield "finer pixels", partial(restore, sky, replace(recipe, settings=finer))
     yield "planets", partial(restore, planet, recipe)

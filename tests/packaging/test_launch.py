@@ -80,8 +80,8 @@ def test_the_sample_is_one_picture_without_warnings(commands, tmp_path, capsys):
     assert "Warning" not in capsys.readouterr().out
     with Image.open(tmp_path / "sample.png") as picture:
         grey = np.asarray(picture.convert("L"), float)[30:]
-    before, after = (np.square(np.diff(half)).sum() for half in (grey[:, :250], grey[:, -250:]))
-    assert after > 1.5 * before
+    before, after = (np.sum(half > 200) for half in (grey[:, :250], grey[:, -250:]))
+    assert 0 < after < 0.8 * before  # the stars are smaller
 
 
 def test_the_wheel_lists_every_package():

@@ -53,7 +53,8 @@ def free_form(whole: Window, tell: shake.Tell, briefly: bool = False) -> FreeFor
 
     first, *longer = _BRIEF_REACHES if briefly else _REACHES
     reaches = [first, *(each for each in longer if 4 * each <= min(whole.image.shape))]
-    searches = [by_spectrum, *(partial(by_edges, each) for each in reaches if each < _LONGEST)]
+    searches = [partial(by_spectrum)]
+    searches += [partial(by_edges, each) for each in reaches if each < _LONGEST]
     of_spectrum, *of_edges = spread(lambda at, _: searches[at](), len(searches))
     found = [each for own in of_edges for each in own]
     # The last search is slow, and a blur that it alone can find has made the others large.

@@ -56,7 +56,7 @@ def detect(frame: Frame, width: float, binning: int, among: Array | None = None)
     sky = float(np.median(some)) if some.size else 0.0
     steps = abs(np.diff(some)) if some.size > 1 else np.ones(1)
     unit = max(SIGMA_PER_MAD * np.median(steps), 0.1 * steps.mean(), 1e-5 * steps.max()) or 1.0
-    values = np.empty(image.shape, np.float32)
+    values: Array = np.empty(image.shape, np.float32)
 
     def scale(band: Region) -> None:
         values[band] = np.where(known[band], (image[band] - sky) / unit, np.nan).clip(-1e12, 1e12)

@@ -39,7 +39,7 @@ def photograph():
     "model",
     [
         Model("disk", 7),
-        Model("motion", 8, 30),
+        pytest.param(Model("motion", 8, 30), marks=pytest.mark.slow),
         pytest.param(Model("airy", 5), marks=pytest.mark.slow),
     ],
     ids=str,
@@ -56,6 +56,7 @@ def test_the_kind_and_the_size_of_a_blur_are_found(model, photograph, rng):
     np.testing.assert_allclose(on_screen, found.psfs[0].values, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_noise_of_a_jpeg_does_not_pass_for_sharp_detail(photograph, rng):
     faint = 0.4 + 0.2 * photograph / photograph.max()
     frame, file = observed(faint, Model("moffat", 4.5, 3.5).kernel(), rng, 0.006), io.BytesIO()
