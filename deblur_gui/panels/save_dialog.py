@@ -28,8 +28,8 @@ from solvers.arrays import Array
 _LINEAR = (("FITS", ".fits"), ("XISF", ".xisf"), ("TIFF", ".tif"))
 _PICTURES = (("JPEG", ".jpg"), ("PNG", ".png"), ("TIFF, 16-bit", ".tif"))
 _PREVIEW = 400, 300  # pixels, across and down
-_OF_LAYERS = "Two more files, which add up to the whole result."
-_OF_THE_SCALE = "Sharpened stars rise above white, which some programs clip."
+_OF_LAYERS = "Two more files, which add up to the result. Faint stars stay in the starless one."
+_OF_THE_SCALE = "Divides all values, since some programs clip the stars that rise above white."
 
 
 class Shown(NamedTuple):
@@ -74,7 +74,9 @@ class SaveDialog(QDialog):
             one.value_changed.connect(partial(other.set_value, False))
         self.midtones = _slider("Midtones", 5, 95, recipe.midtones)
         self.saturation = _slider("Saturation", 0, 300, recipe.colour_saturation)
-        self.reset = button("As on screen", "Put the midtones and the saturation back.")
+        self.reset = button("Reset", "Put the midtones and the saturation back, as on screen.")
+        self.cancel = button("Cancel", "Save nothing.")
+        self._values = {each: muted_label(wrap=False) for each in (self.midtones, self.saturation)}
         self.preview = QLabel(alignment=Qt.AlignmentFlag.AlignCenter)
         self.preview.setFixedSize(*_PREVIEW)
         self.process_button = button("Save to process…", "Choose where to save the linear file.")
@@ -85,6 +87,7 @@ class SaveDialog(QDialog):
         for slider in (self.midtones, self.saturation):
             slider.valueChanged.connect(self._draw)
         self.reset.clicked.connect(self._reset)
+        self.cancel.clicked.connect(self.reject)
         self.process_button.clicked.connect(self._process)
         self.post_button.clicked.connect(self._post)
         self._draw()
@@ -93,15 +96,16 @@ class SaveDialog(QDialog):
         linear, picture = Rows(), Rows()
         linear.add_row("Format", self.linear_format, "FITS and XISF keep the header and the WCS.")
         picture.add_row("Format", self.picture_format, "PNG and TIFF are larger, and lose nothing.")
-        picture.add_row("Midtones", self.midtones, "Darker or brighter; black and white stay.")
-        picture.add_row("Saturation", self.saturation, "How strong the colours are.")
+        midtones, saturation = (_with_value(*each) for each in self._values.items())
+        picture.add_row("Midtones", midtones, "A darker or brighter sky; black and white stay.")
+        picture.add_row("Saturation", saturation, "How strong the colours are.")
         pyramid = self._shown.view.pyramid
-        picture.show_row(self.saturation, pyramid is not None and len(pyramid.planes) == 3)
+        picture.show_row(saturation, pyramid is not None and len(pyramid.planes) == 3)
         process = _card(
             "To process further",
             "In the frame's own values and unstretched, for PixInsight, Siril or measuring.",
             (linear, self.layers, of_layers, self.scale, muted_label(_OF_THE_SCALE)),
-            (self.process_button,),
+            (self.cancel, self.process_button),
         )
         process.setFixedWidth(290)
         post = _card(
@@ -121,11 +125,17 @@ class SaveDialog(QDialog):
         tones = (slider.value() / 100 for slider in (self.midtones, self.saturation))
         return Posting(kind.currentText(), kind.value(), *tones)
 
+    def show_result(self, shown: Shown) -> None:
+        self._shown = shown
+        self._draw()
+
     @Slot()
     def _draw(self) -> None:
         *_, midtones, saturation = self._posting()
         recipe = replace(Recipe(), midtones=midtones, colour_saturation=saturation)
         self.reset.setEnabled(recipe.makes_a_picture)
+        for slider, label in self._values.items():
+            label.setText(f"{slider.value()}%")
         self._drawing.request(_preview, self._shown, recipe)
 
     @Slot(object)
@@ -154,10 +164,19 @@ class SaveDialog(QDialog):
 
 
 def _slider(name: str, low: int, high: int, value: float) -> QSlider:
-    slider = explained(QSlider(Qt.Orientation.Horizontal), name, "")
+    slider = QSlider(Qt.Orientation.Horizontal, accessibleName=name)
     slider.setRange(low, high)
     slider.setValue(round(100 * value))
     return slider
+
+
+def _with_value(slider: QSlider, value: QLabel) -> QWidget:
+    value.setFixedWidth(value.fontMetrics().horizontalAdvance("300% "))
+    row = QHBoxLayout(both := QWidget())
+    row.setContentsMargins(0, 0, 0, 0)
+    row.addWidget(slider, 1)
+    row.addWidget(value)
+    return both
 
 
 def _card(

@@ -19,7 +19,7 @@ from deblur_gui.workers.tasks import Task
 from deblur_gui.workspace.catalogue_table import zero_point_of
 from solvers.notes import Weight, of_weight
 from solvers.parameters import Parameter
-from solvers.stars.catalogue.table import THRESHOLD
+from solvers.stars.catalogue.table import THRESHOLD, Flag
 
 _THRESHOLD = Parameter(
     "threshold",
@@ -164,8 +164,9 @@ class CatalogueTab(QWidget):
         rows, fit = listing.rows, listing.model.fit
         self.table.set_columns([CATALOGUE_COLUMNS[name] for name in rows.dtype.names or ()])
         self.table.set_rows(rows)
-        flagged = np.count_nonzero(listing.model.stars.flags)
-        self.count.setText(f"{counted(len(rows), 'star')}, {flagged:,} flagged")
+        # In a crowd nearly all are blended, which their errors allow for.
+        doubtful = np.count_nonzero(~np.isin(listing.model.stars.flags, (0, Flag.BLENDED)))
+        self.count.setText(f"{counted(len(rows), 'star')}, {doubtful:,} doubtful")
         self.count.setToolTip(plain_tooltip(without_flags("\n".join(fit.notes))))
         if len(rows):
             doubts = (note for each in fit.plans for note in each.survey.notes)

@@ -23,7 +23,7 @@ class DropZone(QWidget):
         self._lit = False
         self.setMinimumHeight(160)
         invitation = theme.set_role(plain_label("Drop an image or a project here"), "heading")
-        formats = muted_label("FITS, TIFF, PNG, JPEG, XISF, NumPy or text", wrap=False)
+        formats = muted_label("FITS, TIFF, PNG, JPEG, XISF, camera raw and more", wrap=False)
         layout = column(self, margin=16)
         layout.addStretch()
         for widget in (invitation, formats):

@@ -59,4 +59,4 @@ class UpsampleSwitch(QWidget):
         if self._shape is None:
             return ""
         rows, columns = (self._upsample * side for side in self._shape)
-        return f"A new result has {columns} × {rows} pixels."
+        return f"Uncropped, a result has {columns} × {rows} px."

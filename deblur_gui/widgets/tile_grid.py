@@ -12,7 +12,7 @@ from deblur_gui.widgets.tile import Tile, View
 from deblur_gui.widgets.viewer import MakeTask, Viewer
 from deblur_gui.widgets.viewer_state import Camera, Marks
 
-_GAP = 2
+_GAP = 4
 
 
 class TileGrid(QWidget):

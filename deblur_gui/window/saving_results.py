@@ -54,16 +54,18 @@ class ResultSaver(QObject):
 
     @Slot()
     def _ask_what_for(self) -> None:
-        entry, session, gallery = (
-            self._document.selected,
-            self._document.session,
-            self._display.gallery(),
-        )
-        if entry is None:
+        if (entry := self._document.selected) is None:
             return
-        run, name = self._on_show(entry)
-        shown = Shown(gallery.run_views(entry)[0], session.frame.top_down, session.recipe.crop)
-        dialog = SaveDialog(shown, session.recipe, _why_no_layers(run), self._window)
+        (run, name), session = self._on_show(entry), self._document.session
+
+        def shown() -> Shown:
+            view = self._display.gallery().run_views(entry)[0]
+            return Shown(view, session.frame.top_down, session.recipe.crop)
+
+        dialog = SaveDialog(shown(), session.recipe, _why_no_layers(run), self._window)
+        # Another layer or a slider's picture may still be on its way.
+        renewal = self._document.pool.ended.connect(lambda: dialog.show_result(shown()))
+        dialog.finished.connect(lambda: QObject.disconnect(renewal))
         dialog.to_process.connect(partial(self._ask_to_process, entry, run, name))
         dialog.to_post.connect(partial(self._ask_to_post, run, name))
         present(dialog)
@@ -106,7 +108,7 @@ class ResultSaver(QObject):
 
         kinds = dict(sorted(IMAGE_KINDS.items(), key=lambda each: each[1] != wanted.ending))
         suggestion = self._saver.suggestion(f"-{name}{wanted.ending}")
-        ask_to_save(self._window, f"Save the result of {name}", suggestion, kinds, write)
+        ask_to_save(self._window, "Save to process further", suggestion, kinds, write)
 
     def _ask_to_post(self, run: Run, name: str, posting: Posting) -> None:
         def write(path: Path, kind: str) -> None:
@@ -211,7 +213,10 @@ def _why_no_layers(run: Run) -> str | None:
     if run.report.get("subject") == "surface":
         return "This frame was taken as a surface, which has no stars."
     if run.recipe.settings.layer != "all":
-        return f"The {run.recipe.settings.layer} layer is on show, and that is what is saved."
+        return (
+            f"The {run.recipe.settings.layer} layer is on show, and that is what is saved. Faint "
+            "stars, and any that differ from the PSF, stay in the starless layer."
+        )
     try:
         run.exact_recipe()
     except InputError as error:

@@ -15,6 +15,7 @@ from solvers.exclusions import Exclusion
 
 _GAP = "      "
 _HINT = "Drag to pan · wheel to zoom · right-drag for contrast"
+_OF_CROPPING = "Drag over the part to keep, adjust its edges, and press Done"
 _OF_STARS = " · click a star to measure it"
 
 
@@ -36,7 +37,7 @@ class Status(QObject):
         for widget in (self._activity, self._progress, self._zoom):
             bar.addPermanentWidget(widget)
         self._progress.hide()
-        for signal in (bench.marks.cursor_moved, bench.comparison.shown):
+        for signal in (bench.marks.cursor_moved, bench.marks.crop_changed, bench.comparison.shown):
             signal.connect(self._show_readout)
         for signal in (bench.camera.changed, bench.comparison.grid.resized):
             signal.connect(self._show_zoom)
@@ -46,7 +47,7 @@ class Status(QObject):
     def refresh(self) -> None:
         runs = self._document.pool.runs
         paused = all(run.state is State.PAUSED for run in runs)
-        doing = "Paused" if paused else f"{counted(len(runs), 'run')} going"
+        doing = "Paused" if paused else f"{counted(len(runs), 'run')} under way"
         fractions = [run.fraction for run in runs]
         activities = [doing] if runs else []
         if (tiles := self._bench.stars.catalogue.fitting.tiles) is not None:
@@ -81,6 +82,7 @@ class Status(QObject):
         opened, cursor = self._document.opened, self._bench.marks.cursor
         if opened is None or cursor is None:
             hint = _HINT if self._bench.is_restore else _HINT + _OF_STARS
+            hint = _OF_CROPPING if self._bench.marks.cropping else hint
             self.readout.setText("" if opened is None else hint)
             return
         column, row = round(cursor[0]), round(cursor[1])

@@ -98,6 +98,8 @@ class ViewCommands(QObject):
         bench.profile.set_traces(())
         bench.comparison.clear()
         bench.pixels.set_views([])
+        if frame.truth is not None:  # or an unwanted catalogue would slow a race on a sample
+            bench.stars.setCurrentWidget(bench.stars.star)
         bench.comparison.bar.set_planes(frame.planes, frame.colour)
         self._recipe_plane = None
         self._follow_plane()
@@ -201,6 +203,7 @@ class ViewCommands(QObject):
         stars = self._bench.stars
         stars.setCurrentWidget(stars.catalogue)
         self._go_to(stars)
+        self._bench.make_room_for_a_table()
 
     @Slot()
     def _show_tools(self) -> None:
@@ -209,6 +212,8 @@ class ViewCommands(QObject):
         page = bench.lower_tabs.currentWidget() if has_tabs else None
         for_the_psf = self._document.opened and self._document.session.recipe.psf.region
         box = bool(for_the_psf) or page in (bench.preview, bench.sweep)
+        if bench.is_restore and bench.marks.star is not None:
+            bench.marks.set_star(None)
         bench.marks.show_tools(cut=page is bench.plots and not box, region=box)
 
     @Slot()
@@ -228,7 +233,7 @@ class ViewCommands(QObject):
         if bench.is_restore or bench.marks.cropping:
             return
         row, column = bench.stars.inspect(row, column)
-        bench.marks.set_star((column, row))
+        self._mark_star(row, column)
         bench.reveal(bench.stars)
 
     @Slot(float, float)
@@ -236,8 +241,12 @@ class ViewCommands(QObject):
         bench = self._bench
         zoom = max(bench.camera.scale(self._viewer.size()), _STAR_ZOOM)
         bench.camera.look_at((column, row), zoom)
-        bench.marks.set_star((column, row))
-        bench.marks.set_cut(replace(bench.marks.cut, row=round(row), column=round(column)))
+        self._mark_star(row, column)
+
+    def _mark_star(self, row: float, column: float) -> None:
+        marks = self._bench.marks
+        marks.set_star((column, row))
+        marks.set_cut(replace(marks.cut, row=round(row), column=round(column)))
 
 
 def _finite(value: Any) -> float:

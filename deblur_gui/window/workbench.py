@@ -162,6 +162,11 @@ class Workbench(QWidget):
             if tabs.indexOf(panel) >= 0:
                 tabs.setCurrentWidget(panel)
 
+    def make_room_for_a_table(self) -> None:
+        runs, tabs = self._right.sizes()
+        least = min(runs, (runs + tabs) // 4)
+        self._right.setSizes([least, runs + tabs - least])
+
     def reset_layout(self) -> None:
         width, height = self.window().width(), self.window().height()
         side = self._side_width() + max(0, width - 1366) // 12

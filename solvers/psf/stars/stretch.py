@@ -66,8 +66,7 @@ def _fitted(
 ) -> Stretch | None:
     if not (width := typical_width(image, None)):
         return None
-    # With a `share`, only the stars speak for a stretch.
-    if share and not _stands_out_upwards(image, width):
+    if not noise_falls and not _stands_out_upwards(image, width):
         return None
     # A stretch crowds the bright values together, so only the very top counts as clipped.
     clipped = image >= top if np.count_nonzero(image >= top) > 1 else None

@@ -29,7 +29,7 @@ def on_show(user):
 def test_it_is_suggested_for_narrow_stars_and_never_chosen(user, frame_file):
     control = user.bench.solver.upsample
     user.open(frame_file)
-    assert control.remark.text() == "A new result has 72 × 48 pixels."
+    assert control.remark.text() == "Uncropped, a result has 72 × 48 px."
     recipe = user.document.session.recipe
     user.document.set_recipe(replace(recipe, psf=PsfRecipe("gaussian:fwhm=2")))
     user.wait(lambda: control.remark.text().startswith("Suggested"))
@@ -40,7 +40,7 @@ def test_it_is_suggested_for_narrow_stars_and_never_chosen(user, frame_file):
     user.set(upsample=2)  # as a recipe may have it
     assert control.switch.isEnabled() and "cannot upsample" in control.remark.text()
     user.set(method="lr")
-    assert control.remark.text() == "A new result has 144 × 96 pixels."
+    assert control.remark.text() == "Uncropped, a result has 144 × 96 px."
     tick(user)
     assert user.document.session.recipe.settings.upsample == 1
 

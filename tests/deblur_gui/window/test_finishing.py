@@ -1,6 +1,7 @@
 """Cropping, a flat and neutral sky, and saving for a purpose."""
 
 import shlex
+import threading
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from PySide6.QtGui import QGuiApplication, QImage
 
 from deblur_gui.cli.main import run as command
 from deblur_gui.panels.save_dialog import SaveDialog
+from deblur_gui.workspace.pipeline import Job
 
 INSIDE = np.s_[2:-2, 2:-2]
 
@@ -130,3 +132,26 @@ def test_a_project_keeps_the_finishing_and_the_layout(newcomer, colour_file, tmp
     user.settle()
     assert user.bench.is_restore and user.document.session.recipe == recipe
     np.testing.assert_array_equal(on_screen(user, (4, 44), (8, 64)), before)
+
+
+def test_the_preview_follows_a_layer_that_was_still_being_drawn(newcomer, frame_file, monkeypatch):
+    def brightness():
+        image = dialog.preview.pixmap().toImage().convertToFormat(QImage.Format.Format_Grayscale8)
+        return np.frombuffer(image.constBits(), np.uint8).mean()
+
+    newcomer.open(frame_file)
+    newcomer.run()
+    may_draw, redraw = threading.Event(), Job.redraw
+    monkeypatch.setattr(Job, "redraw", lambda *given: may_draw.wait(60) and redraw(*given))
+    layer = newcomer.bench.restore.strength.layer
+    layer.set_value("stars")
+    layer.value_changed.emit()
+    newcomer.press("save_result")
+    dialog = newcomer.dialog(SaveDialog)
+    newcomer.wait(lambda: not dialog.preview.pixmap().isNull())
+    of_all_layers = brightness()
+    may_draw.set()
+    newcomer.settle()
+    assert brightness() != of_all_layers
+    newcomer.click(dialog.cancel)
+    assert newcomer.dialog(SaveDialog) is None

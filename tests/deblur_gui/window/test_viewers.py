@@ -169,6 +169,7 @@ def test_a_click_measures_a_star_and_the_table_steers_the_viewers(user, frame_fi
     user.settle()
     assert user.bench.stars.isVisible()
     assert user.bench.stars.star.place == pytest.approx((30, 50), abs=1)
+    assert user.bench.marks.cut.row == 30
     user.bench.stars.star_chosen.emit(10.0, 15.0)
     assert user.bench.camera.centre == (15, 10)
     assert user.bench.marks.cut.row == 10

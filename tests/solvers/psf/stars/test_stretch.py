@@ -1,7 +1,11 @@
+import io
+
 import numpy as np
 import pytest
+from PIL import Image
 
 from benchmarks.star_fields import moffat_star, star_field
+from benchmarks.surfaces.frames import make_frame
 from solvers.psf.stars.stretch import measure_stretch
 
 BLACK, SKY, WHITE = 200, 300.0, 12_000
@@ -34,3 +38,12 @@ def test_most_of_a_stretch_is_undone(linear, name):
 
 def test_a_linear_frame_has_none(linear):
     assert measure_stretch(linear) is None
+
+
+def test_rough_ground_in_eight_bits_has_none():
+    """A steep curve would make its bright spots look like stars."""
+    frame = make_frame(10, 17, []).observed
+    Image.fromarray(np.uint8(np.rint(255 * np.moveaxis(frame, 0, -1)))).save(
+        file := io.BytesIO(), "JPEG", quality=93
+    )
+    assert measure_stretch(np.asarray(Image.open(file), float).mean(axis=2)) is None
