@@ -16,6 +16,7 @@ from solvers.psf.stars.detection import Frame, detect
 from solvers.psf.stars.fit import FieldFit
 from solvers.psf.stars.sources import Sources
 from solvers.psf.stars.template import Template
+from solvers.psf.stars.verdict import is_sure
 from solvers.stars.peaks import typical_width
 from solvers.stars.stretch import Stretch
 
@@ -66,7 +67,9 @@ def _fitted(
 ) -> Stretch | None:
     if not (width := typical_width(image, None)):
         return None
-    if not noise_falls and not _stands_out_upwards(image, width):
+    # With a `share`, only the stars speak for a stretch.
+    is_starry = _stands_out_upwards(image, width)
+    if share and not is_starry:
         return None
     # A stretch crowds the bright values together, so only the very top counts as clipped.
     clipped = image >= top if np.count_nonzero(image >= top) > 1 else None
@@ -87,6 +90,9 @@ def _fitted(
         return None
     best.complete()
     if not noise_falls:  # that would be proof enough
+        # Dark lanes can outweigh the stars of an 8-bit sky, so many clear stars will do too.
+        if not is_starry and not is_sure(best):
+            return None
         linear.complete()
         if not _clearly_better(best, linear, share):
             return None
