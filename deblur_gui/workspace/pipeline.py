@@ -104,7 +104,7 @@ class Job:
 
         loop = self._loop = Loop(self._plan(), windows={} if self.adjustable else None)
         keeps_solvers = (self._extendable or self.adjustable) and not loop.plan.tiled
-        self._kept = Kept(solvers=keeps_solvers, solutions=self.adjustable)
+        self._kept = Kept(keeps_solvers, self.adjustable, self._extendable)
         step = self._kept.restore if self._residuals or self.adjustable else restore_once
         loop.run(self._relay(loop, callback), step)
         return self._outcome(loop)

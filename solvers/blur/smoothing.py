@@ -1,41 +1,36 @@
-"""Gaussian smoothing on the blur's back ends, which are several times faster than scipy's."""
+"""Gaussian smoothing that is several times faster than scipy's."""
 
-import functools
 import math
-import threading
-from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Array, Shape
+from solvers.arrays import Array
 from solvers.blur.operator import Blur
 from solvers.blur.psf import FWHM_PER_SIGMA
+from solvers.compute.threads import by_rows
+from solvers.kernels.convolution import smooth_rows
 
-_SMALL_PIXELS = 200 * 200  # up to here, making a blur takes longer than applying it
+_WIDEST_DIRECT = 64  # a radius, beyond which the FFT is quicker
 
 
-def gaussian_blur(
-    sigma: float, shape: Shape, boundary: str, dtype: np.dtype, reach: float = 3
-) -> Blur:
-    """Cut at `reach` σ. It has a meter of its own, since it is no application of the PSF."""
-    radii = [min(math.ceil(reach * sigma), length - 1) for length in shape]
-    kernel = np.outer(*(np.exp(-0.5 * (np.arange(-r, r + 1) / sigma) ** 2) for r in radii))
-    return Blur(kernel / kernel.sum(), (radii[0], radii[1]), shape, boundary, dtype)
+def _taps(sigma: float, reach: float, length: int) -> Array:
+    """From the middle outwards."""
+    taps = np.exp(-0.5 * (np.arange(min(math.ceil(reach * sigma), length - 1) + 1) / sigma) ** 2)
+    return taps / (2 * taps.sum() - 1)
 
 
 def smooth(image: Array, sigma: float, out: Array | None = None, reach: float = 3) -> Array:
-    """With reflected edges, which keep the sum. `out` may be `image`."""
-    shape = (image.shape[0], image.shape[1])
-    design = (sigma, shape, "reflective", image.dtype, reach)
-    if image.size <= _SMALL_PIXELS:
-        return _kept_blur(threading.get_ident(), *design).forward(image, out)
-    return gaussian_blur(*design).forward(image, out)
-
-
-@functools.lru_cache(24)
-def _kept_blur(thread: int, *design: Any) -> Blur:
-    """A blur reuses its buffers, so threads must not share one."""
-    return gaussian_blur(*design)
+    """With reflected edges, which keep the sum, and cut at `reach` σ. `out` may be `image`."""
+    down, across = sides = [_taps(sigma, reach, length) for length in image.shape]
+    if reach * sigma > _WIDEST_DIRECT:
+        kernel = np.outer(*(np.r_[each[:0:-1], each] for each in sides))
+        center, shape = (len(down) - 1, len(across) - 1), (image.shape[0], image.shape[1])
+        return Blur(kernel, center, shape, "reflective", image.dtype).forward(image, out)
+    taps = [np.append(each, [0] * (1 - len(each) % 2)).astype(image.dtype) for each in sides]
+    image = image.copy() if out is image else np.ascontiguousarray(image)
+    out = np.empty_like(image) if out is None else out
+    by_rows(smooth_rows, image, image, *taps, out)
+    return out
 
 
 def smoothed_noise(sigma: float, shape: tuple[int, ...]) -> float:

@@ -47,7 +47,11 @@ class Kept:
     `quick` is faster with the solvers.
     """
 
-    def __init__(self, solvers: bool = False, solutions: bool = False) -> None:
+    def __init__(
+        self, solvers: bool = False, solutions: bool = False, extended: bool = False
+    ) -> None:
+        """If a solver may be `extended`, its solution is kept as a copy."""
+        self._copies = extended
         self._keeps_solvers, self._keeps_solutions = solvers, solutions
         self._solvers: dict[Place, Solver] = {}
         self._solutions: dict[Place, Solution] = {}
@@ -84,7 +88,7 @@ class Kept:
 
     def _keep(self, task: Task, solver: Solver, solution: Solution) -> GroupResult:
         if self._keeps_solutions:
-            self._solutions[task.place] = solution.copy()
+            self._solutions[task.place] = solution.copy() if self._copies else solution
         if self._keeps_solvers:
             self._solvers[task.place] = solver
         return _in_full(task, solution, solver.presenters)
