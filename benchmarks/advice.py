@@ -5,7 +5,7 @@ python -m benchmarks.advice [FRAMES]
 
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -41,9 +41,13 @@ class Case:
         ours, wanted = (np.arcsinh((each - SKY) / 3) for each in (image, self.reference))
         return float(np.sqrt(np.mean((ours - wanted)[8:-8, 8:-8] ** 2)))
 
-    def restored(self, method: str, count: Advice | None) -> tuple[float, Advice | None]:
-        """The error, and the count that the verdict advises."""
+    def restored(
+        self, method: str, count: Advice | None, ran: int | None = None
+    ) -> tuple[float, Advice | None]:
+        """The error, and the verdict's advice. "auto" goes back from `ran`, as the window does."""
         settings, frame = Settings(method, target_fwhm=self.target), Frame(self.observed)
+        if count == "auto" and ran:
+            settings = replace(settings, iterations=ran // 2)
         recipe = Recipe(settings.with_count(count) if isinstance(count, int) else settings)
         outcome = Job(frame, recipe, psf=ResolvedPsf((as_psf(self.psf),))).run()
         assert outcome.residual is not None
@@ -68,7 +72,7 @@ def trials(case: Case, method: str, counts: list[int | None]) -> Iterator[float 
     """The error after following the advice, over that before. None if there is no advice."""
     for count in counts:
         error, advice = case.restored(method, count)
-        yield case.restored(method, advice)[0] / error if advice else None
+        yield case.restored(method, advice, count)[0] / error if advice else None
 
 
 def main(frames: int) -> None:

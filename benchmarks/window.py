@@ -109,7 +109,11 @@ class Bench:
         self.window.commands[command].trigger()
 
     def finish(self) -> None:
-        wait_until(lambda: not self.document.pool.runs)
+        """Without a ticking timer, which would itself take time from the runs."""
+        loop, pool = QEventLoop(), self.document.pool
+        pool.ended.connect(loop.quit)
+        while pool.runs:
+            loop.exec()
 
     def race(self, seconds: float) -> tuple[list[float], float, float]:
         """The event loop's delays while three runs go and the pointer moves; then Stop's times."""

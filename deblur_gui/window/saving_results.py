@@ -146,7 +146,8 @@ class ResultSaver(QObject):
         if run.active:
             self._window.statusBar().showMessage(f"Preparing {path.name}…")
             self._awaited[run] = partial(self._saver.write, path, save, then)
-            self._document.pool.start(run, self._document.session.frame)
+            if run not in self._document.pool.runs:  # its worker may have only just finished
+                self._document.pool.start(run, self._document.session.frame)
         else:
             self._saver.write(path, save, then)
 

@@ -259,7 +259,8 @@ class Run:
         return self._replay(iterations, None)
 
     def with_automatic_stop(self) -> "Run":
-        settings = replace(self.recipe.settings, stop="auto", iterations=self.iterations)
+        """Half way at the latest, since the rule may not stop it any earlier than it ended."""
+        settings = replace(self.recipe.settings, stop="auto", iterations=self.iterations // 2)
         return Run(replace(self.recipe, settings=settings), self.psf)
 
     def as_shown(self, snapshot: Snapshot) -> "Run":
