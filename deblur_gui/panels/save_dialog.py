@@ -164,7 +164,8 @@ class SaveDialog(QDialog):
 
 
 def _slider(name: str, low: int, high: int, value: float) -> QSlider:
-    slider = QSlider(Qt.Orientation.Horizontal, accessibleName=name)
+    slider = QSlider(Qt.Orientation.Horizontal)
+    slider.setAccessibleName(name)
     slider.setRange(low, high)
     slider.setValue(round(100 * value))
     return slider
