@@ -20,7 +20,9 @@ _WIENER_REACH = 3.0  # PSF widths
 def features_of(fit: SkyPicture) -> tuple[Array, Array]:
     """[plane, row, column] in units of the local noise, and that noise."""
     problem = fit.sky.problem
-    width, noise, points = problem.psf_fwhm, np.sqrt(fit.variance), fit.points
+    width, points = problem.psf_fwhm, fit.points
+    # Noise that is stronger at the scale of faint clouds than of stars would be kept as a mottle.
+    noise = np.sqrt(fit.variance * fit.sky.noise_growth(width))
     planes = np.empty((PLANES, *noise.shape), np.float32)
     smoothed = smooth(fit.picture, 0.5 * width)
     compress(planes[0], fit.picture, smoothed, noise)

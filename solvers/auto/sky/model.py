@@ -109,10 +109,15 @@ class SkyModel:
 
     def noise_passed(self, blob_sigma: float) -> float:
         """The variance of a blurred blob's product with the noise, if that is 1 at a star."""
+        return float(np.mean(self._power_of(blob_sigma))) * self.noise_growth(blob_sigma)
+
+    def noise_growth(self, blob_sigma: float) -> float:
+        """The noise's power at a blurred blob's scale, over that at a star's. White noise has 1."""
+        return self._spectrum.passed_by(self._power_of(blob_sigma), self._frequency2) / self._excess
+
+    def _power_of(self, blob_sigma: float) -> Array:
         blob_sigma /= self.problem.blur.grid.factor
-        power = self._power * np.exp(-4 * math.pi**2 * blob_sigma**2 * self._frequency2)
-        own = self._spectrum.passed_by(power, self._frequency2)
-        return float(np.mean(power)) * own / self._excess
+        return self._power * np.exp(-4 * math.pi**2 * blob_sigma**2 * self._frequency2)
 
     def scene_of(self, patches: points.Patches) -> Array:
         grid = self.problem.blur.grid

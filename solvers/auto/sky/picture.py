@@ -16,6 +16,7 @@ from solvers.methods.contract import Iterate, Picture
 _GLARE = 2.0  # times the PSF's error, and times the star itself
 _FOOTPRINT = 0.4  # σ, in PSF widths
 _LEAST_SEEN = 0.25  # of a star's light
+_LEAST_SHARE = 0.03  # masked pixels have none
 _RESIDUAL_SMOOTHING = 0.45  # σ, in PSF widths
 
 
@@ -111,6 +112,8 @@ class SkyPicture:
             return Picture(light, split)
         colour, leftover = problem.calibration.colour, detail * (self.picture - self._fitted)
         leftover += grain + (1 - detail) * self._faint
-        noise = sky.variance(self.wide), sky.spectrum, sky.sigma
+        # In a star's glare, a colour must stand clear of the star's noise and of the PSF's error.
+        variance = sky.variance(self.wide) / np.square(np.maximum(self.share, _LEAST_SHARE))
+        noise = variance, sky.spectrum, sky.sigma
         usual = colour.usual / problem.scale
         return Picture(light, split, Diffuse(diffuse, leftover, *noise, usual, colour.psf_fwhm))

@@ -78,13 +78,15 @@ class NoiseCurve:
         """The line that fits best, keeping what is known of it."""
         fitted_slope, fitted_intercept = self._line(slope)
         fitted_intercept = fitted_intercept if intercept is None else intercept
+        least = 0.5 * min(float(self._variances.min()), self.gaussian().intercept)
         if fitted_slope <= 0:
             # No trend to be seen: take all the noise at the typical level to be photon noise.
             flat = self.gaussian().intercept
+            if self._leaky:  # too much was taken off as leaks, which the faintest bin is free of
+                flat = least = max(flat, float(self._variances[0]))
             level = float(np.average(self._levels, weights=self._counts))
             fitted_slope = flat / max(level, math.sqrt(flat))
             fitted_intercept = flat - fitted_slope * level
-        least = 0.5 * min(float(self._variances.min()), self.gaussian().intercept)
         return Noise(fitted_slope, fitted_intercept, max(least, self._least_variance))
 
     def likeliest(self) -> Noise:

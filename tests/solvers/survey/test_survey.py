@@ -140,3 +140,14 @@ def test_a_demosaiced_crowd_has_the_noise_of_its_recorded_pixels(channel, rng):
     white = ndimage.gaussian_filter(rng.normal(0, noise.std(), noise.shape), 1.2)
     shared = ndimage.gaussian_filter(noise, 1.2).std() / white.std()
     assert found.noise_correlation == pytest.approx(shared, rel=0.12)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_narrow_bright_stars_do_not_lower_the_noise_of_the_sky(seed):
+    rng, shape = np.random.default_rng(seed), (400, 400)
+    points = np.where(rng.random(shape) < 0.002, rng.pareto(1, shape) * 2000, 0)
+    light = 230 + ndimage.gaussian_filter(points, 0.8)
+    recorded = light + np.sqrt(7000 + 2 * light) * rng.normal(size=shape)
+    clean, noisy = (channels_of(each, "RGGB")[0] for each in (light, recorded))
+    found = survey(noisy, solvers.psf.gaussian(2.0))
+    assert found.noise.variance(230) == pytest.approx((noisy - clean).var(), rel=0.08)

@@ -151,3 +151,17 @@ def test_no_pixel_is_fitted_that_was_interpolated_from_a_saturated_one(rng, patt
     kinds = Rejection(saturation=2e4, sites=interpolated_from(pixels)).kinds(pixels, window)
     spoilt = channels_of(mosaic >= 2e4, pattern)[channel] > 0
     assert spoilt.any() and np.array_equal(kinds == Exclusion.SATURATED, spoilt[window])
+
+
+def test_a_mosaic_s_empty_sky_is_not_mottled(rng):
+    light = SKY + stars_at(lattice(rng, 100), 3e4)
+    frame = channels_of(rng.poisson(light).astype(float), "RGGB")
+    image = restored(frame, stamp(moffat_star(2.0, 3.5), 10), denoise=1)
+
+    def mottle(planes):
+        band = ndimage.gaussian_filter(planes, (0, 1, 1)) - ndimage.gaussian_filter(
+            planes, (0, 5, 5)
+        )
+        return band[:, 30:100, 30:100].std()
+
+    assert mottle(image) < 0.1 * mottle(frame)
