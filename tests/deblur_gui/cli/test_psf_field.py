@@ -61,7 +61,15 @@ def test_the_written_field_restores_as_the_stars_do(deblur, options):
     np.testing.assert_array_equal(fits.getdata("file.fits"), fits.getdata("stars.fits"))
 
 
-@pytest.mark.parametrize("ending", ["fits", "fits.gz", "tif", "npy"])
+@pytest.mark.parametrize(
+    "ending",
+    [
+        "fits",
+        pytest.param("fits.gz", marks=pytest.mark.slow),
+        "tif",
+        pytest.param("npy", marks=pytest.mark.slow),
+    ],
+)
 @pytest.mark.parametrize("image", ["in.fits", "in.tif"])
 def test_the_field_comes_back_the_same_way_up(deblur, image, ending):
     tifffile.imwrite("in.tif", fits.getdata("in.fits"))

@@ -53,6 +53,7 @@ def test_tiles_agree_with_the_whole_frame(compare, field, boundary):
     assert header["OBJECT"] == "mosaic" and "iterations = 12" in header["HISTORY"]
 
 
+@pytest.mark.slow
 def test_auto_stops_at_the_same_iteration(compare, field):
     field(shape=(330, 350))
     whole, tiled = compare(GAUSSIAN)
@@ -149,6 +150,7 @@ def test_tiles_make_a_tilted_frame_as_sharp_as_the_whole_frame_does(deblur, tilt
         assert np.linalg.norm((tiled - whole)[edge]) < 0.03 * np.linalg.norm(whole[edge])
 
 
+@pytest.mark.slow
 def test_stars_that_no_window_shows_give_one_psf_from_the_middle(deblur, tilted_sky, rng):
     pixels = rng.poisson(200, (3000, 3000)).astype(np.float32)
     pixels[1360:1640, 1360:1640] = tilted_sky((280, 280), 60)

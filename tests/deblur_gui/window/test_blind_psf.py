@@ -58,6 +58,7 @@ def test_a_jpeg_stays_in_linear_light_when_its_estimate_is_adjusted(user, planet
     assert user.document.session.recipe.linear_light is True
 
 
+@pytest.mark.slow
 def test_an_estimate_can_be_stopped_and_made_in_a_box(user, planet_file, tmp_path):
     user.open(planet_file, iterations=2)
     designer, page = user.bench.psf, user.bench.psf.estimate_page

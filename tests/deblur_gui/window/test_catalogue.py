@@ -192,6 +192,7 @@ def test_the_stars_are_marked_subtracted_and_drawn_under_the_profile(user, field
     assert held() is None and bench.marks.catalogue is None
 
 
+@pytest.mark.slow
 def test_a_large_frame_is_fitted_only_when_asked_and_the_fit_can_be_left(user, field, monkeypatch):
     threads, hold, find = [], threading.Event(), catalogue.find_stars
 

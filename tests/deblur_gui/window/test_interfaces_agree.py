@@ -79,6 +79,7 @@ def test_tiles_agree_with_the_whole_frame_in_every_pixel(colour_frame, method):
     np.testing.assert_allclose(tiles, whole, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_stopped_colour_run_is_one_iterate_of_every_channel(user, colour_frame, tmp_path):
     user.open(tmp_path / "plain.fits", PSF, iterations=10**8)
     user.set(method="lr")
@@ -97,6 +98,7 @@ def test_a_stopped_colour_run_is_one_iterate_of_every_channel(user, colour_frame
     assert user.bench.iterations.slider.isEnabled()
 
 
+@pytest.mark.slow
 def test_a_frame_beyond_the_memory_budget_is_restored_in_tiles(
     user, colour_frame, tmp_path, monkeypatch
 ):

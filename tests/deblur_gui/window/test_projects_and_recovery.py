@@ -113,6 +113,7 @@ def test_work_is_offered_back_after_the_process_is_killed(new_user, frame_file, 
     assert list(user.window.preferences.recovery_folder.glob("*")) == []
 
 
+@pytest.mark.slow
 def test_closing_a_frame_gives_its_memory_back(user, frame_file):
     user.open(frame_file, iterations=2)
     user.run()

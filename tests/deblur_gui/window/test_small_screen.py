@@ -1,5 +1,7 @@
 """The window on a small screen, and with many runs."""
 
+import pytest
+
 
 def test_the_window_fits_a_small_screen_with_both_banners(user, any_file):
     window = user.window
@@ -13,6 +15,7 @@ def test_the_window_fits_a_small_screen_with_both_banners(user, any_file):
         assert window.minimumSizeHint().width() <= 1270 and window.minimumSizeHint().height() <= 660
 
 
+@pytest.mark.slow
 def test_many_runs_keep_their_pictures_large_on_pages(user, frame_file):
     user.open(frame_file, iterations=1)
     user.set(method="lr")

@@ -49,7 +49,9 @@ def restored(user, any_file):
     return user
 
 
-@pytest.mark.parametrize("any_file", ["frame_file", "colour_file"], indirect=True)
+@pytest.mark.parametrize(
+    "any_file", ["frame_file", pytest.param("colour_file", marks=pytest.mark.slow)], indirect=True
+)
 def test_the_sliders_redraw_without_solving_and_can_be_undone(restored, tmp_path, monkeypatch):
     user, bar = restored, restored.bench.strength
     first, recipe = on_show(user), user.document.session.recipe
@@ -112,6 +114,7 @@ def test_other_methods_have_sharpness_and_say_why_no_noise_reduction(user, frame
     np.testing.assert_allclose(draft, on_show(user), atol=1e-3 * draft.max())
 
 
+@pytest.mark.slow
 def test_a_frame_in_tiles_is_drawn_again_from_its_solutions(user, tmp_path, rng, monkeypatch):
     monkeypatch.setitem(METHODS, "multiscale", replace(METHODS["multiscale"], tile_side=200))
     image = rng.poisson(100, (90, 900)).astype(np.float32)

@@ -18,7 +18,9 @@ def errors_in(path):
     return CCDData.read(path, unit="adu", hdu_uncertainty="ERR").uncertainty.array
 
 
-@pytest.mark.parametrize("any_file", ["frame_file", "colour_file"], indirect=True)
+@pytest.mark.parametrize(
+    "any_file", ["frame_file", pytest.param("colour_file", marks=pytest.mark.slow)], indirect=True
+)
 def test_the_button_gives_bands_significance_star_errors_and_files(user, any_file, tmp_path):
     user.open(any_file, iterations=6)
     user.set(target_fwhm=2.0, draws=4)
@@ -56,6 +58,7 @@ def test_the_button_gives_bands_significance_star_errors_and_files(user, any_fil
     assert user.runs[0].errors is None
 
 
+@pytest.mark.slow
 def test_stopping_the_draws_leaves_the_run_as_it_was(user, frame_file):
     user.open(frame_file, iterations=30)
     user.set(draws=1000)
@@ -68,7 +71,9 @@ def test_stopping_the_draws_leaves_the_run_as_it_was(user, frame_file):
     assert user.runs == [before] and user.bench.iterations.errors_button.isEnabled()
 
 
-@pytest.mark.parametrize("name", ["tiles.fits", "tiles.fits.gz"])
+@pytest.mark.parametrize(
+    "name", ["tiles.fits", pytest.param("tiles.fits.gz", marks=pytest.mark.slow)]
+)
 def test_tiles_give_the_errors_of_the_whole_frame(name, tmp_path, rng):
     scene = 300 + 200 * np.sin(np.arange(190) / 6)[:, None]
     frame = rng.normal(scene, np.linspace(3, 9, 230), (190, 230)).astype("f4")

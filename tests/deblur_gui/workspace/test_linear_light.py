@@ -38,6 +38,7 @@ def error_of(pixels):
     return np.linalg.norm(pixels[0] / 255 - to_encoded(MOON, 1.0))
 
 
+@pytest.mark.slow
 def test_a_jpeg_with_a_blind_psf_is_restored_in_linear_light(photograph):
     frame = read_frame(photograph)
     outcome = Job(frame, BLIND).run()

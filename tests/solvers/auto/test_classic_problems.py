@@ -43,6 +43,7 @@ def test_the_classic_problems_need_only_their_psf(
     )
 
 
+@pytest.mark.slow
 def test_camera_shake_needs_only_its_psf_and_centre(shared_data):
     image, kernel, truth = (
         np.asarray(Image.open(shared_data / "real" / f"levin_im2_k4_{part}.png"), float)

@@ -30,7 +30,8 @@ def light():
 def test_the_stated_noise_is_the_scatter_of_other_observations(method, light, rng):
     def restore(**more):
         frame = rng.poisson(light)
-        return solvers.restore(frame, PSF, method, 12, target_fwhm=2, threads=1, **more)
+        options = {"target_fwhm": 2, "threads": 1, "undo_stretch": False}
+        return solvers.restore(frame, PSF, method, 12, **options, **more)
 
     true = np.var([restore().image for _ in range(50)], axis=0, ddof=1)
     stated = restore(uncertainty=True, draws=40).uncertainty ** 2

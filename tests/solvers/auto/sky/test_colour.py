@@ -117,6 +117,7 @@ def test_wings_that_only_one_channel_has_leave_a_paler_fringe(rng):
     assert fringe(True) < 2 / 3 * fringe(False)
 
 
+@pytest.mark.slow
 def test_lateral_colour_is_corrected_in_the_corners_too(rng):
     places, middle = lattice(rng), np.divide(SHAPE, 2)
     fluxes = rng.uniform(2e4, 1e5, len(places))

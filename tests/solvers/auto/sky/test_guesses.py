@@ -37,6 +37,7 @@ def test_a_companion_that_the_psf_has_swallowed_is_reported(rng):
     assert not said(solvers.restore(frame, stamp(STAR, 30), subject="sky"), "is missing")
 
 
+@pytest.mark.slow
 def test_trailed_stars_are_not_the_psf_of_a_comet(rng):
     def trail(x, y):
         return STAR(np.maximum(abs(x) - 5, 0), y)
@@ -49,6 +50,7 @@ def test_trailed_stars_are_not_the_psf_of_a_comet(rng):
     np.testing.assert_allclose(psf.values, psf.values.T)
 
 
+@pytest.mark.slow
 def test_a_fall_back_says_why_and_does_not_advise_the_stars(rng):
     nebula = SKY + 4e4 * abs(ndimage.gaussian_filter(rng.normal(size=(160, 160)), 9))
     result = solvers.restore(rng.poisson(nebula), "auto")

@@ -51,7 +51,7 @@ def test_pure_noise_gives_no_false_stars(smoothing, target, rng):
 
 
 @pytest.mark.parametrize("snr", [10, pytest.param(30, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("refine", [True, False])
+@pytest.mark.parametrize("refine", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_faint_stars_keep_their_flux(snr, refine, rng):
     flux, shape = snr * SIGMA / np.linalg.norm(PSF), (500, 500)
     stars = lattice(rng, shape, 30, flux)
