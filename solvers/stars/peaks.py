@@ -121,7 +121,8 @@ def width_at(image: Array, mask: Array | None, row: int, col: int, blur: float =
         core = core_shape(ndimage.gaussian_filter(light, blur), (radius, radius), samples=32)
         if not core.major > 0.7 * radius:
             return math.sqrt(max(core.major**2 - (FWHM_PER_SIGMA * blur) ** 2, 0))
-        radius = math.ceil(1.4 * radius)
+        while core.major > 0.7 * radius:  # a larger stamp shows no smaller a core
+            radius = math.ceil(1.4 * radius)
     return math.nan
 
 

@@ -48,7 +48,8 @@ def free_form(whole: Window, tell: shake.Tell, briefly: bool = False) -> FreeFor
         retrieved = retrieved_kernels(PowerSpectrum(whole.cut(SPECTRUM_SIDE)))[:_RETRIEVED]
         if not (turned := [each[::way, ::way] for each in retrieved for way in (1, -1)]):
             return []
-        kernel = shake.continued(core, min(turned, key=lambda each: sparse_cost(core, each)), show)
+        costs = _sparse_costs(core, turned)
+        kernel = shake.continued(core, turned[costs.index(min(costs))], show)
         return [(sparse_cost(core, kernel), kernel)]
 
     first, *longer = _BRIEF_REACHES if briefly else _REACHES
@@ -63,6 +64,10 @@ def free_form(whole: Window, tell: shake.Tell, briefly: bool = False) -> FreeFor
     found = sorted([*found, *of_spectrum], key=itemgetter(0))
     best, *others = (kernel for _, kernel in found)
     return FreeForm(best, max((likeness(best, each) for each in others), default=_ALIKE))
+
+
+def _sparse_costs(core: Window, kernels: list[Array], noise: float = 1.0) -> list[float]:
+    return spread(lambda at, _: sparse_cost(core, kernels[at], noise), len(kernels))
 
 
 def _from_any_thread(tell: shake.Tell) -> shake.Tell:
@@ -87,8 +92,8 @@ def beats_the_model(found: FreeForm, fit: ModelFit, whole: Window, spectrum: Pow
     # A kernel that has only copied a pattern of the scene, such as Saturn's rings, is not cleaner.
     # Nor is one that only leaves a JPEG's noise as it is.
     model = core_of(fit.model)
-    noise = spectrum.hidden_noise(model)
-    cleaner = sparse_cost(core, model, noise) - sparse_cost(core, kernel, noise) - _CLEANER
+    of_model, of_kernel = _sparse_costs(core, [model, kernel], spectrum.hidden_noise(model))
+    cleaner = of_model - of_kernel - _CLEANER
     asymmetry = min(_ALIKE - likeness(kernel, kernel[::-1, ::-1]), _CLEAR_ASYMMETRY)
     doubt = max(_ALIKE - found.agreement, 0)
     gain = max(fit.misfit - spectrum.misfit(kernel), -_CLEAR_MISFIT)
