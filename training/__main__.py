@@ -1,6 +1,7 @@
 """Make the scenes, train the refining networks on them, and write their weights."""
 
 import argparse
+import copy
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -21,6 +22,7 @@ class Stage(NamedTuple):
     scenes: int
     steps: int
     pace: float = 1.0  # a factor on the learning rates
+    kept: float = 0.0  # the earlier weights' share in the result, so that less is forgotten
 
 
 class Training(NamedTuple):
@@ -34,7 +36,7 @@ NETWORKS = {
         (32, 48, 48),
         (
             Stage(surface_examples.make_example, 6400, 15_000),
-            Stage(surface_examples.make_later_example, 2400, 6000, 0.4),
+            Stage(surface_examples.make_later_example, 2400, 6000, 0.4, 0.2),
         ),
     ),
 }
@@ -65,8 +67,9 @@ def main() -> None:
         if given.last_stage:
             fitting.load(network, path)
         for stage in stages[-1:] if given.last_stage else stages:
-            examples = make_examples(stage, given.seed)
+            examples, earlier = make_examples(stage, given.seed), copy.deepcopy(network)
             fitting.train(network, examples, stage.steps, stage.pace, given.seed)
+            fitting.blend(network, earlier, stage.kept)
             del examples
         fitting.export(network, path)
 

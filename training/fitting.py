@@ -87,6 +87,13 @@ def train(network: Refiner, examples: Array, steps: int, pace: float, seed: int)
     network.eval()
 
 
+@torch.no_grad()
+def blend(network: Refiner, other: Refiner, share: float) -> None:
+    """Move every weight this share of the way to the other network's."""
+    for own, theirs in zip(network.parameters(), other.parameters(), strict=True):
+        own.lerp_(theirs, share)
+
+
 def export(network: Refiner, path: Path) -> None:
     sizes = {"features": {2: "rows", 3: "columns"}, "correction": {2: "rows", 3: "columns"}}
     with atomic_path(path) as partial:

@@ -12,12 +12,7 @@ import solvers
     [
         ("ngc7027", "psf", 1, True, 0.141),
         ("satellite_sgp", "psf", 100, True, 0.264),
-        pytest.param(
-            *("satellite", "psf", 0, True, 0.346),
-            marks=pytest.mark.xfail(
-                strict=True, reason="the network, trained last on soft scenes, gives 0.349"
-            ),
-        ),
+        ("satellite", "psf", 0, True, 0.346),
         ("grain", "psf", 0, True, 0.135),
         ("starcluster", "psf", 0, True, 0.115),
         ("starcluster", "psfgrid5x5", 0, False, 0.053),
