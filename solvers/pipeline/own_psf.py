@@ -73,6 +73,11 @@ def _check_for_a_sky(stars: StarPsf, plane: Plane, settings: Settings) -> None:
     # Moons are not quite points, and a limb shows far more of the PSF's wings.
     if settings.subject == "auto" and has_a_limb(stars.psf, surveyor.rejection, surveyor.pixels):
         raise NoStars("its bright spots belong to a planet or the Moon")
+    if stars.may_be_knots:
+        from solvers.psf.blind.finest_detail import frame_has_finer_detail
+
+        if frame_has_finer_detail(plane.image, plane.mask, stars.psf.central, stars.fwhm):
+            raise NoStars("its bright spots are much wider than its finest detail")
 
 
 def _blind(planes: Planes, choices: Choices) -> ResolvedPsf:

@@ -15,6 +15,7 @@ from solvers.notes import Note, Notes, warning
 from solvers.psf import gaussian
 from solvers.psf.blind import shake
 from solvers.psf.blind.channels import OwnModel, psfs_of_channels, reference_channel
+from solvers.psf.blind.finest_detail import has_finer_detail
 from solvers.psf.blind.free_form import beats_the_model, free_form
 from solvers.psf.blind.limb_fit import LimbFit, fit_airy, fit_limb
 from solvers.psf.blind.limb_view import LimbViewer
@@ -133,10 +134,14 @@ def _fitted_to_a_limb(window: Window, spectrum: PowerSpectrum, tell: Tell) -> Li
     def show(model: Model) -> None:
         tell(core_of(model))
 
-    seeing = fit_limb(viewer, first_width("moffat"), show)
+    def unless_a_soft_edge(fit: LimbFit | None) -> LimbFit | None:
+        is_soft = fit and has_finer_detail(spectrum, core_of(fit.model), fit.model.width)
+        return None if is_soft else fit
+
+    seeing = unless_a_soft_edge(fit_limb(viewer, first_width("moffat"), show))
     if _is_sure(seeing):
         return seeing
-    airy = fit_airy(viewer, first_width("airy"), show)
+    airy = unless_a_soft_edge(fit_airy(viewer, first_width("airy"), show))
     return airy if _is_sure(airy) else seeing
 
 

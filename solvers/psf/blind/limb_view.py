@@ -25,7 +25,8 @@ _HIDDEN_NOISE = 0.008  # before it, since compression and stacking hide it from 
 _DARK = 0.12
 _FAINT = 0.15  # of the brightness on the outline
 _MOST_BEYOND = 0.11  # of the brightness inside it
-_SHORTEST_LIMB, _LEAST_RUN = 40, 8.0  # in units of the calm picture's σ; a star's run is 2
+# In units of the calm picture's σ. A star's run is 2, a ragged cloud's up to 9, and a globe's 12.
+_SHORTEST_LIMB, _LEAST_RUN = 40, 9.5
 _LEAST_DARK_AREA, _DARK_ACROSS = 0.01, 13  # of the frame, in patches this many pixels across
 
 _kernel_of = functools.lru_cache(2)(Model.kernel)

@@ -26,9 +26,9 @@ _TRIAL_WIDTHS = {
     "motion": np.geomspace(2, 12, 6),
 }
 _SOFTNESSES = (0.07, 0.14, 0.22, 0.3)
-_LIGHTER_BETAS = (2.0, 2.5, 3.2, 4.0, 6.0)
-# In log-likelihood. Without a limb to check them, heavy wings may be the scene's own smoothness.
-_AS_WELL, _AS_WELL_UNCHECKED = 3.0, 10.0
+_TRIAL_BETAS = (2.0, 2.5, 3.2, 4.0, 6.0)
+# In log-likelihood. Without a dark sky, heavy wings may be the scene's own smoothness.
+_AS_WELL, _NEARLY_AS_WELL = 3.0, 10.0
 # The same. An Airy pattern has heavy wings, a disk must show its zeros, and a scene's own grain can
 # pass for a short trail.
 _COSTS = {"airy": 8.0, "disk": 8.0, "motion": 20.0}
@@ -109,23 +109,22 @@ def fit_models(
 
 
 def with_safe_wings(window: Window, spectrum: PowerSpectrum, fit: ModelFit) -> ModelFit:
-    """A Moffat profile with the lightest wings that fit as well, and that dig no moat at a limb."""
+    """A spectrum confuses a Moffat profile's wings with the scene, whereas a dark sky tests them.
+
+    If heavy wings dig a moat in it, the heaviest are taken that do not, and that fit nearly as
+    well as the best. Otherwise they are the lightest that fit as well.
+    """
     if fit.model.name != "moffat":
         return fit
-
-    def moat(model: Model) -> float:
-        return moat_depth(window, model.kernel(), model.width) or 0.0
-
-    betas = [beta for beta in _LIGHTER_BETAS if beta > fit.model.second]
-    fits = [
-        fit,
-        *(with_best_width(spectrum, fit.model._replace(second=each)) for each in betas),
-    ]
-    least = moat_depth(window, fits[-1].model.kernel(), fits[-1].model.width)
-    worst = fit.misfit + (_AS_WELL_UNCHECKED if least is None else _AS_WELL)
-    first = max(at for at, each in enumerate(fits) if each.misfit <= worst)
-    allowed = (least or 0.0) + _SHALLOW
-    return next(each for each in fits[first:] if moat(each.model) <= allowed)
+    fits = [with_best_width(spectrum, fit.model._replace(second=each)) for each in _TRIAL_BETAS]
+    fits = [fit, *fits] if fit.model.second < _TRIAL_BETAS[0] else fits
+    moats = [moat_depth(window, each.model.kernel(), each.model.width) for each in fits]
+    allowed = (moats[-1] or 0.0) + _SHALLOW
+    safe = [each for each, moat in zip(fits, moats, strict=True) if (moat or 0.0) <= allowed]
+    is_tested = len(safe) < len(fits)
+    worst = min(safe).misfit + (_NEARLY_AS_WELL if is_tested or moats[-1] is None else _AS_WELL)
+    fitting = [each for each in safe if each.misfit <= worst]
+    return fitting[0] if is_tested else fitting[-1]
 
 
 def with_best_width(spectrum: PowerSpectrum, model: Model) -> ModelFit:

@@ -28,6 +28,7 @@ from solvers.psf.stars.verdict import (
     dazzling_source,
     is_sure,
     kinds_of,
+    may_be_knots,
 )
 from solvers.stars.peaks import typical_width
 from solvers.stars.photometry import locate_star
@@ -52,6 +53,7 @@ class StarPsf:
     fwhm: float  # at the centre of the field
     model: str | None = None  # its text, if it is a fitted model
     sure: bool = False  # so many clear stars agree that the frame must be a sky
+    may_be_knots: bool = False  # of a nebula or a galaxy
 
 
 def psf_from_stars(
@@ -159,4 +161,6 @@ def _outcome(
     summary = f"The PSF was measured from {count}, and has a FWHM of {width:.2f} px"
     notes = (Note(summary + (f"; left out: {tally}." if tally else ".")), *notes)
     notes += (_POOR_EVIDENCE,) * (len(used) < FEW_STARS)
-    return StarPsf(replace(psf, notes=notes), used, rejected, width, text, is_sure(fit))
+    return StarPsf(
+        replace(psf, notes=notes), used, rejected, width, text, is_sure(fit), may_be_knots(fit)
+    )

@@ -19,6 +19,7 @@ _ROUND = 0.7  # the ratio of a peak's curvatures
 _SHARP = (0.25, 1.2)  # its curvature over a star's: more than a galaxy's, less than a cosmic ray's
 _DAZZLING = 10  # times the height of any other source
 _SURE_CONTRAST, _LEAST_CONTRAST = 30, 10
+_KNOT_CONTRAST = 60  # a knot of a nebula seldom has more
 _WORST_MISFIT = 0.15  # of a star's core, beyond its noise
 _AS_NARROW = 0.1  # the logarithm of two sizes' ratio
 _LEAST_EVIDENCE = 2.0  # for a group of stars, against one dazzling source
@@ -72,6 +73,12 @@ def check_convincing(fit: FieldFit, found: Detection) -> None:
 def is_sure(fit: FieldFit) -> bool:
     stars = fit.clearest()[:_MANY]
     return len(stars) == _MANY and bool(np.median(fit.sources.contrast[stars]) > _SURE_CONTRAST)
+
+
+def may_be_knots(fit: FieldFit) -> bool:
+    """A few sources, none of which stands far above the structure round it."""
+    stars = fit.clearest()
+    return len(stars) < _MANY and bool(np.all(fit.sources.contrast[stars] < _KNOT_CONTRAST))
 
 
 def dazzling_source(fit: FieldFit, found: Detection) -> int | None:
