@@ -50,6 +50,7 @@ _BLOB_SIZES, _BLOB_THRESHOLDS = (0.1, 0.25, 0.5), (1.6, 1.0, 2 / 3)
 _WELL_SAMPLED = 4.0  # under any narrower PSF, the narrowest blob is still a star's rival
 _CERTAIN = 3.0  # the signal-to-noise ratio in the pixel channel at which half the penalty goes
 _DIFFUSE_WEIGHT = 0.7  # against the points, in their share of the light
+_SMOOTH_ERROR, _NARROW = 0.6, 0.5  # a share of the PSF's error, and a blob's σ in PSF widths
 _REWEIGH_EVERY = 10
 _SEARCH_AT = 30  # the iteration; later searches would make too few stars of a crowd
 # The penalty is lifted once diffuse light has left the pixel channel, where it started, and only
@@ -180,6 +181,8 @@ class _PlaneFit:
         np.sqrt(strength, out=strength)
         for channel, threshold in zip(blobs.split(strength), self._thresholds, strict=True):
             channel *= threshold
+        if len(self._own_stars()):
+            self._allow_for_smooth_errors()
         if may_lift and problem.scene_fwhm < _UNDERSAMPLED:
             _lift_at_stars(blobs.split(strength)[0], sky, blobs, self.ahead, self._threshold)
         np.multiply(np.maximum(sky.light(), 0), self.weights, out=weighted)
@@ -191,6 +194,21 @@ class _PlaneFit:
             grid.crop(seen)[repeated(problem.kinds == Exclusion.BLEEDING, grid.factor)] = 0
         for each in (self._pull, self._penalty):
             _anchor(blobs.split(each), blobs, grid, sky.sigma)
+
+    def _allow_for_smooth_errors(self) -> None:
+        """Over a narrow blob the PSF's error has one sign, so it does not average out like noise.
+
+        Without this, what a star has beyond the PSF would be sharpened into arcs and beads.
+        """
+        sky, gradients = self.sky, self.sky.blobs.split(self._pull)
+        error = sky.error_blur.forward(sky.scene_of(points.in_four_pixels(self._own_stars())))
+        error *= _SMOOTH_ERROR * self.weights
+        sky.problem.blur.adjoint(error, gradients[0])
+        sky.blobs.analyse(self._pull)
+        every = zip(sky.blobs.channels, sky.blobs.split(self.strength), gradients, strict=True)
+        for channel, strength, gradient in every:
+            if channel.sigma <= _NARROW * sky.problem.scene_fwhm:
+                np.sqrt(np.square(strength) + np.square(gradient), out=strength)
 
     def _gradient_variance(self, of_pixels: Array, out: Array) -> Array:
         np.maximum(self._squares.adjoint(of_pixels), 0, out=self.sky.blobs.split(out)[0])

@@ -69,6 +69,10 @@ def _flux(stamp: Array, star: Array, sigma: float) -> tuple[float, float]:
     if values.size < 12:
         return 0.0, math.inf
     trust = 1 / np.hypot(sigma, _WING_ERROR * (values - values.min() + np.ptp(values) / 10))
-    flux, level = np.linalg.lstsq(np.transpose([wings * trust, trust]), values * trust)[0]
-    misfit = np.linalg.norm(values - level - flux * wings)
+    # Under a lopsided PSF, the star is not quite in the middle of its hole.
+    design = np.transpose(
+        [wings, np.ones_like(wings), *(each[known] for each in np.gradient(star))]
+    )
+    fitted = np.linalg.lstsq(design * trust[:, None], values * trust)[0]
+    flux, misfit = fitted[0], np.linalg.norm(values - design @ fitted)
     return float(flux), float(misfit / max(flux * np.linalg.norm(wings), 1e-30))

@@ -7,9 +7,11 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
+from solvers.measure.mosaics import interpolated_from
 from solvers.measure.sampling import PixelReader, bands, lattice
 
-_LEAST_PLATEAU = 4
+_FEWEST_EQUAL = 3  # pixels, if none is brighter
+_LEAST_PLATEAU = 4  # pixels
 _MOST_SATURATED = 0.75  # of the frame; beyond it the plateau is the scene, such as white paper
 _FLAT_WITHIN = 0.05  # of a star's height: a flat field's roughness
 _DIMMEST_PLATEAU = 0.5  # of the highest: a flat field's vignetting
@@ -31,29 +33,38 @@ def find_saturation(image: Any) -> float | None:
     for band in bands(pixels.shape):
         values = pixels.read(band)
         # Hot pixels may lie above the plateau: a lone one by any amount, a few others by a little.
+        if not np.fmax.reduce(values, axis=None, initial=-np.inf) >= 0.8 * highest:
+            continue
         of_pairs = np.minimum(values[:, 1:], values[:, :-1])
         highest = np.fmax.reduce(of_pairs, axis=None, initial=highest)
-        level = (values[:, 1:] == values[:, :-1]) & (values[:, 1:] >= 0.8 * highest)
-        levels, counts = np.unique(values[:, 1:][level], return_counts=True)
-        pairs.update(dict(zip(levels.tolist(), counts.tolist(), strict=True)))
+        for first, second in ((values[:, 1:], values[:, :-1]), (values[1:], values[:-1])):
+            equal = first[(first == second) & (first >= 0.8 * highest)]
+            levels, counts = np.unique(equal, return_counts=True)
+            pairs.update(dict(zip(levels.tolist(), counts.tolist(), strict=True)))
     ranked = [(level, count) for level, count in pairs.most_common() if level >= 0.8 * highest]
     if not ranked:
         return None
     level, count = ranked[0]
     runner_up = ranked[1][1] if len(ranked) > 1 else 0
-    if not max(_LEAST_PLATEAU, 4 * runner_up) <= count <= _MOST_SATURATED * np.prod(pixels.shape):
+    most = _MOST_SATURATED * np.prod(pixels.shape) * np.count_nonzero(np.greater(pixels.shape, 1))
+    if not 4 * runner_up <= count <= most:
         return None
-    above = sum(np.count_nonzero(pixels.read(band) > level) for band in bands(pixels.shape))
-    return level if above < count / 2 and _is_noisy(pixels, highest) else None
+    tops = np.concatenate([each[each >= level] for each in map(pixels.read, bands(pixels.shape))])
+    above = np.count_nonzero(tops > level)
+    is_plateau = len(tops) - above >= _FEWEST_EQUAL + 3 * above
+    return level if is_plateau and _is_noisy(pixels, highest) else None
 
 
 def _is_noisy(pixels: PixelReader, highest: float) -> bool:
     """Without noise, equal values are no sign of clipping. Noise makes the curvature zigzag."""
     if pixels.shape[1] < 4:  # too narrow to show a zigzag
         return False
+    windows = [pixels.read(each) for each in lattice(pixels.shape, 64, 4)]
+    if (sites := interpolated_from(pixels)) is not None and not sites.green:
+        windows = [each[:, ::2] for each in windows]  # the others lie on straight lines
     zigzags = []
-    for window in lattice(pixels.shape, 64, 4):
-        curvature = np.diff(pixels.read(window), 2, axis=1)
+    for values in windows:
+        curvature = np.diff(values, 2, axis=1)
         swing = -curvature[:, 1:] * curvature[:, :-1]
         # Sharp steps zigzag too, by their whole height.
         zigzags.append(np.mean(((1e-6 * highest) ** 2 < swing) & (swing < (highest / 2) ** 2)))

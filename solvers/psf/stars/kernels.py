@@ -16,6 +16,7 @@ from solvers.psf.declarations import LARGEST_GRID
 from solvers.psf.models import moffat
 from solvers.psf.presets import format_model, model_in_words, phases_of_model
 from solvers.psf.stars.detection import Detection
+from solvers.psf.stars.far_wings import FarWings, fit_far_wings
 from solvers.psf.stars.field import ShapeField
 from solvers.psf.stars.fit import FieldFit
 from solvers.psf.stars.sources import Sources
@@ -52,7 +53,8 @@ def kernels_of_fit(
     doubt = fit.size_error() * (len(fit.clearest()) < FEW_STARS)
     shapes[..., 0] -= doubt + fit.size_excess()
     shapes[..., 1:] /= 1 + (doubt / _USUAL_ELONGATION) ** 2
-    psf = kernels_of(template, shapes, found.binning, largest)
+    wings = None if as_moffat else fit_far_wings(fit, found)
+    psf = kernels_of(template, shapes, found.binning, largest, wings)
     kernels = psf.values
     core = core_shape(middle := kernels[len(shapes) // 2, len(shapes) // 2])
     if (untrailed := untrailed_source(fit)) is not None:
@@ -104,16 +106,20 @@ def shapes_over_grid(field: ShapeField, grid: int | None) -> Array:
     return mean if grid == 1 else at_centres(grid)
 
 
-def kernels_of(template: Template, shapes: Array, binning: int, largest: int) -> Psf:
+def kernels_of(
+    template: Template, shapes: Array, binning: int, largest: int, wings: FarWings | None
+) -> Psf:
     """In the frame's own pixels, and no wider than `largest`."""
     stars = np.zeros((shapes[..., 0].size, COLUMNS))
     stars[:, HEIGHT], stars[:, SHAPE] = 1, shapes.reshape(-1, 5)
     stars[:, SIZE] += math.log(binning)
     lit = np.argwhere(template.residual > 10 * _FAINTEST_WING) / CELLS - REACH
     reach = max(RADII[template.profile > _FAINTEST_WING][-1], abs(lit).max(initial=2))
-    radius = min(
-        math.ceil(reach * math.exp(np.median(stars[:, SIZE]))) + 1, max((largest - 1) // 2, 1), 200
-    )
+    areas = np.exp(2 * stars[:, SIZE, None, None])
+    reach *= math.sqrt(area := np.median(areas))
+    if wings:
+        reach = max(reach, 1.2 * wings.reach(10 * _FAINTEST_WING / area))
+    radius = min(math.ceil(reach) + 1, max((largest - 1) // 2, 1), 200)
     corners, distance = np.full((len(stars), 2), -radius), distances(radius)
     # A star stays at its centroid, wherever the fit has put the template's middle.
     kernels = template.sample(stars, corners, 2 * radius + 1)[..., HEIGHT]
@@ -125,6 +131,8 @@ def kernels_of(template: Template, shapes: Array, binning: int, largest: int) ->
         moved = stars.copy()
         moved[:, PLACE] += shift
         kernels = template.sample(moved, corners, 2 * radius + 1)[..., HEIGHT].astype(np.float64)
+        if wings:
+            kernels += areas * wings.at(moved[:, PLACE], radius)
         if binning > 1:  # take out the blur of the wider pixels
             soft = ndimage.gaussian_filter(kernels, (0, binning / 2, binning / 2), mode="nearest")
             kernels += (kernels - soft) * (1 - binning**-2) / 3
