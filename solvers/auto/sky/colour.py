@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from solvers.arrays import Array
-from solvers.blur.smoothing import smooth
+from solvers.blur.smoothing import smooth, through_target
 from solvers.noise import NoiseSpectrum
 
 _FINEST, _BANDS = 0.4, 5  # σ in PSF widths, and how often it doubles
@@ -47,6 +47,7 @@ class Diffuse(NamedTuple):
     sigma: float  # of the sky
     usual: float  # as in `SharedColour`
     psf_fwhm: float
+    sharpening: float  # the FWHM of the blur that it has lost
 
 
 def colour_noise(channels: Sequence[Diffuse], denoise: float) -> list[Array]:
@@ -62,7 +63,10 @@ def colour_noise(channels: Sequence[Diffuse], denoise: float) -> list[Array]:
 
     scales = [0.0, *(_FINEST * channels[0].psf_fwhm * 2.0 ** np.arange(_BANDS)).tolist()]
     level = np.mean([each.variance / each.sigma**2 for each in channels], axis=0)
-    bands = _bands(in_colours([each.light for each in channels]), scales)
+    # Sharpening raises a speck of noise above the noise that it came from, so it is undone here.
+    as_seen = in_colours([each.light for each in channels])
+    bands = _bands([through_target(each, channels[0].sharpening) for each in as_seen], scales)
+    del as_seen
     powers = []
     for details, (finer, coarser) in zip(bands, itertools.pairwise(scales), strict=True):
         variances = axes**2 @ [_band_variance(each.spectrum, finer, coarser) for each in channels]

@@ -1,5 +1,7 @@
 """The picture that is made of the sky model's solution."""
 
+import math
+
 import numpy as np
 
 from solvers.arrays import Array
@@ -116,4 +118,5 @@ class SkyPicture:
         variance = sky.variance(self.wide) / np.square(np.maximum(self.share, _LEAST_SHARE))
         noise = variance, sky.spectrum, sky.sigma
         usual = colour.usual / problem.scale
-        return Picture(light, split, Diffuse(diffuse, leftover, *noise, usual, colour.psf_fwhm))
+        widths = colour.psf_fwhm, detail * math.sqrt(max(colour.psf_fwhm**2 - self.target**2, 0))
+        return Picture(light, split, Diffuse(diffuse, leftover, *noise, usual, *widths))
