@@ -3,16 +3,15 @@
 from solvers.blur.spatial import DirectBackend, SeparableBackend
 from solvers.blur.spectral import SpectralBackend
 from solvers.blur.stencil import Backend, Stencil
+from solvers.blur.tiled import TiledBackend
 from solvers.compute.lazy import lazy
 
 
 def backends(stencil: Stencil) -> list[Backend]:
     """Every way of computing the stencil. They differ only by rounding."""
-    found: list[Backend] = [
-        SpectralBackend(stencil, tiled=False),
-        SpectralBackend(stencil, tiled=True),
-        DirectBackend(stencil),
-    ]
+    found: list[Backend] = [SpectralBackend(stencil), DirectBackend(stencil)]
+    if TiledBackend.worth_trying(stencil):
+        found.append(TiledBackend(stencil))
     if SeparableBackend.worth_trying(stencil):
         found.append(SeparableBackend(stencil))
     return found

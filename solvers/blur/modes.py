@@ -4,21 +4,23 @@ In each tile of an overlap-save convolution, the kernel is its mean there plus a
 components as the tolerance needs. Where the PSF changes slowly, that is none.
 """
 
+import bisect
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Array, Shape
-from solvers.blur import fft
+from solvers.arrays import Array, Region, Shape
 from solvers.blur.extension import Margins
 from solvers.blur.psf import node_shares
 from solvers.blur.stencil import blocks
+from solvers.blur.tile_fft import LENGTHS, TileFft, tile_cost
 from solvers.compute.lazy import lazy
 from solvers.compute.threads import by_rows, spread
+from solvers.kernels.overlap_save import convolve_varying, correlate_varying
 
-_SIDES = (64, 96, 128, 170, 210, 256, 340, 450)
-_OVERHEAD = 5000  # of a transform, in pixels
+_LEAST_SIDE = 64  # of a tile, without its halo
+_OVERHEAD = 10_000  # nanoseconds for each tile
 _PROBES = 5  # along each side of a tile
 _JUDGED = 8
 
@@ -39,24 +41,40 @@ class ModalConvolution:
         self._grid, self._dtype, self._tolerance = grid, dtype, tolerance
         self._kernels = grid.reshape(-1, *grid.shape[2:])
         self._products = np.tensordot(self._kernels, self._kernels, ((1, 2), (1, 2)))
-        self._halo, self._starts = tuple(map(sum, margins)), (margins[0][0], margins[1][0])
+        self._halo, self._starts = (
+            (sum(margins[0]), sum(margins[1])),
+            (margins[0][0], margins[1][0]),
+        )
         self._shares = [
             node_shares(np.arange(length + sum(margin)) - margin[0] + 0.5, nodes, length).T
             for length, margin, nodes in zip(frame_shape, margins, grid.shape, strict=False)
         ]
-        sizes = sorted({_evened(frame_shape, side) for side in _SIDES})
+        sizes = sorted(
+            {
+                (_evened(frame_shape[0], rows), _evened(frame_shape[1], columns))
+                for length in LENGTHS
+                for rows, columns in [np.subtract(length, self._halo).tolist()]
+                if min(rows, columns) >= _LEAST_SIDE
+            }
+        )
         size = min(sizes, key=lambda each: self._cost(each, frame_shape))
-        self._shape, self._tiles = self._padded(size), [*map(self._tile, blocks(frame_shape, size))]
+        self._fft = TileFft(self._padded(size), dtype)
+        self._tiles = [*map(self._tile, blocks(frame_shape, size))]
+
+    @staticmethod
+    def can_take(grid: Array) -> bool:
+        return max(grid.shape[2:]) + _LEAST_SIDE <= LENGTHS[-1]
 
     def _padded(self, size: Shape) -> Shape:
-        return fft.good_size(size[0] + self._halo[0]), fft.good_size(size[1] + self._halo[1])
+        rows, columns = (LENGTHS[bisect.bisect_left(LENGTHS, n)] for n in np.add(size, self._halo))
+        return rows, columns
 
     def _cost(self, size: Shape, frame_shape: Shape) -> float:
-        """In transformed pixels, judged by a few of the tiles."""
+        """Judged by a few of the tiles."""
         every = list(blocks(frame_shape, size))
         some = np.linspace(0, len(every) - 1, min(len(every), _JUDGED)).astype(int)
         transforms = np.mean([len(self._tile(every[at]).kernels) + 1 for at in some])
-        return (math.prod(self._padded(size)) + _OVERHEAD) * len(every) * float(transforms)
+        return (tile_cost(self._padded(size)) + _OVERHEAD) * len(every) * float(transforms)
 
     def _tile(self, block: tuple[int, int, int, int]) -> _Tile:
         down, across = (
@@ -77,63 +95,40 @@ class ModalConvolution:
         return _Tile(block, np.vstack([mean, components]), amounts)
 
     @lazy
-    def _transfers(self) -> list[list[Array]]:
-        def transfers(number: int, member: int) -> list[Array]:
-            kernels = np.tensordot(self._tiles[number].kernels, self._kernels, 1)
-            placed = np.zeros((len(kernels), *self._shape), self._dtype)
-            placed[:, : kernels.shape[1], : kernels.shape[2]] = kernels / math.prod(self._shape)
-            return list(map(fft.forward, np.roll(placed, np.negative(self._halo), (1, 2))))
+    def _filters(self) -> list[tuple[Array, Array, Array]]:
+        """Each tile's transfers, shares and amounts, as `convolve_varying` takes them."""
 
-        return spread(transfers, len(self._tiles))
+        def of_tile(number: int, member: int) -> tuple[Array, Array, Array]:
+            tile = self._tiles[number]
+            kernels = np.tensordot(tile.kernels, self._kernels, 1)
+            lit = zip(self._shares, self._lit_by(tile), strict=True)
+            down, across = (np.ascontiguousarray(each[part], self._dtype) for each, part in lit)
+            return self._fft.transfers(kernels, self._halo, member), down, tile.amounts @ across.T
 
-    def _reach(self, tile: _Tile) -> tuple[tuple[slice, slice], list[Array]]:
-        """The part of the scene that lights a tile, and each component's amount there."""
+        return spread(of_tile, len(self._tiles))
+
+    def _lit_by(self, tile: _Tile) -> Region:
+        """The part of the scene that lights a tile."""
         top, left, rows, columns = tile.block
-        part = slice(top, top + rows + self._halo[0]), slice(left, left + columns + self._halo[1])
-        down, across = (
-            s[each].astype(self._dtype) for s, each in zip(self._shares, part, strict=True)
-        )
-        return part, [down @ each @ across.T for each in tile.amounts]
+        return slice(top, top + rows + self._halo[0]), slice(left, left + columns + self._halo[1])
 
     def forward(self, source: Array, target: Array) -> None:
-        every = self._transfers
+        filters, fft = self._filters, self._fft
 
         def convolve(number: int, member: int) -> None:
-            (top, left, rows, columns), (mean, *others) = self._tiles[number].block, every[number]
-            part, amounts = self._reach(self._tiles[number])
-            padded = np.zeros(self._shape, self._dtype)
-            lit = padded[: rows + self._halo[0], : columns + self._halo[1]]
-            lit[:] = source[part]
-            total = fft.forward(padded)
-            total *= mean
-            for amount, transfer in zip(amounts, others, strict=True):
-                np.multiply(source[part], amount, out=lit)
-                total += np.multiply(spectrum := fft.forward(padded), transfer, out=spectrum)
-            fft.transform_columns(total, forward=False)
-            fft.inverse_rows(total[:rows], padded[:rows])
-            target[top : top + rows, left : left + columns] = padded[:rows, :columns]
+            tools = *filters[number], *fft.axes, fft.scratch(member)
+            convolve_varying(source, target, self._tiles[number].block, *tools)
 
         spread(convolve, len(self._tiles))
 
     def adjoint(self, source: Array, target: Array) -> None:
-        every = self._transfers
+        filters, fft = self._filters, self._fft
 
-        def correlate(number: int, member: int) -> tuple[tuple[slice, slice], Array]:
-            top, left, rows, columns = self._tiles[number].block
-            part, amounts = self._reach(self._tiles[number])
-            padded = np.zeros(self._shape, self._dtype)
-            padded[:rows, :columns] = source[top : top + rows, left : left + columns]
-            spectrum, lit = (
-                fft.forward(padded),
-                padded[: rows + self._halo[0], : columns + self._halo[1]],
-            )
-            mean, *others = every[number]
-            total: Array | float = 0.0
-            for amount, transfer in zip(amounts, others, strict=True):
-                fft.inverse_into(np.multiply(each := transfer.conj(), spectrum, out=each), padded)
-                total = np.add(np.multiply(lit, amount, out=amount), total, out=amount)
-            fft.inverse_into(np.multiply(spectrum, mean.conj(), out=spectrum), padded)
-            return part, np.add(lit, total, out=lit) if others else lit
+        def correlate(number: int, member: int) -> tuple[Region, Array]:
+            tile, tools = self._tiles[number], (*filters[number], *fft.axes, fft.scratch(member))
+            light = np.empty_like(target[part := self._lit_by(tile)], order="C")
+            correlate_varying(source, light, tile.block, *tools)
+            return part, light
 
         lights = spread(correlate, len(self._tiles))
 
@@ -147,7 +142,6 @@ class ModalConvolution:
         by_rows(add_up, target)
 
 
-def _evened(frame_shape: Shape, side: int) -> Shape:
-    """The size, near this side, of equal tiles that cover the frame."""
-    rows, columns = (math.ceil(n / max(round(n / side), 1)) for n in frame_shape)
-    return rows, columns
+def _evened(length: int, most: int) -> int:
+    """The size of equal tiles that cover this length."""
+    return math.ceil(length / math.ceil(length / most))

@@ -133,7 +133,7 @@ class Blur:
             corner = (rows - 1, columns - 1)
             stencil = Stencil(kernel, padded_shape, frame_shape, corner, False, self.dtype)
             self._core = Convolution(stencil)
-        elif tolerance:
+        elif tolerance and ModalConvolution.can_take(kernel):
             self._core = ModalConvolution(kernel, frame_shape, self.margins, self.dtype, tolerance)
         else:
             self._core = VaryingConvolution(kernel, frame_shape, self.margins, self.dtype)

@@ -13,6 +13,8 @@ _BLOCK_PIXELS = 1 << 17
 _WIDEST_BLOCK = 1200  # the rows under the kernel should stay in the cache
 _NANOSECONDS_PER_TAP = 0.05
 _NANOSECONDS_PER_PIXEL = 0.5
+# A factor on the cost. Unlike these, an FFT spreads a bright pixel's rounding error over its tile.
+_ADVANTAGE = 0.5
 _MOST_SEPARABLE_TAPS = 160  # beyond this the FFT always wins
 
 
@@ -30,7 +32,7 @@ class _Blocked:
 
     def _cost(self, taps: int) -> float:
         pixels = math.prod(self._stencil.target_shape)
-        return pixels * (_NANOSECONDS_PER_PIXEL + _NANOSECONDS_PER_TAP * taps)
+        return _ADVANTAGE * pixels * (_NANOSECONDS_PER_PIXEL + _NANOSECONDS_PER_TAP * taps)
 
     def _convolve(self, tile: Array, target: Array, block: tuple[int, int, int, int]) -> None:
         raise NotImplementedError

@@ -19,6 +19,18 @@ class Stencil:
     wrap: bool
     dtype: np.dtype
 
+    def whole_length(self, axis: int) -> int:
+        """Of the shortest circular convolution that gives the whole target."""
+        source, halo, offset = (
+            self.source_shape[axis],
+            self.kernel.shape[axis] - 1,
+            self.offset[axis],
+        )
+        if self.wrap:
+            return source
+        # Whatever wraps round must land outside the target.
+        return max(source, halo + 1, self.target_shape[axis] + offset, source + halo - offset)
+
     def transposed(self) -> "Stencil":
         rows, columns = self.kernel.shape
         offset = (rows - 1 - self.offset[0], columns - 1 - self.offset[1])
