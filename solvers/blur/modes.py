@@ -74,7 +74,11 @@ class ModalConvolution:
         every = list(blocks(frame_shape, size))
         some = np.linspace(0, len(every) - 1, min(len(every), _JUDGED)).astype(int)
         transforms = np.mean([len(self._tile(every[at]).kernels) + 1 for at in some])
-        return (tile_cost(self._padded(size)) + _OVERHEAD) * len(every) * float(transforms)
+        return (
+            (tile_cost(self._padded(size), self._dtype) + _OVERHEAD)
+            * len(every)
+            * float(transforms)
+        )
 
     def _tile(self, block: tuple[int, int, int, int]) -> _Tile:
         down, across = (

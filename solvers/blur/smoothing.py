@@ -8,9 +8,9 @@ from solvers.arrays import Array
 from solvers.blur.operator import Blur
 from solvers.blur.psf import FWHM_PER_SIGMA
 from solvers.compute.threads import by_rows
-from solvers.kernels.convolution import smooth_rows
+from solvers.kernels.smoothing import smooth_at, smooth_rows
 
-_WIDEST_DIRECT = 64  # a radius, beyond which the FFT is quicker
+_WIDEST_DIRECT = 32  # a radius, beyond which the FFT is quicker
 
 
 def _taps(sigma: float, reach: float, length: int) -> Array:
@@ -31,6 +31,12 @@ def smooth(image: Array, sigma: float, out: Array | None = None, reach: float = 
     out = np.empty_like(image) if out is None else out
     by_rows(smooth_rows, image, image, *taps, out)
     return out
+
+
+def smoothed_at(image: Array, sigma: float, pixels: tuple[Array, Array]) -> Array:
+    """What `smooth` would give at these rows and columns."""
+    taps = (_taps(sigma, 3, length).astype(image.dtype) for length in image.shape)
+    return np.asarray(smooth_at(image, *taps, *map(np.ascontiguousarray, pixels)))
 
 
 def smoothed_noise(sigma: float, shape: tuple[int, ...]) -> float:

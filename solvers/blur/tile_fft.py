@@ -7,18 +7,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from solvers.arrays import Array, Shape
-from solvers.compute.simd import LANES, aligned_zeros
+from solvers.compute.simd import LANES, STRIP, aligned_zeros
 from solvers.kernels import fourier
-from solvers.kernels.fourier import STRIP, Axis, Scratch
+from solvers.kernels.fourier import Axis, Scratch
 
 LENGTHS = (32, 64, 96, 128, 192, 256, 288, 384, 512, 576, 768, 1024)
 _NANOSECONDS_PER_PIXEL, _NANOSECONDS_PER_TILE = 0.95, 2000
 _CACHED_PIXELS = 256 * 256
 
 
-def tile_cost(shape: Shape) -> float:
+def tile_cost(shape: Shape, dtype: np.dtype) -> float:
     """Nanoseconds for a transform there and back."""
-    pixels = math.prod(shape)
+    pixels = math.prod(shape) * dtype.itemsize // 4
     cache_misses = 1 + 0.2 * max(math.log2(pixels / _CACHED_PIXELS), 0)
     return _NANOSECONDS_PER_PIXEL * pixels * cache_misses + _NANOSECONDS_PER_TILE
 

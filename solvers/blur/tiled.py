@@ -28,8 +28,8 @@ class TiledBackend:
 
     def __init__(self, stencil: Stencil) -> None:
         self._stencil = stencil
-        self._cuts = min(itertools.product(_cuts(stencil, 0), _cuts(stencil, 1)), key=_cost)
-        self.cost = _cost(self._cuts) * stencil.dtype.itemsize / 4
+        options = itertools.product(_cuts(stencil, 0), _cuts(stencil, 1))
+        self.cost, self._cuts = min((_cost(*cuts, stencil.dtype), cuts) for cuts in options)
 
     @staticmethod
     def worth_trying(stencil: Stencil) -> bool:
@@ -68,6 +68,5 @@ def _cuts(stencil: Stencil, axis: int) -> list[_Cut]:
     return cuts
 
 
-def _cost(cuts: tuple[_Cut, _Cut]) -> float:
-    down, across = cuts
-    return down.tiles * across.tiles * tile_cost((down.length, across.length))
+def _cost(down: _Cut, across: _Cut, dtype: np.dtype) -> float:
+    return down.tiles * across.tiles * tile_cost((down.length, across.length), dtype)

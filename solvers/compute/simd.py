@@ -25,6 +25,7 @@ def _floats_in_a_register() -> int:
 
 
 LANES = _floats_in_a_register()
+STRIP = 2 * LANES  # the reals in a vector
 _CACHE_LINE = 64
 _FUSED = ("contract",)
 _intrinsic: Any = intrinsic  # its annotations count the typing context as an argument

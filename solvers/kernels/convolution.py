@@ -1,6 +1,5 @@
 """Moving tiles in and out of a frame, and convolving them without an FFT."""
 
-import numpy as np
 
 from solvers.arrays import Array
 from solvers.compute.jit import inline, kernel
@@ -96,44 +95,6 @@ def convolve_separably(
             partial[:] = 0
             _add_taps(partial, flat, i * tile.shape[1], row_offsets, down[term])
             _add_taps(line, partial, 0, column_offsets, across[term])
-
-
-@inline
-def _mirrored(index: int, length: int) -> int:
-    return -1 - index if index < 0 else min(index, 2 * length - 1 - index)
-
-
-@kernel
-def smooth_rows(
-    image: Array, down: Array, across: Array, out: Array, first: int, last: int
-) -> None:
-    """With mirrored edges. The taps are one side of a symmetric kernel, from its middle outwards.
-
-    Two of them are taken in each pass, so beyond the middle their number is even.
-    """
-    (height, width), reach = image.shape, len(across) - 1
-    padded = np.empty(width + 2 * reach, out.dtype)
-    line = padded[reach : reach + width]
-    for row in range(first, last):
-        middle, target = image[row], out[row]
-        for i in range(width):
-            line[i] = down[0] * middle[i]
-        for k in range(1, len(down), 2):
-            a, b = image[_mirrored(row - k, height)], image[_mirrored(row + k, height)]
-            c, d = image[_mirrored(row - k - 1, height)], image[_mirrored(row + k + 1, height)]
-            near, far = down[k], down[k + 1]
-            for i in range(width):
-                line[i] += near * (a[i] + b[i]) + far * (c[i] + d[i])
-        for k in range(reach):
-            padded[reach - 1 - k], padded[reach + width + k] = line[k], line[width - 1 - k]
-        for i in range(width):
-            target[i] = across[0] * line[i]
-        for k in range(1, len(across), 2):
-            a, b = padded[reach - k :], padded[reach + k :]
-            c, d = padded[reach - k - 1 :], padded[reach + k + 1 :]
-            near, far = across[k], across[k + 1]
-            for i in range(width):
-                target[i] += near * (a[i] + b[i]) + far * (c[i] + d[i])
 
 
 @kernel

@@ -15,9 +15,8 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.compute.jit import inline, kernel
-from solvers.compute.simd import LANES, conjugate, load, store, times_i, transpose
+from solvers.compute.simd import LANES, STRIP, conjugate, load, store, times_i, transpose
 
-STRIP = 2 * LANES  # the reals in a vector
 _SQUARE = LANES * STRIP
 # numba would compile a function again for each of Python's own constants.
 _FORWARD: Any = np.False_

@@ -26,7 +26,7 @@ from solvers.auto.sky import points
 from solvers.auto.sky.blobs import Blobs
 from solvers.auto.sky.hidden_stars import hidden_stars
 from solvers.auto.sky.joint_penalty import JointPenalty
-from solvers.auto.sky.kernels import ratio_step, weigh_model
+from solvers.auto.sky.kernels import add_in_quadrature, joint_step, ratio_step, weigh_model
 from solvers.auto.sky.model import SkyCalibration, SkyModel
 from solvers.auto.sky.stars import Stars
 from solvers.blur.grid import Grid
@@ -145,7 +145,7 @@ class _PlaneFit:
         self._squares = problem.blur.mapped(
             lambda kernel: normalised(kernel**2), np.float64, tolerance=4 * problem.blur.tolerance
         )
-        self._out_of_sight = np.less_equal(problem.coverage(), _LEAST_SEEN)
+        self._out_of_sight = np.flatnonzero(np.less_equal(problem.coverage(), _LEAST_SEEN))
 
     def _own_stars(self) -> Array:
         return self._stars.table[self._at] if self._stars else points.no_stars()
@@ -188,7 +188,7 @@ class _PlaneFit:
         np.multiply(np.maximum(sky.light(), 0), self.weights, out=weighted)
         seen = problem.blur.adjoint(weighted, blobs.split(self._pull)[0])
         np.maximum(seen, 0, out=seen)
-        np.copyto(seen, 0, where=self._out_of_sight)
+        self._pull[self._out_of_sight] = 0
         blobs.analyse(self._pull)
         if problem.kinds is not None:  # a point in a trail would only stand in for spilled charge
             grid.crop(seen)[repeated(problem.kinds == Exclusion.BLEEDING, grid.factor)] = 0
@@ -208,7 +208,7 @@ class _PlaneFit:
         every = zip(sky.blobs.channels, sky.blobs.split(self.strength), gradients, strict=True)
         for channel, strength, gradient in every:
             if channel.sigma <= _NARROW * sky.problem.scene_fwhm:
-                np.sqrt(np.square(strength) + np.square(gradient), out=strength)
+                add_in_quadrature(strength, gradient)
 
     def _gradient_variance(self, of_pixels: Array, out: Array) -> Array:
         np.maximum(self._squares.adjoint(of_pixels), 0, out=self.sky.blobs.split(out)[0])
@@ -216,13 +216,14 @@ class _PlaneFit:
 
     def step(self, momentum: float) -> None:
         blobs, push = self.sky.blobs, self._push
-        pushed = self.sky.problem.blur.adjoint(self._weighted, blobs.split(push)[0])
-        np.copyto(pushed, 0, where=self._out_of_sight)
+        self.sky.problem.blur.adjoint(self._weighted, blobs.split(push)[0])
+        push[self._out_of_sight] = 0
         blobs.analyse(push)
+        step = self.ahead, self.previous, self._pull, push, self._penalty
         if self._joint:
-            self._joint.add_to(push, self._pull, self.ahead, self.strength)
-        least = _LEAST * self.sky.sigma
-        ratio_step(self.ahead, self.previous, self._pull, push, self._penalty, momentum, least)
+            joint_step(*step, self.strength, *self._joint.terms, momentum, _LEAST * self.sky.sigma)
+        else:
+            ratio_step(*step, momentum, _LEAST * self.sky.sigma)
 
 
 def _anchor(channels: list[Array], blobs: Blobs, grid: Grid, sigma: float) -> None:
@@ -272,7 +273,7 @@ def _start(sky: SkyModel, hidden: points.Patches, stars: Array) -> Array:
         # What the PSF's error leaves under a bright star would stay there, as a bump or a hole.
         error = sky.error_blur.forward(sky.scene_of(points.in_four_pixels(stars)))
         trust = np.square(1 / (1 + np.square(error) / sky.variance(light)))
-        light -= sky.model_of(stars)
+        light = sky.less_stars(stars, light)
         del error
     elif len(hidden.values):
         light -= problem.blur.forward(sky.scene_of(hidden))
@@ -284,7 +285,7 @@ def _start(sky: SkyModel, hidden: points.Patches, stars: Array) -> Array:
         np.multiply(values, weights, out=blobs.split(totals)[0])
         blobs.split(counts)[0][:] = weights
         blobs.analyse(totals)
-        return np.divide(totals, blobs.analyse(counts) + 1e-30, out=totals)
+        return np.divide(totals, np.add(blobs.analyse(counts), 1e-30, out=counts), out=totals)
 
     def scene_of(flat: Array, channel: int) -> Array:
         alone = blobs.new()

@@ -3,9 +3,11 @@
 import numpy as np
 
 from solvers.arrays import Array, Field
-from solvers.compute.jit import ONE, RUN, ZERO, at, larger, pixelwise, run_of, smaller
+from solvers.compute.jit import ONE, RUN, ZERO, at, inline, larger, pixelwise, run_of, smaller
 
 _MOST_GROWTH = np.float32(5)
+_TINY = np.float32(1e-24)  # keeps roots and divisors from zero
+_LEAST_RATIO = np.float32(0.01)
 
 
 @pixelwise
@@ -60,40 +62,59 @@ def weights_with_error(
 
 
 @pixelwise
-def add_costs(total: Array, squares: Array, strength: Array, coefficients: Array) -> None:
-    for i in range(total.size):
-        cost = strength[i] * coefficients[i]
-        total[i] += cost
-        squares[i] += cost * cost
-
-
-@pixelwise
-def discounted_length(total: Array, squares: Array, discount: Array, channels: float) -> None:
-    """`squares` becomes the penalty, and `total` the part of each cost that is let off."""
-    for i in range(total.size):
-        let_off = discount[i] * total[i] / channels
-        squares[i] = np.sqrt(squares[i] - let_off * total[i])
-        total[i] = let_off
-
-
-@pixelwise
-def add_joint_penalty(
-    push: Array,
-    pull: Array,
-    coefficients: Array,
-    strength: Array,
-    let_off: Array,
-    length: Array,
-    factor: float,
+def noise_variance(
+    out: Array, model: Array, floor: Field, slope: float, intercept: float, least_variance: float
 ) -> None:
-    """The gradient has a positive and a negative part, and both go into `push`.
+    for i in range(out.size):
+        out[i] = larger(slope * (model[i] + at(floor, i)) + intercept, least_variance)
 
-    It is then what gives the step's ratio with `pull` as it is.
-    """
-    for i in range(push.size):
-        slope = factor * strength[i] / length[i]
-        more = larger(push[i], ZERO) + slope * strength[i] * coefficients[i]
-        push[i] = more * pull[i] / (pull[i] + slope * let_off[i])
+
+@pixelwise
+def mean_or_last(last: Array, sums: Array, counts: Array, weight: float) -> None:
+    """`last` becomes the mean, in which it has this weight."""
+    for i in range(last.size):
+        last[i] = (sums[i] + weight * last[i]) / (counts[i] + weight)
+
+
+@pixelwise
+def add_in_quadrature(total: Array, more: Array) -> None:
+    for i in range(total.size):
+        total[i] = np.sqrt(total[i] * total[i] + more[i] * more[i])
+
+
+@pixelwise
+def add_discount(discount: Array, lenient: Array, strict: Array, share: float) -> None:
+    for i in range(discount.size):
+        ratio = (lenient[i] + _TINY) / (strict[i] + _TINY)
+        discount[i] += share * (ONE - smaller(larger(ratio, _LEAST_RATIO), ONE))
+
+
+@pixelwise
+def discounted_length(
+    length: Array,
+    let_off: Array,
+    discount: Array,
+    red: Array,
+    green: Array,
+    blue: Array,
+    of_red: Array,
+    of_green: Array,
+    of_blue: Array,
+) -> None:
+    """The penalty and the part of each cost that is let off, from the coefficients and their λ."""
+    for i in range(length.size):
+        a, b, c = of_red[i] * red[i], of_green[i] * green[i], of_blue[i] * blue[i]
+        part = discount[i] * (a + b + c)
+        length[i], let_off[i] = np.sqrt(a * a + b * b + c * c - part * (a + b + c) + _TINY), part
+
+
+@inline
+def _stepped(new: float, last: float, momentum: float) -> float:
+    """On by about this power of the last growth."""
+    growth = smaller(larger(new / last, ONE / _MOST_GROWTH), _MOST_GROWTH)
+    # Padé's approximation of growth ** momentum, which unlike the power vectorises.
+    more, less = ONE + momentum, ONE - momentum
+    return new * (more * growth + less) / (less * growth + more)  # type: ignore[no-any-return]
 
 
 @pixelwise
@@ -106,10 +127,30 @@ def ratio_step(
     momentum: float,
     least: float,
 ) -> None:
-    """Multiply by pull/(push + penalty), and go on by about this power of the last growth."""
+    """Multiply by pull/(push + penalty)."""
     for i in range(ahead.size):
         new = larger(ahead[i] * pull[i] / (larger(push[i], ZERO) + penalty[i]), least)
-        growth = smaller(larger(new / previous[i], ONE / _MOST_GROWTH), _MOST_GROWTH)
-        # Padé's approximation of growth ** momentum, which unlike the power vectorises.
-        more, less = ONE + momentum, ONE - momentum
-        previous[i], ahead[i] = new, new * (more * growth + less) / (less * growth + more)
+        previous[i], ahead[i] = new, _stepped(new, previous[i], momentum)
+
+
+@pixelwise
+def joint_step(
+    ahead: Array,
+    previous: Array,
+    pull: Array,
+    push: Array,
+    penalty: Array,
+    strength: Array,
+    length: Array,
+    let_off: Array,
+    factor: float,
+    momentum: float,
+    least: float,
+) -> None:
+    """The same with the joint penalty, whose gradient has a positive and a negative part."""
+    for i in range(ahead.size):
+        slope = factor * strength[i] / length[i]
+        more = larger(push[i], ZERO) + slope * strength[i] * ahead[i]
+        pushed = more * pull[i] / (pull[i] + slope * let_off[i])
+        new = larger(ahead[i] * pull[i] / (pushed + penalty[i]), least)
+        previous[i], ahead[i] = new, _stepped(new, previous[i], momentum)

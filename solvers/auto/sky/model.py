@@ -9,7 +9,7 @@ from solvers.arrays import Array, Field
 from solvers.auto.sky import points
 from solvers.auto.sky.blobs import Blobs
 from solvers.auto.sky.colour import SharedColour
-from solvers.auto.sky.kernels import weights_with_error
+from solvers.auto.sky.kernels import mean_or_last, noise_variance, weights_with_error
 from solvers.auto.sky.psf_error import error_profile
 from solvers.blur.bases import mean_kernel
 from solvers.blur.operator import Operator
@@ -66,6 +66,7 @@ class SkyModel:
         self._frequency2 = np.add.outer(*[np.fft.fftfreq(side) ** 2] * 2)
         # Correlated noise counts as white noise that is as strong at the PSF's scale.
         self._excess = self._spectrum.passed_by(self._power, self._frequency2)
+        self._noise = [float(self._excess * each) for each in problem.noise]
         self.sigma = problem.sky_sigma * math.sqrt(self._excess)
         self.spectrum = self._spectrum.times(1 / self._excess)
 
@@ -95,16 +96,14 @@ class SkyModel:
         return self.problem.data - self.floor
 
     def variance(self, model: Array) -> Array:
-        variance = self.problem.noise.variance(model + self.floor)
-        variance *= self._excess
+        variance = np.empty(model.shape, model.dtype)
+        noise_variance(variance, np.ascontiguousarray(model), self.floor, *self._noise)
         return variance
 
     def weights(self, model: Array, pixels: Array, variance: Array) -> Array:
         """`variance` is filled with that of weights · residual."""
-        weights, noise = self.error_blur.forward(pixels), self.problem.noise
-        scaled = (float(self._excess * each) for each in noise)
-        seen = (self.problem.weights, self.floor)
-        weights_with_error(weights, variance, model, *seen, *scaled, _ERROR_SHARE)
+        weights, seen = self.error_blur.forward(pixels), (self.problem.weights, self.floor)
+        weights_with_error(weights, variance, model, *seen, *self._noise, _ERROR_SHARE)
         return weights
 
     def noise_passed(self, blob_sigma: float) -> float:
@@ -123,12 +122,17 @@ class SkyModel:
         grid = self.problem.blur.grid
         return patches.add_to(np.zeros(grid.shape, grid.dtype))
 
-    def model_of(self, stars: Array) -> Array:
-        return self.problem.blur.forward(self.scene_of(points.for_the_blur(stars)))
+    def less_stars(self, stars: Array, light: Array | None = None) -> Array:
+        """The frame's light, or this one, without what the blur makes of the stars."""
+        model = self.problem.blur.forward(self.scene_of(points.for_the_blur(stars)))
+        if light is None:
+            model += self.floor
+        return np.subtract(self.problem.data if light is None else light, model, out=model)
 
     def as_fluxes(self, light: Array) -> Array:
         """Over the scene: the flux of a star that would stand out as much as this light does."""
-        matched = self.problem.blur.adjoint(light - smooth(light, self.problem.psf_fwhm))
+        detail = smooth(light, self.problem.psf_fwhm)
+        matched = self.problem.blur.adjoint(np.subtract(light, detail, out=detail))
         return np.divide(matched, float(np.mean(self._power * self._high_pass)), out=matched)
 
     @property
@@ -171,6 +175,6 @@ class SkyModel:
             seen, filled = blur.grid.embed(trust), np.full_like(light, self.pedestal)
             light *= seen
             for sigma in np.multiply(scales, width).tolist():
-                filled = (smooth(light, sigma) + 1e-3 * filled) / (smooth(seen, sigma) + 1e-3)
+                mean_or_last(filled, smooth(light, sigma), smooth(seen, sigma), 1e-3)
             seen += 1e-4
         return np.maximum(filled, 0.05 * self.sigma, out=filled), seen

@@ -42,8 +42,9 @@ def _add(image: Array, values: Array, corners: Array) -> None:
     for k in range(len(values)):
         top, left = corners[k]
         for i in range(max(-top, 0), min(values.shape[1], image.shape[0] - top)):
+            line, row = image[top + i], values[k, i]
             for j in range(max(-left, 0), min(values.shape[2], image.shape[1] - left)):
-                image[top + i, left + j] += values[k, i, j]
+                line[np.uint64(left + j)] += row[np.uint64(j)]
 
 
 def no_stars() -> Array:

@@ -15,7 +15,7 @@ from solvers.auto.sky import points
 from solvers.auto.sky.model import SkyModel
 from solvers.auto.sky.points import FLUX, HOLE, PLACE
 from solvers.auto.sky.star_fit import Evidence, StarFit
-from solvers.blur.smoothing import smooth
+from solvers.blur.smoothing import smooth, smoothed_at
 from solvers.compute.jit import HALF, ONE, TWO, kernel, larger, smaller
 from solvers.compute.threads import by_rows
 
@@ -87,7 +87,7 @@ def _fitted(
 
     def one_round() -> Evidence:
         channels = zip(fit.skies, stars, lights, strict=True)
-        residuals = [light - sky.model_of(own) for sky, own, light in channels]
+        residuals = [sky.less_stars(own, light) for sky, own, light in channels]
         return fit.steps(stars, residuals, weights, on_a_plane=True)
 
     for turn in range(_ROUNDS - 1):
@@ -147,17 +147,21 @@ def _structure(
     sky: SkyModel, stars: Array, weights: Array, model: Array, at: tuple[Array, Array]
 ) -> Array:
     """The scatter of the flux that knots would give a star at these pixels, beyond the noise's."""
-    width, variance = sky.problem.psf_fwhm, sky.variance(model)
-    left = sky.light() - sky.model_of(stars)
-    share = np.minimum(weights * variance, 1)
-    left -= smooth(left * share, width) / np.maximum(smooth(share, width), 1e-6)
-    fluxes, width = sky.as_fluxes(left * share), sky.problem.scene_fwhm
+    width, variance, left = sky.problem.psf_fwhm, sky.variance(model), sky.less_stars(stars)
+    share = weights * variance
+    np.minimum(share, 1, out=share)
+    variance *= share
+    level, seen = smooth(left * share, width), smooth(share, width)
+    left -= np.divide(level, np.maximum(seen, 1e-6, out=seen), out=level)
+    left *= share
+    del level, seen, share
+    fluxes, width = sky.as_fluxes(left), sky.problem.scene_fwhm
     step = max(round(width / 3), 1)
     # A mean of roots heeds a few bright sources far less than a mean of squares.
     by_rows(_roots_of_round, fluxes, np.pad(fluxes, step, "edge"), step, fluxes)
-    roots = smooth(fluxes, _AROUND * width, out=fluxes)[at]
-    noise = sky.problem.blur.grid.embed(np.sqrt(np.sqrt(variance * share)))
-    noise = smooth(noise, _AROUND * width, out=noise)[at] ** 4 * sky.flux_variance
+    roots = smoothed_at(fluxes, _AROUND * width, at)
+    noise = sky.problem.blur.grid.embed(np.sqrt(np.sqrt(variance, out=variance), out=variance))
+    noise = smoothed_at(noise, _AROUND * width, at) ** 4 * sky.flux_variance
     return np.sqrt(np.maximum((roots / _MEAN_ROOT) ** 4 - noise, 0))
 
 

@@ -5,7 +5,7 @@ channels decide together where it is and whether it is wider than the PSF.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -54,11 +54,14 @@ class StarFit:
         self._noises = np.array([[sky.sigma] for sky in skies])
         self._threshold = joint_threshold(skies[0].problem.calibration.colour, len(skies))
 
-    def significance(self, ratios: Array) -> Array:
+    def significance(self, ratios: Array | Iterable[Array]) -> Array:
         """From signal-to-noise ratios in each channel, one that noise reaches about as seldom."""
-        if len(ratios) == 1:
-            return ratios[0]
-        return np.linalg.norm(np.maximum(ratios, 0), axis=0) / self._threshold
+        if len(self.skies) == 1:
+            return next(iter(ratios))
+        total, *others = (np.square(np.maximum(each, 0)) for each in ratios)
+        for each in others:
+            total += each
+        return np.divide(np.sqrt(total, out=total), self._threshold, out=total)
 
     def in_grey(self, stars: Array) -> Array:
         """One row for each star. Its flux is in units of the noise."""

@@ -66,7 +66,8 @@ class Stars:
                 points.in_four_pixels(dropped).add_to(pixels)
 
     def _set(self, stars: Array) -> None:
-        self.table, self.patches = stars, list(map(points.for_the_blur, stars))
+        in_rows = np.argsort(stars[0, :, PLACE][:, 0], kind="stable")  # which suits the caches
+        self.table, self.patches = stars, list(map(points.for_the_blur, stars[:, in_rows]))
 
     def _clumps(self, sky: SkyModel, coefficients: Array) -> Array:
         sigma = max(0.2 * self._fit.width, 0.6)
@@ -84,10 +85,7 @@ class Stars:
 
     def _joined(self, known: Array, fluxes: Sequence[Array], least: float) -> Array:
         """The known stars, and the peaks of the fluxes that are at least so significant."""
-        ratios = np.array(
-            [each / noise for each, noise in zip(fluxes, self._noises, strict=True)],
-            fluxes[0].dtype,
-        )
+        ratios = (each / float(noise) for each, noise in zip(fluxes, self._noises, strict=True))
         found = _peaks(self._fit.significance(ratios), least)
         found = found[abs(found - self._fit.inside(found.copy())).max(axis=1) == 0]
         found = found[self._apart(found, self._fit.in_grey(known))]
@@ -126,7 +124,7 @@ class Stars:
 
 
 def _as_fluxes(sky: SkyModel, light: Array, hidden: Array) -> Array:
-    left, width = light - sky.model_of(hidden) if len(hidden) else light, sky.problem.psf_fwhm
+    left, width = sky.less_stars(hidden, light) if len(hidden) else light, sky.problem.psf_fwhm
     if np.ndim(sky.problem.weights):  # or the rims of gaps would stand out
         seen = np.greater(sky.problem.weights, 0).astype(left.dtype)
         left = np.where(

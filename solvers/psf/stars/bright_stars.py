@@ -38,6 +38,8 @@ class BrightStars:
     def __init__(self, fit: FieldFit, found: Detection) -> None:
         assert fit.locus is not None
         sources, stars, cores = fit.sources, fit.clearest(), _saturated_cores(found)
+        stars = stars[_first_copies(sources.image, sources.peaks[stars], found.width)]
+        cores = cores[_first_copies(sources.image, cores, found.width)]
         stars = stars[np.argsort(-sources.table[stars, HEIGHT], kind="stable")]
         stars, self._saturated = stars[: _MOST_STARS - len(cores)], len(cores)
         table = np.zeros((len(cores) + len(stars), COLUMNS))
@@ -110,6 +112,12 @@ def _on_cells(
     taps = (np.maximum(1 - abs(gaps), 0) / cell).astype(np.float32)
     data, unit, seen = taps[:, 0] @ images @ taps[:, 1].swapaxes(1, 2)
     return data / np.maximum(seen, 1e-3), unit / np.maximum(seen, 1e-3), seen > 0.7
+
+
+def _first_copies(image: Array, places: Array, width: float) -> Array:
+    """In a frame that repeats a part of itself, a star's copies would bear out its neighbours."""
+    stamps = cut_stamps(image, places[:, 0], places[:, 1], math.ceil(_WIDEST_CORE * width))
+    return np.sort(np.unique(np.nansum(stamps, axis=(1, 2)), return_index=True)[1])
 
 
 def _saturated_cores(found: Detection) -> Array:
