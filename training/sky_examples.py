@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from solvers.arrays import Array
+from solvers.arrays import Array, whole
 from solvers.auto.sky import fit as multiscale
-from solvers.auto.sky.features import features_of
+from solvers.auto.sky.features import Features
 from solvers.auto.sky.model import SkyModel
 from solvers.auto.sky.picture import SkyPicture
 from solvers.pipeline.planning import automatic_target
@@ -35,7 +35,8 @@ def make_example(seed: int, index: int) -> Array:
     for _ in range(multiscale.count(parameters, survey, target)):
         next(iterates)
     fit = SkyPicture(SkyModel(problem, parameters.psf_error), next(iterates), target)
-    features, noise = features_of(fit)
+    seen = Features(fit)
+    features, noise = seen.within(whole(image.shape)), seen.noise
 
     unit = fit.sky.sigma * problem.scale
     picture = (fit.picture * problem.scale + survey.sky - level) / unit

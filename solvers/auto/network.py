@@ -3,12 +3,13 @@
 import functools
 import itertools
 import math
+from collections.abc import Callable
 from importlib.resources import files
 from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Array, Field, Region, Shape, area, relative_to, whole
+from solvers.arrays import Array, Field, Region, Shape, area, relative_to, whole, widened
 from solvers.compute.jit import ONE, at, pixelwise
 from solvers.compute.memory import give_back_freed_memory
 from solvers.compute.threads import spread
@@ -29,13 +30,16 @@ def compress(out: Array, values: Array, less: Field, unit: Array) -> None:
 
 
 def correction_of(
-    subject: str, features: Array, origin: Shape, wanted: Region | None = None
+    subject: str,
+    features: Callable[[Region], Array],
+    shape: Shape,
+    origin: Shape,
+    wanted: Region | None = None,
 ) -> Array:
     """In two parts: one in units of the noise, and one as a share of the detail.
 
-    Both are zero outside `wanted`.
+    Both are zero outside `wanted`. `features` gives the planes of a part of the frame.
     """
-    shape = features.shape[1], features.shape[2]
     network, out = _network(subject), np.zeros((2, *shape), np.float32)
     wanted = wanted or whole(shape)
     side = min(max(math.isqrt(area(wanted) // 9), _LEAST_BLOCK), _MOST_BLOCK)
@@ -48,15 +52,15 @@ def correction_of(
             (max(-part.start, 0), max(part.stop - n, 0))
             for part, n in zip((rows, columns), shape, strict=True)
         ]
-        block = features[:, max(rows.start, 0) : rows.stop, max(columns.start, 0) : columns.stop]
-        block = np.pad(block, [(0, 0), *padding], "edge")
-        (found,) = network.run(None, {"features": block[np.newaxis]})
+        block = features(widened((rows, columns), 0, shape))
+        block = np.pad(block, [(0, 0), *padding], "edge") if np.any(padding) else block
+        (found,) = network.run(None, {"features": np.ascontiguousarray(block[np.newaxis])})
         kept = kept_rows, kept_columns
         out[:, *kept] = found[0, :, *relative_to(kept, (rows, columns))]
 
     give_back_freed_memory()
     spread(run, len(blocks), max(len(blocks) // 4, 2))  # a block takes 300 to 500 bytes per pixel
-    _release_buffers(network, len(features))
+    _release_buffers(network)
     give_back_freed_memory()
     return out
 
@@ -74,11 +78,11 @@ def _spans(wanted: slice, length: int, origin: int, side: int) -> list[tuple[sli
     return spans
 
 
-def _release_buffers(network: Any, planes: int) -> None:
+def _release_buffers(network: Any) -> None:
     """ONNX Runtime keeps them from block to block, and lets go only at the end of a run."""
     from onnxruntime import RunOptions
 
-    options = RunOptions()
+    options, planes = RunOptions(), network.get_inputs()[0].shape[1]
     options.add_run_config_entry("memory.enable_memory_arena_shrinkage", "cpu:0")
     network.run(None, {"features": np.zeros((1, planes, _STRIDE, _STRIDE), np.float32)}, options)
 

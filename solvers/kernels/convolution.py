@@ -1,6 +1,5 @@
 """Moving tiles in and out of a frame, and convolving them without an FFT."""
 
-
 from solvers.arrays import Array
 from solvers.compute.jit import inline, kernel
 

@@ -1,11 +1,14 @@
-"""Finding pixels that no blurred scene could have made."""
+"""Finding pixels that no blurred scene could have made.
+
+Each search first marks a row's `suspects` in a pass that vectorises, and then tests only those.
+"""
 
 import math
 
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.compute.jit import inline, kernel
+from solvers.compute.jit import inline, kernel, larger, smaller
 
 _SHARPEST_STAR = 1.4  # its second difference over its height, at a FWHM of 1.3 pixels
 
@@ -24,12 +27,17 @@ def mark_lone_pixels(
 
     `padded` has a margin of two pixels. Nothing beside a NaN is marked.
     """
+    suspects = np.empty(lone.shape[1], np.bool_)
     for i in range(2, padded.shape[0] - 2):
+        lefts, values = padded[i, 1:], padded[i, 2:]
+        for j in range(len(suspects)):
+            variance = larger(slope * larger(values[j], lefts[j]) + intercept, least_variance)
+            suspects[j] = (values[j] - lefts[j]) ** 2 > sigmas * sigmas * variance
         for j in range(2, padded.shape[1] - 2):
+            if not suspects[np.uint64(j - 2)]:
+                continue
             value, left = padded[i, j], padded[i, j - 1]
             variance = max(slope * max(value, left) + intercept, least_variance)
-            if not (value - left) ** 2 > sigmas * sigmas * variance:
-                continue
             sign = 1.0 if value > left else -1.0
             nearest, highest, lowest, mean = -math.inf, -math.inf, math.inf, 0.0
             for down in range(-2, 3):
@@ -74,11 +82,16 @@ def mark_pits(
     `padded` has a margin of two pixels.
     """
     ordered, shallowest = np.empty(25), sigmas * math.sqrt(least_variance)
+    suspects = np.empty(pits.shape[1], np.bool_)
     for i in range(2, padded.shape[0] - 2):
+        line = padded[i]
+        for j in range(len(suspects)):
+            left, right = larger(line[j + 1], line[j]), larger(line[j + 3], line[j + 4])
+            suspects[j] = smaller(left, right) - line[j + 2] > shallowest
         for j in range(2, padded.shape[1] - 2):
-            value, left = padded[i, j], max(padded[i, j - 1], padded[i, j - 2])
-            if not min(left, max(padded[i, j + 1], padded[i, j + 2])) - value > shallowest:
+            if not suspects[np.uint64(j - 2)]:
                 continue
+            value, left = padded[i, j], max(padded[i, j - 1], padded[i, j - 2])
             least = sigmas * sigmas * max(slope * left + intercept, least_variance)
             if not (left - value) ** 2 > least:
                 continue
@@ -105,8 +118,15 @@ def mark_sharp_pixels(
 
     The PSF may have been guessed too wide, so what is round must be sharper than any star.
     """
+    suspects, gentlest = np.empty(sharp.shape[1], np.bool_), sigmas * math.sqrt(6 * least_variance)
     for i in range(2, padded.shape[0] - 2):
+        above, line, below = padded[i - 1, 2:], padded[i, 1:], padded[i + 1, 2:]
+        for j in range(len(suspects)):
+            sides = 2 * line[j + 1] - gentlest
+            suspects[j] = (above[j] + below[j] < sides) | (line[j] + line[j + 2] < sides)
         for j in range(2, padded.shape[1] - 2):
+            if not suspects[np.uint64(j - 2)]:
+                continue
             value = padded[i, j]
             down = 2 * value - padded[i - 1, j] - padded[i + 1, j]
             across = 2 * value - padded[i, j - 1] - padded[i, j + 1]
@@ -130,9 +150,12 @@ def mark_sharp_pixels(
 
 
 @inline
-def _stands_out(across: Array, j: int, least: float) -> int:
+def _stands_out(across: Array, j: int, slope: float, intercept: float, least: float) -> int:
     """±1 if a pixel differs from both sides far more than they do from the pixels beyond."""
-    value = across[j]
+    left, value, right = across[j - 1], across[j], across[j + 1]
+    least = 2.25 * max(slope * max(left, right) + intercept, least)
+    if not ((value - left) ** 2 > least) | ((value - right) ** 2 > least):
+        return 0
     for before, after in ((1, 1), (1, 2), (2, 1)):
         near, far = across[j - before], across[j + after]
         sign = 1 if value > near else -1
@@ -146,6 +169,18 @@ def _stands_out(across: Array, j: int, least: float) -> int:
             if alike and alone and height > 5 * follows - 3 * math.sqrt(least):
                 return sign
     return 0
+
+
+@kernel
+def count_standing_out(
+    patches: Array, slope: float, intercept: float, least_variance: float
+) -> Array:
+    """In the middle column of each patch, which is nine wide. Dark ones count against bright."""
+    counts = np.zeros(len(patches), np.intp)
+    for at in range(len(patches)):
+        for across in patches[at]:
+            counts[at] += _stands_out(across, np.intp(4), slope, intercept, least_variance)
+    return counts
 
 
 @kernel
@@ -166,10 +201,7 @@ def mark_lines(
     for i in range(len(padded)):
         across = padded[i]
         for at, column in enumerate(columns):
-            before, value, after = across[column + 3], across[column + 4], across[column + 5]
-            least = 2.25 * max(slope * max(before, after) + intercept, least_variance)
-            if ((value - before) ** 2 > least) | ((value - after) ** 2 > least):
-                signs[at, i] = _stands_out(across, column + 4, least)
+            signs[at, i] = _stands_out(across, column + 4, slope, intercept, least_variance)
     for at in range(len(columns)):
         for sign in (-1, 1):
             total = peak = marked = 0  # the evidence, summed

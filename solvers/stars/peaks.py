@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array, Region
+from solvers.blur import smoothing
 from solvers.blur.psf import FWHM_PER_SIGMA
 from solvers.compute.threads import spread
 from solvers.measure.sampling import SIGMA_PER_MAD, in_blocks, median_of_rows
@@ -164,10 +165,8 @@ def _search_tile(
     filtered = _band_pass(pixels, width)
     noise, block = _noise_map(pixels, filtered, blank, width)
 
-    rows, cols = np.nonzero(filtered > threshold * noise.min())
-    summit = ndimage.maximum_filter(filtered, 2 * max(1, round(0.35 * width)) + 1)
-    tops = (filtered[rows, cols] == summit[rows, cols]) & ~blank[rows, cols]
-    rows, cols = rows[tops], cols[tops]
+    tops = (filtered > threshold * noise.min()) & ~blank
+    rows, cols = np.nonzero(tops & (filtered == _maximum(filtered, max(1, round(0.35 * width)))))
     height = filtered[rows, cols].astype(np.float64)
     snr = height / ndimage.map_coordinates(
         noise, [rows / block[0] - 0.5, cols / block[1] - 0.5], order=1, mode="nearest"
@@ -183,6 +182,17 @@ def _search_tile(
     return np.array([rows, cols, height * unit, snr])[:, chosen & (snr >= threshold)]
 
 
+def _maximum(image: Array, reach: int) -> Array:
+    """Of the square round each pixel. For a small one, scipy's filter takes far longer."""
+    for _ in range(2):
+        most = image.copy(order="K")
+        for step in range(1, reach + 1):
+            np.maximum(most[step:], image[:-step], out=most[step:])
+            np.maximum(most[:-step], image[step:], out=most[:-step])
+        image = most.T
+    return image
+
+
 def _normalised(pixels: Array, blank: Array) -> tuple[Array, float]:
     """Single precision, with the sky near 0, blanks at 0 and the extremes near 1; and that unit."""
     known = pixels[~blank]
@@ -195,7 +205,7 @@ def _normalised(pixels: Array, blank: Array) -> tuple[Array, float]:
 def _band_pass(pixels: Array, width: float) -> Array:
     sigma = 0.8 * width / FWHM_PER_SIGMA
     if sigma < 2.5:
-        smooth = ndimage.gaussian_filter(pixels, sigma, truncate=3)
+        smooth = smoothing.smooth(pixels, sigma)
     else:  # two boxes are near enough to a Gaussian, and cost the same at any width
         side = 2 * round(sigma * math.sqrt(1.5) - 0.5) + 1
         smooth = ndimage.uniform_filter(ndimage.uniform_filter(pixels, side), side)
@@ -215,26 +225,27 @@ def _noise_map(
     block = min(side, pixels.shape[0]), min(side, pixels.shape[1])
     step = max(1, min(block) // 16)
     rows, cols = (
-        np.arange(0, length - size + 1, size)[:, None] + np.arange(0, size, step)
+        (np.arange(0, length - size + 1, size)[:, None] + np.arange(0, size, step)).ravel()
         for length, size in zip(pixels.shape, block, strict=True)
     )
-    rows, cols = rows[:, None, :, None], cols[None, :, None, :]
+    samples_in_a_block = len(range(0, block[0], step)), len(range(0, block[1], step))
+    unknown = blank[rows][:, cols]
 
     def scatter_of(samples: Array) -> Array:
-        sizes = np.where(blank[rows, cols], np.nan, abs(samples))
+        sizes = in_blocks(np.where(unknown, np.nan, abs(samples)), samples_in_a_block)
         return SIGMA_PER_MAD * median_of_rows(sizes.reshape(*sizes.shape[:2], -1))
 
     def roughness(lag: int) -> Array:
         """σ of white noise, from second differences down and across between pixels `lag` apart."""
-        taps = ((-lag, 1), (0, -2), (lag, 1))
-        samples = [
-            pixels[(rows + i) % pixels.shape[0], (cols + j) % pixels.shape[1]] * (down * across)
-            for i, down in taps
-            for j, across in taps
-        ]
-        return scatter_of(np.sum(samples, axis=0)) / 6
+        samples = pixels
+        for axis, places in enumerate((rows, cols)):
+            before, at, after = (
+                samples.take(places + i, axis, mode="wrap") for i in (-lag, 0, lag)
+            )
+            samples = before + after - 2 * at
+        return scatter_of(samples) / 6
 
-    rough, scatter = roughness(1), scatter_of(filtered[rows, cols])
+    rough, scatter = roughness(1), scatter_of(filtered[rows][:, cols])
     known = ~np.isnan(rough)
     noisy = rough > _DYNAMIC_RANGE
     if 2 * noisy.sum() <= known.sum():

@@ -35,7 +35,10 @@ def test_the_shipped_weights_suit_today_s_stage_one(subject):
     shares = []
     for index in range(6):
         example = NETWORKS[subject].stages[-1].make_example(99, index)
-        parts = correction_of(subject, example[:WANTED], (0, 0)) * example[[NOISE, DETAIL]]
+        parts = correction_of(
+            subject, lambda part, of=example: of[:WANTED, *part], example.shape[1:], (0, 0)
+        )
+        parts *= example[[NOISE, DETAIL]]
         errors = (example[WANTED], example[WANTED] - parts.sum(axis=0))
         before, after = (
             np.mean(np.minimum(abs(each * example[VISIBILITY]), 3) ** 2) for each in errors

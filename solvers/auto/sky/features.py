@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solvers.arrays import Array
+from solvers.arrays import Array, Region
 from solvers.auto.network import compress
 from solvers.auto.sky.picture import SkyPicture
 from solvers.blur.bases import mean_kernel, transfer_of
@@ -17,31 +17,38 @@ _WIENER_DAMPING = (0.1, 0.005)  # as shares of the most power that the PSF passe
 _WIENER_REACH = 3.0  # PSF widths
 
 
-def features_of(fit: SkyPicture) -> tuple[Array, Array]:
-    """[plane, row, column] in units of the local noise, and that noise."""
-    problem = fit.sky.problem
-    width, points = problem.psf_fwhm, fit.points
-    # Noise that is stronger at the scale of faint clouds than of stars would be kept as a mottle.
-    noise = np.sqrt(fit.variance * fit.sky.noise_growth(width))
-    planes = np.empty((PLANES, *noise.shape), np.float32)
-    smoothed = smooth(fit.picture, 0.5 * width)
-    compress(planes[0], fit.picture, smoothed, noise)
-    compress(planes[1], fit.picture, smooth(smoothed, 1.5 * width), noise)
-    compress(planes[2], points, 0.0, noise)
-    smoothed += fit.sky.pedestal
-    compress(planes[3], fit.model, smoothed, noise)
-    compress(planes[4], fit.residual, 0.0, noise)
-    for plane, damping in zip(planes[5:7], _WIENER_DAMPING, strict=True):
-        compress(
-            plane,
-            _wiener(problem.convolution, width, fit.target, damping).forward(fit.residual),
-            0.0,
-            noise,
-        )
-    planes[7] = 2 * fit.share - 2
-    planes[8] = 2 * math.log(width / 4)
-    planes[9] = 4 * fit.target / width - 2
-    return planes, noise
+class Features:
+    """In units of the local `noise`. Only the planes that need their surroundings are kept."""
+
+    def __init__(self, fit: SkyPicture) -> None:
+        problem, self._fit = fit.sky.problem, fit
+        width, self._points = problem.psf_fwhm, fit.points
+        # Noise that is stronger at the scale of faint clouds than of stars would stay as a mottle.
+        self.noise = noise = np.sqrt(fit.variance * fit.sky.noise_growth(width))
+        fine, coarse, model, *sharpened = self._kept = [
+            np.empty_like(noise, np.float32) for _ in range(5)
+        ]
+        smoothed = smooth(fit.picture, 0.5 * width)
+        compress(fine, fit.picture, smoothed, noise)
+        compress(coarse, fit.picture, smooth(smoothed, 1.5 * width), noise)
+        smoothed += fit.sky.pedestal
+        compress(model, fit.model, smoothed, noise)
+        for plane, damping in zip(sharpened, _WIENER_DAMPING, strict=True):
+            _wiener(problem.convolution, width, fit.target, damping).forward(fit.residual, smoothed)
+            compress(plane, smoothed, 0.0, noise)
+
+    def within(self, region: Region) -> Array:
+        """[plane, row, column]."""
+        fit, noise = self._fit, np.ascontiguousarray(self.noise[region])
+        planes, width = np.empty((PLANES, *noise.shape), np.float32), fit.sky.problem.psf_fwhm
+        for at, kept in zip((0, 1, 3, 5, 6), self._kept, strict=True):
+            planes[at] = kept[region]
+        for at, light in ((2, self._points), (4, fit.residual)):
+            compress(planes[at], np.ascontiguousarray(light[region]), 0.0, noise)
+        planes[7] = 2 * fit.share[region] - 2
+        planes[8] = 2 * math.log(width / 4)
+        planes[9] = 4 * fit.target / width - 2
+        return planes
 
 
 def _wiener(blur: Blur, width: float, target: float, damping: float) -> Blur:

@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.auto.network import correction_of
-from solvers.auto.sky.features import features_of
+from solvers.auto.sky.features import Features
 from solvers.auto.sky.picture import SkyPicture
 from solvers.blur.smoothing import smooth
 from solvers.measure.shapes import core_shape, has_flat_top
@@ -39,15 +39,16 @@ def outside_its_range(kernel: Array, fwhm: float) -> str | None:
 
 def refine(fit: SkyPicture) -> None:
     """Correct `fit.picture`."""
-    features, noise = features_of(fit)
-    problem = fit.sky.problem
+    features, problem = Features(fit), fit.sky.problem
+    noise = features.noise
     wanted = problem.kept_and(3 * _FLUX_KEPT_OVER * problem.psf_fwhm)
-    of_noise, of_points = correction_of("sky", features, problem.origin, wanted)
+    of_noise, of_points = correction_of("sky", features.within, noise.shape, problem.origin, wanted)
     del features
     if isinstance(problem.weights, np.ndarray):  # a lone noisy pixel would become a spike
         higher = np.where(problem.weights > 0, problem.weights, 1) ** -0.5
         noise *= np.minimum(smooth(higher, _LONE * problem.psf_fwhm) / higher, 1)
-    correction = noise * of_noise + fit.points * of_points
+    correction = np.multiply(noise, of_noise, out=noise)
+    correction += fit.points * of_points
     del noise, of_noise, of_points
     _fill_moats(correction, fit)
     _keep_flux(correction, fit)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Array
+from solvers.arrays import Array, Region
 from solvers.auto.network import compress, correction_of
 from solvers.auto.surface.fit import detail_share, variance_of
 from solvers.blur.bases import mean_kernel, transfer_of
@@ -36,9 +36,12 @@ def outside_its_range(kernel: Array, weight: float, upsample: int = 1) -> str | 
 
 def refined(problem: Problem, scene: Array, residual: Array, target: float) -> Array:
     """Both have the frame's size, and the residual is 0 where nothing was fitted."""
-    features, unit, share, detail = features_of(problem, scene, residual)
+    features = features_of(problem, scene, residual)
+    unit, share, detail = features[1:]
     wanted = problem.kept_and(3 * _FLUX_KEPT_OVER + 2 * target)
-    of_unit, of_detail = correction_of("surface", features, problem.origin, wanted)
+    of_unit, of_detail = correction_of(
+        "surface", features.within, scene.shape, problem.origin, wanted
+    )
     del features
     correction = unit * share * of_unit + detail * of_detail
     correction -= smooth(correction, _FLUX_KEPT_OVER)
@@ -51,6 +54,9 @@ class Features(NamedTuple):
     unit: float  # the fit's typical error
     share: Array  # of it at each pixel: the unit of the correction's first part
     detail: Array  # the unit of its second part
+
+    def within(self, region: Region) -> Array:
+        return self.planes[:, *region]
 
 
 def features_of(problem: Problem, scene: Array, residual: Array) -> Features:

@@ -66,7 +66,7 @@ def _along_neighbours(
     offsets = (others - places[:, None]) / normals[:, None] / reach
     weights = np.exp(-0.5 * np.square(offsets.imag) - 2 * np.square(offsets.real))
     weights *= (their_normals / normals[:, None]).real > _SAME_WAY
-    powers = offsets.imag[..., None] ** np.arange(3)
+    powers = np.polynomial.polynomial.polyvander(offsets.imag, 2)
     weighted = (powers * weights[..., None]).swapaxes(1, 2)
     terms = np.linalg.solve(
         weighted @ powers + 1e-3 * np.eye(3), weighted @ offsets.real[..., None]

@@ -46,7 +46,7 @@ class PowerSpectrum:
         turn = np.arctan2(down, across)[used] / np.pi * _DIRECTIONS
         gaps = (turn[:, None] - np.arange(_DIRECTIONS) + _DIRECTIONS / 2) % _DIRECTIONS
         directions = np.maximum(1 - abs(gaps - _DIRECTIONS / 2), 0)
-        self._basis = np.column_stack([directions, -np.log(roughness) / 2])
+        self._basis = np.ascontiguousarray(np.vstack([directions.T, -np.log(roughness) / 2]))
         self._roughness, self._sigma = roughness, window.sigma or math.inf
         levelled = np.maximum(roughness, _FLAT_NOISE)
         self._coarseness = np.median(levelled[self._frequency > _FINEST]) - levelled
@@ -77,7 +77,7 @@ class PowerSpectrum:
 
     def _fitted(self, kernel: Array) -> tuple[float, Array]:
         passed = abs(fft.forward(fft.folded(kernel, (_CELLS, _CELLS))))[self._used] ** 2
-        heights = np.log(self._power / (passed + 1e-3)) - _SLOPE * self._basis[:, -1]
+        heights = np.log(self._power / (passed + 1e-3)) - _SLOPE * self._basis[-1]
         values = self._usual.copy()
         values[:_DIRECTIONS] = np.median(heights[self._frequency < 3 * _LOWEST])
         values[-2:] = self._finest_fall, math.log(self._finest_power())
@@ -110,7 +110,7 @@ class PowerSpectrum:
 
     def _evaluate(self, values: Array, passed: Array) -> tuple[float, Array, tuple[Array, Array]]:
         """With the model, and the shares of it that are not noise and that are the leak."""
-        scene = np.exp(self._basis @ values[:-3])
+        scene = np.exp(values[:-3] @ self._basis)
         leak = scene * math.exp(values[-3])
         seen = scene * passed + leak
         model, offsets = seen + self._noise(values), values - self._usual
@@ -120,13 +120,15 @@ class PowerSpectrum:
     def _scoring_step(self, values: Array, model: Array, shares: tuple[Array, Array]) -> Array:
         """Fisher's, with the unknowns that press on their limits held."""
         seen, leak = shares
-        of_noise = self._coarseness * (1 - seen), 1 - seen
-        slopes = np.column_stack([self._basis * seen[:, None], leak, *of_noise])
-        gradient = slopes.T @ (self._weights * (1 - self._power / model))
+        root, slopes = np.sqrt(self._weights), np.empty((len(values), len(seen)))
+        np.multiply(self._basis, root * seen, out=slopes[:-3])
+        slopes[-3], slopes[-1] = root * leak, root * (1 - seen)
+        slopes[-2] = self._coarseness * slopes[-1]
+        gradient = slopes @ (root * (1 - self._power / model))
         gradient += self._prior @ (values - self._usual)
         is_held = np.where(gradient < 0, values >= self._highest, values <= self._lowest)
         damping = np.where(is_held, 1e12, 1e-3)
-        curvature = (slopes.T * self._weights) @ slopes + self._prior + np.diag(damping)
+        curvature = slopes @ slopes.T + self._prior + np.diag(damping)
         step = np.linalg.solve(curvature, gradient)
         return step / max(1, abs(step).max() / 2)
 

@@ -7,19 +7,19 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
+from solvers.blur.smoothing import smooth
 from solvers.measure.sampling import SIGMA_PER_MAD, median_of_rows
 from solvers.measure.stamps import cut_stamps, distances
 from solvers.psf.stars.detection import SATURATED, Detection
 from solvers.psf.stars.fit import FieldFit
-from solvers.psf.stars.sources import Sources
 from solvers.psf.stars.stamps import OUTLIER, normal_equations
-from solvers.psf.stars.template import COLUMNS, HEIGHT, PLACE, SHAPE, SIZE
+from solvers.psf.stars.template import COLUMNS, HEIGHT, PLACE, SHAPE, SIZE, Template
 
 REACH, _CELLS = 13, 2.5  # in PSF widths, and to a width
 _MOST_STARS, _MOST_SATURATED = 24, 12
 _WIDEST_CORE = 4  # widths from a peak; a saturated patch that reaches further is no plain star
 _STAR_TO_STAR = 0.15  # of the light in the wings
-_FAINTEST = 0.15  # of the noise, down to which a neighbour's wings are subtracted
+_SOFTENING = 0.465  # σ, in cells; sampled, it has the variance of a linear interpolation
 _STEPS = 3  # for the flux of a saturated star
 
 
@@ -52,7 +52,11 @@ class BrightStars:
         self.cell = max(self.width / _CELLS, 1.0)
         half = math.ceil(REACH * self.width / self.cell)
         self.radii = (distances(half) * self.cell / self.width).astype(np.float32)
-        self._data, self._unit, seen = _on_cells(sources, table, stars, half, self.cell)
+        self._data, seen = _on_cells(sources.image, table[:, PLACE], half, self.cell)
+        self._unit, others = np.empty_like(self._data), np.delete(sources.table, stars, axis=0)
+        for star, data, unit in zip(table, self._data, self._unit, strict=True):
+            unit[:] = _painted(sources.template, star[None], star[PLACE], half, self.cell)
+            data -= _painted(sources.template, others, star[PLACE], half, self.cell)
         self._seen = seen & (self.radii < REACH)
         self._data -= self._outer_median(self._data, slice(None))[:, None, None]
         slopes = np.indices(self.radii.shape, np.float32) / half - 1
@@ -90,28 +94,28 @@ class BrightStars:
         return np.nan_to_num(median_of_rows(np.where(self._seen[part], images, np.nan)[:, outer]))
 
 
-def _on_cells(
-    sources: Sources, table: Array, own: Array, half: int, cell: float
-) -> tuple[Array, Array, Array]:
-    """The frame less all but its `own` sources, the table's stars, and which cells were seen."""
+def _on_cells(image: Array, places: Array, half: int, cell: float) -> tuple[Array, Array]:
+    """The pixels round each place, shared out linearly among the cells; and which were seen."""
     radius = math.ceil((half + 1) * cell)
-    rows, columns = table[:, PLACE].T
-    corners = np.rint(table[:, PLACE]).astype(np.intp) - radius
-    stamps = cut_stamps(sources.image, rows, columns, radius).astype(np.float32)
-    others, models = np.delete(sources.table, own, axis=0), np.zeros((2, *stamps.shape), np.float32)
-    for star, corner, neighbours, unit in zip(table.copy(), corners, *models, strict=True):
-        near = others[abs(others[:, PLACE] - star[PLACE]).max(axis=1) < radius]
-        near[:, PLACE] -= corner
-        star[PLACE] -= corner
-        sources.template.paint(near, np.full(len(near), _FAINTEST), neighbours)
-        sources.template.paint(star[None], np.zeros(1), unit)
+    stamps = cut_stamps(image, places[:, 0], places[:, 1], radius).astype(np.float32)
     known = np.isfinite(stamps)
-    images = np.array([np.nan_to_num(stamps - models[0]), models[1] * known, known], np.float32)
-    middles = (table[:, PLACE] - corners)[..., None] + cell * np.arange(-half, half + 1)
-    gaps = (np.arange(2 * radius + 1) - middles[..., None]) / cell
-    taps = (np.maximum(1 - abs(gaps), 0) / cell).astype(np.float32)
-    data, unit, seen = taps[:, 0] @ images @ taps[:, 1].swapaxes(1, 2)
-    return data / np.maximum(seen, 1e-3), unit / np.maximum(seen, 1e-3), seen > 0.7
+    stamps[~known] = 0
+    middles = (places - np.rint(places))[..., None] + cell * np.arange(-half, half + 1)
+    gaps = ((np.arange(-radius, radius + 1) - middles[..., None]) / cell).astype(np.float32)
+    taps = np.maximum(1 - abs(gaps), 0)
+    taps /= taps.sum(axis=-1, keepdims=True)
+    light, seen = (taps[:, 0] @ each @ taps[:, 1].swapaxes(1, 2) for each in (stamps, known))
+    return light, seen > 0.999
+
+
+def _painted(template: Template, sources: Array, place: Array, half: int, cell: float) -> Array:
+    """Their light on the cells round a place, about as soft as `_on_cells` makes it."""
+    sources = sources[abs(sources[:, PLACE] - place).max(axis=1) < half * cell]
+    sources[:, PLACE] = half + (sources[:, PLACE] - place) / cell
+    sources[:, SIZE] -= math.log(cell)
+    light = np.zeros((2 * half + 1,) * 2, np.float32)
+    template.paint(sources, np.zeros(len(sources)), light)
+    return smooth(light, _SOFTENING)
 
 
 def _first_copies(image: Array, places: Array, width: float) -> Array:

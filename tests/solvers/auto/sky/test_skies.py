@@ -143,15 +143,19 @@ def test_the_network_is_skipped_for_a_psf_unlike_those_it_learned_from(psf, rng)
     np.testing.assert_array_equal(result.image, alone.image)
 
 
+def sky_correction(features, *place):
+    return correction_of("sky", lambda part: features[:, *part], features.shape[1:], *place)
+
+
 def test_the_network_gives_a_tile_what_it_gives_the_frame(rng):
     features = rng.normal(size=(PLANES, 150, 450)).astype(np.float32)
     whole, tile = (
-        correction_of("sky", features, (0, 0)),
-        correction_of("sky", features[:, 7:, 130:], (7, 130)),
+        sky_correction(features, (0, 0)),
+        sky_correction(features[:, 7:, 130:], (7, 130)),
     )
     np.testing.assert_allclose(tile[:, 50:, 50:], whole[:, 57:, 180:], atol=1e-4)
     wanted = np.s_[41:120, 83:390]
-    part = correction_of("sky", features, (0, 0), wanted)
+    part = sky_correction(features, (0, 0), wanted)
     np.testing.assert_allclose(part[:, *wanted], whole[:, *wanted], atol=1e-3)
 
 
