@@ -79,9 +79,10 @@ def _one_click(control: Control) -> Iterator[_Step]:
     colour = Frame(np.stack([_sky(seed) for seed in range(3)]), colour=True)
     yield "star fields", partial(restore, sky, recipe)
     yield "colour", partial(restore, colour, recipe)
-    for background in ("constant", "smooth"):
+    for background, grid in (("constant", 2), ("smooth", 1)):
         level = replace(recipe.settings, background=background, iterations=3)
-        yield "star fields", partial(restore, sky, replace(recipe, settings=level))
+        stars = replace(recipe.psf, star_grid=grid)
+        yield "star fields", partial(restore, sky, replace(recipe, settings=level, psf=stars))
     finer = replace(recipe.settings, upsample=2, iterations=3)
     yield "finer pixels", partial(restore, sky, replace(recipe, settings=finer))
     yield "planets", partial(restore, planet, recipe)

@@ -1,4 +1,7 @@
-"""Wide views of a frame's brightest stars, saturated ones too, on one grid of cells round each."""
+"""Wide views of a frame's brightest stars, saturated ones too, on one grid of cells round each.
+
+Their neighbours are not subtracted, since the knots of a tail or a spike pass for neighbours.
+"""
 
 import math
 from typing import NamedTuple
@@ -53,10 +56,7 @@ class BrightStars:
         half = math.ceil(REACH * self.width / self.cell)
         self.radii = (distances(half) * self.cell / self.width).astype(np.float32)
         self._data, seen = _on_cells(sources.image, table[:, PLACE], half, self.cell)
-        self._unit, others = np.empty_like(self._data), np.delete(sources.table, stars, axis=0)
-        for star, data, unit in zip(table, self._data, self._unit, strict=True):
-            unit[:] = _painted(sources.template, star[None], star[PLACE], half, self.cell)
-            data -= _painted(sources.template, others, star[PLACE], half, self.cell)
+        self._unit = _painted(sources.template, table, half, self.cell)
         self._seen = seen & (self.radii < REACH)
         self._data -= self._outer_median(self._data, slice(None))[:, None, None]
         slopes = np.indices(self.radii.shape, np.float32) / half - 1
@@ -108,14 +108,14 @@ def _on_cells(image: Array, places: Array, half: int, cell: float) -> tuple[Arra
     return light, seen > 0.999
 
 
-def _painted(template: Template, sources: Array, place: Array, half: int, cell: float) -> Array:
-    """Their light on the cells round a place, about as soft as `_on_cells` makes it."""
-    sources = sources[abs(sources[:, PLACE] - place).max(axis=1) < half * cell]
-    sources[:, PLACE] = half + (sources[:, PLACE] - place) / cell
-    sources[:, SIZE] -= math.log(cell)
-    light = np.zeros((2 * half + 1,) * 2, np.float32)
-    template.paint(sources, np.zeros(len(sources)), light)
-    return smooth(light, _SOFTENING)
+def _painted(template: Template, table: Array, half: int, cell: float) -> Array:
+    """Each star on its cells, about as soft as `_on_cells` makes it."""
+    stars, light = table.copy(), np.zeros((len(table), 2 * half + 1, 2 * half + 1), np.float32)
+    stars[:, PLACE], stars[:, SIZE] = half, table[:, SIZE] - math.log(cell)
+    for star, image in zip(stars, light, strict=True):
+        template.paint(star[None], np.zeros(1), image)
+        smooth(image, _SOFTENING, image)
+    return light
 
 
 def _first_copies(image: Array, places: Array, width: float) -> Array:

@@ -76,7 +76,9 @@ def _clear_mean(misses: Misses, radii: Array, width: float) -> Array:
         variance = np.maximum(variance, _smooth(variance, 1 + scale))  # not small by chance
         variance += _BACKGROUND_ERROR**2 * least_noise
         sigmas = abs(mean) / np.sqrt(variance + 1e-30)
-        sure = (sigmas > _SURE) & (radii > _CORE[1]) & (variance < usual**2)
+        # Within what a coarser scale has found, less is needed to give it its shape.
+        sure = sigmas > np.where(kept == 0, _SURE, _SURE / 2)
+        sure &= (radii > _CORE[1]) & (variance < usual**2)
         share = np.clip(ndimage.maximum_filter(sigmas, 3) / _FAINT - 1, 0, 1)
         kept += mean * share * ndimage.binary_propagation(sure, mask=share > 0)
     return kept

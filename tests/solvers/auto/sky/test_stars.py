@@ -1,11 +1,14 @@
 """The flux, place and shape of stars after the default method."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import ndimage
 from scipy.signal import fftconvolve
 
 import solvers
+from solvers.blur.psf import as_psf
 
 PSF = solvers.psf.moffat(3.5, beta=3, size=31)
 ROWS, COLUMNS = np.indices((200, 240))
@@ -66,3 +69,14 @@ def test_a_target_width_keeps_stars_round(rng):
     near = np.where(distance_from(STARS[2]) < 6, restored, 0)
     variance = np.average(distance_from(STARS[2]) ** 2, weights=near) / 2
     assert 2.355 * np.sqrt(variance) == pytest.approx(2.2, rel=0.05)
+
+
+def test_what_a_star_has_beyond_the_psf_is_not_sharpened_into_a_companion(rng):
+    """Each has a faint lobe on another side, within the error that the PSF is said to have."""
+    light, lobes = stars(3e6), np.zeros(ROWS.shape)
+    for star, way in zip(STARS, [(6, 0), (0, 6), (-6, 0), (0, -6), (4, 4)], strict=True):
+        lobes += 400 * np.exp(-(distance_from(np.add(star, way)) ** 2) / 8)
+    psf = replace(as_psf(PSF), error=0.08)
+    restored = solvers.restore(rng.poisson(light + lobes + 300), psf, target_fwhm=2).image
+    beside = np.min([distance_from(star) for star in STARS], axis=0) > 4.5
+    assert (restored - 300)[beside].max() < 400
