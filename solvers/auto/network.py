@@ -15,7 +15,7 @@ from solvers.compute.memory import give_back_freed_memory
 from solvers.compute.threads import spread
 
 _REACH = 32  # pixels to each side, beyond which the input hardly moves a value of the output
-_LEAST_BLOCK, _MOST_BLOCK = 256, 512  # larger ones repeat less work, and take more memory
+_LEAST_BLOCK, _MOST_BLOCK = 256, 416  # larger ones repeat less work, and take more memory
 _STRIDE = 4  # of the coarsest level, whose grid is counted from the frame's corner
 _QUARTER = np.float32(0.25)
 

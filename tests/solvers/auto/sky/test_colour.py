@@ -8,7 +8,7 @@ from scipy.signal import fftconvolve
 import solvers
 from benchmarks.star_fields import add_star, moffat_star, stamp
 from deblur_gui.files.bayer import channels_of
-from solvers.auto.sky.kernels import add_costs, add_joint_penalty, discounted_length
+from solvers.auto.sky.kernels import discounted_length, joint_step
 from solvers.exclusions import Exclusion
 from solvers.measure.defects.rejection import Rejection
 from solvers.measure.mosaics import interpolated_from
@@ -54,16 +54,14 @@ def test_the_penalty_s_gradient_is_that_of_its_formula(rng):
         return 1.3 * np.sqrt(np.sum(costs**2, 0) - discount * costs.sum(0) ** 2 / 3)
 
     let_off, length = np.zeros((2, 40))
-    for channel in zip(strengths, coefficients, strict=True):
-        add_costs(let_off, length, *channel)
-    discounted_length(let_off, length, discount, 3.0)
+    discounted_length(length, let_off, discount / 3, *coefficients, *strengths)
     step = np.eye(3)[:, :1] * 1e-6
     gradient = (penalty(coefficients + step) - penalty(coefficients - step)) / 2e-6
     # A coefficient is at rest where the data's gradient cancels the penalty's.
     pull += np.maximum(gradient, 0)
-    push = pull - gradient
-    add_joint_penalty(push, pull, coefficients[0], strengths[0], let_off, length, 1.3)
-    np.testing.assert_allclose(push, pull, rtol=1e-5)
+    moved, data = coefficients[0].copy(), (pull, pull - gradient, np.zeros(40))
+    joint_step(moved, moved.copy(), *data, strengths[0], length, let_off, 1.3, 0.0, 0.0)
+    np.testing.assert_allclose(moved, coefficients[0], rtol=1e-5)
 
 
 def test_a_faint_star_has_one_place(rng):
