@@ -99,4 +99,5 @@ def _sky(seed: int = 0) -> np.ndarray:
         light += 10 ** places.uniform(2, 4.6) * (1 + squared) ** -3
     image = np.random.default_rng(seed).poisson(light).clip(max=20_000).astype(np.float32)
     image[20, 30], image[90, 40:43], image[:3, :3] = 9000, 9000, np.nan
+    image[100:180, 150] += 100
     return image

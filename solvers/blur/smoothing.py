@@ -10,7 +10,7 @@ from solvers.blur.psf import FWHM_PER_SIGMA
 from solvers.compute.threads import by_rows
 from solvers.kernels.smoothing import smooth_at, smooth_rows
 
-_WIDEST_DIRECT = 32  # a radius, beyond which the FFT is quicker
+_WIDEST_DIRECT = {4: 32, 8: 64}  # by a value's bytes: the radius beyond which the FFT is quicker
 
 
 def _taps(sigma: float, reach: float, length: int) -> Array:
@@ -22,7 +22,7 @@ def _taps(sigma: float, reach: float, length: int) -> Array:
 def smooth(image: Array, sigma: float, out: Array | None = None, reach: float = 3) -> Array:
     """With reflected edges, which keep the sum, and cut at `reach` σ. `out` may be `image`."""
     down, across = sides = [_taps(sigma, reach, length) for length in image.shape]
-    if reach * sigma > _WIDEST_DIRECT:
+    if reach * sigma > _WIDEST_DIRECT[image.itemsize]:
         kernel = np.outer(*(np.r_[each[:0:-1], each] for each in sides))
         center, shape = (len(down) - 1, len(across) - 1), (image.shape[0], image.shape[1])
         return Blur(kernel, center, shape, "reflective", image.dtype).forward(image, out)
