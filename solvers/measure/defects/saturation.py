@@ -32,9 +32,9 @@ def find_saturation(image: Any) -> float | None:
     highest = -np.inf
     for band in bands(pixels.shape):
         values = pixels.read(band)
-        # Hot pixels may lie above the plateau: a lone one by any amount, a few others by a little.
         if not np.fmax.reduce(values, axis=None, initial=-np.inf) >= 0.8 * highest:
             continue
+        # Hot pixels may lie above the plateau: a lone one by any amount, a few others by a little.
         of_pairs = np.minimum(values[:, 1:], values[:, :-1])
         highest = np.fmax.reduce(of_pairs, axis=None, initial=highest)
         for first, second in ((values[:, 1:], values[:, :-1]), (values[1:], values[:-1])):
@@ -51,7 +51,7 @@ def find_saturation(image: Any) -> float | None:
         return None
     tops = np.concatenate([each[each >= level] for each in map(pixels.read, bands(pixels.shape))])
     above = np.count_nonzero(tops > level)
-    is_plateau = len(tops) - above >= _FEWEST_EQUAL + 3 * above
+    is_plateau = len(tops) - above >= _FEWEST_EQUAL + 2 * above
     return level if is_plateau and _is_noisy(pixels, highest) else None
 
 
