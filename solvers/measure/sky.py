@@ -28,6 +28,7 @@ class Sky:
     coefficients: Array
     shape: Shape
     empty: Array | None = None  # the cells of the mesh that show only sky
+    dips: tuple[Array, Array] | None = None  # what each row and column lacks, if an edge is dark
 
     @classmethod
     def constant(cls, level: float, shape: Shape) -> "Sky":
@@ -42,6 +43,10 @@ class Sky:
     def smooth(self) -> bool:
         return self.coefficients.size > 1
 
+    @property
+    def is_flat(self) -> bool:
+        return not self.smooth and self.dips is None
+
     def at(self, rows: Array, columns: Array) -> Array:
         down = _basis(rows, self.shape[0], self.coefficients.shape[0] - 1)
         across = _basis(columns, self.shape[1], self.coefficients.shape[1] - 1)
@@ -49,11 +54,14 @@ class Sky:
 
     def over(self, window: Region, factor: int = 1) -> Field:
         """The window is on a grid that is `factor` times finer than the frame's."""
-        if not self.smooth:
+        if self.is_flat:
             return self.level
-        return self.at(
-            *((np.arange(part.start, part.stop) + 0.5) / factor - 0.5 for part in window)
-        )
+        rows, columns = (np.arange(part.start, part.stop) for part in window)
+        sky = self.at((rows + 0.5) / factor - 0.5, (columns + 0.5) / factor - 0.5)
+        if self.dips is not None:
+            sky -= self.dips[0].take(rows // factor, mode="wrap")[:, None]
+            sky -= self.dips[1].take(columns // factor, mode="wrap")
+        return sky
 
 
 def estimate_sky(mesh: Mesh, noise: Noise, kind: str, starry: bool) -> Sky:

@@ -79,7 +79,7 @@ def _problem(plane: Observation, psf: Psf, meter: Meter) -> Problem:
     offset = _poisson_offset(settings, survey) + rounding if poisson else -sky
 
     data = np.empty(plane.image.shape, dtype)
-    background: Field = np.empty_like(data) if survey.sky_model.smooth else (sky + offset) / scale
+    background: Field = (sky + offset) / scale if survey.sky_model.is_flat else np.empty_like(data)
     for band in bands(data.shape):
         meter.checkpoint()
         level = (survey.sky_of(band) + offset) / scale

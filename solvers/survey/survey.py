@@ -146,7 +146,7 @@ class Survey:
         pixels = PixelReader(image, self.excluded)
         mesh = measure_mesh(pixels.read, pixels.shape) or self.mesh
         sky = estimate_sky(mesh, self.noise, settings.background, self.is_sky)
-        return replace(self, sky_model=sky)
+        return replace(self, sky_model=replace(sky, dips=self.sky_model.dips))
 
 
 def count_kinds(kinds: Array, weights: Array | None = None) -> Array:

@@ -18,6 +18,7 @@ from solvers.auto.sky.psf_error import measure_psf_error, with_sampling_error
 from solvers.auto.sky.refinement import outside_its_range
 from solvers.blur.fine import interleaved
 from solvers.blur.psf import FWHM_PER_SIGMA, Psf
+from solvers.measure.dark_edges import measure_dark_edges
 from solvers.measure.noise.colour import measure_colour_noise
 from solvers.measure.noise.map import measure_noise_map
 from solvers.measure.sampling import PixelReader, lattice
@@ -36,7 +37,7 @@ _TOGETHER = Note(
 
 def prepare(frame: Preparation, parameters: Any) -> tuple[Psf, Survey]:
     psf = without_its_cut(frame.psf) if parameters.correct_psf else frame.psf
-    survey, factor = _with_noise_map(frame, psf), frame.settings.upsample
+    survey, factor = _with_dark_edges(frame, _with_noise_map(frame, psf)), frame.settings.upsample
     if psf.error:  # it was fitted to this frame's stars
         error = with_sampling_error(psf.error, factor * survey.psf_fwhm)
     else:
@@ -97,6 +98,19 @@ def _with_noise_map(frame: Preparation, psf: Psf) -> Survey:
         "elsewhere, so those pixels count for less."
     )
     return replace(survey.noting(note), noise_map=found)
+
+
+def _with_dark_edges(frame: Preparation, survey: Survey) -> Survey:
+    """No blur has softened them, so in the scene they would be sharpened into a bright line."""
+    is_given = not isinstance(frame.settings.background, str)
+    is_explained = survey.rejection.padding or frame.settings.boundary == "zero"
+    if is_given or is_explained or not survey.is_sky:
+        return survey
+    dips = measure_dark_edges(PixelReader(frame.image), survey.noise)
+    if dips is None:
+        return survey
+    note = Note("An edge of the frame is darker than the sky, and is taken as part of the sky.")
+    return replace(survey.noting(note), sky_model=replace(survey.sky_model, dips=dips))
 
 
 def prepare_together(frames: Sequence[Preparation]) -> list[Survey]:
