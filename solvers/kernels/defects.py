@@ -1,6 +1,6 @@
 """Finding pixels that no blurred scene could have made.
 
-Each search first marks a row's `suspects` in a pass that vectorises, and then tests only those.
+The searches for single pixels first mark a row's `suspects`, in a pass that vectorises.
 """
 
 import math
@@ -150,12 +150,9 @@ def mark_sharp_pixels(
 
 
 @inline
-def _stands_out(across: Array, j: int, slope: float, intercept: float, least: float) -> int:
+def _stands_out(across: Array, j: int, least: float) -> int:
     """±1 if a pixel differs from both sides far more than they do from the pixels beyond."""
-    left, value, right = across[j - 1], across[j], across[j + 1]
-    least = 2.25 * max(slope * max(left, right) + intercept, least)
-    if not ((value - left) ** 2 > least) | ((value - right) ** 2 > least):
-        return 0
+    value = across[j]
     for before, after in ((1, 1), (1, 2), (2, 1)):
         near, far = across[j - before], across[j + after]
         sign = 1 if value > near else -1
@@ -169,18 +166,6 @@ def _stands_out(across: Array, j: int, slope: float, intercept: float, least: fl
             if alike and alone and height > 5 * follows - 3 * math.sqrt(least):
                 return sign
     return 0
-
-
-@kernel
-def count_standing_out(
-    patches: Array, slope: float, intercept: float, least_variance: float
-) -> Array:
-    """In the middle column of each patch, which is nine wide. Dark ones count against bright."""
-    counts = np.zeros(len(patches), np.intp)
-    for at in range(len(patches)):
-        for across in patches[at]:
-            counts[at] += _stands_out(across, np.intp(4), slope, intercept, least_variance)
-    return counts
 
 
 @kernel
@@ -201,7 +186,10 @@ def mark_lines(
     for i in range(len(padded)):
         across = padded[i]
         for at, column in enumerate(columns):
-            signs[at, i] = _stands_out(across, column + 4, slope, intercept, least_variance)
+            before, value, after = across[column + 3], across[column + 4], across[column + 5]
+            least = 2.25 * max(slope * max(before, after) + intercept, least_variance)
+            if ((value - before) ** 2 > least) | ((value - after) ** 2 > least):
+                signs[at, i] = _stands_out(across, column + 4, least)
     for at in range(len(columns)):
         for sign in (-1, 1):
             total = peak = marked = 0  # the evidence, summed

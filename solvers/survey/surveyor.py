@@ -137,11 +137,11 @@ class Surveyor:
         if is_sky and self.settings.reject_cosmic_rays:
             self._measure_without_cosmic_rays()
         settings, pixels, rejection = self.settings, self.pixels, self.rejection
-        mesh = measure_mesh(partial(rejection.usable, pixels), pixels.shape)
-        if mesh is None:
-            raise InputError("No pixel can be fitted: all are blank, masked or saturated.")
         # On a surface, fine texture could pass for correlated noise.
         noise, spectrum = self._noise_of_sky() if is_sky else (self._noise, NoiseSpectrum())
+        mesh = measure_mesh(partial(replace(rejection, noise=noise).usable, pixels), pixels.shape)
+        if mesh is None:
+            raise InputError("No pixel can be fitted: all are blank, masked or saturated.")
         remarks = (*self._hints, *map(warning, overruled(settings, noise)))
         if is_sky:
             if self._black is not None:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
-from solvers.kernels.defects import count_standing_out, mark_lines, mark_lone_pixels, mark_pits
+from solvers.kernels.defects import mark_lines, mark_lone_pixels, mark_pits
 from solvers.noise import Noise
 
 _LONE_SIGMAS = 6.0
@@ -70,14 +70,10 @@ def bad_lines(values: Array, noise: Noise) -> Array:
 
 
 def _suspect_columns(image: Array, noise: Noise) -> Array:
-    """Those that stand out one way in three short stretches in a row, by means and by pixels."""
+    """Those whose means stand out the same way in three short stretches in a row."""
     count = len(image) // _STRETCH * _STRETCH
     means = image[:count].reshape(-1, _STRETCH, image.shape[1]).mean(axis=1)
     sides = (means[:, :-2] + means[:, 2:]) / 2
     gaps = (means[:, 1:-1] - sides) / np.sqrt(noise.variance(sides))
     signs = (gaps > _SUSPECT).view(np.int8) - (gaps < -_SUSPECT).view(np.int8)
-    first, columns = np.nonzero(abs(signs[:-2] + signs[1:-1] + signs[2:]) == 3)
-    rows = _STRETCH * first[:, None, None] + np.arange(3 * _STRETCH)[:, None]
-    patches = image[rows, (columns[:, None, None] + np.arange(-3, 6)).clip(0, image.shape[1] - 1)]
-    counts = count_standing_out(np.ascontiguousarray(patches), *noise)
-    return 1 + np.unique(columns[abs(counts) >= _STRETCH])
+    return 1 + np.flatnonzero((abs(signs[:-2] + signs[1:-1] + signs[2:]) == 3).any(axis=0))
