@@ -76,6 +76,8 @@ def detect_stars(
     image = checked_frame(image, mask)
     raw = observed is None
     width = typical_width(image, mask, hot_pixels=raw) or 1.0
+    if observed is not None:  # with its noise gone, ripples on a nebula may outnumber the stars
+        width = min(width, observed.aperture)
     peaks = find_peaks(image, mask, width, threshold if raw else 0.0, 4 * limit)
     if raw:
         if width >= _WELL_SAMPLED:

@@ -20,7 +20,7 @@ from solvers.noise import NoiseSpectrum
 _FINEST, _BANDS = 0.4, 5  # σ in PSF widths, and how often it doubles
 _CLEAR = 1.3  # times the noise's power, at which a colour is half kept
 # A nebula that has a clear colour at one scale has that colour in its finer detail too.
-_INHERITED, _MOST_INHERITED = 0.3, 6.0
+_INHERITED, _MOST_INHERITED = 0.5, 6.0
 _SQUARED_FREQUENCY = np.add.outer(*[((np.arange(128) + 0.5) / 256) ** 2] * 2)
 
 

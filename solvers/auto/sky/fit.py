@@ -181,7 +181,7 @@ class _PlaneFit:
         np.sqrt(strength, out=strength)
         for channel, threshold in zip(blobs.split(strength), self._thresholds, strict=True):
             channel *= threshold
-        if len(self._own_stars()):
+        if self._joint and len(self._own_stars()):
             self._allow_for_smooth_errors()
         if may_lift and problem.scene_fwhm < _UNDERSAMPLED:
             _lift_at_stars(blobs.split(strength)[0], sky, blobs, self.ahead, self._threshold)
@@ -196,9 +196,9 @@ class _PlaneFit:
             _anchor(blobs.split(each), blobs, grid, sky.sigma)
 
     def _allow_for_smooth_errors(self) -> None:
-        """Over a narrow blob the PSF's error has one sign, so it does not average out like noise.
+        """In a broad colour channel a star's wings depend on its colour, and differ all one way.
 
-        Without this, what a star has beyond the PSF would be sharpened into arcs and beads.
+        That does not average out like noise, and would be sharpened into arcs and beads.
         """
         sky, gradients = self.sky, self.sky.blobs.split(self._pull)
         error = sky.error_blur.forward(sky.scene_of(points.in_four_pixels(self._own_stars())))

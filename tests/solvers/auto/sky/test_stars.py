@@ -71,12 +71,13 @@ def test_a_target_width_keeps_stars_round(rng):
     assert 2.355 * np.sqrt(variance) == pytest.approx(2.2, rel=0.05)
 
 
-def test_what_a_star_has_beyond_the_psf_is_not_sharpened_into_a_companion(rng):
+def test_what_a_colour_star_has_beyond_the_psf_is_not_sharpened_into_a_companion(rng):
     """Each has a faint lobe on another side, within the error that the PSF is said to have."""
     light, lobes = stars(3e6), np.zeros(ROWS.shape)
     for star, way in zip(STARS, [(6, 0), (0, 6), (-6, 0), (0, -6), (4, 4)], strict=True):
         lobes += 400 * np.exp(-(distance_from(np.add(star, way)) ** 2) / 8)
     psf = replace(as_psf(PSF), error=0.08)
-    restored = solvers.restore(rng.poisson(light + lobes + 300), psf, target_fwhm=2).image
+    frame = rng.poisson(light + lobes + 300, (3, *light.shape))
+    restored = solvers.restore(frame, psf, channel_axis=0, target_fwhm=2).image[1]
     beside = np.min([distance_from(star) for star in STARS], axis=0) > 4.5
     assert (restored - 300)[beside].max() < 400
