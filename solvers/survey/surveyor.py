@@ -17,6 +17,7 @@ from solvers.measure.defects.detector import curvature_limit, sharpness_limit
 from solvers.measure.defects.padding import find_padding
 from solvers.measure.defects.rejection import Rejection
 from solvers.measure.defects.saturation import find_clipping, find_saturation
+from solvers.measure.defects.soft_saturation import find_ceiling
 from solvers.measure.mesh import measure_mesh
 from solvers.measure.mosaics import interpolated_from
 from solvers.measure.noise.curve import NoiseCurve
@@ -177,6 +178,9 @@ class Surveyor:
         if unknown and not has_flat_top(self._kernel):  # whose stars would look clipped
             level = find_clipping(self.pixels, sky, highest)
             rejection = replace(rejection, saturation=level, sky_under_clipping=sky)
+            if level is None:
+                ceiling = find_ceiling(self.pixels, sky, highest, FWHM_PER_SIGMA * self._core_sigma)
+                rejection = replace(rejection, ceiling=ceiling)
         return replace(
             rejection,
             noise=noise,

@@ -11,6 +11,7 @@ from solvers.measure.defects.cosmic_rays import cosmic_rays
 from solvers.measure.defects.detector import LINE_LENGTH, bad_lines, dead_clusters, lone_pixels
 from solvers.measure.defects.padding import Padding, constant_areas
 from solvers.measure.defects.saturation import bleed_trails, steep_patches
+from solvers.measure.defects.soft_saturation import Ceiling
 from solvers.measure.mosaics import Sites
 from solvers.measure.sampling import PixelReader
 from solvers.noise import Noise
@@ -25,6 +26,7 @@ class Rejection:
     noise: Noise | None = None
     saturation: float | None = None
     sky_under_clipping: float | None = None  # if that level is only one under the flat tops
+    ceiling: Ceiling | None = None  # if saturation has no level
     padding: tuple[Padding, ...] | None = None
     sharpness: float | None = None  # beyond which a lone pixel is a defect
     curvature: float | None = None  # beyond which a peak is a cosmic ray
@@ -71,6 +73,8 @@ class Rejection:
             if self.sites is not None:
                 saturated = self.sites.reached_by(saturated, around)
             mark(saturated, Exclusion.SATURATED)
+        if self.ceiling is not None:
+            mark(self.ceiling.cores(values), Exclusion.SATURATED)
         if self.noise is not None and self.lines:
             mark(bad_lines(values, self.noise), Exclusion.LINE)
         if self.noise is not None and self.clusters:
