@@ -16,8 +16,6 @@ from solvers.arrays import Array
 from training import sky_examples, surface_examples
 from training.examples import WANTED
 
-Channels = tuple[int, int, int]  # at the full size, at a half and at a quarter
-
 
 class Stage(NamedTuple):
     make_example: Callable[[int, int], Array]
@@ -25,22 +23,15 @@ class Stage(NamedTuple):
     steps: int
     pace: float = 1.0  # a factor on the learning rates
     kept: float = 0.0  # the earlier weights' share in the result, so that less is forgotten
-    student: Channels | None = None  # a new network, which learns to imitate the last one
 
 
 class Training(NamedTuple):
-    channels: Channels
+    channels: tuple[int, int, int]  # at the full size, at a half and at a quarter
     stages: tuple[Stage, ...]
 
 
 NETWORKS = {
-    "sky": Training(
-        (16, 32, 64),
-        (
-            Stage(sky_examples.make_example, 7200, 32_000),
-            Stage(sky_examples.make_example, 2400, 36_000, student=(16, 16, 32)),
-        ),
-    ),
+    "sky": Training((16, 32, 64), (Stage(sky_examples.make_example, 7200, 32_000),)),
     "surface": Training(
         (32, 48, 48),
         (
@@ -73,13 +64,10 @@ def main() -> None:
         (channels, stages), path = NETWORKS[subject], given.folder / f"{subject}.onnx"
         planes = len(stages[0].make_example(given.seed, 0)) + WANTED
         network = fitting.new_network(planes, channels, given.seed)
-        network = fitting.load(path) if given.last_stage else network
+        if given.last_stage:
+            fitting.load(network, path)
         for stage in stages[-1:] if given.last_stage else stages:
-            examples = make_examples(stage, given.seed)
-            if stage.student:
-                fitting.relabel(examples, network)
-                network = fitting.new_network(planes, stage.student, given.seed)
-            earlier = copy.deepcopy(network)
+            examples, earlier = make_examples(stage, given.seed), copy.deepcopy(network)
             fitting.train(network, examples, stage.steps, stage.pace, given.seed)
             fitting.blend(network, earlier, stage.kept)
             del examples

@@ -32,7 +32,6 @@ _OUTLIER = 1.5  # beyond it an error counts only linearly
 _FLUX_WEIGHT = 1.3
 _HELD_OUT = 96
 _HALF = ".half"
-_LEVELS = "full", "halved", "quartered"
 
 
 def new_network(planes: int, channels: tuple[int, int, int], seed: int) -> Refiner:
@@ -40,24 +39,15 @@ def new_network(planes: int, channels: tuple[int, int, int], seed: int) -> Refin
     return Refiner(planes, channels)
 
 
-def load(path: Path) -> Refiner:
-    """The network that `export` wrote."""
-    weights = {
-        each.name.removesuffix(_HALF): torch.tensor(onnx.numpy_helper.to_array(each))
-        for each in onnx.load(str(path), "protobuf").graph.initializer
-    }
-    full, half, quarter = (weights[f"{level}.0.weight"] for level in _LEVELS)
-    network = Refiner(full.shape[1], (len(full), len(half), len(quarter)))
-    network.load_state_dict(weights)
-    return network
-
-
-@torch.no_grad()
-def relabel(examples: Array, teacher: Refiner) -> None:
-    """With its corrections. They lack the truth's scatter, so a network learns them far sooner."""
-    for first in range(_HELD_OUT, len(examples), _BATCH):
-        batch = _as_tensor(part := examples[first : first + _BATCH])
-        part[:, WANTED] = (teacher(batch[:, :WANTED]) * batch[:, [NOISE, DETAIL]]).sum(1).numpy()
+def load(network: Refiner, path: Path) -> None:
+    """The weights that `export` wrote."""
+    stored = onnx.load(str(path), "protobuf").graph.initializer
+    network.load_state_dict(
+        {
+            each.name.removesuffix(_HALF): torch.tensor(onnx.numpy_helper.to_array(each))
+            for each in stored
+        }
+    )
 
 
 def train(network: Refiner, examples: Array, steps: int, pace: float, seed: int) -> None:

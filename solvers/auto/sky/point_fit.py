@@ -18,7 +18,6 @@ from solvers.compute.jit import inline, kernel
 from solvers.measure.stamps import cut_stamps
 
 _REACH = 1.5  # PSF widths beyond its core
-_BEYOND_A_HOLE = 2.5  # its radii; a narrow ring of wings could not be told from the background
 _LARGEST = 64  # pixels
 _MOST_NODES = 3
 _PHASES, _SMOOTH = 5, 8.0  # a PSF that is so many pixels wide needs only one phase
@@ -57,7 +56,7 @@ class PointFit:
         core = np.argwhere((mean := kernels.mean(axis=0)) >= mean.max() / 2)
         middle = factor * np.rint(core.mean(axis=0) / factor).astype(int)
         self._radius = float(np.hypot(*(core - middle).T).max()) + _REACH * fwhm
-        reach = min(math.ceil((self._radius + _BEYOND_A_HOLE * widest_hole) / factor), _LARGEST)
+        reach = min(math.ceil((self._radius + widest_hole) / factor), _LARGEST)
         steps = np.indices((2 * reach + 1,) * 2).reshape(2, -1) - reach  # in the frame's pixels
         steps = steps[:, np.argsort(np.hypot(*steps), kind="stable")]
         self._distances = factor * np.hypot(*steps)
@@ -83,8 +82,7 @@ class PointFit:
         """
         cells = (stars[:, PLACE] - self._corner + 0.5) * self._nodes // self._shape
         nodes = np.ravel_multi_index(cells.astype(int).T, self._nodes, mode="clip")
-        radii = self._radius + _BEYOND_A_HOLE * stars[:, HOLE]
-        sizes = np.searchsorted(self._distances, radii, side="right")
+        sizes = np.searchsorted(self._distances, self._radius + stars[:, HOLE], side="right")
         variances = np.empty((len(stars), _OF_A_STAR))
         psf = self._table, self._offsets, self._corner, self._factor, nodes, sizes, self.sigma
         for _ in range(count):

@@ -17,7 +17,7 @@ _LEAST_IN_CORE = 0.45  # of its light, within 2.5 widths
 _LONGEST = 2.0  # the ratio of its axes
 _STAR_REACH, _LONE = 0.6, 0.25  # σ, in PSF widths
 _CLEAR_STAR, _FAINTEST_WING = 4.0, 0.06  # signal-to-noise ratios
-_FLUX_KEPT_OVER = 3.0  # σ, in PSF widths
+_FLUX_KEPT_OVER = 4.0  # σ, in PSF widths
 
 
 def outside_its_range(kernel: Array, fwhm: float) -> str | None:

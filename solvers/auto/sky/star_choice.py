@@ -88,7 +88,12 @@ def _fitted(
     def one_round() -> Evidence:
         channels = zip(fit.skies, stars, lights, strict=True)
         residuals = [sky.less_stars(own, light) for sky, own, light in channels]
-        return fit.steps(stars, residuals, weights, on_a_plane=True)
+        # The plane could take a saturated star's ring of wings. Later steps correct too high a
+        # flux, but the diffuse light does not give back what too low a one has left to it.
+        least = np.where(stars[..., HOLE] > 0, stars[..., FLUX], 0)
+        evidence = fit.steps(stars, residuals, weights, on_a_plane=True)
+        np.maximum(stars[..., FLUX], least, out=stars[..., FLUX])
+        return evidence
 
     for turn in range(_ROUNDS - 1):
         evidence = one_round()
