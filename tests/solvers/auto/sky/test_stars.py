@@ -7,6 +7,7 @@ import pytest
 from scipy import ndimage
 from scipy.signal import fftconvolve
 
+import deblur_gui
 import solvers
 from solvers.blur.psf import as_psf
 
@@ -81,3 +82,16 @@ def test_what_a_colour_star_has_beyond_the_psf_is_not_sharpened_into_a_companion
     restored = solvers.restore(frame, psf, channel_axis=0, target_fwhm=2).image[1]
     beside = np.min([distance_from(star) for star in STARS], axis=0) > 4.5
     assert (restored - 300)[beside].max() < 400
+
+
+@pytest.mark.slow
+def test_a_deeply_saturated_star_in_a_lens_s_flare_keeps_its_green(shared_data):
+    image = deblur_gui.restore(shared_data / "real" / "panoptes_dslr_sip.fits.fz").image
+    image = image - np.median(image, axis=(1, 2), keepdims=True)
+    places = (400, 602), (543, 196), (499, 252)
+    red, green, blue = np.transpose(
+        [image[:, y - 3 : y + 4, x - 3 : x + 4].sum(axis=(1, 2)) for y, x in places]
+    )
+    # Green lies between the others, so this ratio hardly depends on a star's temperature.
+    brightest, *others = green / np.sqrt(red * blue)
+    assert brightest > 2 / 3 * np.mean(others)
