@@ -158,5 +158,5 @@ def _abrupt_rows(light: Array, patch: Array, level: float) -> int:
     light, rows = np.pad(light, [(0, 0), (3, 3)], constant_values=np.nan), np.arange(len(light))
     left, right = 3 + patch.argmax(axis=1), light.shape[1] - 4 - patch[:, ::-1].argmax(axis=1)
     beside, further = (light[rows, [left - step, right + step]] for step in (1, 3))
-    level_there = abs(beside - further) < _LEAST_WING * (level - further)  # a rise is a neighbour
-    return int(np.count_nonzero(level_there.any(axis=0)))
+    flat = abs(beside - further) < _LEAST_WING * (level - further)  # a rise is a neighbour's wing
+    return int(np.count_nonzero(flat.any(axis=0)))

@@ -128,6 +128,16 @@ def test_a_short_stub_is_a_bleed_trail_and_a_saturated_companion_is_not(field, r
     assert (kinds[109:119, 60] == Exclusion.SATURATED).all()
 
 
+@pytest.mark.parametrize(("flux", "gap"), [(2e7, (0, 11)), (6e7, (0, 14)), (6e7, (14, 0))])
+def test_a_saturated_star_on_the_wing_of_a_brighter_one_has_no_bleed_trail(field, rng, flux, gap):
+    light = np.zeros(SHAPE)
+    add_star(light, moffat_star(6), 60, 60, flux, 30)
+    add_star(light, STAR, 60 + gap[0], 60 + gap[1], 1.2e6, 16)
+    kinds = kinds_in(np.minimum(field.image + rng.poisson(light), 3e4))
+    assert kinds[60 + gap[0], 60 + gap[1]] == Exclusion.SATURATED
+    assert not (kinds == Exclusion.BLEEDING).any()
+
+
 @pytest.mark.parametrize("black", [-0.7, 0, 1])
 def test_a_sky_clipped_to_black_gives_no_false_stars(field, black):
     image = np.maximum(field.image - SKY - round(black * SIGMA), 0)
