@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from PySide6.QtCore import QObject, QSize, Qt, Signal, Slot
 from PySide6.QtGui import QAction, QColor, QIcon, QPainter, QPalette, QPixmap
-from PySide6.QtWidgets import QAbstractButton, QApplication, QWidget
+from PySide6.QtWidgets import QAbstractButton, QApplication, QLayout, QWidget
 
 THEMES = ("dark", "light")
 Ink = int | str  # a run's colour by number, or any other by name
@@ -87,7 +87,7 @@ def apply_theme(theme: str) -> None:
 
 
 @contextmanager
-def styled_afterwards() -> Iterator[None]:
+def styled_afterwards(window: QWidget) -> Iterator[None]:
     """For building many widgets. Qt would style each one again whenever an ancestor is added."""
     application = QApplication.instance()
     assert isinstance(application, QApplication)
@@ -97,6 +97,11 @@ def styled_afterwards() -> Iterator[None]:
         yield
     finally:
         application.setStyleSheet(sheet)
+    # Qt styles them in no fixed order, and the layouts keep sizes that they measured halfway.
+    for widget in window.findChildren(QWidget):
+        widget.updateGeometry()
+    for layout in window.findChildren(QLayout):
+        layout.invalidate()
 
 
 def set_role(widget: AnyWidget, role: str) -> AnyWidget:

@@ -142,7 +142,7 @@ class MainWindow(Shell):
         layout = self.layout()
         assert layout is not None
         layout.setEnabled(False)  # or the window would grow to hold its unstyled widgets
-        with theme.styled_afterwards():
+        with theme.styled_afterwards(self):
             self.controller = Controller(self)
         layout.setEnabled(True)
         layout.invalidate()

@@ -6,7 +6,7 @@ import numpy as np
 from astropy.io import fits
 from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent
-from PySide6.QtWidgets import QApplication, QFileDialog, QToolButton
+from PySide6.QtWidgets import QApplication, QFileDialog, QToolButton, QWidget
 
 from deblur_gui.panels import psf_designer
 from deblur_gui.workspace import pipeline
@@ -215,3 +215,14 @@ def test_qts_placeholder_in_a_files_name_shows_in_the_title(user, frame_file, tm
     (tmp_path / "a[*]b.fits").write_bytes(frame_file.read_bytes())
     user.open(tmp_path / "a[*]b.fits")
     assert "a[*]b.fits" in user.window.windowHandle().title()
+
+
+def test_every_start_needs_the_same_room_and_fits_a_small_screen(new_user):
+    def size_hints(user):
+        return [each.minimumSizeHint() for each in user.bench.findChildren(QWidget)]
+
+    first = new_user()
+    hints = size_hints(first)
+    assert first.window.minimumSizeHint().width() <= 1366
+    first.window.quit()
+    assert size_hints(new_user()) == hints
