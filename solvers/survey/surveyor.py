@@ -12,6 +12,7 @@ from solvers.blur.psf import FWHM_PER_SIGMA, Psf
 from solvers.compute.lazy import lazy
 from solvers.errors import InputError
 from solvers.measure.defects.black import find_black
+from solvers.measure.defects.bleeding import bleeding_axis
 from solvers.measure.defects.cosmic_rays import cosmic_rays
 from solvers.measure.defects.detector import curvature_limit, sharpness_limit
 from solvers.measure.defects.padding import find_padding
@@ -181,6 +182,9 @@ class Surveyor:
             if level is None:
                 ceiling = find_ceiling(self.pixels, sky, highest, FWHM_PER_SIGMA * self._core_sigma)
                 rejection = replace(rejection, ceiling=ceiling)
+        if settings.reject_bleeding and rejection.saturation is not None:
+            axis = bleeding_axis(self.pixels, rejection.saturation)
+            rejection = replace(rejection, bleeding_axis=axis)
         return replace(
             rejection,
             noise=noise,

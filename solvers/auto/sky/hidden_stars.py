@@ -17,6 +17,7 @@ from solvers.problem.problem import Problem
 _BRIGHT_RIM = 20.0  # σ
 _WING_ERROR = 0.15
 _WORST_MISFIT = 0.4  # of the light in the wings
+_MOST_STEPS, _SETTLED = 4, 0.2  # for a star's place; the second is in pixels
 
 
 def hidden_stars(skies: Sequence[SkyModel]) -> list[Array]:
@@ -44,15 +45,19 @@ def _bright_holes(problem: Problem, light: Array) -> tuple[Array, Array]:
         if depth.max() < 1.4 and np.count_nonzero(depth) < 3:
             continue
         middle = np.argwhere(depth > depth.max() - 0.9).mean(axis=0) - 1
-        place = middle + [part.start for part in box]
-        corner, part = np.floor(place).astype(int), place % 1
-        shares = np.outer([1 - part[0], part[0]], [1 - part[1], part[1]])
-        radius = math.ceil(depth.max() + 1.5 * problem.psf_fwhm)
-        rows, columns = np.subtract(problem.blur.center, list(np.ndindex(2, 2))).T
-        shifted = np.nan_to_num(cut_stamps(kernel, rows, columns, radius))
-        star = np.sum(shares.reshape(4, 1, 1) * shifted, axis=0)
-        stamp = cut_stamps(light, corner[0], corner[1], radius, unseen)[0]
-        flux, misfit = _flux(stamp, star, sigma)
+        middle += [part.start for part in box]
+        place, radius = middle, math.ceil(depth.max() + 1.5 * problem.psf_fwhm)
+        # Under a lopsided PSF, or with spilled charge, a star is not in the middle of its hole.
+        for turn in range(_MOST_STEPS):
+            corner = np.floor(place).astype(int)
+            stamp = cut_stamps(light, corner[0], corner[1], radius, unseen)[0]
+            star = _star_at(place % 1, kernel, problem.blur.center, radius)
+            flux, step, misfit = _fitted(stamp, star, sigma)
+            if flux <= 0 or abs(step).max() < _SETTLED or turn == _MOST_STEPS - 1:
+                break
+            place = middle + (place + step.clip(-1, 1) - middle).clip(
+                -depth.max() / 2, depth.max() / 2
+            )
         if flux > 0 and corner.min() > 0 and (corner + 2 < light.shape).all():
             found.append((*place, flux, depth.max(), misfit))
     rows, columns, fluxes, holes, misfits = np.reshape(found, (-1, 5)).T
@@ -62,17 +67,25 @@ def _bright_holes(problem: Problem, light: Array) -> tuple[Array, Array]:
     return stars, misfits < _WORST_MISFIT
 
 
-def _flux(stamp: Array, star: Array, sigma: float) -> tuple[float, float]:
-    """And the misfit, as a share of the light in the wings."""
+def _star_at(offset: Array, kernel: Array, center: tuple[int, int], radius: int) -> Array:
+    """A stamp of the PSF, moved by less than a pixel."""
+    shares = np.outer([1 - offset[0], offset[0]], [1 - offset[1], offset[1]])
+    rows, columns = np.subtract(center, list(np.ndindex(2, 2))).T
+    shifted = np.nan_to_num(cut_stamps(kernel, rows, columns, radius))
+    return np.asarray(np.sum(shares.reshape(4, 1, 1) * shifted, axis=0))
+
+
+def _fitted(stamp: Array, star: Array, sigma: float) -> tuple[float, Array, float]:
+    """The flux, a step towards the star's place, and the misfit as a share of the wings' light."""
     known = np.isfinite(stamp) & (distances(len(stamp) // 2) <= len(stamp) / 2)
     values, wings = stamp[known], star[known]
     if values.size < 12:
-        return 0.0, math.inf
+        return 0.0, np.zeros(2), math.inf
     trust = 1 / np.hypot(sigma, _WING_ERROR * (values - values.min() + np.ptp(values) / 10))
-    # Under a lopsided PSF, the star is not quite in the middle of its hole.
     design = np.transpose(
         [wings, np.ones_like(wings), *(each[known] for each in np.gradient(star))]
     )
     fitted = np.linalg.lstsq(design * trust[:, None], values * trust)[0]
     flux, misfit = fitted[0], np.linalg.norm(values - design @ fitted)
-    return float(flux), float(misfit / max(flux * np.linalg.norm(wings), 1e-30))
+    light = max(flux * np.linalg.norm(wings), 1e-30)
+    return float(flux), -fitted[2:] / max(flux, 1e-30), float(misfit / light)

@@ -18,6 +18,7 @@ from solvers.auto.sky.star_fit import Evidence, StarFit
 from solvers.blur.smoothing import smooth, smoothed_at
 from solvers.compute.jit import HALF, ONE, TWO, kernel, larger, smaller
 from solvers.compute.threads import by_rows
+from solvers.exclusions import is_clipped
 
 CANDIDATE, _CLEAR = 3.5, 5.0  # σ, that a source needs to be fitted, and to be a star
 _WIDER, _LONGER = 2.0, 3.5  # σ, that its size and its elongation may differ from the PSF's
@@ -59,10 +60,7 @@ def choose_stars(
     hidden, at = grey[:, HOLE] > 0, points.pixels_of(grey)
     compact = np.abs(evidence.moments).max(axis=1) < _WIDEST * fit.sigma**2
     holds = (fit.significance(fluxes / errors) > _CLEAR) & compact & ~_in_a_row(grey, fit.width)
-    high = np.any(
-        [sky.problem.blur.grid.embed(sky.light())[at] > _BRIGHT * sky.highest for sky in fit.skies],
-        0,
-    )
+    high = np.any([_near_the_highest(sky, at) for sky in fit.skies], 0)
     for _ in range(tests):
         channels = zip(fit.skies, stars[:, holds | hidden], weights, models, strict=True)
         structure = np.array([_structure(*each, at) for each in channels])
@@ -77,6 +75,11 @@ def choose_stars(
         holds &= (elongation < _LONGER) & ((size < _WIDER) | (high & (contrast > _NO_NUCLEUS)))
     kept = holds | hidden
     return Verdict(stars.compress(kept, 1), origins[kept], errors[:, kept])
+
+
+def _near_the_highest(sky: SkyModel, at: tuple[Array, Array]) -> Array:
+    high, kinds = sky.light() > _BRIGHT * sky.highest, sky.problem.kinds
+    return sky.problem.blur.grid.embed(high if kinds is None else high | is_clipped(kinds))[at] > 0
 
 
 def _fitted(

@@ -7,10 +7,11 @@ from scipy import ndimage
 
 from solvers.arrays import Array, Region, relative_to, widened
 from solvers.exclusions import Exclusion
+from solvers.measure.defects.bleeding import bleed_trails, first_spills
 from solvers.measure.defects.cosmic_rays import cosmic_rays
 from solvers.measure.defects.detector import LINE_LENGTH, bad_lines, dead_clusters, lone_pixels
 from solvers.measure.defects.padding import Padding, constant_areas
-from solvers.measure.defects.saturation import bleed_trails, steep_patches
+from solvers.measure.defects.saturation import steep_patches
 from solvers.measure.defects.soft_saturation import Ceiling
 from solvers.measure.mosaics import Sites
 from solvers.measure.sampling import PixelReader
@@ -33,6 +34,7 @@ class Rejection:
     lines: bool = False
     clusters: bool = False  # of dead pixels
     bleeding: bool = False
+    bleeding_axis: int | None = None  # if a long trail shows that the sensor spills
     black: float | None = None
     sites: Sites | None = None  # if the plane was interpolated from a mosaic
 
@@ -70,6 +72,8 @@ class Rejection:
                 saturated = steep_patches(saturated, values - self.sky_under_clipping)
             if self.bleeding:
                 mark(bleed_trails(saturated, values, self.saturation), Exclusion.BLEEDING)
+            if self.bleeding_axis is not None:
+                mark(first_spills(saturated, self.bleeding_axis), Exclusion.BLEEDING)
             if self.sites is not None:
                 saturated = self.sites.reached_by(saturated, around)
             mark(saturated, Exclusion.SATURATED)

@@ -1,4 +1,4 @@
-"""Saturation: a plateau of equal values, stars clipped before flat-fielding, and bleed trails."""
+"""Saturation: a plateau of equal values, or stars clipped before flat-fielding."""
 
 from collections import Counter
 from typing import Any
@@ -17,12 +17,8 @@ _FLAT_WITHIN = 0.05  # of a star's height: a flat field's roughness
 _DIMMEST_PLATEAU = 0.5  # of the highest: a flat field's vignetting
 _LOWEST_PLATEAU = 0.75  # of the typical one
 _STEEP = 0.3  # of its height, that a star falls within two pixels
-_LONGEST_TAIL = 12
 _UNDER_THE_PLATEAU = 0.9
 _MOST_STARS = 200
-_SHORTEST_TRAIL = 4  # pixels, with its star
-_NEARLY_FULL = 0.7  # of the saturation level, as the end of a trail is
-_LEAST_WING = 0.08  # of that level, that a star has one pixel outside its saturated core
 
 
 def find_saturation(image: Any) -> float | None:
@@ -120,43 +116,3 @@ def steep_patches(bright: Array, light: Array) -> Array:
         if ring.size and np.median(ring) < (1 - _STEEP) * light[around][own].min():
             steep[around] |= own
     return steep
-
-
-def bleed_trails(saturated: Array, values: Array, level: float) -> Array:
-    """The charge that has run along a column, and the pixels beside it, which got some too.
-
-    A trail ends abruptly at its sides, whereas a star has wings.
-    """
-    trails = np.zeros(saturated.shape, bool)
-    labels = ndimage.label(saturated)[0]
-    for label, box in enumerate(ndimage.find_objects(labels), 1):
-        height, width = (part.stop - part.start for part in box)
-        around = tuple(
-            slice(max(at.start - _LONGEST_TAIL, 0), at.stop + _LONGEST_TAIL) for at in box
-        )
-        own, light = labels[around] == label, values[around]
-        if height >= _SHORTEST_TRAIL:
-            trails[around] |= _trail_down_columns(own, light, level)
-        if width >= _SHORTEST_TRAIL and not trails[around][own].any():
-            trails[around] |= _trail_down_columns(own.T, light.T, level).T
-    return trails
-
-
-def _trail_down_columns(own: Array, light: Array, level: float) -> Array:
-    depth = ndimage.distance_transform_edt(np.pad(own, 1))[1:-1, 1:-1]
-    centre = np.mean(np.nonzero(depth == depth.max()), axis=1)
-    star = np.hypot(*(np.indices(own.shape) - centre[:, None, None])) < depth.max()
-    full = (light >= _NEARLY_FULL * level) | own
-    tail = ndimage.binary_propagation(own, np.ones((3, 1)), full)
-    beyond = tail.any(axis=1) & (abs(np.arange(len(own)) - centre[0]) >= depth.max())
-    bled = _abrupt_rows(light[beyond], tail[beyond], level) >= max(2, beyond.sum() / 3)
-    return ndimage.maximum_filter(tail, 3) & ~(star & own) & bled
-
-
-def _abrupt_rows(light: Array, patch: Array, level: float) -> int:
-    """Those in which the light is at its background right beside the patch, on either side."""
-    light, rows = np.pad(light, [(0, 0), (3, 3)], constant_values=np.nan), np.arange(len(light))
-    left, right = 3 + patch.argmax(axis=1), light.shape[1] - 4 - patch[:, ::-1].argmax(axis=1)
-    beside, further = (light[rows, [left - step, right + step]] for step in (1, 3))
-    flat = abs(beside - further) < _LEAST_WING * (level - further)  # a rise is a neighbour's wing
-    return int(np.count_nonzero(flat.any(axis=0)))
