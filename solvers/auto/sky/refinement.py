@@ -17,6 +17,7 @@ _LEAST_IN_CORE = 0.45  # of its light, within 2.5 widths
 _LONGEST = 2.0  # the ratio of its axes
 _STAR_REACH, _LONE = 0.6, 0.25  # σ, in PSF widths
 _CLEAR_STAR, _FAINTEST_WING = 4.0, 0.06  # signal-to-noise ratios
+_MOST_TAKEN = 0.75  # of a star's height
 _FLUX_KEPT_OVER = 4.0  # σ, in PSF widths
 
 
@@ -75,12 +76,16 @@ def _keep_flux(correction: Array, fit: SkyPicture) -> None:
     under = np.maximum(fit.background, fit.wide - fit.sky.pedestal)
     above = np.maximum(fit.picture + correction - under, 0)
     del under
-    clear = np.square(np.square(np.minimum(smooth(above, reach) / (_CLEAR_STAR * noise), 99)))
-    stars = above * clear / (1 + clear)
+    around = smooth(above, reach)
+    clear = np.square(np.square(np.minimum(around / (_CLEAR_STAR * noise), 99)))
+    # One share for the whole of a star. If its core alone counted, a faint one would become a ring.
+    stars = smooth(above * clear / (1 + clear), reach)
+    stars *= np.divide(above, around + 1e-6 * noise, out=around)
+    del around
     near = smooth(stars, reach, out=clear)
     density = correction / (near + _FAINTEST_WING * noise)
     elsewhere = correction - density * near
     stars *= smooth(density, reach, out=density)
-    # Where the network fills a dip round a faint star, taking more would leave a pit in its place.
-    correction -= np.minimum(stars, above, out=stars)
+    # Where the network fills a dip round a faint star, taking more would leave a ring in its place.
+    correction -= np.minimum(stars, _MOST_TAKEN * above, out=stars)
     correction -= smooth(elsewhere, _FLUX_KEPT_OVER * width, out=elsewhere)
