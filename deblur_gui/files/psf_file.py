@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _PIXEL_SIZES = ("PIXELSCL", "PIXSCALE", "SECPIX")
 _FACTORS = ("DET_SAMP", "OVERSAMP", "SUBSAMP")
 _SAME_SIZE = 0.03
-_ERROR, _FITTED_TO = "PSFERR", "PSFFRAME"
+_ERROR, _WING_ERROR, _FITTED_TO = "PSFERR", "PSFWNG", "PSFFRAME"
 _MOST_NUMBERED = 99  # a keyword has eight characters
 _TELLING_SIDE = 128
 
@@ -59,28 +59,38 @@ class PsfFile:
     def is_fitted(self) -> bool:
         return self.frame.header is not None and _ERROR in self.frame.header
 
-    def errors_on(self, image: Frame, planes: int) -> list[float]:
-        """Each plane's `Psf.error`. It is unknown, or 0, if the PSF was fitted to another image."""
+    def errors_on(self, image: Frame, planes: int) -> list[tuple[float, float]]:
+        """Each plane's `Psf.error` and `Psf.wing_error`.
+
+        They are unknown, or 0, if the PSF was fitted to another image.
+        """
         header = self.frame.header
         if header is None or not self.is_fitted:
-            return [0.0] * planes
+            return [(0.0, 0.0)] * planes
         from deblur_gui.files.cards.hints import number, text
 
         if text(header, _FITTED_TO) not in ("", _fingerprint(image)):
-            return [0.0] * planes
-        cards = (f"{_ERROR}{plane + 1}" for plane in range(planes))
-        stated = (number(header, card if card in header else _ERROR) for card in cards)
-        return [error if error and 0 < error <= 1 else 0.0 for error in stated]
+            return [(0.0, 0.0)] * planes
+
+        def stated(name: str, plane: int) -> float:
+            error = number(header, card if (card := f"{name}{plane + 1}") in header else name)
+            return error if error and 0 < error <= 1 else 0.0
+
+        return [(stated(_ERROR, plane), stated(_WING_ERROR, plane)) for plane in range(planes)]
 
 
-def fit_header(errors: Sequence[float], image: Frame) -> Header:
+def fit_header(errors: Sequence[float], wing_errors: Sequence[float], image: Frame) -> Header:
     """The cards that `PsfFile.errors_on` reads."""
     from astropy.io.fits import Header
 
     header = Header()
-    header[_ERROR] = max(errors), "relative rms error of the PSF's core"
-    for plane, error in enumerate(errors[:_MOST_NUMBERED] if len(errors) > 1 else (), 1):
-        header[f"{_ERROR}{plane}"] = error, f"the same for plane {plane}"
+    for name, values, comment in (
+        (_ERROR, errors, "relative rms error of the PSF's core"),
+        (_WING_ERROR, wing_errors, "relative scatter of the stars' wings"),
+    ):
+        header[name] = max(values), comment
+        for plane, error in enumerate(values[:_MOST_NUMBERED] if len(values) > 1 else (), 1):
+            header[f"{name}{plane}"] = error, f"the same for plane {plane}"
     header[_FITTED_TO] = _fingerprint(image), "checksum of the image that it was fitted to"
     return header
 

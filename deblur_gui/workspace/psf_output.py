@@ -20,6 +20,7 @@ def psf_frame(
     `top_down` is the row order of the PSFs, and `stored_top_down` that of the file's format.
     """
     psfs, errors = resolved.psfs, [psf.error for psf in resolved.psfs]
+    wing_errors = [psf.wing_error for psf in psfs]
     grid = max(psf.values.shape[:-2] for psf in psfs)
     if grid and top_down != stored_top_down:  # writers turn each kernel over, but not the grid
         psfs, top_down = tuple(map(upside_down, psfs)), stored_top_down
@@ -36,7 +37,7 @@ def psf_frame(
         values,
         "PSF",
         top_down=top_down,
-        header=fit_header(errors, fitted_to) if fitted_to and any(errors) else None,
+        header=fit_header(errors, wing_errors, fitted_to) if fitted_to and any(errors) else None,
         psf_center=(row, column),
         stored_shape=values.shape,
     )

@@ -95,7 +95,10 @@ def _from_file(frame: Frame | None, wanted: PsfRecipe, part: Frame | None) -> Re
     # only for the frame that it was fitted to, and only as it was fitted.
     if frame and wanted.center is None and wanted.oversample == 1:
         errors = file.errors_on(part or frame, len(psfs))
-        psfs = [replace(psf, error=error) for psf, error in zip(psfs, errors, strict=True)]
+        psfs = [
+            replace(psf, error=error, wing_error=of_wings)
+            for psf, (error, of_wings) in zip(psfs, errors, strict=True)
+        ]
     return ResolvedPsf(tuple(psfs), tuple(notes), flipped=flipped)
 
 

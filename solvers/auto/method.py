@@ -9,6 +9,7 @@ from solvers.auto.sky import calibration as sky_calibration
 from solvers.auto.sky import fit as sky
 from solvers.auto.sky import refinement as sky_refinement
 from solvers.auto.sky.colour import colour_noise
+from solvers.auto.sky.halos import without_halos
 from solvers.auto.sky.model import SkyModel
 from solvers.auto.sky.picture import SkyPicture
 from solvers.auto.sky.starless import starless
@@ -105,7 +106,7 @@ def render(problem: Problem, parameters: Parameters, settings: Settings) -> Rend
         return Picture(picture + (1 - denoise) * residual)
 
     def picture_of_sky(iterate: Iterate) -> Picture:
-        fine, iterate = on_scene_grid(problem, iterate)
+        fine, iterate = on_scene_grid(without_halos(problem, iterate), iterate)
         # The PSF's error is the same in all the finer pixels of one, and their noise is not.
         fit = SkyPicture(SkyModel(fine, settings.upsample * _STAGE_ONE.psf_error), iterate, target)
         if refine:

@@ -34,6 +34,7 @@ class Psf:
     # [phase down, phase across, …]: the values for a source in each quarter of its pixel, if they
     # are known better than by interpolation.
     phases: Array | None = None
+    wing_error: float = 0.0  # by what share the stars' wings usually differ from it, if known
 
     @property
     def shape(self) -> Shape:
@@ -76,7 +77,7 @@ class Psf:
 
     def at_the_centre(self) -> "Psf":
         """The one kernel at the centre of the field."""
-        return self.mapped(_central, notes=(), error=0.0)
+        return self.mapped(_central, notes=(), error=0.0, wing_error=0.0)
 
 
 def aliasing(kernels: Array) -> float:
@@ -180,8 +181,8 @@ def mean_psf(psfs: Sequence[Psf], frame_shape: Shape) -> Psf:
         every = [[Psf(v, p.center) for row in p.in_each_phase for v in row] for p in psfs]
         means = [mean_psf(phase, frame_shape).values for phase in zip(*every, strict=True)]
         phases = np.reshape(means, (PHASES, PHASES, *values.shape))
-    error = max(each.error for each in psfs)
-    return Psf(values, (int(center[0]), int(center[1])), error=error, phases=phases)
+    error, wing_error = max(each.error for each in psfs), max(each.wing_error for each in psfs)
+    return Psf(values, (int(center[0]), int(center[1])), (), error, phases, wing_error)
 
 
 def node_shares(places: Array | float, nodes: int, length: int) -> Array:

@@ -90,6 +90,14 @@ def cell_sums(values: Array, side: int) -> Array:
     return values
 
 
+def weighted_median(values: Array, weights: Array) -> Array:
+    """Along the first axis. Unlike numpy's quantile, it takes weights that are all zero."""
+    order = np.argsort(values, axis=0)
+    below = np.take_along_axis(weights, order, 0).cumsum(axis=0)
+    middle = np.take_along_axis(order, np.argmax(below >= below[-1] / 2, axis=0)[None], 0)
+    return np.asarray(np.take_along_axis(values, middle, 0)[0])
+
+
 def median_of_rows(values: Array) -> Array:
     """The median along the last axis, passing over NaN. Far quicker than `np.nanmedian`."""
     ordered = np.sort(values, axis=-1)

@@ -3,12 +3,14 @@
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from solvers.arrays import Array
 from solvers.errors import InputError
 from solvers.measure.sampling import SIGMA_PER_MAD, median_of_rows
 
 _BATCH_PIXELS = 2**19
+_CORE = (0.75, 1.5)  # widths between which the wings begin
 
 
 def checked_frame(image: Any, mask: Array | None) -> Array:
@@ -52,6 +54,16 @@ def stamp_at_peak(kernel: Array, radius: int) -> Array:
     """With zeros beyond the kernel's edge."""
     row, column = _peak_of(kernel)
     return np.nan_to_num(cut_stamps(kernel, row, column, radius)[0])
+
+
+def wing_envelope(kernel: Array, fwhm: float) -> Array:
+    """The light outside the core that a star may have, if its flare or its spikes have turned."""
+    radius = distances_from_peak(kernel)
+    outside = np.interp(radius / fwhm, _CORE, (0, 1))
+    wings, rings = np.maximum(kernel, 0) * outside, np.rint(radius).astype(np.intp).ravel()
+    means = np.bincount(rings, wings.ravel()) / np.maximum(np.bincount(rings), 1)
+    wings = np.maximum(wings, np.interp(radius, np.arange(len(means)), means))
+    return np.maximum(wings, ndimage.gaussian_filter(wings, fwhm, mode="constant") * outside)
 
 
 def _peak_of(kernel: Array) -> tuple[np.intp, ...]:

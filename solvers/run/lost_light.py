@@ -10,7 +10,7 @@ from solvers.arrays import Array, binned, whole
 from solvers.blur.operator import Blur
 from solvers.blur.psf import FWHM_PER_SIGMA
 from solvers.blur.smoothing import smooth, smoothed_noise
-from solvers.measure.stamps import cut_stamps, distances
+from solvers.measure.stamps import cut_stamps, distances, wing_envelope
 from solvers.notes import Notes, warning
 from solvers.registry import find
 from solvers.run.result import GroupResult, Result
@@ -19,6 +19,7 @@ from solvers.survey.weights import weights_of
 
 LOST = "lost_light"  # among the estimates: x and y of each such source, the brightest first
 _CLEAR = 8.0  # σ
+_BEYOND_WINGS = 6.0  # times their error
 _LEFT = 0.3  # the share of a source under which it counts as lost
 _MOST_CHECKED, _MOST_NAMED = 3000, 3
 
@@ -82,10 +83,14 @@ def _lost(plane: Observation, restored: Array) -> list[list[int]]:
         )
         kernel = np.minimum(kernel, kernel[::-1, ::-1])
     centre = psf.center if psf.error else (len(kernel) // 2, kernel.shape[1] // 2)
-    blurred = Blur(kernel, centre, plane.shape, "zero", restored.dtype).forward(
-        restored - np.median(restored[::4, ::4])
+    blur, light = (
+        Blur(kernel, centre, plane.shape, "zero", restored.dtype),
+        restored - np.median(restored[::4, ::4]),
     )
-    explained = ndimage.maximum_filter(band_pass(blurred)[0], 3)[rows, columns]
+    explained = ndimage.maximum_filter(band_pass(blur.forward(light))[0], 3)[rows, columns]
+    if psf.wing_error:  # and a knot in a star's wings, if they differ so much from star to star
+        envelope = psf.wing_error * wing_envelope(kernel, survey.psf_fwhm)
+        gone &= heights > _BEYOND_WINGS * blur.with_kernel(envelope).forward(light)[rows, columns]
     weights = np.broadcast_to(weights_of(plane, detail.dtype), plane.shape)[rows, columns]
     noise = gain * np.sqrt(survey.noise.variance(level[rows, columns]) / np.maximum(weights, 1e-6))
     gone &= (explained < _LEFT * heights) & (heights > _CLEAR * noise)

@@ -33,7 +33,7 @@ from solvers.stars.errors import COLUMNS, StarErrors
 
 FORMAT = "deblur-project"
 # Version 1 has no tags, and no weights for its notes, which count as details. Before version 3,
-# kernels have no error, which counts as unknown, and no phases, and no result is upsampled.
+# kernels have no errors, which count as unknown, and no phases, and no result is upsampled.
 VERSION = 3
 
 Stored = dict[str, Any]
@@ -186,7 +186,7 @@ def _store_psf(out: ArchiveWriter, psf: ResolvedPsf | None) -> Stored | None:
         return None
     kernels = [
         {"values": out.array(each.values), "center": each.center, "error": each.error}
-        | {"phases": out.array(each.phases)}
+        | {"phases": out.array(each.phases), "wing_error": each.wing_error}
         | _store_notes(each.notes)
         for each in psf.psfs
     ]
@@ -206,10 +206,11 @@ def _load_psf(source: ArchiveReader, stored: Stored | None, frame: Frame) -> Res
         # Checked like any other PSF, but kept to the last bit, so that runs can be repeated.
         checked = as_psf(values, each["center"])
         values = values.reshape(checked.values.shape)
-        if not 0 <= (error := float(each.get("error", 0))) < np.inf:
+        error, wing_error = (float(each.get(name, 0)) for name in ("error", "wing_error"))
+        if not (0 <= error < np.inf and 0 <= wing_error < np.inf):
             raise ValueError("its PSF's error is negative or not finite")
         phases = _load_phases(source, each.get("phases"), values)
-        kernels.append(Psf(values, checked.center, notes_in(each), error, phases))
+        kernels.append(Psf(values, checked.center, notes_in(each), error, phases, wing_error))
     if len(kernels) not in (1, frame.planes):
         raise ValueError("its PSFs do not match its planes")
     return ResolvedPsf(

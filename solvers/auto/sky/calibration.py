@@ -55,6 +55,7 @@ def prepare(frame: Preparation, parameters: Any) -> tuple[Psf, Survey]:
         *(pedestal, error, survey.noise_spectrum, survey.confusion, unfamiliar),
         takes_points=movable,
         highest=highest + pedestal,
+        wing_error=psf.wing_error,
     )
     return psf, replace(survey, calibration=calibration)
 

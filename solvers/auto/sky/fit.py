@@ -24,6 +24,7 @@ import numpy as np
 from solvers.arrays import Array, repeated
 from solvers.auto.sky import points
 from solvers.auto.sky.blobs import Blobs
+from solvers.auto.sky.halos import own_halos
 from solvers.auto.sky.hidden_stars import hidden_stars
 from solvers.auto.sky.joint_penalty import JointPenalty
 from solvers.auto.sky.kernels import add_in_quadrature, joint_step, ratio_step, weigh_model
@@ -135,6 +136,10 @@ class _PlaneFit:
         self.sky, self._threshold, self._stars, self._at = sky, threshold, stars, at
         problem, blobs, self._joint = sky.problem, sky.blobs, joint
         in_pixels = points.in_four_pixels(points.no_stars() if stars else hidden)
+        self._halos = None
+        if sky.wing_error and len(own := self._own_stars()):
+            self._halos = own_halos(sky, own)
+            sky.floor, own[:, points.HALO] = sky.floor + self._halos.light, self._halos.fluxes
         self.ahead = _start(sky, in_pixels, self._own_stars())
         self.previous, self._push, self._pull = self.ahead.copy(), blobs.new(), blobs.new()
         self._penalty = blobs.new()
@@ -157,7 +162,7 @@ class _PlaneFit:
         self.sky.problem.blur.forward(self._x, self.model)
 
     def iterate(self) -> Iterate:
-        parts = self.ahead, self._own_stars()
+        parts = self.ahead, self._own_stars(), *([self._halos.light] if self._halos else [])
         return Iterate(self._x, fit=self.weigh(), offset=-self.sky.pedestal, parts=parts)
 
     def weigh(self) -> Fit:
@@ -181,8 +186,7 @@ class _PlaneFit:
         np.sqrt(strength, out=strength)
         for channel, threshold in zip(blobs.split(strength), self._thresholds, strict=True):
             channel *= threshold
-        if self._joint and len(self._own_stars()):
-            self._allow_for_smooth_errors()
+        self._allow_for_smooth_errors()
         if may_lift and problem.scene_fwhm < _UNDERSAMPLED:
             _lift_at_stars(blobs.split(strength)[0], sky, blobs, self.ahead, self._threshold)
         np.multiply(np.maximum(sky.light(), 0), self.weights, out=weighted)
@@ -196,19 +200,25 @@ class _PlaneFit:
             _anchor(blobs.split(each), blobs, grid, sky.sigma)
 
     def _allow_for_smooth_errors(self) -> None:
-        """In a broad colour channel a star's wings depend on its colour, and differ all one way.
+        """They do not average out like noise, and would be sharpened into arcs and beads."""
+        sky, channels = self.sky, self.sky.blobs.channels
+        if self._halos:
+            self._raise_thresholds(self._halos.error * self.weights, len(channels) - 1)
+        if self._joint and len(self._own_stars()):
+            # In a broad colour channel a star's shape depends on its colour.
+            error = sky.error_blur.forward(sky.scene_of(points.in_four_pixels(self._own_stars())))
+            error *= _SMOOTH_ERROR * self.weights
+            narrow = sum(each.sigma <= _NARROW * sky.problem.scene_fwhm for each in channels)
+            self._raise_thresholds(error, narrow)
 
-        That does not average out like noise, and would be sharpened into arcs and beads.
-        """
-        sky, gradients = self.sky, self.sky.blobs.split(self._pull)
-        error = sky.error_blur.forward(sky.scene_of(points.in_four_pixels(self._own_stars())))
-        error *= _SMOOTH_ERROR * self.weights
-        sky.problem.blur.adjoint(error, gradients[0])
-        sky.blobs.analyse(self._pull)
-        every = zip(sky.blobs.channels, sky.blobs.split(self.strength), gradients, strict=True)
-        for channel, strength, gradient in every:
-            if channel.sigma <= _NARROW * sky.problem.scene_fwhm:
-                add_in_quadrature(strength, gradient)
+    def _raise_thresholds(self, weighted_error: Array, channels: int) -> None:
+        """In so many of the finest channels, by the gradient that this error would give."""
+        blobs = self.sky.blobs
+        strengths, gradients = blobs.split(self.strength), blobs.split(self._pull)
+        self.sky.problem.blur.adjoint(weighted_error, gradients[0])
+        blobs.analyse(self._pull)
+        for strength, gradient in zip(strengths[:channels], gradients, strict=False):
+            add_in_quadrature(strength, gradient)
 
     def _gradient_variance(self, of_pixels: Array, out: Array) -> Array:
         np.maximum(self._squares.adjoint(of_pixels), 0, out=self.sky.blobs.split(out)[0])

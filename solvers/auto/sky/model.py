@@ -15,6 +15,7 @@ from solvers.blur.bases import mean_kernel
 from solvers.blur.operator import Operator
 from solvers.blur.smoothing import smooth
 from solvers.compute.lazy import lazy
+from solvers.measure.stamps import wing_envelope
 from solvers.noise import NoiseSpectrum
 from solvers.problem.problem import Problem
 
@@ -23,6 +24,8 @@ _ERROR_MARGIN = 2.0
 # In the thresholds it counts at under its own size, or faint neighbours would stay hidden.
 _ERROR_SHARE = 0.04
 _MOST_ERROR = 0.35  # beyond it bright stars would hide each other's surroundings
+# The measured error of the wings is a median, and the worst parts of a flare are far beyond it.
+_WING_MARGIN, _MOST_WING_ERROR = 3, 0.5
 _IN_THE_WINGS = 1e-4  # of the weight that a star has, however far its core is hidden
 _SURE = 1.5  # σ over the threshold
 # Its least σ, in PSF widths. It has no penalty, and its noise shows sooner if that has a colour.
@@ -38,6 +41,7 @@ class SkyCalibration(NamedTuple):
     takes_points: bool = False  # whether the PSF can be moved between the pixels
     highest: float = math.inf  # of the whole frame, over the floor
     colour: SharedColour | None = None  # if the plane is fitted together with others
+    wing_error: float = 0.0  # as in the PSF
 
     @property
     def estimates(self) -> dict[str, Any]:
@@ -59,6 +63,9 @@ class SkyModel:
         self.problem, self._error_factor = problem, error_factor
         self.pedestal, self.psf_error, self._spectrum, self.confusion, *_ = problem.calibration
         self.highest: float = problem.calibration.highest
+        self.wing_error: float = error_factor * min(
+            _WING_MARGIN * problem.calibration.wing_error, _MOST_WING_ERROR
+        )
         self.floor: Field = problem.background - self.pedestal
         kernel = mean_kernel(problem.blur)
         side = max(256, *kernel.shape)
@@ -88,7 +95,11 @@ class SkyModel:
         size = self._error_factor * min(_ERROR_MARGIN * self.psf_error, _MOST_ERROR)
 
         def error_of(kernels: Array) -> Array:
-            return size * error_profile(kernels.mean(tuple(range(kernels.ndim - 2))), fwhm)
+            kernel = kernels.mean(tuple(range(kernels.ndim - 2)))
+            error = size * error_profile(kernel, fwhm)
+            if self.wing_error:  # a star's flare may lie where the PSF has none
+                error = np.maximum(error, self.wing_error / 2 * wing_envelope(kernel, fwhm))
+            return error
 
         return blur.mapped(error_of)
 

@@ -30,7 +30,7 @@ class SkyPicture:
     """
 
     def __init__(self, sky: SkyModel, iterate: Iterate, target: float) -> None:
-        problem, blur, (coefficients, stars) = sky.problem, sky.problem.blur, iterate.parts
+        problem, blur, (coefficients, stars, *_) = sky.problem, sky.problem.blur, iterate.parts
         pixels = sky.blobs.split(coefficients)[0]
         doubtful = sky.doubtful(pixels)
         pixels = pixels - doubtful
@@ -58,7 +58,8 @@ class SkyPicture:
             returned /= np.maximum(blur.adjoint(seen.astype(error.dtype)), _LEAST_SEEN)
         np.clip(returned, -0.5, 0.5, out=returned)
         self._stars = stars.copy()
-        self._stars[:, points.FLUX] *= 1 + returned[points.pixels_of(stars)]
+        fluxes = stars[:, points.FLUX] * (1 + returned[points.pixels_of(stars)])
+        self._stars[:, points.FLUX] = np.maximum(fluxes + stars[:, points.HALO], fluxes / 2)
         self._stars = with_spilled_charge(self._stars, problem, whole, sky.floor)
         returned *= pixels
         del error, total, whole

@@ -20,7 +20,8 @@ FLUX, PLACE, MOMENTS = 0, slice(1, 3), slice(3, 6)  # the moments are a size and
 EXTENT = 6  # the variance by which it is surely wider than the PSF
 UNRESOLVED = 7  # the variance under which the data cannot tell it from a point
 HOLE = 8  # the radius of a core that is saturated or flagged
-_COLUMNS = 9
+HALO = 9  # the light by which its wings exceed the PSF's
+_COLUMNS = 10
 TAPS = LANCZOS_REACH + 1  # to each side; the moments need one more than a shift
 _MOST_RINGING = 0.015  # of the peak
 

@@ -57,6 +57,7 @@ class BrightStars:
         self.radii = (distances(half) * self.cell / self.width).astype(np.float32)
         self._data, seen = _on_cells(sources.image, table[:, PLACE], half, self.cell)
         self._unit = _painted(sources.template, table, half, self.cell)
+        self.mean_star = self._unit.mean(axis=0)
         self._seen = seen & (self.radii < REACH)
         self._data -= self._outer_median(self._data, slice(None))[:, None, None]
         slopes = np.indices(self.radii.shape, np.float32) / half - 1

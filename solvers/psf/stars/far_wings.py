@@ -11,10 +11,12 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array
+from solvers.measure.sampling import weighted_median
 from solvers.measure.stamps import distances
 from solvers.psf.stars.bright_stars import REACH, BrightStars, Misses
 from solvers.psf.stars.detection import Detection
 from solvers.psf.stars.fit import FieldFit
+from solvers.psf.stars.wing_error import measure_wing_error
 
 _CORE = (1.0, 2.0)  # widths between which it takes over from the template
 _FEWEST_STARS, _FEWEST_UNSATURATED = 6, 3
@@ -26,6 +28,7 @@ _SURE, _FAINT = 7.0, 2.0  # σ that a patch must reach, and down to which it is 
 # mean is more likely of the stars' surroundings, as in a cluster.
 _USUAL_LIGHT = 0.01
 _BACKGROUND_ERROR = 0.1  # of a cell's noise; faint sources bias all the backgrounds alike
+_RIM = 0.8  # of the reach
 _ROUNDS = 3
 
 
@@ -44,20 +47,21 @@ class FarWings(NamedTuple):
         return taps[:, 0] @ self.light @ taps[:, 1].swapaxes(1, 2)
 
 
-def fit_far_wings(fit: FieldFit, found: Detection) -> FarWings | None:
-    """None if the stars show nothing clear."""
+def fit_far_wings(fit: FieldFit, found: Detection) -> tuple[FarWings | None, float]:
+    """None if the stars show nothing clear; and the error of the whole wings, with these added."""
     if len(fit.clearest()) < _FEWEST_UNSATURATED:
-        return None
+        return None, 0.0
     stars = BrightStars(fit, found)
     if len(stars.fluxes) < _FEWEST_STARS:
-        return None
+        return None, 0.0
     light = np.zeros_like(stars.radii)
     for _ in range(_ROUNDS):
         light = _clear_mean(stars.misses(light), stars.radii, stars.width)
         light *= np.interp(stars.radii, [*_CORE, REACH - 1, REACH], [0, 1, 1, 0])
         if not light.any():
-            return None
-    return FarWings(light / found.binning**2, stars.cell * found.binning)
+            break
+    wings = FarWings(light / found.binning**2, stars.cell * found.binning) if light.any() else None
+    return wings, measure_wing_error(stars, light)
 
 
 def _clear_mean(misses: Misses, radii: Array, width: float) -> Array:
@@ -66,9 +70,12 @@ def _clear_mean(misses: Misses, radii: Array, width: float) -> Array:
     # The core has far less weight than its surroundings, which must not be smeared over it.
     weights /= _smooth(weights.sum(axis=0), 1.5) + 1e-30
     usual = _USUAL_LIGHT / (width * np.maximum(radii, 1)) ** 2
-    kept = np.zeros_like(radii)
+    kept, rim = np.zeros_like(radii), (radii > _RIM * REACH) & (radii < REACH)
+    # Light that is even all round a star cannot be told from its background, so the rim has none.
+    means = np.sum(weights * misses.light, axis=0)[rim] / (weights.sum(axis=0)[rim] + 1e-30)
+    light = misses.light - np.median(means)
     for scale in _SCALES:
-        parts, shares = _smooth(weights * (misses.light - kept), scale), _smooth(weights, scale)
+        parts, shares = _smooth(weights * (light - kept), scale), _smooth(weights, scale)
         total = shares.sum(axis=0) + 0.02
         mean = parts.sum(axis=0) / total
         variance = np.square(parts - shares * mean).sum(axis=0) / total**2
@@ -87,10 +94,8 @@ def _clear_mean(misses: Misses, radii: Array, width: float) -> Array:
 def _weights(misses: Misses, least_noise: float) -> Array:
     """A cell that is far from the stars' median holds another source."""
     variances = np.maximum(misses.noise, least_noise)[:, None, None] + misses.scatter
-    weights, order = misses.seen / variances, np.argsort(misses.light, axis=0)
-    below = np.take_along_axis(weights, order, 0).cumsum(axis=0)
-    middle = np.take_along_axis(order, np.argmax(below >= below[-1] / 2, axis=0)[None], 0)
-    gaps = misses.light - np.take_along_axis(misses.light, middle, 0)
+    weights = misses.seen / variances
+    gaps = misses.light - weighted_median(misses.light, weights)
     return weights / (1 + np.square(np.minimum(np.square(gaps / _OUTLIER) / variances, 1e9)))
 
 

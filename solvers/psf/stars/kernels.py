@@ -1,6 +1,7 @@
 """From a fitted template and field of shapes to the kernels of a PSF."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -53,8 +54,9 @@ def kernels_of_fit(
     doubt = fit.size_error() * (len(fit.clearest()) < FEW_STARS)
     shapes[..., 0] -= doubt + fit.size_excess()
     shapes[..., 1:] /= 1 + (doubt / _USUAL_ELONGATION) ** 2
-    wings = None if as_moffat else fit_far_wings(fit, found)
+    wings, wing_error = (None, 0.0) if as_moffat else fit_far_wings(fit, found)
     psf = kernels_of(template, shapes, found.binning, largest, wings)
+    psf = replace(psf, wing_error=wing_error)
     kernels = psf.values
     core = core_shape(middle := kernels[len(shapes) // 2, len(shapes) // 2])
     if (untrailed := untrailed_source(fit)) is not None:
@@ -80,7 +82,7 @@ def kernels_of_fit(
         # A star that was chosen by hand has given its own inner rings already.
         middle = _with_spikes_of(middle, fit.sources, lone, 1 if fit.unconfirmed else REACH - 1)
         return Psf(middle, (len(middle) // 2,) * 2), None, ()
-    return psf.at_the_centre(), None, ()
+    return replace(psf.at_the_centre(), wing_error=wing_error), None, ()
 
 
 def _moffat(**values: float) -> tuple[Psf, str]:
@@ -118,7 +120,7 @@ def kernels_of(
     areas = np.exp(2 * stars[:, SIZE, None, None])
     reach *= math.sqrt(area := np.median(areas))
     if wings:
-        reach = max(reach, 1.2 * wings.reach(10 * _FAINTEST_WING / area))
+        reach = max(reach, 1.2 * wings.reach(_FAINTEST_WING / area))
     radius = min(math.ceil(reach) + 1, max((largest - 1) // 2, 1), 200)
     corners, distance = np.full((len(stars), 2), -radius), distances(radius)
     # A star stays at its centroid, wherever the fit has put the template's middle.
