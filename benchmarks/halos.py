@@ -102,8 +102,9 @@ def figures(of: Scene, restored: Array) -> Figures:
     clouds = 1 + np.mean(error[:, beside] @ of.clouds[beside]) / np.sum(of.clouds[beside] ** 2)
     kept = np.tensordot(to_companions < _APERTURE, error.mean(axis=0)) / of.companion_fluxes
     off = np.tensordot(to_bright < 2 * _APERTURE, error.mean(axis=0)) / of.fluxes - 1
-    unsaturated = np.tensordot(to_bright < 3, of.frame.max(axis=0) == WHITE) == 0
-    left, flux = (float(np.sqrt(np.mean(each**2))) for each in (flares, off[unsaturated]))
+    plain = np.tensordot(to_bright < 3, (of.frame.max(axis=0) == WHITE) | (of.clouds > 0)) == 0
+    kept = kept[np.tensordot(to_companions < 1, of.clouds > 0) == 0]
+    left, flux = (float(np.sqrt(np.mean(each**2))) for each in (flares, off[plain]))
     return Figures(left, float(flares.mean()), float(np.mean(kept.clip(0, 1))), clouds, flux)
 
 

@@ -35,6 +35,11 @@ class Sites(NamedTuple):
         shape = NoiseSpectrum(((0.49 if self.green else 0.75, 1.0),))
         return shape.times(1 / shape.variance)
 
+    @property
+    def spacing(self) -> float:
+        """From one site to the nearest, in pixels."""
+        return 2**0.5 if self.green else 2.0
+
     def reached_by(self, marks: Array, region: Region) -> Array:
         """The marked pixels of this region, and all that were interpolated from one of them."""
         rows, columns = (

@@ -56,6 +56,7 @@ def prepare(frame: Preparation, parameters: Any) -> tuple[Psf, Survey]:
         takes_points=movable,
         highest=highest + pedestal,
         wing_error=psf.wing_error,
+        spacing=sites.spacing if (sites := survey.rejection.sites) else 1.0,
     )
     return psf, replace(survey, calibration=calibration)
 

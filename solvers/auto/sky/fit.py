@@ -106,6 +106,8 @@ def iterate_together(
         if k and k % _REWEIGH_EVERY == 0:  # only now, which spares the last iterate the work
             if stars and k == _SEARCH_AT:
                 stars.search(*zip(*((p.ahead, p.previous, p.model) for p in planes), strict=True))
+                for plane in planes:
+                    plane.fit_halos()
             elif stars:
                 stars.step([p.sky.light() - p.model for p in planes], [p.weights for p in planes])
             if joint:
@@ -136,10 +138,8 @@ class _PlaneFit:
         self.sky, self._threshold, self._stars, self._at = sky, threshold, stars, at
         problem, blobs, self._joint = sky.problem, sky.blobs, joint
         in_pixels = points.in_four_pixels(points.no_stars() if stars else hidden)
-        self._halos = None
-        if sky.wing_error and len(own := self._own_stars()):
-            self._halos = own_halos(sky, own)
-            sky.floor, own[:, points.HALO] = sky.floor + self._halos.light, self._halos.fluxes
+        self._floor = sky.floor
+        self.fit_halos()
         self.ahead = _start(sky, in_pixels, self._own_stars())
         self.previous, self._push, self._pull = self.ahead.copy(), blobs.new(), blobs.new()
         self._penalty = blobs.new()
@@ -154,6 +154,13 @@ class _PlaneFit:
 
     def _own_stars(self) -> Array:
         return self._stars.table[self._at] if self._stars else points.no_stars()
+
+    def fit_halos(self) -> None:
+        sky, stars = self.sky, self._own_stars()
+        sky.floor = self._floor
+        self._halos = own_halos(sky, stars) if sky.wing_error and len(stars) else None
+        if self._halos:
+            sky.floor, stars[:, points.HALO] = self._floor + self._halos.light, self._halos.fluxes
 
     def predict(self) -> None:
         self.sky.blobs.synthesise(self.ahead, self._x)

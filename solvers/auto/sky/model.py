@@ -42,6 +42,7 @@ class SkyCalibration(NamedTuple):
     highest: float = math.inf  # of the whole frame, over the floor
     colour: SharedColour | None = None  # if the plane is fitted together with others
     wing_error: float = 0.0  # as in the PSF
+    spacing: float = 1.0  # of the pixels that were recorded, if the rest were interpolated
 
     @property
     def estimates(self) -> dict[str, Any]:

@@ -60,6 +60,7 @@ class SkyPicture:
         self._stars = stars.copy()
         fluxes = stars[:, points.FLUX] * (1 + returned[points.pixels_of(stars)])
         self._stars[:, points.FLUX] = np.maximum(fluxes + stars[:, points.HALO], fluxes / 2)
+        self._stars[:, points.PLACE] += stars[:, points.TO_COMMON]  # or it would have fringes
         self._stars = with_spilled_charge(self._stars, problem, whole, sky.floor)
         returned *= pixels
         del error, total, whole

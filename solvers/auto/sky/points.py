@@ -21,7 +21,8 @@ EXTENT = 6  # the variance by which it is surely wider than the PSF
 UNRESOLVED = 7  # the variance under which the data cannot tell it from a point
 HOLE = 8  # the radius of a core that is saturated or flagged
 HALO = 9  # the light by which its wings exceed the PSF's
-_COLUMNS = 10
+TO_COMMON = slice(10, 12)  # from its place to the one that all colour channels have for it
+_COLUMNS = 12
 TAPS = LANCZOS_REACH + 1  # to each side; the moments need one more than a shift
 _MOST_RINGING = 0.015  # of the peak
 

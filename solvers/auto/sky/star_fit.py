@@ -15,11 +15,11 @@ from solvers.arrays import Array
 from solvers.auto.sky.colour import joint_threshold
 from solvers.auto.sky.model import SkyModel
 from solvers.auto.sky.point_fit import PointFit
-from solvers.auto.sky.points import EXTENT, FLUX, HOLE, PLACE, UNRESOLVED
+from solvers.auto.sky.points import EXTENT, FLUX, HOLE, PLACE, TO_COMMON, UNRESOLVED
 
 # Of the PSF's variance. With more freedom, a star's moments would take up its faint neighbours.
 _MOST_SPREAD = 0.04
-_ALIASED = 3.0  # a narrower PSF, in the scene's pixels, differs more with a star's place
+_ALIASED = 3.0  # a narrower PSF, in recorded pixels, differs more with a star's place
 _NO_POINT = 0.5  # the chance that what passes for a star has a size of its own
 _SURELY = 1.0  # σ
 _MISALIGNED = 0.05  # of the PSF's σ; by so much a star's place may differ between the channels
@@ -46,7 +46,9 @@ class StarFit:
         self.skies, self._fits = skies, []
         for sky in skies:
             width = sky.problem.scene_fwhm
-            spread = min(sky.psf_error, _MOST_SPREAD * max(_ALIASED / sky.problem.psf_fwhm, 1) ** 2)
+            spacing = sky.problem.calibration.spacing
+            aliasing = max(_ALIASED * spacing / sky.problem.psf_fwhm, 1) ** 2
+            spread = min(spacing * sky.psf_error, _MOST_SPREAD * aliasing)
             self._fits.append(PointFit(sky.problem.blur, width, spread, widest_hole))
         self.width = float(np.mean([sky.problem.scene_fwhm for sky in skies]))
         self.sigma = float(np.mean([each.sigma for each in self._fits]))
@@ -100,7 +102,8 @@ class StarFit:
         free = (_MISALIGNED * self.sigma) ** 2
         own, places = free / (free + variances), stars[..., PLACE]
         common = np.sum(own * places, axis=0) / own.sum(axis=0)
-        stars[..., PLACE] = common + own * (places - common)
+        stars[..., TO_COMMON] = own * (common - places)
+        stars[..., PLACE] = common - stars[..., TO_COMMON]
 
 
 def _positive_mean(measured: Array, errors: Array) -> Array:

@@ -12,8 +12,9 @@ from solvers.psf.stars.bright_stars import REACH, BrightStars
 
 _INNERMOST, _SMOOTHING = 1.5, 0.7  # a radius and a σ, in widths
 _CLEAR = 10.0  # σ of the structure round a star, at which its wings count a quarter
-_ENOUGH = 0.1  # the span of radii, as a logarithm, with which a star has half a vote
-_AGAINST = 4.0  # votes for no error, since a few stars may each lie in a cloud
+_ENOUGH = 0.05  # the logarithm of the span of radii with which a star has a quarter of a vote
+_MOST_STARS = 12
+_QUORUM = (4.5, 6.5)  # votes between which it begins to count; a few stars may all lie in clouds
 _OF_EQUALS = 0.04  # what neighbours and the errors of their places give stars that are alike
 
 
@@ -21,7 +22,9 @@ def measure_wing_error(stars: BrightStars, wings: Array) -> float:
     """The usual share of `wing_envelope`, or 0 if too few stars show their wings."""
     misses, radii, width = stars.misses(wings), stars.radii, stars.width / stars.cell
     envelope = wing_envelope(stars.mean_star + wings, width) + 1e-12
-    off, seen = misses.light - wings, misses.seen & (radii > _INNERMOST)
+    # In the wings of fainter ones, it is mostly their neighbours that differ.
+    brightest = np.argsort(-stars.fluxes, kind="stable")[:_MOST_STARS]
+    off, seen = misses.light[brightest] - wings, misses.seen[brightest] & (radii > _INNERMOST)
 
     def smoothed(images: Array, weights: Array) -> Array:
         sums, counts = (
@@ -34,11 +37,11 @@ def measure_wing_error(stars: BrightStars, wings: Array) -> float:
     structure = SIGMA_PER_MAD * np.nan_to_num(median_of_rows(far), nan=1)[:, None, None] / envelope
     clear = seen / (1 + np.square(_CLEAR * structure))
     shares = smoothed(off / envelope, clear)
-    shares -= weighted_median(shares, clear)
+    weights = np.square(clear / np.maximum(radii * width, 1)).reshape(len(clear), -1).T
+    spans = weights.sum(axis=0) / (2 * math.pi)
+    votes = np.square(spans / (spans + _ENOUGH))
+    shares -= weighted_median(shares, clear)  # what they agree on
     squares = np.square(SIGMA_PER_MAD * shares) - np.square(structure)
-    weights = np.square(clear / np.maximum(radii * width, 1)) / (2 * math.pi)
-    squares, weights = (each.reshape(len(each), -1).T for each in (squares, weights))
-    spans = weights.sum(axis=0)
-    votes = np.r_[_AGAINST, spans / (spans + _ENOUGH)]
-    usual = weighted_median(np.r_[0, weighted_median(squares, weights)], votes)
-    return math.sqrt(np.clip(usual - _OF_EQUALS**2, 0, 1))
+    squares = weighted_median(squares.reshape(len(squares), -1).T, weights)
+    usual = math.sqrt(np.clip(weighted_median(squares, votes) - _OF_EQUALS**2, 0, 1))
+    return usual * float(np.interp(votes.sum(), _QUORUM, (0, 1)))

@@ -9,6 +9,7 @@ import pytest
 import tifffile
 from astropy.io import fits
 
+from benchmarks.halos import scene
 from deblur_gui.files.read import read_frame
 from deblur_gui.workspace.commands import as_command, as_python
 from deblur_gui.workspace.psfs import resolve_psf
@@ -89,6 +90,17 @@ def test_each_plane_keeps_its_own_field_and_error(deblur, tilted_sky):
     for before, after in zip(measured, read, strict=True):
         np.testing.assert_allclose(after.values, before.values, atol=1e-12)
         assert (after.center, after.error) == (before.center, pytest.approx(before.error))
+
+
+def test_each_plane_keeps_the_error_of_its_wings(deblur, rng):
+    planes = [scene(rng, scatter, 0, rows=4).frame[0] for scatter in (0.6, 0.3)]
+    fits.writeto("cube.fits", np.array(planes))
+    deblur("psf stars --image cube.fits -o psf.fits")
+    measured, read = (
+        [each.wing_error for each in psfs_of("cube.fits", source)]
+        for source in ("stars", "psf.fits")
+    )
+    assert read == pytest.approx(measured) and measured[0] > measured[1]
 
 
 def test_the_error_holds_only_for_the_frame_and_the_centre_of_the_fit(deblur, tilted_sky):

@@ -149,6 +149,14 @@ def test_each_version_keeps_its_grid_and_psf_error_when_saved_again(tmp_path, ve
         np.testing.assert_array_equal(run.latest.image, before.latest.image)
 
 
+def test_the_error_of_the_wings_is_kept(tmp_path):
+    def measured(manifest, _):
+        manifest["runs"][0]["psf"]["kernels"][0]["wing_error"] = 0.125
+
+    save_project(tmp_path / "again.deblur", load_project(altered(tmp_path, measured)))
+    assert load_project(tmp_path / "again.deblur").entries[0].run.psf.psfs[0].wing_error == 0.125
+
+
 def test_version_3_still_opens():
     project = load_project(VERSION_1.with_name("project-version-3.deblur"))
     assert project.psf.psfs[0].values.shape == (3, 3, 5, 5)
@@ -156,9 +164,10 @@ def test_version_3_still_opens():
 
 
 @pytest.mark.parametrize("error", [-1, float("nan"), float("inf"), "much"])
-def test_a_psf_error_that_cannot_be_is_refused(tmp_path, error):
+@pytest.mark.parametrize("name", ["error", "wing_error"])
+def test_a_psf_error_that_cannot_be_is_refused(tmp_path, error, name):
     def spoil(manifest, _):
-        manifest["runs"][0]["psf"]["kernels"][0]["error"] = error
+        manifest["runs"][0]["psf"]["kernels"][0][name] = error
 
     with pytest.raises(InputError, match="damaged"):
         load_project(altered(tmp_path, spoil))

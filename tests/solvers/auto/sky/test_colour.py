@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 from scipy.signal import fftconvolve
 
+import deblur_gui
 import solvers
 from benchmarks.star_fields import add_star, moffat_star, stamp
 from deblur_gui.files.bayer import channels_of
@@ -164,3 +165,18 @@ def test_a_mosaic_s_empty_sky_is_not_mottled(rng):
         return band[:, 30:100, 30:100].std()
 
     assert mottle(image) < 0.1 * mottle(frame)
+
+
+def test_a_bright_star_is_drawn_at_one_place_in_all_channels(rng):
+    places = lattice(rng, 24)
+    shifts = rng.normal(0, 0.1, (3, *places.shape))
+    image = restored(rng.poisson([SKY + stars_at(places + each, 1e5) for each in shifts]))
+    assert np.ptp([centroids(plane, places) for plane in image], axis=0).max() < 0.03
+
+
+def test_a_mosaic_s_narrow_stars_are_points_wherever_they_lie_among_its_sites(rng):
+    places = lattice(rng)
+    light = SKY + stars_at(places, 10 ** rng.uniform(4.3, 5, len(places)), moffat_star(1.7, 3.5))
+    frame = channels_of(rng.poisson(light).astype(float), "RGGB")
+    starless = deblur_gui.restore(frame, layer="starless").image - SKY
+    assert starless.max() < 3 * SIGMA

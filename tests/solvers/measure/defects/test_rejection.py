@@ -128,6 +128,19 @@ def test_a_short_stub_is_a_bleed_trail_and_a_saturated_companion_is_not(field, r
     assert (kinds[109:119, 60] == Exclusion.SATURATED).all()
 
 
+@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize("trail", [0, 3e4])
+def test_one_spilled_pixel_is_left_out_if_another_star_has_a_trail(field, rng, trail, turned):
+    light = np.zeros(SHAPE)
+    add_star(light, STAR, 40, 50, 3e6, 16)
+    light[20:62, 50] += trail
+    add_star(light, STAR, 110, 60, 7e5, 16)
+    image = np.minimum(field.image + rng.poisson(light), 3e4)
+    kinds = kinds_in(image.T.copy()).T if turned else kinds_in(image)
+    assert list(kinds[110, 58:63]) == [0, *[Exclusion.SATURATED] * 3, 0]
+    assert list(kinds[[108, 112], 60]) == [Exclusion.BLEEDING if trail else 0] * 2
+
+
 @pytest.mark.parametrize(("flux", "gap"), [(2e7, (0, 11)), (6e7, (0, 14)), (6e7, (14, 0))])
 def test_a_saturated_star_on_the_wing_of_a_brighter_one_has_no_bleed_trail(field, rng, flux, gap):
     light = np.zeros(SHAPE)

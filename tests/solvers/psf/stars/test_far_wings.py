@@ -60,3 +60,12 @@ def test_a_cloud_beside_the_brightest_star_stays_out(copies, rng):
     light = light_of(CORE, rng)
     add_star(light, gaussian_star(8), BRIGHT[0][0] + 20, BRIGHT[0][1], 2e5, RADIUS)
     assert misfit(np.tile(rng.poisson(light), copies), CORE)[FAR].sum() < 0.005
+
+
+def test_a_wide_halo_is_not_taken_for_the_background(rng):
+    def with_a_halo(x, y):
+        return CORE(x, y) + 0.01 / (1 + (x**2 + y**2) / 16) ** 1.2
+
+    ring = FAR & (distances(RADIUS) < 24)
+    off = misfit(rng.poisson(light_of(with_a_halo, rng)), with_a_halo)
+    assert off[ring].sum() < 0.2 * stamp(with_a_halo, RADIUS)[ring].sum()
