@@ -45,14 +45,18 @@ class Parameters:
     points: bool = parameter(
         True, "Fit clear stars as points between the pixels. The layers need this.", advanced=True
     )
+    halos: bool = parameter(
+        True, "Where the stars' wings differ, give each bright star its own halo.", advanced=True
+    )
     share_channels: bool = parameter(
         True, "Fit a sky's colour channels together, with the same stars and detail.", advanced=True
     )
 
 
 def prepare(frame: Preparation, parameters: Parameters) -> tuple[Psf, Survey]:
-    model = sky_calibration if frame.survey.is_sky else surface_calibration
-    return model.prepare(frame, parameters)  # type: ignore[no-any-return]
+    if frame.survey.is_sky:
+        return sky_calibration.prepare(frame, parameters, parameters.points and parameters.halos)
+    return surface_calibration.prepare(frame, parameters)
 
 
 def prepare_together(frames: Sequence[Preparation], parameters: Parameters) -> list[Survey]:

@@ -29,13 +29,17 @@ from solvers.survey.survey import Survey
 
 _WORTH_CORRECTING = 0.01  # of the light
 _WINDOW = 384  # pixels
+_OWN_HALOS = Note(
+    "The stars' wings differ, so each bright star got a halo of its own. A faint cloud within its "
+    "glare may have gone with it; halos=false keeps all such light."
+)
 _TOGETHER = Note(
     "The three planes were taken as colour channels of one sky, and share their stars and the "
     "places of their detail. If they are not, share_channels=false fits each on its own."
 )
 
 
-def prepare(frame: Preparation, parameters: Any) -> tuple[Psf, Survey]:
+def prepare(frame: Preparation, parameters: Any, halos: bool = False) -> tuple[Psf, Survey]:
     psf = without_its_cut(frame.psf) if parameters.correct_psf else frame.psf
     survey, factor = _with_dark_edges(frame, _with_noise_map(frame, psf)), frame.settings.upsample
     if psf.error:  # it was fitted to this frame's stars
@@ -49,13 +53,15 @@ def prepare(frame: Preparation, parameters: Any) -> tuple[Psf, Survey]:
             Note("The frame's grain is mostly faint stars, so most of it is kept.")
         )
     movable = min(frame.image.shape) > 2 and can_be_placed(kernel)
+    if wing_error := psf.wing_error * (halos and movable):
+        survey = survey.noting(_OWN_HALOS)
     pedestal = pedestal_of(survey)
     highest = min(survey.mesh.highest, survey.saturation or math.inf) - survey.sky_model.level
     calibration = SkyCalibration(
         *(pedestal, error, survey.noise_spectrum, survey.confusion, unfamiliar),
         takes_points=movable,
         highest=highest + pedestal,
-        wing_error=psf.wing_error,
+        wing_error=wing_error,
         spacing=sites.spacing if (sites := survey.rejection.sites) else 1.0,
     )
     return psf, replace(survey, calibration=calibration)

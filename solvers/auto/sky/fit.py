@@ -9,7 +9,7 @@ where λⱼ is a few times the noise in that channel's gradient. So a blob appea
 need it, and the wings of a bright star count for little. The step is ISRA's, with momentum.
 
 For `auto`, clear stars are further terms of the scene: points at any place, without a penalty. They
-take their own steps whenever the weights are renewed.
+take their own steps whenever the weights are renewed. Bright ones may have `halos` of their own.
 
 Colour channels have the same stars, and share their penalty: see `joint_penalty`.
 """
@@ -209,22 +209,22 @@ class _PlaneFit:
     def _allow_for_smooth_errors(self) -> None:
         """They do not average out like noise, and would be sharpened into arcs and beads."""
         sky, channels = self.sky, self.sky.blobs.channels
-        if self._halos:
-            self._raise_thresholds(self._halos.error * self.weights, len(channels) - 1)
+        if self._halos:  # not for the pixels, which hold a bright star's neighbours
+            self._raise_thresholds(self._halos.error * self.weights, slice(1, -1))
         if self._joint and len(self._own_stars()):
             # In a broad colour channel a star's shape depends on its colour.
             error = sky.error_blur.forward(sky.scene_of(points.in_four_pixels(self._own_stars())))
             error *= _SMOOTH_ERROR * self.weights
             narrow = sum(each.sigma <= _NARROW * sky.problem.scene_fwhm for each in channels)
-            self._raise_thresholds(error, narrow)
+            self._raise_thresholds(error, slice(narrow))
 
-    def _raise_thresholds(self, weighted_error: Array, channels: int) -> None:
-        """In so many of the finest channels, by the gradient that this error would give."""
+    def _raise_thresholds(self, weighted_error: Array, channels: slice) -> None:
+        """By the gradient that this error would give."""
         blobs = self.sky.blobs
         strengths, gradients = blobs.split(self.strength), blobs.split(self._pull)
         self.sky.problem.blur.adjoint(weighted_error, gradients[0])
         blobs.analyse(self._pull)
-        for strength, gradient in zip(strengths[:channels], gradients, strict=False):
+        for strength, gradient in zip(strengths[channels], gradients[channels], strict=True):
             add_in_quadrature(strength, gradient)
 
     def _gradient_variance(self, of_pixels: Array, out: Array) -> Array:

@@ -23,9 +23,9 @@ _FINEST = 0.4  # σ, in PSF widths
 _MOST = 4.0  # times the error of the wings
 # A star whose mean excess is so many times that error, within a σ in PSF widths, lies in a cloud.
 _CLOUD, _NEAR = 1.5, 2.5
-# PSF widths from a neighbour's peak to the light beside it, and a factor for the skirts between.
-_BESIDE, _SKIRTS = 1.1, 2.2
-_ROUGHNESS = 0.35  # of a halo; the corner of a flare stands out so much
+# PSF widths from a neighbour's peak to the light beside it, and the two σ that smooth that peak.
+_BESIDE, _BEFORE, _AFTER = 1.1, 0.2, 0.3
+_SKIRTS = 3.0  # a neighbour's whole light, over that of its peak
 _BLOCK = 2.0  # PSF widths
 _UNDER, _AROUND, _WIDE_SHARE = 2.0, 4.0, 0.1  # two σ in blocks, and the weight of the second
 _OUTLIER = 2.0  # σ of the structure, at which a block counts half among the surroundings
@@ -79,11 +79,13 @@ def _excess(sky: SkyModel, stars: Array, error: Array, seen: Array) -> tuple[Arr
     left -= under
     weights = sky.weights(sky.light(), sky.scene_of(points.in_four_pixels(stars)), under)
     weights *= error
-    excess = smooth(np.multiply(left, weights, out=left), _FINEST * width)
-    excess /= smooth(np.multiply(weights, error, out=weights), _FINEST * width) + 1e-6
-    del left, under, weights
-    excess -= _SKIRTS * _peaks(excess, _BESIDE * width)
-    return excess, np.square(error) / (np.square(error) + structure)
+
+    def mean_excess(sigma: float) -> Array:
+        return smooth(left * weights, sigma) / (smooth(weights * error, sigma) + 1e-6)
+
+    peaks = _peaks(mean_excess(_BEFORE * width) * error, _BESIDE * width)
+    left -= _SKIRTS * smooth(peaks, _AFTER * width, out=peaks)
+    return mean_excess(_FINEST * width), np.square(error) / (np.square(error) + structure)
 
 
 def _mean_near(sky: SkyModel, stars: Array, excess: Array, weights: Array) -> Array:
@@ -98,21 +100,23 @@ def _mean_near(sky: SkyModel, stars: Array, excess: Array, weights: Array) -> Ar
 
 
 def _peaks(image: Array, distance: float) -> Array:
-    """What stands out in every direction, as a neighbour does and the rim of a flare does not."""
-    step, slant = (max(round(distance * each), 1) for each in (1, math.sqrt(0.5)))
-    padded, (rows, columns) = np.pad(image / 2, step, "edge"), image.shape
+    """What stands out in every direction, as a neighbour does and the rim of a flare does not.
 
-    def mean_of_sides(down: int, across: int) -> Array:
+    A fourth difference ignores the halo's own curvature.
+    """
+    step, slant = (max(round(distance * each), 1) for each in (1, math.sqrt(0.5)))
+    padded, (rows, columns) = np.pad(image, 2 * step, "edge"), image.shape
+
+    def both_sides(down: int, across: int) -> Array:
         first, second = (
-            padded[step + down :, step + across :],
-            padded[step - down :, step - across :],
+            padded[2 * step + sign * down :, 2 * step + sign * across :] for sign in (1, -1)
         )
         return first[:rows, :columns] + second[:rows, :columns]
 
-    base = mean_of_sides(0, step)
-    for way in ((step, 0), (slant, slant), (slant, -slant)):
-        np.maximum(base, mean_of_sides(*way), out=base)
-    np.maximum(base, (1 + _ROUGHNESS) * base, out=base)
+    base = np.full_like(image, -np.inf)
+    for down, across in ((0, step), (step, 0), (slant, slant), (slant, -slant)):
+        np.maximum(base, 4 * both_sides(down, across) - both_sides(2 * down, 2 * across), out=base)
+    base /= 6
     return np.maximum(np.subtract(image, base, out=base), 0, out=base)
 
 

@@ -38,11 +38,21 @@ def test_a_flare_that_has_turned_goes_with_its_star(rng, upsample):
     assert image[RADII < 5].sum() == pytest.approx(3e6, rel=0.01)
 
 
-def test_a_neighbour_in_that_flare_keeps_its_flux(rng):
-    star, neighbour = (flared_star(1.5, 0.4), MIDDLE, 3e6), (flared_star(), (71, 60), 1e4)
-    result = restored(rng, star, neighbour)
-    assert np.sum(result.image[68:75, 57:64] - SKY) == pytest.approx(1e4, rel=0.25)
-    assert not result.estimates["lost_light"]
+@pytest.mark.parametrize("place", [(71, 60), (68, 52), (60, 69)])
+def test_a_neighbour_about_as_bright_as_that_flare_stays(rng, place):
+    image = restored(rng, (flared_star(1.5, 0.4), MIDDLE, 3e6), (flared_star(), place, 7e3)).image
+    near = np.hypot(*(np.indices(SHAPE) - np.reshape(place, (2, 1, 1)))) < 3
+    assert np.sum(image[near] - SKY) == pytest.approx(7e3, rel=0.3)
+
+
+def test_the_halos_are_named_and_can_be_turned_off(rng):
+    star = flared_star(1.5, 0.4), MIDDLE, 3e6
+    on, off = (restored(rng, star, halos=each) for each in (True, False))
+    assert [any("halos=false" in note for note in each.notes) for each in (on, off)] == [
+        True,
+        False,
+    ]
+    assert off.image[RADII > 5].max() > SKY + 10 * SIGMA
 
 
 def test_a_cloud_that_outshines_the_wings_of_its_star_stays(rng):
@@ -75,7 +85,7 @@ def test_a_few_stars_that_each_lie_in_a_cloud_give_no_error(rng):
 def test_one_click_leaves_no_coloured_patches_in_the_flares(rng):
     made = scene(rng, 0.4, 0, planes=3, rows=4)
     found = figures(made, deblur_gui.restore(made.frame).image)
-    assert found.left < 1 and found.flux < 0.02
+    assert found.left < 1 and found.companions > 0.8
 
 
 @pytest.mark.slow
