@@ -18,6 +18,7 @@ from solvers.arrays import Array
 SKY, WHITE, FWHM, RADIUS = 300.0, 6e4, 2.6, 28
 _FLARE, _SPACING = 1.5e-3, 64  # a share of the peak, and pixels between the bright stars
 _CLOUD = 8e4  # its flux, which gives it a peak of 12σ
+_PAIRS = 3  # of a grey and a colour frame
 _APERTURE = 2.5  # pixels
 
 
@@ -44,11 +45,11 @@ def flared_star(strength: float = 1.0, turn: float = 0.0) -> Profile:
 
 
 def scene(
-    random: np.random.Generator, scatter: float, cloud: float, planes: int = 1, rows: int = 5
+    random: np.random.Generator, scatter: float, level: float, planes: int = 1, rows: int = 5
 ) -> Scene:
     """A flare's strength, and its direction in radians, differ by `scatter` from star to star.
 
-    `cloud` is the nebula's brightness in σ. Each bright star has a companion within its flare.
+    `level` is the nebula's brightness in σ. Each bright star has a companion within its flare.
     """
     shape, count = (rows * _SPACING, 5 * _SPACING), 5 * rows
     bright = _SPACING * (np.array([*np.ndindex(rows, 5)]) + random.uniform(0.35, 0.65, (count, 2)))
@@ -61,7 +62,7 @@ def scene(
     texture = sum(
         ndimage.gaussian_filter(random.normal(size=shape), s) * s**1.3 for s in (3, 6, 12)
     )
-    nebula = cloud * SKY**0.5 * np.exp(0.5 * texture / np.std(texture))
+    nebula = level * SKY**0.5 * np.exp(0.5 * texture / np.std(texture))
     clouds = np.zeros(shape)
     for row, column in bright[::6] + random.normal(0, 2, bright[::6].shape):
         add_star(clouds, gaussian_star(18), row, column, _CLOUD, RADIUS)
@@ -82,7 +83,6 @@ def scene(
 
 class Figures(NamedTuple):
     left: float  # the rms error in the flares, in σ
-    bias: float  # the mean error there
     companions: float  # the mean share of their flux that they keep
     clouds: float  # the same for the clouds round stars
     flux: float  # the rms error of the unsaturated bright stars, as a share
@@ -105,26 +105,34 @@ def figures(of: Scene, restored: Array) -> Figures:
     plain = np.tensordot(to_bright < 3, (of.frame.max(axis=0) == WHITE) | (of.clouds > 0)) == 0
     kept = kept[np.tensordot(to_companions < 1, of.clouds > 0) == 0]
     left, flux = (float(np.sqrt(np.mean(each**2))) for each in (flares, off[plain]))
-    return Figures(left, float(flares.mean()), float(np.mean(kept.clip(0, 1))), clouds, flux)
+    return Figures(left, float(np.mean(kept.clip(0, 1))), clouds, flux)
 
 
-def _row(seed: int, scatter: float, cloud: float, planes: int) -> list[str]:
-    made = scene(np.random.default_rng([seed, planes, int(cloud)]), scatter, cloud, planes)
-    found = figures(made, deblur_gui.restore(made.frame.squeeze()).image)
+def _row(seed: int, scatter: float, nebula: float) -> list[str]:
+    random = np.random.default_rng([seed, int(nebula)])
+    scenes = [scene(random, scatter, nebula, planes) for planes in (1, 3) * _PAIRS]
+    means = (
+        np.mean(
+            [
+                figures(each, deblur_gui.restore(each.frame.squeeze(), halos=halos).image)
+                for each in scenes
+            ],
+            axis=0,
+        )
+        for halos in (False, True)
+    )
+    cells = zip(*means, ("{:.1f}σ", "{:.0%}", "{:.0%}", "{:.1%}"), strict=True)
     return [
-        *(f"{scatter:.0%}", f"{cloud:g}σ", "colour" if planes > 1 else "grey"),
-        *(f"{found.left:.1f}σ", f"{found.bias:+.1f}σ", f"{found.companions:.0%}"),
-        *(f"{found.clouds:.0%}", f"{found.flux:.1%}"),
+        f"{scatter:.0%}",
+        f"{nebula:g}σ",
+        *(f"{form.format(a)} → {form.format(b)}" for a, b, form in cells),
     ]
 
 
 def main(seed: int) -> None:
-    columns = ["flares differ by", "nebula", "frame", "rms error in the flares", "its mean"]
-    cases = itertools.product((0, 0.3), (0, 10), (1, 3))
-    rows = (_row(seed, *case) for case in cases)
-    print_table(
-        [*columns, "companions' flux kept", "clouds' light kept", "rms error of a flux"], rows
-    )
+    columns = ["flares differ by", "nebula", "rms error in the flares", "companions' flux kept"]
+    rows = (_row(seed, *case) for case in itertools.product((0, 0.3), (0, 10)))
+    print_table([*columns, "clouds' light kept", "rms error of a bright star's flux"], rows)
 
 
 if __name__ == "__main__":
