@@ -71,6 +71,12 @@ class NoiseSpectrum(NamedTuple):
             np.exp(-4 * math.pi**2 * sigma**2 * (squared - squared[0, 0])), squared
         )
 
+    def in_band(self, finer: float, coarser: float) -> float:
+        """The variance of the difference between two Gaussian smoothings with these σ."""
+        squared = np.add.outer(*[((np.arange(128) + 0.5) / 256) ** 2] * 2)
+        fine, coarse = (np.exp(-2 * (math.pi * each) ** 2 * squared) for each in (finer, coarser))
+        return float(np.mean(self.power(squared) * np.square(fine - coarse)))
+
     @property
     def variance(self) -> float:
         """Of one pixel."""

@@ -114,7 +114,7 @@ def render(problem: Problem, parameters: Parameters, settings: Settings) -> Rend
         # The PSF's error is the same in all the finer pixels of one, and their noise is not.
         fit = SkyPicture(SkyModel(fine, settings.upsample * _STAGE_ONE.psf_error), iterate, target)
         if refine:
-            sky_refinement.refine(fit)
+            sky_refinement.refine(fit, settings.upsample > 1)
         return fit.finished(denoise, settings.detail)
 
     return picture_of_sky if problem.is_sky else picture_of_surface

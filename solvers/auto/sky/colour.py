@@ -1,8 +1,9 @@
 """What the channels of a colour frame share, and the reduction of their colour noise.
 
 What the fit leaves over is faint light and noise, and part of it goes back into the picture. In
-each band of scales, that part keeps a colour of its own only where the picture clearly has one.
-Elsewhere it takes the usual colour of the frame's detail. The fit's own light is never changed.
+each band of scales, that part keeps a colour of its own only where the picture and the data clearly
+have one. Elsewhere it takes the usual colour of the frame's detail. The fit's own light is never
+changed.
 """
 
 import itertools
@@ -21,7 +22,7 @@ _FINEST, _BANDS = 0.4, 5  # σ in PSF widths, and how often it doubles
 _CLEAR = 1.3  # times the noise's power, at which a colour is half kept
 # A nebula that has a clear colour at one scale has that colour in its finer detail too.
 _INHERITED, _MOST_INHERITED = 0.5, 6.0
-_SQUARED_FREQUENCY = np.add.outer(*[((np.arange(128) + 0.5) / 256) ** 2] * 2)
+_CHECKED_BANDS = 3  # the finest, in which the network sharpens each channel's own noise
 
 
 class SharedColour(NamedTuple):
@@ -42,6 +43,7 @@ class Diffuse(NamedTuple):
 
     light: Array
     leftover: Array  # the part of the picture that is not the fit's
+    data: Array  # the frame, less the stars and their errors
     variance: Array  # at the PSF's scale
     spectrum: NoiseSpectrum  # which is 1 at that scale
     sigma: float  # of the sky
@@ -63,18 +65,27 @@ def colour_noise(channels: Sequence[Diffuse], denoise: float) -> list[Array]:
 
     scales = [0.0, *(_FINEST * channels[0].psf_fwhm * 2.0 ** np.arange(_BANDS)).tolist()]
     level = np.mean([each.variance / each.sigma**2 for each in channels], axis=0)
+
+    def powers_of(colours: Sequence[Array], widths: Sequence[float]) -> Iterator[Array]:
+        """In each band, where noise alone gives 1 for each of the colours."""
+        for details, band in zip(_bands(colours, widths), itertools.pairwise(widths), strict=True):
+            variances = axes**2 @ [each.spectrum.in_band(*band) for each in channels]
+            power = sum(
+                np.square(each) / variance
+                for each, variance in zip(details, variances.tolist(), strict=True)
+            )
+            yield smooth(power / level, band[1])
+
     # Sharpening raises a speck of noise above the noise that it came from, so it is undone here.
     as_seen = in_colours([each.light for each in channels])
-    bands = _bands([through_target(each, channels[0].sharpening) for each in as_seen], scales)
+    as_seen = [through_target(each, channels[0].sharpening) for each in as_seen]
+    powers = list(powers_of(as_seen, scales))
+    as_seen = in_colours([each.data for each in channels])
+    for power, of_data in zip(
+        powers, powers_of(as_seen, scales[: _CHECKED_BANDS + 1]), strict=False
+    ):
+        np.minimum(power, np.maximum(of_data - len(axes), 0), out=power)
     del as_seen
-    powers = []
-    for details, (finer, coarser) in zip(bands, itertools.pairwise(scales), strict=True):
-        variances = axes**2 @ [_band_variance(each.spectrum, finer, coarser) for each in channels]
-        power = sum(
-            np.square(each) / variance
-            for each, variance in zip(details, variances.tolist(), strict=True)
-        )
-        powers.append(smooth(power / level, coarser))
     for finer_power, coarser_power in reversed(list(itertools.pairwise(powers))):
         finer_power += _INHERITED * np.minimum(coarser_power, _MOST_INHERITED)
     noise = np.zeros((len(axes), *level.shape), level.dtype)
@@ -91,10 +102,3 @@ def _bands(images: Sequence[Array], scales: Sequence[float]) -> Iterator[Array]:
         coarse = np.array([smooth(each, math.sqrt(coarser**2 - finer**2)) for each in fine])
         yield np.subtract(fine, coarse, out=fine)
         fine = coarse
-
-
-def _band_variance(spectrum: NoiseSpectrum, finer: float, coarser: float) -> float:
-    fine, coarse = (
-        np.exp(-2 * (math.pi * each) ** 2 * _SQUARED_FREQUENCY) for each in (finer, coarser)
-    )
-    return float(np.mean(spectrum.power(_SQUARED_FREQUENCY) * np.square(fine - coarse)))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solvers.arrays import Array, Region
+from solvers.arrays import Array, Field, Region
 from solvers.auto.network import compress
 from solvers.auto.sky.picture import SkyPicture
 from solvers.blur.bases import mean_kernel, transfer_of
@@ -20,11 +20,12 @@ _WIENER_REACH = 3.0  # PSF widths
 class Features:
     """In units of the local `noise`. Only the planes that need their surroundings are kept."""
 
-    def __init__(self, fit: SkyPicture) -> None:
+    def __init__(self, fit: SkyPicture, noise_factor: Field = 1.0) -> None:
         problem, self._fit = fit.sky.problem, fit
         width, self._points = problem.psf_fwhm, fit.points
         # Noise that is stronger at the scale of faint clouds than of stars would stay as a mottle.
         self.noise = noise = np.sqrt(fit.variance * fit.sky.noise_growth(width))
+        noise *= noise_factor
         fine, coarse, model, *sharpened = self._kept = [
             np.empty_like(noise, np.float32) for _ in range(5)
         ]

@@ -121,4 +121,5 @@ class SkyPicture:
         noise = variance, sky.spectrum, sky.sigma
         usual = colour.usual / problem.scale
         widths = colour.psf_fwhm, detail * math.sqrt(max(colour.psf_fwhm**2 - self.target**2, 0))
-        return Picture(light, split, Diffuse(diffuse, leftover, *noise, usual, *widths))
+        data = self.model + self.residual
+        return Picture(light, split, Diffuse(diffuse, leftover, data, *noise, usual, *widths))

@@ -18,6 +18,9 @@ _LONGEST = 2.0  # the ratio of its axes
 _STAR_REACH, _LONE = 0.6, 0.25  # σ, in PSF widths
 _CLEAR_STAR, _FAINTEST_WING = 4.0, 0.06  # signal-to-noise ratios
 _MOST_TAKEN = 0.75  # of a star's height
+_ON_EMPTY_SKY = 0.6  # the share by which the noise is raised there
+_EMPTY_SCALES = (0.5, 2.0, 8.0)  # σ, in PSF widths: two for a band, and one for the area
+_HALF_EMPTY, _MOST_POWER = 1.6, 9.0  # times the noise's power
 _FLUX_KEPT_OVER = 4.0  # σ, in PSF widths
 
 
@@ -38,9 +41,10 @@ def outside_its_range(kernel: Array, fwhm: float) -> str | None:
     return None
 
 
-def refine(fit: SkyPicture) -> None:
+def refine(fit: SkyPicture, upsampled: bool = False) -> None:
     """Correct `fit.picture`."""
-    features, problem = Features(fit), fit.sky.problem
+    features = Features(fit, 1 + _ON_EMPTY_SKY * _emptiness(fit) if upsampled else 1.0)
+    problem = fit.sky.problem
     noise = features.noise
     wanted = problem.kept_and(3 * _FLUX_KEPT_OVER * problem.psf_fwhm)
     of_noise, of_points = correction_of("sky", features.within, noise.shape, problem.origin, wanted)
@@ -54,6 +58,19 @@ def refine(fit: SkyPicture) -> None:
     _fill_moats(correction, fit)
     _keep_flux(correction, fit)
     fit.picture += correction * (1 - fit.sky.confusion)  # it takes any grain for noise
+
+
+def _emptiness(fit: SkyPicture) -> Array:
+    """1 where the frame has no more detail than its noise gives, over a wide area; else down to 0.
+
+    On a finer grid the network sees too few of the frame's pixels to tell, and keeps a mottle.
+    """
+    finer, coarser, area = (fit.sky.problem.psf_fwhm * each for each in _EMPTY_SCALES)
+    detail = smooth(fit.model + fit.residual, finer)
+    detail -= smooth(detail, math.sqrt(coarser**2 - finer**2))
+    power = np.square(detail, out=detail) / fit.variance / fit.sky.spectrum.in_band(finer, coarser)
+    power = smooth(np.minimum(power, _MOST_POWER, out=power), area)
+    return 1 / (1 + (power / _HALF_EMPTY) ** 6)
 
 
 def _fill_moats(correction: Array, fit: SkyPicture) -> None:

@@ -10,14 +10,15 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.arrays import Array, Region
-from solvers.measure.sampling import PixelReader, lattice, median_of_rows
+from solvers.measure.sampling import SIGMA_PER_MAD, PixelReader, lattice, median_of_rows
 from solvers.measure.stamps import cut_stamps
 
 # Shares of the highest light: the faintest star that is compared, where the response may begin to
 # fall, and the lowest peak that a saturated star has.
 _FAINTEST, _LINEAR, _AT_THE_CEILING = 1 / 12, 1 / 3, 1 / 2
 _CORE, _WINGS, _BACKGROUND = 1.3, (1.7, 3.0), (4.0, 5.0)  # radii, in PSF widths
-_EXCESS, _CLEAR_EXCESS = 1.5, 3.0  # of the wings over the core, in units of its usual value
+_CLEAR_EXCESS = 3.0  # of the wings over the core, in units of its usual value
+_SIGNIFICANT, _EXCESS = 2.0, (1.15, 1.5)  # σ of that ratio among the stars, within these limits
 _ALIKE = 0.3  # most unsaturated stars agree so well, unless noise or a crowd hides their wings
 # The area above two thirds of the peak, over that above one third. A Gaussian has 0.37, a star
 # with wings a little less, and a galaxy's nucleus far less.
@@ -40,12 +41,13 @@ class Ceiling(NamedTuple):
     height: float  # above the sky
     fwhm: float
     usual_wings: float
+    excess: float  # over those, from which a star is saturated
 
     def cores(self, values: Array) -> Array:
         """Of the saturated stars, with the pits in their middles."""
         cores = np.zeros(values.shape, bool)
         found = _sources(values - self.sky, _LINEAR * self.height, self.fwhm)
-        for at in np.flatnonzero(self.are_saturated(found, _EXCESS, _BLUNT)):
+        for at in np.flatnonzero(self.are_saturated(found, self.excess, _BLUNT)):
             box, patch = found.patches[at]
             cores[box] |= patch
         return cores
@@ -72,7 +74,10 @@ def find_ceiling(pixels: PixelReader, sky: float, highest: float, fwhm: float) -
         >= _ALIKE * usual
     ):
         return None
-    ceiling = Ceiling(sky, height, fwhm, usual)
+    scatter = SIGMA_PER_MAD * np.median(abs(middling / usual - 1))
+    ceiling = Ceiling(
+        sky, height, fwhm, usual, float(np.clip(1 + _SIGNIFICANT * scatter, *_EXCESS))
+    )
     clear = ceiling.are_saturated(found, _CLEAR_EXCESS, _CLEARLY_BLUNT)
     return ceiling if np.count_nonzero(clear) >= _FEWEST_SATURATED else None
 
