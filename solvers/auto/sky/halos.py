@@ -1,7 +1,7 @@
 """Each bright star's own halo: how its wings differ from the PSF's, with its colour and its place.
 
 That error is smooth, so it does not average out like noise, and the fit would make patches and arcs
-of it. It is measured once, against the light round the star, and is then no part of the data.
+of it. It is measured against the light round the star, and is then no part of the data.
 """
 
 import math
@@ -23,6 +23,7 @@ _FINEST = 0.4  # σ, in PSF widths
 _MOST = 4.0  # times the error of the wings
 # A star whose mean excess is so many times that error, within a σ in PSF widths, lies in a cloud.
 _CLOUD, _NEAR = 1.5, 2.5
+_LEAST_CLEAR = 0.02  # of that area; with less, the mean shrinks to 0
 # PSF widths from a neighbour's peak to the light beside it, and the two σ that smooth that peak.
 _BESIDE, _BEFORE, _AFTER = 1.1, 0.2, 0.3
 _SKIRTS = 3.0  # a neighbour's whole light, over that of its peak
@@ -96,7 +97,7 @@ def _mean_near(sky: SkyModel, stars: Array, excess: Array, weights: Array) -> Ar
         smoothed_at(each, sigma, (rows, columns))
         for each in (excess.clip(-2 * _MOST, 2 * _MOST) * weights, weights)
     )
-    return np.asarray(sums / (counts + 0.02), np.float64)
+    return np.asarray(sums / (counts + _LEAST_CLEAR), np.float64)
 
 
 def _peaks(image: Array, distance: float) -> Array:

@@ -46,7 +46,8 @@ def _bright_holes(problem: Problem, light: Array) -> tuple[Array, Array]:
             continue
         middle = np.argwhere(depth > depth.max() - 0.9).mean(axis=0) - 1
         middle += [part.start for part in box]
-        place, radius = middle, math.ceil(depth.max() + 1.5 * problem.psf_fwhm)
+        place, leeway = middle, depth.max() / 2
+        radius = math.ceil(depth.max() + 1.5 * problem.psf_fwhm)
         # Under a lopsided PSF, or with spilled charge, a star is not in the middle of its hole.
         for turn in range(_MOST_STEPS):
             corner = np.floor(place).astype(int)
@@ -55,9 +56,7 @@ def _bright_holes(problem: Problem, light: Array) -> tuple[Array, Array]:
             flux, step, misfit = _fitted(stamp, star, sigma)
             if flux <= 0 or abs(step).max() < _SETTLED or turn == _MOST_STEPS - 1:
                 break
-            place = middle + (place + step.clip(-1, 1) - middle).clip(
-                -depth.max() / 2, depth.max() / 2
-            )
+            place = np.clip(place + step.clip(-1, 1), middle - leeway, middle + leeway)
         if flux > 0 and corner.min() > 0 and (corner + 2 < light.shape).all():
             found.append((*place, flux, depth.max(), misfit))
     rows, columns, fluxes, holes, misfits = np.reshape(found, (-1, 5)).T

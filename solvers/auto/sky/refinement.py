@@ -63,7 +63,8 @@ def refine(fit: SkyPicture, upsampled: bool = False) -> None:
 def _emptiness(fit: SkyPicture) -> Array:
     """1 where the frame has no more detail than its noise gives, over a wide area; else down to 0.
 
-    On a finer grid the network sees too few of the frame's pixels to tell, and keeps a mottle.
+    On a finer grid the network sees too few of the frame's pixels to tell that, and would make
+    flecks of a real sensor's noise.
     """
     finer, coarser, area = (fit.sky.problem.psf_fwhm * each for each in _EMPTY_SCALES)
     detail = smooth(fit.model + fit.residual, finer)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from astropy.io import fits
 from scipy import ndimage
 from scipy.signal import fftconvolve
 
@@ -9,6 +10,7 @@ import deblur_gui
 import solvers
 from benchmarks.star_fields import add_star, moffat_star, stamp
 from deblur_gui.files.bayer import channels_of
+from solvers.arrays import binned
 from solvers.auto.sky.kernels import discounted_length, joint_step
 from solvers.exclusions import Exclusion
 from solvers.measure.defects.rejection import Rejection
@@ -180,3 +182,15 @@ def test_a_mosaic_s_narrow_stars_are_points_wherever_they_lie_among_its_sites(rn
     frame = channels_of(rng.poisson(light).astype(float), "RGGB")
     starless = deblur_gui.restore(frame, layer="starless").image - SKY
     assert starless.max() < 3 * SIGMA
+
+
+@pytest.mark.slow
+def test_a_finer_grid_leaves_the_sky_of_a_real_mosaic_no_more_mottled(shared_data):
+    frame = channels_of(fits.getdata(shared_data / "real" / "m27_bayer.fits")[:400, :500], "RGGB")
+    plain, finer = (binned(deblur_gui.restore(frame, upsample=k).image, k) for k in (1, 2))
+
+    def mottle(image):
+        fine, coarse = (ndimage.gaussian_filter(image, (0, sigma, sigma)) for sigma in (1, 6))
+        return np.median(abs(fine - coarse))
+
+    assert mottle(finer) < 1.1 * mottle(plain)

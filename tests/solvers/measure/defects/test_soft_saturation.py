@@ -43,6 +43,11 @@ def test_the_full_pixels_are_found_with_their_pits_and_fainter_stars_are_left(se
     assert ndimage.binary_dilation(full, iterations=3)[cores].all()
 
 
+def test_a_star_that_has_only_just_filled_its_pixels_is_found_beside_deeper_ones():
+    image = rolled_over(field(0, fluxes=[5e5, *FLUXES[1:]]))
+    assert ceiling_of(image).cores(image)[50, 60]
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_galaxies_as_bright_as_the_brightest_stars_are_not_saturated(seed):
     galaxies = field(seed, moffat_star(1.2 * FWHM, 1.0), [9e5] * 5)
