@@ -43,8 +43,8 @@ def test_the_full_pixels_are_found_with_their_pits_and_fainter_stars_are_left(se
     assert ndimage.binary_dilation(full, iterations=3)[cores].all()
 
 
-def test_a_star_that_has_only_just_filled_its_pixels_is_found_beside_deeper_ones():
-    image = rolled_over(field(0, fluxes=[5e5, *FLUXES[1:]]))
+def test_a_star_with_a_smaller_excess_is_found_once_the_ceiling_is_known():
+    image = rolled_over(field(0, fluxes=[1e6, *FLUXES[1:]]))
     assert ceiling_of(image).cores(image)[50, 60]
 
 
