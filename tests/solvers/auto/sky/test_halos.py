@@ -13,6 +13,7 @@ from deblur_gui.files.read import read_frame
 from solvers.blur.psf import as_psf
 from solvers.measure.stamps import distances
 from solvers.psf.stars.measurement import psf_from_stars
+from solvers.run import lost_light
 
 SIGMA, SHAPE, MIDDLE = SKY**0.5, (121, 121), (60.2, 59.9)
 RADII, LATTICE = distances(60), 32 + 64 * np.array([*np.ndindex(4, 5)])
@@ -95,3 +96,22 @@ def test_the_brightest_stars_of_a_camera_lens_leave_no_patch(shared_data):
     for flare in (np.s_[:, 405:414, 596:610], np.s_[:, 375:390, 634:641]):
         left = after[flare].max(axis=(1, 2)) - np.median(after, axis=(1, 2))
         assert left.max() < 0.1 * (before[flare].mean() - np.median(before))
+
+
+@pytest.mark.parametrize(
+    ("wing_error", "flux", "is_lost"), [(0, 1e4, True), (0.3, 1e4, False), (0.3, 1e5, True)]
+)
+def test_a_missing_peak_is_reported_if_it_is_far_beyond_the_error_of_the_wings(
+    rng, monkeypatch, wing_error, flux, is_lost
+):
+    def without_the_peak(plane, image):
+        image = image.copy()
+        image[66:77, 55:66] = SKY
+        return check(plane, image)
+
+    check, peak = lost_light._lost, (flared_star(), (71, 60), flux)
+    monkeypatch.setattr(lost_light, "_lost", without_the_peak)
+    result = restored(
+        rng, (flared_star(), MIDDLE, 3e6), peak, psf=replace(PSF, wing_error=wing_error)
+    )
+    assert result.estimates["lost_light"] == [[61, 72]] * is_lost
