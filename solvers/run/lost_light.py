@@ -83,10 +83,8 @@ def _lost(plane: Observation, restored: Array) -> list[list[int]]:
         )
         kernel = np.minimum(kernel, kernel[::-1, ::-1])
     centre = psf.center if psf.error else (len(kernel) // 2, kernel.shape[1] // 2)
-    blur, light = (
-        Blur(kernel, centre, plane.shape, "zero", restored.dtype),
-        restored - np.median(restored[::4, ::4]),
-    )
+    blur = Blur(kernel, centre, plane.shape, "zero", restored.dtype)
+    light = restored - np.median(restored[::4, ::4])
     explained = ndimage.maximum_filter(band_pass(blur.forward(light))[0], 3)[rows, columns]
     if psf.wing_error:  # and a knot in a star's wings, if they differ so much from star to star
         envelope = psf.wing_error * wing_envelope(kernel, survey.psf_fwhm)

@@ -31,7 +31,7 @@ _WORTH_CORRECTING = 0.01  # of the light
 _WINDOW = 384  # pixels
 _OWN_HALOS = Note(
     "The stars' wings differ, so each bright star got a halo of its own. A faint cloud within its "
-    "glare may have gone with it; halos=false keeps all such light."
+    "glare may have gone with it; halos=false turns this off."
 )
 _TOGETHER = Note(
     "The three planes were taken as colour channels of one sky, and share their stars and the "

@@ -80,10 +80,8 @@ def colour_noise(channels: Sequence[Diffuse], denoise: float) -> list[Array]:
     as_seen = in_colours([each.light for each in channels])
     as_seen = [through_target(each, channels[0].sharpening) for each in as_seen]
     powers = list(powers_of(as_seen, scales))
-    as_seen = in_colours([each.data for each in channels])
-    for power, of_data in zip(
-        powers, powers_of(as_seen, scales[: _CHECKED_BANDS + 1]), strict=False
-    ):
+    as_seen, finest = in_colours([each.data for each in channels]), scales[: _CHECKED_BANDS + 1]
+    for power, of_data in zip(powers, powers_of(as_seen, finest), strict=False):
         np.minimum(power, np.maximum(of_data - len(axes), 0), out=power)
     del as_seen
     for finer_power, coarser_power in reversed(list(itertools.pairwise(powers))):
